@@ -1,0 +1,1 @@
+"""Private: the statistics, on NumPy arrays. Nothing here knows a label or imports pandas."""

@@ -1,0 +1,27 @@
+"""Array types, and the one arithmetic convention that every estimator shares."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Floats = NDArray[np.floating[Any]]
+Ints = NDArray[np.integer[Any]]
+Bools = NDArray[np.bool_]
+
+
+def ratio(numerator: ArrayLike, denominator: ArrayLike, otherwise: float = 0.0) -> Floats:
+    """Divide, giving `otherwise` where the denominator is 0 (an empty risk set adds nothing)."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        quotient = np.asarray(np.true_divide(numerator, denominator))
+    np.copyto(quotient, otherwise, where=np.equal(denominator, 0))
+    return quotient
+
+
+def sum_by(codes: Ints, values: Floats, count: int) -> Floats:
+    """Add up the rows of `values` that share a code."""
+    if values.ndim == 1:
+        return np.bincount(codes, values, count).astype(float, copy=False)
+    totals = np.zeros((count, *values.shape[1:]))
+    np.add.at(totals, codes, values)
+    return totals

@@ -1,0 +1,69 @@
+"""A simultaneous confidence band for the survival curve over a window."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from . import multiplier, survival
+from .arguments import within_memory
+from .arrays import Floats, Ints, ratio
+from .intervals import Estimate, critical_value, limits
+from .method import Method
+from .readout import Readout
+from .risk_table import RiskTable
+
+
+@dataclass(frozen=True)
+class Band:
+    """Rows at the window's start, at every observed time inside it, and at its end."""
+
+    cell: Ints
+    time: Floats
+    survival: Floats
+    lower: Floats
+    upper: Floats
+
+
+def band(table: RiskTable, start: float, end: float, method: Method, level: float) -> Band:
+    """An equal-precision band: the pointwise interval, with the critical value of the maximum.
+
+    `method` names the estimator, and the multiplier replicates from which that value comes.
+    """
+    pointwise = Method(method.estimator)
+    window = np.array([start, end])
+    edges, rows = Readout(table, window), Readout(table)
+    at_rows = survival.estimate(rows, pointwise)
+    at_edges = survival.estimate(edges, pointwise)
+    tick = table.timeline.tick
+    inside = (tick >= table.ticks_through(window)[0]) & (tick < table.ticks_before(window)[1])
+    in_force = inside.copy()
+    in_force[edges.row[edges.row >= 0]] = True
+    z = _critical_values(table, at_rows, ratio(in_force, np.sqrt(at_rows.variance)), method, level)
+
+    cell = np.concatenate([edges.cells.owner(), rows.cells.owner()[inside]])
+    time = np.concatenate([edges.time, rows.time[inside]])
+    order = np.lexsort((time, cell))
+    arrays: dict[str, Any] = {
+        name: np.concatenate([values, getattr(at_rows, name)[inside]])[order]
+        for name, values in vars(at_edges).items()
+        if name != "span"
+    }
+    joined = Estimate(**arrays)
+    cell = cell[order]
+    return Band(cell, time[order], joined.value, *limits(joined, "arcsine", z[cell]))
+
+
+def _critical_values(
+    table: RiskTable, curve: Estimate, precision: Floats, method: Method, level: float
+) -> Floats:
+    """Each cell's quantile of the largest standardised deviation among the replicates."""
+    pools = table.timeline.pools
+    replicates, rng = method.draws
+    within_memory("The band", replicates * pools.count, "Use fewer replicates or subgroups.")
+    blocks = multiplier.replicate(
+        table, lambda other: survival.curve(other, method), replicates, rng
+    )
+    largest = [pools.largest(np.abs(block - curve.value) * precision) for block in blocks]
+    quantile = np.quantile(np.concatenate(largest), level, axis=0, method="weibull")
+    return np.maximum(quantile, critical_value(level))

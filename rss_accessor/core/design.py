@@ -1,0 +1,103 @@
+"""Who was sampled how: the weights that turn ranks into a population.
+
+Four words are used throughout the core.
+
+- A *cell* is one group within one subgroup. It gets one curve.
+- A *sample* is a set of units that were ranked against each other.
+- A *parent* is one rank of one sample: independent, identically distributed units.
+- A *stratum* is the part of a parent that lies in one cell. Strata are ordered by cell.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from .arrays import Bools, Floats, Ints, sum_by
+from .ordering import cross, examples_of
+from .segments import Segments
+
+
+@dataclass(frozen=True)
+class Design:
+    """The strata of an analysis. Every array has one value for each stratum."""
+
+    subgroup: Ints
+    group: Ints
+    cell: Ints
+    parent: Ints
+    rank: Ints
+    """From 0."""
+    set_size: Ints
+    size: Floats
+    parent_size: Floats
+    parent_mass: Floats
+    """The units that the parent stands for: its sample's size over k."""
+
+    @classmethod
+    def of(cls, subgroup: Ints, group: Ints, sample: Ints, rank: Ints, size: Floats) -> "Design":
+        """Describe strata that are ordered by subgroup and group, and make up whole samples."""
+        cell, _ = cross([subgroup, group], size.size)
+        parent, parents = cross([sample, rank], size.size)
+        set_size = np.bincount(sample[examples_of(parent, parents)])[sample]
+        return cls(
+            subgroup=subgroup,
+            group=group,
+            cell=cell,
+            parent=parent,
+            rank=rank,
+            set_size=set_size,
+            size=size,
+            parent_size=sum_by(parent, size, parents)[parent],
+            parent_mass=np.bincount(sample, size)[sample] / set_size,
+        )
+
+    @cached_property
+    def cells(self) -> Segments:
+        """The strata of each cell."""
+        return Segments.of(self.cell)
+
+    @cached_property
+    def subgroups(self) -> Segments:
+        """The cells of each subgroup."""
+        return Segments.of(self.subgroup[self.cells.first])
+
+    @cached_property
+    def cell_size(self) -> Floats:
+        """The units in each cell."""
+        return self.cells.total(self.size)
+
+    @cached_property
+    def unit_weight(self) -> Floats:
+        """The weight of one unit, proportional to π_r / n_r and 1 in a balanced sample."""
+        return self.parent_mass / self.parent_size
+
+    @cached_property
+    def mass(self) -> Floats:
+        """The total weight of a stratum's units."""
+        return self.unit_weight * self.size
+
+    @cached_property
+    def cell_mass(self) -> Floats:
+        """The total weight of each cell."""
+        return self.cells.total(self.mass)
+
+    @cached_property
+    def share(self) -> Floats:
+        """π: a stratum's share of its cell, 1/k for a whole sample."""
+        return self.mass / self.cell_mass[self.cell]
+
+    @cached_property
+    def share_variance(self) -> Floats:
+        """What the chance in a subgroup's shares costs, for each unit of (θ_r − θ)²."""
+        return self.share**2 * (1 - self.size / self.parent_size) / self.size
+
+    @cached_property
+    def splits_samples(self) -> bool:
+        """Whether any cell is only part of a sample."""
+        return bool((self.size != self.parent_size).any())
+
+    @cached_property
+    def is_ranked(self) -> Bools:
+        """For each cell, whether it comes from sets of two or more."""
+        return self.cells.largest(self.set_size) > 1

@@ -1,0 +1,42 @@
+"""The package's exceptions and warnings."""
+
+import os
+import sys
+import warnings
+from types import FrameType
+
+_PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
+
+
+class InputError(ValueError):
+    """Data or an argument cannot be used as given. The message names the cause and the remedy."""
+
+
+class CheckpointError(InputError):
+    """A checkpoint is damaged or belongs to another run. The file is left as it was."""
+
+
+class RSSWarning(UserWarning):
+    """The base class of the package's warnings."""
+
+
+class DataWarning(RSSWarning):
+    """Rows were dropped on request, or the data look mistyped."""
+
+
+class DesignWarning(RSSWarning):
+    """The sampling design is unclear, or too thin for part of the result."""
+
+
+class FollowUpWarning(RSSWarning):
+    """A time lies beyond what the follow-up supports."""
+
+
+def warn(message: str, category: type[RSSWarning]) -> None:
+    """Warn, pointing at the first line of the call stack that is outside the package."""
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+        frame = frame.f_back
+        level += 1
+    warnings.warn(message, category, stacklevel=level)

@@ -1,0 +1,97 @@
+"""Nelson–Aalen estimators of the cumulative hazard."""
+
+import numpy as np
+
+from . import rank_average
+from .arrays import Floats, ratio
+from .intervals import Estimate
+from .method import Method
+from .pooled import Influence
+from .readout import Readout
+from .risk_table import RiskTable
+
+ESTIMATORS = ("population", "rank_average", "pooled")
+
+
+def estimate(readout: Readout, estimator: str) -> Estimate:
+    """The cumulative hazard at the rows of a result."""
+    table, cells = readout.table, readout.cells
+    unresolved: Floats = np.zeros(cells.length)
+    if estimator == "population":
+        survival = rank_average.survival(table)
+        hazard, variance = _population(table, survival)
+        # The increment that would follow if every unresolved unit failed now.
+        unresolved = ratio(readout.unresolved(), readout.at(survival, 1.0))
+    elif estimator == "pooled":
+        hazard, variance = _pooled(table)
+    else:
+        hazard, variance = _rank_average(table)
+    return Estimate(
+        value=readout.at(hazard, 0.0),
+        variance=readout.at(variance, 0.0),
+        unresolved=unresolved,
+        inflation=cells.spread(Method().inflation(table.design)),
+        informative=readout.informative(np.zeros(cells.length, bool)),
+        is_ranked=cells.spread(table.design.is_ranked),
+        span=np.inf,
+    )
+
+
+def _rank_average(table: RiskTable) -> tuple[Floats, Floats]:
+    """Σ π_r H_r, with the variance Σ π_r² Σ d/R²."""
+    ranks, strata = table.ranks, table.strata
+    by_rank = strata.cumsum(ranks.hazard)
+    share = strata.spread(table.design.share)
+    hazard = table.timeline.pools.cumsum(table.timeline.total(share * ranks.hazard))
+    terms = rank_average.greenwood_terms(table, strata.cumsum(ranks.hazard / ranks.at_risk))
+    return hazard, rank_average.curve_variance(table, terms, by_rank, hazard, 0.0)
+
+
+def _pooled(table: RiskTable) -> tuple[Floats, Floats]:
+    """Σ d/R on the weighted risk sets."""
+    pooled = table.pooled
+    variance = Influence(table, 1 / pooled.at_risk).curve_variance()
+    per_event = table.strata.spread(table.design.unit_weight) / pooled.at_risk[table.timeline.row]
+    variance += _poisson_excess(table, pooled.hazard, per_event)
+    return pooled.curves.cumsum(pooled.hazard), variance
+
+
+def _population(table: RiskTable, survival: Floats) -> tuple[Floats, Floats]:
+    """H_J = Σ_{j≤J} (1 − S_j / S_{j−1}) for the rank average S, with its delta-method variance.
+
+    The differential is dH_J = L_J − dS_J / S_{J−1}, where L_J = Σ_{0≤j<J} c_j dS_j and
+    c_j = (h_j − h_{j+1}) / S_j, with h_0 = 1. The covariance of dS is Σ_r S_r(s) S_r(t) g_r(s∧t),
+    where g_r is π_r² times Greenwood's sum, plus the variance of a subgroup's share. So Var dS,
+    Cov(dS, L) and Var L each follow from a running sum.
+    """
+    ranks, strata, timeline, design = table.ranks, table.strata, table.timeline, table.design
+    pools, row = timeline.pools, timeline.row
+    before = pools.previous(survival, 1.0)
+    per_event = strata.spread(design.share) * ranks.survival_before / ranks.at_risk / before[row]
+    increment = timeline.total(per_event * table.events)
+
+    initial = design.share_variance
+    g = strata.spread(design.share**2) * strata.cumsum(ranks.greenwood_terms)
+    g += strata.spread(initial)
+    # Summed from the tail, because it is later divided by a small S².
+    by_rank = g * ranks.survival**2
+    final = design.cells.total(by_rank[strata.last])
+    var_s = pools.tail_sum(pools.following(timeline.total(-strata.jumps(by_rank, initial)), final))
+    var_s_before = pools.previous(var_s, design.cells.total(initial))
+
+    c = (pools.previous(increment, 1.0) - increment) / before  # c_{J−1}, held at row J
+    c_between_entries = strata.jumps(pools.cumsum(c)[row])
+    memory = strata.cumsum(strata.previous(g * ranks.survival, initial) * c_between_entries)
+    from_drops = timeline.total(strata.jumps(ranks.survival, 1.0) * memory)
+    cov = pools.cumsum(c * var_s_before + from_drops)
+    var_l = pools.cumsum(c * (2 * pools.previous(cov) + c * var_s_before))
+
+    hazard = pools.cumsum(increment)
+    variance = np.where(hazard > 0, np.maximum(var_l + (var_s / before - 2 * cov) / before, 0), 0)
+    return hazard, variance + _poisson_excess(table, increment, per_event)
+
+
+def _poisson_excess(table: RiskTable, increment: Floats, per_event: Floats) -> Floats:
+    """What turns the delta method's Σ d (R − d)/R³ into the usual Σ d/R² when k = 1."""
+    timeline = table.timeline
+    return timeline.pools.cumsum(increment * timeline.total(table.events * per_event**2))

@@ -1,0 +1,120 @@
+"""Confidence limits. The accessor and the simulations share these formulas."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from .arrays import Bools, Floats
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """Estimates with all that their intervals need, in arrays of one shape."""
+
+    value: Floats
+    variance: Floats
+    unresolved: Floats
+    """How far the estimate could move if the ranks whose follow-up has ended were known."""
+    inflation: Floats
+    """The small-sample factor on the variance."""
+    informative: Floats
+    """The number of units behind the estimate, used where the variance is 0."""
+    is_ranked: Bools
+    span: float = 1.0
+    """The largest possible value: 1 for survival, the window's length for a mean life."""
+
+    def interval_variance(self) -> Floats:
+        """The inflated variance; or, where that is 0, the binomial bound p (1 − p) / n.
+
+        With good ranking and few cycles every S_r can be 0 or 1 while 0 < S < 1.
+        """
+        variance = self.variance * self.inflation
+        flat = (variance == 0).nonzero()
+        value = self.value[flat]
+        variance[flat] = value * (self.span - value) / self.informative[flat]
+        return variance
+
+
+def critical_value(level: float) -> float:
+    """The two-sided normal quantile."""
+    return float(-special.ndtri((1 - level) / 2))
+
+
+def _log_log(p: Floats, margin: Floats) -> Floats:
+    log = np.log(p)
+    return np.exp(log * np.exp(margin / (p * log)))
+
+
+def _log(p: Floats, margin: Floats) -> Floats:
+    return p * np.exp(margin / p)
+
+
+def _logit(p: Floats, margin: Floats) -> Floats:
+    return p / (p + (1 - p) * np.exp(-margin / (p * (1 - p))))
+
+
+def _arcsine(p: Floats, margin: Floats) -> Floats:
+    angle = np.arcsin(np.sqrt(p)) + margin / (2 * np.sqrt(p * (1 - p)))
+    return np.sin(angle.clip(0, np.pi / 2)) ** 2
+
+
+def _linear(p: Floats, margin: Floats) -> Floats:
+    return p + margin
+
+
+TRANSFORMS: dict[str, Callable[[Floats, Floats], Floats]] = {
+    "log-log": _log_log,
+    "log": _log,
+    "logit": _logit,
+    "arcsine": _arcsine,
+    "linear": _linear,
+}
+"""Each moves a probability by a signed margin, measured on its own scale by the delta method."""
+
+
+def limits(estimate: Estimate, ci: str, z: float | Floats) -> tuple[Floats, Floats]:
+    """Limits for a bounded quantity: the upper from S, the lower from S − unresolved.
+
+    An estimate at a bound has no variance, and gets the exact binomial limit.
+    """
+    p, resolved = estimate.value, estimate.value - estimate.unresolved
+    margin = np.sqrt(estimate.interval_variance())
+    margin *= z / estimate.span
+    if estimate.span != 1:
+        p, resolved = p / estimate.span, resolved / estimate.span
+    with np.errstate(all="ignore"):
+        lower = TRANSFORMS[ci](resolved, -margin)
+        upper = TRANSFORMS[ci](p, margin)
+    lower[resolved <= 1e-12 * p] = 0.0
+
+    bound = ((p <= 0) | (p >= 1)).nonzero()
+    if bound[0].size:
+        full = p[bound] >= 1
+        tail = special.log_ndtr(-np.broadcast_to(z, p.shape)[bound])
+        with np.errstate(divide="ignore"):
+            exact = np.exp(tail / estimate.informative[bound])
+        if ci in ("log", "linear") and estimate.span == 1:
+            # R's survfit defines these two as [1, 1] before the first event.
+            exact[full & ~estimate.is_ranked[bound]] = 1.0
+        lower[bound] = exact * resolved[bound].clip(0, 1)
+        upper[bound] = np.where(full, 1.0, 1 - exact)
+    for limit in (lower, upper):
+        limit.clip(0, 1, out=limit)
+        if estimate.span != 1:
+            limit *= estimate.span
+    return lower, upper
+
+
+def hazard_limits(estimate: Estimate, z: float) -> tuple[Floats, Floats]:
+    """Limits for a cumulative hazard, on the log scale; the exact Poisson limit where it is 0."""
+    hazard, worst = estimate.value, estimate.value + estimate.unresolved
+    margin = z * np.sqrt(estimate.variance * estimate.inflation)
+    with np.errstate(all="ignore"):
+        lower = hazard * np.exp(-margin / hazard)
+        upper = worst * np.exp(margin / worst)
+        none = hazard == 0
+        lower[none] = 0.0
+        upper[none] = worst[none] - special.log_ndtr(-z) / estimate.informative[none]
+    return lower, upper

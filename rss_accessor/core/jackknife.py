@@ -1,0 +1,80 @@
+"""The jackknife within ranks, in closed form.
+
+Leaving out a unit lowers R by one up to its exit and changes nothing after. So all the n refits
+of a rank follow one curve, P = Π (1 − d/(R − 1)), until the unit's exit, and from there keep a
+fixed ratio to the full curve. Only the sums of the changes and of their squares are needed.
+"""
+
+import numpy as np
+
+from .arrays import Floats, ratio
+from .design import Design
+from .product_limit import ProductLimit
+from .rank_average import Terms
+from .risk_table import RiskTable
+
+
+def curve_terms(table: RiskTable) -> Terms:
+    """The jackknife's terms for S at every entry."""
+    ranks, strata = table.ranks, table.strata
+    survival, beyond = ranks.survival, ranks.beyond
+    if_censored, if_event = _changes_at_exit(ranks)
+    sums = []
+    for censored, event, scale in [
+        (if_censored, if_event, survival),
+        (if_censored**2, if_event**2, survival**2),
+    ]:
+        leaving = ranks.censored * censored + ranks.events * event
+        left = strata.previous(strata.cumsum(ratio(leaving, scale)))
+        # A unit still at risk changes the curve just as one censored now would.
+        sums.append(left * scale + leaving + beyond * censored)
+    square, squared_sum, cross, spread = _coefficients(table.design)
+    own = strata.spread(square) * sums[1] - strata.spread(squared_sum) * sums[0] ** 2
+    return Terms(own, spread, strata.spread(cross) * sums[0])
+
+
+def area_terms(table: RiskTable, start: float, end: float, remaining: Floats) -> Terms:
+    """The jackknife's terms for each stratum's area, given the area after each entry."""
+    ranks, strata = table.ranks, table.strata
+    widths = ranks.widths(start, end)
+    if_censored, if_event = _changes_at_exit(ranks)
+    before = strata.previous(strata.cumsum(if_censored * widths))
+    after = np.where(ranks.survival > 0, ratio(remaining, ranks.survival), widths)
+    censored, event = before + if_censored * after, before + if_event * after
+    total = strata.total(ranks.censored * censored + ranks.events * event)
+    squares = strata.total(ranks.censored * censored**2 + ranks.events * event**2)
+    square, squared_sum, cross, spread = _coefficients(table.design)
+    return Terms(square * squares - squared_sum * total**2, spread, cross * total)
+
+
+def _changes_at_exit(ranks: ProductLimit) -> tuple[Floats, Floats]:
+    """The change in S at an entry, without one of its censored units and without one event."""
+    others = ranks.at_risk - 1
+    without = ranks.curves.accumulate(
+        np.multiply, ratio(np.maximum(ranks.survivors - 1, 0), others, 1.0)
+    )
+    without_event = ranks.curves.previous(without, 1.0) * ratio(ranks.survivors, others, 1.0)
+    return without - ranks.survival, without_event - ranks.survival
+
+
+def _coefficients(design: Design) -> tuple[Floats, Floats, Floats, Floats]:
+    """The multipliers of ΣD², (ΣD)², ΣD (θ_r − θ) and (θ_r − θ)², for changes D in θ_r.
+
+    Leaving a unit out of a parent also moves the share of each stratum of that parent: down for
+    the unit's own stratum, up for the others.
+    """
+    n, size = design.parent_size, design.size
+    rest = design.cell_mass[design.cell] - design.mass
+    inside = design.parent_mass * ratio(size - 1, n - 1)
+    outside = design.parent_mass * ratio(size, n - 1)
+    share = ratio(inside, rest + inside)
+    shift_inside = ratio(inside - design.mass, rest + inside)
+    shift_outside = ratio(outside - design.mass, rest + outside)
+    gap = (shift_inside - shift_outside) * (1 - size / n)
+    factor = (n - 1) / n
+    return (
+        factor * share**2,
+        factor * share**2 / n,
+        factor * 2 * share * gap,
+        factor * size * gap * (shift_inside - shift_outside),
+    )

@@ -1,0 +1,73 @@
+"""The max-combo test: the largest of four Fleming–Harrington statistics."""
+
+from functools import cache
+
+import numpy as np
+from scipy import integrate, special
+
+from .arrays import Floats, Ints, ratio
+from .logrank import Test, design_residuals, refer
+from .risk_table import RiskTable
+from .scores import Scores, Weight
+
+POWERS = np.array([(0, 0), (1, 0), (0, 1), (1, 1)])
+_BLOCK = 256
+
+
+def maxcombo(table: RiskTable, method: str) -> tuple[Test, Ints]:
+    """Test each two-group subgroup; return also the row of `POWERS` that attained the maximum."""
+    scores = Scores(table, [Weight("fleming-harrington", p, q) for p, q in POWERS], method)
+    residuals = design_residuals(scores) if method == "marginal" else None
+    covariance = scores.hypergeometric
+    tests = [
+        refer(
+            scores.score[:, [i]],
+            covariance[:, i : i + 1, i : i + 1],
+            None if residuals is None else residuals.only(i),
+        )
+        for i in range(len(POWERS))
+    ]
+    if residuals is not None:
+        within = residuals.within_ranks
+        usable = residuals.is_ranked & (within[:, 0, 0] > 1e-6 * covariance[:, 0, 0])
+        covariance = np.where(usable[:, None, None], within, covariance)
+
+    statistics = np.array([test.statistic for test in tests])
+    best = statistics.argmax(axis=0)
+    chosen = best, np.arange(best.size)
+    single = np.array([test.p_value for test in tests])[chosen]
+    # The normal deviate of the single p-value carries its small-sample allowance over.
+    deviate = -special.ndtri(single / 2)
+    p_value = np.concatenate(
+        [
+            exceedance(deviate[start : start + _BLOCK], covariance[start : start + _BLOCK])
+            for start in range(0, best.size, _BLOCK)
+        ]
+    )
+    p_value = p_value.clip(single, np.minimum(len(POWERS) * single, 1))
+    return Test(np.sqrt(statistics[chosen]), tests[0].df, p_value), best
+
+
+def exceedance(threshold: Floats, covariance: Floats) -> Floats:
+    """P(max |Z| > threshold) for standardised normal scores that span three dimensions.
+
+    The weights satisfy (0, 0) = (1, 0) + (0, 1). So Z = L x for a standard normal x in three
+    dimensions, and along each direction of x the event is a chi-square tail. Averaging over
+    directions needs no random numbers, and keeps small p-values accurate.
+    """
+    scale = ratio(1.0, np.sqrt(np.maximum(np.diagonal(covariance, axis1=1, axis2=2), 0)))
+    values, vectors = np.linalg.eigh(covariance * scale[:, :, None] * scale[:, None, :])
+    loadings = vectors[..., -3:] * np.sqrt(np.maximum(values[:, None, -3:], 0))
+    directions, weights = _half_sphere()
+    reach = np.abs(loadings @ directions).max(axis=1)
+    radius = np.minimum(ratio(threshold[:, None], reach, np.inf), 100.0)
+    tail = 2 * special.ndtr(-radius) + np.sqrt(2 / np.pi) * radius * np.exp(-(radius**2) / 2)
+    return (tail * weights).sum(axis=1)
+
+
+@cache
+def _half_sphere() -> tuple[Floats, Floats]:
+    """One of each opposite pair of Lebedev's points, with weights that add up to 1."""
+    points, weights = integrate.lebedev_rule(89)
+    half = np.array([1, np.sqrt(2), np.pi]) @ points > 0
+    return points[:, half], weights[half] / weights[half].sum()

@@ -1,0 +1,86 @@
+"""Sorting and renumbering, the steps that dominate the cost of a large analysis."""
+
+import numpy as np
+
+from .arrays import Bools, Floats, Ints
+
+_RADIX_FROM = 4096
+_DENSE = 8
+
+
+def time_order(time: Floats) -> tuple[Ints, Floats]:
+    """Return the permutation that sorts non-negative times, and the sorted times.
+
+    A non-negative float sorts as its bits do. Two radix passes over the leading 32 bits of their
+    range leave few pairs out of place, and a merge sort finishes nearly sorted data in linear time.
+    """
+    if time.size < _RADIX_FROM:
+        order = time.argsort()
+        return order, time[order]
+    bits = time.view(np.int64)
+    offset = bits - bits.min()
+    offset >>= max(int(offset.max()).bit_length() - 32, 0)
+    order = stable_order(offset, 1 << 32)
+    ordered = time[order]
+    if (ordered[1:] < ordered[:-1]).any():
+        finish = ordered.argsort(kind="stable")
+        return order[finish], ordered[finish]
+    return order, ordered
+
+
+def stable_order(codes: Ints, count: int) -> Ints:
+    """Return the stable permutation that sorts whole numbers below `count`, by radix."""
+    order = codes.astype(np.uint8 if count <= 256 else np.uint16).argsort(kind="stable")
+    for shift in range(16, (count - 1).bit_length(), 16):
+        order = order[(codes >> shift).astype(np.uint16)[order].argsort(kind="stable")]
+    return order
+
+
+def changes(values: Ints | Floats) -> Bools:
+    """Mark the first of each run of equal values."""
+    new = np.empty(values.size, bool)
+    new[:1] = True
+    np.not_equal(values[1:], values[:-1], out=new[1:])
+    return new
+
+
+def renumber(codes: Ints, count: int) -> tuple[Ints, Ints]:
+    """Renumber codes below `count` without gaps; return the new codes and the old ones in use."""
+    if count <= _DENSE * codes.size:
+        used = np.zeros(count, bool)
+        used[codes] = True
+        distinct = used.nonzero()[0]
+        if distinct.size == count:
+            return codes, distinct
+        number = np.empty(count, np.intp)
+        number[distinct] = np.arange(distinct.size)
+        return number[codes], distinct
+    order = codes.argsort(kind="stable")
+    ordered = codes[order]
+    new = changes(ordered)
+    number = np.empty(codes.size, np.intp)
+    number[order] = new.cumsum() - 1
+    return number, ordered[new]
+
+
+def cross(columns: list[Ints], length: int) -> tuple[Ints, int]:
+    """Number the combinations that occur in columns of codes, in lexical order; count them."""
+    if not columns:
+        return np.zeros(length, np.intp), 1
+    combined, count = None, 1
+    for column in columns:
+        levels = int(column.max()) + 1
+        codes = column.astype(np.intp, copy=False)
+        combined, used = renumber(
+            codes if combined is None else combined * levels + codes, count * levels
+        )
+        count = used.size
+    assert combined is not None
+    return combined, count
+
+
+def examples_of(codes: Ints, count: int) -> Ints:
+    """Return, for each code below `count`, a position at which it occurs."""
+    position = np.empty(count, np.intp)
+    position[codes] = np.arange(codes.size)
+    return position

@@ -1,0 +1,95 @@
+"""Influence values of the pooled estimators, and their variance stratified by rank.
+
+A unit of weight w that leaves at T has the influence w [A(min(t, T)) − δ 1(T ≤ t) b(T)] at time t,
+where A = Σ b d/R. For log S, b = 1/(R − d); for minus the cumulative hazard, b = 1/R; for an area,
+b = (the area that remains)/(R − d). The variance is the sum of squares about each parent's mean.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from .arrays import Floats, Ints, ratio
+from .rank_average import without_residue
+from .risk_table import RiskTable
+from .timeline import look_up
+
+
+@dataclass(frozen=True)
+class Influence:
+    """The influence values for one choice of b, which is given at every row of the timeline."""
+
+    table: RiskTable
+    b: Floats
+
+    @classmethod
+    def on_log_survival(cls, table: RiskTable) -> "Influence":
+        """The influence on log S."""
+        return cls(table, ratio(1.0, table.pooled.survivors))
+
+    @classmethod
+    def on_area(cls, table: RiskTable, remaining: Floats) -> "Influence":
+        """The influence on an area, given the part of it after each row."""
+        return cls(table, ratio(remaining, table.pooled.survivors))
+
+    @cached_property
+    def compensator(self) -> Floats:
+        """A at every row."""
+        return self.table.timeline.pools.cumsum(self.b * self.table.pooled.hazard)
+
+    @cached_property
+    def at_exit(self) -> tuple[Floats, Floats]:
+        """The final influence of one censored unit, and of one event, at each entry."""
+        row = self.table.timeline.row
+        censored = self._weight * self.compensator[row]
+        return censored, censored - self._weight * self.b[row]
+
+    def curve_variance(self) -> Floats:
+        """The variance at every row."""
+        table, timeline, design = self.table, self.table.timeline, self.table.design
+        a, left, waiting = self.compensator, self._left, self._waiting
+        per_unit = table.strata.spread(1 / design.parent_size)
+        # Units still at risk all have the influence w A(t), so the sum is a quadratic in A(t).
+        # Its last coefficient shrinks as A grows, and is summed from the tail for accuracy.
+        quadratic = waiting * (self._weight - waiting * per_unit)
+        initial = design.mass * (design.unit_weight - design.mass / design.parent_size)
+        drops = timeline.total(-table.strata.jumps(quadratic, initial))
+        variance = a**2 * timeline.pools.tail_sum(timeline.pools.following(drops))
+        variance -= 2 * a * timeline.running(left * waiting * per_unit)
+        variance += timeline.running(table.strata.cumsum(self._squares) - left**2 * per_unit)
+        return without_residue(timeline.pools, variance)
+
+    def final_variance(self) -> Floats:
+        """Each cell's variance once every unit has left."""
+        design = self.table.design
+        squares = self.table.strata.total(self._squares)
+        variance = design.cells.total(squares - self.final_sums() ** 2 / design.parent_size)
+        return np.where(variance > 1e-12 * design.cells.total(squares), variance, 0.0)
+
+    def final_sums(self) -> Floats:
+        """Each stratum's total influence once every unit has left."""
+        return self._left[self.table.strata.last]
+
+    def sums_at(self, entry: Ints, row: Ints) -> Floats:
+        """Each stratum's total influence at located entries and rows (strata × times)."""
+        waiting = look_up(self._waiting, entry, self.table.design.mass[:, None])
+        return look_up(self._left, entry, 0.0) + look_up(self.compensator, row, 0.0) * waiting
+
+    @cached_property
+    def _weight(self) -> Floats:
+        return self.table.strata.spread(self.table.design.unit_weight)
+
+    @cached_property
+    def _left(self) -> Floats:
+        censored, event = self.at_exit
+        return self.table.strata.cumsum(self.table.censored * censored + self.table.events * event)
+
+    @property
+    def _squares(self) -> Floats:
+        censored, event = self.at_exit
+        return self.table.censored * censored**2 + self.table.events * event**2
+
+    @property
+    def _waiting(self) -> Floats:
+        return self._weight * self.table.ranks.beyond

@@ -1,0 +1,37 @@
+"""Quantiles of survival time, with Brookmeyer–Crowley limits."""
+
+import numpy as np
+
+from . import survival
+from .arrays import Floats
+from .intervals import limits
+from .method import Method
+from .readout import Readout
+from .risk_table import RiskTable
+
+_LEVEL_TOLERANCE = 1.5e-8  # R's: a curve this close to a level rests on it
+
+
+def quantiles(table: RiskTable, q: Floats, method: Method, ci: str, z: float) -> Floats:
+    """The times at which S and its lower and upper limits reach 1 − q (3 × cells × q)."""
+    readout = Readout(table)
+    curve = survival.estimate(readout, method)
+    lower, upper = limits(curve, ci, z)
+    # As in R, the limits are read where 0 < S < 1, not from the exact ones at the bounds.
+    lower[curve.value == 1] = 1.0
+    upper[curve.value == 0] = np.nan
+    return np.array(
+        [
+            np.stack([crossing(readout, values, 1 - fraction) for fraction in q], axis=1)
+            for values in (curve.value, lower, upper)
+        ]
+    )
+
+
+def crossing(readout: Readout, values: Floats, level: float | Floats) -> Floats:
+    """When each curve first reaches a level: mid-step if it rests there, NaN if it never does."""
+    cells, time = readout.cells, readout.time
+    reaches = cells.first_where(values <= level + _LEVEL_TOLERANCE)
+    leaves = cells.first_where(values < level - _LEVEL_TOLERANCE)
+    middle = (time[reaches] + time[np.where(leaves < 0, cells.last, leaves)]) / 2
+    return np.where(reaches < 0, np.nan, middle)

@@ -1,0 +1,80 @@
+"""The paper's estimator, S = Σ π_r S_r, and the rule by which ranks' variances combine.
+
+For a quantity θ = Σ π_r θ_r, both Greenwood's variance and the jackknife have the form
+Σ_r own_r + cross_r (θ_r − θ) + spread_r (θ_r − θ)². The last two terms are the price of
+estimating a subgroup's shares, and vanish for a whole sample.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .arrays import Floats
+from .risk_table import RiskTable
+from .segments import Segments
+
+_ROUNDING = 1e-11
+
+
+@dataclass(frozen=True)
+class Terms:
+    """The coefficients of a variance. `spread` is by stratum; the others by entry for a curve."""
+
+    own: Floats
+    spread: Floats
+    cross: Floats | None = None
+
+
+def survival(table: RiskTable) -> Floats:
+    """S at every row of the timeline."""
+    ranks, timeline, design = table.ranks, table.timeline, table.design
+    if design.cells.count == table.strata.count:
+        return ranks.survival
+    # Summed from the tail, S keeps its relative accuracy there and ends at exactly 0.
+    drops = table.strata.jumps(ranks.survival, 1.0)
+    drops *= table.strata.spread(-design.share)
+    pools = timeline.pools
+    final = design.cells.total(design.share * ranks.survival[table.strata.last])
+    drops = timeline.total(drops)
+    masses = pools.following(drops, final)
+    curve = pools.tail_sum(masses)
+    curve /= pools.spread(curve[pools.first] + drops[pools.first])
+    return curve
+
+
+def greenwood_terms(table: RiskTable, variance: Floats) -> Terms:
+    """The terms of Σ π_r² [V_r + (1 − n_rD/n_r)(θ_r − θ)²/n_rD], from each entry's V_r."""
+    design = table.design
+    return Terms(table.strata.spread(design.share**2) * variance, design.share_variance)
+
+
+def curve_variance(
+    table: RiskTable, terms: Terms, by_rank: Floats, mean: Floats, initial: float
+) -> Floats:
+    """Combine terms at every row, for rank curves that start at `initial` and average `mean`."""
+    timeline, design = table.timeline, table.design
+    variance = timeline.running(terms.own)
+    if design.splits_samples:
+        spread = table.strata.spread(terms.spread) * by_rank
+        variance += timeline.running(spread * by_rank, terms.spread * initial**2)
+        variance -= 2 * mean * timeline.running(spread, terms.spread * initial)
+        variance += mean**2 * timeline.pools.spread(design.cells.total(terms.spread))
+        if terms.cross is not None:
+            variance += timeline.running(terms.cross * by_rank)
+            variance -= mean * timeline.running(terms.cross)
+    return without_residue(timeline.pools, variance)
+
+
+def cell_variance(table: RiskTable, terms: Terms, deviation: Floats) -> Floats:
+    """Combine terms for one number a cell, given each stratum's θ_r − θ."""
+    parts = terms.own + terms.spread * deviation**2
+    if terms.cross is not None:
+        parts += terms.cross * deviation
+    return np.maximum(table.design.cells.total(parts), 0.0)
+
+
+def without_residue(pools: Segments, variance: Floats) -> Floats:
+    """Set to 0, in place, what is left when a running sum's jumps cancel but for rounding."""
+    floor = _ROUNDING * np.maximum(pools.largest(variance), 0.0)
+    variance[variance <= (floor if pools.count == 1 else pools.spread(floor))] = 0.0
+    return variance

@@ -1,0 +1,42 @@
+"""How well the ranks of a sample order its outcomes."""
+
+import numpy as np
+from scipy import special
+
+from .arrays import Floats, ratio
+from .risk_table import RiskTable
+
+
+def concordance(table: RiskTable) -> Floats:
+    """Harrell's C of each cell, over pairs from different ranks whose order of failure is known.
+
+    It is the share of those pairs in which the lower rank failed first. A unit censored at an
+    event's time outlived it; two events at one time are not ordered.
+    """
+    timeline, pools = table.timeline, table.timeline.pools
+    rank = table.strata.spread(table.design.rank)
+    agree, disagree = np.zeros(pools.count), np.zeros(pools.count)
+    lower_events, lower_outliving = np.zeros(pools.length), np.zeros(pools.length)
+    for r in range(int(table.design.rank.max()) + 1):
+        events = timeline.total(table.events * (rank == r))
+        outliving = pools.tail_sum(events + timeline.total(table.censored * (rank == r))) - events
+        agree += pools.total(lower_events * outliving)
+        disagree += pools.total(events * lower_outliving)
+        lower_events += events
+        lower_outliving += outliving
+    return ratio(agree, agree + disagree, np.nan)
+
+
+def trend_test(table: RiskTable) -> tuple[Floats, Floats]:
+    """The log-rank test for trend over ranks: z (positive if low ranks fail first), and its p."""
+    timeline, pools, blind = table.timeline, table.timeline.pools, table.blind
+    design = table.design
+    score = table.strata.spread(0.5 - (design.rank + 1) / (design.set_size + 1))
+    exits = table.events + table.censored
+    mean = pools.tail_sum(timeline.total(exits * score)) / blind.at_risk
+    spread = pools.tail_sum(timeline.total(exits * score**2)) / blind.at_risk - mean**2
+    spread[spread < 1e-12] = 0.0
+    excess = pools.total(timeline.total(table.events * score) - blind.events * mean)
+    variance = pools.total(blind.events * ratio(blind.survivors, blind.at_risk - 1) * spread)
+    z = ratio(excess, np.sqrt(variance), np.nan)
+    return z, 2 * special.ndtr(-np.abs(z))

@@ -1,0 +1,121 @@
+"""Reading curves at their own times or at requested ones, and the counts that go with them."""
+
+from functools import cached_property
+
+import numpy as np
+
+from .arguments import within_memory
+from .arrays import Bools, Floats, Ints, sum_by
+from .risk_table import TIE_TOLERANCE, RiskTable
+from .segments import Segments
+from .timeline import locate, look_up
+
+
+class Readout:
+    """The rows of a result: every cell at each of its times, or at each of `times`.
+
+    `times` is increasing, and has one row or a row for each cell.
+    """
+
+    def __init__(self, table: RiskTable, times: Floats | None = None) -> None:
+        self.table = table
+        self.times = times
+        pools = table.timeline.pools
+        if times is None:
+            self.cells = pools
+            self.time = table.blind.time
+        else:
+            width = times.shape[-1]
+            within_memory("The table", pools.count * width, "Ask for fewer times or subgroups.")
+            self.cells = Segments.sized(np.full(pools.count, width))
+            self.time = np.broadcast_to(times, (pools.count, width)).flatten()
+
+    def at(self, per_row: Floats, initial: float) -> Floats:
+        """A step function's values, with the steps at that very time taken."""
+        return per_row if self.times is None else look_up(per_row, self.row.ravel(), initial)
+
+    def before(self, per_row: Floats) -> Floats:
+        """The values just before, of a step function that starts at 0."""
+        if self.times is None:
+            return self.cells.previous(per_row)
+        return look_up(per_row, self._row_before.ravel(), 0.0)
+
+    @cached_property
+    def row(self) -> Ints:
+        """Each cell's row of the timeline at each requested time (cells × times)."""
+        assert self.times is not None
+        return self._locate(self.table.ticks_through(self.times))
+
+    def entry(self) -> Ints:
+        """Each stratum's entry at each requested time (strata × times)."""
+        assert self.times is not None
+        table = self.table
+        within_memory(
+            "The covariance of the groups",
+            table.strata.count * self.times.size,
+            "Ask for fewer times or subgroups.",
+        )
+        return locate(table.strata, table.tick, table.times.size, table.ticks_through(self.times))
+
+    @property
+    def at_risk(self) -> Floats:
+        """The units with a duration of this time or more."""
+        blind = self.table.blind
+        if self.times is None:
+            return blind.at_risk
+        size = self.table.design.cell_size[:, None]
+        return look_up(blind.beyond, self._row_before, size).ravel()
+
+    def count(self, per_row: Floats) -> Floats:
+        """Add up counts since the row before."""
+        if self.times is None:
+            return per_row
+        return self.cells.jumps(self.at(self.table.timeline.pools.cumsum(per_row), 0.0))
+
+    def unresolved(self) -> Floats:
+        """Σ π_r S_r over the ranks whose last observation is before this time."""
+        table, last = self.table, self.table.strata.last
+        pools = table.timeline.pools
+        carried = table.design.share * table.ranks.survival[last]
+        ending = sum_by(table.timeline.row[last], carried, pools.length)
+        return self.before(pools.cumsum(ending))
+
+    def informative(self, exhausted: Bools) -> Floats:
+        """How many units speak to this time: the stand-in for n where a variance is 0.
+
+        That is the units not censored before it; or, where the estimate is `exhausted` (0), the
+        number of units that would give each the weight of the heaviest event.
+        """
+        table, design = self.table, self.table.design
+        known = self.cells.spread(design.cell_size)
+        known -= self.before(table.timeline.pools.cumsum(table.blind.censored))
+        if exhausted.any():
+            ranks, last = table.ranks, table.strata.last
+            entering = np.where(table.strata.sizes > 1, ranks.survival[last - 1], 1.0)
+            heaviest = design.cells.largest(design.share * entering / ranks.at_risk[last])
+            rows = exhausted.nonzero()[0]
+            known[rows] = 1 / heaviest[self.cells.last.searchsorted(rows)]
+        return known
+
+    def unsupported(self, supported_time: Floats) -> Bools:
+        """Whether each row lies beyond its cell's supported time."""
+        return self.time * (1 - TIE_TOLERANCE) > self.cells.spread(supported_time)
+
+    @cached_property
+    def _row_before(self) -> Ints:
+        assert self.times is not None
+        return self._locate(self.table.ticks_before(self.times))
+
+    def _locate(self, passed: Ints) -> Ints:
+        timeline = self.table.timeline
+        return locate(timeline.pools, timeline.tick, self.table.times.size, passed)
+
+
+def supported_time(table: RiskTable, pooled: bool = False) -> Floats:
+    """Each cell's last observed time, or infinity if its curve has reached 0."""
+    last = table.timeline.pools.last
+    if pooled:
+        finished = table.blind.censored[last] == 0
+    else:
+        finished = table.design.cells.total(table.censored[table.strata.last]) == 0
+    return np.where(finished, np.inf, table.times[table.timeline.tick[last]])

@@ -1,0 +1,143 @@
+"""The risk table: events and censorings by stratum and time. Every method starts from it."""
+
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+
+import numpy as np
+
+from .arrays import Bools, Floats, Ints, sum_by
+from .design import Design
+from .ordering import changes, cross, stable_order, time_order
+from .product_limit import ProductLimit
+from .segments import Segments
+from .timeline import Timeline
+
+TIE_TOLERANCE = 1e-10
+"""Times whose relative difference is at most this are tied: they differ by rounding alone."""
+
+
+@dataclass(frozen=True)
+class RiskTable:
+    """One *entry* for each stratum and time at which a unit left, ordered by stratum, then time."""
+
+    times: Floats
+    """The distinct times of the whole table, increasing."""
+    tick: Ints
+    """Each entry's position in `times`."""
+    events: Floats
+    censored: Floats
+    strata: Segments
+    design: Design
+
+    @classmethod
+    def from_units(
+        cls, time: Floats, event: Bools, stratum: Ints, design: Design, count: Floats | None = None
+    ) -> "RiskTable":
+        """Tabulate units, or rows that stand for `count` units each. No time may be −0.0."""
+        order, ordered = time_order(time)
+        new = np.empty(time.size, bool)
+        new[0] = True
+        np.less(ordered[:-1], ordered[1:] * (1 - TIE_TOLERANCE), out=new[1:])
+        tied = not new.all()
+
+        # The event rides in the lowest bit of the narrowest type, so one gather moves both.
+        strata = design.size.size
+        packed = stratum.astype(np.min_scalar_type(2 * strata))
+        packed <<= 1
+        packed |= event
+        packed = packed[order]
+        by_stratum = stable_order(packed >> 1, strata)
+        packed = packed[by_stratum]
+        tick = (new.cumsum() - 1)[by_stratum] if tied else by_stratum
+        events = (packed & 1).astype(float)
+        censored = 1 - events
+        if count is not None:
+            weight = count[order[by_stratum]]
+            events *= weight
+            censored *= weight
+
+        opens_stratum = changes(packed >> 1)
+        if tied:
+            opens_entry = opens_stratum | changes(tick)
+            first = opens_entry.nonzero()[0]
+            if first.size < tick.size:
+                entry = opens_entry.cumsum() - 1
+                events = sum_by(entry, events, first.size)
+                censored = sum_by(entry, censored, first.size)
+                tick, opens_stratum = tick[first], opens_stratum[first]
+        segments = Segments(opens_stratum.nonzero()[0], tick.size)
+        return cls(ordered[new] if tied else ordered, tick, events, censored, segments, design)
+
+    @cached_property
+    def ranks(self) -> ProductLimit:
+        """Each stratum's own curve."""
+        return ProductLimit(self.strata, self.times, self.tick, self.events, self.censored)
+
+    @cached_property
+    def timeline(self) -> Timeline:
+        """The strata of each cell, merged."""
+        return self.merge(self.design.cell)
+
+    @cached_property
+    def blind(self) -> ProductLimit:
+        """Each cell's curve when ranks are ignored."""
+        return self.pool(self.timeline)
+
+    @cached_property
+    def pooled(self) -> ProductLimit:
+        """Each cell's curve on pooled risk sets, with units weighted π_r / n_r."""
+        weight = self.design.unit_weight
+        return self.blind if (weight == 1).all() else self.pool(self.timeline, weight)
+
+    def merge(self, pool: Ints) -> Timeline:
+        """Merge the strata that share a pool."""
+        return Timeline.merge(self.strata, self.tick, self.times.size, pool)
+
+    def pool(self, timeline: Timeline, unit_weight: Floats | None = None) -> ProductLimit:
+        """The curves of a timeline's pools."""
+        events, censored = self.events, self.censored
+        if unit_weight is not None:
+            weight = self.strata.spread(unit_weight)
+            events, censored = events * weight, censored * weight
+        return ProductLimit(
+            timeline.pools,
+            self.times,
+            timeline.tick,
+            timeline.total(events),
+            timeline.total(censored),
+        )
+
+    def ticks_through(self, times: Floats) -> Ints:
+        """How many of the table's times are at or before each of `times`."""
+        return self.times.searchsorted(times * (1 + TIE_TOLERANCE), "right")
+
+    def ticks_before(self, times: Floats) -> Ints:
+        """How many of the table's times are strictly before each of `times`."""
+        return self.times.searchsorted(times * (1 - TIE_TOLERANCE), "left")
+
+    def select(self, cells: Ints, subgroup: Ints) -> "RiskTable":
+        """Copy cells into new subgroups (numbered in order), each with its own copy of a parent."""
+        design = self.design
+        strata = design.cells.positions(cells)
+        entries = self.strata.positions(strata)
+        cell = np.arange(cells.size).repeat(design.cells.sizes[cells])
+        copied = {field.name: getattr(design, field.name)[strata] for field in fields(design)}
+        parent, _ = cross([subgroup[cell], copied["parent"]], strata.size)
+        copied.update(subgroup=subgroup[cell], cell=cell, parent=parent)
+        return RiskTable(
+            self.times,
+            self.tick[entries],
+            self.events[entries],
+            self.censored[entries],
+            Segments.sized(self.strata.sizes[strata]),
+            Design(**copied),
+        )
+
+    def reweighted(self, events: Floats, censored: Floats) -> "RiskTable":
+        """The same entries with other positive weights. The table must hold whole parents."""
+        size = self.strata.total(events + censored)
+        parent = self.design.parent
+        design = replace(self.design, size=size, parent_size=sum_by(parent, size, 1)[parent])
+        table = replace(self, events=events, censored=censored, design=design)
+        vars(table)["timeline"] = self.timeline  # it does not depend on the weights
+        return table

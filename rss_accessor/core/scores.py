@@ -1,0 +1,163 @@
+"""Weighted log-rank scores, their hypergeometric covariance, and their residuals."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import combinations_with_replacement
+
+import numpy as np
+
+from .arguments import choice, number, within_memory
+from .arrays import Floats, ratio, sum_by
+from .errors import InputError
+from .ordering import cross
+from .risk_table import RiskTable
+from .segments import Segments
+
+WEIGHTS = ("logrank", "fleming-harrington", "gehan", "tarone-ware", "peto")
+METHODS = ("marginal", "stratified", "srs")
+_MAX_GROUP_VALUES = 200_000_000
+
+
+@dataclass(frozen=True)
+class Weight:
+    """The weight of each event time in a log-rank test."""
+
+    name: str = "logrank"
+    p: float = 0.0
+    q: float = 0.0
+
+    def __post_init__(self) -> None:
+        choice("weights", self.name, WEIGHTS)
+        powers = [number(name, getattr(self, name), 0, ends="[)") for name in "pq"]
+        if any(powers) and self.name != "fleming-harrington":
+            raise InputError("p and q apply only to weights='fleming-harrington'; add that.")
+
+    def at(self, pools: Segments, events: Floats, at_risk: Floats) -> Floats | float:
+        """The weight at every row of the pooled risk sets."""
+        if self.name == "gehan":
+            return at_risk
+        if self.name == "tarone-ware":
+            return np.sqrt(at_risk)
+        if self.name == "peto":
+            return pools.accumulate(np.multiply, 1 - events / (at_risk + 1))
+        if self.p == self.q == 0:
+            return 1.0
+        factors = np.maximum(1 - events / at_risk, 0)
+        before = pools.previous(pools.accumulate(np.multiply, factors), 1.0)
+        return before**self.p * (1 - before) ** self.q
+
+
+class Scores:
+    """The scores of every subgroup under several weights.
+
+    A *slot* is a group's place within its subgroup. A *component* is one weight and one slot; the
+    last slot is left out, because the scores add up to 0.
+    """
+
+    def __init__(self, table: RiskTable, weights: Sequence[Weight], method: str) -> None:
+        design = table.design
+        self.table = table
+        self.count = design.subgroups.count
+        self.cell_slot = np.arange(design.cells.count) - design.subgroups.spread(
+            design.subgroups.first
+        )
+        self.slots = max(int(design.subgroups.sizes.max()), 2)
+        within_memory(
+            f"A test of {self.slots:,} groups",
+            self.slots * (table.tick.size + table.strata.count * self.slots),
+            "Check that the group column is not an ID, merge groups, or set resolution=.",
+            _MAX_GROUP_VALUES,
+        )
+        pool = design.subgroup
+        if method == "stratified":
+            pool, _ = cross([design.subgroup, design.rank], pool.size)
+        self.timeline = table.merge(pool)
+        self.pools = self.timeline.pools
+        self._subgroup_of_pool = np.empty(self.pools.count, np.intp)
+        self._subgroup_of_pool[pool] = design.subgroup
+
+        self._slot = self.cell_slot[design.cell]
+        self._weighted = method == "marginal" and bool((design.unit_weight != 1).any())
+        events, exits = table.events, table.events + table.censored
+        if self._weighted:
+            unit_weight = table.strata.spread(design.unit_weight)
+            events, exits = events * unit_weight, exits * unit_weight
+        rows = self.pools.length
+        place = self.timeline.row + table.strata.spread(self._slot * rows)
+        shares = self.pools.tail_sum(sum_by(place, exits, self.slots * rows).reshape(-1, rows))
+        self._entry_events = events
+        self.events = self.timeline.total(events)
+        self.at_risk = shares.sum(axis=0)
+        shares /= self.at_risk
+        self.shares = shares
+        self.weights = [weight.at(self.pools, self.events, self.at_risk) for weight in weights]
+        self.components = [(w, slot) for w in range(len(weights)) for slot in range(self.slots - 1)]
+
+    def observed(self, w: int = 0) -> Floats:
+        """Each cell's weighted events."""
+        weighted = self._entry_events * self._at_entries(self.weights[w])
+        return self.table.design.cells.total(self.table.strata.total(weighted))
+
+    def expected(self, w: int = 0) -> Floats:
+        """Each cell's weighted events if all groups of its subgroup had one hazard."""
+        by_slot = self._by_subgroup(self.shares * (self.weights[w] * self.events))
+        return by_slot[self.table.design.subgroups.owner(), self.cell_slot]
+
+    @cached_property
+    def score(self) -> Floats:
+        """Observed minus expected (subgroups × components)."""
+        score = np.zeros((self.count, len(self.weights), self.slots))
+        subgroup = self.table.design.subgroups.owner()
+        for w in range(len(self.weights)):
+            score[subgroup, w, self.cell_slot] = self.observed(w) - self.expected(w)
+        return score[..., :-1].reshape(self.count, -1)
+
+    @cached_property
+    def hypergeometric(self) -> Floats:
+        """The scores' covariance in a simple random sample (subgroups × components²)."""
+        events, at_risk = self.events, self.at_risk
+        if self._weighted:  # ties are a matter of units, not of weights
+            counts = self.table.pool(self.timeline)
+            events, at_risk = counts.events, counts.at_risk
+        spread = self.events * ratio(at_risk - events, at_risk - 1)
+        size = len(self.components)
+        matrix = np.empty((self.count, size, size))
+        for i, j in combinations_with_replacement(range(size), 2):
+            (v, g), (w, h) = self.components[i], self.components[j]
+            terms = (g == h) - self.shares[h]
+            terms *= self.shares[g]
+            terms *= spread
+            terms *= self.weights[v] * self.weights[w]
+            matrix[:, i, j] = matrix[:, j, i] = self._by_subgroup(terms)
+        return matrix
+
+    def residual_moments(self) -> tuple[Floats, Floats]:
+        """Each stratum's sums of score residuals, and of their products (strata × components)."""
+        table, strata, row = self.table, self.table.strata, self.timeline.row
+        hazard = self.events / self.at_risk
+        censored, jump = [], []  # a unit's residual if censored, and what an event adds to it
+        for w, slot in self.components:
+            step, share = self.weights[w] * hazard, self.shares[slot]
+            member = strata.spread(self._slot == slot)
+            residual = self.pools.cumsum(step * share)[row]
+            residual -= member * self.pools.cumsum(step)[row]
+            censored.append(residual)
+            jump.append((member - share[row]) * self._at_entries(self.weights[w]))
+
+        size = len(self.components)
+        sums, products = np.empty((strata.count, size)), np.empty((strata.count, size, size))
+        for i in range(size):
+            of_events = table.events * (censored[i] + jump[i])
+            of_all = of_events + table.censored * censored[i]
+            sums[:, i] = strata.total(of_all)
+            for j in range(i, size):
+                total = strata.total(of_all * censored[j] + of_events * jump[j])
+                products[:, i, j] = products[:, j, i] = total
+        return sums, products
+
+    def _at_entries(self, per_row: Floats | float) -> Floats | float:
+        return per_row if isinstance(per_row, float) else per_row[self.timeline.row]
+
+    def _by_subgroup(self, per_row: Floats) -> Floats:
+        return sum_by(self._subgroup_of_pool, self.pools.total(per_row).T, self.count)

@@ -1,0 +1,64 @@
+"""The survival curve, by either estimator and with any variance."""
+
+import numpy as np
+
+from . import jackknife, multiplier, rank_average
+from .arrays import Floats
+from .intervals import Estimate
+from .method import Method, shrink
+from .pooled import Influence
+from .readout import Readout
+from .risk_table import RiskTable
+from .timeline import look_up
+
+
+def curve(table: RiskTable, method: Method) -> Floats:
+    """S at every row of the timeline."""
+    return table.pooled.survival if method.pooled else rank_average.survival(table)
+
+
+def estimate(readout: Readout, method: Method) -> Estimate:
+    """S at the rows of a result. Past the end of follow-up the curve is carried flat."""
+    table, cells = readout.table, readout.cells
+    survival = curve(table, method)
+    value = readout.at(survival, 1.0)
+    return Estimate(
+        value=value,
+        variance=readout.at(_variance(table, method, survival), 0.0),
+        unresolved=np.zeros_like(value) if method.pooled else readout.unresolved(),
+        inflation=cells.spread(method.inflation(table.design)),
+        informative=readout.informative(value == 0),
+        is_ranked=cells.spread(table.design.is_ranked),
+    )
+
+
+def loadings(readout: Readout, method: Method, value: Floats) -> Floats:
+    """Each stratum's total influence on its cell's S (strata × times): the source of covariance."""
+    table, design = readout.table, readout.table.design
+    survival = value.reshape(design.cells.count, -1)[design.cell]
+    if method.pooled:
+        influence = Influence.on_log_survival(table)
+        return survival * influence.sums_at(readout.entry(), readout.row[design.cell])
+    return design.share[:, None] * (look_up(table.ranks.survival, readout.entry(), 1.0) - survival)
+
+
+def srs_variance(table: RiskTable) -> Floats:
+    """The variance that a simple random sample of each cell's size would have, at every row."""
+    design = table.design
+    return table.pooled.variance * table.timeline.pools.spread(design.cell_mass / design.cell_size)
+
+
+def _variance(table: RiskTable, method: Method, survival: Floats) -> Floats:
+    if method.variance == "multiplier":
+        return multiplier.variance(table, lambda other: curve(other, method), *method.draws)
+    if method.pooled:
+        return survival**2 * Influence.on_log_survival(table).curve_variance()
+    if method.variance == "jackknife":
+        terms = jackknife.curve_terms(table)
+    else:
+        terms = rank_average.greenwood_terms(table, table.ranks.variance)
+    variance = rank_average.curve_variance(table, terms, table.ranks.survival, survival, 1.0)
+    if method.variance == "shrinkage":
+        strata = table.timeline.pools.spread(table.design.cells.sizes)
+        return shrink(variance, srs_variance(table), table.blind.beyond, strata)
+    return variance

@@ -1,0 +1,68 @@
+"""Strata merged along time, so that a sum over ranks needs no rank × time matrix."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .arrays import Floats, Ints, sum_by
+from .ordering import renumber
+from .segments import Segments
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """One row for each distinct time in each pool of strata."""
+
+    strata: Segments
+    pool: Ints
+    """The pool of each stratum."""
+    row: Ints
+    """The row of each entry of the risk table."""
+    tick: Ints
+    """The time of each row, as a position among the risk table's times."""
+    pools: Segments
+
+    @classmethod
+    def merge(cls, strata: Segments, tick: Ints, ticks: int, pool: Ints) -> "Timeline":
+        """Merge the strata that share a pool. Pools are numbered without gaps."""
+        count = int(pool.max()) + 1
+        if count == strata.count and (pool[1:] > pool[:-1]).all():
+            return cls(strata, pool, np.arange(tick.size), tick, strata)
+        if count == 1:
+            row, used = renumber(tick, ticks)
+            return cls(strata, pool, row, used, Segments(np.zeros(1, np.intp), used.size))
+        row, used = renumber(strata.spread(pool * ticks) + tick, count * ticks)
+        origin = np.arange(count) * ticks
+        pools = Segments(used.searchsorted(origin), used.size)
+        return cls(strata, pool, row, used - pools.spread(origin), pools)
+
+    def total(self, per_entry: Floats) -> Floats:
+        """Add up the entries of each row."""
+        return sum_by(self.row, per_entry, self.pools.length)
+
+    def running(self, per_entry: Floats, initial: Floats | None = None) -> Floats:
+        """Add up the strata's step functions at every row of their pool.
+
+        A stratum's function starts at `initial` (or 0) and takes the value `per_entry` from each
+        of its entries on. The sum changes by one stratum's jump at a time.
+        """
+        jumps = self.total(self.strata.jumps(per_entry, 0.0 if initial is None else initial))
+        if initial is not None:
+            jumps[self.pools.first] += sum_by(self.pool, initial, self.pools.count)
+        return self.pools.cumsum(jumps)
+
+
+def locate(curves: Segments, tick: Ints, ticks: int, passed: Ints) -> Ints:
+    """Find each curve's last position among the first `passed` ticks; -1 if it has none.
+
+    `passed` has one column for each question, and one row or a row for each curve.
+    """
+    origin = np.arange(curves.count) * ticks
+    keys = tick if curves.count == 1 else curves.spread(origin) + tick
+    found = keys.searchsorted(origin[:, None] + passed) - 1
+    return np.where(found >= curves.first[:, None], found, -1)
+
+
+def look_up(values: Floats, position: Ints, initial: float | Floats) -> Floats:
+    """Read step functions at located positions, where -1 means before the first step."""
+    return np.where(position >= 0, values[position], initial)
