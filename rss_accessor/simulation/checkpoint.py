@@ -1,0 +1,95 @@
+"""A run's finished work, in one file that is replaced atomically.
+
+The file is a NumPy `.npz` archive without pickles. `header` is JSON: the format version, the
+run's settings and seed, and the number of blocks done. `totals` holds those blocks' sums.
+"""
+
+import json
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..core.arrays import Floats
+from ..core.errors import CheckpointError
+
+FORMAT_VERSION = 1
+_REMEDY = "It was left as it is. Choose another path, or delete it to start again."
+
+
+@dataclass
+class Progress:
+    """The sums of the first `done` blocks of a run."""
+
+    seed: int
+    done: int
+    totals: Floats
+
+
+class Checkpoint:
+    """The file of a run with the given settings."""
+
+    def __init__(self, path: Any, settings: Mapping[str, Any]) -> None:
+        if not isinstance(path, str | os.PathLike):
+            raise CheckpointError(f"checkpoint must be the path of a file; got {path!r}.")
+        self.path = Path(path).expanduser().resolve()
+        self.settings = json.loads(json.dumps(settings))
+        if self.path.is_dir() or not self.path.parent.is_dir():
+            raise self._error("must be a file in a folder that exists.", "Choose such a path.")
+
+    def load(self, seed: int | None, shape: tuple[int, ...]) -> Progress | None:
+        """Read the finished work, if there is a file. A seed of None accepts the stored one."""
+        if not self.path.exists():
+            return None
+        try:
+            with self.path.open("rb") as file, np.load(file, allow_pickle=False) as archive:
+                header = json.loads(archive["header"].item())
+                version = header["format_version"]
+                if version == FORMAT_VERSION:
+                    stored = dict(header["settings"])
+                    progress = Progress(int(header["seed"]), int(header["done"]), archive["totals"])
+        except Exception as error:  # damage surfaces as almost any kind of error
+            raise self._error(
+                f"is damaged, or is no checkpoint ({type(error).__name__})."
+            ) from error
+        if version != FORMAT_VERSION:
+            raise self._error(
+                f"has format version {version}, and this release reads {FORMAT_VERSION}.",
+                "Upgrade rss-accessor.",
+            )
+        wanted = self.settings | {"seed": progress.seed if seed is None else seed}
+        stored["seed"] = progress.seed
+        differences = [
+            f"{name} was {stored.get(name)!r} and is now {wanted.get(name)!r}"
+            for name in wanted | stored
+            if stored.get(name) != wanted.get(name)
+        ]
+        if differences:
+            raise self._error(f"was made with other settings: {'; '.join(differences)}.")
+        if progress.totals.shape != shape:
+            raise self._error("is damaged: its sums do not fit its settings.")
+        return progress
+
+    def save(self, progress: Progress) -> None:
+        """Write beside the file, then rename: a kill at any moment leaves a whole checkpoint."""
+        header = {
+            "format_version": FORMAT_VERSION,
+            "settings": self.settings,
+            "seed": str(progress.seed),
+            "done": progress.done,
+        }
+        partial = self.path.with_name(self.path.name + ".partial")
+        try:
+            with partial.open("wb") as file:
+                np.savez(file, header=json.dumps(header), totals=progress.totals)
+                file.flush()
+                os.fsync(file.fileno())
+            partial.replace(self.path)
+        except OSError as error:
+            raise self._error(f"cannot be written ({error}).", "Choose another path.") from error
+
+    def _error(self, cause: str, remedy: str = _REMEDY) -> CheckpointError:
+        return CheckpointError(f"The checkpoint {str(self.path)!r} {cause} {remedy}")

@@ -1,0 +1,154 @@
+"""Running blocks of replicates on an executor, reproducibly and in bounded memory.
+
+A block's random numbers depend on the seed, k, m and its number alone, and blocks are added up in
+order. So a cell's result does not depend on the rest of the grid, or on who did the work.
+"""
+
+import os
+import sys
+import time
+from collections import deque
+from collections.abc import Generator, Iterator, Mapping, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import ExitStack, closing
+from dataclasses import dataclass
+from itertools import islice, product
+from typing import Any, Protocol
+
+import numpy as np
+
+from ..core.arguments import entropy, flag, whole
+from ..core.arrays import Floats
+from ..core.errors import InputError
+from .checkpoint import Checkpoint, Progress
+
+# Both sizes decide which random numbers a replicate gets, and so are part of the checkpoint format.
+_BLOCK_UNITS = 2**17
+_BLOCK_CANDIDATES = 2**21
+_SECONDS_BETWEEN_SAVES = 2.0
+
+
+@dataclass(frozen=True)
+class Block:
+    """Some replicates of one design."""
+
+    seed: int
+    k: int
+    m: int
+    number: int
+    replicates: int
+
+    def stream(self, purpose: int) -> np.random.Generator:
+        """A fresh generator, the same for the same block and purpose."""
+        key = (self.k, self.m, self.number, purpose)
+        return np.random.Generator(
+            np.random.PCG64(np.random.SeedSequence(self.seed, spawn_key=key))
+        )
+
+
+class Job(Protocol):
+    """What to do with a block. It is pickled for other processes."""
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The shape of the sums."""
+
+    def __call__(self, block: Block) -> Floats:
+        """Simulate the block, and return sums over its replicates."""
+
+
+class Run:
+    """The arguments that every simulation shares, checked."""
+
+    def __init__(
+        self, replicates: Any, seed: Any, executor: Any, checkpoint: Any, progress: Any
+    ) -> None:
+        self.replicates = whole("replicates", replicates, 2, 2**31 - 1)
+        self._seed = None if seed is None else entropy(seed)
+        if executor is not None and (isinstance(executor, type) or not hasattr(executor, "submit")):
+            raise InputError(
+                "executor must be None, a concurrent.futures executor or a dask.distributed.Client;"
+                f" got {executor!r}."
+            )
+        self._executor, self._checkpoint = executor, checkpoint
+        self._progress = None if progress is None else flag("progress", progress)
+
+    def __call__(
+        self, job: Job, k: Sequence[int], m: Sequence[int], settings: Mapping[str, Any]
+    ) -> Progress:
+        """Do the work that is left; the totals are over k × m × the job's shape."""
+        shape = (len(k), len(m), *job.shape)
+        store, state = None, None
+        if self._checkpoint is not None:
+            store = Checkpoint(self._checkpoint, {**settings, "replicates": self.replicates})
+            state = store.load(self._seed, shape)
+        if state is None:
+            state = Progress(entropy(self._seed), 0, np.zeros(shape))
+            if store is not None:
+                store.save(state)
+
+        blocks = self._blocks(state.seed, k, m)
+        finished = sum(block.k * block.m * block.replicates for block in islice(blocks, state.done))
+        saved_at, saved = -np.inf, state.done
+        with (
+            self._bar(finished, sum(k) * sum(m) * self.replicates) as bar,
+            closing(self._in_order(job, blocks)) as results,
+        ):
+            for block, sums in results:
+                state.totals[k.index(block.k), m.index(block.m)] += sums
+                state.done += 1
+                bar.update(block.k * block.m * block.replicates)
+                if store is not None and time.monotonic() - saved_at > _SECONDS_BETWEEN_SAVES:
+                    store.save(state)
+                    saved_at, saved = time.monotonic(), state.done
+        if store is not None and saved < state.done:
+            store.save(state)
+        return state
+
+    def _blocks(self, seed: int, sizes: Sequence[int], cycles: Sequence[int]) -> Iterator[Block]:
+        for k, m in product(sizes, cycles):
+            # NumPy adds up a single column in another order, so no block has one replicate.
+            step = max(min(_BLOCK_UNITS // (k * max(m, 8)), _BLOCK_CANDIDATES // (k * k * m)), 2)
+            for number, start in enumerate(range(0, self.replicates - 1, step)):
+                left = self.replicates - start
+                yield Block(seed, k, m, number, left if left <= step + 1 else step)
+
+    def _in_order(
+        self, job: Job, blocks: Iterator[Block]
+    ) -> Generator[tuple[Block, Floats], None, None]:
+        """Keep the workers fed, with only a few blocks waiting."""
+        with ExitStack() as stack:
+            executor = self._executor
+            if executor is None:
+                executor = stack.enter_context(ThreadPoolExecutor(_cores()))
+            workers = getattr(executor, "_max_workers", 64)
+            if hasattr(executor, "get_executor"):  # a Dask client, whose cluster may yet grow
+                workers = max(sum(executor.nthreads().values()), workers)
+                executor = executor.get_executor(pure=False)
+            pending: deque[tuple[Block, Future[Floats]]] = deque()
+            stack.callback(lambda: [future.cancel() for _, future in pending])
+            while True:
+                for block in islice(blocks, 4 * workers - len(pending)):
+                    pending.append((block, executor.submit(job, block)))
+                if not pending:
+                    return
+                block, future = pending.popleft()
+                yield block, future.result()
+
+    def _bar(self, finished: int, total: int) -> Any:
+        from tqdm.auto import tqdm  # it probes for notebook widgets when it is imported
+
+        watched = "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
+        return tqdm(
+            desc="Simulating",
+            total=total,
+            initial=finished,
+            unit=" units",
+            unit_scale=True,
+            disable=not (watched if self._progress is None else self._progress),
+            delay=0 if self._progress else 1,
+        )
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -1,0 +1,122 @@
+"""The axes of a grid, checked before any work is done."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..core.arguments import number, whole, within_memory
+from ..core.arrays import Floats
+from ..core.errors import InputError
+from ..core.sampling import MAX_SET_SIZE
+from .populations import Population, check_censoring
+
+SURVIVAL_LEVELS = (0.75, 0.5, 0.25, 0.1)
+MAX_CELLS = 1_000_000
+_MAX_UNITS = 100_000
+_MAX_CANDIDATES = 2_000_000
+_EXTREME = 1e-6
+
+
+def axis(name: str, values: Any, check: Callable[[str, Any], Any]) -> list[Any]:
+    """One value or several, each checked, in the order given."""
+    if not pd.api.types.is_list_like(values) or getattr(values, "ndim", 1) == 0:
+        values = [values]
+    if hasattr(values, "__len__"):
+        within_memory(f"The axis {name}", len(values), "Use fewer values.", MAX_CELLS)
+    checked = [check(name, value) for value in values]
+    if not checked:
+        raise InputError(f"{name} is empty. Give at least one value.")
+    repeated = pd.Index(checked).duplicated()
+    if repeated.any():
+        raise InputError(
+            f"{name} has the value {checked[int(repeated.argmax())]!r} more than once. "
+            "Give each value once."
+        )
+    return checked
+
+
+def decimal_axis(name: str, values: Any, check: Callable[[str, Any], float]) -> list[float]:
+    """An axis rounded to 12 digits, so that 3 × 0.1 can be selected as 0.3."""
+
+    def rounded(name: str, value: Any) -> float:
+        return check(name, float(f"{number(name, value, ends='[]'):.12g}"))
+
+    return axis(name, values, rounded)
+
+
+def set_sizes(k: Any) -> list[int]:
+    """The axis k."""
+    return axis("k", k, lambda name, value: whole(name, value, 1, MAX_SET_SIZE))
+
+
+def design_axes(k: Any, m: Any) -> dict[str, list[Any]]:
+    """The axes k and m of a simulation."""
+    axes = {"k": set_sizes(k), "m": axis("m", m, lambda name, value: whole(name, value, 2))}
+    size, cycles = max(axes["k"]), max(axes["m"])
+    if size * cycles > _MAX_UNITS or size * size * cycles > _MAX_CANDIDATES:
+        raise InputError(
+            f"One replicate with k={size} and m={cycles:,} is too large: the limits are "
+            f"{_MAX_UNITS:,} units followed and {_MAX_CANDIDATES:,} ranked. Lower m, or use "
+            "relative_efficiency, which is exact for large samples."
+        )
+    return axes
+
+
+def model_axes(population: Population, rho: Any, censoring: Any) -> dict[str, list[Any]]:
+    """The axes rho and censoring."""
+    return {
+        "rho": decimal_axis("rho", rho, population._check_rho),
+        "censoring": decimal_axis("censoring", censoring, check_censoring),
+    }
+
+
+def check_hazard_ratio(name: str, value: Any) -> float:
+    """Return a hazard ratio."""
+    return number(name, value, 0.05, 20, "[]")
+
+
+def check_size(axes: Mapping[str, Sequence[Any]]) -> None:
+    """Refuse a grid that is too large to hold."""
+    cells = math.prod(map(len, axes.values()))
+    shape = " × ".join(f"{len(values):,} {name}" for name, values in axes.items())
+    within_memory(f"A grid of {shape}", cells, "Split it into several runs.", MAX_CELLS)
+
+
+def survival_levels(survival: Any, times: Any) -> list[float] | None:
+    """The axis of survival levels, or None if times are given in its place."""
+    if times is None:
+        return decimal_axis(
+            "survival",
+            SURVIVAL_LEVELS if survival is None else survival,
+            lambda name, value: number(name, value, _EXTREME, 1 - _EXTREME, "[]"),
+        )
+    if survival is not None and survival is not SURVIVAL_LEVELS:
+        raise InputError("Give survival or times, not both: each fixes the other.")
+    return None
+
+
+@dataclass(frozen=True)
+class Horizon:
+    """The times of a grid, and the population's survival at them."""
+
+    times: Floats
+    survival: Floats
+
+    @classmethod
+    def of(cls, population: Population, survival: Any, times: Any) -> "Horizon":
+        """From either of the two."""
+        lifetime, levels = population._lifetime, survival_levels(survival, times)
+        if levels is not None:
+            return cls(lifetime.time_at(levels), np.array(levels))
+        given = np.array(decimal_axis("times", times, lambda name, value: number(name, value, 0)))
+        first, last = lifetime.time_at([1 - _EXTREME, _EXTREME])
+        if given.min() < first or given.max() > last:
+            raise InputError(
+                f"times must lie from {first:.4g} to {last:.4g}, where the population's survival "
+                f"is neither 1 nor 0; got {given[(given < first) | (given > last)][0]:g}."
+            )
+        return cls(given, lifetime.survival(given))

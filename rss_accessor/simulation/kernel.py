@@ -1,0 +1,110 @@
+"""Batches of rank-average curves at a few times, from one sort and a few table look-ups.
+
+A unit is one *key*: the bits of its duration, shifted, with 1 in the freed bit if it is censored.
+Keys sort as durations do, with events first among ties, and the smaller of a lifetime's key and a
+censoring time's is the observation. In a sorted row the j-th unit's factor depends on j alone
+(tied events telescope), so the product over eight units is one look-up by their byte of flags.
+"""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..core.arrays import Bools, Floats, ratio
+from ..core.intervals import Estimate
+from ..core.method import small_sample_factor
+from ..core.risk_table import TIE_TOLERANCE
+
+Keys = NDArray[np.uint64]
+_PADDING = np.iinfo(np.uint64).max
+
+
+def encode(time: Floats, censored: bool | Bools) -> Keys:
+    """The keys of durations, none of which may be −0.0."""
+    keys = time.view(np.uint64) << np.uint64(1)
+    if censored is not False:
+        keys |= censored
+    return keys
+
+
+def padded(keys: Keys) -> Keys:
+    """Rows filled up to whole bytes of flags, with units that are never reached."""
+    length = keys.shape[-1]
+    rows = np.full((*keys.shape[:-1], length + -length % 8), _PADDING)
+    rows[..., :length] = keys
+    return rows
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Sorted samples: padded keys over ranks × replicates × units."""
+
+    keys: Keys
+    m: int
+    events: NDArray[np.uint8]
+
+    @classmethod
+    def sorting(cls, keys: Keys, m: int) -> "Batch":
+        """Sort padded keys in place."""
+        keys.sort(axis=-1)
+        return cls(keys, m, ~np.packbits(keys.astype(np.uint8) & 1))
+
+    def censored_fraction(self) -> float:
+        """The fraction censored, added up over the replicates."""
+        k, replicates, _ = self.keys.shape
+        return replicates - int(np.bitwise_count(self.events).sum()) / (k * self.m)
+
+    def curves(self, times: Floats) -> tuple[Estimate, Bools]:
+        """The estimates (times × replicates), and which lie past their sample's follow-up."""
+        k, replicates, width = self.keys.shape
+        counted = np.stack(
+            [np.packbits(self.keys <= key) for key in encode(times * (1 + TIE_TOLERANCE), True)]
+        )
+        counted &= self.events
+        by_byte = np.moveaxis(counted.reshape(times.size, k, replicates, -1), -1, 0)
+        index = np.add(by_byte, np.arange(0, 32 * width, 256).reshape(-1, 1, 1, 1), order="C")
+        factors, terms = _tables(self.m)
+        by_rank = factors.take(index).prod(axis=0)
+        greenwood = terms.take(index).sum(axis=0)
+
+        before = encode(times * (1 - TIE_TOLERANCE), False)
+        ended = self.keys[..., self.m - 1] < before[:, None, None]
+        value = by_rank.sum(axis=1) / k
+        variance = (by_rank * by_rank * greenwood).sum(axis=1) / k**2
+        informative = np.zeros_like(value)
+        flat = (variance == 0).any(axis=0)
+        if flat.any():
+            informative[:, flat] = self._informative(flat, before, value[:, flat] == 0)
+        estimate = Estimate(
+            value=value,
+            variance=variance,
+            unresolved=(by_rank * ended).sum(axis=1) / k,
+            inflation=small_sample_factor(np.array(k * self.m), np.array(k)),
+            informative=informative,
+            is_ranked=np.full(value.shape, k > 1),
+        )
+        return estimate, ended.all(axis=1) & (value > 0)
+
+    def _informative(self, chosen: Bools, before: Keys, exhausted: Bools) -> Floats:
+        """As `Readout.informative`, for the few replicates that need it."""
+        keys = self.keys[:, chosen, : self.m]
+        k, censored = len(keys), (keys & np.uint64(1)).astype(bool)
+        lost = np.array([(censored & (keys < key)).sum(axis=(0, 2)) for key in before])
+        last_mass = np.where(censored, 1.0, 1 - 1 / np.arange(self.m, 0, -1))[..., :-1].prod(
+            axis=-1
+        )
+        return np.where(exhausted, k / last_mass.max(axis=0), k * self.m - lost)
+
+
+@lru_cache(maxsize=4)
+def _tables(m: int) -> tuple[Floats, Floats]:
+    """For each byte of a row and each of its 256 values: Π (1 − 1/R), and Σ 1 / (R (R − 1))."""
+    at_risk = np.arange(m, m % -8, -1.0).reshape(-1, 8, 1)
+    factors, terms = np.ones((len(at_risk), 1)), np.zeros((len(at_risk), 1))
+    for bit in range(7, -1, -1):  # the first unit is the highest bit
+        r = at_risk[:, bit]
+        factors = np.hstack([factors, factors * ratio(r - 1, r)])
+        terms = np.hstack([terms, terms + ratio(1.0, r * (r - 1))])
+    return factors.ravel(), terms.ravel()

@@ -1,0 +1,240 @@
+"""Model populations: a lifetime distribution, a way of ranking and a way of censoring."""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from ..core.arguments import choice, generator, number, within_memory
+from ..core.arrays import Floats
+from ..core.errors import InputError
+from ..core.sampling import cycles_of, set_plan
+from .lifetime import Censoring, Lifetime
+from .ranking_models import AddedNoise, NormalScore, RankingModel
+
+CENSORING_RULES = ("exact", "nominal")
+
+
+class Population(ABC):
+    """What the populations share. It is not meant to be subclassed outside the package."""
+
+    def sample(
+        self,
+        k: int,
+        m: Any,
+        rho: float,
+        censoring: float = 0.0,
+        seed: Any = None,
+        *,
+        censoring_rule: str = "exact",
+    ) -> pd.DataFrame:
+        """Simulate one ranked set sample, ready for `df.rss`.
+
+        Args:
+            k: The set size.
+            m: The number of cycles, or one count for each rank.
+            rho: The quality of the ranking, from 0 (random) to 1 (perfect).
+            censoring: The fraction censored, below 1.
+            seed: A whole number or a NumPy generator.
+            censoring_rule: As in `simulate`.
+
+        Returns:
+            Columns `duration, event, rank, cycle`.
+
+        Examples:
+            >>> rss.Weibull(shape=2).sample(k=3, m=2, rho=0.9, seed=1)["rank"].tolist()
+            [1, 2, 3, 1, 2, 3]
+        """
+        cycles, rho, rng = cycles_of(k, m), self._check_rho("rho", rho), generator(seed)
+        censor = self._censoring(check_censoring("censoring", censoring), censoring_rule)
+        most = int(cycles.max())
+        within_memory("The sample", most * cycles.size**2, "Lower k or m.")
+        cycle, rank = set_plan(cycles)
+        lifetime = self._ranking(self._lifetime).draw(rng, cycles.size, 1, most)(rho)[
+            rank, 0, cycle
+        ]
+        follow_up = censor.times(rng.standard_exponential(rank.size))
+        return pd.DataFrame(
+            {
+                "duration": np.minimum(lifetime, follow_up),
+                "event": (lifetime <= follow_up).astype(np.int64),
+                "rank": rank + 1,
+                "cycle": cycle + 1,
+            }
+        )
+
+    @cached_property
+    def _lifetime(self) -> Lifetime:
+        return Lifetime(self._distribution())
+
+    @abstractmethod
+    def _distribution(self) -> Any:
+        """The frozen SciPy distribution of lifetimes."""
+
+    def _ranking(self, lifetime: Lifetime) -> RankingModel:
+        """The population's way of ranking, applied to its own lifetimes or a second group's."""
+        return AddedNoise(lifetime)
+
+    def _check_rho(self, name: str, rho: Any) -> float:
+        return number(name, rho, 0, 1, "[]")
+
+    def _censoring(self, fraction: float, rule: str) -> Censoring:
+        choice("censoring_rule", rule, CENSORING_RULES)
+        return self._some_censoring(fraction, rule) if fraction else Censoring()
+
+    def _some_censoring(self, fraction: float, rule: str) -> Censoring:
+        return Censoring.exponential(self._lifetime, fraction, rule)
+
+    def _fingerprint(self) -> dict[str, Any]:
+        """What tells apart, in a checkpoint, two distributions that have one name."""
+        return {"quartiles": [f"{time:.6g}" for time in self._lifetime.time_at([0.75, 0.5, 0.25])]}
+
+    def _store(self, **checked: float) -> None:
+        for name, value in checked.items():
+            object.__setattr__(self, name, value)
+
+
+@dataclass(frozen=True)
+class LogNormalAFT(Population):
+    """The paper's accelerated failure time model, X = exp(mu − beta Z + ε), ε ~ N(0, sigma²).
+
+    Sets are ranked on a normal concomitant, and censoring is exponential.
+
+    Args:
+        mu: The mean of log X.
+        beta: The effect of the standard normal covariate Z.
+        sigma: The standard deviation of ε.
+        rho_scale: `"log"` takes rho as the concomitant's correlation with log X. `"pearson"` takes
+            it as that with X, which cannot exceed Z's own: 0.471 for the defaults.
+    """
+
+    mu: float = 0.0
+    beta: float = 1.5
+    sigma: float = 0.4
+    rho_scale: str = "log"
+
+    def __post_init__(self) -> None:
+        self._store(
+            mu=number("mu", self.mu, -100, 100, "[]"),
+            beta=number("beta", self.beta, -7, 7, "[]"),
+            sigma=number("sigma", self.sigma, 0, 7, "[]"),
+        )
+        choice("rho_scale", self.rho_scale, ("log", "pearson"))
+        if self._spread == 0:
+            raise InputError("beta and sigma are both 0, so lifetimes do not vary. Raise one.")
+
+    @property
+    def _spread(self) -> float:
+        return math.hypot(self.beta, self.sigma)
+
+    @property
+    def _stretch(self) -> float:
+        if self.rho_scale == "log":
+            return 1.0
+        return math.sqrt(math.expm1(self._spread**2)) / self._spread
+
+    def _distribution(self) -> Any:
+        return stats.lognorm(self._spread, scale=math.exp(self.mu))
+
+    def _ranking(self, lifetime: Lifetime) -> RankingModel:
+        at_score = self._at_score if lifetime.hazard_ratio == 1 else lifetime.at_score
+        return NormalScore(at_score, self._stretch)
+
+    def _at_score(self, z: Floats) -> Floats:
+        return np.exp(self.mu + self._spread * z)
+
+    def _check_rho(self, name: str, rho: Any) -> float:
+        value = super()._check_rho(name, rho)
+        ceiling = abs(self.beta) / (self._spread * self._stretch)
+        if self.rho_scale == "pearson" and value > ceiling:
+            raise InputError(
+                f"{name} must be in [0, {math.floor(ceiling * 1e4) / 1e4}] on the Pearson scale, "
+                f"whose ceiling is the covariate's own correlation with X; got {value:g}. "
+                "Use rho_scale='log' for values up to 1."
+            )
+        return value
+
+
+@dataclass(frozen=True)
+class Weibull(Population):
+    """Lifetimes with S(t) = exp(−(t / scale)^shape), ranked as in `DellClutter`.
+
+    Censoring is Weibull with the same shape, and is exact under either rule.
+    """
+
+    shape: float = 1.0
+    scale: float = 1.0
+
+    def __post_init__(self) -> None:
+        self._store(
+            shape=number("shape", self.shape, 0.1, 100, "[]"),
+            scale=number("scale", self.scale, 1e-50, 1e50, "[]"),
+        )
+
+    def _distribution(self) -> Any:
+        if self.shape == 1:  # the same distribution, drawn three times as fast
+            return stats.expon(scale=self.scale)
+        return stats.weibull_min(self.shape, scale=self.scale)
+
+    def _some_censoring(self, fraction: float, rule: str) -> Censoring:
+        return Censoring(self.scale * ((1 - fraction) / fraction) ** (1 / self.shape), self.shape)
+
+
+@dataclass(frozen=True, repr=False)
+class DellClutter(Population):
+    """Any lifetime distribution, ranked on the lifetime plus normal noise.
+
+    rho is the correlation of that sum with the lifetime. Censoring is exponential.
+
+    Args:
+        distribution: A frozen continuous SciPy distribution with no negative values and a finite
+            variance, such as `scipy.stats.gamma(2)`.
+    """
+
+    distribution: Any
+
+    def __post_init__(self) -> None:
+        if not isinstance(getattr(self.distribution, "dist", None), stats.rv_continuous):
+            raise InputError(
+                "DellClutter needs a frozen continuous SciPy distribution, such as "
+                f"scipy.stats.gamma(2); got {type(self.distribution).__name__}."
+            )
+        lowest = self.distribution.support()[0]
+        if np.ndim(lowest) or np.isnan(lowest):
+            raise InputError(f"{self!r} needs one valid value for each parameter. Correct them.")
+        if lowest < 0:
+            raise InputError(f"{self!r} has negative values. Choose a distribution of lifetimes.")
+        if not 0 < self._lifetime.deviation < np.inf:
+            raise InputError(
+                f"{self!r} has no finite variance, so a correlation rho does not exist. "
+                "Choose a lighter tail."
+            )
+
+    def __repr__(self) -> str:
+        frozen = self.distribution
+        given = [str(value) for value in frozen.args]
+        given += [f"{name}={value}" for name, value in sorted(frozen.kwds.items())]
+        return f"DellClutter({frozen.dist.name}({', '.join(given)}))"
+
+    def _distribution(self) -> Any:
+        return self.distribution
+
+
+def check_population(population: Any) -> Population:
+    """Return `population` if it is one."""
+    if not isinstance(population, Population):
+        raise InputError(
+            "population must be rss.LogNormalAFT(), rss.Weibull() or rss.DellClutter(distribution);"
+            f" got a {type(population).__name__}. For a table, use df.rss.simulate(...)."
+        )
+    return population
+
+
+def check_censoring(name: str, fraction: Any) -> float:
+    """Return a fraction censored."""
+    return number(name, fraction, 0, 1, "[)")

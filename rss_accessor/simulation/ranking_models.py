@@ -1,0 +1,96 @@
+"""How a set is ranked: by a concomitant W that has the correlation rho with the lifetime.
+
+Samples are arrays over ranks × replicates × cycles. Rank 1 is the unit expected to fail first.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from scipy import interpolate, special
+
+from ..core.arrays import Floats
+from .lifetime import Lifetime, normal_nodes
+
+
+class RankingModel(Protocol):
+    """The two things that simulation and theory need to know."""
+
+    def draw(
+        self, rng: np.random.Generator, k: int, replicates: int, m: int
+    ) -> Callable[[float], Floats]:
+        """Draw once, and return the function from rho to the measured units' lifetimes."""
+
+    def position(self, rho: float) -> Callable[[Floats, Floats], Floats]:
+        """Return the function from a lifetime's normal score and a normal error to G(W)."""
+
+
+def uniform_order_statistics(rng: np.random.Generator, k: int, replicates: int, m: int) -> Floats:
+    """The r-th smallest of k uniforms is Beta(r, k − r + 1): one draw a set, not k."""
+    return np.stack([rng.beta(r, k - r + 1, (replicates, m)) for r in range(1, k + 1)])
+
+
+@dataclass(frozen=True)
+class NormalScore:
+    """W and the lifetime's normal score are bivariate normal."""
+
+    at_score: Callable[[Floats], Floats]
+    stretch: float = 1.0
+    """The correlation of the two, for each unit of rho."""
+
+    def draw(
+        self, rng: np.random.Generator, k: int, replicates: int, m: int
+    ) -> Callable[[float], Floats]:
+        concomitant = special.ndtri(uniform_order_statistics(rng, k, replicates, m))
+        error = rng.standard_normal(concomitant.shape)
+        return lambda rho: self.at_score(self._mix(rho, concomitant, error))
+
+    def position(self, rho: float) -> Callable[[Floats, Floats], Floats]:
+        return lambda score, error: special.ndtr(self._mix(rho, score, error))
+
+    def _mix(self, rho: float, signal: Floats, error: Floats) -> Floats:
+        correlation = min(rho * self.stretch, 1.0)
+        return correlation * signal + np.sqrt(1 - correlation**2) * error
+
+
+@dataclass(frozen=True)
+class AddedNoise:
+    """Dell and Clutter's model: W is the lifetime plus normal noise of variance Var X (ρ⁻² − 1)."""
+
+    lifetime: Lifetime
+
+    def draw(
+        self, rng: np.random.Generator, k: int, replicates: int, m: int
+    ) -> Callable[[float], Floats]:
+        candidates = self.lifetime.draw(rng, (k, replicates, m, k))
+        error = rng.standard_normal(candidates.shape)
+        rank = np.arange(k)
+
+        def lifetimes(rho: float) -> Floats:
+            chosen = self._concomitant(rho, candidates, error).argsort(axis=-1)[rank, :, :, rank]
+            return np.take_along_axis(candidates, chosen[..., None], axis=-1)[..., 0]
+
+        return lifetimes
+
+    def position(self, rho: float) -> Callable[[Floats, Floats], Floats]:
+        if rho in (0, 1):
+            return lambda score, error: special.ndtr(rho * score + (1 - rho) * error)
+        # G is tabulated where the lifetime and the noise are at equal quantiles, which resolves
+        # both of their scales, and is interpolated as a normal score, which is nearly straight.
+        time, weight = self.lifetime.nodes
+        z, _ = normal_nodes(time.size)
+        knots = np.unique(self._concomitant(rho, time[::10], z[::10]))
+        gaps = (knots[:, None] - rho * time) / (np.sqrt(1 - rho**2) * self.lifetime.deviation)
+        below = (special.ndtr(gaps) * weight).sum(axis=1)
+        curve = interpolate.PchipInterpolator(knots, special.ndtri(below.clip(1e-16, 1 - 1e-16)))
+
+        def position(score: Floats, error: Floats) -> Floats:
+            concomitant = self._concomitant(rho, self.lifetime.at_score(score), error)
+            return special.ndtr(curve(concomitant.clip(knots[0], knots[-1])))
+
+        return position
+
+    def _concomitant(self, rho: float, time: Floats, error: Floats) -> Floats:
+        """W times rho, which ranks the same and exists at rho = 0."""
+        return rho * time + np.sqrt(1 - rho**2) * self.lifetime.deviation * error

@@ -1,0 +1,137 @@
+"""Monte Carlo grids of the size and power of the log-rank tests."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..core.arguments import number
+from ..core.arrays import Floats
+from ..core.design import Design
+from ..core.logrank import logrank
+from ..core.risk_table import RiskTable
+from ..core.scores import METHODS, Weight
+from . import grid, results
+from .engine import Block, Run
+from .lifetime import Censoring, Lifetime
+from .populations import Population, check_population
+
+
+@dataclass(frozen=True)
+class RejectionJob:
+    """Count rejections over rho × censoring × hazard ratio × method.
+
+    Each replicate is a subgroup of one risk table, so these are the accessor's own tests.
+    """
+
+    population: Population
+    rho: list[float]
+    rho_other: float | None
+    censors: list[Censoring]
+    hazard_ratio: list[float]
+    follow_up: float
+    weight: Weight
+    alpha: float
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return len(self.rho), len(self.censors), len(self.hazard_ratio), len(METHODS)
+
+    def __call__(self, block: Block) -> Floats:
+        k, m, replicates, population = block.k, block.m, block.replicates, self.population
+        replicate, group, rank = np.indices((replicates, 2, k)).reshape(3, -1)
+        design = Design.of(
+            replicate, group, 2 * replicate + group, rank, np.full(rank.size, m * 1.0)
+        )
+        stratum = np.arange(rank.size).repeat(m)
+        first = population._ranking(population._lifetime).draw(block.stream(0), k, replicates, m)
+        exponential = block.stream(1).standard_exponential(stratum.size)
+
+        rejected = np.empty(self.shape)
+        for h, hazard_ratio in enumerate(self.hazard_ratio):
+            model = population._ranking(Lifetime(population._lifetime.distribution, hazard_ratio))
+            second = model.draw(block.stream(2), k, replicates, m)
+            for r, rho in enumerate(self.rho):
+                both = first(rho), second(rho if self.rho_other is None else self.rho_other)
+                lifetime = np.moveaxis(np.array(both), 2, 0).ravel()
+                for c, censor in enumerate(self.censors):
+                    end = np.minimum(censor.times(exponential), self.follow_up)
+                    table = RiskTable.from_units(
+                        np.minimum(lifetime, end), lifetime <= end, stratum, design
+                    )
+                    rejected[r, c, h] = [
+                        np.count_nonzero(logrank(table, self.weight, method).p_value < self.alpha)
+                        for method in METHODS
+                    ]
+        return rejected
+
+
+def simulate_tests(
+    population: Population,
+    *,
+    k: Any,
+    m: Any,
+    rho: Any,
+    censoring: Any,
+    hazard_ratio: Any,
+    rho_other: float | None = None,
+    replicates: int = 10_000,
+    alpha: float = 0.05,
+    weights: str = "logrank",
+    p: float = 0,
+    q: float = 0,
+    follow_up: float | None = None,
+    censoring_rule: str = "exact",
+    seed: Any = None,
+    executor: Any = None,
+    checkpoint: Any = None,
+    progress: bool | None = None,
+) -> xr.Dataset:
+    """Simulate two groups of m cycles each, and count how often each log-rank method rejects.
+
+    `weights`, `p` and `q` are those of `df.rss.logrank`; the arguments not listed here are those of
+    `simulate`. Both groups have the censoring distribution that censors `censoring` of the first.
+
+    Args:
+        hazard_ratio: The powers to which the population's survival is raised in the second group.
+        rho_other: The quality of the ranking in the second group; by default `rho`.
+        alpha: The level of the tests.
+        follow_up: A time at which every unit still at risk is censored as well.
+
+    Returns:
+        `rejection_rate` and `rejection_rate_se` over `k, m, rho, censoring, hazard_ratio, test`.
+            All three tests see the same ranked samples; `"srs"` ignores their ranks.
+    """
+    axes = grid.design_axes(k, m) | grid.model_axes(check_population(population), rho, censoring)
+    axes["hazard_ratio"] = grid.decimal_axis("hazard_ratio", hazard_ratio, grid.check_hazard_ratio)
+    axes["test"] = list(METHODS)
+    grid.check_size(axes)
+    run = Run(replicates, seed, executor, checkpoint, progress)
+    job = RejectionJob(
+        population,
+        axes["rho"],
+        None if rho_other is None else population._check_rho("rho_other", rho_other),
+        [population._censoring(fraction, censoring_rule) for fraction in axes["censoring"]],
+        axes["hazard_ratio"],
+        np.inf if follow_up is None else number("follow_up", follow_up, 0),
+        Weight(weights, p, q),
+        number("alpha", alpha, 0, 1),
+    )
+    about = {
+        "population": repr(population),
+        "censoring_rule": censoring_rule,
+        "rho_other": job.rho_other,
+        "follow_up": None if follow_up is None else job.follow_up,
+        "alpha": job.alpha,
+        "weights": weights,
+        "p": float(p),
+        "q": float(q),
+    }
+    state = run(job, axes["k"], axes["m"], axes | about | population._fingerprint())
+    rate = state.totals / run.replicates
+    return results.labelled(
+        axes,
+        {"rejection_rate": rate, "rejection_rate_se": np.sqrt(rate * (1 - rate) / run.replicates)},
+        about | {"replicates": run.replicates, "seed": state.seed},
+    )
