@@ -1,0 +1,31 @@
+"""What the docstring examples and the tests share."""
+
+import os
+
+os.environ["MPLBACKEND"] = "Agg"
+
+import pandas as pd
+import pytest
+from hypothesis import HealthCheck, settings
+
+import rss_accessor as rss
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    max_examples=40,
+    suppress_health_check=[HealthCheck.too_slow],
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def _names_for_examples(doctest_namespace):
+    doctest_namespace.update(pd=pd, rss=rss)
+
+
+@pytest.fixture
+def trial():
+    return rss.datasets.trial()

@@ -1,0 +1,45 @@
+"""Survival analysis under ranked set sampling, native to pandas and xarray.
+
+Importing the package registers `DataFrame.rss` and `Dataset.rss`. The public interface is those
+accessors, the names in `__all__`, and `import rss_accessor.dask`; every other module is private.
+"""
+
+from . import datasets
+from .core.errors import (
+    CheckpointError,
+    DataWarning,
+    DesignWarning,
+    FollowUpWarning,
+    InputError,
+    RSSWarning,
+)
+from .frame import accessor as _frame_accessor  # noqa: F401
+from .simulation import accessor as _dataset_accessor  # noqa: F401
+from .simulation.curves import paper_grid, simulate
+from .simulation.planning import recommend_design, sample_size
+from .simulation.populations import DellClutter, LogNormalAFT, Weibull
+from .simulation.rejection import simulate_tests
+from .simulation.results import load_dataset
+from .simulation.theory import relative_efficiency
+from .version import __version__
+
+__all__ = [
+    "CheckpointError",
+    "DataWarning",
+    "DellClutter",
+    "DesignWarning",
+    "FollowUpWarning",
+    "InputError",
+    "LogNormalAFT",
+    "RSSWarning",
+    "Weibull",
+    "__version__",
+    "datasets",
+    "load_dataset",
+    "paper_grid",
+    "recommend_design",
+    "relative_efficiency",
+    "sample_size",
+    "simulate",
+    "simulate_tests",
+]

@@ -1,0 +1,1 @@
+"""Private: the pandas layer. It reads columns into arrays and labels the results."""

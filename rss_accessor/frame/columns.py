@@ -1,0 +1,170 @@
+"""Finding a column by name, and saying what is wrong with it."""
+
+import difflib
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..core.arrays import Bools, Floats, Ints
+from ..core.errors import InputError
+
+_SHOWN = 3
+
+
+@dataclass(frozen=True)
+class Column:
+    """A column in one of its roles."""
+
+    role: str
+    series: pd.Series
+    repeats: Floats | None = None
+    """For a tally of a larger frame: how many of its rows each row stands for."""
+
+    @property
+    def name(self) -> Hashable:
+        """The column's name in the user's frame."""
+        return self.series.name
+
+    @property
+    def title(self) -> str:
+        """The column as messages name it."""
+        return f"Column {self.name!r} ({self.role})"
+
+    def rows(self, chosen: Bools) -> int:
+        """How many of the user's rows are chosen."""
+        return int(chosen.sum() if self.repeats is None else self.repeats[chosen].sum())
+
+    def error(self, bad: Bools, cause: str, remedy: str) -> InputError:
+        """An error that names the column, the cause, a few offending rows and the remedy."""
+        shown = self.series.iloc[bad.nonzero()[0][:_SHOWN]]
+        if self.repeats is None:
+            examples = [f"row {plain(label)!r} has {plain(x)!r}" for label, x in shown.items()]
+        else:
+            examples = list(dict.fromkeys(repr(plain(x)) for x in shown))
+        count = self.rows(bad)
+        where = f"in {count:,} {'row' if count == 1 else 'rows'} ({', '.join(examples)})"
+        return InputError(f"{self.title} {cause} {where}. {remedy}")
+
+    def distinct(self, sort: bool = False) -> tuple[Ints, pd.Index]:
+        """Each row's code (−1 if it is missing) and the values that occur."""
+        series = self.series
+        if isinstance(series.dtype, pd.ArrowDtype) and hasattr(
+            series.dtype.pyarrow_dtype, "value_type"
+        ):
+            series = series.astype(object)
+        try:
+            return series.factorize(sort=sort)
+        except TypeError as error:
+            raise InputError(
+                f"{self.title} holds values that cannot be compared with each other ({error}). "
+                "Give it one plain type, for instance with .astype(str)."
+            ) from None
+
+
+def plain(value: Any) -> Any:
+    """A NumPy scalar as the Python one, which prints better."""
+    if isinstance(value, tuple):
+        return tuple(map(plain, value))
+    return value.item() if isinstance(value, np.number | np.bool_ | np.str_) else value
+
+
+def text(value: Any) -> str:
+    """A value as text, without the spaces or byte-order mark around it. SAS files give bytes."""
+    string = value.decode("utf-8", "replace") if isinstance(value, bytes) else str(value)
+    return string.replace("\ufeff", "").replace("\u200b", "").strip()
+
+
+def matches(frame: pd.DataFrame, name: Hashable) -> list[Hashable]:
+    """The columns called `name`; failing that, those that differ in case or spaces alone."""
+    labels = frame.columns.tolist()
+    exact = [label for label in labels if label == name]
+    return exact or [label for label in labels if _key(label) == _key(name)]
+
+
+def find(frame: pd.DataFrame, role: str, name: Any) -> Hashable:
+    """The label of the one column, or index level, that `name` means."""
+    if not pd.api.types.is_hashable(name) or name is None:
+        raise InputError(
+            f"{role} must be the name of one column; got a {type(name).__name__}. "
+            "Add the values to the frame with .assign(...), and give that name."
+        )
+    found = matches(frame, name)
+    if len(found) > 1:
+        raise InputError(
+            f"Column {name!r} ({role}) occurs {len(found)} times, as {found}. "
+            "Drop or rename all but one."
+        )
+    if not found:
+        if name in frame.index.names:
+            return name
+        raise InputError(f"The frame has no column {name!r} ({role}). {_why(frame, role, name)}")
+    # read_csv and read_excel rename the second of two equal headers.
+    if role in ("duration", "event", "rank", "group") and f"{found[0]}.1" in frame.columns:
+        raise InputError(
+            f"Column {name!r} ({role}) seems to occur twice in the file: the frame also has "
+            f"'{found[0]}.1'. Drop or rename one of them."
+        )
+    return found[0]
+
+
+def column(frame: pd.DataFrame, role: str, name: Any, repeats: Floats | None = None) -> Column:
+    """The column, or index level, that `name` means."""
+    label = find(frame, role, name)
+    if label in frame.columns:
+        return Column(role, frame[label], repeats)
+    return Column(role, frame.index.get_level_values(label).to_series(index=frame.index), repeats)
+
+
+def wholly_empty(frame: pd.DataFrame) -> Bools:
+    """Whether each row holds nothing but missing values and blank text."""
+    empty = np.ones(len(frame), bool)
+    for position in range(frame.shape[1]):
+        rows = empty.nonzero()[0]
+        values = frame.iloc[rows, position]
+        blank = values.isna().to_numpy()
+        if values.dtype.kind in "OSU":
+            blank = blank | np.array([text(value) == "" for value in values], bool)
+        empty[rows] = blank
+    return empty
+
+
+def _key(label: Any) -> str:
+    # A byte-order mark that was read as Latin-1 shows as three letters.
+    return text(label).removeprefix("ï»¿").strip('"').casefold()
+
+
+def _why(frame: pd.DataFrame, role: str, name: Hashable) -> str:
+    """The likeliest reason that a column is absent, with its remedy."""
+    labels = frame.columns.tolist()
+    if isinstance(frame.columns, pd.MultiIndex):
+        return "Its header has several levels: flatten them, or give the name as a tuple."
+    if any("\x00" in str(label) or str(label).startswith(("ÿþ", "þÿ")) for label in labels):
+        return "The file looks like UTF-16: read it with encoding='utf-16'."
+    top = [labels, *frame.head(10).reset_index().astype(object).to_numpy().tolist()]
+    for line, cells in enumerate(top):
+        for separator in (";", "\t", "|", ","):
+            if any(
+                separator in text(cell) and _key(name) in map(_key, text(cell).split(separator))
+                for cell in cells
+            ):
+                skip = ", and skiprows= for the lines above the header" if line else ""
+                return f"Its columns were not split: read the file with sep={separator!r}{skip}."
+        if line and _key(name) in map(_key, cells):
+            return (
+                f"The header is in row {line} of the data, under a title or blank rows: "
+                "read the file with header= or skiprows=."
+            )
+    if len(labels) == 1 and (separators := [s for s in ";\t" if s in str(labels[0])]):
+        return f"It is one column: read the file with sep={separators[0]!r}."
+    near = difflib.get_close_matches(_key(name), [_key(label) for label in labels])
+    if near:
+        listed = f"Near matches: {[label for label in labels if _key(label) in near]}."
+    else:
+        listed = f"Its columns are {labels[:20]}{' and more' if len(labels) > 20 else ''}."
+    if role in ("duration", "event", "rank"):
+        srs = ", or pass rank=None for a simple random sample" if role == "rank" else ""
+        return f"{listed} Name it with df.rss({role}=...){srs}."
+    return f"{listed} Give one of those names."

@@ -1,0 +1,125 @@
+"""Result tables of curves: survival, hazard, their quantiles, band and efficiency."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..core import band, hazard, survival
+from ..core.arguments import choice, confidence_level, number
+from ..core.arrays import ratio
+from ..core.errors import InputError
+from ..core.intervals import TRANSFORMS, critical_value, hazard_limits, limits
+from ..core.method import Method
+from ..core.quantiles import quantiles
+from ..core.readout import Readout, supported_time
+from .options import as_tuple
+from .study import Study, blanked, describe
+from .times import times_argument, window_argument
+
+
+def kaplan_meier(study: Study, times: Any, method: Method, ci: str, level: float) -> pd.DataFrame:
+    """The survival curve."""
+    z = critical_value(confidence_level(level))
+    choice("ci", ci, TRANSFORMS)
+    readout = _readout(study, times)
+    curve = survival.estimate(readout, method)
+    lower, upper = limits(curve, ci, z)
+    estimates = blanked(
+        study.past_follow_up(readout, method.pooled),
+        survival=curve.value,
+        variance=curve.variance,
+        std_error=np.sqrt(curve.variance),
+        lower=lower,
+        upper=upper,
+        unresolved=curve.unresolved,
+    )
+    return study.by_row(readout, _counts(readout) | estimates)
+
+
+def nelson_aalen(study: Study, times: Any, estimator: str, level: float) -> pd.DataFrame:
+    """The cumulative hazard."""
+    z = critical_value(confidence_level(level))
+    choice("estimator", estimator, hazard.ESTIMATORS)
+    readout = _readout(study, times)
+    curve = hazard.estimate(readout, estimator)
+    lower, upper = hazard_limits(curve, z)
+    estimates = blanked(
+        study.past_follow_up(readout, estimator == "pooled"),
+        cumulative_hazard=curve.value,
+        variance=curve.variance,
+        std_error=np.sqrt(curve.variance),
+        lower=lower,
+        upper=upper,
+    )
+    return study.by_row(readout, _counts(readout) | estimates)
+
+
+def quantile(study: Study, q: Any, method: Method, ci: str, level: float) -> pd.DataFrame:
+    """Quantiles of survival time."""
+    z = critical_value(confidence_level(level))
+    fractions = np.array([number("q", value, 0, 1) for value in as_tuple(q)])
+    if not fractions.size:
+        raise InputError("q is empty. Give at least one fraction, such as 0.5.")
+    time, lower, upper = quantiles(study.table, fractions, method, choice("ci", ci, TRANSFORMS), z)
+    return study.by_cell(
+        np.arange(len(time)).repeat(fractions.size),
+        {
+            "q": np.tile(fractions, len(time)),
+            "time": time.ravel(),
+            "lower": lower.ravel(),
+            "upper": upper.ravel(),
+        },
+    )
+
+
+def confidence_band(
+    study: Study, start: Any, end: Any, method: Method, level: float
+) -> pd.DataFrame:
+    """A simultaneous band."""
+    start, end = window_argument(start, end, study.unit)
+    supported = supported_time(study.table, method.pooled)
+    if Readout(study.table, np.array([end])).unsupported(supported).any():
+        shortest = int(supported.argmin())
+        raise InputError(
+            f"The band ends at {end:.12g}, but follow-up supports only the window from 0 to "
+            f"{supported[shortest]:.12g} for {describe(study.labels, shortest)}. Choose an end "
+            "within it."
+        )
+    rows = band.band(study.table, start, end, method, confidence_level(level))
+    return study.by_cell(
+        rows.cell,
+        {"time": rows.time, "survival": rows.survival, "lower": rows.lower, "upper": rows.upper},
+    )
+
+
+def efficiency(study: Study, times: Any, method: Method) -> pd.DataFrame:
+    """The rank-aware and the rank-blind analysis."""
+    readout, blind = _readout(study, times), study.table.blind
+    curve = survival.estimate(readout, method)
+    srs_variance = readout.at(blind.variance, 0.0)
+    estimates = blanked(
+        study.past_follow_up(readout, method.pooled),
+        survival=curve.value.copy(),
+        variance=curve.variance,
+        srs_survival=readout.at(blind.survival, 1.0),
+        srs_variance=srs_variance,
+        relative_efficiency=ratio(srs_variance, curve.variance, np.nan),
+    )
+    return study.by_row(readout, {"time": readout.time} | estimates)
+
+
+def _readout(study: Study, times: Any) -> Readout:
+    return Readout(
+        study.table, None if times is None else times_argument("times", times, study.unit)
+    )
+
+
+def _counts(readout: Readout) -> dict[str, Any]:
+    blind = readout.table.blind
+    return {
+        "time": readout.time,
+        "at_risk": readout.at_risk.astype(np.int64),
+        "events": readout.count(blind.events).astype(np.int64),
+        "censored": readout.count(blind.censored).astype(np.int64),
+    }

@@ -1,0 +1,106 @@
+"""Drawing a ranked set sample from the rows of a table."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..core import sampling
+from ..core.arguments import choice, flag, generator, within_memory
+from ..core.arrays import Ints
+from ..core.errors import InputError
+from ..core.ordering import cross
+from .columns import column, matches
+from .labels import labels
+from .numbers import counts, ranking_scores
+from .options import Options, as_tuple
+from .reading import complete_rows, key_columns
+from .study import describe
+
+
+@dataclass(frozen=True)
+class Request:
+    """The arguments of `sample`."""
+
+    k: Any
+    m: Any
+    rank_by: Any
+    ascending: bool
+    within: Sequence[Any]
+    replace: bool
+    seed: Any
+    keep: str
+
+    def added_columns(self, frame: pd.DataFrame) -> list[str]:
+        """The columns that the sample gains, which the table must not have."""
+        everyone = choice("keep", self.keep, ("selected", "all")) == "all"
+        added = ["rank", "cycle", *(["set", "selected"] if everyone else [])]
+        for name in added:
+            if taken := matches(frame, name):
+                raise InputError(
+                    f"The table already has a column {taken[0]!r}, and the sample adds {name!r}. "
+                    "Rename or drop it first."
+                )
+        return added
+
+
+def choose(frame: pd.DataFrame, options: Options, request: Request) -> tuple[Ints, dict[str, Any]]:
+    """Return the positions of the sample's rows, and the columns to add to them."""
+    added = request.added_columns(frame)
+    cycles = sampling.cycles_of(request.k, request.m)
+    replace = flag("replace", request.replace)
+    ranking = column(frame, "rank_by", request.rank_by)
+    score = ranking_scores(ranking) * (1 if flag("ascending", request.ascending) else -1)
+    strata = [labels(each) for each in key_columns(frame, request.within)]
+    gaps = [(ranking, np.isnan(score))] + [(each.column, each.codes < 0) for each in strata]
+    count = None
+    if options.count is not None:
+        frequency = column(frame, "count", options.count)
+        count = counts(frequency)
+        gaps.append((frequency, np.isnan(count)))
+    units = np.arange(len(frame))[complete_rows(frame, gaps, options.missing)]
+    if count is not None:
+        within_memory("Listing the units", int(count[units].sum()), "Scale the counts down.")
+        units = units.repeat(count[units].astype(np.intp))
+    if not units.size:
+        raise InputError("The table is empty: there is nothing to draw from.")
+
+    population, populations = cross([each.codes[units] for each in strata], units.size)
+    needed = int(cycles.sum()) * cycles.size
+    within_memory("The sample", needed * populations, "Lower k or m.")
+    sizes = np.bincount(population)
+    if not replace and sizes.min() < needed:
+        smallest = int(units[(population == sizes.argmin()).argmax()])
+        raise InputError(
+            f"{int(cycles.sum()):,} sets of {cycles.size} need {needed:,} units, and "
+            f"{describe(strata, smallest, 'the table')} has {sizes.min():,}. Lower k or m, or pass "
+            "replace=True."
+        )
+    drawn = sampling.draw(score[units], population, cycles, replace, generator(request.seed))
+    shape = drawn.row.shape
+    columns = {
+        "rank": np.broadcast_to(np.arange(1, cycles.size + 1), shape),
+        "cycle": drawn.cycle + 1,
+        "set": np.arange(drawn.row.size).reshape(shape) // cycles.size + 1,
+        "selected": drawn.selected,
+    }
+    kept = np.ones(shape, bool) if "selected" in added else drawn.selected
+    result: dict[Any, Any] = {name: columns[name][kept] for name in added}
+    if options.count is not None:  # each drawn row is one unit
+        result[frequency.name] = 1
+    return units[drawn.row[kept]], result
+
+
+def with_columns(rows: pd.DataFrame, added: dict[str, Any]) -> pd.DataFrame:
+    """A copy of the drawn rows, with the design's columns."""
+    sample = rows.copy()
+    for name, values in added.items():
+        sample[name] = values
+    return sample
+
+
+def drawn_within(options: Options, group: Any) -> list[Any]:
+    """The columns within which sets are formed: the groupby keys, then `group`."""
+    return [*options.keys, *(() if group is None else as_tuple(group))]

@@ -1,0 +1,84 @@
+"""Gathering the result tables that a plot draws."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from ..core.errors import InputError
+from ..core.method import Method
+from . import curves
+from .study import Study
+from .times import times_argument
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+KINDS = ("survival", "cumulative_hazard", "ranks")
+_MOST_CURVES = 40
+
+
+def plot(
+    study: Study,
+    kind: str,
+    *,
+    estimator: str | None,
+    level: float,
+    interval: bool,
+    band: Any,
+    seed: Any,
+    at_risk: bool,
+    times: Any,
+    ax: "Axes | None",
+) -> "Axes":
+    """Draw every cell's curve."""
+    from ..plotting.curves import Curve, draw
+
+    cells = study.table.design.cells.count
+    if cells > _MOST_CURVES:
+        raise InputError(
+            f"The plot would have {cells:,} curves, and the limit is {_MOST_CURVES}. "
+            "Group by fewer keys, or draw from the table of kaplan_meier()."
+        )
+    if band is not None and (kind != "survival" or np.shape(band) != (2,)):
+        raise InputError(f"band must be (start, end), with kind='survival'; got {band!r}.")
+    if kind == "cumulative_hazard":
+        table = curves.nelson_aalen(study, None, estimator or "population", level)
+    else:
+        table = curves.kaplan_meier(
+            study, None, Method(estimator or "rank_average"), "log-log", level
+        )
+    bands: list[Any] = [None] * cells
+    if band is not None:
+        method = Method(estimator or "rank_average", "multiplier", seed=seed)
+        bands = _by_cell(curves.confidence_band(study, band[0], band[1], method, level))
+
+    arms = study.keys + ([] if study.group is None else [study.group])
+    ranks = study.rank
+    drawn = [
+        Curve(
+            arm=", ".join(str(each.at(cell)) for each in arms),
+            rank=None if ranks is None else str(ranks.at(cell)),
+            table=rows,
+            band=bands[cell],
+        )
+        for cell, rows in enumerate(_by_cell(table))
+    ]
+    return draw(
+        drawn,
+        "cumulative_hazard" if kind == "cumulative_hazard" else "survival",
+        title=", ".join(str(each.name) for each in arms),
+        xlabel=study.duration_name,
+        level=level,
+        interval=interval and kind != "ranks",
+        at_risk=at_risk,
+        ticks=None if times is None else times_argument("times", times, study.unit),
+        ax=ax,
+    )
+
+
+def _by_cell(table: pd.DataFrame) -> list[pd.DataFrame]:
+    keys = table.columns[: table.columns.get_loc("time")].tolist()
+    if not keys:
+        return [table]
+    return [rows for _, rows in table.groupby(keys, observed=True, sort=False)]

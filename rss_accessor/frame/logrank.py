@@ -1,0 +1,98 @@
+"""Result tables of the log-rank family."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..core import logrank as core_logrank
+from ..core import maxcombo as core_maxcombo
+from ..core import pairwise
+from ..core.arguments import choice
+from ..core.arrays import Bools
+from ..core.errors import DesignWarning, InputError, warn
+from ..core.logrank import Test
+from ..core.scores import METHODS, Scores, Weight
+from .comparisons import groups_to_compare
+from .study import Study, blanked
+
+
+def logrank(study: Study, weight: Weight, method: str) -> pd.DataFrame:
+    """One test for each subgroup."""
+    _check_method(study, method)
+    _, alone = groups_to_compare(study, "get NaN")
+    return study.by_subgroup(_columns(core_logrank.logrank(study.table, weight, method), alone))
+
+
+def observed_expected(study: Study, weight: Weight, method: str) -> pd.DataFrame:
+    """The two sides of each group's score."""
+    _check_method(study, method)
+    groups_to_compare(study, "expect what they observe")
+    table = study.table
+    scores = Scores(table, [weight], method)
+    columns = {
+        "n": table.design.cell_size.astype(np.int64),
+        "events": table.design.cells.total(table.strata.total(table.events)).astype(np.int64),
+        "observed": scores.observed(),
+        "expected": scores.expected(),
+    }
+    return study.by_cell(None, columns)
+
+
+def pairwise_logrank(study: Study, weight: Weight, method: str, adjust: str) -> pd.DataFrame:
+    """One test for each pair of groups."""
+    _check_method(study, method)
+    choice("adjust", adjust, pairwise.ADJUSTMENTS)
+    group, _ = groups_to_compare(study, "get no row")
+    cell, reference, test = pairwise.pairwise_logrank(study.table, weight, method)
+    family = study.table.design.subgroups.owner()[cell]
+    return study.by_cell(
+        cell,
+        {"reference": group.take(reference).array()}
+        | _columns(test, np.zeros(cell.size, bool))
+        | {"p_adjusted": pairwise.adjusted(test.p_value, family, adjust)},
+    )
+
+
+def maxcombo(study: Study, method: str) -> pd.DataFrame:
+    """The largest of four weighted tests."""
+    _check_method(study, method)
+    group, alone = groups_to_compare(study, "get NaN")
+    most = int(study.table.design.subgroups.sizes.max())
+    if most > 2:
+        raise InputError(
+            f"maxcombo compares two groups, and column {group.name!r} has {most}. Select two of "
+            "them, or use logrank or pairwise_logrank."
+        )
+    test, best = core_maxcombo.maxcombo(study.table, method)
+    columns = _columns(test, alone)
+    del columns["df"]
+    p, q = core_maxcombo.POWERS[best].T.astype(float)
+    return study.by_subgroup(columns | blanked(alone, p=p, q=q))
+
+
+def _columns(test: Test, alone: Bools) -> dict[str, Any]:
+    blank = int(((test.df == 0) & ~alone).sum())
+    if blank:
+        warn(
+            f"{blank:,} of the tests have no informative event at which two groups are at risk. "
+            "They have no degrees of freedom, and a p-value of 1.",
+            DesignWarning,
+        )
+    values = blanked(alone, statistic=test.statistic, p_value=test.p_value)
+    return {"statistic": values["statistic"], "df": test.df, "p_value": values["p_value"]}
+
+
+def _check_method(study: Study, method: str) -> None:
+    if choice("method", method, METHODS) != "stratified":
+        return
+    design = study.table.design
+    largest = design.subgroups.spread(
+        design.subgroups.largest(design.cells.largest(design.set_size))
+    )
+    if (design.set_size != largest[design.cell]).any():
+        warn(
+            "The groups differ in k, so their ranks are not comparable and the stratified test "
+            "does not hold its level. Use method='marginal'.",
+            DesignWarning,
+        )

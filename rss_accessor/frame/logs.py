@@ -1,0 +1,177 @@
+"""From a log with one row for each unit and day to one row for each unit.
+
+Rows become *spans*: a unit's first day, last day and first failure, with that first day's baseline
+values. Spans merge into spans, so a log can be reduced in parts, and in any order.
+"""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..core.arrays import Floats, Ints
+from ..core.errors import InputError
+from .columns import Column, column, find, matches, plain
+from .dates import date_spelling, microseconds
+from .events import code_key, events
+from .options import Options
+from .reading import complete_rows
+from .times import unit_length
+
+_FIRST, _LAST, _FAILED = "__first", "__last", "__failed"
+
+
+@dataclass(frozen=True)
+class Log:
+    """A log's columns and, once it is `settled`, how to decode them."""
+
+    id: Hashable
+    date: Hashable
+    failure: Hashable
+    baseline: tuple[Hashable, ...]
+    unit: str
+    spelling: str | None = None
+    failure_keys: frozenset[Any] = frozenset()
+
+    @classmethod
+    def of(
+        cls,
+        header: pd.DataFrame,
+        id: Any,
+        date: Any,
+        failure: Any,
+        baseline: Sequence[Any],
+        options: Options,
+    ) -> "Log":
+        """Find the columns."""
+        if options.keys or options.count is not None:
+            raise InputError("lifetimes takes no groupby or count. List other columns in baseline.")
+        names = [find(header, *pair) for pair in [("id", id), ("date", date), ("failure", failure)]]
+        if len(set(names)) < 3:
+            raise InputError(f"id, date and failure must be three different columns; got {names}.")
+        kept = dict.fromkeys([names[0], *(find(header, "baseline", name) for name in baseline)])
+        for name in ("duration", "event"):
+            if taken := matches(pd.DataFrame(columns=list(kept)), name):
+                raise InputError(f"Column {taken[0]!r} has the name of a result column. Rename it.")
+        return cls(names[0], names[1], names[2], tuple(kept)[1:], options.unit)
+
+    def outline(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """What `settled` needs to see of some rows, with as few distinct values as that allows."""
+        unit, date, failure = self._columns(frame)
+        dates = date.series.array
+        if dates.dtype.kind in "mM" and len(dates):
+            missing = np.asarray(dates.isna())
+            dates = dates.take(np.where(missing, -1, missing.argmin()), allow_fill=True)
+        known = np.where(_units(unit)[0] < 0, np.nan, 0.0)
+        return pd.DataFrame({self.id: known, self.date: dates, self.failure: failure.series.array})
+
+    def settled(
+        self, frame: pd.DataFrame, options: Options, date_format: Any, repeats: Floats | None = None
+    ) -> "Log":
+        """Check the whole log, or a tally of its outlines, and decide how to decode it."""
+        unit, date, failure = self._columns(frame, repeats)
+        spelling = date_spelling(date, date_format)
+        failed, unknown = events(failure, options.event_value)
+        gaps = [(unit, _units(unit)[0] < 0), (date, np.isnan(microseconds(date, spelling)))]
+        gaps += [] if unknown is None else [(failure, unknown)]
+        if not failed[complete_rows(frame, gaps, options.missing)].size:
+            raise InputError("The log is empty: it has no complete rows. Check what filtered it.")
+        keys = frozenset(map(code_key, failure.series[failed].unique()))
+        return replace(self, spelling=spelling, failure_keys=keys)
+
+    def spans(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """Reduce some rows of a settled log. Those with a missing value have been accounted for."""
+        unit, date, failure = self._columns(frame)
+        codes, units = _units(unit)
+        time = microseconds(date, self.spelling)
+        failure_codes, distinct = failure.distinct()
+        keys = [*map(code_key, distinct), None]
+        failed = np.array([key in self.failure_keys for key in keys])[failure_codes]
+        codes[np.isnan(time) | np.array([key is None for key in keys])[failure_codes]] = -1
+        baseline = {name: column(frame, "baseline", name).series for name in self.baseline}
+        return self._reduce(codes, units, time, time, np.where(failed, time, np.inf), baseline)
+
+    def merged(self, spans: pd.DataFrame) -> pd.DataFrame:
+        """Reduce the spans of several parts."""
+        codes, units = spans[self.id].factorize()
+        first, last, failed = (spans[name].to_numpy() for name in (_FIRST, _LAST, _FAILED))
+        baseline = {name: spans[name] for name in self.baseline}
+        return self._reduce(codes, units, first, last, failed, baseline)
+
+    def lifetimes(self, spans: pd.DataFrame) -> pd.DataFrame:
+        """One row for each unit of fully merged spans, in the order of the IDs."""
+        repeated = spans[self.id].duplicated(keep=False)
+        if repeated.any():
+            spans = pd.concat([spans[~repeated], self._one_first_day(spans[repeated])])
+        order = Column("id", spans[self.id]).distinct(sort=True)[0].argsort()
+        spans = spans.iloc[order].reset_index(drop=True)
+        span = np.minimum(spans[_LAST], spans[_FAILED]) - spans[_FIRST]
+        columns = {
+            self.id: spans[self.id],
+            "duration": span / (unit_length(self.unit) / np.timedelta64(1, "us")),
+            "event": np.isfinite(spans[_FAILED]).astype(np.int64),
+        }
+        return pd.DataFrame(columns | {name: spans[name] for name in self.baseline})
+
+    def _columns(self, frame: pd.DataFrame, repeats: Floats | None = None) -> list[Column]:
+        roles = {"id": self.id, "date": self.date, "failure": self.failure}
+        return [column(frame, role, name, repeats) for role, name in roles.items()]
+
+    def _reduce(
+        self,
+        codes: Ints,
+        units: pd.Index,
+        first: Floats,
+        last: Floats,
+        failed: Floats,
+        baseline: dict[Hashable, pd.Series],
+    ) -> pd.DataFrame:
+        """Keep each unit's distinct rows of its first day. The code −1 has a spare slot."""
+
+        def extreme(pick: np.ufunc, values: Floats) -> Floats:
+            result = np.full(units.size + 1, np.nan)
+            pick.at(result, codes, values)
+            return result
+
+        start = extreme(np.fmin, first)
+        rows = ((codes >= 0) & (first == start[codes])).nonzero()[0]
+        owner = codes[rows]
+        spans = pd.DataFrame(
+            {
+                self.id: units.take(owner),
+                _FIRST: start[owner],
+                _LAST: extreme(np.fmax, last)[owner],
+                _FAILED: extreme(np.fmin, failed)[owner],
+            }
+            | {name: values.iloc[rows].reset_index(drop=True) for name, values in baseline.items()}
+        )
+        has_repeats = np.bincount(owner, minlength=1).max() > 1
+        return spans.drop_duplicates(ignore_index=True) if has_repeats else spans
+
+    def _one_first_day(self, spans: pd.DataFrame) -> pd.DataFrame:
+        """Join a unit's rows of one day, if they differ only where one has no value."""
+        by_unit = spans.groupby(self.id, observed=True, sort=False)
+        for name in self.baseline:
+            values = by_unit[name].nunique()
+            if (values > 1).any():
+                units = [plain(unit) for unit in values.index[values > 1]]
+                raise InputError(
+                    f"Column {name!r} (baseline) has different values on the first day of "
+                    f"{len(units):,} of the units, such as {sorted(units, key=str)[:3]}. Keep one "
+                    "row for that day, for instance with drop_duplicates."
+                )
+        return by_unit.first().reset_index().astype(spans.dtypes)
+
+
+def _units(ids: Column) -> tuple[Ints, pd.Index]:
+    """Each row's unit (−1 if missing), and the IDs. Spaces around text are not part of an ID."""
+    codes, distinct = ids.distinct()
+    if not pd.api.types.is_string_dtype(distinct):
+        return codes, distinct
+    stripped = distinct.str.strip()
+    if (stripped == distinct).all() and not (stripped == "").any():
+        return codes, distinct
+    merged, distinct = stripped.where(stripped != "").factorize()
+    return np.append(merged, -1)[codes], distinct

@@ -1,0 +1,59 @@
+"""The keywords of `df.rss(...)`, checked when they are given."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from enum import Enum
+from typing import Any
+
+import pandas as pd
+
+from ..core.arguments import choice, whole
+from ..core.errors import InputError
+from .times import time_argument, unit_length
+
+
+class Unset(Enum):
+    """The default of a keyword for which None has a meaning."""
+
+    UNSET = "unset"
+
+    def __repr__(self) -> str:
+        return "<default>"
+
+
+UNSET = Unset.UNSET
+
+
+@dataclass(frozen=True)
+class Options:
+    """Which columns to read, and how."""
+
+    duration: Hashable = "duration"
+    event: Hashable = "event"
+    rank: Hashable | None = "rank"
+    group: Hashable | None = UNSET
+    count: Hashable | None = None
+    event_value: tuple[Any, ...] | None = None
+    unit: str = "D"
+    k: int | None = None
+    sampled_within: tuple[Hashable, ...] | None = None
+    """None stands for "auto"."""
+    missing: str = "raise"
+    resolution: Any = None
+    keys: tuple[Any, ...] = ()
+    """The groupby keys: column names, or Series."""
+
+    def __post_init__(self) -> None:
+        choice("missing", self.missing, ("raise", "drop"))
+        unit_length(self.unit)
+        if self.k is not None and whole("k", self.k, 1) > 1 and self.rank is None:
+            raise InputError(f"k={self.k} needs a rank column, but rank=None. Name the column.")
+        if self.event_value == ():
+            raise InputError("event_value is empty. Give the value or values that mean 'event'.")
+        if self.resolution is not None:
+            time_argument("resolution", self.resolution, self.unit, positive=True)
+
+
+def as_tuple(value: Any) -> tuple[Any, ...]:
+    """One value, or a list of them, as a tuple."""
+    return tuple(value) if pd.api.types.is_list_like(value) else (value,)

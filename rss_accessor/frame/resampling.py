@@ -1,0 +1,121 @@
+"""Reading a table as the population of a simulation."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ..core.arguments import confidence_level, flag, within_memory
+from ..core.arrays import Floats
+from ..core.design import Design
+from ..core.errors import InputError
+from ..core.readout import Readout, supported_time
+from ..core.risk_table import RiskTable
+from ..simulation import grid
+from ..simulation.engine import Run
+from ..simulation.tables import simulate_table
+from .columns import Column, column
+from .numbers import ranking_scores
+from .options import UNSET, Options, as_tuple
+from .reading import Roles, outcomes
+from .times import time_argument
+
+
+def simulate(
+    frame: pd.DataFrame,
+    options: Options,
+    *,
+    rank_by: Any,
+    ascending: Any,
+    axes: dict[str, list[Any]],
+    times: Any,
+    survival: Any,
+    level: float,
+    run: Run,
+) -> xr.Dataset:
+    """Simulate with the whole table's Kaplan–Meier curve as the truth."""
+    if options.keys or options.group not in (UNSET, None):
+        raise InputError(
+            "simulate takes the whole table as one population. Leave out group= and groupby, and "
+            "filter the table to simulate a part of it."
+        )
+    roles = Roles.of(frame, replace(options, rank=None, group=None, k=None, sampled_within=None))
+    columns = [column(frame, "rank_by", name) for name in as_tuple(rank_by)]
+    names = grid.axis("rank_by", [each.name for each in columns], lambda _, name: str(name))
+    scores = [
+        ranking_scores(each) * (1 if up else -1)
+        for each, up in zip(columns, _directions(ascending, rank_by, columns), strict=True)
+    ]
+    gaps = [(each, np.isnan(score)) for each, score in zip(columns, scores, strict=True)]
+    rows = outcomes(frame, roles, options, gaps)
+    unit = np.arange(rows.time.size)
+    if rows.count is not None:
+        within_memory("Listing the units", int(rows.count.sum()), "Scale the counts down.")
+        unit = unit.repeat(rows.count.astype(np.intp))
+
+    one = np.zeros(1, np.intp)
+    whole = Design.of(one, one, one, one, np.array([float(unit.size)]))
+    table = RiskTable.from_units(rows.time[unit], rows.event[unit], unit * 0, whole)
+    horizon = _horizon(table, survival, times, options.unit)
+    return simulate_table(
+        # Durations that differ by rounding alone become one.
+        table.times[table.ticks_through(rows.time[unit]) - 1],
+        rows.event[unit],
+        {name: score[rows.kept][unit] for name, score in zip(names, scores, strict=True)},
+        axes,
+        horizon,
+        _survival(table, horizon.times),
+        confidence_level(level),
+        run,
+    )
+
+
+def _directions(ascending: Any, rank_by: Any, columns: list[Column]) -> list[bool]:
+    if isinstance(ascending, Mapping):
+        given = [ascending.get(name) for name in as_tuple(rank_by)]
+    else:
+        given = (
+            list(ascending) if pd.api.types.is_list_like(ascending) else [ascending] * len(columns)
+        )
+    if len(given) != len(columns) or None in given:
+        raise InputError(
+            f"ascending must be one value, or one for each of {[each.name for each in columns]}; "
+            f"got {ascending!r}."
+        )
+    return [flag("ascending", each) for each in given]
+
+
+def _survival(table: RiskTable, times: Floats) -> Floats:
+    return Readout(table, times).at(table.blind.survival, 1.0)
+
+
+def _horizon(table: RiskTable, survival: Any, times: Any, unit: str) -> grid.Horizon:
+    """The times asked for; or those at which the table's curve reaches the levels."""
+    levels = grid.survival_levels(survival, times)
+    if levels is None:
+        given = np.array(grid.axis("times", times, lambda name, t: time_argument(name, t, unit)))
+        supported = supported_time(table)
+        if Readout(table, given).unsupported(supported).any():
+            raise InputError(
+                f"The time {given.max():.12g} is past the table's follow-up, which ends at "
+                f"{supported[0]:.12g}, so there is no truth to compare with. Choose earlier times."
+            )
+        return grid.Horizon(given, _survival(table, given))
+    curve = table.blind.survival
+    rows = (-curve).searchsorted(-np.array(levels) - 1e-9)
+    reached = rows < curve.size
+    if not (reached.any() if survival is None else reached.all()):
+        raise InputError(
+            f"The table's curve falls only to {curve[-1]:.3g}, and never reaches "
+            f"{np.array(levels)[~reached].max():g}. Give times=, or higher levels of survival."
+        )
+    found = table.times[rows[reached]]
+    if np.unique(found).size < found.size:
+        raise InputError(
+            "The table's curve passes two of the levels of survival in one step. Give times=, or "
+            "levels that are further apart."
+        )
+    return grid.Horizon(found, np.array(levels)[reached])

@@ -1,0 +1,117 @@
+"""Which units were ranked against each other: `sampled_within`, and the checks of a sample.
+
+Every array here has one value for each stratum, not for each row.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..core.arrays import Bools, Floats, Ints
+from ..core.design import Design
+from ..core.errors import DesignWarning, InputError, warn
+from ..core.ordering import cross, examples_of
+from .labels import Labels, Ranks, not_ranks
+from .study import describe
+
+_UNUSUAL_K = 10
+
+
+@dataclass(frozen=True)
+class RankedStrata:
+    """The rank and size of each stratum, and the set size if the user stated it."""
+
+    ranks: Ranks
+    rank: Ints
+    size: Floats
+    k: int | None
+
+    def infer(self, keys: list[Labels], group: list[Labels]) -> tuple[list[Labels], bool]:
+        """Return the columns that "auto" takes, and whether their cells are balanced."""
+        for columns in (keys + group, keys, group, []):
+            sample, count = self._samples(columns)
+            parent, parents = cross([sample, self.rank], sample.size)
+            parent_size = np.bincount(parent, self.size, parents)[parent]
+            balanced = (parent_size == parent_size[examples_of(sample, count)][sample]).all()
+            if balanced and not self._incomplete(sample, count).any():
+                return columns, True
+        return group, False
+
+    def check(self, columns: list[Labels]) -> None:
+        """Refuse ranks that are no ranks, and samples that lack one."""
+        column = self.ranks.labels.column
+        present = np.unique(self.rank)
+        top = int(present[-1]) + 1
+        rows = self.ranks.labels.codes >= 0
+        if self.k is None and top > _UNUSUAL_K and self.size.sum() < 2 * present.size:
+            raise not_ranks(column, rows, f"has {present.size:,} distinct values")
+        if self.k is None and top > _UNUSUAL_K and 2 * present.size < top + 1:
+            raise not_ranks(column, rows, f"skips most of the {top:,} ranks that it implies")
+        if self.k is not None and top > self.k:
+            raise column.error(
+                rows & (self.ranks.place[self.ranks.labels.codes] >= self.k),
+                f"implies {top} ranks, more than k={self.k},",
+                "Correct the ranks or k.",
+            )
+        sample, count = self._samples(columns)
+        incomplete = self._incomplete(sample, count)
+        if incomplete.any():
+            members = sample == incomplete.argmax()
+            absent = np.setdiff1d(np.arange(max(self.k or 0, top)), self.rank[members])[0]
+            other = " If these are subgroups of one sample, pass sampled_within=[]."
+            raise InputError(
+                f"{column.title}: rank {self._name(int(absent))} is absent from "
+                f"{describe(columns, int(members.argmax()), 'the sample')}, so the population "
+                "cannot be estimated. If the frame was filtered, pass the whole sample and use "
+                ".rss.groupby(...). If the column is a score, not a place within a set, draw "
+                f"ranks with df.rss.sample.{other if columns else ''}"
+            )
+
+    def warn_if_thin(self, design: Design, columns: list[Labels]) -> None:
+        """Warn of ranks with one unit."""
+        single = (design.parent_size == 1) & (design.set_size > 1)
+        if single.any():
+            first, others = int(single.argmax()), int(single.sum()) - 1
+            warn(
+                f"Rank {self._name(int(self.rank[first]))} of "
+                f"{describe(columns, first, 'the sample')} has one unit"
+                f"{f' (as have {others:,} more)' if others else ''}, so its variance cannot be "
+                "estimated. The estimate stands, but its standard error is too small and its "
+                "interval may be. Every rank needs two units or more.",
+                DesignWarning,
+            )
+
+    def _samples(self, columns: list[Labels]) -> tuple[Ints, int]:
+        return cross([labels.codes for labels in columns], self.rank.size)
+
+    def _incomplete(self, sample: Ints, count: int) -> Bools:
+        parent, parents = cross([sample, self.rank], sample.size)
+        present = np.bincount(sample[examples_of(parent, parents)], minlength=count)
+        if self.k is not None:
+            return present != self.k
+        if not self.ranks.has_order:  # a smaller set size cannot be told from a gap
+            return present != np.unique(self.rank).size
+        highest = np.zeros(count, np.intp)
+        np.maximum.at(highest, sample, self.rank)
+        return present != highest + 1
+
+    def _name(self, rank: int) -> str:
+        if self.ranks.first is not None:
+            return str(rank + self.ranks.first)
+        values = self.ranks.labels.values
+        return repr(values[rank]) if rank < values.size else f"number {rank + 1}"
+
+
+def warn_of_unequal_ranks(columns: list[Labels]) -> None:
+    """Explain the two readings of unequal rank counts, and how to choose."""
+    names = [labels.name for labels in columns]
+    taken = f"each {names[0]!r} is" if names else "the frame is"
+    warn(
+        f"The ranks have unequal counts. The results assume that {taken} a whole unbalanced "
+        f"sample, whose ranks weigh 1/k each; if so, pass sampled_within={names} to silence this. "
+        "If instead these rows are subgroups of a larger sample (a filtered frame, or pandas' "
+        "groupby().apply), equal weights are biased: pass the whole sample, use "
+        ".rss.groupby(...), and name the columns within which sets were formed in sampled_within "
+        "([] for none).",
+        DesignWarning,
+    )

@@ -1,0 +1,90 @@
+"""A risk table with the user's labels, which turns arrays into result tables."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..core.arrays import Bools, Floats, Ints
+from ..core.errors import FollowUpWarning, InputError, warn
+from ..core.readout import Readout, supported_time
+from ..core.risk_table import RiskTable
+from .labels import Labels
+
+
+@dataclass(frozen=True)
+class Study:
+    """The data of one call. The labels have one code for each cell."""
+
+    table: RiskTable
+    keys: list[Labels]
+    group: Labels | None
+    rank: Labels | None
+    """Only where each rank is a cell of its own."""
+    ranks_have_order: bool
+    unit: str
+    duration_name: str
+
+    @property
+    def labels(self) -> list[Labels]:
+        """The columns that name a cell."""
+        return self.keys + [labels for labels in (self.group, self.rank) if labels is not None]
+
+    def by_cell(self, cell: Ints | None, columns: Mapping[str, Any]) -> pd.DataFrame:
+        """A result with rows for the given cells, or one for each."""
+        labels = self.labels if cell is None else [each.take(cell) for each in self.labels]
+        return _frame(labels, columns)
+
+    def by_row(self, readout: Readout, columns: Mapping[str, Any]) -> pd.DataFrame:
+        """A result with the rows of a readout."""
+        return self.by_cell(readout.cells.owner() if self.labels else None, columns)
+
+    def by_subgroup(self, columns: Mapping[str, Any]) -> pd.DataFrame:
+        """A result with one row for each subgroup."""
+        first = self.table.design.subgroups.first
+        return _frame([labels.take(first) for labels in self.keys], columns)
+
+    def past_follow_up(self, readout: Readout, pooled: bool, among: Ints | None = None) -> Bools:
+        """Return which rows the follow-up does not support, with one warning if there are any."""
+        if readout.times is None:
+            return np.zeros(0, bool)
+        supported = supported_time(self.table, pooled)
+        beyond = readout.unsupported(supported)
+        short = readout.cells.largest(beyond).nonzero()[0]
+        if among is not None:
+            short = np.intersect1d(short, among)
+        if short.size:
+            shortest = int(short[supported[short].argmin()])
+            where = f" for {describe(self.labels, shortest)}" if self.labels else ""
+            others = f" ({short.size - 1:,} more curves end too early)" if short.size > 1 else ""
+            warn(
+                f"The largest supported time is {supported[shortest]:.12g}{where}{others}, so "
+                f"results past it, such as at {readout.time.max():.12g}, are NaN. Choose an "
+                "earlier time; summary() lists the supported ones.",
+                FollowUpWarning,
+            )
+        return beyond
+
+
+def describe(labels: Sequence[Labels], position: int, whole: str = "the data") -> str:
+    """Name one cell or stratum in a message."""
+    return ", ".join(f"{each.name}={each.at(position)!r}" for each in labels) or whole
+
+
+def blanked(unsupported: Bools, **columns: Floats) -> dict[str, Floats]:
+    """The columns, with NaN in the unsupported rows."""
+    if not unsupported.any():
+        return columns
+    return {name: np.where(unsupported, np.nan, values) for name, values in columns.items()}
+
+
+def _frame(labels: Sequence[Labels], columns: Mapping[str, Any]) -> pd.DataFrame:
+    for each in labels:
+        if each.name in columns:
+            raise InputError(
+                f"{each.column.title} has the name of a result column. Rename it, for instance "
+                f"with df.rename(columns={{{each.name!r}: '{each.name}_'}})."
+            )
+    return pd.DataFrame({each.name: each.array() for each in labels} | dict(columns), copy=False)
