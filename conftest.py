@@ -6,7 +6,7 @@ os.environ["MPLBACKEND"] = "Agg"
 
 import pandas as pd
 import pytest
-from hypothesis import HealthCheck, settings
+from hypothesis import HealthCheck, Phase, settings
 
 import rss_accessor as rss
 
@@ -16,6 +16,7 @@ settings.register_profile(
     deadline=None,
     database=None,
     max_examples=40,
+    phases=[Phase.explicit, Phase.generate],  # shrinking a failure would take minutes
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("seeded")

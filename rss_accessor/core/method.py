@@ -68,4 +68,4 @@ def small_sample_factor(units: Floats, strata: Floats) -> Floats:
 
 def shrink(rank_wise: Floats, srs: Floats, at_risk: Floats, strata: Floats) -> Floats:
     """Move a variance toward a simple random sample's, by 1 / (1 + mean units at risk a rank)."""
-    return rank_wise + (srs - rank_wise) * strata / (strata + at_risk)
+    return (at_risk * rank_wise + strata * srs) / (at_risk + strata)

@@ -15,7 +15,7 @@ def time_order(time: Floats) -> tuple[Ints, Floats]:
     range leave few pairs out of place, and a merge sort finishes nearly sorted data in linear time.
     """
     if time.size < _RADIX_FROM:
-        order = time.argsort()
+        order: Ints = time.argsort()
         return order, time[order]
     bits = time.view(np.int64)
     offset = bits - bits.min()

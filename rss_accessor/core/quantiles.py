@@ -3,7 +3,7 @@
 import numpy as np
 
 from . import survival
-from .arrays import Floats
+from .arrays import Floats, Ints
 from .intervals import limits
 from .method import Method
 from .readout import Readout
@@ -22,16 +22,22 @@ def quantiles(table: RiskTable, q: Floats, method: Method, ci: str, z: float) ->
     upper[curve.value == 0] = np.nan
     return np.array(
         [
-            np.stack([crossing(readout, values, 1 - fraction) for fraction in q], axis=1)
+            np.stack([_crossing(readout, values, 1 - fraction) for fraction in q], axis=1)
             for values in (curve.value, lower, upper)
         ]
     )
 
 
-def crossing(readout: Readout, values: Floats, level: float | Floats) -> Floats:
+def _crossing(readout: Readout, values: Floats, level: float) -> Floats:
     """When each curve first reaches a level: mid-step if it rests there, NaN if it never does."""
     cells, time = readout.cells, readout.time
-    reaches = cells.first_where(values <= level + _LEVEL_TOLERANCE)
-    leaves = cells.first_where(values < level - _LEVEL_TOLERANCE)
+
+    def first_below(bound: float) -> Ints:
+        # A limit can rise again. R then takes its highest value below the level, and k = 1 follows.
+        below = np.where(values < bound, values, -1.0)
+        least = np.where(readout.table.design.is_ranked, 0.0, cells.largest(below).clip(0))
+        return cells.first_where(below >= cells.spread(least))
+
+    reaches, leaves = first_below(level + _LEVEL_TOLERANCE), first_below(level - _LEVEL_TOLERANCE)
     middle = (time[reaches] + time[np.where(leaves < 0, cells.last, leaves)]) / 2
     return np.where(reaches < 0, np.nan, middle)

@@ -41,7 +41,7 @@ def unit_length(unit: Any) -> np.timedelta64:
 
 def in_unit(spans: Any, unit: str) -> Floats:
     """NumPy time spans of any resolution, as floats in `unit`; NaT becomes NaN."""
-    tick = np.timedelta64(1, np.datetime_data(spans.dtype)[0])
+    tick = np.ones((), spans.dtype)
     # Dividing by the unit directly would convert to nanoseconds, which overflow at 292 years.
     return (spans / tick) / (unit_length(unit) / tick)
 
