@@ -46,8 +46,7 @@ def band(table: RiskTable, start: float, end: float, method: Method, level: floa
     order = np.lexsort((time, cell))
     arrays: dict[str, Any] = {
         name: np.concatenate([values, getattr(at_rows, name)[inside]])[order]
-        for name, values in vars(at_edges).items()
-        if name != "span"
+        for name, values in at_edges.arrays.items()
     }
     joined = Estimate(**arrays)
     cell = cell[order]

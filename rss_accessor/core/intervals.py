@@ -1,12 +1,15 @@
 """Confidence limits. The accessor and the simulations share these formulas."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy import special
 
 from .arrays import Bools, Floats
+
+_BLOCK = 8192
 
 
 @dataclass(frozen=True)
@@ -24,6 +27,15 @@ class Estimate:
     is_ranked: Bools
     span: float = 1.0
     """The largest possible value: 1 for survival, the window's length for a mean life."""
+
+    @property
+    def arrays(self) -> dict[str, Any]:
+        """The fields that have a value for each estimate."""
+        return {name: values for name, values in vars(self).items() if name != "span"}
+
+    def part(self, rows: slice) -> "Estimate":
+        """Some of the estimates."""
+        return replace(self, **{name: values[rows] for name, values in self.arrays.items()})
 
     def interval_variance(self) -> Floats:
         """The inflated variance; or, where that is 0, the binomial bound p (1 − p) / n.
@@ -79,6 +91,20 @@ def limits(estimate: Estimate, ci: str, z: float | Floats) -> tuple[Floats, Floa
 
     An estimate at a bound has no variance, and gets the exact binomial limit.
     """
+    rows = len(estimate.value)
+    if rows <= _BLOCK:
+        return _limits(estimate, ci, z)
+    # In blocks, the many intermediate arrays stay in the cache.
+    lower, upper = np.empty_like(estimate.value), np.empty_like(estimate.value)
+    for start in range(0, rows, _BLOCK):
+        part = slice(start, start + _BLOCK)
+        lower[part], upper[part] = _limits(
+            estimate.part(part), ci, z[part] if isinstance(z, np.ndarray) else z
+        )
+    return lower, upper
+
+
+def _limits(estimate: Estimate, ci: str, z: float | Floats) -> tuple[Floats, Floats]:
     p, resolved = estimate.value, estimate.value - estimate.unresolved
     margin = np.sqrt(estimate.interval_variance())
     margin *= z / estimate.span

@@ -17,15 +17,20 @@ def time_order(time: Floats) -> tuple[Ints, Floats]:
     if time.size < _RADIX_FROM:
         order: Ints = time.argsort()
         return order, time[order]
-    bits = time.view(np.int64)
-    offset = bits - bits.min()
-    offset >>= max(int(offset.max()).bit_length() - 32, 0)
-    order = stable_order(offset, 1 << 32)
+    order = stable_order(_leading_bits(time), 1 << 32)
     ordered = time[order]
     if (ordered[1:] < ordered[:-1]).any():
         finish = ordered.argsort(kind="stable")
-        return order[finish], ordered[finish]
+        moved = (finish != np.arange(time.size)).nonzero()[0]
+        order[moved], ordered[moved] = order[finish[moved]], ordered[finish[moved]]
     return order, ordered
+
+
+def _leading_bits(time: Floats) -> Ints:
+    bits = time.view(np.int64)
+    offset = bits - bits.min()
+    offset >>= max(int(offset.max()).bit_length() - 32, 0)
+    return offset.astype(np.uint32)
 
 
 def stable_order(codes: Ints, count: int) -> Ints:
@@ -44,6 +49,13 @@ def changes(values: Ints | Floats) -> Bools:
     return new
 
 
+def run_numbers(opens: Bools) -> Ints:
+    """Number the runs from 0, given the first of each."""
+    number = opens.astype(np.intp)
+    number[0] = 0
+    return number.cumsum(out=number)
+
+
 def renumber(codes: Ints, count: int) -> tuple[Ints, Ints]:
     """Renumber codes below `count` without gaps; return the new codes and the old ones in use."""
     if count <= _DENSE * codes.size:
@@ -59,7 +71,7 @@ def renumber(codes: Ints, count: int) -> tuple[Ints, Ints]:
     ordered = codes[order]
     new = changes(ordered)
     number = np.empty(codes.size, np.intp)
-    number[order] = new.cumsum() - 1
+    number[order] = run_numbers(new)
     return number, ordered[new]
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from .arrays import Bools, Floats, Ints, sum_by
 from .design import Design
-from .ordering import changes, cross, stable_order, time_order
+from .ordering import changes, cross, run_numbers, stable_order, time_order
 from .product_limit import ProductLimit
 from .segments import Segments
 from .timeline import Timeline
@@ -48,20 +48,21 @@ class RiskTable:
         packed = packed[order]
         by_stratum = stable_order(packed >> 1, strata)
         packed = packed[by_stratum]
-        tick = (new.cumsum() - 1)[by_stratum] if tied else by_stratum
+        tick = run_numbers(new)[by_stratum] if tied else by_stratum
         events = (packed & 1).astype(float)
         censored = 1 - events
         if count is not None:
             weight = count[order[by_stratum]]
             events *= weight
             censored *= weight
+        del order, by_stratum  # what follows reuses their memory, which is faster than fresh pages
 
         opens_stratum = changes(packed >> 1)
         if tied:
             opens_entry = opens_stratum | changes(tick)
             first = opens_entry.nonzero()[0]
             if first.size < tick.size:
-                entry = opens_entry.cumsum() - 1
+                entry = run_numbers(opens_entry)
                 events = sum_by(entry, events, first.size)
                 censored = sum_by(entry, censored, first.size)
                 tick, opens_stratum = tick[first], opens_stratum[first]
