@@ -5,7 +5,7 @@ import numpy as np
 from . import jackknife, multiplier, rank_average
 from .arrays import Floats
 from .intervals import Estimate, limits
-from .method import Method, shrink
+from .method import Method, shrink, small_sample_factor
 from .pooled import Influence
 from .readout import Readout
 from .risk_table import RiskTable
@@ -40,11 +40,13 @@ def estimate(horizon: Readout, start: float, method: Method) -> tuple[Estimate, 
         srs *= design.cell_mass / design.cell_size
         variance = shrink(variance, srs, horizon.at_risk, design.cells.sizes.astype(float))
     variance[variance <= (1e-13 * value) ** 2] = 0.0
+    # A variance that rests on few events is itself uncertain.
+    few_events = 1 + design.is_ranked / np.maximum(horizon.events_so_far, 1)
     result = Estimate(
         value=value,
         variance=variance,
         unresolved=unresolved,
-        inflation=method.inflation(design),
+        inflation=small_sample_factor(design.cell_size, method.lost_degrees(design)) * few_events,
         informative=horizon.informative(value == 0),
         is_ranked=design.is_ranked,
         span=end - start,

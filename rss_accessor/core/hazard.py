@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from . import rank_average
+from . import rank_average, survival
 from .arrays import Floats, ratio
 from .intervals import Estimate
 from .method import Method
@@ -17,11 +17,12 @@ def estimate(readout: Readout, estimator: str) -> Estimate:
     """The cumulative hazard at the rows of a result."""
     table, cells = readout.table, readout.cells
     unresolved: Floats = np.zeros(cells.length)
+    method = Method("pooled" if estimator == "pooled" else "rank_average")
+    curve = survival.curve(table, method)
     if estimator == "population":
-        survival = rank_average.survival(table)
-        hazard, variance = _population(table, survival)
+        hazard, variance = _population(table, curve)
         # The increment that would follow if every unresolved unit failed now.
-        unresolved = ratio(readout.unresolved(), readout.at(survival, 1.0))
+        unresolved = ratio(readout.unresolved(), readout.at(curve, 1.0))
     elif estimator == "pooled":
         hazard, variance = _pooled(table)
     else:
@@ -30,7 +31,7 @@ def estimate(readout: Readout, estimator: str) -> Estimate:
         value=readout.at(hazard, 0.0),
         variance=readout.at(variance, 0.0),
         unresolved=unresolved,
-        inflation=cells.spread(Method().inflation(table.design)),
+        inflation=survival.inflation(readout, method, readout.at(curve, 1.0)),
         informative=readout.informative(np.zeros(cells.length, bool)),
         is_ranked=cells.spread(table.design.is_ranked),
         span=np.inf,
@@ -56,7 +57,7 @@ def _pooled(table: RiskTable) -> tuple[Floats, Floats]:
     return pooled.curves.cumsum(pooled.hazard), variance
 
 
-def _population(table: RiskTable, survival: Floats) -> tuple[Floats, Floats]:
+def _population(table: RiskTable, curve: Floats) -> tuple[Floats, Floats]:
     """H_J = Σ_{j≤J} (1 − S_j / S_{j−1}) for the rank average S, with its delta-method variance.
 
     The differential is dH_J = L_J − dS_J / S_{J−1}, where L_J = Σ_{0≤j<J} c_j dS_j and
@@ -66,7 +67,7 @@ def _population(table: RiskTable, survival: Floats) -> tuple[Floats, Floats]:
     """
     ranks, strata, timeline, design = table.ranks, table.strata, table.timeline, table.design
     pools, row = timeline.pools, timeline.row
-    before = pools.previous(survival, 1.0)
+    before = pools.previous(curve, 1.0)
     per_event = strata.spread(design.share) * ranks.survival_before / ranks.at_risk / before[row]
     increment = timeline.total(per_event * table.events)
 

@@ -54,16 +54,29 @@ class Method:
         """The number of multiplier replicates, and their source."""
         return int(self.replicates or DEFAULT_REPLICATES), generator(self.seed)
 
-    def inflation(self, design: Design) -> Floats:
-        """Each cell's factor on the variance in an interval. The jackknife has its own."""
-        if self.variance == "jackknife":
-            return np.ones(design.cells.count)
-        return small_sample_factor(design.cell_size, design.cells.sizes.astype(float))
+    @property
+    def thins_in_the_tail(self) -> bool:
+        """Whether the variance runs low as the ranks' risk sets empty, with nothing to repair it."""
+        return not self.pooled and self.variance in ("greenwood", "multiplier")
+
+    def lost_degrees(self, design: Design) -> Floats:
+        """The degrees of freedom that each cell's variance loses to its further ranks."""
+        return (design.cells.sizes - 1.0) * (self.variance != "jackknife")
 
 
-def small_sample_factor(units: Floats, strata: Floats) -> Floats:
-    """n / (n − k + 1): Greenwood's variance loses a degree of freedom to each further rank."""
-    return units / (units - strata + 1)
+def small_sample_factor(units: Floats, lost: Floats | float) -> Floats:
+    """The factor on the variance in an interval: N / (N − lost), at most 2."""
+    factor = np.maximum(units - lost, np.maximum(lost, 1))
+    np.divide(lost, factor, out=factor)
+    factor += 1
+    return factor
+
+
+def effective_size(outliving: Floats, survival: Floats, units: Floats | float) -> Floats:
+    """Peto's N: the uncensored sample that would have as many units outlive this time."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        size = outliving / survival
+    return np.fmin(size, units, out=size)
 
 
 def shrink(rank_wise: Floats, srs: Floats, at_risk: Floats, strata: Floats) -> Floats:

@@ -66,6 +66,20 @@ class Readout:
         size = self.table.design.cell_size[:, None]
         return look_up(blind.beyond, self._row_before, size).ravel()
 
+    @property
+    def outliving(self) -> Floats:
+        """The units known to outlive this time: those at risk, less the events at it."""
+        blind = self.table.blind
+        if self.times is None:
+            return blind.survivors
+        return self.at_risk - self.events_so_far + self.before(blind.curves.cumsum(blind.events))
+
+    @property
+    def events_so_far(self) -> Floats:
+        """The events at or before this time."""
+        blind = self.table.blind
+        return self.at(blind.curves.cumsum(blind.events), 0.0)
+
     def count(self, per_row: Floats) -> Floats:
         """Add up counts since the row before."""
         if self.times is None:

@@ -41,6 +41,12 @@ class Segments:
         """Repeat each segment's value over its positions."""
         return per_segment.repeat(self.sizes, axis=-1)
 
+    def view(self, per_segment: NDArray[Any]) -> NDArray[Any]:
+        """As `spread`, for reading only: a single segment's value is not copied."""
+        if self.count == 1:
+            return np.broadcast_to(per_segment, self.length)
+        return self.spread(per_segment)
+
     def owner(self) -> Ints:
         """The segment of each position."""
         return self.spread(np.arange(self.count))

@@ -5,7 +5,7 @@ import numpy as np
 from . import jackknife, multiplier, rank_average
 from .arrays import Floats
 from .intervals import Estimate
-from .method import Method, shrink
+from .method import Method, effective_size, shrink, small_sample_factor
 from .pooled import Influence
 from .readout import Readout
 from .risk_table import RiskTable
@@ -17,7 +17,7 @@ def curve(table: RiskTable, method: Method) -> Floats:
     return table.pooled.survival if method.pooled else rank_average.survival(table)
 
 
-def estimate(readout: Readout, method: Method) -> Estimate:
+def estimate(readout: Readout, method: Method, compared: bool = False) -> Estimate:
     """S at the rows of a result. Past the end of follow-up the curve is carried flat."""
     table, cells = readout.table, readout.cells
     survival = curve(table, method)
@@ -26,10 +26,24 @@ def estimate(readout: Readout, method: Method) -> Estimate:
         value=value,
         variance=readout.at(_variance(table, method, survival), 0.0),
         unresolved=np.zeros_like(value) if method.pooled else readout.unresolved(),
-        inflation=cells.spread(method.inflation(table.design)),
+        inflation=inflation(readout, method, value, compared),
         informative=readout.informative(value == 0),
-        is_ranked=cells.spread(table.design.is_ranked),
+        is_ranked=cells.view(table.design.is_ranked),
     )
+
+
+def inflation(readout: Readout, method: Method, value: Floats, compared: bool = False) -> Floats:
+    """The small-sample factor at the rows of a result, where S is `value`.
+
+    A contrast has no transform to help it, so ranked curves that are `compared` give up one more
+    degree of freedom.
+    """
+    design, cells = readout.table.design, readout.cells
+    lost = method.lost_degrees(design) + compared * design.is_ranked
+    if not method.thins_in_the_tail:
+        return cells.spread(small_sample_factor(design.cell_size, lost))
+    units = effective_size(readout.outliving, value, cells.view(design.cell_size))
+    return small_sample_factor(units, cells.view(lost))
 
 
 def loadings(readout: Readout, method: Method, value: Floats) -> Floats:

@@ -67,12 +67,11 @@ def mean_life(
     ).reshape(5, -1)
     readout = Readout(table, windows.ends)
     cells = readout.cells
-    events = readout.at(table.timeline.pools.cumsum(table.blind.events), 0.0)
     columns: dict[str, Any] = {
         name: np.tile(values, cells.count) for name, values in windows.columns.items()
     }
     columns["n"] = cells.spread(table.design.cell_size).astype(np.int64)
-    columns["events"] = events.astype(np.int64)
+    columns["events"] = readout.events_so_far.astype(np.int64)
     columns |= blanked(
         study.past_follow_up(readout, method.pooled),
         **{windows.name: value},

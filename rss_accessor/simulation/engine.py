@@ -118,12 +118,10 @@ class Run:
     ) -> Generator[tuple[Block, Floats], None, None]:
         """Keep the workers fed, with only a few blocks waiting."""
         with ExitStack() as stack:
-            executor: Any = self._executor
-            if executor is None:
-                executor = stack.enter_context(ThreadPoolExecutor(_cores()))
+            executor: Any = self._executor or stack.enter_context(ThreadPoolExecutor(_cores()))
             workers = getattr(executor, "_max_workers", 64)
             if hasattr(executor, "get_executor"):  # a Dask client, whose cluster may yet grow
-                workers = max(sum(self._executor.nthreads().values()), workers)
+                workers = max(sum(executor.nthreads().values()), workers)
                 executor = executor.get_executor(pure=False)
             pending: deque[tuple[Block, Future[Floats]]] = deque()
             stack.callback(lambda: [future.cancel() for _, future in pending])

@@ -12,12 +12,13 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from ..core.arrays import Bools, Floats, ratio
+from ..core.arrays import Bools, Floats, Ints, ratio
 from ..core.intervals import Estimate
-from ..core.method import small_sample_factor
+from ..core.method import effective_size, small_sample_factor
 from ..core.risk_table import TIE_TOLERANCE
 
 Keys = NDArray[np.uint64]
+Flags = NDArray[np.uint8]
 _PADDING = np.iinfo(np.uint64).max
 
 
@@ -43,7 +44,7 @@ class Batch:
 
     keys: Keys
     m: int
-    events: NDArray[np.uint8]
+    events: Flags
 
     @classmethod
     def sorting(cls, keys: Keys, m: int) -> "Batch":
@@ -58,44 +59,45 @@ class Batch:
 
     def curves(self, times: Floats) -> tuple[Estimate, Bools]:
         """The estimates (times × replicates), and which lie past their sample's follow-up."""
-        k, replicates, width = self.keys.shape
-        counted = np.stack(
-            [np.packbits(self.keys <= key) for key in encode(times * (1 + TIE_TOLERANCE), True)]
-        )
-        counted &= self.events
-        by_byte = np.moveaxis(counted.reshape(times.size, k, replicates, -1), -1, 0)
-        index = np.add(by_byte, np.arange(0, 32 * width, 256).reshape(-1, 1, 1, 1), order="C")
+        k, _, width = self.keys.shape
+        before = encode(times * (1 - TIE_TOLERANCE), False)
+        failed = self._flags_below(encode(times * (1 + TIE_TOLERANCE), True), self.events)
+        lost = self._flags_below(before, ~self.events)
+        index = failed + np.arange(0, 32 * width, 256).reshape(-1, 1, 1, 1)
         factors, terms = _tables(self.m)
         by_rank = factors.take(index).prod(axis=0)
         greenwood = terms.take(index).sum(axis=0)
 
-        before = encode(times * (1 - TIE_TOLERANCE), False)
-        ended = self.keys[..., self.m - 1] < before[:, None, None]
         value = by_rank.sum(axis=1) / k
-        variance = (by_rank * by_rank * greenwood).sum(axis=1) / k**2
-        informative = np.zeros_like(value)
-        flat = (variance == 0).any(axis=0)
-        if flat.any():
-            informative[:, flat] = self._informative(flat, before, value[:, flat] == 0)
+        informative = k * self.m - _count(lost)
+        units = effective_size(informative - _count(failed), value, k * self.m)
+        exhausted = value == 0
+        if exhausted.any():
+            informative[exhausted] = k / self._heaviest_event(exhausted.nonzero()[1])
+        ended = self.keys[..., self.m - 1] < before[:, None, None]
         estimate = Estimate(
             value=value,
-            variance=variance,
+            variance=(by_rank * by_rank * greenwood).sum(axis=1) / k**2,
             unresolved=(by_rank * ended).sum(axis=1) / k,
-            inflation=small_sample_factor(np.array(k * self.m), np.array(k)),
+            inflation=small_sample_factor(units, k - 1),
             informative=informative,
             is_ranked=np.full(value.shape, k > 1),
         )
-        return estimate, ended.all(axis=1) & (value > 0)
+        return estimate, ended.all(axis=1) & ~exhausted
 
-    def _informative(self, chosen: Bools, before: Keys, exhausted: Bools) -> Floats:
-        """As `Readout.informative`, for the few replicates that need it."""
-        keys = self.keys[:, chosen, : self.m]
-        k, censored = len(keys), (keys & np.uint64(1)).astype(bool)
-        lost = np.array([(censored & (keys < key)).sum(axis=(0, 2)) for key in before])
-        last_mass = np.where(censored, 1.0, 1 - 1 / np.arange(self.m, 0, -1))[..., :-1].prod(
-            axis=-1
-        )
-        return np.where(exhausted, k / last_mass.max(axis=0), k * self.m - lost)
+    def _flags_below(self, bounds: Keys, among: Flags) -> Flags:
+        """Flag the units below each bound: bytes × bounds × ranks × replicates."""
+        flags = np.stack([np.packbits(self.keys < bound) for bound in bounds]) & among
+        return np.moveaxis(flags.reshape(bounds.size, *self.keys.shape[:2], -1), -1, 0).copy()
+
+    def _heaviest_event(self, replicates: Ints) -> Floats:
+        """In samples whose every rank ends with an event, the largest of those events' masses."""
+        censored = self.keys[:, replicates, : self.m - 1] & np.uint64(1)
+        return np.where(censored, 1.0, 1 - 1 / np.arange(self.m, 1, -1)).prod(axis=-1).max(axis=0)
+
+
+def _count(flags: Flags) -> Floats:
+    return np.bitwise_count(flags).sum(axis=0, dtype=np.uint32).sum(axis=1).astype(float)
 
 
 @lru_cache(maxsize=4)

@@ -26,8 +26,9 @@ def test_rank_average_curve():
 
 def test_default_interval_allows_for_the_unresolved_mass_and_the_ranks():
     row = THREE_RANKS.rss.kaplan_meier([7]).iloc[0]
-    margin = 1.959963985 * np.sqrt(0.02255336934 * 12 / 10)
     high, low = 0.4305555556, 0.4305555556 - 0.0833333333
+    units = 3 / high  # three units outlive time 7
+    margin = 1.959963985 * np.sqrt(0.02255336934 * units / (units - 2))
     assert row.upper == approx(high ** np.exp(margin / (high * np.log(high))))
     assert row.lower == approx(low ** np.exp(-margin / (low * np.log(low))))
 

@@ -20,7 +20,9 @@ WEIGHTS = [
 
 def arms(*cycles, **options):
     rng = np.random.default_rng(3)
-    parts = [slow.literal_sample(rng, each, **options).assign(group=g) for g, each in enumerate(cycles)]
+    parts = [
+        slow.literal_sample(rng, each, **options).assign(group=g) for g, each in enumerate(cycles)
+    ]
     return pd.concat(parts, ignore_index=True)
 
 

@@ -41,7 +41,10 @@ def samples(draw):
         (*each, rank, group)
         for group in "abc"[: draw(st.integers(2, 3))]
         for rank in range(1, draw(st.integers(1, 3)) + 1)
-        for each in [*draw(st.lists(unit, min_size=1, max_size=5)), (draw(st.integers(1, 9)), 1, True, 1)]
+        for each in [
+            *draw(st.lists(unit, min_size=1, max_size=5)),
+            (draw(st.integers(1, 9)), 1, True, 1),
+        ]
     ]
     return pd.DataFrame(rows, columns=["duration", "event", "old", "units", "rank", "group"])
 
@@ -65,7 +68,9 @@ def test_row_order_changes_nothing(frame, random):
 @given(samples())
 def test_counts_equal_repeated_rows(frame):
     repeated = frame.loc[frame.index.repeat(frame.units)]
-    for a, b in zip(every_result(frame.rss(count="units")), every_result(repeated.rss), strict=True):
+    for a, b in zip(
+        every_result(frame.rss(count="units")), every_result(repeated.rss), strict=True
+    ):
         same(a, b)
 
 
@@ -73,7 +78,10 @@ def test_counts_equal_repeated_rows(frame):
 def test_relabelling_groups_changes_no_test_and_no_curve(frame, names, method):
     renamed = frame.assign(group=frame.group.map(dict(zip("abc", names, strict=True))))
     same(frame.rss.logrank(method=method), renamed.rss.logrank(method=method))
-    curves = frame.rss.kaplan_meier().query("group == 'a'"), renamed.rss.kaplan_meier().query("group == @names[0]")
+    curves = (
+        frame.rss.kaplan_meier().query("group == 'a'"),
+        renamed.rss.kaplan_meier().query("group == @names[0]"),
+    )
     same(*(each.drop(columns="group").reset_index(drop=True) for each in curves))
 
 

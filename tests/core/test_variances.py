@@ -99,7 +99,9 @@ def test_two_subgroups_of_one_sample_covary(estimator):
     grid, pooled = np.unique(case.sample.duration), estimator == "pooled"
 
     def differences(weight):
-        curves = [slow.curve(case.sample, grid, g, weight, pooled) for g in (case.inside, ~case.inside)]
+        curves = [
+            slow.curve(case.sample, grid, g, weight, pooled) for g in (case.inside, ~case.inside)
+        ]
         at = grid.searchsorted(0.5) - 1
         return np.subtract(*[(c[at], slow.area(grid, c, START, END)) for c in curves])
 
@@ -124,7 +126,9 @@ def test_a_subgroup_over_several_samples_weights_each_by_its_size():
 @pytest.mark.parametrize("estimator", ["rank_average", "pooled"])
 def test_multiplier_variance_equals_reweighted_refits(estimator):
     case, rng = Case("tied", split=True), np.random.default_rng(1)
-    refits = [case.area(rng.exponential(size=case.rank.size), estimator == "pooled") for _ in range(3000)]
+    refits = [
+        case.area(rng.exponential(size=case.rank.size), estimator == "pooled") for _ in range(3000)
+    ]
     options = {"estimator": estimator, "variance": "multiplier", "replicates": 20_000, "seed": 1}
     found = case.run("wml", START, END, **options)
     assert found.variance.item() == pytest.approx(np.var(refits), rel=4 * np.sqrt(2 / 3000))

@@ -1,0 +1,156 @@
+"""Coverage of the intervals and the band:  python -m tests.calibration.intervals [--tuning]
+
+The default intervals were chosen on the tuning designs, and are reported on the others.
+"""
+
+import sys
+from itertools import product
+
+import matplotlib.pyplot as plt
+import pandas as pd
+
+from tests.report import DOCS, publish, table
+
+from .coverage_cells import cells, resampled
+from .designs import Arm, in_parallel
+
+PAPER = ("AFT", "exponential")
+TUNING = [
+    Arm(population, (m,) * k, rho, censoring)
+    for population, (k, m), rho, censoring in product(
+        ("AFT", "Weibull 2"), [(3, 20), (8, 20), (5, 30)], (0.5, 0.95, 0.99), (0.05, 0.4, 0.55)
+    )
+]
+REPORTED = [
+    Arm(population, (m,) * k, rho, censoring)
+    for population, k, m, rho, censoring in product(
+        PAPER, (2, 6, 10), (5, 20, 50), (0.3, 0.9, 1), (0, 0.3, 0.5)
+    )
+] + [
+    arm
+    for population, censoring in product(PAPER, (0, 0.3, 0.5))
+    for arm in (
+        Arm(population, (20, 30, 45, 70), 0.7, censoring),
+        Arm(population, (70, 45, 30, 20), 0.9, censoring),
+        Arm(population, (20,) * 4, 0.7, censoring, step=0.125),
+        Arm(population, (50,) * 4, 0.9, censoring, step=0.125),
+    )
+]
+RESAMPLED = [
+    Arm("AFT", (20,) * 2, 0.3, 0.5),
+    Arm("AFT", (20,) * 6, 0.9, 0.3),
+    Arm("AFT", (20,) * 10, 1, 0.5),
+    Arm("AFT", (50,) * 4, 0.9, 0.3, step=0.125),
+    Arm("exponential", (20,) * 2, 1, 0),
+    Arm("exponential", (50,) * 2, 0.9, 0.3),
+    Arm("exponential", (20,) * 6, 0.3, 0.3),
+    Arm("exponential", (20,) * 10, 0.9, 0),
+    Arm("exponential", (20, 30, 45, 70), 0.7, 0.5),
+    Arm("exponential", (5,) * 6, 0.9, 0.3),
+]
+DEFAULTS = ["survival", "hazard", "median", "RML", "WML"] + [
+    f"{name} {contrast}"
+    for name in ("survival", "RML", "WML")
+    for contrast in ("difference", "ratio")
+]
+VARIANCES = ["plain Greenwood", "survival", "jackknife", "shrinkage", "pooled"]
+OTHERS = ["pooled hazard", "plain RML", "jackknife RML", "shrinkage RML", "pooled RML"]
+DESIGN = ["population", "k", "m", "rho", "censoring"]
+
+
+def summary(rows, names):
+    middle = rows[rows.S == 0.5]
+    return pd.DataFrame(
+        {
+            "interval": name,
+            "cells": rows[name].count(),
+            "lowest": rows[name].min(),
+            "median": rows[name].median(),
+            "highest at S = 0.5": middle[name].max(),
+            "cells under 0.93": (rows[name] < 0.93).sum(),
+        }
+        for name in names
+    )
+
+
+def shortfalls(rows):
+    long = rows.melt([*DESIGN, "S", "at_risk"], DEFAULTS, "interval", "coverage")
+    over = (long.S == 0.5) & (long.coverage > 0.97)
+    long = long[(long.coverage < 0.93) | over].round({"at_risk": 0})
+    return long.astype({"S": str, "at_risk": int}).rename(columns={"at_risk": "at risk"})
+
+
+def widths(rows):
+    middle = rows[(rows.S == 0.5) & rows.m.isin(["20", "50"]) & rows.population.isin(PAPER)]
+    return middle.groupby(["k", "rho"], as_index=False)[["survival width", "RML width"]].median()
+
+
+def figure(rows):
+    names = dict(
+        zip(
+            VARIANCES,
+            ["Plain Greenwood", "Default", "Jackknife", "Shrinkage", "Pooled"],
+            strict=True,
+        )
+    )
+    drawing, panels = plt.subplots(
+        1, 5, figsize=(11, 3.3), sharex=True, sharey=True, layout="constrained"
+    )
+    rows = rows[rows.at_risk >= 0.5]
+    for ax, (name, title) in zip(panels, names.items(), strict=True):
+        ax.axvspan(0.4, 4, color="0.93")
+        ax.axhline(0.95, color="0.3", lw=0.8)
+        ax.axhline(0.93, color="0.3", lw=0.8, ls=":")
+        ax.plot(rows.at_risk, rows[name], "o", ms=2.2, alpha=0.6, color="#0072B2", mew=0)
+        ax.set(title=title, xscale="log", xlim=(0.4, 600))
+        ax.set_xticks([1, 4, 20, 100, 500], ["1", "4", "20", "100", "500"])
+        ax.spines[["top", "right"]].set_visible(False)
+    panels[0].set_ylabel("Coverage of 95% intervals for S(t)")
+    drawing.supxlabel("Expected units at risk (shaded: under four)", fontsize="medium")
+    drawing.savefig(DOCS / "figures" / "coverage.png", dpi=130)
+
+
+def main():
+    if "--tuning" in sys.argv:
+        rows = pd.concat(in_parallel(cells, TUNING)).query("at_risk >= 4")
+        print(table(summary(rows, DEFAULTS)))
+        return
+    rows = pd.concat(in_parallel(cells, REPORTED), ignore_index=True)
+    rows.drop(columns="fewest").round(4).to_csv(DOCS / "coverage.csv", index=False)
+    report(rows)
+    bands = pd.DataFrame(in_parallel(resampled, RESAMPLED)).drop(columns="fewest")
+    publish("validation.md", "band", table(bands))
+
+
+def report(rows):
+    enough, few = (
+        rows.query("fewest >= 20 and at_risk >= 4"),
+        rows.query("fewest == 5 and at_risk >= 4"),
+    )
+    others = summary(enough, VARIANCES + OTHERS)
+    others["width at S = 0.5"] = [
+        enough.query("S == 0.5").get(f"{name} width", pd.Series(dtype=float)).median()
+        for name in others.interval
+    ]
+    page = "validation.md"
+    publish(page, "defaults", table(summary(enough, DEFAULTS)))
+    publish(page, "shortfalls", table(shortfalls(enough)))
+    publish(page, "widths", table(widths(enough)))
+    publish(page, "variances", table(others.replace({"interval": {"survival": "default"}})))
+    publish(
+        page,
+        "thin",
+        table(
+            summary(rows.query("fewest >= 20 and at_risk < 4"), DEFAULTS[:5]).drop(
+                columns="highest at S = 0.5"
+            )
+        ),
+    )
+    lowest = few.groupby([name for name in DESIGN if name != "m"])[DEFAULTS].min()
+    lowest = lowest[DEFAULTS[:5]].assign(contrasts=lowest[DEFAULTS[5:]].min(axis=1))
+    publish(page, "five", table(lowest.reset_index()))
+    figure(rows.query("fewest >= 20"))
+
+
+if __name__ == "__main__":
+    main()

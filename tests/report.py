@@ -1,0 +1,29 @@
+"""Writing a script's results into the manual, between the page's own markers."""
+
+import re
+from pathlib import Path
+
+DOCS = Path(__file__).parents[1] / "docs"
+
+
+def table(frame, digits=3):
+    """A DataFrame as a Markdown table."""
+
+    def cell(value):
+        if isinstance(value, float):
+            return "" if value != value else f"{value:.{digits}f}"
+        return str(value)
+
+    rows = [frame.columns, ["---"] * frame.shape[1], *frame.astype(object).to_numpy()]
+    return "\n".join("| " + " | ".join(map(cell, row)) + " |" for row in rows)
+
+
+def publish(page, name, text):
+    """Print the text, and put it between <!-- name --> and <!-- end --> on the page."""
+    print(f"\n{name}\n{text}", flush=True)
+    path = DOCS / page
+    pattern = re.compile(rf"(<!-- {name} -->\n).*?(<!-- end -->)", re.DOTALL)
+    updated, found = pattern.subn(lambda m: f"{m[1]}\n{text}\n\n{m[2]}", path.read_text("utf-8"))
+    if found != 1:
+        raise LookupError(f"{path} needs exactly one <!-- {name} --> section.")
+    path.write_text(updated, "utf-8")
