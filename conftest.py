@@ -30,3 +30,16 @@ def _names_for_examples(doctest_namespace):
 @pytest.fixture
 def trial():
     return rss.datasets.trial()
+
+
+@pytest.fixture(scope="session")
+def client():
+    """Two worker processes on loopback."""
+    from distributed import Client, LocalCluster
+
+    options = {"n_workers": 2, "threads_per_worker": 1, "dashboard_address": "127.0.0.1:0"}
+    with (
+        LocalCluster(host="127.0.0.1", processes=True, **options) as cluster,
+        Client(cluster, set_as_default=False) as connected,
+    ):
+        yield connected
