@@ -1,15 +1,13 @@
 """What the docstring examples and the tests share."""
 
-import os
-
-os.environ["MPLBACKEND"] = "Agg"
-
+import matplotlib.pyplot as plt
 import pandas as pd
 import pytest
 from hypothesis import HealthCheck, Phase, settings
 
 import rss_accessor as rss
 
+plt.switch_backend("Agg")
 settings.register_profile(
     "seeded",
     derandomize=True,
@@ -25,6 +23,12 @@ settings.load_profile("seeded")
 @pytest.fixture(autouse=True)
 def _names_for_examples(doctest_namespace):
     doctest_namespace.update(pd=pd, rss=rss)
+
+
+@pytest.fixture(autouse=True)
+def _close_figures():
+    yield
+    plt.close("all")
 
 
 @pytest.fixture

@@ -45,7 +45,7 @@ class Estimate:
         variance = self.variance * self.inflation
         flat = (variance == 0).nonzero()
         value = self.value[flat]
-        variance[flat] = value * (self.span - value) / self.informative[flat]
+        variance[flat] = value * (self.span - value) / np.maximum(self.informative[flat], 1)
         return variance
 
 

@@ -329,10 +329,11 @@ class Analysis(ABC):
         """Draw the curves, with censoring marks and the unresolved tail. Needs the `plot` extra.
 
         Args:
-            kind: `"survival"`, `"cumulative_hazard"`, or `"ranks"` for each rank's own curve.
-            at_risk: Print the numbers at risk under the axis. To make room for them, a figure
-                that has no layout engine is given the tight one.
-            ax: Where to draw; by default a new figure.
+            kind: `"survival"`, `"cumulative_hazard"`, or `"ranks"` for each rank's own curve
+                under the findings of `diagnose`.
+            at_risk: Print the numbers at risk under the axis.
+            ax: Where to draw; by default a new figure. A figure that has no layout engine is
+                given the tight one.
             interval: Shade the pointwise interval.
             band: The `(start, end)` of a simultaneous band to draw.
             times: The ticks of the time axis, at which the numbers at risk are given.
@@ -340,9 +341,11 @@ class Analysis(ABC):
             level: The confidence level.
             seed: The band's seed.
         """
+        by_rank = choice("kind", kind, figures.KINDS) == "ranks"
         return figures.plot(
-            self._study(choice("kind", kind, figures.KINDS) == "ranks"),
+            self._study(by_rank),
             kind,
+            notes=figures.ranking_notes(self._study(), level) if by_rank else [],
             estimator=estimator,
             level=level,
             interval=flag("interval", interval),

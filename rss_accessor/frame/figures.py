@@ -7,7 +7,8 @@ import pandas as pd
 
 from ..core.errors import InputError
 from ..core.method import Method
-from . import curves
+from . import curves, overview
+from .labels import Labels
 from .study import Study
 from .times import times_argument
 
@@ -22,6 +23,7 @@ def plot(
     study: Study,
     kind: str,
     *,
+    notes: list[str],
     estimator: str | None,
     level: float,
     interval: bool,
@@ -57,7 +59,7 @@ def plot(
     ranks = study.rank
     drawn = [
         Curve(
-            arm=", ".join(str(each.at(cell)) for each in arms),
+            arm=_name(arms, cell),
             rank=None if ranks is None else str(ranks.at(cell)),
             table=rows,
             band=bands[cell],
@@ -68,6 +70,7 @@ def plot(
         drawn,
         "cumulative_hazard" if kind == "cumulative_hazard" else "survival",
         title=", ".join(str(each.name) for each in arms),
+        notes=notes,
         xlabel=study.duration_name,
         level=level,
         interval=interval and kind != "ranks",
@@ -75,6 +78,25 @@ def plot(
         ticks=None if times is None else times_argument("times", times, study.unit),
         ax=ax,
     )
+
+
+def ranking_notes(study: Study, level: float) -> list[str]:
+    """A line of `diagnose` for each cell, if the ranks have an order."""
+    if not (study.ranks_have_order and study.table.design.is_ranked.any()):
+        return []
+    notes = []
+    for cell, row in overview.diagnose(study, None, level).iterrows():
+        p_value = "< 0.001" if row["p_value"] < 0.001 else f"= {row['p_value']:.3f}"
+        findings = (
+            f"concordance {row['concordance']:.2f} (p {p_value}), "
+            f"efficiency {row['relative_efficiency']:.2f}"
+        )
+        notes.append(": ".join(filter(None, [_name(study.labels, cell), findings])))
+    return notes
+
+
+def _name(labels: list[Labels], cell: int) -> str:
+    return ", ".join(str(each.at(cell)) for each in labels)
 
 
 def _by_cell(table: pd.DataFrame) -> list[pd.DataFrame]:

@@ -40,6 +40,7 @@ def draw(
     column: str,
     *,
     title: str,
+    notes: list[str],
     xlabel: str,
     level: float,
     interval: bool,
@@ -72,8 +73,13 @@ def draw(
     ax.set_ylabel("Survival probability" if column == "survival" else "Cumulative hazard")
     ax.spines[["top", "right"]].set_visible(False)
     _legend(ax, handles + _key(curves, level, interval), title if curves[0].rank is None else "")
+    if notes:
+        ax.set_title(style.literal("\n".join(notes)), loc="left", fontsize="small")
     if at_risk:
         _numbers_at_risk(ax, curves, looks, ticks)
+    figure = ax.figure.figure
+    if figure.get_layout_engine() is None and ax.get_subplotspec() is not None:
+        figure.set_layout_engine("tight")  # it makes room for what lies outside the axes
     return ax
 
 
@@ -155,8 +161,10 @@ def _legend(ax: Axes, handles: list[Any], title: str) -> None:
         title=None if title in ("", "group") else style.literal(title),
         title_fontsize="small",
         alignment="left",
-        loc="best",
-        ncols=1 + (len(handles) - 1) // 12,
+        ncols=1 + (len(handles) - 1) // 16,
+        **(
+            {"loc": "upper left", "bbox_to_anchor": (1, 1)} if len(handles) > 7 else {"loc": "best"}
+        ),
     )
 
 
@@ -189,6 +197,3 @@ def _numbers_at_risk(
         at_ticks = counts[curve.table["time"].to_numpy().searchsorted(ticks * (1 - 1e-10))]
         for tick, count in zip(ticks, at_ticks, strict=True):
             write(f"{count:,}", tick, 0, row, ha="center", gid="at_risk")
-    figure = ax.figure.figure
-    if figure.get_layout_engine() is None and ax.get_subplotspec() is not None:
-        figure.set_layout_engine("tight")

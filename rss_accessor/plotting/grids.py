@@ -93,7 +93,9 @@ def draw(values: xr.DataArray, x: str | None, reference: float | None) -> Figure
     ]
     if handles:
         columns_needed = math.ceil(len(handles) / (5 * figure.get_figheight() - 4))
-        style.legend(figure, handles, loc="outside right center", ncols=columns_needed)
+        style.legend(
+            figure, handles, loc="outside right center", ncols=columns_needed, handlelength=3
+        )
     return figure
 
 

@@ -1,0 +1,8 @@
+"""Every benchmark, or the named ones:  python -m tests.benchmarks [peers scaling ...]"""
+
+import importlib
+import sys
+
+if __name__ == "__main__":
+    for name in sys.argv[1:] or ["peers", "scaling", "simulation", "logs"]:
+        importlib.import_module(f"tests.benchmarks.{name}").main()

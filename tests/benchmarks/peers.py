@@ -1,0 +1,175 @@
+"""Whole calls from a shuffled DataFrame, beside the peers, who are checked to agree at k = 1."""
+
+import shutil
+import subprocess
+import tempfile
+import warnings
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from lifelines import KaplanMeierFitter
+from lifelines.statistics import logrank_test
+from scipy import stats
+from sksurv.compare import compare_survival
+from sksurv.nonparametric import kaplan_meier_estimator
+from sksurv.util import Surv
+from statsmodels.duration.survfunc import SurvfuncRight, survdiff
+
+from tests.report import publish, table
+
+from .measure import machine, median_seconds, shown, shuffled_sample, verdict
+
+
+def scipy_curve(df):
+    data = stats.CensoredData.right_censored(df.duration.to_numpy(), df.event.to_numpy() == 0)
+    curve = stats.ecdf(data).sf
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # its limits are undefined where S is 1 or 0
+        lower = curve.confidence_interval(method="log-log").low.probabilities
+    return curve.probabilities, lower
+
+
+def lifelines_curve(df):
+    fit = KaplanMeierFitter().fit(df.duration, df.event)
+    return fit.survival_function_.to_numpy()[1:, 0], fit.confidence_interval_.to_numpy()[1:, 0]
+
+
+def sksurv_curve(df):
+    _, survival, limits = kaplan_meier_estimator(df.event == 1, df.duration, conf_type="log-log")
+    return survival, limits[0]
+
+
+def lifelines_test(df):
+    a, b = df[df.group == 0], df[df.group == 1]
+    return logrank_test(a.duration, b.duration, a.event, b.event).test_statistic
+
+
+def statsmodels_subgroups(df, keys=("site", "rank")):
+    duration, event = df.duration.to_numpy(), df.event.to_numpy()
+    cells = df.groupby(list(keys)).indices.values()
+    return [SurvfuncRight(duration[rows], event[rows]) for rows in cells]
+
+
+CURVES = {
+    "scipy.stats.ecdf": scipy_curve,
+    "lifelines": lifelines_curve,
+    "scikit-survival": sksurv_curve,
+}
+TESTS = {
+    "statsmodels": lambda df: survdiff(df.duration, df.event, df.group)[0],
+    "lifelines": lifelines_test,
+    "scikit-survival": lambda df: compare_survival(
+        Surv.from_arrays(df.event == 1, df.duration), df.group
+    )[0],
+}
+
+
+def check_agreement():
+    df = shuffled_sample(5000, group=2, site=50)
+    simple = df.rss(rank=None, group=None)
+    ours = simple.kaplan_meier()
+    inner = ours.survival.between(0, 1, inclusive="neither").to_numpy()
+    for curve in CURVES.values():
+        survival, lower = curve(df)
+        np.testing.assert_allclose(survival, ours.survival, atol=1e-9)
+        np.testing.assert_allclose(lower[inner], ours.lower[inner], atol=1e-9)
+    statistic = simple(group="group").logrank().statistic[0]
+    for test in TESTS.values():
+        np.testing.assert_allclose(test(df), statistic, rtol=1e-9)
+    by_site = np.concatenate([fit.surv_prob for fit in statsmodels_subgroups(df, ["site"])])
+    np.testing.assert_allclose(
+        by_site, simple.groupby("site").kaplan_meier().query("events > 0").survival, atol=1e-9
+    )
+
+
+def r_seconds(df, call, result, expected):
+    """R's median time for a call on a frame that is in its memory, checked to give `expected`."""
+    with tempfile.TemporaryDirectory() as folder:
+        df.to_csv(Path(folder, "data.csv"), index=False)
+        code = (
+            "library(survival); d <- read.csv('data.csv');"
+            f"seconds <- replicate(3, system.time(fit <<- {call})[['elapsed']]);"
+            f"cat(median(seconds), sprintf('%.12g', {result}))"
+        )
+        output = subprocess.check_output(["Rscript", "-e", code], cwd=folder, text=True)
+    seconds, value = map(float, output.split())
+    # R ties times within 1.5e-8 of each other, which moves a million rows' result a little.
+    np.testing.assert_allclose(value, expected, rtol=1e-3)
+    return seconds
+
+
+def has_r():
+    command = ["Rscript", "-e", "library(survival)"]
+    return shutil.which("Rscript") and not subprocess.run(command, capture_output=True).returncode
+
+
+def compare(work, df, ours, peers, targets, in_r=None):
+    calls = {name: partial(peer, df) for name, peer in peers.items()}
+    slow = {name: calls.pop(name) for name in ["scikit-survival"] if name in calls}
+    seconds = median_seconds(
+        {"ours": ours, "sort": partial(np.sort, df.duration.to_numpy())} | calls
+    )
+    seconds |= median_seconds(slow, rounds=1)
+    if in_r and has_r():
+        seconds["R survival"] = r_seconds(df, *in_r)
+    own, floor = seconds.pop("ours"), seconds.pop("sort")
+    return [
+        {
+            "work": work,
+            "`np.sort`": shown(floor),
+            "`df.rss`": shown(own),
+            "peer": name,
+            "its time": shown(time),
+            "ratio": f"{time / own:.1f}×",
+            "target": f"{targets[name]}×, {verdict(time / own >= targets[name])}"
+            if name in targets
+            else "",
+        }
+        for name, time in seconds.items()
+    ]
+
+
+def main():
+    check_agreement()
+    large, arms = shuffled_sample(10**6), shuffled_sample(10**6, group=2)
+    sites, small = shuffled_sample(10**5, site=1000), shuffled_sample(200)
+    r_curve = (
+        "survfit(Surv(duration, event) ~ 1, d, conf.type='log-log')",
+        "fit$surv[findInterval(1, fit$time)]",
+        large.rss(rank=None).kaplan_meier([1]).survival[0],
+    )
+    r_test = (
+        "survdiff(Surv(duration, event) ~ group, d)",
+        "fit$chisq",
+        arms.rss(rank=None).logrank().statistic[0],
+    )
+    rows = [
+        *compare(
+            "curve, 1,000,000 rows",
+            large,
+            large.rss.kaplan_meier,
+            CURVES,
+            {"scipy.stats.ecdf": 1, "lifelines": 4},
+            r_curve,
+        ),
+        *compare(
+            "log-rank, 1,000,000 rows",
+            arms,
+            arms.rss.logrank,
+            TESTS,
+            {"statsmodels": 1, "lifelines": 4},
+            r_test,
+        ),
+        *compare(
+            "1,000 subgroups of 100 rows",
+            sites,
+            sites.rss.groupby("site").kaplan_meier,
+            {"statsmodels": statsmodels_subgroups},
+            {"statsmodels": 10},
+        ),
+        *compare("curve, 200 rows", small, small.rss.kaplan_meier, CURVES, {"lifelines": 3}),
+    ]
+    about = machine("scipy", "statsmodels", "lifelines", "scikit-survival")
+    publish("performance.md", "peers", f"{table(pd.DataFrame(rows))}\n\n{about}")

@@ -1,0 +1,133 @@
+"""Checkpoints, stored files, and runs that are killed."""
+
+import json
+import multiprocessing
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import time
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray as xr
+from distributed import WorkerPlugin
+
+import rss_accessor as rss
+from tests.fixtures.stored_run import Limited, run
+
+ROOT = Path(__file__).parents[2]
+STORED = ROOT / "tests" / "fixtures" / "format_1"
+
+
+def header(path):
+    with np.load(path, allow_pickle=False) as archive:
+        return json.loads(archive["header"].item())
+
+
+@pytest.fixture
+def midway(tmp_path):
+    return Path(shutil.copy(STORED / "midway.npz", tmp_path))
+
+
+def test_a_run_killed_midway_resumes_to_the_same_dataset(tmp_path):
+    path, replicates = tmp_path / "run.npz", 200_000
+    code = f"from tests.fixtures.stored_run import run; run(replicates={replicates}, checkpoint={str(path)!r})"
+    with subprocess.Popen([sys.executable, "-c", code], cwd=ROOT) as process:
+        while process.poll() is None and not (path.exists() and header(path)["done"]):
+            time.sleep(0.005)
+        process.kill()
+    assert process.returncode == -signal.SIGKILL
+    killed_at = header(path)["done"]
+    xr.testing.assert_identical(
+        run(replicates=replicates, checkpoint=path), run(replicates=replicates)
+    )
+    assert 0 < killed_at < header(path)["done"]
+    assert os.listdir(tmp_path) == ["run.npz"]
+
+
+def test_a_process_pool_gives_the_same_dataset():
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as executor:
+        xr.testing.assert_identical(run(executor=executor), run())
+
+
+def test_a_cluster_gives_the_same_dataset_also_when_a_worker_dies(client, tmp_path):
+    expected, marker = run(replicates=30_000), tmp_path / "killed"
+    xr.testing.assert_identical(run(replicates=30_000, executor=client), expected)
+
+    class DieOnce(WorkerPlugin):
+        name, started = "die-once", 0
+
+        def transition(self, key, start, finish, **_):
+            self.started += finish == "executing"
+            if self.started == 3 and not marker.exists():
+                marker.touch()
+                os.kill(os.getpid(), signal.SIGKILL)
+
+    client.register_plugin(DieOnce())
+    found = run(replicates=30_000, executor=client)
+    client.wait_for_workers(2)
+    client.unregister_worker_plugin("die-once")
+    assert marker.exists()
+    xr.testing.assert_identical(found, expected)
+
+
+def test_format_1_dataset_opens_whole():
+    stored = rss.load_dataset(STORED / "dataset.nc")
+    assert (stored.attrs["format_version"], stored.attrs["seed"], len(stored)) == (1, 7, 17)
+    xr.testing.assert_allclose(stored.sel(survival=0.5), run()[list(stored)].sel(survival=0.5))
+
+
+def test_format_1_checkpoints_resume_without_redoing_work(midway, tmp_path):
+    stored = rss.load_dataset(STORED / "dataset.nc")
+    finished = shutil.copy(STORED / "finished.npz", tmp_path)
+    left = header(finished)["done"] - header(midway)["done"]
+    for path, blocks in [(finished, 0), (midway, left)]:
+        resumed = run(checkpoint=path, executor=Limited(blocks), seed=None)
+        xr.testing.assert_allclose(resumed[list(stored)], stored)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"seed": 8},
+        {"k": [2, 4]},
+        {"replicates": 6000},
+        {"level": 0.9},
+        {"population": rss.LogNormalAFT(beta=1)},
+    ],
+    ids=str,
+)
+def test_other_settings_are_refused_and_the_file_is_kept(midway, change):
+    with pytest.raises(rss.CheckpointError, match=f"other settings.*{next(iter(change))} was"):
+        run(checkpoint=midway, **change)
+    assert midway.read_bytes() == (STORED / "midway.npz").read_bytes()
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [
+        lambda data: data[: len(data) // 2],
+        lambda data: b"",
+        lambda data: b"duration,event\n",
+        lambda data: data[:-900] + bytes([data[-900] ^ 1]) + data[-899:],
+    ],
+)
+def test_a_damaged_checkpoint_is_refused_and_kept(midway, damage):
+    damaged = damage(midway.read_bytes())
+    midway.write_bytes(damaged)
+    with pytest.raises(rss.CheckpointError, match="damaged"):
+        run(checkpoint=midway)
+    assert midway.read_bytes() == damaged
+
+
+def test_files_of_a_later_format_ask_for_an_upgrade(midway, tmp_path):
+    np.savez(midway, header=json.dumps({"format_version": 2}))
+    with pytest.raises(rss.CheckpointError, match=r"format version 2.*Upgrade"):
+        run(checkpoint=midway)
+    xr.Dataset(attrs={"format_version": 2}).to_netcdf(tmp_path / "later.nc", engine="scipy")
+    with pytest.raises(rss.InputError, match=r"format version 2.*Upgrade"):
+        rss.load_dataset(tmp_path / "later.nc")
