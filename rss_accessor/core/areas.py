@@ -5,7 +5,7 @@ import numpy as np
 from . import jackknife, multiplier, rank_average
 from .arrays import Floats
 from .intervals import Estimate, limits
-from .method import Method, shrink, small_sample_factor
+from .method import Method, shrink
 from .pooled import Influence
 from .readout import Readout
 from .risk_table import RiskTable
@@ -46,7 +46,8 @@ def estimate(horizon: Readout, start: float, method: Method) -> tuple[Estimate, 
         value=value,
         variance=variance,
         unresolved=unresolved,
-        inflation=small_sample_factor(design.cell_size, method.lost_degrees(design)) * few_events,
+        inflation=method.inflation(design) * few_events,
+        allowance=np.zeros_like(value),
         informative=horizon.informative(value == 0),
         is_ranked=design.is_ranked,
         span=end - start,

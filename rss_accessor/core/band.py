@@ -26,11 +26,13 @@ class Band:
 
 
 def band(table: RiskTable, start: float, end: float, method: Method, level: float) -> Band:
-    """An equal-precision band: the pointwise interval, with the critical value of the maximum.
+    """An equal-precision band: the logit interval, with the critical value of the maximum.
 
-    `method` names the estimator, and the multiplier replicates from which that value comes.
+    `method` names the estimator, and the multiplier replicates from which that value comes. A
+    maximum seeks out the times at which a variance runs low, so the rank average has the
+    jackknife's. The limits are steps that must hold a smooth curve, so each is one unit wider.
     """
-    pointwise = Method(method.estimator)
+    pointwise = Method(method.estimator, "greenwood" if method.pooled else "jackknife")
     window = np.array([start, end])
     edges, rows = Readout(table, window), Readout(table)
     at_rows = survival.estimate(rows, pointwise)
@@ -39,7 +41,8 @@ def band(table: RiskTable, start: float, end: float, method: Method, level: floa
     inside = (tick >= table.ticks_through(window)[0]) & (tick < table.ticks_before(window)[1])
     in_force = inside.copy()
     in_force[edges.row[edges.row >= 0]] = True
-    z = _critical_values(table, at_rows, ratio(in_force, np.sqrt(at_rows.variance)), method, level)
+    plain = survival.estimate(rows, Method(method.estimator))
+    z = _critical_values(table, plain, ratio(in_force, np.sqrt(plain.variance)), method, level)
 
     cell = np.concatenate([edges.cells.owner(), rows.cells.owner()[inside]])
     time = np.concatenate([edges.time, rows.time[inside]])
@@ -50,7 +53,10 @@ def band(table: RiskTable, start: float, end: float, method: Method, level: floa
     }
     joined = Estimate(**arrays)
     cell = cell[order]
-    return Band(cell, time[order], joined.value, *limits(joined, "arcsine", z[cell]))
+    lower, upper = limits(joined, "logit", z[cell])
+    at_risk = np.concatenate([edges.at_risk, rows.at_risk[inside]])[order]
+    unit = ratio(joined.value, at_risk)
+    return Band(cell, time[order], joined.value, (lower - unit).clip(0), (upper + unit).clip(max=1))
 
 
 def _critical_values(

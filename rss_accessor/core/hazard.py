@@ -31,9 +31,10 @@ def estimate(readout: Readout, estimator: str) -> Estimate:
         value=readout.at(hazard, 0.0),
         variance=readout.at(variance, 0.0),
         unresolved=unresolved,
-        inflation=survival.inflation(readout, method, readout.at(curve, 1.0)),
+        inflation=cells.view(method.inflation(table.design)),
+        allowance=ratio(survival.allowance(readout, method), readout.at(curve, 1.0) ** 2),
         informative=readout.informative(np.zeros(cells.length, bool)),
-        is_ranked=cells.spread(table.design.is_ranked),
+        is_ranked=cells.view(table.design.is_ranked),
         span=np.inf,
     )
 

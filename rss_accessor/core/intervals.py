@@ -22,6 +22,8 @@ class Estimate:
     """How far the estimate could move if the ranks whose follow-up has ended were known."""
     inflation: Floats
     """The small-sample factor on the variance."""
+    allowance: Floats
+    """What is added to the variance for ranks that censoring has thinned."""
     informative: Floats
     """The number of units behind the estimate, used where the variance is 0."""
     is_ranked: Bools
@@ -38,7 +40,7 @@ class Estimate:
         return replace(self, **{name: values[rows] for name, values in self.arrays.items()})
 
     def interval_variance(self) -> Floats:
-        """The inflated variance; or, where that is 0, the binomial bound p (1 − p) / n.
+        """The inflated variance or, where that is 0, the bound p (1 − p) / n; and the allowance.
 
         With good ranking and few cycles every S_r can be 0 or 1 while 0 < S < 1.
         """
@@ -46,7 +48,7 @@ class Estimate:
         flat = (variance == 0).nonzero()
         value = self.value[flat]
         variance[flat] = value * (self.span - value) / np.maximum(self.informative[flat], 1)
-        return variance
+        return variance + self.allowance * ((self.value > 0) & (self.value < self.span))
 
 
 def critical_value(level: float) -> float:
@@ -136,7 +138,7 @@ def _limits(estimate: Estimate, ci: str, z: float | Floats) -> tuple[Floats, Flo
 def hazard_limits(estimate: Estimate, z: float) -> tuple[Floats, Floats]:
     """Limits for a cumulative hazard, on the log scale; the exact Poisson limit where it is 0."""
     hazard, worst = estimate.value, estimate.value + estimate.unresolved
-    margin = z * np.sqrt(estimate.variance * estimate.inflation)
+    margin = z * np.sqrt(estimate.variance * estimate.inflation + estimate.allowance)
     with np.errstate(all="ignore"):
         lower = hazard * np.exp(-margin / hazard)
         upper = worst * np.exp(margin / worst)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .arguments import choice, generator, whole
 from .arrays import Floats
@@ -54,29 +55,25 @@ class Method:
         """The number of multiplier replicates, and their source."""
         return int(self.replicates or DEFAULT_REPLICATES), generator(self.seed)
 
-    @property
-    def thins_in_the_tail(self) -> bool:
-        """Whether the variance runs low as the ranks' risk sets empty, with nothing to repair it."""
-        return not self.pooled and self.variance in ("greenwood", "multiplier")
-
-    def lost_degrees(self, design: Design) -> Floats:
-        """The degrees of freedom that each cell's variance loses to its further ranks."""
-        return (design.cells.sizes - 1.0) * (self.variance != "jackknife")
+    def inflation(self, design: Design) -> Floats:
+        """Each cell's factor on the variance in an interval. The jackknife has its own."""
+        if self.variance == "jackknife":
+            return np.ones(design.cells.count)
+        return small_sample_factor(design.cell_size, design.cells.sizes)
 
 
-def small_sample_factor(units: Floats, lost: Floats | float) -> Floats:
-    """The factor on the variance in an interval: N / (N − lost), at most 2."""
-    factor = np.maximum(units - lost, np.maximum(lost, 1))
-    np.divide(lost, factor, out=factor)
-    factor += 1
-    return factor
+def small_sample_factor(units: ArrayLike, strata: ArrayLike) -> Floats:
+    """n / (n − k + 1): Greenwood's variance loses a degree of freedom to each further rank."""
+    return np.divide(units, np.subtract(units, strata) + 1)
 
 
-def effective_size(outliving: Floats, survival: Floats, units: Floats | float) -> Floats:
-    """Peto's N: the uncensored sample that would have as many units outlive this time."""
-    with np.errstate(divide="ignore", invalid="ignore"):
-        size = outliving / survival
-    return np.fmin(size, units, out=size)
+def half_event(piled: Floats) -> Floats:
+    """The variance of half an event, on the mass that censoring has piled on a rank's every unit.
+
+    A rank with two units left and no event among them has a Greenwood variance that says nothing
+    of how far its next event will move the curve.
+    """
+    return 0.5 * piled * piled
 
 
 def shrink(rank_wise: Floats, srs: Floats, at_risk: Floats, strata: Floats) -> Floats:

@@ -67,14 +67,6 @@ class Readout:
         return look_up(blind.beyond, self._row_before, size).ravel()
 
     @property
-    def outliving(self) -> Floats:
-        """The units known to outlive this time: those at risk, less the events at it."""
-        blind = self.table.blind
-        if self.times is None:
-            return blind.survivors
-        return self.at_risk - self.events_so_far + self.before(blind.curves.cumsum(blind.events))
-
-    @property
     def events_so_far(self) -> Floats:
         """The events at or before this time."""
         blind = self.table.blind

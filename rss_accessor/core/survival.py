@@ -3,9 +3,9 @@
 import numpy as np
 
 from . import jackknife, multiplier, rank_average
-from .arrays import Floats
+from .arrays import Floats, ratio
 from .intervals import Estimate
-from .method import Method, effective_size, shrink, small_sample_factor
+from .method import Method, half_event, shrink
 from .pooled import Influence
 from .readout import Readout
 from .risk_table import RiskTable
@@ -17,7 +17,7 @@ def curve(table: RiskTable, method: Method) -> Floats:
     return table.pooled.survival if method.pooled else rank_average.survival(table)
 
 
-def estimate(readout: Readout, method: Method, compared: bool = False) -> Estimate:
+def estimate(readout: Readout, method: Method) -> Estimate:
     """S at the rows of a result. Past the end of follow-up the curve is carried flat."""
     table, cells = readout.table, readout.cells
     survival = curve(table, method)
@@ -26,24 +26,23 @@ def estimate(readout: Readout, method: Method, compared: bool = False) -> Estima
         value=value,
         variance=readout.at(_variance(table, method, survival), 0.0),
         unresolved=np.zeros_like(value) if method.pooled else readout.unresolved(),
-        inflation=inflation(readout, method, value, compared),
+        inflation=cells.view(method.inflation(table.design)),
+        allowance=allowance(readout, method),
         informative=readout.informative(value == 0),
         is_ranked=cells.view(table.design.is_ranked),
     )
 
 
-def inflation(readout: Readout, method: Method, value: Floats, compared: bool = False) -> Floats:
-    """The small-sample factor at the rows of a result, where S is `value`.
-
-    A contrast has no transform to help it, so ranked curves that are `compared` give up one more
-    degree of freedom.
-    """
-    design, cells = readout.table.design, readout.cells
-    lost = method.lost_degrees(design) + compared * design.is_ranked
-    if not method.thins_in_the_tail:
-        return cells.spread(small_sample_factor(design.cell_size, lost))
-    units = effective_size(readout.outliving, value, cells.view(design.cell_size))
-    return small_sample_factor(units, cells.view(lost))
+def allowance(readout: Readout, method: Method) -> Floats:
+    """What an interval adds to the variance for thin ranks, at the rows of a result."""
+    table, ranks, design = readout.table, readout.table.ranks, readout.table.design
+    if method.pooled or method.variance == "jackknife" or not design.is_ranked.any():
+        return np.zeros(readout.cells.length)
+    piled = ratio(ranks.survival, ranks.beyond)
+    piled -= table.strata.spread(1 / design.size)
+    piled *= table.strata.spread(design.share * design.is_ranked[design.cell])
+    total = table.timeline.running(half_event(np.maximum(piled, 0, out=piled)))
+    return readout.before(np.maximum(total, 0, out=total))
 
 
 def loadings(readout: Readout, method: Method, value: Floats) -> Floats:

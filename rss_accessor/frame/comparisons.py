@@ -26,7 +26,7 @@ def compare_survival(
     """Contrasts of survival at fixed times."""
     readout = Readout(study.table, times_argument("times", times, study.unit))
     assert readout.times is not None
-    curve = survival.estimate(readout, method, compared=True)
+    curve = survival.estimate(readout, method)
     loadings = None
     if study.table.design.splits_samples:
         loadings = survival.loadings(readout, method, curve.value)

@@ -12,9 +12,9 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from ..core.arrays import Bools, Floats, Ints, ratio
+from ..core.arrays import Bools, Floats, ratio
 from ..core.intervals import Estimate
-from ..core.method import effective_size, small_sample_factor
+from ..core.method import half_event, small_sample_factor
 from ..core.risk_table import TIE_TOLERANCE
 
 Keys = NDArray[np.uint64]
@@ -63,41 +63,31 @@ class Batch:
         before = encode(times * (1 - TIE_TOLERANCE), False)
         failed = self._flags_below(encode(times * (1 + TIE_TOLERANCE), True), self.events)
         lost = self._flags_below(before, ~self.events)
-        index = failed + np.arange(0, 32 * width, 256).reshape(-1, 1, 1, 1)
+        offsets = np.arange(0, 32 * width, 256).reshape(-1, 1, 1, 1)
         factors, terms = _tables(self.m)
-        by_rank = factors.take(index).prod(axis=0)
-        greenwood = terms.take(index).sum(axis=0)
+        index = failed + offsets
+        by_rank, greenwood = factors.take(index).prod(axis=0), terms.take(index).sum(axis=0)
+        # A censored unit hands its mass on to the R − 1 others, which is an event's factor inverted.
+        mass = ratio(1 / (k * self.m), factors.take(lost + offsets).prod(axis=0))
 
         value = by_rank.sum(axis=1) / k
-        informative = k * self.m - _count(lost)
-        units = effective_size(informative - _count(failed), value, k * self.m)
-        exhausted = value == 0
-        if exhausted.any():
-            informative[exhausted] = k / self._heaviest_event(exhausted.nonzero()[1])
         ended = self.keys[..., self.m - 1] < before[:, None, None]
+        known = k * self.m - np.bitwise_count(lost).sum(axis=0, dtype=np.int32).sum(axis=1)
         estimate = Estimate(
             value=value,
             variance=(by_rank * by_rank * greenwood).sum(axis=1) / k**2,
             unresolved=(by_rank * ended).sum(axis=1) / k,
-            inflation=small_sample_factor(units, k - 1),
-            informative=informative,
+            inflation=np.full(value.shape, small_sample_factor(k * self.m, k)),
+            allowance=half_event((mass - 1 / (k * self.m)) * (~ended & (k > 1))).sum(axis=1),
+            informative=np.where(value == 0, ratio(1.0, mass.max(axis=1)), known),
             is_ranked=np.full(value.shape, k > 1),
         )
-        return estimate, ended.all(axis=1) & ~exhausted
+        return estimate, ended.all(axis=1) & (value > 0)
 
     def _flags_below(self, bounds: Keys, among: Flags) -> Flags:
         """Flag the units below each bound: bytes × bounds × ranks × replicates."""
         flags = np.stack([np.packbits(self.keys < bound) for bound in bounds]) & among
         return np.moveaxis(flags.reshape(bounds.size, *self.keys.shape[:2], -1), -1, 0).copy()
-
-    def _heaviest_event(self, replicates: Ints) -> Floats:
-        """In samples whose every rank ends with an event, the largest of those events' masses."""
-        censored = self.keys[:, replicates, : self.m - 1] & np.uint64(1)
-        return np.where(censored, 1.0, 1 - 1 / np.arange(self.m, 1, -1)).prod(axis=-1).max(axis=0)
-
-
-def _count(flags: Flags) -> Floats:
-    return np.bitwise_count(flags).sum(axis=0, dtype=np.uint32).sum(axis=1).astype(float)
 
 
 @lru_cache(maxsize=4)

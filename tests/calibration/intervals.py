@@ -20,6 +20,9 @@ TUNING = [
     for population, (k, m), rho, censoring in product(
         ("AFT", "Weibull 2"), [(3, 20), (8, 20), (5, 30)], (0.5, 0.95, 0.99), (0.05, 0.4, 0.55)
     )
+] + [
+    Arm("Weibull 2", cycles, rho, censoring)
+    for cycles, rho, censoring in product([(60, 40, 20), (20, 40, 60)], (0.5, 0.95), (0.05, 0.55))
 ]
 REPORTED = [
     Arm(population, (m,) * k, rho, censoring)
@@ -114,6 +117,7 @@ def main():
     if "--tuning" in sys.argv:
         rows = pd.concat(in_parallel(cells, TUNING)).query("at_risk >= 4")
         print(table(summary(rows, DEFAULTS)))
+        print(table(pd.DataFrame(in_parallel(resampled, TUNING[::5]))))
         return
     rows = pd.concat(in_parallel(cells, REPORTED), ignore_index=True)
     rows.drop(columns="fewest").round(4).to_csv(DOCS / "coverage.csv", index=False)

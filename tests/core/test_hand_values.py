@@ -27,8 +27,9 @@ def test_rank_average_curve():
 def test_default_interval_allows_for_the_unresolved_mass_and_the_ranks():
     row = THREE_RANKS.rss.kaplan_meier([7]).iloc[0]
     high, low = 0.4305555556, 0.4305555556 - 0.0833333333
-    units = 3 / high  # three units outlive time 7
-    margin = 1.959963985 * np.sqrt(0.02255336934 * units / (units - 2))
+    # A unit at risk now carries 3/8 of rank 2 and 1/3 of rank 3, where each began with 1/4.
+    allowance = ((3 / 8 - 1 / 4) ** 2 + (1 / 3 - 1 / 4) ** 2) / 9 / 2
+    margin = 1.959963985 * np.sqrt(0.02255336934 * 12 / 10 + allowance)
     assert row.upper == approx(high ** np.exp(margin / (high * np.log(high))))
     assert row.lower == approx(low ** np.exp(-margin / (low * np.log(low))))
 
