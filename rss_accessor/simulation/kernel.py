@@ -67,7 +67,7 @@ class Batch:
         factors, terms = _tables(self.m)
         index = failed + offsets
         by_rank, greenwood = factors.take(index).prod(axis=0), terms.take(index).sum(axis=0)
-        # A censored unit hands its mass on to the R − 1 others, which is an event's factor inverted.
+        # A censored unit hands its mass on to the R − 1 others: an event's factor, inverted.
         mass = ratio(1 / (k * self.m), factors.take(lost + offsets).prod(axis=0))
 
         value = by_rank.sum(axis=1) / k

@@ -47,7 +47,7 @@ def _with_peak(function, *arguments):
 
 
 def peak_megabytes():
-    """This process's peak resident memory. Unlike getrusage, /proc does not inherit the parent's."""
+    """This process's peak resident memory. getrusage, unlike /proc, inherits the parent's."""
     status = Path("/proc/self/status")
     if status.exists():
         return int(re.search(r"VmHWM:\s+(\d+)", status.read_text())[1]) * 1024 / 1e6

@@ -29,12 +29,13 @@ def growth(method, **levels):
     memory = {name: allocated_megabytes(call) for name, call in calls.items()}
     for name, (time_limit, memory_limit) in LIMITS.items():
         slower, larger = seconds[name] / seconds["base"], memory[name] / memory["base"]
+        met = verdict(slower <= time_limit and larger <= memory_limit)
         yield {
             "method": f"`{method}`",
             "change": name,
             "time": f"{slower:.2f}×",
             "peak memory": f"{larger:.2f}× ({memory[name]:,.0f} MB)",
-            "limits": f"{time_limit}× and {memory_limit}×, {verdict(slower <= time_limit and larger <= memory_limit)}",
+            "limits": f"{time_limit}× and {memory_limit}×, {met}",
         }
 
 

@@ -78,7 +78,7 @@ def power(name):
 
 
 def ranked_on_a_covariate(rng, k, m, rho=0.85):
-    """Exponential lifetimes; returns the frame, the ranking variable, and its part that is noise."""
+    """Exponential lifetimes; returns the frame, the ranking variable, and the noise in that."""
     score, error = rng.standard_normal((2, REPLICATES, k * m, k))
     covariate, rank = rho * score + np.sqrt(1 - rho**2) * error, np.arange(k).repeat(m)
     chosen = covariate.argsort(axis=-1)[:, np.arange(k * m), rank, None]

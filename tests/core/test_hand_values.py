@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 import pytest
-from pytest import approx
 
 import rss_accessor as rss
 from tests.slow_versions import parse, stacked
@@ -14,9 +13,9 @@ D = parse("2, 4+, 6, 8+").rss(rank=None)
 
 def test_rank_average_curve():
     curve = THREE_RANKS.rss.kaplan_meier([2, 4, 7])
-    assert curve.survival.tolist() == approx([0.75, 0.6666666667, 0.4305555556])
-    assert curve.variance.tolist() == approx([0.01215277778, 0.01041666667, 0.02255336934])
-    assert curve.unresolved.tolist() == approx([0, 0, 0.0833333333])
+    assert curve.survival.tolist() == pytest.approx([0.75, 0.6666666667, 0.4305555556])
+    assert curve.variance.tolist() == pytest.approx([0.01215277778, 0.01041666667, 0.02255336934])
+    assert curve.unresolved.tolist() == pytest.approx([0, 0, 0.0833333333])
     assert curve[["at_risk", "events", "censored"]].to_numpy().tolist() == [
         [11, 3, 0],
         [8, 1, 2],
@@ -30,38 +29,44 @@ def test_default_interval_allows_for_the_unresolved_mass_and_the_ranks():
     # A unit at risk now carries 3/8 of rank 2 and 1/3 of rank 3, where each began with 1/4.
     allowance = ((3 / 8 - 1 / 4) ** 2 + (1 / 3 - 1 / 4) ** 2) / 9 / 2
     margin = 1.959963985 * np.sqrt(0.02255336934 * 12 / 10 + allowance)
-    assert row.upper == approx(high ** np.exp(margin / (high * np.log(high))))
-    assert row.lower == approx(low ** np.exp(-margin / (low * np.log(low))))
+    assert row.upper == pytest.approx(high ** np.exp(margin / (high * np.log(high))))
+    assert row.lower == pytest.approx(low ** np.exp(-margin / (low * np.log(low))))
 
 
 def test_rank_average_hazard():
     curve = THREE_RANKS.rss.nelson_aalen([2, 4, 7], estimator="rank_average")
-    assert curve.cumulative_hazard.tolist() == approx([0.2777777778, 0.4444444444, 0.7222222222])
-    assert curve.variance.tolist() == approx([0.0262345679, 0.05401234568, 0.09413580247])
+    assert curve.cumulative_hazard.tolist() == pytest.approx(
+        [0.2777777778, 0.4444444444, 0.7222222222]
+    )
+    assert curve.variance.tolist() == pytest.approx([0.0262345679, 0.05401234568, 0.09413580247])
 
 
 def test_population_hazard_adds_up_the_relative_drops():
     # S falls from 1 to 11/12, 9/12 and 8/12.
-    assert THREE_RANKS.rss.nelson_aalen([4]).cumulative_hazard[0] == approx(1 / 12 + 2 / 11 + 1 / 9)
+    assert THREE_RANKS.rss.nelson_aalen([4]).cumulative_hazard[0] == pytest.approx(
+        1 / 12 + 2 / 11 + 1 / 9
+    )
 
 
 def test_ranked_mean_life():
     row = THREE_RANKS.rss.rml(5).iloc[0]
-    assert (row.rml, row.variance, row.n, row.events) == approx((4.083333333, 0.1163194444, 12, 4))
-    assert THREE_RANKS.rss.rml(7).unresolved[0] == approx(2 / 12)
+    assert (row.rml, row.variance, row.n, row.events) == pytest.approx(
+        (4.083333333, 0.1163194444, 12, 4)
+    )
+    assert THREE_RANKS.rss.rml(7).unresolved[0] == pytest.approx(2 / 12)
 
 
 def test_curves_by_rank():
     curves = THREE_RANKS.rss.kaplan_meier([4], by_rank=True)
     assert curves.columns[0] == "rank"
-    assert curves.survival.tolist() == approx([0.25, 0.75, 1])
+    assert curves.survival.tolist() == pytest.approx([0.25, 0.75, 1])
 
 
 def test_simple_mean_life():
-    assert D.rml(7).loc[0, ["rml", "variance"]].tolist() == approx([5.375, 1.01953125])
-    assert (D.wml(3, 7).wml[0], D.wml(2, 7).wml[0]) == approx((2.625, 3.375))
+    assert D.rml(7).loc[0, ["rml", "variance"]].tolist() == pytest.approx([5.375, 1.01953125])
+    assert (D.wml(3, 7).wml[0], D.wml(2, 7).wml[0]) == pytest.approx((2.625, 3.375))
     # The event at 2 precedes the window, and still adds 2.625² / (4 × 3).
-    assert D.wml(3, 7).variance[0] == approx(2.625**2 / 12 + 0.375**2 / 2)
+    assert D.wml(3, 7).variance[0] == pytest.approx(2.625**2 / 12 + 0.375**2 / 2)
 
 
 @pytest.mark.parametrize(
@@ -79,18 +84,18 @@ def test_past_follow_up_is_nan_with_one_warning(method, column):
 def test_a_curve_that_reached_zero_is_supported_for_ever():
     sample = parse("1, 2, 3").rss(rank=None)
     assert sample.kaplan_meier([99]).survival[0] == 0
-    assert sample.rml(99).rml[0] == approx(2)
+    assert sample.rml(99).rml[0] == pytest.approx(2)
     assert sample.summary().supported_time[0] == np.inf
 
 
 def test_times_that_differ_by_rounding_are_tied():
     frame = pd.DataFrame({"duration": [0.3, 0.1 + 0.2, 1], "event": [0, 1, 1]})
-    assert frame.rss(rank=None).kaplan_meier().survival.tolist() == approx([2 / 3, 0])
+    assert frame.rss(rank=None).kaplan_meier().survival.tolist() == pytest.approx([2 / 3, 0])
 
 
 def test_int32_does_not_overflow():
     frame = pd.DataFrame({"duration": np.arange(1, 60_001, dtype="int32"), "event": np.int32(1)})
-    assert frame.rss(rank=None).kaplan_meier().std_error[0] == approx(1.666653e-5)
+    assert frame.rss(rank=None).kaplan_meier().std_error[0] == pytest.approx(1.666653e-5)
 
 
 def test_median():
@@ -108,12 +113,12 @@ def test_numbers_at_risk():
 
 def test_fleming_harrington_with_an_event_at_zero():
     sample = stacked("group", "0, 2, 4", "1, 3, 5").rss(rank=None)
-    assert sample.logrank(weights="fleming-harrington", p=1).statistic[0] == approx(0.409091)
+    assert sample.logrank(weights="fleming-harrington", p=1).statistic[0] == pytest.approx(0.409091)
 
 
 def test_a_group_that_is_never_at_risk_costs_no_degree_of_freedom():
     test = stacked("group", "2, 4", "3, 5", "1+, 1+").rss(rank=None).logrank().iloc[0]
-    assert (test.df, test.p_value) == approx((1, 0.432768), abs=1e-6)
+    assert (test.df, test.p_value) == pytest.approx((1, 0.432768), abs=1e-6)
 
 
 def test_subgroup_weights_and_variance():
@@ -122,7 +127,7 @@ def test_subgroup_weights_and_variance():
     row = frame.rss.groupby("old").kaplan_meier([5]).iloc[1]
     first = (3 / 4) ** 2 * (2 / 27 + (1 - 3 / 4) * (1 / 3 - 1 / 2) ** 2 / 3)
     second = (1 / 4) ** 2 * (1 - 1 / 4) * (1 - 1 / 2) ** 2
-    assert (row.survival, row.variance) == approx((0.5, first + second))
+    assert (row.survival, row.variance) == pytest.approx((0.5, first + second))
 
 
 def test_contrasts():
@@ -130,10 +135,10 @@ def test_contrasts():
     difference, ratio = frame.rss(rank=None).compare_rml(7).itertuples()
     variances = 1.01953125, np.var([3, 5, 7, 7]) / 4
     assert (difference.group, difference.reference, difference.contrast) == (2, 1, "difference")
-    assert (difference.estimate, difference.std_error**2) == approx((0.125, sum(variances)))
+    assert (difference.estimate, difference.std_error**2) == pytest.approx((0.125, sum(variances)))
     spread = np.sqrt(variances[0] / 5.375**2 + variances[1] / 5.5**2)
-    assert ratio.upper == approx(5.5 / 5.375 * np.exp(1.959963985 * spread))
-    assert frame.rss(rank=None).compare_rml(7, reference=2).estimate[0] == approx(-0.125)
+    assert ratio.upper == pytest.approx(5.5 / 5.375 * np.exp(1.959963985 * spread))
+    assert frame.rss(rank=None).compare_rml(7, reference=2).estimate[0] == pytest.approx(-0.125)
 
 
 def test_summary():
@@ -144,11 +149,11 @@ def test_summary():
 
 def test_efficiency():
     row = THREE_RANKS.rss.efficiency([2]).iloc[0]
-    assert (row.srs_survival, row.srs_variance) == approx((0.75, 0.75 * 0.25 / 12))
-    assert row.relative_efficiency == approx(0.015625 / 0.01215277778)
+    assert (row.srs_survival, row.srs_variance) == pytest.approx((0.75, 0.75 * 0.25 / 12))
+    assert row.relative_efficiency == pytest.approx(0.015625 / 0.01215277778)
 
 
 def test_shrinkage_is_a_weighted_mean():
     # Nine units outlive time 2, three a rank, so the simple sample's variance weighs 1/4.
     found = THREE_RANKS.rss.kaplan_meier([2], variance="shrinkage").variance[0]
-    assert found == approx(0.75 * 0.01215277778 + 0.25 * 0.015625)
+    assert found == pytest.approx(0.75 * 0.01215277778 + 0.25 * 0.015625)

@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-from pytest import approx
 
 import rss_accessor as rss
 from tests.slow_versions import literal_sample, parse, stacked
@@ -34,16 +33,16 @@ def test_perfect_separation_does_not_give_a_certain_contrast():
 
 def test_limits_at_the_bounds_are_the_exact_binomial_ones():
     curve = parse("1, 2, 3, 4").rss(rank=None).kaplan_meier([0.5, 4])
-    assert curve.lower.tolist() == approx([0.025**0.25, 0])
-    assert curve.upper.tolist() == approx([1, 1 - 0.025**0.25])
+    assert curve.lower.tolist() == pytest.approx([0.025**0.25, 0])
+    assert curve.upper.tolist() == pytest.approx([1, 1 - 0.025**0.25])
 
 
 def test_no_events_give_a_flat_curve():
     sample = stacked("rank", "1+, 2+", "3+, 4+").rss
     assert sample.kaplan_meier().survival.tolist() == [1] * 4
-    assert sample.nelson_aalen([1]).loc[0, ["cumulative_hazard", "upper"]].tolist() == approx(
-        [0, -np.log(0.025) / 4]
-    )
+    assert sample.nelson_aalen([1]).loc[
+        0, ["cumulative_hazard", "upper"]
+    ].tolist() == pytest.approx([0, -np.log(0.025) / 4])
     assert sample.rml(2).rml[0] == 2
 
 
@@ -51,14 +50,14 @@ def test_a_rank_with_one_unit_warns():
     frame = stacked("rank", "1, 2, 3", "4")
     with pytest.warns(rss.DesignWarning, match="Rank 2 .* one unit.* variance cannot be"):
         curve = frame.rss(sampled_within=[]).kaplan_meier([2])
-    assert curve.survival[0] == approx(2 / 3)
+    assert curve.survival[0] == pytest.approx(2 / 3)
     assert curve.lower[0] < curve.upper[0]
 
 
 def test_a_subgroup_that_lacks_a_rank_is_estimated_from_the_others():
     frame = stacked("rank", "1, 2, 9, 9", "3, 9, 9, 9").assign(old=[1, 0, 1, 1, 0, 0, 0, 0])
     row = frame.rss.groupby("old").kaplan_meier([5]).iloc[1]
-    assert (row.survival, row.variance) == approx((2 / 3, 2 / 27))
+    assert (row.survival, row.variance) == pytest.approx((2 / 3, 2 / 27))
 
 
 @pytest.mark.parametrize("estimator", ["rank_average", "pooled"])
@@ -68,7 +67,7 @@ def test_the_band_spans_its_window_and_holds_the_pointwise_intervals(trial, esti
     curve = control.kaplan_meier(band.time, ci="arcsine", estimator=estimator)
     inside = trial.query("group == 'control' and 3.001 < duration < 30.001").duration
     assert band.time.tolist() == [3.001, *np.unique(inside), 30.001]
-    assert band.survival.tolist() == approx(curve.survival.tolist())
+    assert band.survival.tolist() == pytest.approx(curve.survival.tolist())
     assert ((band.lower < curve.lower) & (band.upper > curve.upper)).all()
     assert band.equals(control.confidence_band(3.001, 30.001, seed=1, estimator=estimator))
 
@@ -78,7 +77,7 @@ def test_the_critical_value_of_the_band_is_that_of_a_standardised_brownian_bridg
     sample = literal_sample(np.random.default_rng(0), [4000], censoring=0).rss
     band = sample.confidence_band(-np.log(0.9), -np.log(0.1), seed=0, replicates=2000)
     middle = band.iloc[len(band) // 2]
-    assert (middle.upper - middle.lower) / 2 / np.sqrt(0.25 / 4000) == approx(3.05, abs=0.12)
+    assert (middle.upper - middle.lower) / 2 / np.sqrt(0.25 / 4000) == pytest.approx(3.05, abs=0.12)
 
 
 def test_a_band_outside_follow_up_names_the_supported_window(trial):

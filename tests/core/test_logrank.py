@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 import pytest
-from pytest import approx
 from scipy import stats
 
 import rss_accessor as rss
@@ -35,10 +34,12 @@ def parts_of(frame, weight_of, unit_weight=None):
 def test_rank_blind_and_stratified_tests(options, weight_of):
     frame = arms([12] * 3, [12] * 3, step=0.1)
     score, variance, _ = parts_of(frame, weight_of)
-    assert frame.rss.logrank(method="srs", **options).statistic[0] == approx(score**2 / variance)
+    assert frame.rss.logrank(method="srs", **options).statistic[0] == pytest.approx(
+        score**2 / variance
+    )
     score, variance = np.sum([parts_of(r, weight_of)[:2] for _, r in frame.groupby("rank")], axis=0)
     found = frame.rss.logrank(method="stratified", **options)
-    assert found.statistic[0] == approx(score**2 / variance)
+    assert found.statistic[0] == pytest.approx(score**2 / variance)
 
 
 @pytest.mark.parametrize(("options", "weight_of"), WEIGHTS)
@@ -57,7 +58,9 @@ def test_marginal_test_has_the_design_effect_and_satterthwaite(options, weight_o
     statistic = score**2 / (variance * within_ranks.sum() / within_groups)
     df = within_ranks.sum() ** 2 / (within_ranks**2 / (cells.size() - 1)).sum()
     found = frame.rss(sampled_within="group").logrank(**options).iloc[0]
-    assert (found.statistic, found.p_value) == approx((statistic, stats.f.sf(statistic, 1, df)))
+    assert (found.statistic, found.p_value) == pytest.approx(
+        (statistic, stats.f.sf(statistic, 1, df))
+    )
 
 
 def test_stratified_test_warns_where_k_differs():
@@ -73,7 +76,7 @@ def test_pairwise_tests_are_the_tests_of_each_pair(method):
     for row in found.itertuples():
         pair = frame[frame.group.isin([row.group, row.reference])]
         expected = pair.rss.logrank(method=method, weights="peto").iloc[0]
-        assert (row.statistic, row.p_value) == approx((expected.statistic, expected.p_value))
+        assert (row.statistic, row.p_value) == pytest.approx((expected.statistic, expected.p_value))
 
 
 def test_adjusted_p_values():
@@ -86,7 +89,9 @@ def test_adjusted_p_values():
         ("bonferroni", np.minimum(6 * raw, 1)),
         ("benjamini-hochberg", stats.false_discovery_control(raw)),
     ]:
-        assert frame.rss.pairwise_logrank(adjust=adjust).p_adjusted.tolist() == approx(expected)
+        assert frame.rss.pairwise_logrank(adjust=adjust).p_adjusted.tolist() == pytest.approx(
+            expected
+        )
 
 
 def test_maxcombo_is_the_largest_statistic_referred_to_the_multivariate_normal():
@@ -103,8 +108,8 @@ def test_maxcombo_is_the_largest_statistic_referred_to_the_multivariate_normal()
     draws = np.random.default_rng(0).multivariate_normal(np.zeros(4), covariance, 1_000_000)
     p_value = (np.abs(draws / scale).max(axis=1) > z.max()).mean()
     found = frame.rss.maxcombo().iloc[0]
-    assert [found.statistic, found.p, found.q] == approx([z.max(), *powers[z.argmax()]])
-    assert found.p_value == approx(p_value, abs=4 * np.sqrt(p_value / 1e6))
+    assert [found.statistic, found.p, found.q] == pytest.approx([z.max(), *powers[z.argmax()]])
+    assert found.p_value == pytest.approx(p_value, abs=4 * np.sqrt(p_value / 1e6))
 
 
 def test_maxcombo_refuses_three_groups():

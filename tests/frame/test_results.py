@@ -34,7 +34,8 @@ CONTRACT = [
     (
         "diagnose",
         (),
-        "group n k events concordance statistic p_value time survival relative_efficiency supported_time advice",
+        "group n k events concordance statistic p_value time survival relative_efficiency "
+        "supported_time advice",
     ),
 ]
 

@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-from pytest import approx
 from scipy import integrate, stats
 
 import rss_accessor as rss
@@ -17,7 +16,7 @@ COSTS = {"censoring": 0, "cost_rank": 1, "cost_measure": 100, "budget": 60_000}
 @pytest.mark.parametrize("options", [{"censoring": 0.3}, {"follow_up": 0.5}])
 def test_events_agree_with_schoenfeld(hazard_ratio, options):
     plan = rss.sample_size(rss.Weibull(), **SIMPLE | options, hazard_ratio=hazard_ratio)
-    assert plan.events.item() == approx(4 * (Z_BOTH / np.log(hazard_ratio)) ** 2, rel=0.02)
+    assert plan.events.item() == pytest.approx(4 * (Z_BOTH / np.log(hazard_ratio)) ** 2, rel=0.02)
 
 
 def test_half_width_has_the_binomial_closed_form():
@@ -34,7 +33,7 @@ def test_rml_plan_has_the_variance_of_a_truncated_exponential():
 
     (first, var_first), (second, var_second) = moments(1), moments(0.8)
     plan = rss.sample_size(rss.Weibull(), **SIMPLE, rml_difference=second - first, tau=1)
-    assert plan.attrs["hazard_ratio"] == approx(0.8, rel=1e-4)
+    assert plan.attrs["hazard_ratio"] == pytest.approx(0.8, rel=1e-4)
     assert plan.m.item() == np.ceil((var_first + var_second) * (Z_BOTH / (second - first)) ** 2)
 
 
@@ -53,7 +52,7 @@ def test_a_planned_test_has_its_power(population):
     plan = rss.sample_size(population, **design)
     found = rss.simulate_tests(population, m=plan.m.item(), **design, replicates=2000, seed=0)
     assert plan.n < plan.n_srs
-    assert found.rejection_rate.sel(test="marginal").item() == approx(
+    assert found.rejection_rate.sel(test="marginal").item() == pytest.approx(
         plan.power.item(), abs=4 * np.sqrt(0.16 / 2000)
     )
 
@@ -67,7 +66,9 @@ def test_designs_for_a_budget():
     designs = rss.recommend_design(rss.Weibull(), rho=1, **COSTS | {"k": [2, 30, 200]})
     assert designs.k.tolist() == [30, 2, 1]  # two cycles of k = 200 cost too much
     assert designs.m.tolist() == [60_000 // (30 * 130), 60_000 // (2 * 102), 600]
-    assert designs.std_error[1:].tolist() == approx([np.sqrt(3 / 16 / 588), np.sqrt(0.25 / 600)])
+    assert designs.std_error[1:].tolist() == pytest.approx(
+        [np.sqrt(3 / 16 / 588), np.sqrt(0.25 / 600)]
+    )
     assert designs.stable.tolist() == [False, True, True]
     assert "unstable" in designs.advice[0]
     assert "best design with stable" in designs.advice[1]

@@ -35,7 +35,8 @@ def midway(tmp_path):
 
 def test_a_run_killed_midway_resumes_to_the_same_dataset(tmp_path):
     path, replicates = tmp_path / "run.npz", 200_000
-    code = f"from tests.fixtures.stored_run import run; run(replicates={replicates}, checkpoint={str(path)!r})"
+    call = f"run(replicates={replicates}, checkpoint={str(path)!r})"
+    code = f"from tests.fixtures.stored_run import run; {call}"
     with subprocess.Popen([sys.executable, "-c", code], cwd=ROOT) as process:
         while process.poll() is None and not (path.exists() and header(path)["done"]):
             time.sleep(0.005)
