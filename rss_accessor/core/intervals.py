@@ -9,7 +9,7 @@ from scipy import special
 
 from .arrays import Bools, Floats
 
-_BLOCK = 8192
+_BLOCK = 16_384
 
 
 @dataclass(frozen=True)
@@ -46,9 +46,11 @@ class Estimate:
         """
         variance = self.variance * self.inflation
         flat = (variance == 0).nonzero()
+        variance += self.allowance
         value = self.value[flat]
-        variance[flat] = value * (self.span - value) / np.maximum(self.informative[flat], 1)
-        return variance + self.allowance * ((self.value > 0) & (self.value < self.span))
+        bound = value * (self.span - value) / np.maximum(self.informative[flat], 1)
+        variance[flat] = np.where(bound > 0, bound + variance[flat], 0.0)
+        return variance
 
 
 def critical_value(level: float) -> float:

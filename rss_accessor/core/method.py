@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .arguments import choice, generator, whole
-from .arrays import Floats
+from .arrays import Floats, Ints
 from .design import Design
 from .errors import InputError
 
@@ -76,6 +76,6 @@ def half_event(piled: Floats) -> Floats:
     return 0.5 * piled * piled
 
 
-def shrink(rank_wise: Floats, srs: Floats, at_risk: Floats, strata: Floats) -> Floats:
+def shrink(rank_wise: Floats, srs: Floats, at_risk: Floats | Ints, strata: Floats) -> Floats:
     """Move a variance toward a simple random sample's, by 1 / (1 + mean units at risk a rank)."""
     return (at_risk * rank_wise + strata * srs) / (at_risk + strata)

@@ -18,7 +18,7 @@ def time_order(time: Floats) -> tuple[Ints, Floats]:
         order: Ints = time.argsort()
         return order, time[order]
     order = stable_order(_leading_bits(time), 1 << 32)
-    ordered = time[order]
+    ordered = time.take(order)
     if (ordered[1:] < ordered[:-1]).any():
         finish = ordered.argsort(kind="stable")
         moved = (finish != np.arange(time.size)).nonzero()[0]
@@ -37,7 +37,7 @@ def stable_order(codes: Ints, count: int) -> Ints:
     """Return the stable permutation that sorts whole numbers below `count`, by radix."""
     order = codes.astype(np.uint8 if count <= 256 else np.uint16).argsort(kind="stable")
     for shift in range(16, (count - 1).bit_length(), 16):
-        order = order[(codes >> shift).astype(np.uint16)[order].argsort(kind="stable")]
+        order = order.take((codes >> shift).astype(np.uint16).take(order).argsort(kind="stable"))
     return order
 
 

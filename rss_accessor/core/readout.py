@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from .arguments import within_memory
-from .arrays import Bools, Floats, Ints, sum_by
+from .arrays import Bools, Floats, Ints, Numbers, sum_by
 from .risk_table import TIE_TOLERANCE, RiskTable
 from .segments import Segments
 from .timeline import locate, look_up
@@ -23,22 +23,24 @@ class Readout:
         pools = table.timeline.pools
         if times is None:
             self.cells = pools
-            self.time = table.blind.time
+            tick = table.timeline.tick
+            has_all = pools.count == 1 and tick.size == table.times.size
+            self.time = table.times if has_all else table.times[tick]
         else:
             width = times.shape[-1]
             within_memory("The table", pools.count * width, "Ask for fewer times or subgroups.")
             self.cells = Segments.sized(np.full(pools.count, width))
             self.time = np.broadcast_to(times, (pools.count, width)).flatten()
 
-    def at(self, per_row: Floats, initial: float) -> Floats:
+    def at(self, per_row: Numbers, initial: float) -> Numbers:
         """A step function's values, with the steps at that very time taken."""
         return per_row if self.times is None else look_up(per_row, self.row.ravel(), initial)
 
-    def before(self, per_row: Floats) -> Floats:
+    def before(self, per_row: Numbers) -> Numbers:
         """The values just before, of a step function that starts at 0."""
         if self.times is None:
             return self.cells.previous(per_row)
-        return look_up(per_row, self._row_before.ravel(), 0.0)
+        return look_up(per_row, self._row_before.ravel(), 0)
 
     @cached_property
     def row(self) -> Ints:
@@ -58,33 +60,39 @@ class Readout:
         return locate(table.strata, table.tick, table.times.size, table.ticks_through(self.times))
 
     @property
-    def at_risk(self) -> Floats:
+    def at_risk(self) -> Ints:
         """The units with a duration of this time or more."""
-        blind = self.table.blind
+        pools, (events, censored) = self.table.timeline.pools, self._exits
+        at_risk = pools.tail_sum(events + censored)
         if self.times is None:
-            return blind.at_risk
-        size = self.table.design.cell_size[:, None]
-        return look_up(blind.beyond, self._row_before, size).ravel()
+            return at_risk
+        size = at_risk[pools.first, None]
+        return look_up(pools.following(at_risk, 0), self._row_before, size).ravel()
 
     @property
-    def events_so_far(self) -> Floats:
+    def events_so_far(self) -> Ints:
         """The events at or before this time."""
-        blind = self.table.blind
-        return self.at(blind.curves.cumsum(blind.events), 0.0)
+        return self._so_far(self._exits[0])
 
-    def count(self, per_row: Floats) -> Floats:
-        """Add up counts since the row before."""
+    @property
+    def exits(self) -> list[Ints]:
+        """The events, and the censorings, since the row before."""
         if self.times is None:
-            return per_row
-        return self.cells.jumps(self.at(self.table.timeline.pools.cumsum(per_row), 0.0))
+            return self._exits
+        return [self.cells.jumps(self._so_far(counts), 0) for counts in self._exits]
 
     def unresolved(self) -> Floats:
         """Σ π_r S_r over the ranks whose last observation is before this time."""
         table, last = self.table, self.table.strata.last
         pools = table.timeline.pools
         carried = table.design.share * table.ranks.survival[last]
-        ending = sum_by(table.timeline.row[last], carried, pools.length)
-        return self.before(pools.cumsum(ending))
+        # The sum has a step for each rank at most, which is far fewer than there are rows.
+        starts, step = np.unique(
+            np.append(table.timeline.row[last], pools.first), return_inverse=True
+        )
+        rises = sum_by(step[: last.size], carried, starts.size)
+        heights = Segments(step[last.size :], starts.size).cumsum(rises)
+        return self.before(Segments(starts, pools.length).spread(heights))
 
     def informative(self, exhausted: Bools) -> Floats:
         """How many units speak to this time: the stand-in for n where a variance is 0.
@@ -94,7 +102,7 @@ class Readout:
         """
         table, design = self.table, self.table.design
         known = self.cells.spread(design.cell_size)
-        known -= self.before(table.timeline.pools.cumsum(table.blind.censored))
+        known -= self.before(table.timeline.pools.cumsum(self._exits[1]))
         if exhausted.any():
             ranks, last = table.ranks, table.strata.last
             entering = np.where(table.strata.sizes > 1, ranks.survival[last - 1], 1.0)
@@ -106,6 +114,15 @@ class Readout:
     def unsupported(self, supported_time: Floats) -> Bools:
         """Whether each row lies beyond its cell's supported time."""
         return self.time * (1 - TIE_TOLERANCE) > self.cells.spread(supported_time)
+
+    @cached_property
+    def _exits(self) -> list[Ints]:
+        """At every row of the timeline. Running sums of integers are several times faster."""
+        table = self.table
+        return [table.timeline.total(x).astype(np.int64) for x in (table.events, table.censored)]
+
+    def _so_far(self, per_row: Ints) -> Ints:
+        return self.at(self.table.timeline.pools.cumsum(per_row), 0)
 
     @cached_property
     def _row_before(self) -> Ints:

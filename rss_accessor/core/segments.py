@@ -1,12 +1,13 @@
 """Many curves laid end to end in one array, with running sums that restart at each."""
 
 from functools import cached_property
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .arrays import Bools, Floats, Ints
+from .arrays import Bools, Floats, Ints, Numbers
 from .ordering import changes
 
 _FEW = 16
@@ -25,6 +26,7 @@ class Segments:
         self.sizes = stop - first
         self.count = first.size
         self.length = length
+        self._layered: dict[int, tuple[Ints, list[tuple[slice, slice]]]] = {}
 
     @classmethod
     def of(cls, sorted_codes: Ints | Floats) -> "Segments":
@@ -70,36 +72,36 @@ class Segments:
         found = hits[hits.searchsorted(self.first)]
         return np.where(found <= self.last, found, -1)
 
-    def previous(self, values: Floats, initial: float | Floats = 0.0) -> Floats:
+    def previous(self, values: Numbers, initial: float | Floats = 0.0) -> Numbers:
         """Shift one step later within each segment."""
         shifted = np.empty_like(values)
         shifted[1:] = values[:-1]
         shifted[self.first] = initial
         return shifted
 
-    def following(self, values: Floats, final: float | Floats = 0.0) -> Floats:
+    def following(self, values: Numbers, final: float | Floats = 0.0) -> Numbers:
         """Shift one step earlier within each segment."""
         shifted = np.empty_like(values)
         shifted[:-1] = values[1:]
         shifted[self.last] = final
         return shifted
 
-    def jumps(self, values: Floats, initial: float | Floats = 0.0) -> Floats:
+    def jumps(self, values: Numbers, initial: float | Floats = 0.0) -> Numbers:
         """The change at each position."""
         change = np.empty_like(values)
         np.subtract(values[1:], values[:-1], out=change[1:])
         change[self.first] = values[self.first] - initial
         return change
 
-    def cumsum(self, values: Floats) -> Floats:
+    def cumsum(self, values: Numbers) -> Numbers:
         """Running sums."""
         return self.accumulate(np.add, values)
 
-    def tail_sum(self, values: Floats) -> Floats:
+    def tail_sum(self, values: Numbers) -> Numbers:
         """Sums from each position to the end of its segment."""
         return self.accumulate(np.add, values, backward=True)
 
-    def accumulate(self, operation: np.ufunc, values: Floats, backward: bool = False) -> Floats:
+    def accumulate(self, operation: np.ufunc, values: Numbers, backward: bool = False) -> Numbers:
         """Accumulate within each segment.
 
         One global running sum less an offset would be simpler, but would leak the rounding of
@@ -107,29 +109,43 @@ class Segments:
         """
         result = np.empty_like(values)
         step = -1 if backward else 1
-        for part in self._slices:
+        for part in self._long:
             operation.accumulate(
                 values[..., part][..., ::step], axis=-1, out=result[..., part][..., ::step]
             )
-        for index in self._blocks:
-            block = index[:, ::step]
-            result[..., block] = operation.accumulate(values[..., block], axis=-1)
+        if len(self._long) < self.count:
+            positions, layers = self._short(step)
+            layered = values.take(positions, axis=-1)
+            for before, layer in layers:
+                operation(layered[..., before], layered[..., layer], out=layered[..., layer])
+            result.T[positions] = layered.T
         return result
 
     @cached_property
     def _is_long(self) -> Bools:
-        return (self.sizes >= _LONG) | (self.count <= _FEW)
+        """Long segments are taken one by one, and short ones all together, layer by layer."""
+        return (self.sizes >= min(self.count, _LONG)) | (self.count <= _FEW)
 
     @cached_property
-    def _slices(self) -> list[slice]:
-        """Long segments, which are cheaper to take in place than to gather."""
+    def _long(self) -> list[slice]:
         long = self._is_long
         return list(map(slice, self.first[long].tolist(), (self.last[long] + 1).tolist()))
 
-    @cached_property
-    def _blocks(self) -> list[Ints]:
-        """The positions of short segments, as one rectangle for each length."""
-        if self.count <= _FEW:
-            return []
-        first, sizes = self.first[~self._is_long], self.sizes[~self._is_long]
-        return [first[sizes == size, None] + np.arange(size) for size in np.unique(sizes)]
+    def _short(self, step: int) -> tuple[Ints, list[tuple[slice, slice]]]:
+        """The short segments' first positions, then their second ones, and so on; or from the end.
+
+        With the longest first, each layer continues the beginning of the layer before it.
+        """
+        if step not in self._layered:
+            short = (~self._is_long).nonzero()[0]
+            short = short[np.argsort(-self.sizes[short])]
+            widths = np.bincount(self.sizes[short])[:0:-1].cumsum()[::-1].tolist()
+            ends = (self.first if step == 1 else self.last)[short]
+            positions = np.concatenate([ends[:n] + step * i for i, n in enumerate(widths)])
+            starts = [0, *accumulate(widths)]
+            layers = [
+                (slice(before, before + n), slice(start, start + n))
+                for before, start, n in zip(starts, starts[1:], widths[1:], strict=False)
+            ]
+            self._layered[step] = positions, layers
+        return self._layered[step]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from . import jackknife, multiplier, rank_average
-from .arrays import Floats, ratio
+from .arrays import Floats
 from .intervals import Estimate
 from .method import Method, half_event, shrink
 from .pooled import Influence
@@ -38,10 +38,12 @@ def allowance(readout: Readout, method: Method) -> Floats:
     table, ranks, design = readout.table, readout.table.ranks, readout.table.design
     if method.pooled or method.variance == "jackknife" or not design.is_ranked.any():
         return np.zeros(readout.cells.length)
-    piled = ratio(ranks.survival, ranks.beyond)
+    piled = table.strata.following(ranks.at_risk, np.inf)
+    np.divide(ranks.survival, piled, out=piled)
     piled -= table.strata.spread(1 / design.size)
+    piled[table.strata.last] = 0.0  # a rank that has ended is `unresolved` instead
     piled *= table.strata.spread(design.share * design.is_ranked[design.cell])
-    total = table.timeline.running(half_event(np.maximum(piled, 0, out=piled)))
+    total = table.timeline.running(half_event(piled))
     return readout.before(np.maximum(total, 0, out=total))
 
 

@@ -1,8 +1,10 @@
 """Strata merged along time, so that a sum over ranks needs no rank × time matrix."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from .arrays import Floats, Ints, sum_by
 from .ordering import renumber
@@ -63,6 +65,6 @@ def locate(curves: Segments, tick: Ints, ticks: int, passed: Ints) -> Ints:
     return np.where(found >= curves.first[:, None], found, -1)
 
 
-def look_up(values: Floats, position: Ints, initial: float | Floats) -> Floats:
+def look_up(values: NDArray[Any], position: Ints, initial: ArrayLike) -> Any:
     """Read step functions at located positions, where -1 means before the first step."""
     return np.where(position >= 0, values[position], initial)

@@ -10,6 +10,7 @@ import pandas as pd
 
 from ..core.arrays import Bools, Floats, Ints
 from ..core.errors import InputError
+from ..core.ordering import renumber
 
 _SHOWN = 3
 
@@ -51,6 +52,12 @@ class Column:
     def distinct(self, sort: bool = False) -> tuple[Ints, pd.Index]:
         """Each row's code (−1 if it is missing) and the values that occur."""
         series = self.series
+        if series.dtype == np.intp and series.size:  # small whole numbers need no hashing
+            numbers = series.to_numpy()
+            lowest, highest = int(numbers.min()), int(numbers.max())
+            if lowest >= 0 and highest < series.size:
+                codes, used = renumber(numbers - lowest, highest - lowest + 1)
+                return codes, pd.Index(used + lowest)
         if isinstance(series.dtype, pd.ArrowDtype) and hasattr(
             series.dtype.pyarrow_dtype, "value_type"
         ):

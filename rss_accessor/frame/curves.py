@@ -116,10 +116,10 @@ def _readout(study: Study, times: Any) -> Readout:
 
 
 def _counts(readout: Readout) -> dict[str, Any]:
-    blind = readout.table.blind
+    events, censored = readout.exits
     return {
         "time": readout.time,
-        "at_risk": readout.at_risk.astype(np.int64),
-        "events": readout.count(blind.events).astype(np.int64),
-        "censored": readout.count(blind.censored).astype(np.int64),
+        "at_risk": readout.at_risk,
+        "events": events,
+        "censored": censored,
     }

@@ -71,7 +71,7 @@ def mean_life(
         name: np.tile(values, cells.count) for name, values in windows.columns.items()
     }
     columns["n"] = cells.spread(table.design.cell_size).astype(np.int64)
-    columns["events"] = readout.events_so_far.astype(np.int64)
+    columns["events"] = readout.events_so_far
     columns |= blanked(
         study.past_follow_up(readout, method.pooled),
         **{windows.name: value},
