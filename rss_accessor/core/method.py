@@ -68,12 +68,14 @@ def small_sample_factor(units: ArrayLike, strata: ArrayLike) -> Floats:
 
 
 def half_event(piled: Floats) -> Floats:
-    """The variance of half an event, on the mass that censoring has piled on a rank's every unit.
+    """The variance of half an event, in place of the mass that censoring has piled on a unit.
 
     A rank with two units left and no event among them has a Greenwood variance that says nothing
     of how far its next event will move the curve.
     """
-    return 0.5 * piled * piled
+    piled *= piled
+    piled *= 0.5
+    return piled
 
 
 def shrink(rank_wise: Floats, srs: Floats, at_risk: Floats | Ints, strata: Floats) -> Floats:

@@ -56,6 +56,16 @@ def run_numbers(opens: Bools) -> Ints:
     return number.cumsum(out=number)
 
 
+def run_totals(opens: Bools, *columns: Floats | Ints) -> list[Floats]:
+    """Add up each column's runs, given the first of each. Runs of one cost next to nothing."""
+    later = (~opens).nonzero()[0]
+    run = later - np.arange(1, later.size + 1)
+    totals = [column[opens].astype(float, copy=False) for column in columns]
+    for total, column in zip(totals, columns, strict=True):
+        np.add.at(total, run, column[later].astype(float, copy=False))
+    return totals
+
+
 def renumber(codes: Ints, count: int) -> tuple[Ints, Ints]:
     """Renumber codes below `count` without gaps; return the new codes and the old ones in use."""
     if count <= _DENSE * codes.size:

@@ -27,7 +27,7 @@ class ProductLimit:
     @cached_property
     def at_risk(self) -> Floats:
         """R: the units with a duration of this time or more."""
-        return self.curves.tail_sum(self.events + self.censored)
+        return self.curves.tail_sum(self.events + self.censored, in_place=True)
 
     @property
     def beyond(self) -> Floats:
@@ -49,7 +49,7 @@ class ProductLimit:
     @cached_property
     def survival(self) -> Floats:
         """S = Π (1 − d/R)."""
-        return self.curves.accumulate(np.multiply, self.survivors / self.at_risk)
+        return self.curves.accumulate(np.multiply, self.survivors / self.at_risk, in_place=True)
 
     @property
     def survival_before(self) -> Floats:
@@ -64,7 +64,7 @@ class ProductLimit:
     @property
     def variance(self) -> Floats:
         """Greenwood's variance of S."""
-        variance = self.curves.cumsum(self.greenwood_terms)
+        variance = self.curves.cumsum(self.greenwood_terms, in_place=True)
         variance *= self.survival
         variance *= self.survival
         return variance

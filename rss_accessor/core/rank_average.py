@@ -32,20 +32,18 @@ def survival(table: RiskTable) -> Floats:
         return ranks.survival
     # Summed from the tail, S keeps its relative accuracy there and ends at exactly 0.
     drops = table.strata.jumps(ranks.survival, 1.0)
-    drops *= table.strata.spread(-design.share)
+    table.strata.apply(np.multiply, drops, -design.share)
     pools = timeline.pools
     final = design.cells.total(design.share * ranks.survival[table.strata.last])
     drops = timeline.total(drops)
-    masses = pools.following(drops, final)
-    curve = pools.tail_sum(masses)
-    curve /= pools.spread(curve[pools.first] + drops[pools.first])
-    return curve
+    curve = pools.tail_sum(pools.following(drops, final), in_place=True)
+    return pools.apply(np.divide, curve, curve[pools.first] + drops[pools.first])
 
 
 def greenwood_terms(table: RiskTable, variance: Floats) -> Terms:
-    """The terms of Σ π_r² [V_r + (1 − n_rD/n_r)(θ_r − θ)²/n_rD], from each entry's V_r."""
+    """The terms of Σ π_r² [V_r + (1 − n_rD/n_r)(θ_r − θ)²/n_rD], in place of each entry's V_r."""
     design = table.design
-    return Terms(table.strata.spread(design.share**2) * variance, design.share_variance)
+    return Terms(table.strata.apply(np.multiply, variance, design.share**2), design.share_variance)
 
 
 def curve_variance(

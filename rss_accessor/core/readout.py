@@ -63,7 +63,7 @@ class Readout:
     def at_risk(self) -> Ints:
         """The units with a duration of this time or more."""
         pools, (events, censored) = self.table.timeline.pools, self._exits
-        at_risk = pools.tail_sum(events + censored)
+        at_risk = pools.tail_sum(events + censored, in_place=True)
         if self.times is None:
             return at_risk
         size = at_risk[pools.first, None]
@@ -101,8 +101,8 @@ class Readout:
         number of units that would give each the weight of the heaviest event.
         """
         table, design = self.table, self.table.design
-        known = self.cells.spread(design.cell_size)
-        known -= self.before(table.timeline.pools.cumsum(self._exits[1]))
+        lost = self.before(table.timeline.pools.cumsum(self._exits[1]))
+        known = self.cells.view(design.cell_size) - lost
         if exhausted.any():
             ranks, last = table.ranks, table.strata.last
             entering = np.where(table.strata.sizes > 1, ranks.survival[last - 1], 1.0)

@@ -7,7 +7,7 @@ import numpy as np
 
 from .arrays import Bools, Floats, Ints, sum_by
 from .design import Design
-from .ordering import changes, cross, run_numbers, stable_order, time_order
+from .ordering import changes, cross, run_numbers, run_totals, stable_order, time_order
 from .product_limit import ProductLimit
 from .segments import Segments
 from .timeline import Timeline
@@ -49,25 +49,25 @@ class RiskTable:
         by_stratum = stable_order(packed >> 1, strata)
         packed = packed[by_stratum]
         tick = run_numbers(new)[by_stratum] if tied else by_stratum
-        events = (packed & 1).astype(float)
-        censored = 1 - events
+        events, censored = packed & 1, ~packed & 1
         if count is not None:
             weight = count[order[by_stratum]]
-            events *= weight
-            censored *= weight
+            events, censored = events * weight, censored * weight
         del order, by_stratum  # what follows reuses their memory, which is faster than fresh pages
 
         opens_stratum = changes(packed >> 1)
         if tied:
             opens_entry = opens_stratum | changes(tick)
-            first = opens_entry.nonzero()[0]
-            if first.size < tick.size:
-                entry = run_numbers(opens_entry)
-                events = sum_by(entry, events, first.size)
-                censored = sum_by(entry, censored, first.size)
-                tick, opens_stratum = tick[first], opens_stratum[first]
+            events, censored = run_totals(opens_entry, events, censored)
+            ordered, tick, opens_stratum = (
+                ordered[new],
+                tick[opens_entry],
+                opens_stratum[opens_entry],
+            )
         segments = Segments(opens_stratum.nonzero()[0], tick.size)
-        return cls(ordered[new] if tied else ordered, tick, events, censored, segments, design)
+        return cls(
+            ordered, tick, np.asarray(events, float), np.asarray(censored, float), segments, design
+        )
 
     @cached_property
     def ranks(self) -> ProductLimit:
@@ -89,6 +89,10 @@ class RiskTable:
         """Each cell's curve on pooled risk sets, with units weighted π_r / n_r."""
         weight = self.design.unit_weight
         return self.blind if (weight == 1).all() else self.pool(self.timeline, weight)
+
+    def release(self) -> None:
+        """Forget the strata's curves, so that what follows can reuse their memory."""
+        vars(self).pop("ranks", None)
 
     def merge(self, pool: Ints) -> Timeline:
         """Merge the strata that share a pool."""

@@ -49,6 +49,14 @@ class Segments:
             return np.broadcast_to(per_segment, self.length)
         return self.spread(per_segment)
 
+    def apply(self, operation: np.ufunc, values: Floats, per_segment: Floats) -> Floats:
+        """Combine each segment's values with its own number, in place."""
+        if self.length < _LONG or len(self._long) < self.count:
+            return operation(values, self.spread(per_segment), out=values)
+        for part, number in zip(self._long, per_segment, strict=True):
+            operation(values[part], number, out=values[part])
+        return values
+
     def owner(self) -> Ints:
         """The segment of each position."""
         return self.spread(np.arange(self.count))
@@ -93,21 +101,23 @@ class Segments:
         change[self.first] = values[self.first] - initial
         return change
 
-    def cumsum(self, values: Numbers) -> Numbers:
+    def cumsum(self, values: Numbers, in_place: bool = False) -> Numbers:
         """Running sums."""
-        return self.accumulate(np.add, values)
+        return self.accumulate(np.add, values, in_place)
 
-    def tail_sum(self, values: Numbers) -> Numbers:
+    def tail_sum(self, values: Numbers, in_place: bool = False) -> Numbers:
         """Sums from each position to the end of its segment."""
-        return self.accumulate(np.add, values, backward=True)
+        return self.accumulate(np.add, values, in_place, backward=True)
 
-    def accumulate(self, operation: np.ufunc, values: Numbers, backward: bool = False) -> Numbers:
+    def accumulate(
+        self, operation: np.ufunc, values: Numbers, in_place: bool = False, backward: bool = False
+    ) -> Numbers:
         """Accumulate within each segment.
 
         One global running sum less an offset would be simpler, but would leak the rounding of
         large curves into small ones. Here a curve's digits do not depend on its neighbours.
         """
-        result = np.empty_like(values)
+        result = values if in_place else np.empty_like(values)
         step = -1 if backward else 1
         for part in self._long:
             operation.accumulate(

@@ -40,9 +40,9 @@ def allowance(readout: Readout, method: Method) -> Floats:
         return np.zeros(readout.cells.length)
     piled = table.strata.following(ranks.at_risk, np.inf)
     np.divide(ranks.survival, piled, out=piled)
-    piled -= table.strata.spread(1 / design.size)
+    table.strata.apply(np.subtract, piled, 1 / design.size)
     piled[table.strata.last] = 0.0  # a rank that has ended is `unresolved` instead
-    piled *= table.strata.spread(design.share * design.is_ranked[design.cell])
+    table.strata.apply(np.multiply, piled, design.share * design.is_ranked[design.cell])
     total = table.timeline.running(half_event(piled))
     return readout.before(np.maximum(total, 0, out=total))
 

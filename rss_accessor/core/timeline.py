@@ -51,7 +51,7 @@ class Timeline:
         jumps = self.total(self.strata.jumps(per_entry, 0.0 if initial is None else initial))
         if initial is not None:
             jumps[self.pools.first] += sum_by(self.pool, initial, self.pools.count)
-        return self.pools.cumsum(jumps)
+        return self.pools.cumsum(jumps, in_place=True)
 
 
 def locate(curves: Segments, tick: Ints, ticks: int, passed: Ints) -> Ints:

@@ -24,6 +24,7 @@ def kaplan_meier(study: Study, times: Any, method: Method, ci: str, level: float
     choice("ci", ci, TRANSFORMS)
     readout = _readout(study, times)
     curve = survival.estimate(readout, method)
+    study.table.release()
     lower, upper = limits(curve, ci, z)
     estimates = blanked(
         study.past_follow_up(readout, method.pooled),
@@ -34,6 +35,7 @@ def kaplan_meier(study: Study, times: Any, method: Method, ci: str, level: float
         upper=upper,
         unresolved=curve.unresolved,
     )
+    del curve
     return study.by_row(readout, _counts(readout) | estimates)
 
 
