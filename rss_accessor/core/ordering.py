@@ -1,23 +1,44 @@
 """Sorting and renumbering, the steps that dominate the cost of a large analysis."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from .arrays import Bools, Floats, Ints
 
 _RADIX_FROM = 4096
+_CACHED = 1 << 18
 _DENSE = 8
 
 
 def time_order(time: Floats) -> tuple[Ints, Floats]:
-    """Return the permutation that sorts non-negative times, and the sorted times.
+    """Return the permutation that sorts non-negative times, and the sorted times."""
+    if time.size <= _CACHED:
+        return _radix_order(time, 32)
+    # Beyond the cache a random read is dear, so the times are first dealt into ranges that fit.
+    slot = _leading_bits(time, 16).astype(np.uint16)
+    filled = np.bincount(slot[::16], minlength=1 << 16).cumsum()
+    ranges = min(8 * time.size // _CACHED, 255)
+    dealt = (filled * ranges // filled[-1]).astype(np.uint8)[slot]
+    order = dealt.argsort(kind="stable")
+    ordered = time.take(order)
+    stops = dealt.searchsorted(np.arange(ranges + 1, dtype=np.uint8), "right", order)
+    for start, stop in pairwise([0, *stops]):
+        within, ordered[start:stop] = _radix_order(ordered[start:stop], 24)
+        order[start:stop] = order[start:stop].take(within)
+    return order, ordered
 
-    A non-negative float sorts as its bits do. Two radix passes over the leading 32 bits of their
-    range leave few pairs out of place, and a merge sort finishes nearly sorted data in linear time.
+
+def _radix_order(time: Floats, bits: int) -> tuple[Ints, Floats]:
+    """A non-negative float sorts as its bits do.
+
+    Radix passes over the leading bits of the times' range leave few pairs out of place, and a merge
+    sort finishes nearly sorted data in linear time.
     """
     if time.size < _RADIX_FROM:
         order: Ints = time.argsort()
         return order, time[order]
-    order = stable_order(_leading_bits(time), 1 << 32)
+    order = stable_order(_leading_bits(time, bits).astype(np.uint32), 1 << bits)
     ordered = time.take(order)
     if (ordered[1:] < ordered[:-1]).any():
         finish = ordered.argsort(kind="stable")
@@ -26,11 +47,11 @@ def time_order(time: Floats) -> tuple[Ints, Floats]:
     return order, ordered
 
 
-def _leading_bits(time: Floats) -> Ints:
+def _leading_bits(time: Floats, count: int) -> Ints:
     bits = time.view(np.int64)
     offset = bits - bits.min()
-    offset >>= max(int(offset.max()).bit_length() - 32, 0)
-    return offset.astype(np.uint32)
+    offset >>= max(int(offset.max()).bit_length() - count, 0)
+    return offset
 
 
 def stable_order(codes: Ints, count: int) -> Ints:

@@ -8,7 +8,7 @@ from itertools import combinations_with_replacement
 import numpy as np
 
 from .arguments import choice, number, within_memory
-from .arrays import Floats, ratio, sum_by
+from .arrays import Floats, Ints, ratio, sum_by
 from .errors import InputError
 from .ordering import cross
 from .risk_table import RiskTable
@@ -33,8 +33,8 @@ class Weight:
         if any(powers) and self.name != "fleming-harrington":
             raise InputError("p and q apply only to weights='fleming-harrington'; add that.")
 
-    def at(self, pools: Segments, events: Floats, at_risk: Floats) -> Floats | float:
-        """The weight at every row of the pooled risk sets."""
+    def at(self, pools: Segments, events: Floats, at_risk: Floats) -> Floats | None:
+        """The weight at every row of the pooled risk sets, or None if it is 1 throughout."""
         if self.name == "gehan":
             return at_risk
         if self.name == "tarone-ware":
@@ -42,7 +42,7 @@ class Weight:
         if self.name == "peto":
             return pools.accumulate(np.multiply, 1 - events / (at_risk + 1))
         if self.p == self.q == 0:
-            return 1.0
+            return None
         factors = np.maximum(1 - events / at_risk, 0)
         before = pools.previous(pools.accumulate(np.multiply, factors), 1.0)
         return before**self.p * (1 - before) ** self.q
@@ -84,8 +84,11 @@ class Scores:
             unit_weight = table.strata.spread(design.unit_weight)
             events, exits = events * unit_weight, exits * unit_weight
         rows = self.pools.length
-        place = self.timeline.row + table.strata.spread(self._slot * rows)
-        shares = self.pools.tail_sum(sum_by(place, exits, self.slots * rows).reshape(-1, rows))
+        place = table.strata.spread(self._slot * rows)
+        place += self.timeline.row
+        shares = sum_by(place, exits, self.slots * rows).reshape(-1, rows)
+        del place, exits
+        self.pools.tail_sum(shares, in_place=True)
         self._entry_events = events
         self.events = self.timeline.total(events)
         self.at_risk = shares.sum(axis=0)
@@ -96,12 +99,12 @@ class Scores:
 
     def observed(self, w: int = 0) -> Floats:
         """Each cell's weighted events."""
-        weighted = self._entry_events * self._at_entries(self.weights[w])
+        weighted = self._weigh(self._entry_events, w, self.timeline.row)
         return self.table.design.cells.total(self.table.strata.total(weighted))
 
     def expected(self, w: int = 0) -> Floats:
         """Each cell's weighted events if all groups of its subgroup had one hazard."""
-        by_slot = self._by_subgroup(self.shares * (self.weights[w] * self.events))
+        by_slot = self._by_subgroup(self.shares, self._weigh(self.events, w))
         return by_slot[self.table.design.subgroups.owner(), self.cell_slot]
 
     @cached_property
@@ -120,44 +123,48 @@ class Scores:
         if self._weighted:  # ties are a matter of units, not of weights
             counts = self.table.pool(self.timeline)
             events, at_risk = counts.events, counts.at_risk
-        spread = self.events * ratio(at_risk - events, at_risk - 1)
+        spread = ratio(at_risk - events, at_risk - 1)
+        spread *= self.events
         size = len(self.components)
         matrix = np.empty((self.count, size, size))
         for i, j in combinations_with_replacement(range(size), 2):
             (v, g), (w, h) = self.components[i], self.components[j]
             terms = (g == h) - self.shares[h]
             terms *= self.shares[g]
-            terms *= spread
-            terms *= self.weights[v] * self.weights[w]
-            matrix[:, i, j] = matrix[:, j, i] = self._by_subgroup(terms)
+            total = self._by_subgroup(self._weigh(terms, v), self._weigh(spread, w))
+            matrix[:, i, j] = matrix[:, j, i] = total
         return matrix
 
     def residual_moments(self) -> tuple[Floats, Floats]:
         """Each stratum's sums of score residuals, and of their products (strata × components)."""
-        table, strata, row = self.table, self.table.strata, self.timeline.row
-        hazard = self.events / self.at_risk
-        censored, jump = [], []  # a unit's residual if censored, and what an event adds to it
-        for w, slot in self.components:
-            step, share = self.weights[w] * hazard, self.shares[slot]
-            member = strata.spread(self._slot == slot)
-            residual = self.pools.cumsum(step * share)[row]
-            residual -= member * self.pools.cumsum(step)[row]
-            censored.append(residual)
-            jump.append((member - share[row]) * self._at_entries(self.weights[w]))
-
-        size = len(self.components)
-        sums, products = np.empty((strata.count, size)), np.empty((strata.count, size, size))
-        for i in range(size):
-            of_events = table.events * (censored[i] + jump[i])
-            of_all = of_events + table.censored * censored[i]
-            sums[:, i] = strata.total(of_all)
-            for j in range(i, size):
-                total = strata.total(of_all * censored[j] + of_events * jump[j])
-                products[:, i, j] = products[:, j, i] = total
+        table, strata = self.table, self.table.strata
+        censored, failed = zip(*(self._residuals(*each) for each in self.components), strict=True)
+        size, weighted = len(self.components), np.empty(strata.length)
+        sums, products = np.zeros((strata.count, size)), np.zeros((strata.count, size, size))
+        for units, residuals in [(table.events, failed), (table.censored, censored)]:
+            for i in range(size):
+                np.multiply(units, residuals[i], out=weighted)
+                sums[:, i] += strata.total(weighted)
+                for j in range(i, size):
+                    products[:, i, j] += strata.dot(weighted, residuals[j])
+                    products[:, j, i] = products[:, i, j]
         return sums, products
 
-    def _at_entries(self, per_row: Floats | float) -> Floats | float:
-        return per_row if isinstance(per_row, float) else per_row[self.timeline.row]
+    def _residuals(self, w: int, slot: int) -> tuple[Floats, Floats]:
+        """At each entry, the residual of a unit that is censored, and of one that fails."""
+        row, share = self.timeline.row, self.shares[slot]
+        member = self.table.strata.spread(self._slot == slot)
+        step = self._weigh(self.events / self.at_risk, w)
+        censored = self.pools.cumsum(step * share, in_place=True)[row]
+        failed = self.pools.cumsum(step, in_place=True)[row]  # scratch space, until it is filled
+        np.subtract(censored, failed, out=censored, where=member)
+        np.subtract(member, share.take(row, out=failed, mode="clip"), out=failed)
+        return censored, np.add(censored, self._weigh(failed, w, row), out=failed)
 
-    def _by_subgroup(self, per_row: Floats) -> Floats:
-        return sum_by(self._subgroup_of_pool, self.pools.total(per_row).T, self.count)
+    def _weigh(self, values: Floats, w: int, rows: Ints | slice = slice(None)) -> Floats:
+        weight = self.weights[w]
+        return values if weight is None else values * weight[rows]
+
+    def _by_subgroup(self, a: Floats, b: Floats) -> Floats:
+        """Each subgroup's sum of products over the rows."""
+        return sum_by(self._subgroup_of_pool, self.pools.dot(a, b).T, self.count)

@@ -70,6 +70,13 @@ class Segments:
         """Each segment's sum."""
         return np.add.reduceat(values, self.first, axis=-1)
 
+    def dot(self, a: Floats, b: Floats) -> Floats:
+        """Each segment's sum of products. Long ones need no array of the products."""
+        if self.length < _LONG * self.count:
+            return self.total(a * b)
+        parts = map(slice, self.first, self.last + 1)
+        return np.stack([np.einsum("...i,...i", a[..., part], b[..., part]) for part in parts], -1)
+
     def largest(self, values: NDArray[Any]) -> NDArray[Any]:
         """Each segment's maximum."""
         return np.maximum.reduceat(values, self.first, axis=-1)

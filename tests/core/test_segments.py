@@ -32,9 +32,10 @@ def test_each_segment_gets_its_own_number_and_its_own_total(sizes):
 
 
 @pytest.mark.parametrize("spread", [1e-9, 1, 200])
-def test_the_radix_sort_orders_times_of_any_range(spread):
-    time = np.append(np.exp(np.random.default_rng(0).uniform(-spread, spread, 20_000)), [0, 1, 1])
+@pytest.mark.parametrize("size", [20_000, 300_000])
+def test_the_radix_sort_orders_times_of_any_range(spread, size):
+    time = np.append(np.exp(np.random.default_rng(0).uniform(-spread, spread, size)), [0, 1, 1])
     order, ordered = time_order(time)
     np.testing.assert_array_equal(ordered, np.sort(time))
     np.testing.assert_array_equal(time[order], ordered)
-    assert np.unique(order).size == time.size
+    assert (np.bincount(order) == 1).all()
