@@ -19,10 +19,11 @@ def estimate(readout: Readout, estimator: str) -> Estimate:
     unresolved: Floats = np.zeros(cells.length)
     method = Method("pooled" if estimator == "pooled" else "rank_average")
     curve = survival.curve(table, method)
+    value = readout.at(curve, 1.0)
     if estimator == "population":
         hazard, variance = _population(table, curve)
         # The increment that would follow if every unresolved unit failed now.
-        unresolved = ratio(readout.unresolved(), readout.at(curve, 1.0))
+        unresolved = ratio(readout.unresolved(), value)
     elif estimator == "pooled":
         hazard, variance = _pooled(table)
     else:
@@ -32,7 +33,7 @@ def estimate(readout: Readout, estimator: str) -> Estimate:
         variance=readout.at(variance, 0.0),
         unresolved=unresolved,
         inflation=cells.view(method.inflation(table.design)),
-        allowance=ratio(survival.allowance(readout, method), readout.at(curve, 1.0) ** 2),
+        allowance=ratio(survival.allowance(readout, method, value), value**2),
         informative=readout.informative(np.zeros(cells.length, bool)),
         is_ranked=cells.view(table.design.is_ranked),
         span=np.inf,

@@ -78,6 +78,17 @@ def half_event(piled: Floats) -> Floats:
     return piled
 
 
+def allowance_weight(survival: Floats) -> Floats:
+    """How much of the half events counts: all of them from the median on.
+
+    While few units have failed, an event among the last few is unlikely, and a transformed interval
+    would blow the allowance up by 1 / (1 − S)².
+    """
+    weight = 2 - 2 * survival
+    weight *= weight
+    return np.minimum(weight, 1, out=weight)
+
+
 def shrink(rank_wise: Floats, srs: Floats, at_risk: Floats | Ints, strata: Floats) -> Floats:
     """Move a variance toward a simple random sample's, by 1 / (1 + mean units at risk a rank)."""
     return (at_risk * rank_wise + strata * srs) / (at_risk + strata)

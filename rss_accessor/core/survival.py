@@ -5,7 +5,7 @@ import numpy as np
 from . import jackknife, multiplier, rank_average
 from .arrays import Floats
 from .intervals import Estimate
-from .method import Method, half_event, shrink
+from .method import Method, allowance_weight, half_event, shrink
 from .pooled import Influence
 from .readout import Readout
 from .risk_table import RiskTable
@@ -27,14 +27,14 @@ def estimate(readout: Readout, method: Method) -> Estimate:
         variance=readout.at(_variance(table, method, survival), 0.0),
         unresolved=np.zeros_like(value) if method.pooled else readout.unresolved(),
         inflation=cells.view(method.inflation(table.design)),
-        allowance=allowance(readout, method),
+        allowance=allowance(readout, method, value),
         informative=readout.informative(value == 0),
         is_ranked=cells.view(table.design.is_ranked),
     )
 
 
-def allowance(readout: Readout, method: Method) -> Floats:
-    """What an interval adds to the variance for thin ranks, at the rows of a result."""
+def allowance(readout: Readout, method: Method, value: Floats) -> Floats:
+    """What an interval adds to the variance for thin ranks, where S is `value`."""
     table, ranks, design = readout.table, readout.table.ranks, readout.table.design
     if method.pooled or method.variance == "jackknife" or not design.is_ranked.any():
         return np.zeros(readout.cells.length)
@@ -44,7 +44,9 @@ def allowance(readout: Readout, method: Method) -> Floats:
     piled[table.strata.last] = 0.0  # a rank that has ended is `unresolved` instead
     table.strata.apply(np.multiply, piled, design.share * design.is_ranked[design.cell])
     total = table.timeline.running(half_event(piled))
-    return readout.before(np.maximum(total, 0, out=total))
+    total = readout.before(np.maximum(total, 0, out=total))
+    total *= allowance_weight(value)
+    return total
 
 
 def loadings(readout: Readout, method: Method, value: Floats) -> Floats:

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from ..core.arrays import Bools, Floats, ratio
 from ..core.intervals import Estimate
-from ..core.method import half_event, small_sample_factor
+from ..core.method import allowance_weight, half_event, small_sample_factor
 from ..core.risk_table import TIE_TOLERANCE
 
 Keys = NDArray[np.uint64]
@@ -73,12 +73,13 @@ class Batch:
         value = by_rank.sum(axis=1) / k
         ended = self.keys[..., self.m - 1] < before[:, None, None]
         known = k * self.m - np.bitwise_count(lost).sum(axis=0, dtype=np.int32).sum(axis=1)
+        piled = (mass - 1 / (k * self.m)) * (~ended & (k > 1))
         estimate = Estimate(
             value=value,
             variance=(by_rank * by_rank * greenwood).sum(axis=1) / k**2,
             unresolved=(by_rank * ended).sum(axis=1) / k,
             inflation=np.full(value.shape, small_sample_factor(k * self.m, k)),
-            allowance=half_event((mass - 1 / (k * self.m)) * (~ended & (k > 1))).sum(axis=1),
+            allowance=half_event(piled).sum(axis=1) * allowance_weight(value),
             informative=np.where(value == 0, ratio(1.0, mass.max(axis=1)), known),
             is_ranked=np.full(value.shape, k > 1),
         )

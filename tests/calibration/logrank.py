@@ -24,6 +24,10 @@ NULLS = {
         replace(BASE, cycles=(10, 20, 30, 60)),
         replace(BASE, cycles=(60, 30, 20, 10)),
     ],
+    "20/30/45/70 against 70/45/30/20": [
+        replace(BASE, cycles=(20, 30, 45, 70)),
+        replace(BASE, cycles=(70, 45, 30, 20)),
+    ],
     "three groups": [BASE, replace(BASE, rho=0.5), replace(BASE, cycles=(30,) * 3)],
     "heavy ties": [replace(BASE, step=0.25)] * 2,
     "two subgroups of one sample": None,

@@ -37,6 +37,14 @@ def test_limits_at_the_bounds_are_the_exact_binomial_ones():
     assert curve.upper.tolist() == pytest.approx([1, 1 - 0.025**0.25])
 
 
+def test_a_reliable_fleet_keeps_a_useful_lower_limit_while_its_ranks_thin():
+    # One unit in a hundred fails early, and the rest are withdrawn one by one.
+    frame = stacked("rank", *[", ".join(["1", *[f"{t}+" for t in range(2, 101)]])] * 5)
+    ranked, blind = (frame.rss(rank=rank).kaplan_meier([97]).iloc[0] for rank in ("rank", None))
+    assert (ranked.at_risk, ranked.survival) == pytest.approx((20, 0.99))
+    assert blind.lower - 0.005 < ranked.lower < blind.lower
+
+
 def test_no_events_give_a_flat_curve():
     sample = stacked("rank", "1+, 2+", "3+, 4+").rss
     assert sample.kaplan_meier().survival.tolist() == [1] * 4
@@ -64,7 +72,7 @@ def test_a_subgroup_that_lacks_a_rank_is_estimated_from_the_others():
 def test_the_band_spans_its_window_and_holds_the_pointwise_intervals(trial, estimator):
     control = trial.query("group == 'control'").rss
     band = control.confidence_band(3.001, 30.001, seed=1, estimator=estimator)
-    curve = control.kaplan_meier(band.time, ci="arcsine", estimator=estimator)
+    curve = control.kaplan_meier(band.time, estimator=estimator)
     inside = trial.query("group == 'control' and 3.001 < duration < 30.001").duration
     assert band.time.tolist() == [3.001, *np.unique(inside), 30.001]
     assert band.survival.tolist() == pytest.approx(curve.survival.tolist())
