@@ -63,7 +63,7 @@ def sample_size(
     Examples:
         >>> plan = rss.sample_size(rss.Weibull(), k=5, rho=0.9, censoring=0.3, hazard_ratio=0.7)
         >>> plan.n.item(), plan.n_srs.item()
-        (250, 372)
+        (250, 378)
     """
     axes = {"k": grid.set_sizes(k)} | grid.model_axes(check_population(population), rho, censoring)
     grid.check_size(axes)
@@ -96,10 +96,11 @@ def sample_size(
     if rho_other is not None:
         rho_other = population._check_rho("rho_other", rho_other)
 
-    moments = _moments(target, [1, *axes["k"]], axes, rho_other, censoring_rule)
-    spread, assumed = np.sqrt(moments[:2])
-    needed = (np.maximum(z * assumed + z_power * spread, 0) / effect) ** 2
+    variance, failing = _moments(target, [1, *axes["k"]], axes, rho_other, censoring_rule)
     size = np.array([1, *axes["k"]])[:, None, None]
+    # A ranked log-rank test is referred to F, which costs it what Student's t costs one sample.
+    spent = z**2 / 2 * (size > 1) * (goal == "hazard_ratio")
+    needed = variance * ((z + z_power) / effect) ** 2 + spent
     groups = len(target.lifetimes)
     if not (needed * groups * size < _MOST_UNITS).all():
         raise InputError(
@@ -107,13 +108,13 @@ def sample_size(
             "time or less censoring."
         )
     m = np.maximum(np.ceil(needed / size - 1e-9), 2).astype(np.int64)
-    n, root = m * size * groups, np.sqrt(m * size)
+    n, error = m * size * groups, np.sqrt(variance / (m * size - spent))
     if goal == "half_width":
-        attained = {"half_width": z * spread / root}
+        attained = {"half_width": z * error}
     else:
-        attained = {"power": special.ndtr((effect * root - z * assumed) / spread)}
+        attained = {"power": special.ndtr(effect / error - z)}
     _warn_if_unstable(m[1:], size[1:])
-    planned = {"m": m, "n": n, "n_screened": n * size, "events": n * moments[2]} | attained
+    planned = {"m": m, "n": n, "n_screened": n * size, "events": n * failing} | attained
     return results.labelled(
         axes,
         {name: values[1:] for name, values in planned.items()} | {"n_srs": n[0]},
@@ -249,9 +250,9 @@ def _one_goal(goals: dict[str, Any], details: dict[str, Any]) -> str:
 def _moments(
     target: Target, sizes: list[int], axes: dict[str, list[Any]], rho_other: float | None, rule: str
 ) -> Floats:
-    """The three fields of `Moments`, over k × rho × censoring."""
+    """The two fields of `Moments`, over k × rho × censoring."""
     censors = [target.population._censoring(fraction, rule) for fraction in axes["censoring"]]
-    moments = np.empty((3, len(sizes), len(axes["rho"]), len(censors)))
+    moments = np.empty((2, len(sizes), len(axes["rho"]), len(censors)))
     for r, rho in enumerate(axes["rho"]):
         ranks = target.ranks(sizes, (rho, rho if rho_other is None else rho_other))
         for s, c in product(range(len(sizes)), range(len(censors))):

@@ -35,8 +35,6 @@ class Moments(NamedTuple):
     """A statistic's variance times the units in each group, and the fraction that have events."""
 
     variance: float
-    assumed_variance: float
-    """What its test takes the variance to be."""
     event_fraction: float
 
 
@@ -87,19 +85,20 @@ class Target:
         events = float(table.events.sum() / table.design.size.sum())
         if self.time is not None:
             variance = curve_variance(ranks[0], self.lifetimes[0], censoring, self.time)
-            return Moments(variance, variance, events)
+            return Moments(variance, events)
         if self.tau is not None:
             table = _vast_sample(self.lifetimes, ranks, censoring, self.tau)
             area, _ = areas.estimate(Readout(table, np.array([self.tau])), 0.0, Method())
             variance = float(area.variance.sum()) * units
-            return Moments(variance, variance, events)
+            return Moments(variance, events)
         assert self.hazard_ratio is not None
         scores = Scores(table, [Weight()], "marginal")
         residuals = Residuals.of(table.design, *scores.residual_moments())
-        variance = residuals.within_ranks.item() * units
-        variance *= (np.log(self.hazard_ratio) / scores.score.item()) ** 2
-        assumed = variance * scores.hypergeometric.item() / residuals.within_groups.item()
-        return Moments(variance, assumed, events)
+        # The score's own variance is smaller, but it moves with the estimate that it is divided by.
+        # The standardised statistic keeps a variance near 1, so the estimate is what counts.
+        effect = residuals.within_ranks.item() / residuals.within_groups.item()
+        variance = scores.hypergeometric.item() * effect * units
+        return Moments(variance * (np.log(self.hazard_ratio) / scores.score.item()) ** 2, events)
 
 
 def hazard_ratio_of(value: Any) -> float:
