@@ -22,16 +22,21 @@ def shuffled_sample(rows, k=5, **levels):
     return frame.sample(frac=1, random_state=0, ignore_index=True)
 
 
-def median_seconds(calls, rounds=7):
+def user_seconds():
+    """A clock that stops while the operating system works, as when it maps fresh memory."""
+    return resource.getrusage(resource.RUSAGE_SELF).ru_utime
+
+
+def median_seconds(calls, rounds=7, clock=time.perf_counter):
     """Time several calls in turn, so that a slow spell of the machine hits them alike."""
     seconds = {name: [] for name in calls}
     for _ in range(rounds + 1):
         for name, call in calls.items():
-            start, repeats = time.perf_counter(), 0
-            while not repeats or time.perf_counter() - start < 0.05:
+            start, repeats = clock(), 0
+            while not repeats or clock() - start < 0.05:
                 call()
                 repeats += 1
-            seconds[name].append((time.perf_counter() - start) / repeats)
+            seconds[name].append((clock() - start) / repeats)
     return {name: float(np.median(times[1:])) for name, times in seconds.items()}
 
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from tests.report import publish, table
 
-from .measure import in_new_process, median_seconds, shown, shuffled_sample, verdict
+from .measure import in_new_process, median_seconds, shown, shuffled_sample, user_seconds, verdict
 
 SIZES = {"base": (10**6, 5), "10,000,000 rows": (10**7, 5), "k = 50": (10**6, 50)}
 LIMITS = {"10,000,000 rows": (15, 11), "k = 50": (1.5, 1.5)}
@@ -25,7 +25,7 @@ def growth(method, **levels):
     calls = {
         name: getattr(shuffled_sample(*size, **levels).rss, method) for name, size in SIZES.items()
     }
-    seconds = median_seconds(calls, rounds=5)
+    seconds, own = median_seconds(calls), median_seconds(calls, clock=user_seconds)
     memory = {name: allocated_megabytes(call) for name, call in calls.items()}
     for name, (time_limit, memory_limit) in LIMITS.items():
         slower, larger = seconds[name] / seconds["base"], memory[name] / memory["base"]
@@ -34,6 +34,7 @@ def growth(method, **levels):
             "method": f"`{method}`",
             "change": name,
             "time": f"{slower:.2f}×",
+            "time outside the kernel": f"{own[name] / own['base']:.2f}×",
             "peak memory": f"{larger:.2f}× ({memory[name]:,.0f} MB)",
             "limits": f"{time_limit}× and {memory_limit}×, {met}",
         }
