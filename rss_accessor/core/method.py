@@ -68,7 +68,7 @@ def small_sample_factor(units: ArrayLike, strata: ArrayLike) -> Floats:
 
 
 def half_event(piled: Floats) -> Floats:
-    """The variance of half an event, in place of the mass that censoring has piled on a unit.
+    """The variance of half an event, given the mass that censoring has piled on a unit (in place).
 
     A rank with two units left and no event among them has a Greenwood variance that says nothing
     of how far its next event will move the curve.

@@ -41,7 +41,7 @@ def survival(table: RiskTable) -> Floats:
 
 
 def greenwood_terms(table: RiskTable, variance: Floats) -> Terms:
-    """The terms of Σ π_r² [V_r + (1 − n_rD/n_r)(θ_r − θ)²/n_rD], in place of each entry's V_r."""
+    """The terms of Σ π_r² [V_r + (1 − n_rD/n_r)(θ_r − θ)²/n_rD], overwriting each entry's V_r."""
     design = table.design
     return Terms(table.strata.apply(np.multiply, variance, design.share**2), design.share_variance)
 

@@ -59,15 +59,12 @@ class RiskTable:
         if tied:
             opens_entry = opens_stratum | changes(tick)
             events, censored = run_totals(opens_entry, events, censored)
-            ordered, tick, opens_stratum = (
-                ordered[new],
-                tick[opens_entry],
-                opens_stratum[opens_entry],
-            )
+            ordered = ordered[new]
+            tick, opens_stratum = tick[opens_entry], opens_stratum[opens_entry]
+        else:
+            events, censored = np.asarray(events, float), np.asarray(censored, float)
         segments = Segments(opens_stratum.nonzero()[0], tick.size)
-        return cls(
-            ordered, tick, np.asarray(events, float), np.asarray(censored, float), segments, design
-        )
+        return cls(ordered, tick, events, censored, segments, design)
 
     @cached_property
     def ranks(self) -> ProductLimit:

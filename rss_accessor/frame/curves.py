@@ -35,7 +35,7 @@ def kaplan_meier(study: Study, times: Any, method: Method, ci: str, level: float
         upper=upper,
         unresolved=curve.unresolved,
     )
-    del curve
+    del curve  # the counts reuse its memory
     return study.by_row(readout, _counts(readout) | estimates)
 
 
