@@ -21,6 +21,8 @@ class Test:
     statistic: Floats
     df: Ints
     p_value: Floats
+    df_denominator: Floats
+    """That of the F reference; infinite where the reference is chi-square."""
 
 
 @dataclass(frozen=True)
@@ -104,7 +106,7 @@ def refer(score: Floats, hypergeometric: Floats, residuals: Residuals | None) ->
     dimension = np.maximum(df, 1)
     p_value = special.chdtrc(dimension, statistic)
     if residuals is None:
-        return Test(statistic, df, p_value)
+        return Test(statistic, df, p_value, np.full(df.size, np.inf))
 
     def whitened(matrix: Floats, by: Floats) -> Floats:
         return by @ matrix @ by.swapaxes(-1, -2)
@@ -129,7 +131,12 @@ def refer(score: Floats, hypergeometric: Floats, residuals: Residuals | None) ->
     spare = nu - dimension + 1
     p_adjusted = special.fdtrc(dimension, spare, adjusted * spare / (nu * dimension))
     ranked = residuals.is_ranked
-    return Test(np.where(ranked, adjusted, statistic), df, np.where(ranked, p_adjusted, p_value))
+    return Test(
+        np.where(ranked, adjusted, statistic),
+        df,
+        np.where(ranked, p_adjusted, p_value),
+        np.where(ranked, spare, np.inf),
+    )
 
 
 def _whitening(covariance: Floats) -> tuple[Floats, Ints]:

@@ -45,7 +45,9 @@ def maxcombo(table: RiskTable, method: str) -> tuple[Test, Ints]:
         ]
     )
     p_value = p_value.clip(single, np.minimum(len(POWERS) * single, 1))
-    return Test(np.sqrt(statistics[chosen]), tests[0].df, p_value), best
+    return Test(
+        np.sqrt(statistics[chosen]), tests[0].df, p_value, np.full(p_value.size, np.inf)
+    ), best
 
 
 def exceedance(threshold: Floats, covariance: Floats) -> Floats:

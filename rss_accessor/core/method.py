@@ -13,6 +13,7 @@ from .errors import InputError
 ESTIMATORS = ("rank_average", "pooled")
 VARIANCES = ("greenwood", "jackknife", "shrinkage", "multiplier")
 DEFAULT_REPLICATES = 1000
+_MOST_REPLICATES = 1_000_000
 STABLE_CYCLES = 20
 """The fewest cycles at which the calibration shows that intervals cover at least 0.93."""
 
@@ -43,7 +44,7 @@ class Method:
         if self.variance != "multiplier" and self.replicates is not None:
             raise InputError("replicates applies only to variance='multiplier'; add that.")
         if self.replicates is not None:
-            whole("replicates", self.replicates, 2)
+            whole("replicates", self.replicates, 2, _MOST_REPLICATES)
 
     @property
     def pooled(self) -> bool:

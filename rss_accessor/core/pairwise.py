@@ -30,12 +30,8 @@ def pairwise_logrank(table: RiskTable, weight: Weight, method: str) -> tuple[Int
     for pairs in np.split(np.stack([reference, cell], axis=1), blocks.first[1:]):
         paired = table.select(pairs.ravel(), np.arange(len(pairs)).repeat(2))
         tests.append(logrank(paired, weight, method))
-    joined = Test(
-        np.concatenate([test.statistic for test in tests]),
-        np.concatenate([test.df for test in tests]),
-        np.concatenate([test.p_value for test in tests]),
-    )
-    return cell, reference, joined
+    columns = zip(*(vars(test).values() for test in tests), strict=True)
+    return cell, reference, Test(*map(np.concatenate, columns))
 
 
 def adjusted(p_value: Floats, family: Ints, adjust: str) -> Floats:

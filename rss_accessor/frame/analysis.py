@@ -187,13 +187,16 @@ class Analysis(ABC):
                 rank, and needs the same k and ranking quality in all groups. `"srs"` ignores ranks.
 
         Returns:
-            Columns `statistic, df, p_value`, with one row for each subgroup.
+            Columns `statistic, df, p_value, df_denominator`, with one row for each subgroup. The
+                marginal test of ranked samples is an F test, of F = statistic for two groups and
+                `statistic · d / (df · (d + df − 1))` for more, where d is `df_denominator`.
+                Otherwise d is infinite, and the statistic is chi-square.
 
         Examples:
             >>> df = pd.DataFrame({"duration": range(6), "event": 1, "group": [0, 1] * 3})
             >>> df.rss(rank=None).logrank(weights="fleming-harrington", p=1).round(4)
-               statistic  df  p_value
-            0     0.4091   1   0.5224
+               statistic  df  p_value  df_denominator
+            0     0.4091   1   0.5224             inf
         """
         weight = Weight(weights, p, q)
         return logrank.logrank(self._study(), weight, method)
@@ -225,7 +228,7 @@ class Analysis(ABC):
         within each subgroup.
 
         Returns:
-            Columns `reference, statistic, df, p_value, p_adjusted`.
+            Columns `reference, statistic, df, p_value, p_adjusted, df_denominator`.
         """
         weight = Weight(weights, p, q)
         return logrank.pairwise_logrank(self._study(), weight, method, adjust)

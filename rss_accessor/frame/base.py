@@ -134,7 +134,8 @@ class Accessor(Analysis):
             rank_by: The column to rank on: numbers, dates, booleans or ordered categories. Ties
                 are broken at random.
             ascending: Whether its smallest value gets rank 1, the unit expected to fail first.
-            group: A column, or list of columns, within each value of which a sample is drawn.
+            group: A column, or list of columns, within each value of which a sample is drawn; by
+                default the one named in `df.rss(group=...)`, if any.
             replace: Whether a row may be a candidate more than once.
             seed: A whole number or a NumPy generator.
             keep: `"selected"`, or `"all"` for every candidate, with `set` and `selected`.

@@ -68,7 +68,8 @@ def _candidates(words: list[str | None]) -> list[str]:
     if all(re.fullmatch(r"\d{8}", word) for word in given):
         return ["%Y%m%d"]
     if all(parse_number(word) is not None for word in given):
-        return [_DAY_NUMBERS]
+        six_digits = all(re.fullmatch(r"\d{6}", word) for word in given)
+        return [_DAY_NUMBERS, "%y%m%d", "%d%m%y", "%m%d%y"] if six_digits else [_DAY_NUMBERS]
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # pandas remarks when a guess goes against dayfirst
         guesses = [

@@ -15,7 +15,7 @@ from ..core.ordering import cross
 from .columns import column, matches
 from .labels import labels
 from .numbers import counts, ranking_scores
-from .options import Options, as_tuple
+from .options import UNSET, Options, as_tuple
 from .reading import complete_rows, key_columns
 from .study import describe
 
@@ -103,4 +103,6 @@ def with_columns(rows: pd.DataFrame, added: dict[str, Any]) -> pd.DataFrame:
 
 def drawn_within(options: Options, group: Any) -> list[Any]:
     """The columns within which sets are formed: the groupby keys, then `group`."""
+    if group is None and options.group is not UNSET:
+        group = options.group
     return [*options.keys, *(() if group is None else as_tuple(group))]

@@ -33,8 +33,10 @@ def events(column: Column, event_value: tuple[Any, ...] | None) -> tuple[Bools, 
         meant = _EVENT
     else:
         meant = {code_key(value) for value in event_value} - {None}
-        if not meant & (present | set(map(code_key, getattr(dtype, "categories", ())))):
-            _report_unmatched(column, event_value, distinct, len(present))
+        known = present | set(map(code_key, getattr(dtype, "categories", ())))
+        unmatched = [value for value in event_value if code_key(value) not in known]
+        if unmatched:
+            _report_unmatched(column, unmatched, distinct, len(present), bool(meant & known))
     is_event = np.array([key in meant for key in keys] + [False])[codes]
     return is_event, np.array([key is None for key in keys] + [True])[codes]
 
@@ -63,18 +65,22 @@ def _check_codes(column: Column, codes: Any, distinct: pd.Index, keys: list[Any]
 
 
 def _report_unmatched(
-    column: Column, event_value: tuple[Any, ...], distinct: pd.Index, codes: int
+    column: Column, unmatched: list[Any], distinct: pd.Index, codes: int, others_match: bool
 ) -> None:
     message = (
-        f"{column.title} never has the event_value {_listed(event_value)}; "
+        f"{column.title} never has the event_value {_listed(unmatched)}; "
         f"its codes are {_listed(distinct)}."
     )
-    if codes > 1:
-        raise InputError(
-            f"{message} Choose among them. If there really are no such events, make the column "
-            "categorical, with that value among its categories."
-        )
-    warn(f"{message} Every row counts as censored.", DataWarning)
+    remedy = (
+        "If there really are no such events, make the column categorical, with that value among "
+        "its categories."
+    )
+    if others_match:
+        warn(f"{message} A misspelt code counts as censored. {remedy}", DataWarning)
+    elif codes > 1:
+        raise InputError(f"{message} Choose among them. {remedy}")
+    else:
+        warn(f"{message} Every row counts as censored.", DataWarning)
 
 
 def _listed(values: Iterable[Any]) -> str:

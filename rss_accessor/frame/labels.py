@@ -1,7 +1,7 @@
 """Columns of labels: groups, subgroup keys and ranks."""
 
 import re
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -52,6 +52,8 @@ class Ranks:
     first: int | None
     """The number of the lowest rank, if the ranks are numbers."""
     has_order: bool
+    names: Sequence[Any] = ()
+    """The label of each rank, if they are not numbers."""
 
 
 def labels(column: Column) -> Labels:
@@ -92,26 +94,32 @@ def ranks(column: Column) -> Ranks:
 
     words = [text(value).casefold() or None for value in values]
     if isinstance(values.dtype, pd.CategoricalDtype) and values.dtype.ordered:
-        found, has_order = _merged(found, words, sort=False), True
-    else:
-        # Labels such as "R1", "R2", ..., "R10" carry their own order, and show their own gaps.
-        parts = [re.fullmatch(r"(\D*)(\d{1,3})(?:st|nd|rd|th)?", word or "") for word in words]
-        given = [part for part, word in zip(parts, words, strict=True) if word]
-        if all(given) and len({part[1].strip() for part in given if part}) == 1:
-            order = [int(part[2]) if part else None for part in parts]
-            place = np.array(sorted({key for key in order if key is not None}), np.intp)
-            return _numbered(_merged(found, order, sort=True), place)
-        is_word = np.array([x is None for x in numbers] + [False])
-        if any(x is not None and not np.isnan(x) for x in numbers) or any(
-            re.fullmatch(r"\d+,\d+", word or "") for word in words
-        ):
-            raise column.error(
-                is_word[codes],
-                "is not a whole number",
-                'Correct those rows, or read the file with decimal=",".',
-            )
-        found, has_order = _merged(found, words, sort=False), False
-    return Ranks(found, np.arange(found.values.size), None, has_order)
+        # The categories are the scale, so one that no row has is a rank that is absent.
+        scale = {text(name).casefold(): name for name in values.categories if text(name)}
+        found = _merged(found, words, sort=False)
+        place = pd.Index(list(scale)).get_indexer(
+            [text(value).casefold() for value in found.values]
+        )
+        return Ranks(found, place, None, True, list(scale.values()))
+
+    # Labels such as "R1", "R2", ..., "R10" carry their own order, and show their own gaps.
+    parts = [re.fullmatch(r"(\D*)(\d{1,3})(?:st|nd|rd|th)?", word or "") for word in words]
+    given = [part for part, word in zip(parts, words, strict=True) if word]
+    if all(given) and len({part[1].strip() for part in given if part}) == 1:
+        order = [int(part[2]) if part else None for part in parts]
+        place = np.array(sorted({key for key in order if key is not None}), np.intp)
+        return _numbered(_merged(found, order, sort=True), place)
+    is_word = np.array([x is None for x in numbers] + [False])
+    if any(x is not None and not np.isnan(x) for x in numbers) or any(
+        re.fullmatch(r"\d+,\d+", word or "") for word in words
+    ):
+        raise column.error(
+            is_word[codes],
+            "is not a whole number",
+            'Correct those rows, or read the file with decimal=",".',
+        )
+    found = _merged(found, words, sort=False)
+    return Ranks(found, np.arange(found.values.size), None, False, found.values.tolist())
 
 
 def not_ranks(column: Column, bad: Any, cause: str) -> Exception:

@@ -21,7 +21,10 @@ def logrank(study: Study, weight: Weight, method: str) -> pd.DataFrame:
     """One test for each subgroup."""
     _check_method(study, method)
     _, alone = groups_to_compare(study, "get NaN")
-    return study.by_subgroup(_columns(core_logrank.logrank(study.table, weight, method), alone))
+    test = core_logrank.logrank(study.table, weight, method)
+    return study.by_subgroup(
+        _columns(test, alone) | blanked(alone, df_denominator=test.df_denominator)
+    )
 
 
 def observed_expected(study: Study, weight: Weight, method: str) -> pd.DataFrame:
@@ -50,7 +53,8 @@ def pairwise_logrank(study: Study, weight: Weight, method: str, adjust: str) -> 
         cell,
         {"reference": group.take(reference).array()}
         | _columns(test, np.zeros(cell.size, bool))
-        | {"p_adjusted": pairwise.adjusted(test.p_value, family, adjust)},
+        | {"p_adjusted": pairwise.adjusted(test.p_value, family, adjust)}
+        | {"df_denominator": test.df_denominator},
     )
 
 

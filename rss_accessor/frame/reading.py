@@ -109,6 +109,10 @@ def read(
     coded = named + ([] if ranked is None else [ranked.labels])
     units = outcomes(frame, roles, options, [(each.column, each.codes < 0) for each in coded])
 
+    within = roles.sampled_within
+    if within is None and ranked is not None and not isinstance(units.kept, slice):
+        within = _samples_as_drawn(roles, named, ranked, options.k)
+
     # From here on a label has one code for each stratum, not for each row.
     stratum, count = cross([each.codes[units.kept] for each in coded], units.time.size)
     size: Floats = np.bincount(stratum, units.count, count).astype(float)
@@ -117,7 +121,7 @@ def read(
         example = units.kept.nonzero()[0][example]
     named = [each.take(example) for each in named]
     keys, group = named[: len(roles.keys)], named[len(roles.keys) :][: len(roles.group)]
-    design = _design(roles, named, keys, group, ranked, example, size, options.k)
+    design = _design(within, named, keys, group, ranked, example, size, options.k)
 
     rank = None
     if by_rank:
@@ -192,8 +196,22 @@ def complete_rows(
     return ~incomplete
 
 
+def _samples_as_drawn(
+    roles: Roles, named: list[Labels], ranked: Ranks, k: int | None
+) -> list[Hashable] | None:
+    """What "auto" takes before incomplete rows are dropped, which would upset the balance."""
+    weight = np.ones(ranked.labels.codes.size) if roles.count is None else counts(roles.count)
+    if roles.duration.repeats is not None:
+        weight = weight * roles.duration.repeats
+    rows = (ranked.labels.codes >= 0) & (weight > 0)
+    known = [replace(each, codes=each.codes[rows] + 1) for each in named]  # a gap is a label here
+    strata = RankedStrata(ranked, ranked.place[ranked.labels.codes[rows]], weight[rows], k)
+    within, balanced = strata.infer(known[: len(roles.keys)], known[len(roles.keys) :])
+    return [each.name for each in within] if balanced else None
+
+
 def _design(
-    roles: Roles,
+    sampled_within: list[Hashable] | None,
     named: list[Labels],
     keys: list[Labels],
     group: list[Labels],
@@ -208,17 +226,17 @@ def _design(
         return cross([each.codes for each in columns], size.size)[0]
 
     within = keys + group
-    if roles.sampled_within is not None:
-        within = [each for each in named if each.name in roles.sampled_within]
+    if sampled_within is not None:
+        within = [each for each in named if each.name in sampled_within]
     if ranked is None:
         return Design.of(number(keys), number(group), number(within), number([]), size)
 
     codes = ranked.labels.codes[example]
-    if ranked.first is None:  # a label that only dropped rows had is no rank
+    if not ranked.has_order:  # a label that only dropped rows had is no rank
         ranked = replace(ranked, place=np.unique(codes).searchsorted(ranked.place))
     strata = RankedStrata(ranked, ranked.place[codes], size, k)
     balanced = True
-    if roles.sampled_within is None:
+    if sampled_within is None:
         within, balanced = strata.infer(keys, group)
     strata.check(within)
     if not balanced:

@@ -59,12 +59,15 @@ class RankedStrata:
             members = sample == incomplete.argmax()
             absent = np.setdiff1d(np.arange(max(self.k or 0, top)), self.rank[members])[0]
             other = " If these are subgroups of one sample, pass sampled_within=[]."
+            unused = " If that category is no rank, use .cat.remove_unused_categories()."
+            is_category = self.ranks.has_order and self.ranks.first is None
             raise InputError(
                 f"{column.title}: rank {self._name(int(absent))} is absent from "
                 f"{describe(columns, int(members.argmax()), 'the sample')}, so the population "
                 "cannot be estimated. If the frame was filtered, pass the whole sample and use "
                 ".rss.groupby(...). If the column is a score, not a place within a set, draw "
                 f"ranks with df.rss.sample.{other if columns else ''}"
+                f"{unused if is_category else ''}"
             )
 
     def warn_if_thin(self, design: Design, columns: list[Labels]) -> None:
@@ -98,17 +101,19 @@ class RankedStrata:
     def _name(self, rank: int) -> str:
         if self.ranks.first is not None:
             return str(rank + self.ranks.first)
-        values = self.ranks.labels.values
-        return repr(values[rank]) if rank < values.size else f"number {rank + 1}"
+        names = self.ranks.names
+        return repr(names[rank]) if rank < len(names) else f"number {rank + 1}"
 
 
 def warn_of_unequal_ranks(columns: list[Labels]) -> None:
     """Explain the two readings of unequal rank counts, and how to choose."""
     names = [labels.name for labels in columns]
     taken = f"each {names[0]!r} is" if names else "the frame is"
+    traits = "If the groups are traits of the units of one sample, pass sampled_within=[]. "
     warn(
         f"The ranks have unequal counts. The results assume that {taken} a whole unbalanced "
         f"sample, whose ranks weigh 1/k each; if so, pass sampled_within={names} to silence this. "
+        f"{traits if names else ''}"
         "If instead these rows are subgroups of a larger sample (a filtered frame, or pandas' "
         "groupby().apply), equal weights are biased: pass the whole sample, use "
         ".rss.groupby(...), and name the columns within which sets were formed in sampled_within "

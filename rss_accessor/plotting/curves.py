@@ -13,6 +13,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from ..core.arrays import Floats
+from ..core.errors import InputError
 from . import style
 
 _MOST_STEPS = 5000
@@ -52,6 +53,8 @@ def draw(
     if ax is None:
         height = 4.2 + (0.2 * (len(curves) + 1) if at_risk else 0)
         _, ax = plt.subplots(figsize=(6.8, height), layout="constrained")
+    elif not isinstance(ax, Axes):
+        raise InputError(f"ax must be one Axes, such as axes[0]; got {type(ax).__name__}.")
     looks = _looks(curves)
     handles: list[Any] = []
     for curve, look in zip(curves, looks, strict=True):

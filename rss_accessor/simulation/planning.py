@@ -17,6 +17,7 @@ from . import grid, results
 from .populations import Population, check_censoring, check_population
 from .targets import Target, hazard_ratio_for, hazard_ratio_of, time_of
 
+_FEW_EVENTS = 10
 _MOST_UNITS = 2**31 - 1
 
 
@@ -76,12 +77,13 @@ def sample_size(
     if goal == "half_width":
         effect, z_power = number("half_width", half_width, 0, 0.5), 0.0
         target = Target(population, time=time_of(population, survival, time), follow_up=end)
+        _warn_if_lopsided(target, effect / z)
     else:
         power = number("power", 0.8 if power is None else power, 0, 1)
         if power <= 1 - level + 1e-12:
             raise InputError(
                 f"power={power:g} is no more than the test's level {1 - level:.4g}, which it has "
-                "with no data. Give a fraction such as 0.8."
+                "with no data. Give a power such as 0.8, and a confidence level such as 0.95."
             )
         z_power = float(special.ndtri(power))
         if goal == "hazard_ratio":
@@ -258,6 +260,21 @@ def _moments(
         for s, c in product(range(len(sizes)), range(len(censors))):
             moments[:, s, r, c] = target.moments(ranks[s], censors[c])
     return moments
+
+
+def _warn_if_lopsided(target: Target, std_error: float) -> None:
+    """Warn where the planned interval would rest on few failures, or on few survivors."""
+    assert target.time is not None
+    survival = float(target.lifetimes[0].survival(np.array(target.time)))
+    rarer = min(survival, 1 - survival)
+    if (rarer / std_error) ** 2 < _FEW_EVENTS:
+        warn(
+            f"half_width is large beside {rarer:.3g}, the distance of survival from 0 or 1, so the "
+            f"plan rests on under {_FEW_EVENTS} failures or survivors. Its interval will be "
+            "lopsided, and wider than planned. Ask for a smaller half_width, or check `width_rss` "
+            "of rss.simulate.",
+            DesignWarning,
+        )
 
 
 def _warn_if_unstable(m: Any, size: Any) -> None:

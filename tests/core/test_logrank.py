@@ -61,6 +61,13 @@ def test_marginal_test_has_the_design_effect_and_satterthwaite(options, weight_o
     assert (found.statistic, found.p_value) == pytest.approx(
         (statistic, stats.f.sf(statistic, 1, df))
     )
+    assert found.df_denominator == pytest.approx(df)
+
+
+def test_the_p_value_of_three_groups_follows_from_the_row(trial):
+    row = trial.rss(group="site").logrank().iloc[0]
+    f = row.statistic * row.df_denominator / (row.df * (row.df_denominator + row.df - 1))
+    assert row.p_value == pytest.approx(stats.f.sf(f, row.df, row.df_denominator))
 
 
 def test_stratified_test_warns_where_k_differs():

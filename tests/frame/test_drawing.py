@@ -27,6 +27,11 @@ def test_the_selected_unit_has_its_rank_within_its_set():
     assert sample[["score", "site"]].equals(TABLE.loc[sample.index])
 
 
+def test_the_accessors_group_is_sampled_within():
+    sample = TABLE.rss(group="site").sample(2, 5, rank_by="score", seed=1)
+    assert sample.value_counts(["site", "rank"]).tolist() == [5] * 6
+
+
 def test_ranks_follow_the_order_statistics():
     sample = TABLE.rss.sample(3, [4000, 3000, 2000], rank_by="score", replace=True, seed=0)
     assert sample["rank"].value_counts().tolist() == [4000, 3000, 2000]

@@ -151,6 +151,34 @@ def test_stating_k_catches_an_absent_top_rank():
         CLEAN.rss(k=12).rml(3)
 
 
+@pytest.mark.parametrize("absent", ["low", "mid"])
+def test_a_rank_absent_from_ordered_categories_is_named(trial, absent):
+    ranks = pd.Categorical.from_codes(
+        trial["rank"] - 1, ["low", "mid", "high", "top"], ordered=True
+    )
+    labelled = trial.assign(rank=ranks)
+    assert_frame_equal(labelled.rss.rml(12), trial.rss.rml(12))
+    with pytest.raises(rss.InputError, match=f"rank '{absent}' is absent.*remove_unused"):
+        labelled[ranks != absent].rss.rml(12)
+
+
+@pytest.mark.parametrize("name", ["duration", "event", "group"])
+def test_dropping_a_row_does_not_change_the_inferred_design(name):
+    sample = literal_sample(np.random.default_rng(0), [50] * 4)
+    frail = np.random.default_rng(1).random(200) < 1 - sample["rank"] / 5
+    sample = sample.assign(group=np.where(frail, "frail", "fit"))
+    holed = sample.assign(**{name: sample[name].where(sample.index != 0)})
+    with pytest.warns(rss.DataWarning, match="Dropped 1 row"):
+        found = holed.rss(missing="drop").compare_survival(0.5)
+    assert_frame_equal(found, sample.iloc[1:].rss(sampled_within=[]).compare_survival(0.5))
+
+
+def test_one_unmatched_event_value_among_several_warns():
+    frame = pd.DataFrame({"duration": [1, 2, 3], "event": ["Relapse", "Death", "Alive"]})
+    with pytest.warns(rss.DataWarning, match="never has the event_value 'Relaps';"):
+        frame.rss(rank=None, event_value=["Death", "Relaps"]).summary()
+
+
 def test_text_ranks_are_in_numeric_order():
     ranks = ORDINARY["strings"].rss.kaplan_meier([0], by_rank=True)["rank"]
     assert ranks.tolist() == [str(rank) for rank in range(1, 12)]
@@ -215,13 +243,26 @@ def test_the_example_data_as_people_save_it(trial, tmp_path, name):
         ("logrank", {"p": 1}, "only to weights='fleming-harrington'"),
         ("pairwise_logrank", {"adjust": "x"}, "'holm'"),
         ("compare_rml", {"tau": 5, "reference": "placebo"}, "'control', 'treated'"),
-        ("confidence_band", {"start": 1, "end": 9, "replicates": 10**9}, "the limit is"),
+        ("confidence_band", {"start": 1, "end": 9, "replicates": 10**9}, "to 1,000,000"),
         ("quantile", {"q": 50}, "q must be"),
     ],
 )
 def test_bad_arguments_name_the_rule(trial, method, options, message):
     with pytest.raises(rss.InputError, match=message):
         getattr(trial.rss, method)(**options)
+
+
+def test_an_array_of_axes_and_endless_replicates_are_refused(trial):
+    with pytest.raises(rss.InputError, match="one Axes"):
+        trial.rss.plot(ax=np.array([None, None]))
+    with pytest.raises(rss.InputError, match="from 2 to 1,000,000"):
+        trial.rss.kaplan_meier(variance="multiplier", replicates=10**10)
+
+
+def test_a_band_too_large_for_memory_is_refused():
+    many = pd.DataFrame({"duration": [1, 2] * 200, "event": 1, "group": np.arange(400) // 2})
+    with pytest.raises(rss.InputError, match="the limit is"):
+        many.rss(rank=None).confidence_band(0.5, 1.5, replicates=10**6, seed=0)
 
 
 def test_the_accessor_is_immutable_and_keeps_nothing(trial):

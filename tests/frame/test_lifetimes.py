@@ -63,6 +63,13 @@ def test_every_spelling_of_the_dates(dates):
     assert_frame_equal(lifetimes(LOG.assign(date=dates).rss), EXPECTED)
 
 
+def test_six_digits_that_could_be_dates_are_not_taken_for_day_numbers():
+    log = LOG.head(2).assign(date=[240330, 240402], serial_number="A")
+    with pytest.raises(rss.InputError, match=r"ambiguous.*date_format"):
+        lifetimes(log.rss)
+    assert lifetimes(log.rss, date_format="%y%m%d").duration[0] == 3
+
+
 def test_an_ambiguous_spelling_is_an_error_that_date_format_settles():
     log = LOG.head(2).assign(date=["01/02/2024", "01/03/2024"], serial_number="A")
     with pytest.raises(rss.InputError, match=r"ambiguous.*date_format"):

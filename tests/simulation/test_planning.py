@@ -57,6 +57,11 @@ def test_a_planned_test_has_its_power(population):
     )
 
 
+def test_a_half_width_that_rests_on_few_failures_is_flagged():
+    with pytest.warns(rss.DesignWarning, match="wider than planned"):
+        rss.sample_size(rss.Weibull(), **SIMPLE, half_width=0.02, survival=0.99)
+
+
 def test_few_cycles_are_flagged():
     with pytest.warns(rss.DesignWarning, match="under 20 cycles"):
         rss.sample_size(rss.Weibull(), k=10, rho=0.9, censoring=0, hazard_ratio=0.5)
