@@ -15,11 +15,12 @@ from .core.errors import (
 )
 from .frame import accessor as _frame_accessor  # noqa: F401
 from .simulation import accessor as _dataset_accessor  # noqa: F401
+from .simulation.budget import recommend_design
 from .simulation.curves import paper_grid, simulate
-from .simulation.planning import recommend_design, sample_size
 from .simulation.populations import DellClutter, LogNormalAFT, Weibull
 from .simulation.rejection import simulate_tests
 from .simulation.results import load_dataset
+from .simulation.sample_size import sample_size
 from .simulation.theory import relative_efficiency
 from .version import __version__
 

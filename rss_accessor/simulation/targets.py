@@ -6,6 +6,7 @@ would have. So a plan is for the very test or interval that the analysis will us
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -27,6 +28,7 @@ from .lifetime import Censoring, Lifetime
 from .populations import Population
 from .theory import JudgedRanks, curve_variance
 
+MOST_UNITS = 2**31 - 1
 _VAST = 1e12
 _LEVELS = special.ndtr(-np.linspace(-5.5, 5.5, 1501))
 
@@ -99,6 +101,24 @@ class Target:
         effect = residuals.within_ranks.item() / residuals.within_groups.item()
         variance = scores.hypergeometric.item() * effect * units
         return Moments(variance * (np.log(self.hazard_ratio) / scores.score.item()) ** 2, events)
+
+
+def moments_over(
+    target: Target, sizes: list[int], axes: dict[str, list[Any]], rho_other: float | None, rule: str
+) -> Floats:
+    """The two fields of `Moments`, over k × rho × censoring."""
+    censors = [target.population._censoring(fraction, rule) for fraction in axes["censoring"]]
+    moments = np.empty((2, len(sizes), len(axes["rho"]), len(censors)))
+    for r, rho in enumerate(axes["rho"]):
+        ranks = target.ranks(sizes, (rho, rho if rho_other is None else rho_other))
+        for s, c in product(range(len(sizes)), range(len(censors))):
+            moments[:, s, r, c] = target.moments(ranks[s], censors[c])
+    return moments
+
+
+def end_of(follow_up: Any) -> float:
+    """The end of follow-up, which is infinite if none is fixed."""
+    return np.inf if follow_up is None else number("follow_up", follow_up, 0)
 
 
 def hazard_ratio_of(value: Any) -> float:

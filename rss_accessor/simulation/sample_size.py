@@ -1,24 +1,28 @@
-"""Planning a study: how many units to follow, and which design a budget should buy."""
+"""How many units a study must follow."""
 
-from itertools import product
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 from scipy import special
 
 from ..core.arguments import confidence_level, number
-from ..core.arrays import Floats
 from ..core.errors import DesignWarning, InputError, warn
 from ..core.intervals import critical_value
 from ..core.method import STABLE_CYCLES
 from . import grid, results
-from .populations import Population, check_censoring, check_population
-from .targets import Target, hazard_ratio_for, hazard_ratio_of, time_of
+from .populations import Population, check_population
+from .targets import (
+    MOST_UNITS,
+    Target,
+    end_of,
+    hazard_ratio_for,
+    hazard_ratio_of,
+    moments_over,
+    time_of,
+)
 
 _FEW_EVENTS = 10
-_MOST_UNITS = 2**31 - 1
 
 
 def sample_size(
@@ -68,7 +72,7 @@ def sample_size(
     """
     axes = {"k": grid.set_sizes(k)} | grid.model_axes(check_population(population), rho, censoring)
     grid.check_size(axes)
-    level, end = confidence_level(level), _end(follow_up)
+    level, end = confidence_level(level), end_of(follow_up)
     z = critical_value(level)
     goal = _one_goal(
         {"hazard_ratio": hazard_ratio, "rml_difference": rml_difference, "half_width": half_width},
@@ -98,15 +102,15 @@ def sample_size(
     if rho_other is not None:
         rho_other = population._check_rho("rho_other", rho_other)
 
-    variance, failing = _moments(target, [1, *axes["k"]], axes, rho_other, censoring_rule)
+    variance, failing = moments_over(target, [1, *axes["k"]], axes, rho_other, censoring_rule)
     size = np.array([1, *axes["k"]])[:, None, None]
     # A ranked log-rank test is referred to F, which costs it what Student's t costs one sample.
     spent = z**2 / 2 * (size > 1) * (goal == "hazard_ratio")
     needed = variance * ((z + z_power) / effect) ** 2 + spent
     groups = len(target.lifetimes)
-    if not (needed * groups * size < _MOST_UNITS).all():
+    if not (needed * groups * size < MOST_UNITS).all():
         raise InputError(
-            f"The plan needs more than {_MOST_UNITS:,} units. Ask for a larger {goal}, an earlier "
+            f"The plan needs more than {MOST_UNITS:,} units. Ask for a larger {goal}, an earlier "
             "time or less censoring."
         )
     m = np.maximum(np.ceil(needed / size - 1e-9), 2).astype(np.int64)
@@ -136,101 +140,6 @@ def sample_size(
     )
 
 
-def recommend_design(
-    population: Population,
-    *,
-    rho: float,
-    censoring: float,
-    cost_rank: float,
-    cost_measure: float,
-    budget: float,
-    k: Any = range(2, 11),
-    time: float | None = None,
-    survival: float | None = None,
-    tau: float | None = None,
-    hazard_ratio: float | None = None,
-    follow_up: float | None = None,
-    censoring_rule: str = "exact",
-) -> pd.DataFrame:
-    """List the designs that a budget buys, the most precise first.
-
-    Precision is that of survival at the median, unless one of `time`, `survival`, `tau` and
-    `hazard_ratio` says otherwise. The arguments not listed here are those of `sample_size`.
-
-    Args:
-        cost_rank: The cost of screening one candidate. A simple random sample screens none.
-        cost_measure: The cost of following one unit.
-        budget: The total, for both groups if there are two.
-        k: The set sizes to set beside simple random sampling, which is k = 1.
-        tau: Judge by restricted mean life to this horizon.
-        hazard_ratio: Judge by the log hazard ratio of two equal groups.
-
-    Returns:
-        Columns `k, m, n, n_screened, cost, std_error, relative_efficiency, cost_efficiency,
-            stable, advice`. The two efficiencies compare with a simple random sample of the same
-            size and of the same budget. `stable` is false for a ranked design with under 20
-            cycles. Designs of which the budget cannot buy two cycles are left out.
-
-    Examples:
-        >>> costs = {"cost_rank": 1, "cost_measure": 50, "budget": 20_000}
-        >>> rss.recommend_design(rss.Weibull(), rho=0.2, censoring=0.3, **costs).k[0].item()
-        1
-    """
-    axes = {
-        "rho": [check_population(population)._check_rho("rho", rho)],
-        "censoring": [check_censoring("censoring", censoring)],
-    }
-    size = np.array(sorted({1, *grid.set_sizes(k)}))
-    screening, following = (
-        number("cost_rank", cost_rank, 0, ends="[)"),
-        number("cost_measure", cost_measure, 0),
-    )
-    given = {"time": time, "survival": survival, "tau": tau, "hazard_ratio": hazard_ratio}
-    if len(named := [name for name, value in given.items() if value is not None]) > 1:
-        raise InputError(f"Give at most one of {', '.join(given)}; got {' and '.join(named)}.")
-    target = Target(
-        population,
-        time=time_of(population, survival, time) if tau is None and hazard_ratio is None else None,
-        tau=None if tau is None else number("tau", tau, 0),
-        hazard_ratio=None if hazard_ratio is None else hazard_ratio_of(hazard_ratio),
-        follow_up=_end(follow_up),
-    )
-    groups = len(target.lifetimes)
-    cycle_cost = groups * size * (following + np.where(size > 1, size * screening, 0))
-    cycles = np.floor(number("budget", budget, 0) / cycle_cost * (1 + 1e-12))
-    if not 2 <= cycles[0] <= _MOST_UNITS:
-        raise InputError(
-            f"budget must be from {2 * cycle_cost[0]:g}, the cost of the smallest design, to "
-            f"{_MOST_UNITS * cycle_cost[0]:.3g}; got {budget:g}. Give it in the unit of the costs."
-        )
-    affordable = cycles >= 2
-    size, m, cycle_cost = (
-        size[affordable],
-        cycles[affordable].astype(np.int64),
-        cycle_cost[affordable],
-    )
-    variance = _moments(target, size.tolist(), axes, None, censoring_rule)[0].ravel()
-    std_error = np.sqrt(variance / (size * m))
-    designs = pd.DataFrame(
-        {
-            "k": size,
-            "m": m,
-            "n": groups * size * m,
-            "n_screened": groups * size * size * m,
-            "cost": m * cycle_cost,
-            "std_error": std_error,
-            "relative_efficiency": variance[0] / variance,
-            "cost_efficiency": ((std_error[0] / std_error) ** 2).round(6),
-            "stable": (size == 1) | (m >= STABLE_CYCLES),
-        }
-    ).sort_values("cost_efficiency", ascending=False, kind="stable", ignore_index=True)
-    return designs.assign(advice=_advice(designs))
-
-
-def _end(follow_up: Any) -> float:
-    return np.inf if follow_up is None else number("follow_up", follow_up, 0)
-
-
 def _one_goal(goals: dict[str, Any], details: dict[str, Any]) -> str:
     """The name of the one goal that is given, if every detail given belongs to it."""
     named = [name for name, value in goals.items() if value is not None]
@@ -247,19 +156,6 @@ def _one_goal(goals: dict[str, Any], details: dict[str, Any]) -> str:
         if value is not None and name not in belonging:
             raise InputError(f"{name} does not apply to a plan for {named[0]}. Leave it out.")
     return named[0]
-
-
-def _moments(
-    target: Target, sizes: list[int], axes: dict[str, list[Any]], rho_other: float | None, rule: str
-) -> Floats:
-    """The two fields of `Moments`, over k × rho × censoring."""
-    censors = [target.population._censoring(fraction, rule) for fraction in axes["censoring"]]
-    moments = np.empty((2, len(sizes), len(axes["rho"]), len(censors)))
-    for r, rho in enumerate(axes["rho"]):
-        ranks = target.ranks(sizes, (rho, rho if rho_other is None else rho_other))
-        for s, c in product(range(len(sizes)), range(len(censors))):
-            moments[:, s, r, c] = target.moments(ranks[s], censors[c])
-    return moments
 
 
 def _warn_if_lopsided(target: Target, std_error: float) -> None:
@@ -286,23 +182,3 @@ def _warn_if_unstable(m: Any, size: Any) -> None:
             "rough. Prefer a smaller k, or check the plan by simulation.",
             DesignWarning,
         )
-
-
-def _advice(designs: pd.DataFrame) -> list[str]:
-    best_stable = int(designs["stable"].to_numpy().argmax())
-    advice = []
-    for place, design in enumerate(designs.itertuples()):
-        if design.k == 1:
-            words = "Simple random sampling" + (
-                " wins: ranking does not pay." if place == 0 else "."
-            )
-        elif design.cost_efficiency > 1:
-            words = f"{design.cost_efficiency - 1:.1%} more efficient than simple random sampling."
-        else:
-            words = "No better than simple random sampling."
-        if not design.stable:
-            words += f" Under {STABLE_CYCLES} cycles: standard errors are unstable."
-        if 0 < place == best_stable:
-            words += " The best design with stable standard errors."
-        advice.append(words)
-    return advice
