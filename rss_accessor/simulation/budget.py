@@ -10,7 +10,7 @@ from ..core.errors import InputError
 from ..core.method import STABLE_CYCLES
 from . import grid
 from .populations import Population, check_censoring, check_population
-from .targets import MOST_UNITS, Target, end_of, hazard_ratio_of, moments_over, time_of
+from .targets import MOST_UNITS, Target, hazard_ratio_of, moments_over, time_of
 
 
 def recommend_design(
@@ -70,7 +70,7 @@ def recommend_design(
         time=time_of(population, survival, time) if tau is None and hazard_ratio is None else None,
         tau=None if tau is None else number("tau", tau, 0),
         hazard_ratio=None if hazard_ratio is None else hazard_ratio_of(hazard_ratio),
-        follow_up=end_of(follow_up),
+        follow_up=grid.end_of(follow_up),
     )
     groups = len(target.lifetimes)
     cycle_cost = groups * size * (following + np.where(size > 1, size * screening, 0))

@@ -79,6 +79,11 @@ def check_hazard_ratio(name: str, value: Any) -> float:
     return number(name, value, 0.05, 20, "[]")
 
 
+def end_of(follow_up: Any) -> float:
+    """The end of follow-up, which is infinite if none is fixed."""
+    return np.inf if follow_up is None else number("follow_up", follow_up, 0)
+
+
 def check_size(axes: Mapping[str, Sequence[Any]]) -> None:
     """Refuse a grid that is too large to hold."""
     cells = math.prod(map(len, axes.values()))

@@ -114,7 +114,7 @@ def simulate_tests(
         None if rho_other is None else population._check_rho("rho_other", rho_other),
         [population._censoring(fraction, censoring_rule) for fraction in axes["censoring"]],
         axes["hazard_ratio"],
-        np.inf if follow_up is None else number("follow_up", follow_up, 0),
+        grid.end_of(follow_up),
         Weight(weights, p, q),
         number("alpha", alpha, 0, 1),
     )

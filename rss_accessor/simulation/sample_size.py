@@ -15,7 +15,6 @@ from .populations import Population, check_population
 from .targets import (
     MOST_UNITS,
     Target,
-    end_of,
     hazard_ratio_for,
     hazard_ratio_of,
     moments_over,
@@ -72,7 +71,7 @@ def sample_size(
     """
     axes = {"k": grid.set_sizes(k)} | grid.model_axes(check_population(population), rho, censoring)
     grid.check_size(axes)
-    level, end = confidence_level(level), end_of(follow_up)
+    level, end = confidence_level(level), grid.end_of(follow_up)
     z = critical_value(level)
     goal = _one_goal(
         {"hazard_ratio": hazard_ratio, "rml_difference": rml_difference, "half_width": half_width},

@@ -116,11 +116,6 @@ def moments_over(
     return moments
 
 
-def end_of(follow_up: Any) -> float:
-    """The end of follow-up, which is infinite if none is fixed."""
-    return np.inf if follow_up is None else number("follow_up", follow_up, 0)
-
-
 def hazard_ratio_of(value: Any) -> float:
     """A hazard ratio that a study can detect."""
     hazard_ratio = grid.check_hazard_ratio("hazard_ratio", value)
