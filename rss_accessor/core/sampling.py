@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .arguments import MAX_VALUES, whole
+from .arguments import MAX_VALUES, whole, within_memory
 from .arrays import Bools, Floats, Ints
 from .errors import InputError
 from .ordering import stable_order
@@ -21,6 +21,12 @@ class Candidates:
     """Positions in the table, ordered by rank within each set."""
     cycle: Ints
     selected: Bools
+
+
+def units_of(rows: Ints, count: Floats) -> Ints:
+    """List each row once for every unit that it stands for."""
+    within_memory("Listing the units", int(count.sum()), "Scale the counts down.")
+    return rows.repeat(count.astype(np.intp))
 
 
 def cycles_of(k: Any, m: Any) -> Ints:

@@ -60,10 +60,9 @@ def choose(frame: pd.DataFrame, options: Options, request: Request) -> tuple[Int
         frequency = column(frame, "count", options.count)
         count = counts(frequency)
         gaps.append((frequency, np.isnan(count)))
-    units = np.arange(len(frame))[complete_rows(frame, gaps, options.missing)]
+    units: Ints = np.arange(len(frame))[complete_rows(frame, gaps, options.missing)]
     if count is not None:
-        within_memory("Listing the units", int(count[units].sum()), "Scale the counts down.")
-        units = units.repeat(count[units].astype(np.intp))
+        units = sampling.units_of(units, count[units])
     if not units.size:
         raise InputError("The table is empty: there is nothing to draw from.")
 

@@ -8,12 +8,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..core.arguments import confidence_level, flag, within_memory
-from ..core.arrays import Floats
+from ..core.arguments import confidence_level, flag
+from ..core.arrays import Floats, Ints
 from ..core.design import Design
 from ..core.errors import InputError
 from ..core.readout import Readout, supported_time
 from ..core.risk_table import RiskTable
+from ..core.sampling import units_of
 from ..simulation import grid
 from ..simulation.engine import Run
 from ..simulation.tables import simulate_table
@@ -51,10 +52,9 @@ def simulate(
     ]
     gaps = [(each, np.isnan(score)) for each, score in zip(columns, scores, strict=True)]
     rows = outcomes(frame, roles, options, gaps)
-    unit = np.arange(rows.time.size)
+    unit: Ints = np.arange(rows.time.size)
     if rows.count is not None:
-        within_memory("Listing the units", int(rows.count.sum()), "Scale the counts down.")
-        unit = unit.repeat(rows.count.astype(np.intp))
+        unit = units_of(unit, rows.count)
 
     one = np.zeros(1, np.intp)
     whole = Design.of(one, one, one, one, np.array([float(unit.size)]))
