@@ -1,4 +1,4 @@
-"""Array types, and the one arithmetic convention that every estimator shares."""
+"""Array types, and the conventions of arithmetic that every estimator shares."""
 
 from typing import Any, TypeVar
 
@@ -10,6 +10,13 @@ Ints = NDArray[np.integer[Any]]
 Bools = NDArray[np.bool_]
 Numbers = TypeVar("Numbers", bound=NDArray[Any])
 """Floats or Ints, and the same in the result."""
+
+BLOCK = 65_536
+
+
+def blocks(length: int, size: int = BLOCK) -> list[slice]:
+    """Cut a long calculation into parts whose intermediate arrays stay in the cache."""
+    return [slice(start, min(start + size, length)) for start in range(0, length, size)]
 
 
 def ratio(numerator: ArrayLike, denominator: ArrayLike, otherwise: float = 0.0) -> Floats:

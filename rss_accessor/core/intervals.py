@@ -7,9 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from .arrays import Bools, Floats
-
-_BLOCK = 16_384
+from .arrays import BLOCK, Bools, Floats, blocks
 
 
 @dataclass(frozen=True)
@@ -96,12 +94,10 @@ def limits(estimate: Estimate, ci: str, z: float | Floats) -> tuple[Floats, Floa
     An estimate at a bound has no variance, and gets the exact binomial limit.
     """
     rows = len(estimate.value)
-    if rows <= _BLOCK:
+    if rows <= BLOCK:
         return _limits(estimate, ci, z)
-    # In blocks, the many intermediate arrays stay in the cache.
     lower, upper = np.empty_like(estimate.value), np.empty_like(estimate.value)
-    for start in range(0, rows, _BLOCK):
-        part = slice(start, start + _BLOCK)
+    for part in blocks(rows):
         lower[part], upper[part] = _limits(
             estimate.part(part), ci, z[part] if isinstance(z, np.ndarray) else z
         )

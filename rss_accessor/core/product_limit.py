@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .arrays import Floats, Ints, ratio
+from .arrays import Floats, Ints
 from .segments import Segments
 
 
@@ -34,7 +34,7 @@ class ProductLimit:
         """The units with a longer duration."""
         return self.curves.following(self.at_risk)
 
-    @cached_property
+    @property
     def survivors(self) -> Floats:
         """R − d, formed by addition so that weighted curves too end at exactly 0."""
         survivors = self.beyond
@@ -49,7 +49,9 @@ class ProductLimit:
     @cached_property
     def survival(self) -> Floats:
         """S = Π (1 − d/R)."""
-        return self.curves.accumulate(np.multiply, self.survivors / self.at_risk, in_place=True)
+        factors = self.survivors
+        factors /= self.at_risk
+        return self.curves.accumulate(np.multiply, factors, in_place=True)
 
     @property
     def survival_before(self) -> Floats:
@@ -59,7 +61,9 @@ class ProductLimit:
     @property
     def greenwood_terms(self) -> Floats:
         """d / (R (R − d)), or 0 where R = d."""
-        return ratio(self.events, self.at_risk * self.survivors)
+        terms = self.survivors
+        terms *= self.at_risk
+        return np.divide(self.events, terms, out=terms, where=terms != 0)
 
     @property
     def variance(self) -> Floats:

@@ -62,8 +62,8 @@ class Readout:
     @property
     def at_risk(self) -> Ints:
         """The units with a duration of this time or more."""
-        pools, (events, censored) = self.table.timeline.pools, self._exits
-        at_risk = pools.tail_sum(events + censored, in_place=True)
+        pools = self.table.timeline.pools
+        at_risk = pools.tail_sum(self._events + self._censored, in_place=True)
         if self.times is None:
             return at_risk
         size = at_risk[pools.first, None]
@@ -72,14 +72,15 @@ class Readout:
     @property
     def events_so_far(self) -> Ints:
         """The events at or before this time."""
-        return self._so_far(self._exits[0])
+        return self._so_far(self._events)
 
     @property
     def exits(self) -> list[Ints]:
         """The events, and the censorings, since the row before."""
+        exits = [self._events, self._censored]
         if self.times is None:
-            return self._exits
-        return [self.cells.jumps(self._so_far(counts), 0) for counts in self._exits]
+            return exits
+        return [self.cells.jumps(self._so_far(counts), 0) for counts in exits]
 
     def unresolved(self) -> Floats:
         """Σ π_r S_r over the ranks whose last observation is before this time."""
@@ -101,7 +102,7 @@ class Readout:
         number of units that would give each the weight of the heaviest event.
         """
         table, design = self.table, self.table.design
-        lost = self.before(table.timeline.pools.cumsum(self._exits[1]))
+        lost = self.before(table.timeline.pools.cumsum(self._censored))
         known = self.cells.view(design.cell_size) - lost
         if exhausted.any():
             ranks, last = table.ranks, table.strata.last
@@ -116,10 +117,16 @@ class Readout:
         return self.time * (1 - TIE_TOLERANCE) > self.cells.spread(supported_time)
 
     @cached_property
-    def _exits(self) -> list[Ints]:
+    def _events(self) -> Ints:
+        return self._by_row(self.table.events)
+
+    @cached_property
+    def _censored(self) -> Ints:
+        return self._by_row(self.table.censored)
+
+    def _by_row(self, counts: Floats) -> Ints:
         """At every row of the timeline. Running sums of integers are several times faster."""
-        table = self.table
-        return [table.timeline.total(x).astype(np.int64) for x in (table.events, table.censored)]
+        return self.table.timeline.total(counts).astype(np.int64)
 
     def _so_far(self, per_row: Ints) -> Ints:
         return self.at(self.table.timeline.pools.cumsum(per_row), 0)

@@ -5,11 +5,12 @@ from functools import cached_property
 
 import numpy as np
 
-from .arrays import Bools, Floats, Ints, sum_by
+from .arrays import Bools, Floats, Ints, blocks, sum_by
 from .design import Design
-from .ordering import changes, cross, run_numbers, run_totals, stable_order, time_order
+from .ordering import changes, cross, run_numbers, run_totals
 from .product_limit import ProductLimit
 from .segments import Segments
+from .sorting import sort_by_code, sort_by_time
 from .timeline import Timeline
 
 TIE_TOLERANCE = 1e-10
@@ -28,32 +29,32 @@ class RiskTable:
     censored: Floats
     strata: Segments
     design: Design
+    uses_every_time: bool = False
+    """Whether each of `times` is known to have an entry. A selection of cells may lack some."""
 
     @classmethod
     def from_units(
         cls, time: Floats, event: Bools, stratum: Ints, design: Design, count: Floats | None = None
     ) -> "RiskTable":
         """Tabulate units, or rows that stand for `count` units each. No time may be −0.0."""
-        order, ordered = time_order(time)
-        new = np.empty(time.size, bool)
-        new[0] = True
-        np.less(ordered[:-1], ordered[1:] * (1 - TIE_TOLERANCE), out=new[1:])
-        tied = not new.all()
-
-        # The event rides in the lowest bit of the narrowest type, so one gather moves both.
+        # The event rides in the lowest bit of the narrowest type, so one column moves both.
         strata = design.size.size
         packed = stratum.astype(np.min_scalar_type(2 * strata))
         packed <<= 1
         packed |= event
-        packed = packed[order]
-        by_stratum = stable_order(packed >> 1, strata)
-        packed = packed[by_stratum]
-        tick = run_numbers(new)[by_stratum] if tied else by_stratum
+        weights = [] if count is None else [count]
+        ordered, packed, *weights = sort_by_time(time, packed, *weights)
+
+        new = np.ones(time.size, bool)
+        for block in blocks(time.size - 1):
+            np.less(ordered[block], ordered[1:][block] * (1 - TIE_TOLERANCE), out=new[1:][block])
+        tied = not new.all()
+        packed, tick, *weights = sort_by_code(
+            packed >> 1, strata, packed, run_numbers(new), *weights
+        )
         events, censored = packed & 1, ~packed & 1
-        if count is not None:
-            weight = count[order[by_stratum]]
-            events, censored = events * weight, censored * weight
-        del order, by_stratum  # what follows reuses their memory, which is faster than fresh pages
+        if weights:
+            events, censored = events * weights[0], censored * weights[0]
 
         opens_stratum = changes(packed >> 1)
         if tied:
@@ -64,7 +65,7 @@ class RiskTable:
         else:
             events, censored = np.asarray(events, float), np.asarray(censored, float)
         segments = Segments(opens_stratum.nonzero()[0], tick.size)
-        return cls(ordered, tick, events, censored, segments, design)
+        return cls(ordered, tick, events, censored, segments, design, uses_every_time=True)
 
     @cached_property
     def ranks(self) -> ProductLimit:
@@ -93,7 +94,7 @@ class RiskTable:
 
     def merge(self, pool: Ints) -> Timeline:
         """Merge the strata that share a pool."""
-        return Timeline.merge(self.strata, self.tick, self.times.size, pool)
+        return Timeline.merge(self.strata, self.tick, self.times.size, pool, self.uses_every_time)
 
     def pool(self, timeline: Timeline, unit_weight: Floats | None = None) -> ProductLimit:
         """The curves of a timeline's pools."""

@@ -8,7 +8,7 @@ import numpy as np
 from .arguments import MAX_VALUES, whole, within_memory
 from .arrays import Bools, Floats, Ints
 from .errors import InputError
-from .ordering import stable_order
+from .sorting import stable_order
 
 MAX_SET_SIZE = 200
 

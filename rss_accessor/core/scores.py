@@ -104,7 +104,8 @@ class Scores:
 
     def expected(self, w: int = 0) -> Floats:
         """Each cell's weighted events if all groups of its subgroup had one hazard."""
-        by_slot = self._by_subgroup(self.shares, self._weigh(self.events, w))
+        by_pool = self.pools.dot(self.shares, self._weigh(self.events, w)).T
+        by_slot = sum_by(self._subgroup_of_pool, by_pool, self.count)
         return by_slot[self.table.design.subgroups.owner(), self.cell_slot]
 
     @cached_property
@@ -123,48 +124,53 @@ class Scores:
         if self._weighted:  # ties are a matter of units, not of weights
             counts = self.table.pool(self.timeline)
             events, at_risk = counts.events, counts.at_risk
-        spread = ratio(at_risk - events, at_risk - 1)
-        spread *= self.events
         size = len(self.components)
-        matrix = np.empty((self.count, size, size))
-        for i, j in combinations_with_replacement(range(size), 2):
-            (v, g), (w, h) = self.components[i], self.components[j]
-            terms = (g == h) - self.shares[h]
-            terms *= self.shares[g]
-            total = self._by_subgroup(self._weigh(terms, v), self._weigh(spread, w))
-            matrix[:, i, j] = matrix[:, j, i] = total
-        return matrix
+        matrix = np.zeros((self.pools.count, size, size))
+        for rows, reached, pools in self.pools.in_blocks():
+            spread = ratio(at_risk[rows] - events[rows], at_risk[rows] - 1)
+            spread *= self.events[rows]
+            for i, j in combinations_with_replacement(range(size), 2):
+                (v, g), (w, h) = self.components[i], self.components[j]
+                terms = (g == h) - self.shares[h, rows]
+                terms *= self.shares[g, rows]
+                matrix[reached, i, j] += pools.dot(
+                    self._weigh(terms, v, rows), self._weigh(spread, w, rows)
+                )
+        return sum_by(self._subgroup_of_pool, _mirrored(matrix), self.count)
 
     def residual_moments(self) -> tuple[Floats, Floats]:
         """Each stratum's sums of score residuals, and of their products (strata × components)."""
-        table, strata = self.table, self.table.strata
-        censored, failed = zip(*(self._residuals(*each) for each in self.components), strict=True)
-        size, weighted = len(self.components), np.empty(strata.length)
-        sums, products = np.zeros((strata.count, size)), np.zeros((strata.count, size, size))
-        for units, residuals in [(table.events, failed), (table.censored, censored)]:
-            for i in range(size):
-                np.multiply(units, residuals[i], out=weighted)
-                sums[:, i] += strata.total(weighted)
-                for j in range(i, size):
-                    products[:, i, j] += strata.dot(weighted, residuals[j])
-                    products[:, j, i] = products[:, i, j]
-        return sums, products
-
-    def _residuals(self, w: int, slot: int) -> tuple[Floats, Floats]:
-        """At each entry, the residual of a unit that is censored, and of one that fails."""
-        row, share = self.timeline.row, self.shares[slot]
-        member = self.table.strata.spread(self._slot == slot)
-        step = self._weigh(self.events / self.at_risk, w)
-        censored = self.pools.cumsum(step * share, in_place=True)[row]
-        failed = self.pools.cumsum(step, in_place=True)[row]  # scratch space, until it is filled
-        np.subtract(censored, failed, out=censored, where=member)
-        np.subtract(member, share.take(row, out=failed, mode="clip"), out=failed)
-        return censored, np.add(censored, self._weigh(failed, w, row), out=failed)
+        table, size = self.table, len(self.components)
+        steps = [self._weigh(self.events / self.at_risk, w) for w in range(len(self.weights))]
+        expected = [
+            self.pools.cumsum(steps[w] * self.shares[slot], in_place=True)
+            for w, slot in self.components
+        ]
+        hazards = [self.pools.cumsum(step, in_place=True) for step in steps]
+        sums = np.zeros((table.strata.count, size))
+        products = np.zeros((table.strata.count, size, size))
+        for entries, reached, strata in table.strata.in_blocks():
+            row = self.timeline.row[entries]
+            censored = [each.take(row) for each in expected]  # a unit's residual, by how it leaves
+            failed = [self.shares[slot].take(row) for _, slot in self.components]
+            for i, (w, slot) in enumerate(self.components):
+                member = strata.spread(self._slot[reached] == slot)
+                np.subtract(censored[i], hazards[w].take(row), out=censored[i], where=member)
+                np.subtract(member, failed[i], out=failed[i])
+                np.add(censored[i], self._weigh(failed[i], w, row), out=failed[i])
+            for units, residuals in [(table.events, failed), (table.censored, censored)]:
+                for i in range(size):
+                    weighted = units[entries] * residuals[i]
+                    sums[reached, i] += strata.total(weighted)
+                    for j in range(i, size):
+                        products[reached, i, j] += strata.dot(weighted, residuals[j])
+        return sums, _mirrored(products)
 
     def _weigh(self, values: Floats, w: int, rows: Ints | slice = slice(None)) -> Floats:
         weight = self.weights[w]
         return values if weight is None else values * weight[rows]
 
-    def _by_subgroup(self, a: Floats, b: Floats) -> Floats:
-        """Each subgroup's sum of products over the rows."""
-        return sum_by(self._subgroup_of_pool, self.pools.dot(a, b).T, self.count)
+
+def _mirrored(upper: Floats) -> Floats:
+    """Complete symmetric matrices from their upper triangles."""
+    return upper + np.triu(upper, 1).swapaxes(-1, -2)

@@ -1,5 +1,6 @@
 """Many curves laid end to end in one array, with running sums that restart at each."""
 
+from collections.abc import Iterator
 from functools import cached_property
 from itertools import accumulate
 from typing import Any
@@ -7,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .arrays import Bools, Floats, Ints, Numbers
+from .arrays import BLOCK, Bools, Floats, Ints, Numbers, blocks
 from .ordering import changes
 
 _FEW = 16
@@ -65,6 +66,18 @@ class Segments:
         """The positions of the chosen segments, one segment after another."""
         picked = Segments.sized(self.sizes[chosen])
         return np.arange(picked.length) + picked.spread(self.first[chosen] - picked.first)
+
+    def in_blocks(self, size: int = BLOCK) -> Iterator[tuple[slice, slice, "Segments"]]:
+        """Each block's positions, the segments that reach into it, and their parts within it."""
+        if self.length <= size:
+            yield slice(None), slice(None), self
+            return
+        for block in blocks(self.length, size):
+            reached = slice(
+                self.last.searchsorted(block.start), self.first.searchsorted(block.stop)
+            )
+            first = np.maximum(self.first[reached] - block.start, 0)
+            yield block, reached, Segments(first, block.stop - block.start)
 
     def total(self, values: Floats) -> Floats:
         """Each segment's sum."""

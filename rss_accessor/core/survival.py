@@ -3,7 +3,7 @@
 import numpy as np
 
 from . import jackknife, multiplier, rank_average
-from .arrays import Floats
+from .arrays import Floats, blocks
 from .intervals import Estimate
 from .method import Method, allowance_weight, half_event, shrink
 from .pooled import Influence
@@ -44,8 +44,10 @@ def allowance(readout: Readout, method: Method, value: Floats) -> Floats:
     piled[table.strata.last] = 0.0  # a rank that has ended is `unresolved` instead
     table.strata.apply(np.multiply, piled, design.share * design.is_ranked[design.cell])
     total = table.timeline.running(half_event(piled))
+    del piled
     total = readout.before(np.maximum(total, 0, out=total))
-    total *= allowance_weight(value)
+    for rows in blocks(total.size):
+        total[rows] *= allowance_weight(value[rows])
     return total
 
 

@@ -25,13 +25,15 @@ class Timeline:
     pools: Segments
 
     @classmethod
-    def merge(cls, strata: Segments, tick: Ints, ticks: int, pool: Ints) -> "Timeline":
+    def merge(
+        cls, strata: Segments, tick: Ints, ticks: int, pool: Ints, every_tick: bool
+    ) -> "Timeline":
         """Merge the strata that share a pool. Pools are numbered without gaps."""
         count = int(pool.max()) + 1
         if count == strata.count and (pool[1:] > pool[:-1]).all():
             return cls(strata, pool, np.arange(tick.size), tick, strata)
         if count == 1:
-            row, used = renumber(tick, ticks)
+            row, used = (tick, np.arange(ticks)) if every_tick else renumber(tick, ticks)
             return cls(strata, pool, row, used, Segments(np.zeros(1, np.intp), used.size))
         row, used = renumber(strata.spread(pool * ticks) + tick, count * ticks)
         origin = np.arange(count) * ticks

@@ -1,11 +1,10 @@
 """The array machinery, beside a loop over the pieces."""
 
 import numpy as np
-import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rss_accessor.core.ordering import run_totals, time_order
+from rss_accessor.core.ordering import run_totals
 from rss_accessor.core.segments import Segments
 
 SIZES = st.lists(st.integers(1, 30) | st.just(1500), min_size=1, max_size=60).map(np.array)
@@ -31,11 +30,11 @@ def test_each_segment_gets_its_own_number_and_its_own_total(sizes):
     np.testing.assert_array_equal(segments.apply(np.subtract, values, sizes * 1.0), expected)
 
 
-@pytest.mark.parametrize("spread", [1e-9, 1, 200])
-@pytest.mark.parametrize("size", [20_000, 300_000])
-def test_the_radix_sort_orders_times_of_any_range(spread, size):
-    time = np.append(np.exp(np.random.default_rng(0).uniform(-spread, spread, size)), [0, 1, 1])
-    order, ordered = time_order(time)
-    np.testing.assert_array_equal(ordered, np.sort(time))
-    np.testing.assert_array_equal(time[order], ordered)
-    assert (np.bincount(order) == 1).all()
+@given(SIZES, st.integers(20, 3000))
+def test_the_parts_of_segments_in_blocks_add_up_to_the_whole(sizes, block):
+    segments, values = Segments.sized(sizes), np.arange(sizes.sum(), dtype=float)
+    totals = np.zeros(sizes.size)
+    for positions, reached, parts in segments.in_blocks(block):
+        assert parts.length <= block
+        totals[reached] += parts.total(values[positions])
+    assert totals.tolist() == [piece.sum() for piece in np.split(values, sizes.cumsum()[:-1])]

@@ -1,0 +1,60 @@
+"""Sizes at which the core works in blocks, beside NumPy's sort and the same data as counts."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import rss_accessor as rss
+from rss_accessor.core.arrays import BLOCK
+from rss_accessor.core.sorting import sort_by_code, sort_by_time
+
+
+@pytest.mark.parametrize("spread", [0, 1e-9, 1, 200])
+@pytest.mark.parametrize("size", [20_000, 300_000, 1_200_000])
+def test_times_of_any_range_are_sorted_with_their_rows(spread, size):
+    time = np.append(np.exp(np.random.default_rng(0).uniform(-spread, spread, size)), [0, 1, 1])
+    ordered, row = sort_by_time(time, np.arange(time.size))
+    np.testing.assert_array_equal(ordered, np.sort(time))
+    np.testing.assert_array_equal(time[row], ordered)
+    assert (np.bincount(row) == 1).all()
+
+
+@pytest.mark.parametrize("count", [1, 7, 256, 257, 100_000])
+def test_sorting_by_code_keeps_the_order_within_a_code(count):
+    codes = np.random.default_rng(0).integers(count, size=1_200_000)
+    codes[codes == 3] = 0
+    (row,) = sort_by_code(codes, count, np.arange(codes.size))
+    np.testing.assert_array_equal(row, codes.argsort(kind="stable"))
+
+
+def test_a_large_counted_table_has_the_risk_sets_of_a_direct_count():
+    rng, size = np.random.default_rng(0), 1_200_000
+    frame = pd.DataFrame(
+        {
+            "duration": rng.integers(500_000, size=size),
+            "event": rng.integers(2, size=size),
+            "group": rng.integers(3, size=size),
+            "n": rng.integers(1, 5, size=size),
+        }
+    )
+    curve = frame.rss(rank=None, count="n").kaplan_meier()
+    direct = frame.assign(events=frame.n * frame.event).groupby(["group", "duration"]).sum()
+    np.testing.assert_array_equal(curve.events, direct.events)
+    np.testing.assert_array_equal(curve.at_risk, direct.n[::-1].groupby("group").cumsum()[::-1])
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda data: data.logrank(),
+        lambda data: data.logrank(weights="peto", method="stratified"),
+        lambda data: data.maxcombo(),
+        lambda data: data.kaplan_meier(),
+    ],
+)
+def test_subgroups_that_straddle_blocks_get_the_results_that_they_have_alone(call):
+    frame = rss.LogNormalAFT().sample(4, 10 * (BLOCK // 13), 0.8, 0.3, seed=0)
+    frame = frame.assign(group=frame.cycle % 2, site=frame.cycle // 2 % 5)
+    alone = [call(part.rss) for _, part in frame.groupby("site")]
+    together = call(frame.rss.groupby("site")).drop(columns="site")
+    pd.testing.assert_frame_equal(together, pd.concat(alone, ignore_index=True), rtol=1e-9, atol=0)
