@@ -18,6 +18,7 @@ except ImportError as error:
         "ddf.rss needs dask[dataframe]. Install it, or install rss-accessor with its 'dask' extra."
     ) from error
 
+from .core.arrays import blocks
 from .core.errors import InputError
 from .frame import drawing, partitions
 from .frame.base import Accessor
@@ -150,7 +151,7 @@ def _reduced(frame: Any, first: _Step, merge: _Step) -> Any:
     parts = [dask.delayed(first)(part) for part in frame.to_delayed()]
     step = dask.delayed(lambda some: merge(_joined(some)))
     while len(parts) > 1:
-        parts = [step(parts[start : start + _FAN_IN]) for start in range(0, len(parts), _FAN_IN)]
+        parts = [step(parts[few]) for few in blocks(len(parts), _FAN_IN)]
     return parts[0]
 
 

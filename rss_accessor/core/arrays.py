@@ -15,7 +15,7 @@ BLOCK = 65_536
 
 
 def blocks(length: int, size: int = BLOCK) -> list[slice]:
-    """Cut a long calculation into parts whose intermediate arrays stay in the cache."""
+    """Cut a length into consecutive parts. At the default size, their arrays stay in the cache."""
     return [slice(start, min(start + size, length)) for start in range(0, length, size)]
 
 

@@ -49,11 +49,9 @@ def area_terms(table: RiskTable, start: float, end: float, remaining: Floats) ->
 
 def _changes_at_exit(ranks: ProductLimit) -> tuple[Floats, Floats]:
     """The change in S at an entry, without one of its censored units and without one event."""
-    others = ranks.at_risk - 1
-    without = ranks.curves.accumulate(
-        np.multiply, ratio(np.maximum(ranks.survivors - 1, 0), others, 1.0)
-    )
-    without_event = ranks.curves.previous(without, 1.0) * ratio(ranks.survivors, others, 1.0)
+    others, survivors = ranks.at_risk - 1, ranks.survivors
+    without = ranks.curves.accumulate(np.multiply, ratio(np.maximum(survivors - 1, 0), others, 1.0))
+    without_event = ranks.curves.previous(without, 1.0) * ratio(survivors, others, 1.0)
     return without - ranks.survival, without_event - ranks.survival
 
 

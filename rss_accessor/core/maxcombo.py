@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 from scipy import integrate, special
 
-from .arrays import Floats, Ints, ratio
+from .arrays import Floats, Ints, blocks, ratio
 from .logrank import Test, design_residuals, refer
 from .risk_table import RiskTable
 from .scores import Scores, Weight
@@ -39,10 +39,7 @@ def maxcombo(table: RiskTable, method: str) -> tuple[Test, Ints]:
     # The normal deviate of the single p-value carries its small-sample allowance over.
     deviate = -special.ndtri(single / 2)
     p_value = np.concatenate(
-        [
-            exceedance(deviate[start : start + _BLOCK], covariance[start : start + _BLOCK])
-            for start in range(0, best.size, _BLOCK)
-        ]
+        [exceedance(deviate[some], covariance[some]) for some in blocks(best.size, _BLOCK)]
     )
     p_value = p_value.clip(single, np.minimum(len(POWERS) * single, 1))
     return Test(

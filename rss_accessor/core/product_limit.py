@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .arrays import Floats, Ints
+from .arrays import Floats, Ints, ratio
 from .segments import Segments
 
 
@@ -49,9 +49,7 @@ class ProductLimit:
     @cached_property
     def survival(self) -> Floats:
         """S = Π (1 − d/R)."""
-        factors = self.survivors
-        factors /= self.at_risk
-        return self.curves.accumulate(np.multiply, factors, in_place=True)
+        return self.curves.accumulate(np.multiply, self.survivors / self.at_risk, in_place=True)
 
     @property
     def survival_before(self) -> Floats:
@@ -61,9 +59,7 @@ class ProductLimit:
     @property
     def greenwood_terms(self) -> Floats:
         """d / (R (R − d)), or 0 where R = d."""
-        terms = self.survivors
-        terms *= self.at_risk
-        return np.divide(self.events, terms, out=terms, where=terms != 0)
+        return ratio(self.events, self.survivors * self.at_risk)
 
     @property
     def variance(self) -> Floats:

@@ -42,7 +42,7 @@ def sort_by_code(codes: Ints, count: int, *columns: NDArray[Any]) -> list[NDArra
 
 def stable_order(codes: Ints, count: int) -> Ints:
     """Return the stable permutation that sorts whole numbers below `count`, by radix."""
-    order = codes.astype(np.uint8 if count <= 256 else np.uint16).argsort(kind="stable")
+    order = codes.astype(np.uint8 if count <= _FEW_CODES else np.uint16).argsort(kind="stable")
     for shift in range(16, (count - 1).bit_length(), 16):
         order = order.take((codes >> shift).astype(np.uint16).take(order).argsort(kind="stable"))
     return order

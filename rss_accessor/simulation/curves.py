@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from ..core.arguments import choice, confidence_level
-from ..core.arrays import Floats
+from ..core.arrays import Floats, blocks
 from ..core.intervals import critical_value
 from . import grid, moments, results, theory
 from .engine import Block, Run
@@ -48,10 +48,10 @@ class ModelSource:
         rng = block.stream(moments.RSS)
         lifetimes = self.population._ranking(lifetime).draw(rng, k, block.replicates, m)
         exponential = rng.standard_exponential((k, block.replicates, m))
-        for first in range(0, len(self.rho), 8):  # a few at a time bounds the memory
-            ranked = [padded(encode(lifetimes(rho), False)) for rho in self.rho[first : first + 8]]
+        for some in blocks(len(self.rho), 8):  # a few at a time bounds the memory
+            ranked = [padded(encode(lifetimes(rho), False)) for rho in self.rho[some]]
             for level, ends in self._ends(exponential):
-                for place, lives in enumerate(ranked, first):
+                for place, lives in enumerate(ranked, some.start):
                     yield (place, level, moments.RSS), Batch.sorting(np.minimum(lives, ends), m)
 
     def _ends(self, exponential: Floats) -> Iterator[tuple[int, Keys]]:

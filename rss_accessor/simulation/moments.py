@@ -6,7 +6,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from ..core.arrays import Floats, ratio
+from ..core.arrays import Floats, blocks, ratio
 from ..core.intervals import limits
 from .engine import Block
 from .kernel import Batch
@@ -43,8 +43,7 @@ class CurveJob:
     def __call__(self, block: Block) -> Floats:
         sums = np.empty(self.shape)
         for index, batch in self.source.batches(block):
-            for start in range(0, self.times.size, _TIMES_AT_ONCE):
-                some = slice(start, start + _TIMES_AT_ONCE)
+            for some in blocks(self.times.size, _TIMES_AT_ONCE):
                 sums[(*index, slice(None), some)] = self._sums(batch, some)
         return sums
 

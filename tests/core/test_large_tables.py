@@ -1,4 +1,4 @@
-"""Sizes at which the core works in blocks, beside NumPy's sort and the same data as counts."""
+"""Sizes at which the core works in blocks, beside NumPy, pandas and smaller parts."""
 
 import numpy as np
 import pandas as pd
