@@ -5,7 +5,7 @@ accessors, the names in `__all__`, and `import rss_accessor.dask`; every other m
 """
 
 from . import datasets
-from .core.errors import (
+from .errors import (
     CheckpointError,
     DataWarning,
     DesignWarning,
@@ -14,14 +14,14 @@ from .core.errors import (
     RSSWarning,
 )
 from .frame import accessor as _frame_accessor  # noqa: F401
+from .planning.budget import recommend_design
+from .planning.sample_size import sample_size
 from .simulation import accessor as _dataset_accessor  # noqa: F401
-from .simulation.budget import recommend_design
 from .simulation.curves import paper_grid, simulate
-from .simulation.populations import DellClutter, LogNormalAFT, Weibull
+from .simulation.efficiency import relative_efficiency
+from .simulation.engine.datasets import load_dataset
+from .simulation.populations.models import DellClutter, LogNormalAFT, Weibull
 from .simulation.rejection import simulate_tests
-from .simulation.results import load_dataset
-from .simulation.sample_size import sample_size
-from .simulation.theory import relative_efficiency
 from .version import __version__
 
 __all__ = [

@@ -18,15 +18,16 @@ except ImportError as error:
         "ddf.rss needs dask[dataframe]. Install it, or install rss-accessor with its 'dask' extra."
     ) from error
 
-from .core.arrays import blocks
-from .core.errors import InputError
-from .frame import drawing, partitions
+from .core.arrays.basics import blocks
+from .errors import InputError
 from .frame.base import Accessor
-from .frame.columns import find, wholly_empty
-from .frame.logs import Log
-from .frame.partitions import POSITION, REPEATS
-from .frame.reading import Roles, read
-from .frame.study import Study
+from .frame.design import selection
+from .frame.reading import partitions
+from .frame.reading.columns import find, wholly_empty
+from .frame.reading.logs import Log
+from .frame.reading.partitions import POSITION, REPEATS
+from .frame.reading.reader import Roles, read
+from .frame.reading.study import Study
 
 __all__: list[str] = []
 
@@ -60,7 +61,7 @@ class DaskAccessor(Accessor):
         options = replace(self._options, keys=keyed.keys(tally))
         return read(tally, options, by_rank, tally[REPEATS].to_numpy())
 
-    def _sample(self, request: drawing.Request) -> pd.DataFrame:
+    def _sample(self, request: selection.Request) -> pd.DataFrame:
         request.added_columns(self._header)
         keyed = _Keyed(self._frame, request.within)
         wanted = [("rank_by", request.rank_by), *(("key", name) for name in keyed.names)]
@@ -72,7 +73,7 @@ class DaskAccessor(Accessor):
         )
         table = _joined(slim)
         request = replace(request, within=keyed.keys(table))
-        chosen, added = drawing.choose(table, self._options, request)
+        chosen, added = selection.choose(table, self._options, request)
 
         order = chosen.argsort()
         ends = chosen[order].searchsorted(np.cumsum([len(each) for each in slim[:-1]]))
@@ -85,7 +86,7 @@ class DaskAccessor(Accessor):
                 "The frame's rows changed order between two passes, as after a shuffle. "
                 "Call .persist() on it first."
             )
-        return drawing.with_columns(rows.drop(columns=keyed.derived), added)
+        return selection.with_columns(rows.drop(columns=keyed.derived), added)
 
     def _lifetimes(self, log: Log, date_format: str | None, partitions: int) -> Any:
         names = [log.id, log.date, log.failure]

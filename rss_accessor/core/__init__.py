@@ -1,1 +1,4 @@
-"""Private: the statistics, on NumPy arrays. Nothing here knows a label or imports pandas."""
+"""The numerical core, on NumPy and SciPy alone. Each folder imports only those after it:
+
+`logrank` and `curves`, `variance`, `table`, `arrays`.
+"""

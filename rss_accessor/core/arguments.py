@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .errors import InputError
+from rss_accessor.errors import InputError
 
 MAX_VALUES = 100_000_000
 """The most numbers that one requested result or working array may hold."""

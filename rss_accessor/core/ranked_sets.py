@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from rss_accessor.core.arrays.basics import Bools, Floats, Ints
+from rss_accessor.core.arrays.sorting import stable_order
+from rss_accessor.errors import InputError
+
 from .arguments import MAX_VALUES, whole, within_memory
-from .arrays import Bools, Floats, Ints
-from .errors import InputError
-from .sorting import stable_order
 
 MAX_SET_SIZE = 200
 

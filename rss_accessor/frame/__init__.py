@@ -1,1 +1,4 @@
-"""Private: the pandas layer. It reads columns into arrays and labels the results."""
+"""The pandas side: `accessor` and `base`, then `methods`, `results` and `design`, `reading`.
+
+Each imports only those after it, and anything outside `frame` but `dask`.
+"""

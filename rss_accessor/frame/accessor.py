@@ -5,14 +5,15 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from ..core.errors import InputError
-from ..simulation.engine import Run
-from ..simulation.grid import design_axes
-from . import drawing, resampling
+from rss_accessor.errors import InputError
+from rss_accessor.frame.reading.logs import Log
+from rss_accessor.frame.reading.reader import read
+from rss_accessor.frame.reading.study import Study
+from rss_accessor.simulation.engine.run import Run
+from rss_accessor.simulation.grid import design_axes
+
 from .base import Accessor
-from .logs import Log
-from .reading import read
-from .study import Study
+from .design import pilot, selection
 
 
 @pd.api.extensions.register_dataframe_accessor("rss")
@@ -52,7 +53,7 @@ class FrameAccessor(Accessor):
         Returns:
             The variables of `rss.simulate`, over `k, m, rank_by, time`.
         """
-        return resampling.simulate(
+        return pilot.simulate(
             self._frame,
             self._options,
             rank_by=rank_by,
@@ -80,9 +81,9 @@ class FrameAccessor(Accessor):
             key = key.reindex(index)
         return key.rename("key" if key.name is None else key.name).copy()
 
-    def _sample(self, request: drawing.Request) -> pd.DataFrame:
-        positions, added = drawing.choose(self._frame, self._options, request)
-        return drawing.with_columns(self._frame.iloc[positions], added)
+    def _sample(self, request: selection.Request) -> pd.DataFrame:
+        positions, added = selection.choose(self._frame, self._options, request)
+        return selection.with_columns(self._frame.iloc[positions], added)
 
     def _lifetimes(self, log: Log, date_format: str | None, partitions: int) -> pd.DataFrame:
         if partitions != 1:

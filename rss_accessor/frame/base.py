@@ -7,12 +7,12 @@ from typing import Any, NoReturn, Self
 
 import pandas as pd
 
-from ..core.arguments import whole
-from ..core.errors import InputError
-from .analysis import Analysis
-from .drawing import Request, drawn_within
-from .logs import Log
-from .options import UNSET, Options, as_tuple
+from rss_accessor.core.arguments import whole
+from rss_accessor.errors import InputError
+from rss_accessor.frame.design.selection import Request, drawn_within
+from rss_accessor.frame.methods.curves import Analysis
+from rss_accessor.frame.reading.logs import Log
+from rss_accessor.frame.reading.options import UNSET, Options, as_tuple
 
 
 class Accessor(Analysis):

@@ -5,11 +5,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.arguments import number
-from ..core.errors import InputError
-from ..core.method import STABLE_CYCLES
-from . import grid
-from .populations import Population, check_censoring, check_population
+from rss_accessor.core.arguments import number
+from rss_accessor.core.variance.method import STABLE_CYCLES
+from rss_accessor.errors import InputError
+from rss_accessor.simulation import grid
+from rss_accessor.simulation.populations.models import Population, check_censoring, check_population
+
 from .targets import MOST_UNITS, Target, hazard_ratio_of, moments_over, time_of
 
 

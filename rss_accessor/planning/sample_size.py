@@ -3,23 +3,18 @@
 from typing import Any
 
 import numpy as np
+import scipy
 import xarray as xr
-from scipy import special
 
-from ..core.arguments import confidence_level, number
-from ..core.errors import DesignWarning, InputError, warn
-from ..core.intervals import critical_value
-from ..core.method import STABLE_CYCLES
-from . import grid, results
-from .populations import Population, check_population
-from .targets import (
-    MOST_UNITS,
-    Target,
-    hazard_ratio_for,
-    hazard_ratio_of,
-    moments_over,
-    time_of,
-)
+from rss_accessor.core.arguments import confidence_level, number
+from rss_accessor.core.variance.intervals import critical_value
+from rss_accessor.core.variance.method import STABLE_CYCLES
+from rss_accessor.errors import DesignWarning, InputError, warn
+from rss_accessor.simulation import grid
+from rss_accessor.simulation.engine import datasets
+from rss_accessor.simulation.populations.models import Population, check_population
+
+from .targets import MOST_UNITS, Target, hazard_ratio_for, hazard_ratio_of, moments_over, time_of
 
 _FEW_EVENTS = 10
 
@@ -88,7 +83,7 @@ def sample_size(
                 f"power={power:g} is no more than the test's level {1 - level:.4g}, which it has "
                 "with no data. Give a power such as 0.8, and a confidence level such as 0.95."
             )
-        z_power = float(special.ndtri(power))
+        z_power = float(scipy.special.ndtri(power))
         if goal == "hazard_ratio":
             target = Target(population, hazard_ratio=hazard_ratio_of(hazard_ratio), follow_up=end)
             effect = abs(np.log(hazard_ratio_of(hazard_ratio)))
@@ -117,10 +112,10 @@ def sample_size(
     if goal == "half_width":
         attained = {"half_width": z * error}
     else:
-        attained = {"power": special.ndtr(effect / error - z)}
+        attained = {"power": scipy.special.ndtr(effect / error - z)}
     _warn_if_unstable(m[1:], size[1:])
     planned = {"m": m, "n": n, "n_screened": n * size, "events": n * failing} | attained
-    return results.labelled(
+    return datasets.labelled(
         axes,
         {name: values[1:] for name, values in planned.items()} | {"n_srs": n[0]},
         {

@@ -10,27 +10,27 @@ from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import optimize, special
+import scipy
 
-from ..core import areas
-from ..core.arguments import number
-from ..core.arrays import Floats
-from ..core.design import Design
-from ..core.errors import InputError
-from ..core.logrank import Residuals
-from ..core.method import Method
-from ..core.readout import Readout
-from ..core.risk_table import RiskTable
-from ..core.scores import Scores, Weight
-from ..core.segments import Segments
-from . import grid
-from .lifetime import Censoring, Lifetime
-from .populations import Population
-from .theory import JudgedRanks, curve_variance
+from rss_accessor.core.arguments import number
+from rss_accessor.core.arrays.basics import Floats
+from rss_accessor.core.arrays.segments import Segments
+from rss_accessor.core.curves import areas
+from rss_accessor.core.logrank.scores import Scores, Weight
+from rss_accessor.core.logrank.statistic import Residuals
+from rss_accessor.core.table.design import Design
+from rss_accessor.core.table.readout import Readout
+from rss_accessor.core.table.risk_table import RiskTable
+from rss_accessor.core.variance.method import Method
+from rss_accessor.errors import InputError
+from rss_accessor.simulation import grid
+from rss_accessor.simulation.populations.lifetime import Censoring, Lifetime
+from rss_accessor.simulation.populations.models import Population
+from rss_accessor.simulation.populations.theory import JudgedRanks, curve_variance
 
 MOST_UNITS = 2**31 - 1
 _VAST = 1e12
-_LEVELS = special.ndtr(-np.linspace(-5.5, 5.5, 1501))
+_LEVELS = scipy.special.ndtr(-np.linspace(-5.5, 5.5, 1501))
 
 
 class Moments(NamedTuple):
@@ -142,7 +142,7 @@ def hazard_ratio_for(population: Population, difference: Any, tau: float) -> flo
             f"rml_difference must differ from 0 and lie from {gain(20):.4g} to {gain(0.05):.4g} "
             f"for this population and tau={tau:g}; got {difference:g}."
         )
-    return float(optimize.brentq(lambda h: gain(h) - difference, 0.05, 20))
+    return float(scipy.optimize.brentq(lambda h: gain(h) - difference, 0.05, 20))
 
 
 def time_of(population: Population, survival: Any, time: Any) -> float:

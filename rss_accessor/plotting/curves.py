@@ -12,8 +12,9 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from ..core.arrays import Floats
-from ..core.errors import InputError
+from rss_accessor.core.arrays.basics import Floats
+from rss_accessor.errors import InputError
+
 from . import style
 
 _MOST_STEPS = 5000

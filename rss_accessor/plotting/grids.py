@@ -10,7 +10,8 @@ import xarray as xr
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from ..core.errors import InputError
+from rss_accessor.errors import InputError
+
 from . import style
 
 _ACROSS = ("k", "rho", "m", "hazard_ratio", "time", "censoring")

@@ -1,1 +1,1 @@
-"""Private: populations, exact theory, the Monte Carlo engine and study planning, on xarray."""
+"""Studies over grids, returned as Datasets. They import `engine`, `populations` and `core`."""

@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING
 
 import xarray as xr
 
-from ..core.arguments import choice
-from ..core.errors import InputError
+from rss_accessor.core.arguments import choice
+from rss_accessor.errors import InputError
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -30,7 +30,7 @@ class DatasetAccessor:
             variable: What to draw; by default `re_mc`, or the result's own main variable.
             x: The dimension across; by default k or, in a slice at one k, the next that varies.
         """
-        from ..plotting.grids import draw
+        from rss_accessor.plotting.grids import draw
 
         dataset = self._dataset
         names = [str(name) for name in dataset.data_vars]

@@ -7,14 +7,22 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..core.arguments import choice, confidence_level
-from ..core.arrays import Floats, blocks
-from ..core.intervals import critical_value
-from . import grid, moments, results, theory
-from .engine import Block, Run
-from .kernel import Batch, Keys, encode, padded
-from .lifetime import Censoring
-from .populations import LogNormalAFT, Population, Weibull, check_population
+from rss_accessor.core.arguments import choice, confidence_level
+from rss_accessor.core.arrays.basics import Floats, blocks
+from rss_accessor.core.variance.intervals import critical_value
+from rss_accessor.simulation.engine.kernel import Batch, Keys, encode, padded
+from rss_accessor.simulation.engine.run import Block, Run
+from rss_accessor.simulation.populations.lifetime import Censoring
+from rss_accessor.simulation.populations.models import (
+    LogNormalAFT,
+    Population,
+    Weibull,
+    check_population,
+)
+
+from . import grid
+from .engine import datasets, moments
+from .populations import theory
 
 _PAPER_RHO = (0.1, 0.3, 0.5, 0.7, 0.9)
 _PAPER: dict[str, tuple[Population, dict[str, Any]]] = {
@@ -128,7 +136,7 @@ def simulate(
     about = {"population": repr(population), "censoring_rule": censoring_rule, "level": level}
     state = run(job, axes["k"], axes["m"], settings | about | population._fingerprint())
     ranked, srs = theory.variances(population, axes, censoring_rule)
-    return results.labelled(
+    return datasets.labelled(
         axes,
         {"re_true": (srs / ranked)[:, None]} | moments.variables(state.totals, run.replicates),
         about | {"replicates": run.replicates, "seed": state.seed},

@@ -6,16 +6,18 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..core.arguments import number
-from ..core.arrays import Floats
-from ..core.design import Design
-from ..core.logrank import logrank
-from ..core.risk_table import RiskTable
-from ..core.scores import METHODS, Weight
-from . import grid, results
-from .engine import Block, Run
-from .lifetime import Censoring, Lifetime
-from .populations import Population, check_population
+from rss_accessor.core.arguments import number
+from rss_accessor.core.arrays.basics import Floats
+from rss_accessor.core.logrank.scores import METHODS, Weight
+from rss_accessor.core.logrank.statistic import logrank
+from rss_accessor.core.table.design import Design
+from rss_accessor.core.table.risk_table import RiskTable
+from rss_accessor.simulation.engine.run import Block, Run
+from rss_accessor.simulation.populations.lifetime import Censoring, Lifetime
+from rss_accessor.simulation.populations.models import Population, check_population
+
+from . import grid
+from .engine import datasets
 
 
 @dataclass(frozen=True)
@@ -130,7 +132,7 @@ def simulate_tests(
     }
     state = run(job, axes["k"], axes["m"], axes | about | population._fingerprint())
     rate = state.totals / run.replicates
-    return results.labelled(
+    return datasets.labelled(
         axes,
         {"rejection_rate": rate, "rejection_rate_se": np.sqrt(rate * (1 - rate) / run.replicates)},
         about | {"replicates": run.replicates, "seed": state.seed},

@@ -6,19 +6,21 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import scipy
 import xarray as xr
-from scipy import special
 
-from ..core.arrays import Bools, Floats, ratio, sum_by
-from ..core.intervals import critical_value
-from ..core.product_limit import ProductLimit
-from ..core.risk_table import TIE_TOLERANCE
-from ..core.segments import Segments
-from ..core.timeline import look_up
-from . import grid, moments, results
-from .engine import Block, Run
-from .kernel import Batch, Keys, encode, padded
-from .ranking_models import uniform_order_statistics
+from rss_accessor.core.arrays.basics import Bools, Floats, ratio, sum_by
+from rss_accessor.core.arrays.segments import Segments
+from rss_accessor.core.table.product_limit import ProductLimit
+from rss_accessor.core.table.risk_table import TIE_TOLERANCE
+from rss_accessor.core.table.timeline import look_up
+from rss_accessor.core.variance.intervals import critical_value
+from rss_accessor.simulation.engine.kernel import Batch, Keys, encode, padded
+from rss_accessor.simulation.engine.run import Block, Run
+from rss_accessor.simulation.populations.ranking_models import uniform_order_statistics
+
+from . import grid
+from .engine import datasets, moments
 
 
 @dataclass(frozen=True)
@@ -45,7 +47,7 @@ class Ranked:
     def chances(self, rank: int, k: int) -> Floats:
         """The chance of each unit to be the one of this rank (from 0) in a set of k."""
         edges = np.append(self.ties.first, self.keys.size) / self.keys.size
-        mass = np.diff(special.betainc(rank + 1, k - rank, edges))
+        mass = np.diff(scipy.special.betainc(rank + 1, k - rank, edges))
         return self.ties.spread(np.maximum(mass, 1e-100) / self.ties.sizes)
 
 
@@ -97,7 +99,7 @@ def simulate_table(
     state = run(job, axes["k"], axes["m"], axes | about | {"data": digest.hexdigest()})
     limits = [_variances(ranked, [1, *axes["k"]], horizon.times) for ranked in source.rankings]
     srs, ranked_variance = np.split(np.stack(limits, axis=1), [1])
-    return results.labelled(
+    return datasets.labelled(
         axes,
         {"re_true": ratio(srs, ranked_variance, np.nan)[:, None]}
         | moments.variables(state.totals, run.replicates),

@@ -10,9 +10,8 @@ import pandas as pd
 from distributed import Client, LocalCluster
 
 import rss_accessor.dask  # noqa: F401
+from tests.benchmarks.measure import peak_megabytes, shown
 from tests.report import publish
-
-from .measure import peak_megabytes, shown
 
 ROWS, DRIVES, DAYS_IN_A_FILE = 100_000_000, 250_000, 5
 

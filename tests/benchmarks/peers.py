@@ -17,9 +17,8 @@ from sksurv.nonparametric import kaplan_meier_estimator
 from sksurv.util import Surv
 from statsmodels.duration.survfunc import SurvfuncRight, survdiff
 
+from tests.benchmarks.measure import machine, median_seconds, shown, shuffled_sample, verdict
 from tests.report import publish, table
-
-from .measure import machine, median_seconds, shown, shuffled_sample, verdict
 
 
 def scipy_curve(df):

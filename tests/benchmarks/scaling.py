@@ -5,9 +5,15 @@ from functools import partial
 
 import pandas as pd
 
+from tests.benchmarks.measure import (
+    in_new_process,
+    median_seconds,
+    shown,
+    shuffled_sample,
+    user_seconds,
+    verdict,
+)
 from tests.report import publish, table
-
-from .measure import in_new_process, median_seconds, shown, shuffled_sample, user_seconds, verdict
 
 SIZES = {"base": (10**6, 5), "10,000,000 rows": (10**7, 5), "k = 50": (10**6, 50)}
 LIMITS = {"10,000,000 rows": (15, 11), "k = 50": (1.5, 1.5)}

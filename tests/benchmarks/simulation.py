@@ -9,9 +9,8 @@ import pandas as pd
 from statsmodels.duration.survfunc import SurvfuncRight
 
 import rss_accessor as rss
+from tests.benchmarks.measure import in_new_process, median_seconds, shown, shuffled_sample, verdict
 from tests.report import publish, table
-
-from .measure import in_new_process, median_seconds, shown, shuffled_sample, verdict
 
 SIZES, CYCLES, RHO, CENSORING = (
     (2, 4, 6, 8, 10),

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from .designs import coverage, each_replicate, generator_for, two_or_more
+from tests.calibration.designs import coverage, each_replicate, generator_for, two_or_more
 
 REPLICATES = 4000
 LEVELS = (0.9, 0.75, 0.5, 0.25, 0.1)

@@ -9,10 +9,9 @@ from itertools import product
 import matplotlib.pyplot as plt
 import pandas as pd
 
+from tests.calibration.coverage_cells import cells, resampled
+from tests.calibration.designs import Arm, in_parallel
 from tests.report import DOCS, publish, table
-
-from .coverage_cells import cells, resampled
-from .designs import Arm, in_parallel
 
 PAPER = ("AFT", "exponential")
 TUNING = [

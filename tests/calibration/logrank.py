@@ -6,9 +6,15 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from tests.calibration.designs import (
+    Arm,
+    coverage,
+    each_replicate,
+    generator_for,
+    in_parallel,
+    two_or_more,
+)
 from tests.report import publish, table
-
-from .designs import Arm, coverage, each_replicate, generator_for, in_parallel, two_or_more
 
 REPLICATES = 10_000
 BASE = Arm("exponential", (20,) * 6, 0.9, 0.3)

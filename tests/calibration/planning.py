@@ -7,9 +7,15 @@ import pandas as pd
 from scipy import stats
 
 import rss_accessor as rss
+from tests.calibration.designs import (
+    POPULATIONS,
+    Arm,
+    each_replicate,
+    generator_for,
+    in_parallel,
+    two_or_more,
+)
 from tests.report import publish, table
-
-from .designs import POPULATIONS, Arm, each_replicate, generator_for, in_parallel, two_or_more
 
 REPLICATES = 4000
 # Population, k, rho, censoring, survival at the end of follow-up, hazard ratio and power.

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .arrays import Bools, Floats, Ints, blocks
+from .basics import Bools, Floats, Ints, blocks
 
 _DENSE = 8
 

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .arrays import BLOCK, Bools, Floats, Ints, Numbers, blocks
-from .ordering import changes
+from .basics import BLOCK, Bools, Floats, Ints, Numbers, blocks
+from .runs import changes
 
 _FEW = 16
 _LONG = 1024

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .arrays import Floats, Ints, blocks
+from .basics import Floats, Ints, blocks
 
 _RADIX_FROM = 4096
 _CACHED = 1 << 18

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from . import jackknife, multiplier, rank_average
-from .arrays import Floats
-from .intervals import Estimate, limits
-from .method import Method, shrink
-from .pooled import Influence
-from .readout import Readout
-from .risk_table import RiskTable
+from rss_accessor.core.arrays.basics import Floats
+from rss_accessor.core.table.readout import Readout
+from rss_accessor.core.table.risk_table import RiskTable
+from rss_accessor.core.variance import jackknife, multiplier, rank_terms
+from rss_accessor.core.variance.influence import Influence
+from rss_accessor.core.variance.intervals import Estimate, limits
+from rss_accessor.core.variance.method import Method, shrink
 
 
 def estimate(horizon: Readout, start: float, method: Method) -> tuple[Estimate, Floats]:
@@ -26,8 +26,8 @@ def estimate(horizon: Readout, start: float, method: Method) -> tuple[Estimate, 
             terms = jackknife.area_terms(table, start, end, remaining)
         else:
             own = design.share**2 * table.ranks.area_variance(remaining)
-            terms = rank_average.Terms(own, design.share_variance)
-        variance = rank_average.cell_variance(table, terms, deviation)
+            terms = rank_terms.Terms(own, design.share_variance)
+        variance = rank_terms.cell_variance(table, terms, deviation)
         loadings = design.share * deviation
         unresolved = design.cells.total(design.share * remaining[table.strata.last])
 

@@ -5,13 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from . import multiplier, survival
-from .arguments import within_memory
-from .arrays import Floats, Ints, ratio
-from .intervals import Estimate, critical_value, limits
-from .method import Method
-from .readout import Readout
-from .risk_table import RiskTable
+from rss_accessor.core.arguments import within_memory
+from rss_accessor.core.arrays.basics import Floats, Ints, ratio
+from rss_accessor.core.table.readout import Readout
+from rss_accessor.core.table.risk_table import RiskTable
+from rss_accessor.core.variance import multiplier
+from rss_accessor.core.variance.intervals import Estimate, critical_value, limits
+from rss_accessor.core.variance.method import Method
+
+from . import survival
 
 
 @dataclass(frozen=True)

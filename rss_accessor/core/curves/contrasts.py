@@ -3,11 +3,11 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
+import scipy
 
-from .arrays import Floats, Ints, ratio, sum_by
-from .design import Design
-from .intervals import Estimate, critical_value, limits
+from rss_accessor.core.arrays.basics import Floats, Ints, ratio, sum_by
+from rss_accessor.core.table.design import Design
+from rss_accessor.core.variance.intervals import Estimate, critical_value, limits
 
 CONTRASTS = ("difference", "ratio")
 
@@ -92,4 +92,4 @@ def _wald(
     """Limits around an estimate that lies from `low` to `high`, and the p-value of 0."""
     down, up = np.sqrt(np.maximum(var_down, 0)), np.sqrt(np.maximum(var_up, 0))
     distance = np.where(low > 0, low / down, np.where(high < 0, -high / up, 0.0))
-    return low - z * down, high + z * up, 2 * special.ndtr(-distance)
+    return low - z * down, high + z * up, 2 * scipy.special.ndtr(-distance)

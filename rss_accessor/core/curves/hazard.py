@@ -2,13 +2,15 @@
 
 import numpy as np
 
-from . import rank_average, survival
-from .arrays import Floats, ratio
-from .intervals import Estimate
-from .method import Method
-from .pooled import Influence
-from .readout import Readout
-from .risk_table import RiskTable
+from rss_accessor.core.arrays.basics import Floats, ratio
+from rss_accessor.core.table.readout import Readout
+from rss_accessor.core.table.risk_table import RiskTable
+from rss_accessor.core.variance import rank_terms
+from rss_accessor.core.variance.influence import Influence
+from rss_accessor.core.variance.intervals import Estimate
+from rss_accessor.core.variance.method import Method
+
+from . import survival
 
 ESTIMATORS = ("population", "rank_average", "pooled")
 
@@ -46,8 +48,8 @@ def _rank_average(table: RiskTable) -> tuple[Floats, Floats]:
     by_rank = strata.cumsum(ranks.hazard)
     share = strata.spread(table.design.share)
     hazard = table.timeline.pools.cumsum(table.timeline.total(share * ranks.hazard))
-    terms = rank_average.greenwood_terms(table, strata.cumsum(ranks.hazard / ranks.at_risk))
-    return hazard, rank_average.curve_variance(table, terms, by_rank, hazard, 0.0)
+    terms = rank_terms.greenwood_terms(table, strata.cumsum(ranks.hazard / ranks.at_risk))
+    return hazard, rank_terms.curve_variance(table, terms, by_rank, hazard, 0.0)
 
 
 def _pooled(table: RiskTable) -> tuple[Floats, Floats]:

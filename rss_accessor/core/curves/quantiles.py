@@ -2,12 +2,13 @@
 
 import numpy as np
 
+from rss_accessor.core.arrays.basics import Floats, Ints
+from rss_accessor.core.table.readout import Readout
+from rss_accessor.core.table.risk_table import RiskTable
+from rss_accessor.core.variance.intervals import limits
+from rss_accessor.core.variance.method import Method
+
 from . import survival
-from .arrays import Floats, Ints
-from .intervals import limits
-from .method import Method
-from .readout import Readout
-from .risk_table import RiskTable
 
 _LEVEL_TOLERANCE = 1.5e-8  # R's: a curve this close to a level rests on it
 

@@ -2,19 +2,19 @@
 
 import numpy as np
 
-from . import jackknife, multiplier, rank_average
-from .arrays import Floats, blocks
-from .intervals import Estimate
-from .method import Method, allowance_weight, half_event, shrink
-from .pooled import Influence
-from .readout import Readout
-from .risk_table import RiskTable
-from .timeline import look_up
+from rss_accessor.core.arrays.basics import Floats, blocks
+from rss_accessor.core.table.readout import Readout
+from rss_accessor.core.table.risk_table import RiskTable
+from rss_accessor.core.table.timeline import look_up
+from rss_accessor.core.variance import jackknife, multiplier, rank_terms
+from rss_accessor.core.variance.influence import Influence
+from rss_accessor.core.variance.intervals import Estimate
+from rss_accessor.core.variance.method import Method, allowance_weight, half_event, shrink
 
 
 def curve(table: RiskTable, method: Method) -> Floats:
     """S at every row of the timeline."""
-    return table.pooled.survival if method.pooled else rank_average.survival(table)
+    return table.pooled.survival if method.pooled else _rank_average(table)
 
 
 def estimate(readout: Readout, method: Method) -> Estimate:
@@ -67,6 +67,21 @@ def srs_variance(table: RiskTable) -> Floats:
     return table.pooled.variance * table.timeline.pools.spread(design.cell_mass / design.cell_size)
 
 
+def _rank_average(table: RiskTable) -> Floats:
+    """The paper's estimator, S = Σ π_r S_r, at every row of the timeline."""
+    ranks, timeline, design = table.ranks, table.timeline, table.design
+    if design.cells.count == table.strata.count:
+        return ranks.survival
+    # Summed from the tail, S keeps its relative accuracy there and ends at exactly 0.
+    drops = table.strata.jumps(ranks.survival, 1.0)
+    table.strata.apply(np.multiply, drops, -design.share)
+    pools = timeline.pools
+    final = design.cells.total(design.share * ranks.survival[table.strata.last])
+    drops = timeline.total(drops)
+    curve = pools.tail_sum(pools.following(drops, final), in_place=True)
+    return pools.apply(np.divide, curve, curve[pools.first] + drops[pools.first])
+
+
 def _variance(table: RiskTable, method: Method, survival: Floats) -> Floats:
     if method.variance == "multiplier":
         return multiplier.variance(table, lambda other: curve(other, method), *method.draws)
@@ -75,8 +90,8 @@ def _variance(table: RiskTable, method: Method, survival: Floats) -> Floats:
     if method.variance == "jackknife":
         terms = jackknife.curve_terms(table)
     else:
-        terms = rank_average.greenwood_terms(table, table.ranks.variance)
-    variance = rank_average.curve_variance(table, terms, table.ranks.survival, survival, 1.0)
+        terms = rank_terms.greenwood_terms(table, table.ranks.variance)
+    variance = rank_terms.curve_variance(table, terms, table.ranks.survival, survival, 1.0)
     if method.variance == "shrinkage":
         strata = table.timeline.pools.spread(table.design.cells.sizes)
         return shrink(variance, srs_variance(table), table.blind.beyond, strata)

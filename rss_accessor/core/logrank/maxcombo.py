@@ -3,12 +3,13 @@
 from functools import cache
 
 import numpy as np
-from scipy import integrate, special
+import scipy
 
-from .arrays import Floats, Ints, blocks, ratio
-from .logrank import Test, design_residuals, refer
-from .risk_table import RiskTable
+from rss_accessor.core.arrays.basics import Floats, Ints, blocks, ratio
+from rss_accessor.core.table.risk_table import RiskTable
+
 from .scores import Scores, Weight
+from .statistic import Test, design_residuals, refer
 
 POWERS = np.array([(0, 0), (1, 0), (0, 1), (1, 1)])
 _BLOCK = 256
@@ -37,7 +38,7 @@ def maxcombo(table: RiskTable, method: str) -> tuple[Test, Ints]:
     chosen = best, np.arange(best.size)
     single = np.array([test.p_value for test in tests])[chosen]
     # The normal deviate of the single p-value carries its small-sample allowance over.
-    deviate = -special.ndtri(single / 2)
+    deviate = -scipy.special.ndtri(single / 2)
     p_value = np.concatenate(
         [exceedance(deviate[some], covariance[some]) for some in blocks(best.size, _BLOCK)]
     )
@@ -60,13 +61,13 @@ def exceedance(threshold: Floats, covariance: Floats) -> Floats:
     directions, weights = _half_sphere()
     reach = np.abs(loadings @ directions).max(axis=1)
     radius = np.minimum(ratio(threshold[:, None], reach, np.inf), 100.0)
-    tail = 2 * special.ndtr(-radius) + np.sqrt(2 / np.pi) * radius * np.exp(-(radius**2) / 2)
+    tail = 2 * scipy.special.ndtr(-radius) + np.sqrt(2 / np.pi) * radius * np.exp(-(radius**2) / 2)
     return (tail * weights).sum(axis=1)
 
 
 @cache
 def _half_sphere() -> tuple[Floats, Floats]:
     """One of each opposite pair of Lebedev's points, with weights that add up to 1."""
-    points, weights = integrate.lebedev_rule(89)
+    points, weights = scipy.integrate.lebedev_rule(89)
     half = np.array([1, np.sqrt(2), np.pi]) @ points > 0
     return points[:, half], weights[half] / weights[half].sum()

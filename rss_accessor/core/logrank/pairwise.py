@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from .arguments import within_memory
-from .arrays import Floats, Ints
-from .logrank import Test, logrank
-from .risk_table import RiskTable
+from rss_accessor.core.arguments import within_memory
+from rss_accessor.core.arrays.basics import Floats, Ints
+from rss_accessor.core.arrays.segments import Segments
+from rss_accessor.core.table.risk_table import RiskTable
+
 from .scores import Weight
-from .segments import Segments
+from .statistic import Test, logrank
 
 ADJUSTMENTS = ("holm", "bonferroni", "benjamini-hochberg", "none")
 _BLOCK_ENTRIES = 2_000_000

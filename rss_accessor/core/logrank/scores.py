@@ -7,12 +7,12 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
-from .arguments import choice, number, within_memory
-from .arrays import Floats, Ints, ratio, sum_by
-from .errors import InputError
-from .ordering import cross
-from .risk_table import RiskTable
-from .segments import Segments
+from rss_accessor.core.arguments import choice, number, within_memory
+from rss_accessor.core.arrays.basics import Floats, Ints, ratio, sum_by
+from rss_accessor.core.arrays.runs import cross
+from rss_accessor.core.arrays.segments import Segments
+from rss_accessor.core.table.risk_table import RiskTable
+from rss_accessor.errors import InputError
 
 WEIGHTS = ("logrank", "fleming-harrington", "gehan", "tarone-ware", "peto")
 METHODS = ("marginal", "stratified", "srs")

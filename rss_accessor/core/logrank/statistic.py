@@ -3,12 +3,13 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
+import scipy
 
-from .arrays import Bools, Floats, Ints, ratio, sum_by
-from .design import Design
-from .ordering import cross, examples_of
-from .risk_table import RiskTable
+from rss_accessor.core.arrays.basics import Bools, Floats, Ints, ratio, sum_by
+from rss_accessor.core.arrays.runs import cross, examples_of
+from rss_accessor.core.table.design import Design
+from rss_accessor.core.table.risk_table import RiskTable
+
 from .scores import Scores, Weight
 
 _SINGULAR = 1e-10
@@ -104,7 +105,7 @@ def refer(score: Floats, hypergeometric: Floats, residuals: Residuals | None) ->
     z = (whiten @ score[..., None])[..., 0]
     statistic = (z**2).sum(axis=-1)
     dimension = np.maximum(df, 1)
-    p_value = special.chdtrc(dimension, statistic)
+    p_value = scipy.special.chdtrc(dimension, statistic)
     if residuals is None:
         return Test(statistic, df, p_value, np.full(df.size, np.inf))
 
@@ -129,7 +130,7 @@ def refer(score: Floats, hypergeometric: Floats, residuals: Residuals | None) ->
     noise = sum_by(residuals.part_subgroup, noise, df.size)
     nu = np.clip(ratio(dimension * (dimension + 1), noise, np.inf), dimension, 1e9)
     spare = nu - dimension + 1
-    p_adjusted = special.fdtrc(dimension, spare, adjusted * spare / (nu * dimension))
+    p_adjusted = scipy.special.fdtrc(dimension, spare, adjusted * spare / (nu * dimension))
     ranked = residuals.is_ranked
     return Test(
         np.where(ranked, adjusted, statistic),

@@ -1,10 +1,10 @@
 """How well the ranks of a sample order its outcomes."""
 
 import numpy as np
-from scipy import special
+import scipy
 
-from .arrays import Floats, ratio
-from .risk_table import RiskTable
+from rss_accessor.core.arrays.basics import Floats, ratio
+from rss_accessor.core.table.risk_table import RiskTable
 
 
 def concordance(table: RiskTable) -> Floats:
@@ -39,4 +39,4 @@ def trend_test(table: RiskTable) -> tuple[Floats, Floats]:
     excess = pools.total(timeline.total(table.events * score) - blind.events * mean)
     variance = pools.total(blind.events * ratio(blind.survivors, blind.at_risk - 1) * spread)
     z = ratio(excess, np.sqrt(variance), np.nan)
-    return z, 2 * special.ndtr(-np.abs(z))
+    return z, 2 * scipy.special.ndtr(-np.abs(z))

@@ -13,9 +13,9 @@ from functools import cached_property
 
 import numpy as np
 
-from .arrays import Bools, Floats, Ints, sum_by
-from .ordering import cross, examples_of
-from .segments import Segments
+from rss_accessor.core.arrays.basics import Bools, Floats, Ints, sum_by
+from rss_accessor.core.arrays.runs import cross, examples_of
+from rss_accessor.core.arrays.segments import Segments
 
 
 @dataclass(frozen=True)

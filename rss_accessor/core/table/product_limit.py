@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from .arrays import Floats, Ints, ratio
-from .segments import Segments
+from rss_accessor.core.arrays.basics import Floats, Ints, ratio
+from rss_accessor.core.arrays.segments import Segments
 
 
 @dataclass(frozen=True)

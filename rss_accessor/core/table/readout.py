@@ -4,10 +4,11 @@ from functools import cached_property
 
 import numpy as np
 
-from .arguments import within_memory
-from .arrays import Bools, Floats, Ints, Numbers, sum_by
+from rss_accessor.core.arguments import within_memory
+from rss_accessor.core.arrays.basics import Bools, Floats, Ints, Numbers, sum_by
+from rss_accessor.core.arrays.segments import Segments
+
 from .risk_table import TIE_TOLERANCE, RiskTable
-from .segments import Segments
 from .timeline import locate, look_up
 
 

@@ -5,12 +5,13 @@ from functools import cached_property
 
 import numpy as np
 
-from .arrays import Bools, Floats, Ints, blocks, sum_by
+from rss_accessor.core.arrays.basics import Bools, Floats, Ints, blocks, sum_by
+from rss_accessor.core.arrays.runs import changes, cross, run_numbers, run_totals
+from rss_accessor.core.arrays.segments import Segments
+from rss_accessor.core.arrays.sorting import sort_by_code, sort_by_time
+
 from .design import Design
-from .ordering import changes, cross, run_numbers, run_totals
 from .product_limit import ProductLimit
-from .segments import Segments
-from .sorting import sort_by_code, sort_by_time
 from .timeline import Timeline
 
 TIE_TOLERANCE = 1e-10

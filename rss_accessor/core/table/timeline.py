@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .arrays import Floats, Ints, sum_by
-from .ordering import renumber
-from .segments import Segments
+from rss_accessor.core.arrays.basics import Floats, Ints, sum_by
+from rss_accessor.core.arrays.runs import renumber
+from rss_accessor.core.arrays.segments import Segments
 
 
 @dataclass(frozen=True)

@@ -10,10 +10,11 @@ from functools import cached_property
 
 import numpy as np
 
-from .arrays import Floats, Ints, ratio
-from .rank_average import without_residue
-from .risk_table import RiskTable
-from .timeline import look_up
+from rss_accessor.core.arrays.basics import Floats, Ints, ratio
+from rss_accessor.core.table.risk_table import RiskTable
+from rss_accessor.core.table.timeline import look_up
+
+from .rank_terms import without_residue
 
 
 @dataclass(frozen=True)

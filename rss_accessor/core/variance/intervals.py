@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from scipy import special
+import scipy
 
-from .arrays import BLOCK, Bools, Floats, blocks
+from rss_accessor.core.arrays.basics import BLOCK, Bools, Floats, blocks
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,7 @@ class Estimate:
 
 def critical_value(level: float) -> float:
     """The two-sided normal quantile."""
-    return float(-special.ndtri((1 - level) / 2))
+    return float(-scipy.special.ndtri((1 - level) / 2))
 
 
 def _log_log(p: Floats, margin: Floats) -> Floats:
@@ -118,7 +118,7 @@ def _limits(estimate: Estimate, ci: str, z: float | Floats) -> tuple[Floats, Flo
     bound = ((p <= 0) | (p >= 1)).nonzero()
     if bound[0].size:
         full = p[bound] >= 1
-        tail = special.log_ndtr(-np.broadcast_to(z, p.shape)[bound])
+        tail = scipy.special.log_ndtr(-np.broadcast_to(z, p.shape)[bound])
         with np.errstate(divide="ignore"):
             exact = np.exp(tail / estimate.informative[bound])
         if ci in ("log", "linear") and estimate.span == 1:
@@ -142,5 +142,5 @@ def hazard_limits(estimate: Estimate, z: float) -> tuple[Floats, Floats]:
         upper = worst * np.exp(margin / worst)
         none = hazard == 0
         lower[none] = 0.0
-        upper[none] = worst[none] - special.log_ndtr(-z) / estimate.informative[none]
+        upper[none] = worst[none] - scipy.special.log_ndtr(-z) / estimate.informative[none]
     return lower, upper

@@ -7,11 +7,12 @@ fixed ratio to the full curve. Only the sums of the changes and of their squares
 
 import numpy as np
 
-from .arrays import Floats, ratio
-from .design import Design
-from .product_limit import ProductLimit
-from .rank_average import Terms
-from .risk_table import RiskTable
+from rss_accessor.core.arrays.basics import Floats, ratio
+from rss_accessor.core.table.design import Design
+from rss_accessor.core.table.product_limit import ProductLimit
+from rss_accessor.core.table.risk_table import RiskTable
+
+from .rank_terms import Terms
 
 
 def curve_terms(table: RiskTable) -> Terms:

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .arguments import choice, generator, whole
-from .arrays import Floats, Ints
-from .design import Design
-from .errors import InputError
+from rss_accessor.core.arguments import choice, generator, whole
+from rss_accessor.core.arrays.basics import Floats, Ints
+from rss_accessor.core.table.design import Design
+from rss_accessor.errors import InputError
 
 ESTIMATORS = ("rank_average", "pooled")
 VARIANCES = ("greenwood", "jackknife", "shrinkage", "multiplier")

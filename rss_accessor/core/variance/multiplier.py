@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from .arrays import Floats
-from .risk_table import RiskTable
+from rss_accessor.core.arrays.basics import Floats
+from rss_accessor.core.table.risk_table import RiskTable
 
 _BLOCK_ENTRIES = 65_536
 

@@ -1,4 +1,4 @@
-"""The paper's estimator, S = Σ π_r S_r, and the rule by which ranks' variances combine.
+"""The rule by which the variances of ranks combine.
 
 For a quantity θ = Σ π_r θ_r, both Greenwood's variance and the jackknife have the form
 Σ_r own_r + cross_r (θ_r − θ) + spread_r (θ_r − θ)². The last two terms are the price of
@@ -9,9 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .arrays import Floats
-from .risk_table import RiskTable
-from .segments import Segments
+from rss_accessor.core.arrays.basics import Floats
+from rss_accessor.core.arrays.segments import Segments
+from rss_accessor.core.table.risk_table import RiskTable
 
 _ROUNDING = 1e-11
 
@@ -23,21 +23,6 @@ class Terms:
     own: Floats
     spread: Floats
     cross: Floats | None = None
-
-
-def survival(table: RiskTable) -> Floats:
-    """S at every row of the timeline."""
-    ranks, timeline, design = table.ranks, table.timeline, table.design
-    if design.cells.count == table.strata.count:
-        return ranks.survival
-    # Summed from the tail, S keeps its relative accuracy there and ends at exactly 0.
-    drops = table.strata.jumps(ranks.survival, 1.0)
-    table.strata.apply(np.multiply, drops, -design.share)
-    pools = timeline.pools
-    final = design.cells.total(design.share * ranks.survival[table.strata.last])
-    drops = timeline.total(drops)
-    curve = pools.tail_sum(pools.following(drops, final), in_place=True)
-    return pools.apply(np.divide, curve, curve[pools.first] + drops[pools.first])
 
 
 def greenwood_terms(table: RiskTable, variance: Floats) -> Terms:

@@ -8,21 +8,21 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..core.arguments import confidence_level, flag
-from ..core.arrays import Floats, Ints
-from ..core.design import Design
-from ..core.errors import InputError
-from ..core.readout import Readout, supported_time
-from ..core.risk_table import RiskTable
-from ..core.sampling import units_of
-from ..simulation import grid
-from ..simulation.engine import Run
-from ..simulation.tables import simulate_table
-from .columns import Column, column
-from .numbers import ranking_scores
-from .options import UNSET, Options, as_tuple
-from .reading import Roles, outcomes
-from .times import time_argument
+from rss_accessor.core.arguments import confidence_level, flag
+from rss_accessor.core.arrays.basics import Floats, Ints
+from rss_accessor.core.ranked_sets import units_of
+from rss_accessor.core.table.design import Design
+from rss_accessor.core.table.readout import Readout, supported_time
+from rss_accessor.core.table.risk_table import RiskTable
+from rss_accessor.errors import InputError
+from rss_accessor.frame.reading.columns import Column, column
+from rss_accessor.frame.reading.numbers import ranking_scores
+from rss_accessor.frame.reading.options import UNSET, Options, as_tuple
+from rss_accessor.frame.reading.reader import Roles, outcomes
+from rss_accessor.frame.reading.times import time_argument
+from rss_accessor.simulation import grid
+from rss_accessor.simulation.engine.run import Run
+from rss_accessor.simulation.tables import simulate_table
 
 
 def simulate(

@@ -7,17 +7,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core import sampling
-from ..core.arguments import choice, flag, generator, within_memory
-from ..core.arrays import Ints
-from ..core.errors import InputError
-from ..core.ordering import cross
-from .columns import column, matches
-from .labels import labels
-from .numbers import counts, ranking_scores
-from .options import UNSET, Options, as_tuple
-from .reading import complete_rows, key_columns
-from .study import describe
+from rss_accessor.core import ranked_sets
+from rss_accessor.core.arguments import choice, flag, generator, within_memory
+from rss_accessor.core.arrays.basics import Ints
+from rss_accessor.core.arrays.runs import cross
+from rss_accessor.errors import InputError
+from rss_accessor.frame.reading.columns import column, matches
+from rss_accessor.frame.reading.labels import labels
+from rss_accessor.frame.reading.numbers import counts, ranking_scores
+from rss_accessor.frame.reading.options import UNSET, Options, as_tuple
+from rss_accessor.frame.reading.reader import complete_rows, key_columns
+from rss_accessor.frame.reading.study import describe
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,7 @@ class Request:
 def choose(frame: pd.DataFrame, options: Options, request: Request) -> tuple[Ints, dict[str, Any]]:
     """Return the positions of the sample's rows, and the columns to add to them."""
     added = request.added_columns(frame)
-    cycles = sampling.cycles_of(request.k, request.m)
+    cycles = ranked_sets.cycles_of(request.k, request.m)
     replace = flag("replace", request.replace)
     ranking = column(frame, "rank_by", request.rank_by)
     score = ranking_scores(ranking) * (1 if flag("ascending", request.ascending) else -1)
@@ -62,7 +62,7 @@ def choose(frame: pd.DataFrame, options: Options, request: Request) -> tuple[Int
         gaps.append((frequency, np.isnan(count)))
     units: Ints = np.arange(len(frame))[complete_rows(frame, gaps, options.missing)]
     if count is not None:
-        units = sampling.units_of(units, count[units])
+        units = ranked_sets.units_of(units, count[units])
     if not units.size:
         raise InputError("The table is empty: there is nothing to draw from.")
 
@@ -77,7 +77,7 @@ def choose(frame: pd.DataFrame, options: Options, request: Request) -> tuple[Int
             f"{describe(strata, smallest, 'the table')} has {sizes.min():,}. Lower k or m, or pass "
             "replace=True."
         )
-    drawn = sampling.draw(score[units], population, cycles, replace, generator(request.seed))
+    drawn = ranked_sets.draw(score[units], population, cycles, replace, generator(request.seed))
     shape = drawn.row.shape
     columns = {
         "rank": np.broadcast_to(np.arange(1, cycles.size + 1), shape),

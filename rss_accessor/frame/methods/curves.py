@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from ..core.arguments import choice, flag
-from ..core.method import Method
-from ..core.scores import Weight
-from . import comparisons, curves, figures, logrank, overview
-from .mean_life import Windows, mean_life
-from .study import Study
+from rss_accessor.core.arguments import choice, flag
+from rss_accessor.core.logrank.scores import Weight
+from rss_accessor.core.variance.method import Method
+from rss_accessor.frame.reading.study import Study
+from rss_accessor.frame.results import comparisons, curves, figures, logrank, overview
+from rss_accessor.frame.results.mean_life import Windows, mean_life
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

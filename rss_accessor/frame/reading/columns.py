@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.arrays import Bools, Floats, Ints
-from ..core.errors import InputError
-from ..core.ordering import renumber
+from rss_accessor.core.arrays.basics import Bools, Floats, Ints
+from rss_accessor.core.arrays.runs import renumber
+from rss_accessor.errors import InputError
 
 _SHOWN = 3
 

@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 from pandas.tseries.api import guess_datetime_format
 
-from ..core.arrays import Bools, Floats
-from ..core.errors import InputError
+from rss_accessor.core.arrays.basics import Bools, Floats
+from rss_accessor.errors import InputError
+
 from .columns import Column, text
 from .numbers import MISSING_WORDS, parse_number
 

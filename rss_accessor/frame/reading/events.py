@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.arrays import Bools
-from ..core.errors import DataWarning, InputError, warn
+from rss_accessor.core.arrays.basics import Bools
+from rss_accessor.errors import DataWarning, InputError, warn
+
 from .columns import Column, plain, text
 from .numbers import parse_number
 

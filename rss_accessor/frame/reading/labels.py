@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.arrays import Ints
-from ..core.errors import DataWarning, warn
+from rss_accessor.core.arrays.basics import Ints
+from rss_accessor.errors import DataWarning, warn
+
 from .columns import Column, plain, text
 from .numbers import parse_number
 

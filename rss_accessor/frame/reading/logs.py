@@ -11,13 +11,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.arrays import Floats, Ints
-from ..core.errors import InputError
+from rss_accessor.core.arrays.basics import Floats, Ints
+from rss_accessor.errors import InputError
+
 from .columns import Column, column, find, matches, plain
 from .dates import date_spelling, microseconds
 from .events import code_key, events
 from .options import Options
-from .reading import complete_rows
+from .reader import complete_rows
 from .times import unit_length
 
 _FIRST, _LAST, _FAILED = "__first", "__last", "__failed"

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.arrays import Floats
-from ..core.errors import InputError
+from rss_accessor.core.arrays.basics import Floats
+from rss_accessor.errors import InputError
+
 from .columns import Column, text
 from .times import in_unit, time_argument
 

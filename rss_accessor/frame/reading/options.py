@@ -7,8 +7,9 @@ from typing import Any
 
 import pandas as pd
 
-from ..core.arguments import choice, whole
-from ..core.errors import InputError
+from rss_accessor.core.arguments import choice, whole
+from rss_accessor.errors import InputError
+
 from .times import time_argument, unit_length
 
 

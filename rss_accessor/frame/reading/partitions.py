@@ -9,7 +9,8 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 import pandas as pd
 
-from ..core.ordering import cross, examples_of
+from rss_accessor.core.arrays.runs import cross, examples_of
+
 from .columns import Column, column, wholly_empty
 from .numbers import durations
 from .options import Options

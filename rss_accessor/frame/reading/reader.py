@@ -7,17 +7,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.arrays import Bools, Floats, Ints, sum_by
-from ..core.design import Design
-from ..core.errors import DataWarning, InputError, warn
-from ..core.ordering import cross, examples_of
-from ..core.risk_table import RiskTable
+from rss_accessor.core.arrays.basics import Bools, Floats, Ints, sum_by
+from rss_accessor.core.arrays.runs import cross, examples_of
+from rss_accessor.core.table.design import Design
+from rss_accessor.core.table.risk_table import RiskTable
+from rss_accessor.errors import DataWarning, InputError, warn
+
 from .columns import Column, column, matches, wholly_empty
 from .events import events
 from .labels import Labels, Ranks, labels, ranks
 from .numbers import counts, durations
 from .options import UNSET, Options
-from .samples import RankedStrata, warn_of_unequal_ranks
+from .sampled_within import RankedStrata, warn_of_unequal_ranks
 from .study import Study
 
 

@@ -7,10 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.arrays import Bools, Floats, Ints
-from ..core.design import Design
-from ..core.errors import DesignWarning, InputError, warn
-from ..core.ordering import cross, examples_of
+from rss_accessor.core.arrays.basics import Bools, Floats, Ints
+from rss_accessor.core.arrays.runs import cross, examples_of
+from rss_accessor.core.table.design import Design
+from rss_accessor.errors import DesignWarning, InputError, warn
+
 from .labels import Labels, Ranks, not_ranks
 from .study import describe
 

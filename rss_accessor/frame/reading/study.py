@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.arrays import Bools, Floats, Ints
-from ..core.errors import FollowUpWarning, InputError, warn
-from ..core.readout import Readout, supported_time
-from ..core.risk_table import RiskTable
+from rss_accessor.core.arrays.basics import Bools, Floats, Ints
+from rss_accessor.core.table.readout import Readout, supported_time
+from rss_accessor.core.table.risk_table import RiskTable
+from rss_accessor.errors import FollowUpWarning, InputError, warn
+
 from .labels import Labels
 
 

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.arguments import number
-from ..core.arrays import Floats
-from ..core.errors import InputError
+from rss_accessor.core.arguments import number
+from rss_accessor.core.arrays.basics import Floats
+from rss_accessor.errors import InputError
 
 _DAY = 86_400 * 10**9
 _NANOSECONDS = {

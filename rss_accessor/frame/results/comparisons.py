@@ -6,18 +6,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core import contrasts, survival
-from ..core.arguments import confidence_level
-from ..core.arrays import Bools, Floats, Ints
-from ..core.errors import DesignWarning, InputError, warn
-from ..core.intervals import Estimate
-from ..core.method import Method
-from ..core.readout import Readout
-from .columns import plain, text
-from .labels import Labels
+from rss_accessor.core.arguments import confidence_level
+from rss_accessor.core.arrays.basics import Bools, Floats, Ints
+from rss_accessor.core.curves import contrasts, survival
+from rss_accessor.core.table.readout import Readout
+from rss_accessor.core.variance.intervals import Estimate
+from rss_accessor.core.variance.method import Method
+from rss_accessor.errors import DesignWarning, InputError, warn
+from rss_accessor.frame.reading.columns import plain, text
+from rss_accessor.frame.reading.labels import Labels
+from rss_accessor.frame.reading.study import Study, blanked, describe
+from rss_accessor.frame.reading.times import times_argument
+
 from .mean_life import Windows
-from .study import Study, blanked, describe
-from .times import times_argument
 
 
 def compare_survival(

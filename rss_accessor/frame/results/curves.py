@@ -5,17 +5,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core import band, hazard, survival
-from ..core.arguments import choice, confidence_level, number
-from ..core.arrays import ratio
-from ..core.errors import InputError
-from ..core.intervals import TRANSFORMS, critical_value, hazard_limits, limits
-from ..core.method import Method
-from ..core.quantiles import quantiles
-from ..core.readout import Readout, supported_time
-from .options import as_tuple
-from .study import Study, blanked, describe
-from .times import times_argument, window_argument
+from rss_accessor.core.arguments import choice, confidence_level, number
+from rss_accessor.core.arrays.basics import ratio
+from rss_accessor.core.curves import band, hazard, survival
+from rss_accessor.core.curves.quantiles import quantiles
+from rss_accessor.core.table.readout import Readout, supported_time
+from rss_accessor.core.variance.intervals import TRANSFORMS, critical_value, hazard_limits, limits
+from rss_accessor.core.variance.method import Method
+from rss_accessor.errors import InputError
+from rss_accessor.frame.reading.options import as_tuple
+from rss_accessor.frame.reading.study import Study, blanked, describe
+from rss_accessor.frame.reading.times import times_argument, window_argument
 
 
 def kaplan_meier(study: Study, times: Any, method: Method, ci: str, level: float) -> pd.DataFrame:

@@ -5,12 +5,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from ..core.errors import InputError
-from ..core.method import Method
+from rss_accessor.core.variance.method import Method
+from rss_accessor.errors import InputError
+from rss_accessor.frame.reading.labels import Labels
+from rss_accessor.frame.reading.study import Study
+from rss_accessor.frame.reading.times import times_argument
+
 from . import curves, overview
-from .labels import Labels
-from .study import Study
-from .times import times_argument
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -34,7 +35,7 @@ def plot(
     ax: "Axes | None",
 ) -> "Axes":
     """Draw every cell's curve."""
-    from ..plotting.curves import Curve, draw
+    from rss_accessor.plotting.curves import Curve, draw
 
     cells = study.table.design.cells.count
     if cells > _MOST_CURVES:

@@ -5,16 +5,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core import logrank as core_logrank
-from ..core import maxcombo as core_maxcombo
-from ..core import pairwise
-from ..core.arguments import choice
-from ..core.arrays import Bools
-from ..core.errors import DesignWarning, InputError, warn
-from ..core.logrank import Test
-from ..core.scores import METHODS, Scores, Weight
+from rss_accessor.core.arguments import choice
+from rss_accessor.core.arrays.basics import Bools
+from rss_accessor.core.logrank import maxcombo as core_maxcombo
+from rss_accessor.core.logrank import pairwise
+from rss_accessor.core.logrank import statistic as core_logrank
+from rss_accessor.core.logrank.scores import METHODS, Scores, Weight
+from rss_accessor.core.logrank.statistic import Test
+from rss_accessor.errors import DesignWarning, InputError, warn
+from rss_accessor.frame.reading.study import Study, blanked
+
 from .comparisons import groups_to_compare
-from .study import Study, blanked
 
 
 def logrank(study: Study, weight: Weight, method: str) -> pd.DataFrame:

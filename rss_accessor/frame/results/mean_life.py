@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core import areas
-from ..core.arguments import choice, confidence_level
-from ..core.arrays import Floats
-from ..core.intervals import TRANSFORMS, Estimate, critical_value
-from ..core.method import Method
-from ..core.readout import Readout
-from .study import Study, blanked
-from .times import times_argument, window_argument
+from rss_accessor.core.arguments import choice, confidence_level
+from rss_accessor.core.arrays.basics import Floats
+from rss_accessor.core.curves import areas
+from rss_accessor.core.table.readout import Readout
+from rss_accessor.core.variance.intervals import TRANSFORMS, Estimate, critical_value
+from rss_accessor.core.variance.method import Method
+from rss_accessor.frame.reading.study import Study, blanked
+from rss_accessor.frame.reading.times import times_argument, window_argument
 
 
 @dataclass(frozen=True)

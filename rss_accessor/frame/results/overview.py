@@ -5,17 +5,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core import ranking, survival
-from ..core.arguments import confidence_level
-from ..core.arrays import Floats, ratio
-from ..core.errors import InputError
-from ..core.intervals import critical_value
-from ..core.method import STABLE_CYCLES, Method
-from ..core.quantiles import quantiles
-from ..core.readout import Readout, supported_time
-from ..core.segments import Segments
-from .study import Study, blanked
-from .times import time_argument
+from rss_accessor.core.arguments import confidence_level
+from rss_accessor.core.arrays.basics import Floats, ratio
+from rss_accessor.core.arrays.segments import Segments
+from rss_accessor.core.curves import survival
+from rss_accessor.core.curves.quantiles import quantiles
+from rss_accessor.core.logrank import trend
+from rss_accessor.core.table.readout import Readout, supported_time
+from rss_accessor.core.variance.intervals import critical_value
+from rss_accessor.core.variance.method import STABLE_CYCLES, Method
+from rss_accessor.errors import InputError
+from rss_accessor.frame.reading.study import Study, blanked
+from rss_accessor.frame.reading.times import time_argument
 
 _WORTHWHILE = 1.1
 
@@ -69,9 +70,9 @@ def diagnose(study: Study, time: Any, level: float) -> pd.DataFrame:
         survival=curve.value,
         relative_efficiency=ratio(srs, curve.variance, np.nan),
     )
-    z, p_value = ranking.trend_test(table)
+    z, p_value = trend.trend_test(table)
     columns = _sizes(study) | {
-        "concordance": ranking.concordance(table),
+        "concordance": trend.concordance(table),
         "statistic": z,
         "p_value": p_value,
         "time": readout.time,

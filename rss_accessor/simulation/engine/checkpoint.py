@@ -13,8 +13,8 @@ from typing import Any
 
 import numpy as np
 
-from ..core.arrays import Floats
-from ..core.errors import CheckpointError
+from rss_accessor.core.arrays.basics import Floats
+from rss_accessor.errors import CheckpointError
 
 FORMAT_VERSION = 1
 _REMEDY = "It was left as it is. Choose another path, or delete it to start again."

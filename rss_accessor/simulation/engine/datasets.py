@@ -8,9 +8,9 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from ..core.arrays import Floats
-from ..core.errors import InputError
-from ..version import __version__
+from rss_accessor.core.arrays.basics import Floats
+from rss_accessor.errors import InputError
+from rss_accessor.version import __version__
 
 FORMAT_VERSION = 1
 

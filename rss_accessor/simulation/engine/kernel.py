@@ -12,10 +12,10 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from ..core.arrays import Bools, Floats, ratio
-from ..core.intervals import Estimate
-from ..core.method import allowance_weight, half_event, small_sample_factor
-from ..core.risk_table import TIE_TOLERANCE
+from rss_accessor.core.arrays.basics import Bools, Floats, ratio
+from rss_accessor.core.table.risk_table import TIE_TOLERANCE
+from rss_accessor.core.variance.intervals import Estimate
+from rss_accessor.core.variance.method import allowance_weight, half_event, small_sample_factor
 
 Keys = NDArray[np.uint64]
 Flags = NDArray[np.uint8]

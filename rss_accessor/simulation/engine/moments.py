@@ -6,10 +6,11 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from ..core.arrays import Floats, blocks, ratio
-from ..core.intervals import limits
-from .engine import Block
+from rss_accessor.core.arrays.basics import Floats, blocks, ratio
+from rss_accessor.core.variance.intervals import limits
+
 from .kernel import Batch
+from .run import Block
 
 RSS, SRS = 0, 1
 _SUMS = 9

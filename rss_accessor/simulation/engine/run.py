@@ -17,9 +17,10 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from ..core.arguments import entropy, flag, whole
-from ..core.arrays import Floats
-from ..core.errors import InputError
+from rss_accessor.core.arguments import entropy, flag, whole
+from rss_accessor.core.arrays.basics import Floats
+from rss_accessor.errors import InputError
+
 from .checkpoint import Checkpoint, Progress
 
 # Both sizes decide which random numbers a replicate gets, and so are part of the checkpoint format.

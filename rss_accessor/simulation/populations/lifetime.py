@@ -5,10 +5,10 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy import optimize, special
 
-from ..core.arrays import Floats
+from rss_accessor.core.arrays.basics import Floats
 
 SCORE_LIMIT = 8.0
 """Integrals over a lifetime run over its normal score, z = Φ⁻¹(F(x)), from minus this to this."""
@@ -40,11 +40,11 @@ class Lifetime:
 
     def score(self, time: ArrayLike) -> Floats:
         """The normal score of a time."""
-        return np.clip(-special.ndtri(self.survival(time)), -SCORE_LIMIT, SCORE_LIMIT)
+        return np.clip(-scipy.special.ndtri(self.survival(time)), -SCORE_LIMIT, SCORE_LIMIT)
 
     def at_score(self, z: ArrayLike) -> Floats:
         """The time with a normal score."""
-        return self.time_at(special.ndtr(np.negative(z)))
+        return self.time_at(scipy.special.ndtr(np.negative(z)))
 
     def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Floats:
         """Independent lifetimes."""
@@ -86,7 +86,7 @@ class Censoring:
             return float(np.sum(weight * -np.expm1(-time / np.exp(log_scale)))) - fraction
 
         start = np.log(nominal.scale)  # by Jensen's inequality, it censors too few
-        return cls(float(np.exp(optimize.brentq(excess, start - 200, start + 1))))
+        return cls(float(np.exp(scipy.optimize.brentq(excess, start - 200, start + 1))))
 
     def survival(self, time: Floats) -> Floats:
         """K(t), kept above 0 so that it can be divided by."""

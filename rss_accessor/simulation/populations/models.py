@@ -8,12 +8,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+import scipy
 
-from ..core.arguments import choice, generator, number, within_memory
-from ..core.arrays import Floats
-from ..core.errors import InputError
-from ..core.sampling import cycles_of, set_plan
+from rss_accessor.core.arguments import choice, generator, number, within_memory
+from rss_accessor.core.arrays.basics import Floats
+from rss_accessor.core.ranked_sets import cycles_of, set_plan
+from rss_accessor.errors import InputError
+
 from .lifetime import Censoring, Lifetime
 from .ranking_models import AddedNoise, NormalScore, RankingModel
 
@@ -139,7 +140,7 @@ class LogNormalAFT(Population):
         return math.sqrt(math.expm1(self._spread**2)) / self._spread
 
     def _distribution(self) -> Any:
-        return stats.lognorm(self._spread, scale=math.exp(self.mu))
+        return scipy.stats.lognorm(self._spread, scale=math.exp(self.mu))
 
     def _ranking(self, lifetime: Lifetime) -> RankingModel:
         at_score = self._at_score if lifetime.hazard_ratio == 1 else lifetime.at_score
@@ -178,8 +179,8 @@ class Weibull(Population):
 
     def _distribution(self) -> Any:
         if self.shape == 1:  # the same distribution, drawn three times as fast
-            return stats.expon(scale=self.scale)
-        return stats.weibull_min(self.shape, scale=self.scale)
+            return scipy.stats.expon(scale=self.scale)
+        return scipy.stats.weibull_min(self.shape, scale=self.scale)
 
     def _some_censoring(self, fraction: float, rule: str) -> Censoring:
         return Censoring(self.scale * ((1 - fraction) / fraction) ** (1 / self.shape), self.shape)
@@ -199,7 +200,7 @@ class DellClutter(Population):
     distribution: Any
 
     def __post_init__(self) -> None:
-        if not isinstance(getattr(self.distribution, "dist", None), stats.rv_continuous):
+        if not isinstance(getattr(self.distribution, "dist", None), scipy.stats.rv_continuous):
             raise InputError(
                 "DellClutter needs a frozen continuous SciPy distribution, such as "
                 f"scipy.stats.gamma(2); got {type(self.distribution).__name__}."

@@ -8,9 +8,10 @@ from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
-from scipy import interpolate, special
+import scipy
 
-from ..core.arrays import Floats
+from rss_accessor.core.arrays.basics import Floats
+
 from .lifetime import Lifetime, normal_nodes
 
 
@@ -42,12 +43,12 @@ class NormalScore:
     def draw(
         self, rng: np.random.Generator, k: int, replicates: int, m: int
     ) -> Callable[[float], Floats]:
-        concomitant = special.ndtri(uniform_order_statistics(rng, k, replicates, m))
+        concomitant = scipy.special.ndtri(uniform_order_statistics(rng, k, replicates, m))
         error = rng.standard_normal(concomitant.shape)
         return lambda rho: self.at_score(self._mix(rho, concomitant, error))
 
     def position(self, rho: float) -> Callable[[Floats, Floats], Floats]:
-        return lambda score, error: special.ndtr(self._mix(rho, score, error))
+        return lambda score, error: scipy.special.ndtr(self._mix(rho, score, error))
 
     def _mix(self, rho: float, signal: Floats, error: Floats) -> Floats:
         correlation = min(rho * self.stretch, 1.0)
@@ -75,19 +76,21 @@ class AddedNoise:
 
     def position(self, rho: float) -> Callable[[Floats, Floats], Floats]:
         if rho in (0, 1):
-            return lambda score, error: special.ndtr(rho * score + (1 - rho) * error)
+            return lambda score, error: scipy.special.ndtr(rho * score + (1 - rho) * error)
         # G is tabulated where the lifetime and the noise are at equal quantiles, which resolves
         # both of their scales, and is interpolated as a normal score, which is nearly straight.
         time, weight = self.lifetime.nodes
         z, _ = normal_nodes(time.size)
         knots = np.unique(self._concomitant(rho, time[::10], z[::10]))
         gaps = (knots[:, None] - rho * time) / (np.sqrt(1 - rho**2) * self.lifetime.deviation)
-        below = (special.ndtr(gaps) * weight).sum(axis=1)
-        curve = interpolate.PchipInterpolator(knots, special.ndtri(below.clip(1e-16, 1 - 1e-16)))
+        below = (scipy.special.ndtr(gaps) * weight).sum(axis=1)
+        curve = scipy.interpolate.PchipInterpolator(
+            knots, scipy.special.ndtri(below.clip(1e-16, 1 - 1e-16))
+        )
 
         def position(score: Floats, error: Floats) -> Floats:
             concomitant = self._concomitant(rho, self.lifetime.at_score(score), error)
-            return special.ndtr(curve(concomitant.clip(knots[0], knots[-1])))
+            return scipy.special.ndtr(curve(concomitant.clip(knots[0], knots[-1])))
 
         return position
 

@@ -6,13 +6,12 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-import xarray as xr
-from scipy import interpolate, special
+import scipy
 
-from ..core.arrays import Floats, ratio
-from . import grid, results
+from rss_accessor.core.arrays.basics import Floats, ratio
+
 from .lifetime import SCORE_LIMIT, Censoring, Lifetime, normal_nodes
-from .populations import Population, check_population
+from .models import Population
 
 
 @dataclass(frozen=True)
@@ -31,12 +30,12 @@ class JudgedRanks:
         below = position(z[:, None], error).clip(1e-300, 1 - 1e-16)
         log_below, log_above = np.log(below), np.log1p(-below)
         beta = (
-            np.exp(r * log_below + (k - 1 - r) * log_above - special.betaln(r + 1, k - r))
+            np.exp(r * log_below + (k - 1 - r) * log_above - scipy.special.betaln(r + 1, k - r))
             for r in range(k)
         )
         density = np.array([(each * weight).sum(axis=1) for each in beta]) * np.exp(-(z**2) / 2)
         # The spline runs over −z, so that its integral starts from the tail.
-        spline = interpolate.make_interp_spline(z, density[:, ::-1], k=5, axis=1)
+        spline = scipy.interpolate.make_interp_spline(z, density[:, ::-1], k=5, axis=1)
         integral = spline.antiderivative()
         mass = integral([SCORE_LIMIT])
         return cls(
@@ -81,49 +80,7 @@ def variances(
     return np.swapaxes(ranked, 0, 1), np.array(over_cells(JudgedRanks.of(model.position(0), 1)))
 
 
-def relative_efficiency(
-    population: Population,
-    *,
-    k: Any,
-    rho: Any,
-    censoring: Any,
-    survival: Any = grid.SURVIVAL_LEVELS,
-    times: Any = None,
-    censoring_rule: str = "exact",
-) -> xr.Dataset:
-    """Compute the large-sample efficiency of the ranked set curve, with no Monte Carlo.
-
-    The arguments are those of `simulate`.
-
-    Returns:
-        `re_true, var_rss, var_srs` over `k, rho, censoring, time`. The variances are the limits of
-            n Var Ŝ(t), for n units followed.
-
-    Examples:
-        >>> ds = rss.relative_efficiency(rss.LogNormalAFT(), k=10, rho=0.9, censoring=0)
-        >>> round(ds.re_true.sel(survival=0.5).item(), 3)
-        1.922
-    """
-    horizon = grid.Horizon.of(check_population(population), survival, times)
-    axes = {
-        "k": grid.set_sizes(k),
-        **grid.model_axes(population, rho, censoring),
-        "time": horizon.times.tolist(),
-    }
-    grid.check_size(axes)
-    ranked, srs = variances(population, axes, censoring_rule)
-    dataset = results.labelled(
-        axes,
-        {"re_true": srs / ranked, "var_rss": ranked, "var_srs": srs},
-        {"population": repr(population), "censoring_rule": censoring_rule},
-        horizon.survival,
-    )
-    for name in ("var_rss", "var_srs"):
-        dataset[name].attrs["long_name"] += ", times n"
-    return dataset
-
-
 @cache
 def _legendre() -> tuple[Floats, Floats]:
-    nodes, weights = special.roots_legendre(128)
+    nodes, weights = scipy.special.roots_legendre(128)
     return nodes, weights

@@ -4,8 +4,8 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rss_accessor.core.ordering import run_totals
-from rss_accessor.core.segments import Segments
+from rss_accessor.core.arrays.runs import run_totals
+from rss_accessor.core.arrays.segments import Segments
 
 SIZES = st.lists(st.integers(1, 30) | st.just(1500), min_size=1, max_size=60).map(np.array)
 

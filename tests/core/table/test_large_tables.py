@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import rss_accessor as rss
-from rss_accessor.core.arrays import BLOCK
-from rss_accessor.core.sorting import sort_by_code, sort_by_time
+from rss_accessor.core.arrays.basics import BLOCK
+from rss_accessor.core.arrays.sorting import sort_by_code, sort_by_time
 
 
 @pytest.mark.parametrize("spread", [0, 1e-9, 1, 200])

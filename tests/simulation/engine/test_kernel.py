@@ -7,9 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from rss_accessor.core.intervals import critical_value, limits
-from rss_accessor.simulation import moments
-from rss_accessor.simulation.kernel import Batch, encode, padded
+from rss_accessor.core.variance.intervals import critical_value, limits
+from rss_accessor.simulation.engine import moments
+from rss_accessor.simulation.engine.kernel import Batch, encode, padded
 
 pytestmark = pytest.mark.filterwarnings("ignore::rss_accessor.FollowUpWarning")
 TIMES = np.array([0, 0.25, 0.5, 0.6, 1, 1.5, 2, 3, 4, 9])

@@ -1,0 +1,1 @@
+"""Array types, runs, segments and sorting. Nothing here knows of survival."""

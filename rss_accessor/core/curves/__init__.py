@@ -1,0 +1,1 @@
+"""Estimators of curves and of what follows from them. It imports all below `logrank`."""

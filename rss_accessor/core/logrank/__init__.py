@@ -1,0 +1,1 @@
+"""Tests that compare groups over time. It imports `variance`, `table` and `arrays`."""

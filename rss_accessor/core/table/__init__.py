@@ -1,0 +1,1 @@
+"""The design, the risk table, and reading curves off it. It imports only `arrays`."""

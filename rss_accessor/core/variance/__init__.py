@@ -1,0 +1,1 @@
+"""Variances, and the intervals made from them. It imports `table` and `arrays`."""

@@ -1,0 +1,1 @@
+"""A table as a population: drawing from it, and simulating with it."""

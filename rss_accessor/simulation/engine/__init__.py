@@ -1,0 +1,1 @@
+"""Blocks of replicates, executors, checkpoints and Datasets. It imports only `core`."""

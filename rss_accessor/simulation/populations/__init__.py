@@ -1,0 +1,1 @@
+"""Lifetimes, ranking models and their exact theory. It imports only `core`."""
