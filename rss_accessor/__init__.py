@@ -13,7 +13,7 @@ from .errors import (
     InputError,
     RSSWarning,
 )
-from .frame import accessor as _frame_accessor  # noqa: F401
+from .frame.accessor import of
 from .planning.budget import recommend_design
 from .planning.sample_size import sample_size
 from .simulation import accessor as _dataset_accessor  # noqa: F401
@@ -37,6 +37,7 @@ __all__ = [
     "__version__",
     "datasets",
     "load_dataset",
+    "of",
     "paper_grid",
     "recommend_design",
     "relative_efficiency",

@@ -1,69 +1,28 @@
 """`DataFrame.rss`."""
 
-from typing import Any
+import inspect
+from collections.abc import Callable
+from typing import Any, Concatenate, ParamSpec
 
 import pandas as pd
-import xarray as xr
 
 from rss_accessor.errors import InputError
 from rss_accessor.frame.reading.logs import Log
 from rss_accessor.frame.reading.reader import read
 from rss_accessor.frame.reading.study import Study
-from rss_accessor.simulation.engine.run import Run
-from rss_accessor.simulation.grid import design_axes
 
 from .base import Accessor
-from .design import pilot, selection
+from .design import selection
+from .methods.design import PilotMethods
+
+_Keywords = ParamSpec("_Keywords")
 
 
 @pd.api.extensions.register_dataframe_accessor("rss")
-class FrameAccessor(Accessor):
+class FrameAccessor(Accessor, PilotMethods):
     """Survival analysis of a ranked set sample, as `df.rss`."""
 
     __slots__ = ()
-
-    def simulate(
-        self,
-        *,
-        rank_by: Any,
-        k: Any,
-        m: Any,
-        times: Any = None,
-        survival: Any = None,
-        ascending: Any = True,
-        replicates: int = 10_000,
-        level: float = 0.95,
-        seed: Any = None,
-        executor: Any = None,
-        checkpoint: Any = None,
-        progress: bool | None = None,
-    ) -> xr.Dataset:
-        """Simulate ranked and simple random samples, drawn from this table with replacement.
-
-        The whole table's Kaplan–Meier curve is the truth. The arguments not listed here are those
-        of `rss.simulate`.
-
-        Args:
-            rank_by: One or several columns to rank on, as in `sample`.
-            times: The times at which to read the estimates.
-            survival: In place of `times`, levels of the table's curve. By default, those of 0.75,
-                0.5, 0.25 and 0.1 that it reaches.
-            ascending: One value for all ranking variables, or a list or dict with one for each.
-
-        Returns:
-            The variables of `rss.simulate`, over `k, m, rank_by, time`.
-        """
-        return pilot.simulate(
-            self._frame,
-            self._options,
-            rank_by=rank_by,
-            ascending=ascending,
-            axes=design_axes(k, m),
-            times=times,
-            survival=survival,
-            level=level,
-            run=Run(replicates, seed, executor, checkpoint, progress),
-        )
 
     def _study(self, by_rank: bool = False) -> Study:
         return read(self._frame, self._options, by_rank)
@@ -90,3 +49,33 @@ class FrameAccessor(Accessor):
             raise InputError("partitions applies only to a Dask DataFrame. Leave it out.")
         log = log.settled(self._frame, self._options, date_format)
         return log.lifetimes(log.spans(self._frame))
+
+
+def _with_keywords_of(
+    method: Callable[Concatenate[Any, _Keywords], Any],
+) -> Callable[[Any], Callable[Concatenate[pd.DataFrame, _Keywords], FrameAccessor]]:
+    """Give a function of a frame the keywords of a method, for type checkers and for `help`."""
+
+    def decorate(function: Any) -> Any:
+        own = inspect.signature(function)
+        _, *keywords = inspect.signature(method).parameters.values()
+        function.__signature__ = own.replace(parameters=[own.parameters["frame"], *keywords])
+        return function
+
+    return decorate
+
+
+@_with_keywords_of(Accessor.__call__)
+def of(frame: pd.DataFrame, /, **keywords: Any) -> FrameAccessor:
+    """`frame.rss(...)` as a function, whose result type checkers and editors know.
+
+    Examples:
+        >>> rss.of(rss.datasets.trial(), group="site").logrank().df.item()
+        2
+    """
+    if not isinstance(getattr(frame, "rss", None), Accessor):
+        raise InputError(
+            f"rss.of needs a DataFrame; got a {type(frame).__name__}. For Dask's, first import "
+            "rss_accessor.dask."
+        )
+    return frame.rss(**keywords)

@@ -1,26 +1,40 @@
 """What the pandas and the Dask accessor have in common: naming columns, and reshaping."""
 
 from abc import abstractmethod
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from dataclasses import replace
 from typing import Any, NoReturn, Self
 
 import pandas as pd
 
+from rss_accessor.aliases import (
+    Codes,
+    Missing,
+    Names,
+    Time,
+)
 from rss_accessor.core.arguments import whole
 from rss_accessor.errors import InputError
-from rss_accessor.frame.design.selection import Request, drawn_within
-from rss_accessor.frame.methods.curves import Analysis
 from rss_accessor.frame.reading.logs import Log
-from rss_accessor.frame.reading.options import UNSET, Options, as_tuple
+from rss_accessor.frame.reading.options import UNSET, Options, Unset, as_tuple
+
+from .description import description, methods_by_task
+from .methods.contrasts import ContrastMethods
+from .methods.curves import CurveMethods, OverviewMethods
+from .methods.design import SamplingMethods
+from .methods.figures import FigureMethods
+from .methods.logrank import LogrankMethods
 
 
-class Accessor(Analysis):
+class Accessor(
+    CurveMethods, OverviewMethods, ContrastMethods, LogrankMethods, FigureMethods, SamplingMethods
+):
     """An immutable pairing of a frame with the names of its columns."""
 
-    __slots__ = ("_frame", "_options")
-    _frame: Any
-    _options: Options
+    __slots__ = ()
+
+    def __init_subclass__(cls) -> None:
+        cls.__doc__ = f"{cls.__doc__}\n\n{methods_by_task(cls)}"
 
     def __init__(self, frame: Any, options: Options | None = None) -> None:
         object.__setattr__(self, "_frame", frame)
@@ -33,13 +47,9 @@ class Accessor(Analysis):
         return type(self), (self._frame, self._options)
 
     def __repr__(self) -> str:
-        default = vars(Options())
-        shown = {
-            name: [getattr(key, "name", key) for key in value] if name == "keys" else value
-            for name, value in vars(self._options).items()
-            if (bool(value) if name == "keys" else value != default[name])
-        }
-        return f"rss({', '.join(f'{name}={value!r}' for name, value in shown.items())})"
+        return description(
+            self._header, self._options, self._study if self._header is self._frame else None
+        )
 
     def __call__(
         self,
@@ -49,12 +59,12 @@ class Accessor(Analysis):
         rank: Hashable | None = UNSET,
         group: Hashable | None = UNSET,
         count: Hashable | None = UNSET,
-        event_value: Any = UNSET,
-        unit: Any = UNSET,
-        k: Any = UNSET,
-        sampled_within: Any = UNSET,
-        missing: Any = UNSET,
-        resolution: Any = UNSET,
+        event_value: Codes = UNSET,
+        unit: str | Unset = UNSET,
+        k: int | Unset | None = UNSET,
+        sampled_within: Names = UNSET,
+        missing: Missing | Unset = UNSET,
+        resolution: Time | Unset | None = UNSET,
     ) -> Self:
         """Name the columns. The result is a new object with the same methods.
 
@@ -101,7 +111,7 @@ class Accessor(Analysis):
         changes = {name: value for name, value in given.items() if value is not UNSET}
         return type(self)(self._frame, replace(self._options, **changes))
 
-    def groupby(self, keys: Any) -> Self:
+    def groupby(self, keys: "Names | pd.Series[Any] | Iterable[Hashable | pd.Series[Any]]") -> Self:
         """Give every method's result for each subgroup, in one vectorised pass.
 
         Unlike pandas' own `groupby().apply`, this sees the whole sample, and so can weight the
@@ -114,50 +124,13 @@ class Accessor(Analysis):
         options = replace(self._options, keys=(*self._options.keys, *map(self._key, added)))
         return type(self)(self._frame, options)
 
-    def sample(
-        self,
-        k: int,
-        m: Any,
-        *,
-        rank_by: Hashable,
-        ascending: bool = True,
-        group: Any = None,
-        replace: bool = False,
-        seed: Any = None,
-        keep: str = "selected",
-    ) -> pd.DataFrame:
-        """Draw a ranked set sample from the table, which needs no outcome columns.
-
-        Args:
-            k: The set size.
-            m: The number of cycles, or one count for each rank.
-            rank_by: The column to rank on: numbers, dates, booleans or ordered categories. Ties
-                are broken at random.
-            ascending: Whether its smallest value gets rank 1, the unit expected to fail first.
-            group: A column, or list of columns, within each value of which a sample is drawn; by
-                default the one named in `df.rss(group=...)`, if any.
-            replace: Whether a row may be a candidate more than once.
-            seed: A whole number or a NumPy generator.
-            keep: `"selected"`, or `"all"` for every candidate, with `set` and `selected`.
-
-        Returns:
-            The rows, under their own index, with `rank` and `cycle` added.
-
-        Examples:
-            >>> people = pd.DataFrame({"age": range(100)})
-            >>> people.rss.sample(3, 2, rank_by="age", ascending=False, seed=1)["rank"].tolist()
-            [1, 2, 3, 1, 2, 3]
-        """
-        within = drawn_within(self._options, group)
-        return self._sample(Request(k, m, rank_by, ascending, within, replace, seed, keep))
-
     def lifetimes(
         self,
         id: Hashable,
         date: Hashable,
         failure: Hashable,
         *,
-        baseline: Any = (),
+        baseline: Names = (),
         date_format: str | None = None,
         partitions: int = 1,
     ) -> Any:
@@ -200,7 +173,3 @@ class Accessor(Analysis):
     @abstractmethod
     def _key(self, key: Any) -> Any:
         """Check one groupby key."""
-
-    @abstractmethod
-    def _sample(self, request: Request) -> pd.DataFrame:
-        """Draw the sample."""

@@ -1,10 +1,12 @@
 """Which design a budget should buy."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
+from rss_accessor.aliases import (
+    CensoringRule,
+    Wholes,
+)
 from rss_accessor.core.arguments import number
 from rss_accessor.core.variance.method import STABLE_CYCLES
 from rss_accessor.errors import InputError
@@ -22,13 +24,13 @@ def recommend_design(
     cost_rank: float,
     cost_measure: float,
     budget: float,
-    k: Any = range(2, 11),
+    k: Wholes = range(2, 11),
     time: float | None = None,
     survival: float | None = None,
     tau: float | None = None,
     hazard_ratio: float | None = None,
     follow_up: float | None = None,
-    censoring_rule: str = "exact",
+    censoring_rule: CensoringRule = "exact",
 ) -> pd.DataFrame:
     """List the designs that a budget buys, the most precise first.
 

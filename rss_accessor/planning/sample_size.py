@@ -6,6 +6,11 @@ import numpy as np
 import scipy
 import xarray as xr
 
+from rss_accessor.aliases import (
+    CensoringRule,
+    Reals,
+    Wholes,
+)
 from rss_accessor.core.arguments import confidence_level, number
 from rss_accessor.core.variance.intervals import critical_value
 from rss_accessor.core.variance.method import STABLE_CYCLES
@@ -22,9 +27,9 @@ _FEW_EVENTS = 10
 def sample_size(
     population: Population,
     *,
-    k: Any,
-    rho: Any,
-    censoring: Any,
+    k: Wholes,
+    rho: Reals,
+    censoring: Reals,
     hazard_ratio: float | None = None,
     rml_difference: float | None = None,
     tau: float | None = None,
@@ -35,7 +40,7 @@ def sample_size(
     level: float = 0.95,
     rho_other: float | None = None,
     follow_up: float | None = None,
-    censoring_rule: str = "exact",
+    censoring_rule: CensoringRule = "exact",
 ) -> xr.Dataset:
     """Find the cycles that a test or an interval needs, from large-sample theory.
 

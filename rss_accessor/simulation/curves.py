@@ -2,11 +2,19 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import xarray as xr
 
+from rss_accessor.aliases import (
+    CensoringRule,
+    File,
+    Reals,
+    RunSeed,
+    Wholes,
+    Workers,
+)
 from rss_accessor.core.arguments import choice, confidence_level
 from rss_accessor.core.arrays.basics import Floats, blocks
 from rss_accessor.core.variance.intervals import critical_value
@@ -70,18 +78,18 @@ class ModelSource:
 def simulate(
     population: Population,
     *,
-    k: Any,
-    m: Any,
-    rho: Any,
-    censoring: Any,
-    survival: Any = grid.SURVIVAL_LEVELS,
-    times: Any = None,
+    k: Wholes,
+    m: Wholes,
+    rho: Reals,
+    censoring: Reals,
+    survival: Reals | None = grid.SURVIVAL_LEVELS,
+    times: Reals | None = None,
     replicates: int = 10_000,
-    censoring_rule: str = "exact",
+    censoring_rule: CensoringRule = "exact",
     level: float = 0.95,
-    seed: Any = None,
-    executor: Any = None,
-    checkpoint: Any = None,
+    seed: RunSeed = None,
+    executor: Workers = None,
+    checkpoint: File | None = None,
     progress: bool | None = None,
 ) -> xr.Dataset:
     """Simulate ranked set samples beside simple random ones of the same size, over a grid.
@@ -145,7 +153,10 @@ def simulate(
 
 
 def paper_grid(
-    study: str, replicates: int | None = None, seed: Any = None, **keywords: Any
+    study: Literal["aft", "weibull"],
+    replicates: int | None = None,
+    seed: RunSeed = None,
+    **keywords: Any,
 ) -> xr.Dataset:
     """Run one of the two simulation studies of Awan and Chappell.
 

@@ -1,8 +1,12 @@
 """Exact efficiency over a grid."""
 
-from typing import Any
-
 import xarray as xr
+
+from rss_accessor.aliases import (
+    CensoringRule,
+    Reals,
+    Wholes,
+)
 
 from . import grid
 from .engine import datasets
@@ -13,12 +17,12 @@ from .populations.theory import variances
 def relative_efficiency(
     population: Population,
     *,
-    k: Any,
-    rho: Any,
-    censoring: Any,
-    survival: Any = grid.SURVIVAL_LEVELS,
-    times: Any = None,
-    censoring_rule: str = "exact",
+    k: Wholes,
+    rho: Reals,
+    censoring: Reals,
+    survival: Reals | None = grid.SURVIVAL_LEVELS,
+    times: Reals | None = None,
+    censoring_rule: CensoringRule = "exact",
 ) -> xr.Dataset:
     """Compute the large-sample efficiency of the ranked set curve, with no Monte Carlo.
 

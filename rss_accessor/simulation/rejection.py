@@ -1,11 +1,19 @@
 """Monte Carlo grids of the size and power of the log-rank tests."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from rss_accessor.aliases import (
+    CensoringRule,
+    File,
+    Reals,
+    RunSeed,
+    Weights,
+    Wholes,
+    Workers,
+)
 from rss_accessor.core.arguments import number
 from rss_accessor.core.arrays.basics import Floats
 from rss_accessor.core.logrank.scores import METHODS, Weight
@@ -72,22 +80,22 @@ class RejectionJob:
 def simulate_tests(
     population: Population,
     *,
-    k: Any,
-    m: Any,
-    rho: Any,
-    censoring: Any,
-    hazard_ratio: Any,
+    k: Wholes,
+    m: Wholes,
+    rho: Reals,
+    censoring: Reals,
+    hazard_ratio: Reals,
     rho_other: float | None = None,
     replicates: int = 10_000,
     alpha: float = 0.05,
-    weights: str = "logrank",
+    weights: Weights = "logrank",
     p: float = 0,
     q: float = 0,
     follow_up: float | None = None,
-    censoring_rule: str = "exact",
-    seed: Any = None,
-    executor: Any = None,
-    checkpoint: Any = None,
+    censoring_rule: CensoringRule = "exact",
+    seed: RunSeed = None,
+    executor: Workers = None,
+    checkpoint: File | None = None,
     progress: bool | None = None,
 ) -> xr.Dataset:
     """Simulate two groups of m cycles each, and count how often each log-rank method rejects.

@@ -6,9 +6,12 @@ from rss_accessor.core.arrays.basics import Floats
 from rss_accessor.core.table.readout import Readout
 from rss_accessor.core.table.risk_table import RiskTable
 from rss_accessor.core.variance import jackknife, multiplier, rank_terms
+from rss_accessor.core.variance.allowances import (
+    shrink,
+)
 from rss_accessor.core.variance.influence import Influence
 from rss_accessor.core.variance.intervals import Estimate, limits
-from rss_accessor.core.variance.method import Method, shrink
+from rss_accessor.core.variance.method import Method
 
 
 def estimate(horizon: Readout, start: float, method: Method) -> tuple[Estimate, Floats]:

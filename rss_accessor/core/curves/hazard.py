@@ -1,7 +1,10 @@
 """Nelson–Aalen estimators of the cumulative hazard."""
 
+from typing import get_args
+
 import numpy as np
 
+from rss_accessor.aliases import HazardEstimator
 from rss_accessor.core.arrays.basics import Floats, ratio
 from rss_accessor.core.table.readout import Readout
 from rss_accessor.core.table.risk_table import RiskTable
@@ -12,7 +15,7 @@ from rss_accessor.core.variance.method import Method
 
 from . import survival
 
-ESTIMATORS = ("population", "rank_average", "pooled")
+ESTIMATORS = get_args(HazardEstimator)
 
 
 def estimate(readout: Readout, estimator: str) -> Estimate:

@@ -2,14 +2,19 @@
 
 import numpy as np
 
-from rss_accessor.core.arrays.basics import Floats, blocks
+from rss_accessor.core.arrays.basics import Floats
 from rss_accessor.core.table.readout import Readout
 from rss_accessor.core.table.risk_table import RiskTable
 from rss_accessor.core.table.timeline import look_up
 from rss_accessor.core.variance import jackknife, multiplier, rank_terms
+from rss_accessor.core.variance.allowances import (
+    allowance_weight,
+    half_event,
+    shrink,
+)
 from rss_accessor.core.variance.influence import Influence
 from rss_accessor.core.variance.intervals import Estimate
-from rss_accessor.core.variance.method import Method, allowance_weight, half_event, shrink
+from rss_accessor.core.variance.method import Method
 
 
 def curve(table: RiskTable, method: Method) -> Floats:
@@ -34,21 +39,22 @@ def estimate(readout: Readout, method: Method) -> Estimate:
 
 
 def allowance(readout: Readout, method: Method, value: Floats) -> Floats:
-    """What an interval adds to the variance for thin ranks, where S is `value`."""
+    """What an interval adds to the variance for thin ranks, where S is `value`.
+
+    It is ½ Σ [π_r (S_r(t−)/R_r − 1/n_r)]², faded before the median. The difference in the bracket
+    is the mass that censoring has piled on each unit still at risk in rank r.
+    """
     table, ranks, design = readout.table, readout.table.ranks, readout.table.design
     if method.pooled or method.variance == "jackknife" or not design.is_ranked.any():
         return np.zeros(readout.cells.length)
-    piled = table.strata.following(ranks.at_risk, np.inf)
-    np.divide(ranks.survival, piled, out=piled)
-    table.strata.apply(np.subtract, piled, 1 / design.size)
-    piled[table.strata.last] = 0.0  # a rank that has ended is `unresolved` instead
-    table.strata.apply(np.multiply, piled, design.share * design.is_ranked[design.cell])
-    total = table.timeline.running(half_event(piled))
-    del piled
-    total = readout.before(np.maximum(total, 0, out=total))
-    for rows in blocks(total.size):
-        total[rows] *= allowance_weight(value[rows])
-    return total
+    strata, share = table.strata, design.share * design.is_ranked[design.cell]
+    mass_of_one = ranks.survival / strata.following(ranks.at_risk, np.inf)
+    piled = strata.apply(
+        np.multiply, strata.apply(np.subtract, mass_of_one, 1 / design.size), share
+    )
+    piled[strata.last] = 0.0  # a rank that has ended is `unresolved` instead
+    half_events = readout.before(table.timeline.running(half_event(piled)))
+    return np.maximum(half_events, 0) * allowance_weight(value)
 
 
 def loadings(readout: Readout, method: Method, value: Floats) -> Floats:

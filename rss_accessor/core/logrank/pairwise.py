@@ -1,7 +1,10 @@
 """All pairs of groups within each subgroup, and p-values adjusted for their number."""
 
+from typing import get_args
+
 import numpy as np
 
+from rss_accessor.aliases import Adjustment
 from rss_accessor.core.arguments import within_memory
 from rss_accessor.core.arrays.basics import Floats, Ints
 from rss_accessor.core.arrays.segments import Segments
@@ -10,7 +13,7 @@ from rss_accessor.core.table.risk_table import RiskTable
 from .scores import Weight
 from .statistic import Test, logrank
 
-ADJUSTMENTS = ("holm", "bonferroni", "benjamini-hochberg", "none")
+ADJUSTMENTS = get_args(Adjustment)
 _BLOCK_ENTRIES = 2_000_000
 _MAX_PAIRS = 5_000_000
 

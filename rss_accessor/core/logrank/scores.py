@@ -4,9 +4,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations_with_replacement
+from typing import get_args
 
 import numpy as np
 
+from rss_accessor.aliases import LogrankMethod, Weights
 from rss_accessor.core.arguments import choice, number, within_memory
 from rss_accessor.core.arrays.basics import Floats, Ints, ratio, sum_by
 from rss_accessor.core.arrays.runs import cross
@@ -14,8 +16,8 @@ from rss_accessor.core.arrays.segments import Segments
 from rss_accessor.core.table.risk_table import RiskTable
 from rss_accessor.errors import InputError
 
-WEIGHTS = ("logrank", "fleming-harrington", "gehan", "tarone-ware", "peto")
-METHODS = ("marginal", "stratified", "srs")
+WEIGHTS = get_args(Weights)
+METHODS = get_args(LogrankMethod)
 _MAX_GROUP_VALUES = 200_000_000
 
 
@@ -119,7 +121,10 @@ class Scores:
 
     @cached_property
     def hypergeometric(self) -> Floats:
-        """The scores' covariance in a simple random sample (subgroups × components²)."""
+        """The scores' covariance in a simple random sample (subgroups × components²).
+
+        It is Σ w w' d (R − d)/(R − 1) p_g (1[g = h] − p_h), for the groups' shares p of a risk set.
+        """
         events, at_risk = self.events, self.at_risk
         if self._weighted:  # ties are a matter of units, not of weights
             counts = self.table.pool(self.timeline)
@@ -127,19 +132,21 @@ class Scores:
         size = len(self.components)
         matrix = np.zeros((self.pools.count, size, size))
         for rows, reached, pools in self.pools.in_blocks():
-            spread = ratio(at_risk[rows] - events[rows], at_risk[rows] - 1)
-            spread *= self.events[rows]
+            spread = self.events[rows] * ratio(at_risk[rows] - events[rows], at_risk[rows] - 1)
             for i, j in combinations_with_replacement(range(size), 2):
                 (v, g), (w, h) = self.components[i], self.components[j]
-                terms = (g == h) - self.shares[h, rows]
-                terms *= self.shares[g, rows]
+                terms = self.shares[g, rows] * ((g == h) - self.shares[h, rows])
                 matrix[reached, i, j] += pools.dot(
                     self._weigh(terms, v, rows), self._weigh(spread, w, rows)
                 )
         return sum_by(self._subgroup_of_pool, _mirrored(matrix), self.count)
 
     def residual_moments(self) -> tuple[Floats, Floats]:
-        """Each stratum's sums of score residuals, and of their products (strata × components)."""
+        """Each stratum's sums of score residuals, and of their products (strata × components).
+
+        A unit that leaves at T has the residual δ w (x − p)(T) − Σ_{t≤T} w (x − p) d/R, where x is
+        1 for a member of the component's group, and p is that group's share of the risk set.
+        """
         table, size = self.table, len(self.components)
         steps = [self._weigh(self.events / self.at_risk, w) for w in range(len(self.weights))]
         expected = [

@@ -63,11 +63,8 @@ class ProductLimit:
 
     @property
     def variance(self) -> Floats:
-        """Greenwood's variance of S."""
-        variance = self.curves.cumsum(self.greenwood_terms, in_place=True)
-        variance *= self.survival
-        variance *= self.survival
-        return variance
+        """Greenwood's variance of S: S² Σ d / (R (R − d))."""
+        return self.survival**2 * self.curves.cumsum(self.greenwood_terms, in_place=True)
 
     def widths(self, start: float, end: float) -> Floats:
         """How much of the window each step covers; the last step is carried on."""

@@ -106,8 +106,7 @@ def limits(estimate: Estimate, ci: str, z: float | Floats) -> tuple[Floats, Floa
 
 def _limits(estimate: Estimate, ci: str, z: float | Floats) -> tuple[Floats, Floats]:
     p, resolved = estimate.value, estimate.value - estimate.unresolved
-    margin = np.sqrt(estimate.interval_variance())
-    margin *= z / estimate.span
+    margin = np.sqrt(estimate.interval_variance()) * (z / estimate.span)
     if estimate.span != 1:
         p, resolved = p / estimate.span, resolved / estimate.span
     with np.errstate(all="ignore"):

@@ -1,48 +1,47 @@
-"""The estimating and testing methods, which the pandas and the Dask accessor share."""
-
-from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING, Any
+"""Methods that describe each group."""
 
 import pandas as pd
 
-from rss_accessor.core.arguments import choice, flag
-from rss_accessor.core.logrank.scores import Weight
-from rss_accessor.core.variance.method import Method
-from rss_accessor.frame.reading.study import Study
-from rss_accessor.frame.results import comparisons, curves, figures, logrank, overview
+from rss_accessor.aliases import (
+    Estimator,
+    HazardEstimator,
+    Reals,
+    Seed,
+    Time,
+    Times,
+    Transform,
+    Variance,
+)
+from rss_accessor.core.arguments import flag
+from rss_accessor.frame.results import curves, overview
 from rss_accessor.frame.results.mean_life import Windows, mean_life
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from .source import Source
 
 
-class Analysis(ABC):
-    """Each method returns a flat DataFrame, with the groupby keys and the group first."""
+class CurveMethods(Source):
+    """Curves, quantiles and mean life"""
 
     __slots__ = ()
 
-    @abstractmethod
-    def _study(self, by_rank: bool = False) -> Study:
-        """Read the data afresh."""
-
     def kaplan_meier(
         self,
-        times: Any = None,
+        times: Times | None = None,
         *,
-        estimator: str = "rank_average",
-        variance: str = "greenwood",
-        ci: str = "log-log",
+        estimator: Estimator | None = None,
+        variance: Variance = "greenwood",
+        ci: Transform = "log-log",
         by_rank: bool = False,
         level: float = 0.95,
         replicates: int | None = None,
-        seed: Any = None,
+        seed: Seed = None,
     ) -> pd.DataFrame:
         """Estimate the survival curve S = Σ π_r S_r, with the variance Σ π_r² V_r.
 
         Args:
             times: Where to read the curve; by default at every observed time. The counts of
                 events and censorings are those since the row before.
-            estimator: `"rank_average"`, or `"pooled"` for one weighted risk set.
+            estimator: `"rank_average"` (the default), or `"pooled"` for one weighted risk set.
             variance: `"greenwood"`, `"jackknife"`, `"shrinkage"` or `"multiplier"`.
             ci: `"log-log"`, `"log"`, `"logit"`, `"arcsine"` or `"linear"`.
             by_rank: Give each rank's own curve.
@@ -61,21 +60,22 @@ class Analysis(ABC):
             0   2.0        3      0.75   0.03125
             1   5.0        1      0.25   0.03125
         """
-        method = Method(estimator, variance, replicates, seed)
-        return curves.kaplan_meier(self._study(flag("by_rank", by_rank)), times, method, ci, level)
+        study = self._study(flag("by_rank", by_rank))
+        method = study.method(estimator, variance, replicates, seed)
+        return curves.kaplan_meier(study, times, method, ci, level)
 
     def nelson_aalen(
         self,
-        times: Any = None,
+        times: Times | None = None,
         *,
-        estimator: str = "population",
+        estimator: HazardEstimator | None = None,
         by_rank: bool = False,
         level: float = 0.95,
     ) -> pd.DataFrame:
         """Estimate the cumulative hazard, with limits on the log scale.
 
-        `"population"` adds up the increments −dS(u)/S(u−) of the rank-average curve, and
-        `"pooled"` those of the pooled curve. `"rank_average"` is the mean of the ranks' own
+        `"population"`, the default, adds up the increments −dS(u)/S(u−) of the rank-average curve,
+        and `"pooled"` those of the pooled curve. `"rank_average"` is the mean of the ranks' own
         cumulative hazards, which is larger than the population's.
 
         Returns:
@@ -89,16 +89,65 @@ class Analysis(ABC):
         """
         return curves.nelson_aalen(self._study(flag("by_rank", by_rank)), times, estimator, level)
 
-    def rml(
+    def quantile(
         self,
-        tau: Any,
+        q: Reals = 0.5,
         *,
-        estimator: str = "rank_average",
-        variance: str = "greenwood",
-        ci: str | None = None,
+        ci: Transform = "log-log",
+        level: float = 0.95,
+        estimator: Estimator | None = None,
+        variance: Variance = "greenwood",
+        replicates: int | None = None,
+        seed: Seed = None,
+    ) -> pd.DataFrame:
+        """Estimate the times by which the fractions `q` have failed.
+
+        The limits are where those of `kaplan_meier`, whose keywords apply, reach 1 − q. A time
+        that is never reached is NaN.
+
+        Returns:
+            Columns `q, time, lower, upper`.
+
+        Examples:
+            >>> df = pd.DataFrame({"duration": [1, 2, 3, 4], "event": 1})
+            >>> df.rss(rank=None).quantile().time.item()
+            2.5
+        """
+        study = self._study()
+        method = study.method(estimator, variance, replicates, seed)
+        return curves.quantile(study, q, method, ci, level)
+
+    def confidence_band(
+        self,
+        start: Time,
+        end: Time,
+        *,
+        seed: Seed = None,
         level: float = 0.95,
         replicates: int | None = None,
-        seed: Any = None,
+        estimator: Estimator | None = None,
+    ) -> pd.DataFrame:
+        """Find limits that hold the whole curve from `start` to `end` at once.
+
+        The critical value comes from `replicates` multiplier replicates, 1,000 by default.
+
+        Returns:
+            Columns `time, survival, lower, upper`, at both ends and every observed time between.
+        """
+        study = self._study()
+        method = study.method(estimator, "multiplier", replicates, seed)
+        return curves.confidence_band(study, start, end, method, level)
+
+    def rml(
+        self,
+        tau: Times,
+        *,
+        estimator: Estimator | None = None,
+        variance: Variance = "greenwood",
+        ci: Transform | None = None,
+        level: float = 0.95,
+        replicates: int | None = None,
+        seed: Seed = None,
     ) -> pd.DataFrame:
         """Estimate restricted mean life: the area under the curve from 0 to each `tau`.
 
@@ -115,20 +164,21 @@ class Analysis(ABC):
                  rml  variance
             0  5.375  1.019531
         """
-        method, study = Method(estimator, variance, replicates, seed), self._study()
+        study = self._study()
+        method = study.method(estimator, variance, replicates, seed)
         return mean_life(study, Windows.restricted(study, tau), method, ci, level)
 
     def wml(
         self,
-        start: Any,
-        end: Any,
+        start: Time,
+        end: Time,
         *,
-        estimator: str = "rank_average",
-        variance: str = "greenwood",
-        ci: str | None = None,
+        estimator: Estimator | None = None,
+        variance: Variance = "greenwood",
+        ci: Transform | None = None,
         level: float = 0.95,
         replicates: int | None = None,
-        seed: Any = None,
+        seed: Seed = None,
     ) -> pd.DataFrame:
         """Estimate window mean life: the area under the curve from `start` to `end`, as `rml`.
 
@@ -136,160 +186,15 @@ class Analysis(ABC):
             Columns `start, end, n, events, wml, variance, std_error, lower, upper, unresolved`,
                 where `events` counts those up to `end`.
         """
-        method, study = Method(estimator, variance, replicates, seed), self._study()
+        study = self._study()
+        method = study.method(estimator, variance, replicates, seed)
         return mean_life(study, Windows.between(study, start, end), method, ci, level)
 
-    def compare_rml(
-        self, tau: Any, reference: Any = None, *, level: float = 0.95, **method: Any
-    ) -> pd.DataFrame:
-        """Compare each group's restricted mean life with the reference group's.
 
-        Args:
-            tau: One horizon or several.
-            reference: The group to compare with; by default the first of each subgroup.
-            level: The confidence level.
-            **method: `estimator`, `variance`, `replicates` and `seed`, as in `kaplan_meier`.
+class OverviewMethods(Source):
+    """The sample, and what its ranks gained"""
 
-        Returns:
-            Columns `tau, reference, contrast, estimate, std_error, lower, upper, p_value`, with
-                one row for the `"difference"` and one for the `"ratio"`. A ratio is tested on the
-                log scale; its `std_error` is on its own.
-        """
-        chosen, study = Method(**method), self._study()
-        windows = Windows.restricted(study, tau)
-        return comparisons.compare_areas(study, windows, reference, chosen, level)
-
-    def compare_wml(
-        self, start: Any, end: Any, reference: Any = None, *, level: float = 0.95, **method: Any
-    ) -> pd.DataFrame:
-        """Compare window mean life, as `compare_rml`; the horizon's columns are `start, end`."""
-        chosen, study = Method(**method), self._study()
-        windows = Windows.between(study, start, end)
-        return comparisons.compare_areas(study, windows, reference, chosen, level)
-
-    def compare_survival(
-        self, times: Any, reference: Any = None, *, level: float = 0.95, **method: Any
-    ) -> pd.DataFrame:
-        """Compare survival at fixed times, as `compare_rml`; the horizon's column is `time`."""
-        chosen = Method(**method)
-        return comparisons.compare_survival(self._study(), times, reference, chosen, level)
-
-    def logrank(
-        self, *, weights: str = "logrank", p: float = 0, q: float = 0, method: str = "marginal"
-    ) -> pd.DataFrame:
-        """Test whether the groups have the same survival.
-
-        Args:
-            weights: `"logrank"`, `"fleming-harrington"`, `"gehan"`, `"tarone-ware"` or `"peto"`.
-            p: With Fleming–Harrington weights, the power of S(t−).
-            q: With Fleming–Harrington weights, the power of 1 − S(t−).
-            method: `"marginal"` uses the design's variance. `"stratified"` compares rank with
-                rank, and needs the same k and ranking quality in all groups. `"srs"` ignores ranks.
-
-        Returns:
-            Columns `statistic, df, p_value, df_denominator`, with one row for each subgroup. The
-                marginal test of ranked samples is an F test, of F = statistic for two groups and
-                `statistic · d / (df · (d + df − 1))` for more, where d is `df_denominator`.
-                Otherwise d is infinite, and the statistic is chi-square.
-
-        Examples:
-            >>> df = pd.DataFrame({"duration": range(6), "event": 1, "group": [0, 1] * 3})
-            >>> df.rss(rank=None).logrank(weights="fleming-harrington", p=1).round(4)
-               statistic  df  p_value  df_denominator
-            0     0.4091   1   0.5224             inf
-        """
-        weight = Weight(weights, p, q)
-        return logrank.logrank(self._study(), weight, method)
-
-    def observed_expected(
-        self, *, weights: str = "logrank", p: float = 0, q: float = 0, method: str = "marginal"
-    ) -> pd.DataFrame:
-        """Tabulate what `logrank` compares, for the same keywords.
-
-        Returns:
-            Columns `n, events, observed, expected` for each group. The last two carry the test's
-                weights and, in an unbalanced sample, the units' weights.
-        """
-        weight = Weight(weights, p, q)
-        return logrank.observed_expected(self._study(), weight, method)
-
-    def pairwise_logrank(
-        self,
-        *,
-        adjust: str = "holm",
-        weights: str = "logrank",
-        p: float = 0,
-        q: float = 0,
-        method: str = "marginal",
-    ) -> pd.DataFrame:
-        """Run `logrank` on every pair of groups.
-
-        `adjust` is `"holm"`, `"bonferroni"`, `"benjamini-hochberg"` or `"none"`, and applies
-        within each subgroup.
-
-        Returns:
-            Columns `reference, statistic, df, p_value, p_adjusted, df_denominator`.
-        """
-        weight = Weight(weights, p, q)
-        return logrank.pairwise_logrank(self._study(), weight, method, adjust)
-
-    def maxcombo(self, *, method: str = "marginal") -> pd.DataFrame:
-        """Test two groups by the largest |z| of Fleming–Harrington (0,0), (1,0), (0,1) and (1,1).
-
-        Returns:
-            Columns `statistic, p_value, p, q`; the last two name the weight of the maximum.
-        """
-        return logrank.maxcombo(self._study(), method)
-
-    def quantile(
-        self, q: Any = 0.5, *, ci: str = "log-log", level: float = 0.95, **method: Any
-    ) -> pd.DataFrame:
-        """Estimate the times by which the fractions `q` have failed.
-
-        The limits are where those of `kaplan_meier`, whose keywords apply, reach 1 − q. A time
-        that is never reached is NaN.
-
-        Returns:
-            Columns `q, time, lower, upper`.
-
-        Examples:
-            >>> df = pd.DataFrame({"duration": [1, 2, 3, 4], "event": 1})
-            >>> df.rss(rank=None).quantile().time.item()
-            2.5
-        """
-        chosen = Method(**method)
-        return curves.quantile(self._study(), q, chosen, ci, level)
-
-    def confidence_band(
-        self,
-        start: Any,
-        end: Any,
-        *,
-        seed: Any = None,
-        level: float = 0.95,
-        replicates: int | None = None,
-        estimator: str = "rank_average",
-    ) -> pd.DataFrame:
-        """Find limits that hold the whole curve from `start` to `end` at once.
-
-        The critical value comes from `replicates` multiplier replicates, 1,000 by default.
-
-        Returns:
-            Columns `time, survival, lower, upper`, at both ends and every observed time between.
-        """
-        method = Method(estimator, "multiplier", replicates, seed)
-        return curves.confidence_band(self._study(), start, end, method, level)
-
-    def efficiency(self, times: Any = None, **method: Any) -> pd.DataFrame:
-        """Set the analysis of `kaplan_meier`, whose keywords apply, beside one that ignores ranks.
-
-        Returns:
-            Columns `time, survival, variance, srs_survival, srs_variance, relative_efficiency`.
-                The last is `srs_variance / variance`, and runs high where ranks are thin;
-                `diagnose` corrects for that.
-        """
-        chosen = Method(**method)
-        return curves.efficiency(self._study(), times, chosen)
+    __slots__ = ()
 
     def summary(self, *, level: float = 0.95) -> pd.DataFrame:
         """Describe each curve's sample.
@@ -300,7 +205,7 @@ class Analysis(ABC):
         """
         return overview.summary(self._study(), level)
 
-    def diagnose(self, time: Any = None, *, level: float = 0.95) -> pd.DataFrame:
+    def diagnose(self, time: Time | None = None, *, level: float = 0.95) -> pd.DataFrame:
         """Judge how well the ranks order the outcomes, and what they gained.
 
         Args:
@@ -316,45 +221,22 @@ class Analysis(ABC):
         """
         return overview.diagnose(self._study(), time, level)
 
-    def plot(
+    def efficiency(
         self,
-        kind: str = "survival",
+        times: Times | None = None,
         *,
-        at_risk: bool = True,
-        ax: "Axes | None" = None,
-        interval: bool = True,
-        band: tuple[Any, Any] | None = None,
-        times: Any = None,
-        estimator: str | None = None,
-        level: float = 0.95,
-        seed: Any = None,
-    ) -> "Axes":
-        """Draw the curves, with censoring marks and the unresolved tail. Needs the `plot` extra.
+        estimator: Estimator | None = None,
+        variance: Variance = "greenwood",
+        replicates: int | None = None,
+        seed: Seed = None,
+    ) -> pd.DataFrame:
+        """Set the analysis of `kaplan_meier`, whose keywords apply, beside one that ignores ranks.
 
-        Args:
-            kind: `"survival"`, `"cumulative_hazard"`, or `"ranks"` for each rank's own curve
-                under the findings of `diagnose`.
-            at_risk: Print the numbers at risk under the axis.
-            ax: Where to draw; by default a new figure. A figure that has no layout engine is
-                given the tight one.
-            interval: Shade the pointwise interval.
-            band: The `(start, end)` of a simultaneous band to draw.
-            times: The ticks of the time axis, at which the numbers at risk are given.
-            estimator: As in `kaplan_meier` or `nelson_aalen`.
-            level: The confidence level.
-            seed: The band's seed.
+        Returns:
+            Columns `time, survival, variance, srs_survival, srs_variance, relative_efficiency`.
+                The last is `srs_variance / variance`, and runs high where ranks are thin;
+                `diagnose` corrects for that.
         """
-        by_rank = choice("kind", kind, figures.KINDS) == "ranks"
-        return figures.plot(
-            self._study(by_rank),
-            kind,
-            notes=figures.ranking_notes(self._study(), level) if by_rank else [],
-            estimator=estimator,
-            level=level,
-            interval=flag("interval", interval),
-            band=band,
-            seed=seed,
-            at_risk=flag("at_risk", at_risk),
-            times=times,
-            ax=ax,
-        )
+        study = self._study()
+        method = study.method(estimator, variance, replicates, seed)
+        return curves.efficiency(study, times, method)

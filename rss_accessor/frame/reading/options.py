@@ -1,12 +1,15 @@
 """The keywords of `df.rss(...)`, checked when they are given."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum
-from typing import Any
+from typing import Any, get_args
 
 import pandas as pd
 
+from rss_accessor.aliases import (
+    Missing,
+)
 from rss_accessor.core.arguments import choice, whole
 from rss_accessor.errors import InputError
 
@@ -45,7 +48,7 @@ class Options:
     """The groupby keys: column names, or Series."""
 
     def __post_init__(self) -> None:
-        choice("missing", self.missing, ("raise", "drop"))
+        choice("missing", self.missing, get_args(Missing))
         unit_length(self.unit)
         if self.k is not None and whole("k", self.k, 1) > 1 and self.rank is None:
             raise InputError(f"k={self.k} needs a rank column, but rank=None. Name the column.")
@@ -53,6 +56,10 @@ class Options:
             raise InputError("event_value is empty. Give the value or values that mean 'event'.")
         if self.resolution is not None:
             time_argument("resolution", self.resolution, self.unit, positive=True)
+
+    def without_series_keys(self) -> "Options":
+        """The same options, with only the keys that are names of columns."""
+        return replace(self, keys=tuple(key for key in self.keys if not hasattr(key, "dtype")))
 
 
 def as_tuple(value: Any) -> tuple[Any, ...]:

@@ -67,11 +67,15 @@ class Roles:
         return cls(duration, event, rank, count, keys, group, others, names)
 
     @property
+    def columns(self) -> list[Column]:
+        """Every column in use."""
+        found = [self.duration, self.event, self.rank, self.count]
+        return [each for each in (*found, *self.keys, *self.group, *self.others) if each]
+
+    @property
     def names(self) -> list[Hashable]:
         """Every column's name, once."""
-        found = [self.duration, self.event, self.rank, self.count]
-        found += [*self.keys, *self.group, *self.others]
-        return list(dict.fromkeys(each.name for each in found if each is not None))
+        return list(dict.fromkeys(each.name for each in self.columns))
 
 
 @dataclass(frozen=True)
@@ -122,7 +126,7 @@ def read(
         example = units.kept.nonzero()[0][example]
     named = [each.take(example) for each in named]
     keys, group = named[: len(roles.keys)], named[len(roles.keys) :][: len(roles.group)]
-    design = _design(within, named, keys, group, ranked, example, size, options.k)
+    design, samples = _design(within, named, keys, group, ranked, example, size, options.k)
 
     rank = None
     if by_rank:
@@ -144,6 +148,7 @@ def read(
         group=group[0].take(first) if group else None,
         rank=rank,
         ranks_have_order=ranked is None or ranked.has_order,
+        sampled_within=[each.name for each in samples],
         unit=options.unit,
         duration_name=_axis_title(roles.duration, options.unit),
     )
@@ -220,7 +225,7 @@ def _design(
     example: Ints,
     size: Floats,
     k: int | None,
-) -> Design:
+) -> tuple[Design, list[Labels]]:
     """Settle which strata make up a sample, and check each sample."""
 
     def number(columns: list[Labels]) -> Ints:
@@ -230,7 +235,7 @@ def _design(
     if sampled_within is not None:
         within = [each for each in named if each.name in sampled_within]
     if ranked is None:
-        return Design.of(number(keys), number(group), number(within), number([]), size)
+        return Design.of(number(keys), number(group), number(within), number([]), size), within
 
     codes = ranked.labels.codes[example]
     if not ranked.has_order:  # a label that only dropped rows had is no rank
@@ -244,7 +249,7 @@ def _design(
         warn_of_unequal_ranks(within)
     design = Design.of(number(keys), number(group), number(within), strata.rank, size)
     strata.warn_if_thin(design, within)
-    return design
+    return design, within
 
 
 def _check_distinct(columns: list[Column]) -> None:

@@ -1,15 +1,19 @@
 """A risk table with the user's labels, which turns arrays into result tables."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from rss_accessor.aliases import (
+    Seed,
+)
 from rss_accessor.core.arrays.basics import Bools, Floats, Ints
 from rss_accessor.core.table.readout import Readout, supported_time
 from rss_accessor.core.table.risk_table import RiskTable
+from rss_accessor.core.variance.method import Method
 from rss_accessor.errors import FollowUpWarning, InputError, warn
 
 from .labels import Labels
@@ -25,6 +29,8 @@ class Study:
     rank: Labels | None
     """Only where each rank is a cell of its own."""
     ranks_have_order: bool
+    sampled_within: list[Hashable]
+    """The columns within which sets were formed, as stated or inferred."""
     unit: str
     duration_name: str
 
@@ -32,6 +38,18 @@ class Study:
     def labels(self) -> list[Labels]:
         """The columns that name a cell."""
         return self.keys + [labels for labels in (self.group, self.rank) if labels is not None]
+
+    def method(
+        self,
+        estimator: str | None = None,
+        variance: str = "greenwood",
+        replicates: int | None = None,
+        seed: Seed = None,
+    ) -> Method:
+        """The estimator and variance that were asked for, with this study's defaults."""
+        return Method(
+            "rank_average" if estimator is None else estimator, variance, replicates, seed
+        )
 
     def by_cell(self, cell: Ints | None, columns: Mapping[str, Any]) -> pd.DataFrame:
         """A result with rows for the given cells, or one for each."""

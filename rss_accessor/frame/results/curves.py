@@ -39,10 +39,12 @@ def kaplan_meier(study: Study, times: Any, method: Method, ci: str, level: float
     return study.by_row(readout, _counts(readout) | estimates)
 
 
-def nelson_aalen(study: Study, times: Any, estimator: str, level: float) -> pd.DataFrame:
+def nelson_aalen(study: Study, times: Any, estimator: str | None, level: float) -> pd.DataFrame:
     """The cumulative hazard."""
     z = critical_value(confidence_level(level))
-    choice("estimator", estimator, hazard.ESTIMATORS)
+    estimator = choice(
+        "estimator", "population" if estimator is None else estimator, hazard.ESTIMATORS
+    )
     readout = _readout(study, times)
     curve = hazard.estimate(readout, estimator)
     lower, upper = hazard_limits(curve, z)

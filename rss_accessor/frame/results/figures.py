@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from rss_accessor.core.variance.method import Method
 from rss_accessor.errors import InputError
 from rss_accessor.frame.reading.labels import Labels
 from rss_accessor.frame.reading.study import Study
@@ -46,14 +45,12 @@ def plot(
     if band is not None and (kind != "survival" or np.shape(band) != (2,)):
         raise InputError(f"band must be (start, end), with kind='survival'; got {band!r}.")
     if kind == "cumulative_hazard":
-        table = curves.nelson_aalen(study, None, estimator or "population", level)
+        table = curves.nelson_aalen(study, None, estimator, level)
     else:
-        table = curves.kaplan_meier(
-            study, None, Method(estimator or "rank_average"), "log-log", level
-        )
+        table = curves.kaplan_meier(study, None, study.method(estimator), "log-log", level)
     bands: list[Any] = [None] * cells
     if band is not None:
-        method = Method(estimator or "rank_average", "multiplier", seed=seed)
+        method = study.method(estimator, "multiplier", seed=seed)
         bands = _by_cell(curves.confidence_band(study, band[0], band[1], method, level))
 
     arms = study.keys + ([] if study.group is None else [study.group])

@@ -14,8 +14,12 @@ from numpy.typing import NDArray
 
 from rss_accessor.core.arrays.basics import Bools, Floats, ratio
 from rss_accessor.core.table.risk_table import TIE_TOLERANCE
+from rss_accessor.core.variance.allowances import (
+    allowance_weight,
+    half_event,
+    small_sample_factor,
+)
 from rss_accessor.core.variance.intervals import Estimate
-from rss_accessor.core.variance.method import allowance_weight, half_event, small_sample_factor
 
 Keys = NDArray[np.uint64]
 Flags = NDArray[np.uint8]

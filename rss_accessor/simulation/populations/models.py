@@ -4,12 +4,17 @@ import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal, get_args
 
 import numpy as np
 import pandas as pd
 import scipy
 
+from rss_accessor.aliases import (
+    CensoringRule,
+    Seed,
+    Wholes,
+)
 from rss_accessor.core.arguments import choice, generator, number, within_memory
 from rss_accessor.core.arrays.basics import Floats
 from rss_accessor.core.ranked_sets import cycles_of, set_plan
@@ -18,7 +23,7 @@ from rss_accessor.errors import InputError
 from .lifetime import Censoring, Lifetime
 from .ranking_models import AddedNoise, NormalScore, RankingModel
 
-CENSORING_RULES = ("exact", "nominal")
+CENSORING_RULES = get_args(CensoringRule)
 
 
 class Population(ABC):
@@ -27,12 +32,12 @@ class Population(ABC):
     def sample(
         self,
         k: int,
-        m: Any,
+        m: Wholes,
         rho: float,
         censoring: float = 0.0,
-        seed: Any = None,
+        seed: Seed = None,
         *,
-        censoring_rule: str = "exact",
+        censoring_rule: CensoringRule = "exact",
     ) -> pd.DataFrame:
         """Simulate one ranked set sample, ready for `df.rss`.
 
@@ -117,7 +122,7 @@ class LogNormalAFT(Population):
     mu: float = 0.0
     beta: float = 1.5
     sigma: float = 0.4
-    rho_scale: str = "log"
+    rho_scale: Literal["log", "pearson"] = "log"
 
     def __post_init__(self) -> None:
         self._store(

@@ -19,7 +19,7 @@ from distributed import WorkerPlugin
 import rss_accessor as rss
 from tests.fixtures.stored_run import Limited, run
 
-ROOT = Path(__file__).parents[2]
+ROOT = Path(__file__).parents[3]
 STORED = ROOT / "tests" / "fixtures" / "format_1"
 
 

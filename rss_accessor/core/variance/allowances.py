@@ -1,0 +1,34 @@
+"""What intervals allow for beyond the variance: lost degrees of freedom, and thin ranks."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rss_accessor.core.arrays.basics import Floats, Ints
+
+
+def small_sample_factor(units: ArrayLike, strata: ArrayLike) -> Floats:
+    """n / (n − k + 1): Greenwood's variance loses a degree of freedom to each further rank."""
+    return np.divide(units, np.subtract(units, strata) + 1)
+
+
+def half_event(piled: Floats) -> Floats:
+    """The variance of half an event, given the mass that censoring has piled on a unit.
+
+    A rank with two units left and no event among them has a Greenwood variance that says nothing
+    of how far its next event will move the curve.
+    """
+    return piled**2 / 2
+
+
+def allowance_weight(survival: Floats) -> Floats:
+    """How much of the half events counts: all of them from the median on.
+
+    While few units have failed, an event among the last few is unlikely, and a transformed interval
+    would blow the allowance up by 1 / (1 − S)².
+    """
+    return np.minimum(4 * (1 - survival) ** 2, 1)
+
+
+def shrink(rank_wise: Floats, srs: Floats, at_risk: Floats | Ints, strata: Floats) -> Floats:
+    """Move a variance toward a simple random sample's, by 1 / (1 + mean units at risk a rank)."""
+    return (at_risk * rank_wise + strata * srs) / (at_risk + strata)

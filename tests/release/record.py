@@ -1,0 +1,112 @@
+"""What a release promised: its names, signatures, columns and dimensions.
+
+With a release installed, write its record:  python tests/release/record.py COMMIT
+Records are never rewritten.
+"""
+
+import inspect
+import json
+import sys
+from pathlib import Path
+
+import dask.dataframe as dd
+import pandas as pd
+import xarray as xr
+
+import rss_accessor as rss
+import rss_accessor.dask
+
+MODEL = "rss.Weibull(), k=3, rho=0.8, censoring=0.2"
+CALLS = [
+    "s.kaplan_meier()",
+    "s.kaplan_meier(12, by_rank=True)",
+    "s.groupby('site').nelson_aalen()",
+    "s.quantile()",
+    "s.confidence_band(6, 12, replicates=20)",
+    "s.rml(12)",
+    "s.wml(6, 12)",
+    "s.compare_rml(12)",
+    "s.compare_wml(6, 12)",
+    "s.compare_survival(12)",
+    "s.logrank()",
+    "s.observed_expected()",
+    "s.pairwise_logrank()",
+    "s.maxcombo()",
+    "s.summary()",
+    "s.efficiency(12)",
+    "s.diagnose()",
+    "s.plot()",
+    "s.groupby('site').plot()",
+    "cohort.rss.sample(2, 3, rank_by='score', keep='all')",
+    "cohort.rss.simulate(rank_by='score', k=2, m=20, survival=0.5, replicates=4)",
+    "log.rss.lifetimes('drive', 'date', 'failure')",
+    "rss.datasets.trial()",
+    "rss.Weibull().sample(2, 3, 0.5)",
+    f"rss.simulate({MODEL}, m=20, replicates=4)",
+    f"rss.simulate_tests({MODEL}, m=20, hazard_ratio=1, replicates=4)",
+    f"rss.relative_efficiency({MODEL})",
+    f"rss.relative_efficiency({MODEL}).rss.plot()",
+    "rss.paper_grid('weibull', 4, k=2, rho=0.5)",
+    f"rss.sample_size({MODEL}, hazard_ratio=0.7)",
+    f"rss.sample_size({MODEL}, half_width=0.05)",
+    f"rss.recommend_design({MODEL}, cost_rank=1, cost_measure=50, budget=20_000)",
+]
+
+
+def signatures():
+    """Each public callable's parameters, as [name, kind, default]; and each error's ancestors."""
+    owners = {
+        "df.rss": pd.DataFrame().rss,
+        "ddf.rss": dd.from_pandas(pd.DataFrame({"a": [1]})).rss,
+        "ds.rss": xr.Dataset().rss,
+        "population": rss.Weibull(),
+    }
+    public = {f"rss.{name}": getattr(rss, name) for name in rss.__all__}
+    public |= {f"rss.datasets.{name}": getattr(rss.datasets, name) for name in rss.datasets.__all__}
+    for prefix, owner in owners.items():
+        names = [name for name in dir(owner) if name == "__call__" or not name.startswith("_")]
+        public |= {f"{prefix}.{name}": getattr(owner, name) for name in names}
+    return {name: _signature(each) for name, each in public.items()}
+
+
+def _signature(each):
+    if isinstance(each, type) and issubclass(each, Exception):
+        return {"ancestors": [parent.__name__ for parent in each.__mro__]}
+    parameters = inspect.signature(each).parameters.values() if callable(each) else ()
+    return {
+        "parameters": [
+            [p.name, p.kind.name, None if p.default is p.empty else repr(p.default)]
+            for p in parameters
+        ]
+    }
+
+
+def shape_of(call):
+    """The type of a call's result, with its columns, or its variables and their dimensions."""
+    trial = rss.datasets.trial()
+    names = {
+        "rss": rss,
+        "s": trial.rss,
+        "cohort": trial[["duration", "event"]].assign(score=range(len(trial))),
+        "log": pd.DataFrame({"drive": "A", "date": [1, 2], "failure": [0, 1]}),
+    }
+    result = eval(call, names)
+    shape = {"type": type(result).__name__}
+    if isinstance(result, pd.DataFrame):
+        shape["columns"] = result.columns.tolist()
+    elif isinstance(result, xr.Dataset):
+        shape["variables"] = {name: list(each.dims) for name, each in result.variables.items()}
+        shape["attributes"] = list(result.attrs)
+    return shape
+
+
+if __name__ == "__main__":
+    parts = {"signatures": signatures(), "results": {call: shape_of(call) for call in CALLS}}
+    sections = [
+        f'"{part}": {{\n'
+        + ",\n".join(f"{json.dumps(name)}: {json.dumps(x)}" for name, x in entries.items())
+        + "\n}"
+        for part, entries in parts.items()
+    ]
+    with Path(__file__).with_name(f"{sys.argv[1]}.json").open("x") as file:
+        file.write("{" + ",\n".join(sections) + "}\n")
