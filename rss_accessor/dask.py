@@ -25,8 +25,10 @@ from .frame.design import selection
 from .frame.reading import partitions
 from .frame.reading.columns import find, wholly_empty
 from .frame.reading.logs import Log
+from .frame.reading.options import Options
 from .frame.reading.partitions import POSITION, REPEATS
-from .frame.reading.reader import Roles, read
+from .frame.reading.reader import read
+from .frame.reading.roles import Roles
 from .frame.reading.study import Study
 
 __all__: list[str] = []
@@ -50,16 +52,20 @@ class DaskAccessor(Accessor):
             raise InputError("A Series key of a Dask frame must be built from that frame.")
         return key.rename("key") if isinstance(key, dd.Series) and key.name is None else key
 
-    def _study(self, by_rank: bool = False) -> Study:
-        keyed = _Keyed(self._frame, self._options.keys)
-        header = keyed.frame._meta
-        found = Roles.of(header, replace(self._options, keys=keyed.keys(header))).names
-        names = [name for name in found if name in header or name in header.index.names]
-        names += keyed.derived
-        select = partial(partitions.outcomes, names=names, options=replace(self._options, keys=()))
+    def _study(self, by_rank: bool = False, **changes: Any) -> Study:
+        options = replace(self._options, **changes)
+        keyed = _Keyed(self._frame, options.keys)
+        names = keyed.in_use(options)
+        select = partial(partitions.outcomes, names=names, options=replace(options, keys=()))
         tally = _tally(keyed.frame, names, select, keyed.derived)
-        options = replace(self._options, keys=keyed.keys(tally))
+        options = replace(options, keys=keyed.keys(tally))
         return read(tally, options, by_rank, tally[REPEATS].to_numpy())
+
+    def _collected(self, names: Sequence[Hashable]) -> tuple[pd.DataFrame, Options]:
+        keyed = _Keyed(self._frame, self._options.keys)
+        wanted = list(dict.fromkeys([*keyed.in_use(self._options), *names]))
+        rows = _joined(dask.compute(*_projected(keyed.frame, wanted).to_delayed()))
+        return rows, replace(self._options, keys=keyed.keys(rows))
 
     def _sample(self, request: selection.Request) -> pd.DataFrame:
         request.added_columns(self._header)
@@ -118,6 +124,12 @@ class _Keyed:
         self.names = [
             f"__key{i}" if isinstance(key, dd.Series) else key for i, key in enumerate(keys)
         ]
+
+    def in_use(self, options: Options) -> list[Hashable]:
+        """The columns that an analysis reads, with the duration first."""
+        header = self.frame._meta
+        found = Roles.of(header, replace(options, keys=self.keys(header))).names
+        return [x for x in found if x in header or x in header.index.names] + self.derived
 
     def keys(self, rows: pd.DataFrame) -> tuple[Any, ...]:
         """The keys of some computed rows, with the Series under their own names again."""

@@ -3,9 +3,13 @@
 import os
 import sys
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from types import FrameType
 
 _PACKAGE = os.path.dirname(__file__) + os.sep
+_GIVEN: ContextVar[set[str] | None] = ContextVar("given", default=None)
 
 
 class InputError(ValueError):
@@ -34,9 +38,25 @@ class FollowUpWarning(RSSWarning):
 
 def warn(message: str, category: type[RSSWarning]) -> None:
     """Warn, pointing at the first line of the call stack that is outside the package."""
+    given = _GIVEN.get()
+    if given is not None:
+        if message in given:
+            return
+        given.add(message)
     frame: FrameType | None = sys._getframe()
     level = 1
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         frame = frame.f_back
         level += 1
     warnings.warn(message, category, stacklevel=level)
+
+
+@contextmanager
+def each_warning_once() -> Iterator[None]:
+    """For a method that reads the data several times: do not repeat a warning."""
+    given = _GIVEN.get()
+    token = _GIVEN.set(set() if given is None else given)
+    try:
+        yield
+    finally:
+        _GIVEN.reset(token)

@@ -1,13 +1,15 @@
 """`DataFrame.rss`."""
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import replace
 from typing import Any, Concatenate, ParamSpec
 
 import pandas as pd
 
 from rss_accessor.errors import InputError
 from rss_accessor.frame.reading.logs import Log
+from rss_accessor.frame.reading.options import Options
 from rss_accessor.frame.reading.reader import read
 from rss_accessor.frame.reading.study import Study
 
@@ -24,8 +26,11 @@ class FrameAccessor(Accessor, PilotMethods):
 
     __slots__ = ()
 
-    def _study(self, by_rank: bool = False) -> Study:
-        return read(self._frame, self._options, by_rank)
+    def _study(self, by_rank: bool = False, **changes: Any) -> Study:
+        return read(self._frame, replace(self._options, **changes), by_rank)
+
+    def _collected(self, names: Sequence[Hashable]) -> tuple[pd.DataFrame, Options]:
+        return self._frame, self._options
 
     def _key(self, key: Any) -> Any:
         if not isinstance(key, pd.Series):

@@ -23,11 +23,20 @@ from .methods.contrasts import ContrastMethods
 from .methods.curves import CurveMethods, OverviewMethods
 from .methods.design import SamplingMethods
 from .methods.figures import FigureMethods
+from .methods.incidence import IncidenceMethods
 from .methods.logrank import LogrankMethods
+from .methods.regression import RegressionMethods
 
 
 class Accessor(
-    CurveMethods, OverviewMethods, ContrastMethods, LogrankMethods, FigureMethods, SamplingMethods
+    CurveMethods,
+    OverviewMethods,
+    ContrastMethods,
+    LogrankMethods,
+    RegressionMethods,
+    IncidenceMethods,
+    FigureMethods,
+    SamplingMethods,
 ):
     """An immutable pairing of a frame with the names of its columns."""
 
@@ -59,6 +68,9 @@ class Accessor(
         rank: Hashable | None = UNSET,
         group: Hashable | None = UNSET,
         count: Hashable | None = UNSET,
+        entry: Hashable | None = UNSET,
+        id: Hashable | None = UNSET,
+        landmark: Time | Unset | None = UNSET,
         event_value: Codes = UNSET,
         unit: str | Unset = UNSET,
         k: int | Unset | None = UNSET,
@@ -74,6 +86,11 @@ class Accessor(
             rank: The column of ranks; `"rank"` by default, None for a simple random sample.
             group: The arms to compare; `"group"` if there is such a column, None for no arms.
             count: A column of whole-number frequencies: a row stands for that many units.
+            entry: The column of times at which units came under observation, on the duration's
+                scale. A unit is at risk on (entry, duration].
+            id: The column that names the unit. A repeated one is an error, unless `entry` makes
+                its rows intervals that do not overlap.
+            landmark: A time. Every result is then conditional on surviving past it.
             event_value: The value, or list of values, that means an event.
             unit: The unit in which Timedeltas are reported; `"D"` by default.
             k: The set size. It is inferred for each sample; stating it catches an absent top rank.
@@ -101,6 +118,9 @@ class Accessor(
             "rank": rank,
             "group": group,
             "count": count,
+            "entry": entry,
+            "id": id,
+            "landmark": landmark,
             "event_value": event_value,
             "unit": unit,
             "k": k,
@@ -160,11 +180,6 @@ class Accessor(
         """
         log = Log.of(self._header, id, date, failure, as_tuple(baseline), self._options)
         return self._lifetimes(log, date_format, whole("partitions", partitions, 1))
-
-    @property
-    def _header(self) -> pd.DataFrame:
-        """A pandas frame in which to look the columns up."""
-        return self._frame
 
     @abstractmethod
     def _lifetimes(self, log: Log, date_format: str | None, partitions: int) -> Any:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from .methods.source import Source
 from .reading.options import Options
-from .reading.reader import Roles
+from .reading.roles import Roles
 from .reading.study import Study
 
 _SHOWN = 6

@@ -30,7 +30,7 @@ from rss_accessor.simulation.populations.theory import JudgedRanks, curve_varian
 
 MOST_UNITS = 2**31 - 1
 _VAST = 1e12
-_LEVELS = scipy.special.ndtr(-np.linspace(-5.5, 5.5, 1501))
+_SCORES = np.linspace(-5.5, 5.5, 1501)
 
 
 class Moments(NamedTuple):
@@ -157,7 +157,7 @@ def time_of(population: Population, survival: Any, time: Any) -> float:
 
 def _edges(lifetimes: list[Lifetime], end: float) -> Floats:
     """Times from 0 to `end`, close together wherever any group has mass."""
-    inner = np.concatenate([lifetime.time_at(_LEVELS) for lifetime in lifetimes])
+    inner = np.concatenate([lifetime.at_score(_SCORES) for lifetime in lifetimes])
     return np.unique(np.r_[0.0, inner[inner < end], min(end, inner.max())])
 
 

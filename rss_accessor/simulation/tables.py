@@ -116,8 +116,10 @@ def _variances(ranked: Ranked, sizes: list[int], times: Floats) -> Floats:
     row = distinct.searchsorted(times * (1 + TIE_TOLERANCE), "right") - 1
 
     def variance(chance: Floats) -> Floats:
-        exits = (sum_by(tick, chance * kind, distinct.size) for kind in (~censored, censored))
-        curve = ProductLimit(whole, distinct, np.arange(distinct.size), *exits)
+        events, lost = (
+            sum_by(tick, chance * kind, distinct.size) for kind in (~censored, censored)
+        )
+        curve = ProductLimit(whole, distinct, np.arange(distinct.size), events, lost)
         return look_up(curve.variance, row, 0.0)
 
     return np.array([sum(variance(ranked.chances(r, k)) for r in range(k)) / k for k in sizes])

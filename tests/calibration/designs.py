@@ -1,5 +1,6 @@
 """Simulated studies with known truth. Sets are ranked literally, without the package's samplers."""
 
+import os
 import warnings
 import zlib
 from concurrent.futures import ProcessPoolExecutor
@@ -126,8 +127,8 @@ def coverage(table, truth):
 
 
 def in_parallel(function, cases):
-    """Map over all cores."""
-    with ProcessPoolExecutor() as pool:
+    """Map over all cores, or over as many as the environment's WORKERS says."""
+    with ProcessPoolExecutor(int(os.environ.get("WORKERS", 0)) or None) as pool:
         return list(pool.map(partial(_quietly, function), cases))
 
 

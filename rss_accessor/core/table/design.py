@@ -5,10 +5,11 @@ Four words are used throughout the core.
 - A *cell* is one group within one subgroup. It gets one curve.
 - A *sample* is a set of units that were ranked against each other.
 - A *parent* is one rank of one sample: independent, identically distributed units.
-- A *stratum* is the part of a parent that lies in one cell. Strata are ordered by cell.
+- A *stratum* is the part of a parent that lies in one cell (and one block, in a stratified
+  test). Strata are ordered by cell.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 
 import numpy as np
@@ -33,9 +34,19 @@ class Design:
     parent_size: Floats
     parent_mass: Floats
     """The units that the parent stands for: its sample's size over k."""
+    block: Ints
+    """The level of `strata=`: groups are compared within blocks."""
 
     @classmethod
-    def of(cls, subgroup: Ints, group: Ints, sample: Ints, rank: Ints, size: Floats) -> "Design":
+    def of(
+        cls,
+        subgroup: Ints,
+        group: Ints,
+        sample: Ints,
+        rank: Ints,
+        size: Floats,
+        block: Ints | None = None,
+    ) -> "Design":
         """Describe strata that are ordered by subgroup and group, and make up whole samples."""
         cell, _ = cross([subgroup, group], size.size)
         parent, parents = cross([sample, rank], size.size)
@@ -50,7 +61,15 @@ class Design:
             size=size,
             parent_size=sum_by(parent, size, parents)[parent],
             parent_mass=np.bincount(sample, size)[sample] / set_size,
+            block=np.zeros(size.size, np.intp) if block is None else block,
         )
+
+    def narrowed(self, size: Floats) -> "Design":
+        """Keep only so many units of each stratum. The others still count in their parents."""
+        kept = {field.name: getattr(self, field.name)[size > 0] for field in fields(self)}
+        for name in ("subgroup", "cell"):
+            kept[name] = np.unique(kept[name], return_inverse=True)[1]
+        return replace(Design(**kept), size=size[size > 0])
 
     @cached_property
     def cells(self) -> Segments:

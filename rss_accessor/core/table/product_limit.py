@@ -18,6 +18,10 @@ class ProductLimit:
     tick: Ints
     events: Floats
     censored: Floats
+    arrivals: Floats | None = None
+    """With late entry, the units that are at risk only after this time."""
+    unweighted: "ProductLimit | None" = None
+    """With weighted arrivals, the plain counts, which tell an empty risk set from rounding."""
 
     @cached_property
     def time(self) -> Floats:
@@ -26,30 +30,41 @@ class ProductLimit:
 
     @cached_property
     def at_risk(self) -> Floats:
-        """R: the units with a duration of this time or more."""
-        return self.curves.tail_sum(self.events + self.censored, in_place=True)
+        """R: the units that entered before this time, and have a duration of this time or more."""
+        at_risk = self.curves.tail_sum(self.events + self.net_censored, in_place=True)
+        if self.unweighted is not None:
+            at_risk[self.unweighted.at_risk == 0] = 0.0
+        return at_risk
+
+    @property
+    def net_censored(self) -> Floats:
+        """To a risk set, an arrival is a censoring with the sign reversed."""
+        return self.censored if self.arrivals is None else self.censored - self.arrivals
 
     @property
     def beyond(self) -> Floats:
-        """The units with a longer duration."""
+        """The units at risk just after this time."""
         return self.curves.following(self.at_risk)
 
     @property
     def survivors(self) -> Floats:
         """R − d, formed by addition so that weighted curves too end at exactly 0."""
-        survivors = self.beyond
-        survivors += self.censored
+        survivors = self.beyond + self.net_censored
+        if self.unweighted is not None:
+            survivors[self.unweighted.survivors == 0] = 0.0
         return survivors
 
     @property
     def hazard(self) -> Floats:
         """d / R."""
-        return self.events / self.at_risk
+        return self._over_at_risk(self.events, 0.0)
 
     @cached_property
     def survival(self) -> Floats:
         """S = Π (1 − d/R)."""
-        return self.curves.accumulate(np.multiply, self.survivors / self.at_risk, in_place=True)
+        return self.curves.accumulate(
+            np.multiply, self._over_at_risk(self.survivors, 1.0), in_place=True
+        )
 
     @property
     def survival_before(self) -> Floats:
@@ -80,3 +95,9 @@ class ProductLimit:
     def area_variance(self, remaining: Floats) -> Floats:
         """Σ A(max(t, start), end)² d / (R (R − d)) for each curve."""
         return self.curves.total(remaining**2 * self.greenwood_terms)
+
+    def _over_at_risk(self, values: Floats, if_empty: float) -> Floats:
+        """Only late entry leaves a risk set empty."""
+        if self.arrivals is None:
+            return values / self.at_risk
+        return ratio(values, self.at_risk, if_empty)

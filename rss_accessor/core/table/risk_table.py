@@ -2,8 +2,10 @@
 
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rss_accessor.core.arrays.basics import Bools, Floats, Ints, blocks, sum_by
 from rss_accessor.core.arrays.runs import changes, cross, run_numbers, run_totals
@@ -12,6 +14,7 @@ from rss_accessor.core.arrays.sorting import sort_by_code, sort_by_time
 
 from .design import Design
 from .product_limit import ProductLimit
+from .spells import Spells
 from .timeline import Timeline
 
 TIE_TOLERANCE = 1e-10
@@ -20,7 +23,7 @@ TIE_TOLERANCE = 1e-10
 
 @dataclass(frozen=True)
 class RiskTable:
-    """One *entry* for each stratum and time at which a unit left, ordered by stratum, then time."""
+    """One *entry* for each stratum and time at which a unit left or arrived, ordered so."""
 
     times: Floats
     """The distinct times of the whole table, increasing."""
@@ -32,46 +35,84 @@ class RiskTable:
     design: Design
     uses_every_time: bool = False
     """Whether each of `times` is known to have an entry. A selection of cells may lack some."""
+    by_cause: Floats | None = None
+    """With competing risks, the events of each cause (causes × entries)."""
+    arrivals: Floats | None = None
+    """With late entry, the units that are at risk only after this entry's time."""
+    spells: Spells | None = None
+    """With late entry, each unit's two ends."""
 
     @classmethod
     def from_units(
-        cls, time: Floats, event: Bools, stratum: Ints, design: Design, count: Floats | None = None
+        cls,
+        time: Floats,
+        event: Bools,
+        stratum: Ints,
+        design: Design,
+        count: Floats | None = None,
+        cause: Ints | None = None,
+        causes: int = 0,
     ) -> "RiskTable":
         """Tabulate units, or rows that stand for `count` units each. No time may be −0.0."""
-        # The event rides in the lowest bit of the narrowest type, so one column moves both.
-        strata = design.size.size
-        packed = stratum.astype(np.min_scalar_type(2 * strata))
-        packed <<= 1
-        packed |= event
-        weights = [] if count is None else [count]
-        ordered, packed, *weights = sort_by_time(time, packed, *weights)
+        rows = _Sorted.of(time, event, stratum, design.size.size, count, cause)
+        count, cause = rows.carried
+        exits = [rows.event, 1 - rows.event]
+        exits += [rows.event & (cause == each) for each in range(causes)]
+        events, censored, *by_cause = rows.totals(exits, count)
+        table = cls(rows.times, rows.tick, events, censored, rows.strata, design, True)
+        return replace(table, by_cause=np.array(by_cause)) if causes else table
 
-        new = np.ones(time.size, bool)
-        for block in blocks(time.size - 1):
-            np.less(ordered[block], ordered[1:][block] * (1 - TIE_TOLERANCE), out=new[1:][block])
-        tied = not new.all()
-        packed, tick, *weights = sort_by_code(
-            packed >> 1, strata, packed, run_numbers(new), *weights
+    @classmethod
+    def from_spells(
+        cls,
+        entry: Floats,
+        time: Floats,
+        event: Bools,
+        stratum: Ints,
+        design: Design,
+        count: Floats | None = None,
+        cause: Ints | None = None,
+        causes: int = 0,
+        unit: Ints | None = None,
+    ) -> "RiskTable":
+        """Tabulate rows that are at risk on (entry, time]. Arrivals get entries, as exits do."""
+        late = (entry >= 0).nonzero()[0]
+        ends = np.concatenate([time, entry[late]])
+        kind = np.concatenate([event, np.zeros(late.size, bool)])
+        origin = np.arange(ends.size, dtype=np.min_scalar_type(ends.size))
+        rows = _Sorted.of(ends, kind, np.r_[stratum, stratum[late]], design.size.size, origin)
+        length = rows.tick.size
+        place = np.empty(ends.size, np.intp)
+        place[rows.carried[0]] = (
+            np.arange(length) if rows.opens is None else run_numbers(rows.opens)
         )
-        events, censored = packed & 1, ~packed & 1
-        if weights:
-            events, censored = events * weights[0], censored * weights[0]
+        exit, arrival = place[: time.size], np.full(time.size, -1)
+        arrival[late] = place[time.size :]
 
-        opens_stratum = changes(packed >> 1)
-        if tied:
-            opens_entry = opens_stratum | changes(tick)
-            events, censored = run_totals(opens_entry, events, censored)
-            ordered = ordered[new]
-            tick, opens_stratum = tick[opens_entry], opens_stratum[opens_entry]
-        else:
-            events, censored = np.asarray(events, float), np.asarray(censored, float)
-        segments = Segments(opens_stratum.nonzero()[0], tick.size)
-        return cls(ordered, tick, events, censored, segments, design, uses_every_time=True)
+        def total(where: Ints, chosen: Bools | Ints) -> Floats:
+            weights = None if count is None else count[chosen]
+            return np.bincount(where[chosen], weights, length).astype(float, copy=False)
+
+        by_cause = [total(exit, event & (cause == each)) for each in range(causes)]
+        return cls(
+            rows.times,
+            rows.tick,
+            total(exit, event),
+            total(exit, ~event),
+            rows.strata,
+            design,
+            uses_every_time=True,
+            by_cause=np.array(by_cause) if causes else None,
+            arrivals=total(arrival, late),
+            spells=Spells(arrival, exit, event, count, cause, unit),
+        )
 
     @cached_property
     def ranks(self) -> ProductLimit:
         """Each stratum's own curve."""
-        return ProductLimit(self.strata, self.times, self.tick, self.events, self.censored)
+        return ProductLimit(
+            self.strata, self.times, self.tick, self.events, self.censored, self.arrivals
+        )
 
     @cached_property
     def timeline(self) -> Timeline:
@@ -99,17 +140,18 @@ class RiskTable:
 
     def pool(self, timeline: Timeline, unit_weight: Floats | None = None) -> ProductLimit:
         """The curves of a timeline's pools."""
-        events, censored = self.events, self.censored
-        if unit_weight is not None:
-            weight = self.strata.spread(unit_weight)
-            events, censored = events * weight, censored * weight
-        return ProductLimit(
-            timeline.pools,
-            self.times,
-            timeline.tick,
-            timeline.total(events),
-            timeline.total(censored),
+        weight = None if unit_weight is None else self.strata.spread(unit_weight)
+
+        def total(counts: Floats) -> Floats:
+            return timeline.total(counts if weight is None else counts * weight)
+
+        curves = ProductLimit(
+            timeline.pools, self.times, timeline.tick, total(self.events), total(self.censored)
         )
+        if self.arrivals is None:
+            return curves
+        unweighted = None if weight is None else self.pool(timeline)
+        return replace(curves, arrivals=total(self.arrivals), unweighted=unweighted)
 
     def ticks_through(self, times: Floats) -> Ints:
         """How many of the table's times are at or before each of `times`."""
@@ -135,6 +177,9 @@ class RiskTable:
             self.censored[entries],
             Segments.sized(self.strata.sizes[strata]),
             Design(**copied),
+            by_cause=None if self.by_cause is None else self.by_cause[:, entries],
+            arrivals=None if self.arrivals is None else self.arrivals[entries],
+            spells=self.spells and self.spells.select(entries, self.tick.size),
         )
 
     def reweighted(self, events: Floats, censored: Floats) -> "RiskTable":
@@ -145,3 +190,44 @@ class RiskTable:
         table = replace(self, events=events, censored=censored, design=design)
         vars(table)["timeline"] = self.timeline  # it does not depend on the weights
         return table
+
+
+@dataclass(frozen=True)
+class _Sorted:
+    """Rows in the order of a table's entries."""
+
+    times: Floats
+    tick: Ints
+    strata: Segments
+    event: Ints
+    opens: Bools | None
+    """The first row of each entry; None if each has one row."""
+    carried: list[Any]
+
+    @classmethod
+    def of(
+        cls, time: Floats, event: Bools, stratum: Ints, strata: int, *columns: NDArray[Any] | None
+    ) -> "_Sorted":
+        # The event rides in the lowest bit of the narrowest type, so one column moves both.
+        packed = stratum.astype(np.min_scalar_type(2 * strata)) << 1 | event
+        given = [column for column in columns if column is not None]
+        ordered, packed, *given = sort_by_time(time, packed, *given)
+
+        new = np.ones(time.size, bool)
+        for block in blocks(time.size - 1):
+            np.less(ordered[block], ordered[1:][block] * (1 - TIE_TOLERANCE), out=new[1:][block])
+        packed, tick, *given = sort_by_code(packed >> 1, strata, packed, run_numbers(new), *given)
+        opens_stratum, opens = changes(packed >> 1), None
+        if not new.all():
+            opens = opens_stratum | changes(tick)
+            ordered, tick, opens_stratum = ordered[new], tick[opens], opens_stratum[opens]
+        carried = [None if column is None else given.pop(0) for column in columns]
+        segments = Segments(opens_stratum.nonzero()[0], tick.size)
+        return cls(ordered, tick, segments, packed & 1, opens, carried)
+
+    def totals(self, flags: list[Ints], count: Floats | None) -> list[Floats]:
+        """For each entry, the units that have each flag."""
+        units = [flag if count is None else flag * count for flag in flags]
+        if self.opens is None:
+            return [np.asarray(each, float) for each in units]
+        return run_totals(self.opens, *units)

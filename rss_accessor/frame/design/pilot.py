@@ -18,7 +18,8 @@ from rss_accessor.errors import InputError
 from rss_accessor.frame.reading.columns import Column, column
 from rss_accessor.frame.reading.numbers import ranking_scores
 from rss_accessor.frame.reading.options import UNSET, Options, as_tuple
-from rss_accessor.frame.reading.reader import Roles, outcomes
+from rss_accessor.frame.reading.outcomes import outcomes
+from rss_accessor.frame.reading.roles import Roles
 from rss_accessor.frame.reading.times import time_argument
 from rss_accessor.simulation import grid
 from rss_accessor.simulation.engine.run import Run
@@ -42,6 +43,11 @@ def simulate(
         raise InputError(
             "simulate takes the whole table as one population. Leave out group= and groupby, and "
             "filter the table to simulate a part of it."
+        )
+    if options.entry is not None or options.landmark is not None:
+        raise InputError(
+            "simulate follows every unit from time 0, so it takes no entry or landmark. To plan "
+            "for time since entry, subtract the entry from the duration, and leave them out."
         )
     roles = Roles.of(frame, replace(options, rank=None, group=None, k=None, sampled_within=None))
     columns = [column(frame, "rank_by", name) for name in as_tuple(rank_by)]

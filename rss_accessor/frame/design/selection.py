@@ -16,7 +16,8 @@ from rss_accessor.frame.reading.columns import column, matches
 from rss_accessor.frame.reading.labels import labels
 from rss_accessor.frame.reading.numbers import counts, ranking_scores
 from rss_accessor.frame.reading.options import UNSET, Options, as_tuple
-from rss_accessor.frame.reading.reader import complete_rows, key_columns
+from rss_accessor.frame.reading.outcomes import complete_rows
+from rss_accessor.frame.reading.roles import key_columns
 from rss_accessor.frame.reading.study import describe
 
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rss_accessor.core.arrays.basics import Bools
+from rss_accessor.core.arrays.basics import Bools, Ints
 from rss_accessor.errors import DataWarning, InputError, warn
 
 from .columns import Column, plain, text
@@ -40,6 +40,17 @@ def events(column: Column, event_value: tuple[Any, ...] | None) -> tuple[Bools, 
             _report_unmatched(column, unmatched, distinct, len(present), bool(meant & known))
     is_event = np.array([key in meant for key in keys] + [False])[codes]
     return is_event, np.array([key is None for key in keys] + [True])[codes]
+
+
+def causes(column: Column, event_value: tuple[Any, ...] | None) -> tuple[Ints, list[Any]]:
+    """Return each row's place among the causes (0 if it is no event), and their names."""
+    if event_value is None:
+        return np.zeros(len(column.series), np.uint8), ["event"]
+    names = {code_key(value): plain(value) for value in event_value}
+    place = {key: number for number, key in enumerate(names)}
+    codes, distinct = column.distinct()
+    by_code = [place.get(code_key(value), 0) for value in distinct]
+    return np.array([*by_code, 0], np.min_scalar_type(len(names)))[codes], list(names.values())
 
 
 def code_key(value: Any) -> Any:

@@ -17,8 +17,9 @@ from rss_accessor.errors import InputError
 from .columns import Column, column, find, matches, plain
 from .dates import date_spelling, microseconds
 from .events import code_key, events
+from .labels import identifiers
 from .options import Options
-from .reader import complete_rows
+from .outcomes import complete_rows
 from .times import unit_length
 
 _FIRST, _LAST, _FAILED = "__first", "__last", "__failed"
@@ -65,7 +66,7 @@ class Log:
         if dates.dtype.kind in "mM" and len(dates):
             missing = np.asarray(dates.isna())
             dates = dates.take(np.where(missing, -1, missing.argmin()), allow_fill=True)
-        known = np.where(_units(unit)[0] < 0, np.nan, 0.0)
+        known = np.where(identifiers(unit)[0] < 0, np.nan, 0.0)
         return pd.DataFrame({self.id: known, self.date: dates, self.failure: failure.series.array})
 
     def settled(
@@ -75,7 +76,7 @@ class Log:
         unit, date, failure = self._columns(frame, repeats)
         spelling = date_spelling(date, date_format)
         failed, unknown = events(failure, options.event_value)
-        gaps = [(unit, _units(unit)[0] < 0), (date, np.isnan(microseconds(date, spelling)))]
+        gaps = [(unit, identifiers(unit)[0] < 0), (date, np.isnan(microseconds(date, spelling)))]
         gaps += [] if unknown is None else [(failure, unknown)]
         if not failed[complete_rows(frame, gaps, options.missing)].size:
             raise InputError("The log is empty: it has no complete rows. Check what filtered it.")
@@ -85,7 +86,7 @@ class Log:
     def spans(self, frame: pd.DataFrame) -> pd.DataFrame:
         """Reduce some rows of a settled log. Those with a missing value have been accounted for."""
         unit, date, failure = self._columns(frame)
-        codes, units = _units(unit)
+        codes, units = identifiers(unit)
         time = microseconds(date, self.spelling)
         failure_codes, distinct = failure.distinct()
         keys = [*map(code_key, distinct), None]
@@ -164,15 +165,3 @@ class Log:
                     "row for that day, for instance with drop_duplicates."
                 )
         return by_unit.first().reset_index().astype(spans.dtypes)
-
-
-def _units(ids: Column) -> tuple[Ints, pd.Index]:
-    """Each row's unit (−1 if missing), and the IDs. Spaces around text are not part of an ID."""
-    codes, distinct = ids.distinct()
-    if not pd.api.types.is_string_dtype(distinct):
-        return codes, distinct
-    stripped = distinct.str.strip()
-    if (stripped == distinct).all() and not (stripped == "").any():
-        return codes, distinct
-    merged, distinct = stripped.where(stripped != "").factorize()
-    return np.append(merged, -1)[codes], distinct

@@ -34,6 +34,15 @@ def durations(column: Column, unit: str, resolution: Any = None) -> Floats:
     return np.ceil(values / step * (1 - 1e-12)) * step
 
 
+def entries(column: Column, unit: str, resolution: Any = None) -> Floats:
+    """Times of entry, rounded down to the resolution. A negative one is before the origin."""
+    values = numbers(column, unit) + 0.0
+    if resolution is None:
+        return values
+    step = time_argument("resolution", resolution, unit)
+    return np.floor(values / step * (1 + 1e-12)) * step
+
+
 def counts(column: Column) -> Floats:
     """Whole-number frequencies."""
     values = numbers(column)

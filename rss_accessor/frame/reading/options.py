@@ -37,6 +37,9 @@ class Options:
     rank: Hashable | None = "rank"
     group: Hashable | None = UNSET
     count: Hashable | None = None
+    entry: Hashable | None = None
+    id: Hashable | None = None
+    landmark: Any = None
     event_value: tuple[Any, ...] | None = None
     unit: str = "D"
     k: int | None = None
@@ -46,6 +49,10 @@ class Options:
     resolution: Any = None
     keys: tuple[Any, ...] = ()
     """The groupby keys: column names, or Series."""
+    strata: tuple[Hashable, ...] = ()
+    """The columns within which a method compares groups."""
+    by_cause: bool = False
+    """Whether a method tells the values of `event_value` apart."""
 
     def __post_init__(self) -> None:
         choice("missing", self.missing, get_args(Missing))
@@ -54,7 +61,14 @@ class Options:
             raise InputError(f"k={self.k} needs a rank column, but rank=None. Name the column.")
         if self.event_value == ():
             raise InputError("event_value is empty. Give the value or values that mean 'event'.")
+        if self.landmark is not None:
+            time_argument("landmark", self.landmark, self.unit)
         if self.resolution is not None:
+            if self.entry is not None and self.id is not None:
+                raise InputError(
+                    "resolution would make the intervals of one id overlap. Round the entry and "
+                    "duration columns yourself, and leave it out."
+                )
             time_argument("resolution", self.resolution, self.unit, positive=True)
 
     def without_series_keys(self) -> "Options":

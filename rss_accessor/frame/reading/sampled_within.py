@@ -3,7 +3,8 @@
 Every array here has one value for each stratum, not for each row.
 """
 
-from dataclasses import dataclass
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,6 +14,8 @@ from rss_accessor.core.table.design import Design
 from rss_accessor.errors import DesignWarning, InputError, warn
 
 from .labels import Labels, Ranks, not_ranks
+from .numbers import counts
+from .roles import Roles
 from .study import describe
 
 _UNUSUAL_K = 10
@@ -106,7 +109,7 @@ class RankedStrata:
         return repr(names[rank]) if rank < len(names) else f"number {rank + 1}"
 
 
-def warn_of_unequal_ranks(columns: list[Labels]) -> None:
+def _warn_of_unequal_ranks(columns: list[Labels]) -> None:
     """Explain the two readings of unequal rank counts, and how to choose."""
     names = [labels.name for labels in columns]
     taken = f"each {names[0]!r} is" if names else "the frame is"
@@ -121,3 +124,58 @@ def warn_of_unequal_ranks(columns: list[Labels]) -> None:
         "([] for none).",
         DesignWarning,
     )
+
+
+def samples_as_drawn(
+    roles: Roles, named: list[Labels], ranked: Ranks, k: int | None
+) -> list[Hashable] | None:
+    """What "auto" takes before incomplete rows are dropped, which would upset the balance."""
+    weight = np.ones(ranked.labels.codes.size) if roles.count is None else counts(roles.count)
+    if roles.duration.repeats is not None:
+        weight = weight * roles.duration.repeats
+    rows = (ranked.labels.codes >= 0) & (weight > 0)
+    known = [replace(each, codes=each.codes[rows] + 1) for each in named]  # a gap is a label here
+    strata = RankedStrata(ranked, ranked.place[ranked.labels.codes[rows]], weight[rows], k)
+    within, balanced = strata.infer(known[: len(roles.keys)], known[len(roles.keys) :])
+    return [each.name for each in within] if balanced else None
+
+
+def settled_design(
+    sampled_within: list[Hashable] | None,
+    named: list[Labels],
+    keys: list[Labels],
+    group: list[Labels],
+    ranked: Ranks | None,
+    example: Ints,
+    size: Floats,
+    k: int | None,
+    blocks: list[Labels],
+) -> tuple[Design, list[Labels]]:
+    """Settle which strata make up a sample, and check each sample."""
+
+    def number(columns: list[Labels]) -> Ints:
+        return cross([each.codes for each in columns], size.size)[0]
+
+    within = keys + group
+    if sampled_within is not None:
+        within = [each for each in named if each.name in sampled_within]
+    if ranked is None:
+        return Design.of(
+            number(keys), number(group), number(within), number([]), size, number(blocks)
+        ), within
+
+    codes = ranked.labels.codes[example]
+    if not ranked.has_order:  # a label that only dropped rows had is no rank
+        ranked = replace(ranked, place=np.unique(codes).searchsorted(ranked.place))
+    strata = RankedStrata(ranked, ranked.place[codes], size, k)
+    balanced = True
+    if sampled_within is None:
+        within, balanced = strata.infer(keys, group)
+    strata.check(within)
+    if not balanced:
+        _warn_of_unequal_ranks(within)
+    design = Design.of(
+        number(keys), number(group), number(within), strata.rank, size, number(blocks)
+    )
+    strata.warn_if_thin(design, within)
+    return design, within

@@ -17,6 +17,7 @@ from rss_accessor.core.variance.method import Method
 from rss_accessor.errors import FollowUpWarning, InputError, warn
 
 from .labels import Labels
+from .options import Options
 
 
 @dataclass(frozen=True)
@@ -31,8 +32,15 @@ class Study:
     ranks_have_order: bool
     sampled_within: list[Hashable]
     """The columns within which sets were formed, as stated or inferred."""
-    unit: str
+    causes: list[Any]
+    """The name of each row of the table's `by_cause`."""
+    options: Options
     duration_name: str
+
+    @property
+    def unit(self) -> str:
+        """The unit of the times."""
+        return self.options.unit
 
     @property
     def labels(self) -> list[Labels]:

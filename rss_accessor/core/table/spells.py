@@ -1,0 +1,59 @@
+"""Late entry: where each unit's time at risk begins and ends in the risk table."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from rss_accessor.core.arrays.basics import Bools, Floats, Ints
+from rss_accessor.core.arrays.runs import cross
+from rss_accessor.core.arrays.segments import Segments
+from rss_accessor.core.arrays.sorting import stable_order
+
+
+@dataclass(frozen=True)
+class Spells:
+    """One for each interval (entry, duration].
+
+    Counts by time are enough for an estimate, but a unit's influence depends on both of its ends.
+    """
+
+    arrival: Ints
+    """The table's entry at which the spell begins; −1 if it began before time 0."""
+    exit: Ints
+    event: Bools
+    count: Floats | None
+    cause: Ints | None
+    unit: Ints | None
+    """Given if a unit has several spells. Those of one unit are adjacent, and in order of time."""
+
+    def select(self, entries: Ints, length: int) -> "Spells":
+        """The spells of a table made of whole strata, given as entries of this one's `length`."""
+        order = stable_order(self.exit, length)
+        per_entry = np.bincount(self.exit, minlength=length)
+        copies = per_entry[entries]
+        new_exit = np.arange(entries.size).repeat(copies)
+        offset = per_entry.cumsum()[entries] - copies.cumsum()
+        source = order[np.arange(new_exit.size) + offset.repeat(copies)]
+        shift = new_exit - self.exit[source]  # the same throughout a copy of a stratum
+        unit = None
+        if self.unit is not None:
+            unit, units = cross([shift - shift.min(), self.unit[source]], source.size)
+            together = stable_order(unit, units)
+            unit, source, shift = unit[together], source[together], shift[together]
+        arrival = self.arrival[source]
+        return replace(
+            self,
+            arrival=np.where(arrival < 0, -1, arrival + shift),
+            exit=self.exit[source] + shift,
+            event=self.event[source],
+            count=None if self.count is None else self.count[source],
+            cause=None if self.cause is None else self.cause[source],
+            unit=unit,
+        )
+
+    def earlier(self, values: Floats) -> Floats | None:
+        """For each spell, the sum over its unit's earlier spells; None if each unit has one."""
+        if self.unit is None:
+            return None
+        units = Segments.of(self.unit)
+        return units.previous(units.cumsum(values))

@@ -1,0 +1,9 @@
+"""Methods that fit a model."""
+
+from .source import Source
+
+
+class RegressionMethods(Source):
+    """Regression"""
+
+    __slots__ = ()

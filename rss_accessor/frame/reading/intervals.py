@@ -1,0 +1,109 @@
+"""Rows that are intervals (entry, duration], and units that have several of them."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from rss_accessor.core.arrays.basics import Bools, Floats, Ints
+from rss_accessor.core.arrays.runs import changes, cross
+from rss_accessor.core.table.risk_table import TIE_TOLERANCE
+
+from .columns import Column
+from .outcomes import Outcomes
+from .roles import Roles
+
+_APART = 1 - 2 * TIE_TOLERANCE
+
+
+def check_entries(roles: Roles, rows: Outcomes) -> None:
+    """Refuse a row that is never at risk."""
+    if roles.entry is None or rows.entry is None:
+        return
+    empty = (rows.entry >= rows.time * _APART).nonzero()[0]
+    if empty.size:
+        raise roles.entry.error(
+            rows.in_frame(empty, len(roles.entry.series)),
+            f"is not before the duration ({roles.duration.name!r})",
+            "A unit is at risk on (entry, duration], both measured from one origin. If the "
+            "duration counts from entry, add the entry to it. If a unit left on the day that it "
+            "entered, move its entry back a little, or drop the row.",
+        )
+
+
+class Histories:
+    """The rows of each `id` within a subgroup, checked to follow one another."""
+
+    def __init__(self, roles: Roles, rows: Outcomes, codes: Sequence[Ints]) -> None:
+        """`codes` are those of the keys and the id, for each of the rows."""
+        assert roles.id is not None
+        self._rows, self._length = rows, len(roles.id.series)
+        self.unit, units = cross(list(codes), rows.time.size)
+        order = np.lexsort((rows.time, self.unit)) if units < rows.time.size else self.unit[:0]
+        again = (~changes(self.unit[order])).nonzero()[0]
+        self.earlier, self.later = order[again - 1], order[again]
+        """Each pair of consecutive rows of one unit."""
+        repeats = roles.id.repeats
+        twins = self.unit[:0] if repeats is None else (repeats[rows.kept] > 1).nonzero()[0]
+        if rows.entry is None:
+            self._refuse(
+                roles.id,
+                np.r_[self.later, twins],
+                "repeats a unit",
+                "Each unit needs one row. If there is a row for each endpoint, select one or use "
+                ".rss.groupby(...) on that column; if the rows are intervals, name entry=.",
+            )
+            return
+        overlaps = rows.entry[self.later] < rows.time[self.earlier] * _APART
+        self._refuse(
+            roles.id,
+            np.r_[self.later[overlaps], twins],
+            "has intervals (entry, duration] that overlap",
+            "Let each row of a unit begin where the one before ends, or later.",
+        )
+        self._refuse(
+            roles.id,
+            self.later[rows.event[self.earlier]],
+            "has an interval after the unit's event",
+            "Recurrent events are not supported: keep each unit's rows up to its first event.",
+        )
+
+    def varies(self, values: Ints | Floats) -> Bools:
+        """Whether a value differs within each pair of rows."""
+        return np.asarray(values[self.earlier] != values[self.later])
+
+    def check_constant(self, column: Column, values: Ints | Floats) -> None:
+        """Refuse a column that describes the unit, and changes between its rows."""
+        remedy = "It belongs to the unit: give all of its rows the value that it was sampled with."
+        if column.role in ("group", "strata"):
+            remedy = "Give each unit one value. For one that changes, use it as a covariate of cox."
+        changed = self.later[self.varies(values)]
+        self._refuse(column, changed, "changes between the rows of one id", remedy)
+
+    def _refuse(self, column: Column, positions: Ints, cause: str, remedy: str) -> None:
+        if positions.size:
+            raise column.error(self._rows.in_frame(positions, self._length), cause, remedy)
+
+
+def once_each(rows: Outcomes) -> Floats | None:
+    """Each row's count, but 0 in all rows of a unit except one; None if that is always 1."""
+    if rows.unit is None:
+        return rows.count
+    counted = np.zeros(rows.unit.size)
+    counted[np.unique(rows.unit, return_index=True)[1]] = 1.0
+    return counted if rows.count is None else counted * rows.count
+
+
+def joined(rows: Outcomes) -> tuple[Ints, Outcomes]:
+    """Join the intervals of a unit that meet. Return the position of each last part, and those."""
+    assert rows.unit is not None
+    assert rows.entry is not None
+    order = np.lexsort((rows.time, rows.unit))
+    opens = changes(rows.unit[order])
+    opens[1:] |= rows.entry[order[1:]] * _APART > rows.time[order[:-1]]
+    last = order[np.append(opens[1:], True)]
+    spells = replace(rows, kept=slice(None)).take(last, order.size)
+    several = not changes(rows.unit[last]).all()
+    return last, replace(
+        spells, entry=rows.entry[order[opens]], unit=spells.unit if several else None
+    )

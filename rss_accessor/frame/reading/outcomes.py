@@ -1,0 +1,105 @@
+"""Each row's times, event and count, and the rule for rows that lack one."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rss_accessor.core.arrays.basics import Bools, Floats, Ints
+from rss_accessor.errors import DataWarning, InputError, warn
+
+from .columns import Column, wholly_empty
+from .events import causes, events
+from .numbers import counts, durations, entries
+from .options import Options
+from .roles import Roles
+
+_BY_ROW = ("time", "event", "count", "entry", "cause", "unit")
+
+
+@dataclass(frozen=True)
+class Outcomes:
+    """The rows of an analysis, decoded."""
+
+    time: Floats
+    event: Bools
+    count: Floats | None
+    kept: Bools | slice
+    """Which of the frame's rows these are."""
+    entry: Floats | None = None
+    cause: Ints | None = None
+    cause_names: Sequence[Any] = ()
+    unit: Ints | None = None
+    """Given if an `id` has several rows."""
+
+    def in_frame(self, positions: Ints, length: int) -> Bools:
+        """Mark some of these rows among all those of the frame."""
+        marked = np.zeros(length, bool)
+        marked[np.arange(length)[self.kept][positions]] = True
+        return marked
+
+    def take(self, positions: Ints, length: int) -> "Outcomes":
+        """Some of the rows, given the frame's length. `kept` is right only if they are in order."""
+        arrays = {
+            name: x[positions]
+            for name, x in vars(self).items()
+            if name in _BY_ROW and x is not None
+        }
+        return replace(self, kept=self.in_frame(positions, length), **arrays)
+
+
+def outcomes(
+    frame: pd.DataFrame, roles: Roles, options: Options, gaps: list[tuple[Column, Bools]]
+) -> Outcomes:
+    """Decode durations, events and counts, and keep the rows that have no gap."""
+    time = durations(roles.duration, options.unit, options.resolution)
+    event, event_missing = events(roles.event, options.event_value)
+    gaps = [(roles.duration, np.isnan(time)), *gaps]
+    if event_missing is not None:
+        gaps.insert(1, (roles.event, event_missing))
+    entry = None
+    if roles.entry is not None:
+        entry = entries(roles.entry, options.unit, options.resolution)
+        gaps.append((roles.entry, np.isnan(entry)))
+    count = roles.duration.repeats
+    counted = None
+    if roles.count is not None:
+        given = counts(roles.count)
+        counted = given != 0  # a row that stands for no unit is no row
+        count = given if count is None else given * count
+        gaps = [(each, gap & counted) for each, gap in [*gaps, (roles.count, np.isnan(given))]]
+    kept = complete_rows(frame, gaps, options.missing)
+    if counted is not None and not counted.all():
+        kept = counted if isinstance(kept, slice) else kept & counted
+    units = Outcomes(time[kept], event[kept], None if count is None else count[kept], kept)
+    if not units.time.size:
+        raise InputError("The frame is empty: it has no complete rows. Check what filtered it.")
+    if options.by_cause:
+        cause, names = causes(roles.event, options.event_value)
+        units = replace(units, cause=cause[kept], cause_names=names)
+    return units if entry is None else replace(units, entry=entry[kept])
+
+
+def complete_rows(
+    frame: pd.DataFrame, gaps: list[tuple[Column, Bools]], missing: str
+) -> Bools | slice:
+    """Apply the rule for missing values. Wholly empty rows are not data, and go in silence."""
+    gaps = [(each, gap) for each, gap in gaps if gap.any()]
+    if not gaps:
+        return slice(None)
+    incomplete = np.logical_or.reduce([gap for _, gap in gaps])
+    faulty = incomplete.copy()
+    faulty[incomplete] = ~wholly_empty(frame.loc[incomplete])
+    gaps = [(each, gap & faulty) for each, gap in gaps if (gap & faulty).any()]
+    if gaps and missing == "raise":
+        raise gaps[0][0].error(
+            gaps[0][1], "is missing", "Fill those rows in, or drop them with missing='drop'."
+        )
+    if gaps:
+        causes = ", ".join(f"{each.name!r} in {each.rows(gap):,}" for each, gap in gaps)
+        count = gaps[0][0].rows(faulty)
+        rows = "row" if count == 1 else "rows"
+        warn(f"Dropped {count:,} {rows} with missing values ({causes}).", DataWarning)
+    return ~incomplete

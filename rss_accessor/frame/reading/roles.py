@@ -1,0 +1,113 @@
+"""The columns that an analysis reads, each in its role."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from rss_accessor.core.arrays.basics import Floats
+from rss_accessor.errors import InputError
+
+from .columns import Column, column, matches
+from .options import UNSET, Options
+
+
+@dataclass(frozen=True)
+class Roles:
+    """The columns that an analysis reads."""
+
+    duration: Column
+    event: Column
+    rank: Column | None
+    count: Column | None
+    entry: Column | None
+    id: Column | None
+    keys: list[Column]
+    group: list[Column]
+    """Empty, or the one group column."""
+    others: list[Column]
+    """The columns of `sampled_within` and `strata` that are neither keys nor the group."""
+    sampled_within: list[Hashable] | None
+    strata: list[Hashable]
+
+    @classmethod
+    def of(cls, frame: pd.DataFrame, options: Options, repeats: Floats | None = None) -> "Roles":
+        """Find the columns."""
+
+        def optional(role: str, name: Any) -> Column | None:
+            return None if name is None else column(frame, role, name, repeats)
+
+        duration = column(frame, "duration", options.duration, repeats)
+        event = column(frame, "event", options.event, repeats)
+        rank, count = optional("rank", options.rank), optional("count", options.count)
+        entry, unit = optional("entry", options.entry), optional("id", options.id)
+        _check_distinct([each for each in (duration, event, rank, count, entry, unit) if each])
+        keys = key_columns(frame, options.keys, repeats)
+        named = {key.name: key for key in keys}
+        name = options.group
+        if name is UNSET:
+            name = "group" if matches(frame, "group") else None
+        arms = optional("group", name)
+        group = [] if arms is None or arms.name in named else [arms]
+        named |= {each.name: each for each in group}
+
+        def labelling(role: str, names: Sequence[Hashable] | None) -> list[Column]:
+            return [
+                named[name]
+                if pd.api.types.is_hashable(name) and name in named
+                else column(frame, role, name, repeats)
+                for name in names or ()
+            ]
+
+        within = labelling("sampled_within", options.sampled_within)
+        strata = labelling("strata", options.strata)
+        others = {each.name: each for each in strata + within if each.name not in named}
+        return cls(
+            duration,
+            event,
+            rank,
+            count,
+            entry,
+            unit,
+            keys,
+            group,
+            others=list(others.values()),
+            sampled_within=None if options.sampled_within is None else [x.name for x in within],
+            strata=[each.name for each in strata],
+        )
+
+    @property
+    def columns(self) -> list[Column]:
+        """Every column in use."""
+        found = [self.duration, self.event, self.rank, self.count, self.entry, self.id]
+        return [each for each in (*found, *self.keys, *self.group, *self.others) if each]
+
+    @property
+    def names(self) -> list[Hashable]:
+        """Every column's name, once."""
+        return list(dict.fromkeys(each.name for each in self.columns))
+
+
+def key_columns(
+    frame: pd.DataFrame, keys: Sequence[Any], repeats: Floats | None = None
+) -> list[Column]:
+    """The groupby keys, each a column's name or a Series, without repeats."""
+    found: dict[Hashable, Column] = {}
+    for key in keys:
+        each = (
+            Column("key", key) if isinstance(key, pd.Series) else column(frame, "key", key, repeats)
+        )
+        if each.name in found and not each.series.equals(found[each.name].series):
+            raise InputError(f"Two keys are called {each.name!r}. Give one another with .rename().")
+        found[each.name] = each
+    return list(found.values())
+
+
+def _check_distinct(columns: list[Column]) -> None:
+    seen: dict[Hashable, str] = {}
+    for each in columns:
+        if seen.setdefault(each.name, each.role) != each.role:
+            raise InputError(
+                f"{each.title} is also the {seen[each.name]} column. Name a different one for each."
+            )
