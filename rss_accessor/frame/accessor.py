@@ -15,13 +15,12 @@ from rss_accessor.frame.reading.study import Study
 
 from .base import Accessor
 from .design import selection
-from .methods.design import PilotMethods
 
 _Keywords = ParamSpec("_Keywords")
 
 
 @pd.api.extensions.register_dataframe_accessor("rss")
-class FrameAccessor(Accessor, PilotMethods):
+class FrameAccessor(Accessor):
     """Survival analysis of a ranked set sample, as `df.rss`."""
 
     __slots__ = ()

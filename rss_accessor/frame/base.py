@@ -21,7 +21,7 @@ from rss_accessor.frame.reading.options import UNSET, Options, Unset, as_tuple
 from .description import description, methods_by_task
 from .methods.contrasts import ContrastMethods
 from .methods.curves import CurveMethods, OverviewMethods
-from .methods.design import SamplingMethods
+from .methods.design import PilotMethods, SamplingMethods
 from .methods.figures import FigureMethods
 from .methods.incidence import IncidenceMethods
 from .methods.logrank import LogrankMethods
@@ -37,6 +37,7 @@ class Accessor(
     IncidenceMethods,
     FigureMethods,
     SamplingMethods,
+    PilotMethods,
 ):
     """An immutable pairing of a frame with the names of its columns."""
 
@@ -65,6 +66,7 @@ class Accessor(
         *,
         duration: Hashable = UNSET,
         event: Hashable = UNSET,
+        censored: Hashable | None = UNSET,
         rank: Hashable | None = UNSET,
         group: Hashable | None = UNSET,
         count: Hashable | None = UNSET,
@@ -77,12 +79,16 @@ class Accessor(
         sampled_within: Names = UNSET,
         missing: Missing | Unset = UNSET,
         resolution: Time | Unset | None = UNSET,
+        checked: Names = UNSET,
+        check_dropout: bool | Unset = UNSET,
     ) -> Self:
         """Name the columns. The result is a new object with the same methods.
 
         Args:
             duration: The column of follow-up times; `"duration"` by default.
             event: The column that tells events from censorings; `"event"` by default.
+            censored: In place of `event`, a column in which 0 or false is the event and any other
+                code is censored, such as ADaM's `CNSR`.
             rank: The column of ranks; `"rank"` by default, None for a simple random sample.
             group: The arms to compare; `"group"` if there is such a column, None for no arms.
             count: A column of whole-number frequencies: a row stands for that many units.
@@ -98,6 +104,10 @@ class Accessor(
                 `"auto"` (the default).
             missing: `"raise"` (the default), or `"drop"` to drop incomplete rows with a warning.
             resolution: Round durations up to a multiple of this, which bounds the table's size.
+            checked: Columns whose values are right as they stand. They get no warning that a value
+                looks mistyped, and a label such as `"."` is not taken for missing.
+            check_dropout: Whether to warn when censoring depends on the rank, in the methods that
+                assume it does not.
 
         Examples:
             >>> df = pd.DataFrame({"t": [3, 9, 5, 12], "status": [2, 1, 2, 2], "r": [1, 2, 1, 2]})
@@ -115,6 +125,7 @@ class Accessor(
         given: dict[str, Any] = {
             "duration": duration,
             "event": event,
+            "censored": censored,
             "rank": rank,
             "group": group,
             "count": count,
@@ -127,9 +138,10 @@ class Accessor(
             "sampled_within": sampled_within,
             "missing": missing,
             "resolution": resolution,
+            "checked": checked if checked is UNSET else as_tuple(checked),
+            "check_dropout": check_dropout,
         }
-        changes = {name: value for name, value in given.items() if value is not UNSET}
-        return type(self)(self._frame, replace(self._options, **changes))
+        return type(self)(self._frame, self._options.updated(given))
 
     def groupby(self, keys: "Names | pd.Series[Any] | Iterable[Hashable | pd.Series[Any]]") -> Self:
         """Give every method's result for each subgroup, in one vectorised pass.

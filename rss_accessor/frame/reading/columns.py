@@ -1,7 +1,7 @@
 """Finding a column by name, and saying what is wrong with it."""
 
 import difflib
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,7 +10,9 @@ import pandas as pd
 
 from rss_accessor.core.arrays.basics import Bools, Floats, Ints
 from rss_accessor.core.arrays.runs import renumber
-from rss_accessor.errors import InputError
+from rss_accessor.errors import DataWarning, InputError, warn
+
+from .words import GAPS, text
 
 _SHOWN = 3
 
@@ -23,6 +25,8 @@ class Column:
     series: pd.Series
     repeats: Floats | None = None
     """For a tally of a larger frame: how many of its rows each row stands for."""
+    checked: bool = False
+    """Whether the user vouches for its values, so that they are not doubted."""
 
     @property
     def name(self) -> Hashable:
@@ -49,6 +53,12 @@ class Column:
         where = f"in {count:,} {'row' if count == 1 else 'rows'} ({', '.join(examples)})"
         return InputError(f"{self.title} {cause} {where}. {remedy}")
 
+    def doubt(self, finding: str) -> None:
+        """Warn that values look mistyped, unless the user has checked them."""
+        if not self.checked:
+            settle = f"if the column is right as it is, pass checked={self.name!r}"
+            warn(f"{self.title} {finding}; {settle}.", DataWarning)
+
     def distinct(self, sort: bool = False) -> tuple[Ints, pd.Index]:
         """Each row's code (−1 if it is missing) and the values that occur."""
         series = self.series
@@ -65,6 +75,9 @@ class Column:
         try:
             return series.factorize(sort=sort)
         except TypeError as error:
+            stata = series.map(lambda value: type(value).__name__ == "StataMissingValue")
+            if stata.any():
+                return Column(self.role, series.mask(stata).infer_objects()).distinct(sort)
             raise InputError(
                 f"{self.title} holds values that cannot be compared with each other ({error}). "
                 "Give it one plain type, for instance with .astype(str)."
@@ -76,12 +89,6 @@ def plain(value: Any) -> Any:
     if isinstance(value, tuple):
         return tuple(map(plain, value))
     return value.item() if isinstance(value, np.number | np.bool_ | np.str_) else value
-
-
-def text(value: Any) -> str:
-    """A value as text, without the spaces or byte-order mark around it. SAS files give bytes."""
-    string = value.decode("utf-8", "replace") if isinstance(value, bytes) else str(value)
-    return string.replace("\ufeff", "").replace("\u200b", "").strip()
 
 
 def matches(frame: pd.DataFrame, name: Hashable) -> list[Hashable]:
@@ -117,12 +124,25 @@ def find(frame: pd.DataFrame, role: str, name: Any) -> Hashable:
     return found[0]
 
 
-def column(frame: pd.DataFrame, role: str, name: Any, repeats: Floats | None = None) -> Column:
-    """The column, or index level, that `name` means."""
+def column(
+    frame: pd.DataFrame,
+    role: str,
+    name: Any,
+    repeats: Floats | None = None,
+    checked: Sequence[Hashable] = (),
+) -> Column:
+    """The column, or index level, that `name` means. `checked` is the option of that name."""
     label = find(frame, role, name)
     if label in frame.columns:
-        return Column(role, frame[label], repeats)
-    return Column(role, frame.index.get_level_values(label).to_series(index=frame.index), repeats)
+        series = frame[label]
+    else:
+        series = frame.index.get_level_values(label).to_series(index=frame.index)
+    return Column(role, series, repeats, is_among(label, checked))
+
+
+def is_among(label: Hashable, names: Sequence[Hashable]) -> bool:
+    """Whether one of the names means this label."""
+    return any(_key(name) == _key(label) for name in names)
 
 
 def wholly_empty(frame: pd.DataFrame) -> Bools:
@@ -133,7 +153,7 @@ def wholly_empty(frame: pd.DataFrame) -> Bools:
         values = frame.iloc[rows, position]
         blank = values.isna().to_numpy()
         if values.dtype.kind in "OSU":
-            blank = blank | np.array([text(value) == "" for value in values], bool)
+            blank = blank | np.array([text(value).casefold() in GAPS for value in values], bool)
         empty[rows] = blank
     return empty
 

@@ -11,8 +11,9 @@ from pandas.tseries.api import guess_datetime_format
 from rss_accessor.core.arrays.basics import Bools, Floats
 from rss_accessor.errors import InputError
 
-from .columns import Column, text
-from .numbers import MISSING_WORDS, parse_number
+from .columns import Column
+from .numbers import parse_number
+from .words import NO_NUMBER, text
 
 _DAY = 86_400e6
 _DAY_NUMBERS = "day numbers"
@@ -61,7 +62,7 @@ def microseconds(column: Column, spelling: str | None) -> Floats:
 
 def _words(distinct: pd.Index) -> list[str | None]:
     words = [text(value).removesuffix(".0") for value in distinct]
-    return [None if word.casefold() in {*MISSING_WORDS, "nat"} else word for word in words]
+    return [None if word.casefold() in NO_NUMBER else word for word in words]
 
 
 def _candidates(words: list[str | None]) -> list[str]:

@@ -1,6 +1,8 @@
 """The event column: which rows are events, which are censored and which are missing."""
 
+import re
 from collections.abc import Iterable
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -9,35 +11,48 @@ import pandas as pd
 from rss_accessor.core.arrays.basics import Bools, Ints
 from rss_accessor.errors import DataWarning, InputError, warn
 
-from .columns import Column, plain, text
+from .columns import Column, plain
 from .numbers import parse_number
+from .words import GAPS, NO_NUMBER, UNKNOWNS, name_words, one_slip_apart, pieces, skeleton, text
 
 _SPELLINGS = dict.fromkeys(["true", "yes", "y"], 1.0) | dict.fromkeys(["false", "no", "n"], 0.0)
-_EVENT = {1.0, "event", "dead", "died", "death", "deceased", "failed", "failure"}
-_CENSORED = {0.0, "censored", "alive", "living"}
+_BLANK = {"", ".", "na", "n/a", "#n/a", "nan", "null", "<na>"}
+_DEATH = {"dead", "died", "death", "deceased", "expired"}
+_FAILURE = {"fail", "failed", "failure"}
+_EVENT = {"event"} | _DEATH | _FAILURE
+_CENSORED = {"censor", "censored", "alive", "living", "survived", "suspended", "suspension"}
+_CENSORED |= {"right censored", "running", "working"}
+_INITIALS = {frozenset("fs"): "f", frozenset("fc"): "f", frozenset("tf"): "t"}
+"""Failed and suspended, failed and censored, true and false: each pair's event."""
+_NUMBERED = re.compile(r"(\d)\s*[:=]\s*(\D.*)")
+_OPPOSITE = re.compile(r".*cnsr|cens|.*(?<!un)(?<!non)(?<!not)censor(ed|ing|ship)?")
+_UNSURE = UNKNOWNS - {"[not applicable]"}  # which is what the living have as a cause of death
 
 
 def events(column: Column, event_value: tuple[Any, ...] | None) -> tuple[Bools, Bools | None]:
     """Return whether each row is an event, and whether it is missing (None if no row is)."""
-    dtype = column.series.dtype
+    dtype, flipped = column.series.dtype, column.role == "censored"
     if event_value is None and isinstance(dtype, np.dtype) and dtype.kind in "biuf":
         values = column.series.to_numpy()
-        is_event = values == 1
-        if np.count_nonzero(is_event) == np.count_nonzero(values):
-            return is_event, None
+        is_one = values == 1
+        if np.count_nonzero(is_one) == np.count_nonzero(values):
+            _doubt_direction(column)
+            return ~is_one if flipped else is_one, None
 
     codes, distinct = column.distinct()
     keys = [code_key(value) for value in distinct]
-    present = {key for key in keys if key is not None}
-    if event_value is None:
-        _check_codes(column, codes, distinct, keys)
-        meant = _EVENT
+    stated = {code_key(value) for value in event_value or ()} - {None}
+    keys = _without_unknowns(column, keys, stated)
+    if flipped:
+        meant = {key for key in keys if key == 0 or _said(key)}
+        if not meant:
+            _check_stated(column, (0,), distinct, keys)
+    elif event_value is None:
+        meant = _recognised(column, codes, distinct, keys)
     else:
-        meant = {code_key(value) for value in event_value} - {None}
-        known = present | set(map(code_key, getattr(dtype, "categories", ())))
-        unmatched = [value for value in event_value if code_key(value) not in known]
-        if unmatched:
-            _report_unmatched(column, unmatched, distinct, len(present), bool(meant & known))
+        meant = stated
+        _check_stated(column, event_value, distinct, keys)
+        _doubt_synonyms(column, distinct, keys, stated)
     is_event = np.array([key in meant for key in keys] + [False])[codes]
     return is_event, np.array([key is None for key in keys] + [True])[codes]
 
@@ -54,47 +69,131 @@ def causes(column: Column, event_value: tuple[Any, ...] | None) -> tuple[Ints, l
 
 
 def code_key(value: Any) -> Any:
-    """What a code means, whatever its case, spaces and storage; None if it is missing."""
+    """What a code means, whatever its case, spaces and storage; None if it is blank."""
     word = text(value).casefold()
+    if word in NO_NUMBER:  # "none" is a status, and "unknown" may be a cause
+        return None if word in _BLANK else word
     number = parse_number(value, booleans=True)
-    if number is None or word == "none":  # "none" is a status, not a gap
-        return _SPELLINGS.get(word, word)
-    return None if np.isnan(number) else round(number, 9)  # SAS transport files store 0 as 5e-79
+    return _SPELLINGS.get(word, word) if number is None else round(number, 9)
 
 
-def _check_codes(column: Column, codes: Any, distinct: pd.Index, keys: list[Any]) -> None:
+def _said(key: Any) -> bool | None:
+    """Whether a code says in words that it is an event, as in `1:DECEASED`; None if it does not."""
+    numbered = _NUMBERED.fullmatch(key) if isinstance(key, str) else None
+    word = numbered[2] if numbered else key
+    return True if word in _EVENT else False if word in _CENSORED else None
+
+
+def _without_unknowns(column: Column, keys: list[Any], stated: set[Any]) -> list[Any]:
+    """An unknown status is missing. Among several causes it may be one more, and is doubted."""
+    if column.checked:
+        return keys
+    keys = [None if key in GAPS and key not in stated else key for key in keys]
+    unsure = _UNSURE.intersection(keys) - stated
+    are_causes = any(isinstance(key, str) and not _said(key) for key in stated)
+    if unsure and are_causes and len(set(keys) - unsure - {None}) > 2:
+        column.doubt(
+            f"has {_listed(unsure)} among its causes, which counts as censored. If the outcome "
+            "itself is unknown, replace it with NaN"
+        )
+        return keys
+    return [None if key in unsure else key for key in keys]
+
+
+def _recognised(column: Column, codes: Ints, distinct: pd.Index, keys: list[Any]) -> set[Any]:
     """Accept one known code for events and one for censoring; anything more is a guess."""
-    present = set(keys) - {None}
-    unknown = present - _EVENT - _CENSORED
-    if unknown or len(present & _EVENT) > 1 or len(present & _CENSORED) > 1:
+    present = frozenset(keys) - {None}
+    if present in _INITIALS:
+        return {_INITIALS[present]}
+    meaning = {key: _said(key) for key in present}
+    for key in [key for key in present if meaning[key] is None]:
+        numbered = _NUMBERED.fullmatch(key) if isinstance(key, str) else None
+        meaning[key] = {0: False, 1: True}.get(int(numbered[1]) if numbered else key)
+    unknown = {key for key in present if meaning[key] is None}
+    if unknown or len(set(meaning.values())) < len(present):
         bad = np.array([key in (unknown or present) for key in keys] + [False])[codes]
+        flag = f" If 0 is the event, name the column with censored={column.name!r} instead."
         raise column.error(
             bad,
             f"has the codes {_listed(distinct)}, so it is not clear what is an event,",
             "Say which value or values mean an event with event_value=...; the rest count as "
-            "censored.",
+            f"censored.{flag if column.role == 'event' and _names_censoring(column.name) else ''}",
+        )
+    if all(_said(key) is None for key in present):
+        _doubt_direction(column)
+    return {key for key in present if meaning[key]}
+
+
+@lru_cache(256)
+def _names_censoring(name: Any) -> bool:
+    words = set(name_words(name))
+    survives = bool(words & _CENSORED) and not words & _EVENT  # unlike `dead_or_alive`
+    return (survives or any(map(_OPPOSITE.fullmatch, words))) and not words & {"not", "non", "un"}
+
+
+def _doubt_direction(column: Column) -> None:
+    """A name is no proof, since some columns called `cens` have 1 for the event."""
+    if column.role != "censored" and not column.checked and _names_censoring(column.name):
+        flip = f"name it with censored={column.name!r} in place of event="
+        warn(
+            f"{column.title} is named like a flag for censoring, but 1 (true, yes) was read as "
+            f"the event. If it means censored, "
+            f"{flip if column.role == 'event' else 'pass event_value=0'}; if it does mean the "
+            "event, pass event_value=1.",
+            DataWarning,
         )
 
 
-def _report_unmatched(
-    column: Column, unmatched: list[Any], distinct: pd.Index, codes: int, others_match: bool
+def _doubt_synonyms(column: Column, distinct: pd.Index, keys: list[Any], stated: set[Any]) -> None:
+    """Other codes count as censored, which is wrong of one that only spells the event otherwise."""
+
+    def alike(code: str, event: str) -> bool:
+        opening = "".join(pieces(code)[:1])
+        return (
+            any({opening, event} <= family for family in (_DEATH, _FAILURE) if "free" not in code)
+            or skeleton(code) == skeleton(event)
+            or one_slip_apart(pieces(code), pieces(event))
+        )
+
+    words = [key for key in stated.intersection(keys) if isinstance(key, str)]
+    others = [
+        value
+        for value, key in zip(distinct, keys, strict=True)
+        if isinstance(key, str) and key not in stated and any(alike(key, word) for word in words)
+    ]
+    if others:
+        column.doubt(
+            f"has {_listed(others)}, which counts as censored but looks like the event "
+            f"({_listed(words)}). If it is one, add it to event_value=[...]"
+        )
+
+
+def _check_stated(
+    column: Column, event_value: tuple[Any, ...], distinct: pd.Index, keys: list[Any]
 ) -> None:
+    """Report the stated events that the column never has."""
+    present = set(keys) - {None}
+    known = present | set(map(code_key, getattr(column.series.dtype, "categories", ())))
+    unmatched = [value for value in event_value if code_key(value) not in known]
+    if not unmatched:
+        return
+    what = "the code of an event," if column.role == "censored" else "the event_value"
     message = (
-        f"{column.title} never has the event_value {_listed(unmatched)}; "
-        f"its codes are {_listed(distinct)}."
+        f"{column.title} never has {what} {_listed(unmatched)}; its codes are {_listed(distinct)}."
     )
     remedy = (
         "If there really are no such events, make the column categorical, with that value among "
         "its categories."
     )
-    if others_match:
+    if len(unmatched) < len(event_value):
         warn(f"{message} A misspelt code counts as censored. {remedy}", DataWarning)
-    elif codes > 1:
-        raise InputError(f"{message} Choose among them. {remedy}")
-    else:
+    elif len(present) > 1:
+        choose = "Name it with event= and event_value=." if column.role == "censored" else ""
+        raise InputError(f"{message} {choose or 'Choose among them.'} {remedy}")
+    elif column.role != "censored" or not present <= {1.0, *_CENSORED}:
         warn(f"{message} Every row counts as censored.", DataWarning)
 
 
 def _listed(values: Iterable[Any]) -> str:
-    shown = sorted(repr(plain(value)) for value in values)
+    shown = sorted(repr(text(x) if isinstance(x, bytes) else plain(x)) for x in values)
     return ", ".join(shown[:8]) + (", ..." if len(shown) > 8 else "")

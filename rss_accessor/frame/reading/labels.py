@@ -11,8 +11,9 @@ import pandas as pd
 from rss_accessor.core.arrays.basics import Ints
 from rss_accessor.errors import DataWarning, warn
 
-from .columns import Column, plain, text
+from .columns import Column, plain
 from .numbers import parse_number
+from .words import text
 
 _LARGEST_RANK = 10_000
 

@@ -10,12 +10,15 @@ import pandas as pd
 from rss_accessor.core.arrays.basics import Floats
 from rss_accessor.errors import InputError
 
-from .columns import Column, text
+from .columns import Column
 from .times import in_unit, time_argument
+from .words import NO_NUMBER, SAS_ZERO, text
 
-MISSING_WORDS = frozenset({"", ".", "na", "n/a", "#n/a", "nan", "null", "none", "<na>"})
 _DATE = re.compile(r"\d{1,4}[-/.]\d{1,2}[-/.]\d{2,4}\b")
-_SUBTRACT = "Subtract the start date from the end date, and give the difference."
+_FOR_DATES = {
+    "duration": "Subtract the start date from the end date, or name both with start= and end=.",
+    "entry": "An entry is a date only if start= and end= are named in place of the duration.",
+}
 
 
 def durations(column: Column, unit: str, resolution: Any = None) -> Floats:
@@ -53,6 +56,12 @@ def counts(column: Column) -> Floats:
             "is not a whole number of 0 or more",
             "A count says how many units a row stands for; sampling weights are not supported.",
         )
+    total = np.nansum(values if column.repeats is None else values * column.repeats)
+    if total >= 2.0**63:
+        raise InputError(
+            f"{column.title} adds up to {total:.3g} units, more than can be counted (2⁶³). "
+            "Check that it holds frequencies, and not IDs or timestamps."
+        )
     return values
 
 
@@ -76,7 +85,11 @@ def numbers(column: Column, unit: str | None = None) -> Floats:
         else:
             narrow = kind == "f" and getattr(series.dtype, "itemsize", 8) == 4
             values = series.to_numpy(np.float32 if narrow else float, na_value=np.nan)
-        return _as_typed(values) if values.dtype == np.float32 else values.astype(float, copy=False)
+        if values.dtype == np.float32:
+            return _as_typed(values)
+        values = values.astype(float, copy=False)
+        zero = values == SAS_ZERO
+        return np.where(zero, 0.0, values) if zero.any() else values
     if kind == "m" and unit is not None:
         return in_unit(
             series.astype(getattr(series.dtype, "numpy_dtype", series.dtype)).values, unit
@@ -105,12 +118,13 @@ def parse_number(value: Any, booleans: bool = False) -> Any:
     if isinstance(value, bool | np.bool_):
         return float(value) if booleans else None
     word = text(value)
-    if word.casefold() in MISSING_WORDS:
+    if word.casefold() in NO_NUMBER:
         return np.nan
     try:
-        return None if "_" in word else float(word.replace("−", "-"))
+        number = None if "_" in word else float(word.replace("−", "-"))
     except ValueError:
         return None
+    return 0.0 if number == SAS_ZERO else number
 
 
 def _as_typed(values: Floats) -> Floats:
@@ -128,7 +142,7 @@ def _as_typed(values: Floats) -> Floats:
 def _not_numbers(column: Column, bad: Any, example: Any) -> InputError:
     word = text(example)
     if isinstance(example, date | np.datetime64 | pd.Period) or _DATE.match(word):
-        remedy = _SUBTRACT if column.role == "duration" else "Convert it with pd.to_datetime."
+        remedy = _FOR_DATES.get(column.role, "Convert it with pd.to_datetime.")
         return column.error(bad, "holds dates", remedy)
     if re.fullmatch(r"[-+]?[\d.\s']*\d,[\d,.]*\d([eE][-+]?\d+)?", word):
         remedy = 'Read the file with decimal="," (or thousands="," if the comma groups digits).'
@@ -136,7 +150,7 @@ def _not_numbers(column: Column, bad: Any, example: Any) -> InputError:
         remedy = "Remove the '+', and mark those rows as censored in the event column."
     elif column.role == "rank_by":
         remedy = "Give its order, with pd.Categorical(values, categories=[...], ordered=True)."
-    elif column.role == "duration":
+    elif column.role in ("duration", "entry") and re.match(r"\d", word):
         remedy = "Correct those rows. Spans such as '5 days' need pd.to_timedelta, in every row."
     else:
         remedy = "Correct those rows."

@@ -10,7 +10,7 @@ import pandas as pd
 from rss_accessor.aliases import (
     Missing,
 )
-from rss_accessor.core.arguments import choice, whole
+from rss_accessor.core.arguments import choice, flag, whole
 from rss_accessor.errors import InputError
 
 from .times import time_argument, unit_length
@@ -26,6 +26,7 @@ class Unset(Enum):
 
 
 UNSET = Unset.UNSET
+_ALTERNATIVES = {"event": ["censored"]}
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,8 @@ class Options:
 
     duration: Hashable = "duration"
     event: Hashable = "event"
+    censored: Hashable | None = None
+    """If given, it stands in place of `event`."""
     rank: Hashable | None = "rank"
     group: Hashable | None = UNSET
     count: Hashable | None = None
@@ -47,6 +50,11 @@ class Options:
     """None stands for "auto"."""
     missing: str = "raise"
     resolution: Any = None
+    checked: tuple[Hashable, ...] = ()
+    """The columns whose values are not to be doubted."""
+    check_dropout: bool = True
+    stated: frozenset[str] = frozenset()
+    """The keywords that the user gave, if only as None."""
     keys: tuple[Any, ...] = ()
     """The groupby keys: column names, or Series."""
     strata: tuple[Hashable, ...] = ()
@@ -57,6 +65,12 @@ class Options:
     def __post_init__(self) -> None:
         choice("missing", self.missing, get_args(Missing))
         unit_length(self.unit)
+        flag("check_dropout", self.check_dropout)
+        if self.censored is not None and self.event_value is not None:
+            raise InputError(
+                "With censored=, 0 is the event, so event_value does not apply. Leave it out, or "
+                "name the column with event=."
+            )
         if self.k is not None and whole("k", self.k, 1) > 1 and self.rank is None:
             raise InputError(f"k={self.k} needs a rank column, but rank=None. Name the column.")
         if self.event_value == ():
@@ -70,6 +84,16 @@ class Options:
                     "duration columns yourself, and leave it out."
                 )
             time_argument("resolution", self.resolution, self.unit, positive=True)
+
+    def updated(self, given: dict[str, Any]) -> "Options":
+        """These options after a call of the accessor. A column displaces its alternative."""
+        changes = {name: value for name, value in given.items() if value is not UNSET}
+        for usual, others in _ALTERNATIVES.items():
+            if usual in changes:
+                if both := [name for name in others if changes.get(name) is not None]:
+                    raise InputError(f"{both[0]}= stands in place of {usual}=. Give only one.")
+                changes |= dict.fromkeys(others)
+        return replace(self, **changes, stated=self.stated.union(changes))
 
     def without_series_keys(self) -> "Options":
         """The same options, with only the keys that are names of columns."""

@@ -9,7 +9,7 @@ import pandas as pd
 from rss_accessor.core.arrays.basics import Floats
 from rss_accessor.errors import InputError
 
-from .columns import Column, column, matches
+from .columns import Column, column, is_among, matches
 from .options import UNSET, Options
 
 
@@ -19,6 +19,7 @@ class Roles:
 
     duration: Column
     event: Column
+    """In the role of the event, or of `censored`."""
     rank: Column | None
     count: Column | None
     entry: Column | None
@@ -35,15 +36,18 @@ class Roles:
     def of(cls, frame: pd.DataFrame, options: Options, repeats: Floats | None = None) -> "Roles":
         """Find the columns."""
 
-        def optional(role: str, name: Any) -> Column | None:
-            return None if name is None else column(frame, role, name, repeats)
+        def required(role: str, name: Any) -> Column:
+            return column(frame, role, name, repeats, options.checked)
 
-        duration = column(frame, "duration", options.duration, repeats)
-        event = column(frame, "event", options.event, repeats)
+        def optional(role: str, name: Any) -> Column | None:
+            return None if name is None else required(role, name)
+
+        duration = required("duration", options.duration)
+        event = optional("censored", options.censored) or required("event", options.event)
         rank, count = optional("rank", options.rank), optional("count", options.count)
         entry, unit = optional("entry", options.entry), optional("id", options.id)
         _check_distinct([each for each in (duration, event, rank, count, entry, unit) if each])
-        keys = key_columns(frame, options.keys, repeats)
+        keys = key_columns(frame, options.keys, repeats, options.checked)
         named = {key.name: key for key in keys}
         name = options.group
         if name is UNSET:
@@ -56,7 +60,7 @@ class Roles:
             return [
                 named[name]
                 if pd.api.types.is_hashable(name) and name in named
-                else column(frame, role, name, repeats)
+                else required(role, name)
                 for name in names or ()
             ]
 
@@ -90,13 +94,18 @@ class Roles:
 
 
 def key_columns(
-    frame: pd.DataFrame, keys: Sequence[Any], repeats: Floats | None = None
+    frame: pd.DataFrame,
+    keys: Sequence[Any],
+    repeats: Floats | None = None,
+    checked: Sequence[Hashable] = (),
 ) -> list[Column]:
     """The groupby keys, each a column's name or a Series, without repeats."""
     found: dict[Hashable, Column] = {}
     for key in keys:
         each = (
-            Column("key", key) if isinstance(key, pd.Series) else column(frame, "key", key, repeats)
+            Column("key", key, repeats, is_among(key.name, checked))
+            if isinstance(key, pd.Series)
+            else column(frame, "key", key, repeats, checked)
         )
         if each.name in found and not each.series.equals(found[each.name].series):
             raise InputError(f"Two keys are called {each.name!r}. Give one another with .rename().")
