@@ -1,27 +1,17 @@
 """Drawing ranked sets from the rows of a table."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from rss_accessor.core.arrays.basics import Bools, Floats, Ints
+from rss_accessor.core.arrays.basics import Floats, Ints, blocks
 from rss_accessor.core.arrays.sorting import stable_order
 from rss_accessor.errors import InputError
 
 from .arguments import MAX_VALUES, whole, within_memory
 
 MAX_SET_SIZE = 200
-
-
-@dataclass(frozen=True)
-class Candidates:
-    """Every ranked unit, in arrays over populations × sets × places within the set."""
-
-    row: Ints
-    """Positions in the table, ordered by rank within each set."""
-    cycle: Ints
-    selected: Bools
+_RANKED_AT_ONCE = 2**18
 
 
 def units_of(rows: Ints, count: Floats) -> Ints:
@@ -47,27 +37,37 @@ def set_plan(cycles: Ints) -> tuple[Ints, Ints]:
 
 
 def draw(
-    score: Floats, population: Ints, cycles: Ints, replace: bool, rng: np.random.Generator
-) -> Candidates:
-    """Form sets of k within each population, and rank them by increasing score."""
-    cycle, rank = set_plan(cycles)
+    score: Floats,
+    population: Ints,
+    k: int,
+    places: Ints,
+    replace: bool,
+    rng: np.random.Generator,
+) -> Ints:
+    """Form sets of k within each population, and rank them by increasing score.
+
+    `places` has a row for each set of a population: the ranks, from 0, that are wanted of it. The
+    result has those units' positions in the table, set by set and population by population.
+    """
     sizes = np.bincount(population)
-    shape = sizes.size, rank.size, cycles.size
-    needed = rank.size * cycles.size
-    first = (sizes.cumsum() - sizes)[:, None]
+    first, sets = sizes.cumsum() - sizes, len(places)
     if replace:
-        place = rng.integers(sizes[:, None], size=(sizes.size, needed))
-        row = stable_order(population, sizes.size)[first + place]
+        members = stable_order(population, sizes.size)
     elif sizes.size == 1:
-        row = rng.choice(score.size, needed, replace=False)
+        members = rng.choice(score.size, sets * k, replace=False)
     else:
         shuffled = rng.permutation(score.size)
-        row = shuffled[stable_order(population[shuffled], sizes.size)][first + np.arange(needed)]
-    # The members of a set are in random order, so a stable sort breaks ties at random.
-    row = row.reshape(shape)
-    row = np.take_along_axis(row, score[row].argsort(axis=-1, kind="stable"), axis=-1)
-    return Candidates(
-        row,
-        np.broadcast_to(cycle[:, None], shape),
-        np.broadcast_to(rank[:, None] == np.arange(cycles.size), shape),
-    )
+        members = shuffled[stable_order(population[shuffled], sizes.size)]
+    drawn = np.empty((sizes.size * sets, places.shape[1]), np.intp)
+    for some in blocks(len(drawn), _RANKED_AT_ONCE // k):
+        owner, number = np.divmod(np.arange(some.start, some.stop), sets)
+        if replace:
+            bound = sizes[0] if sizes.size == 1 else sizes[owner, None]  # one bound is faster
+            within = rng.integers(bound, size=(owner.size, k))
+        else:
+            within = number[:, None] * k + np.arange(k)
+        row = members[first[owner, None] + within]
+        # The members of a set are in random order, so a stable sort breaks ties at random.
+        order = score[row].argsort(axis=-1, kind="stable")
+        drawn[some] = np.take_along_axis(row, np.take_along_axis(order, places[number], -1), -1)
+    return drawn.ravel()

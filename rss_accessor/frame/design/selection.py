@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from rss_accessor.core import ranked_sets
-from rss_accessor.core.arguments import choice, flag, generator, within_memory
+from rss_accessor.core.arguments import MAX_VALUES, choice, flag, generator, within_memory
 from rss_accessor.core.arrays.basics import Ints
 from rss_accessor.core.arrays.runs import cross
 from rss_accessor.errors import InputError
@@ -78,19 +78,29 @@ def choose(frame: pd.DataFrame, options: Options, request: Request) -> tuple[Int
             f"{describe(strata, smallest, 'the table')} has {sizes.min():,}. Lower k or m, or pass "
             "replace=True."
         )
-    drawn = ranked_sets.draw(score[units], population, cycles, replace, generator(request.seed))
-    shape = drawn.row.shape
-    columns = {
-        "rank": np.broadcast_to(np.arange(1, cycles.size + 1), shape),
-        "cycle": drawn.cycle + 1,
-        "set": np.arange(drawn.row.size).reshape(shape) // cycles.size + 1,
-        "selected": drawn.selected,
+    k, everyone = cycles.size, "selected" in added
+    values = needed // (1 if everyone else k) * populations * (frame.shape[1] + len(added))
+    # A sample no larger than its table will fit where the table does.
+    within_memory(
+        "The sample's table",
+        values,
+        "Lower k or m, or draw from fewer columns and join the others afterwards.",
+        max(MAX_VALUES, len(frame) * (frame.shape[1] + len(added))),
+    )
+    cycle, rank = (each[:, None] for each in ranked_sets.set_plan(cycles))
+    places = np.broadcast_to(np.arange(k), (rank.size, k)) if everyone else rank
+    drawn = ranked_sets.draw(score[units], population, k, places, replace, generator(request.seed))
+    columns = {"rank": places + 1, "cycle": cycle + 1}
+    if everyone:
+        sets = np.arange(populations * rank.size).reshape(populations, -1, 1)
+        columns |= {"set": sets + 1, "selected": places == rank}
+    result: dict[Any, Any] = {
+        name: np.broadcast_to(values, (populations, *places.shape)).ravel()
+        for name, values in columns.items()
     }
-    kept = np.ones(shape, bool) if "selected" in added else drawn.selected
-    result: dict[Any, Any] = {name: columns[name][kept] for name in added}
     if options.count is not None:  # each drawn row is one unit
         result[frequency.name] = 1
-    return units[drawn.row[kept]], result
+    return units[drawn], result
 
 
 def with_columns(rows: pd.DataFrame, added: dict[str, Any]) -> pd.DataFrame:

@@ -5,9 +5,12 @@ run's settings and seed, and the number of blocks done. `totals` holds those blo
 """
 
 import json
+import math
 import os
+import secrets
 from collections.abc import Mapping
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +19,7 @@ import numpy as np
 from rss_accessor.core.arrays.basics import Floats
 from rss_accessor.errors import CheckpointError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _REMEDY = "It was left as it is. Choose another path, or delete it to start again."
 
 
@@ -44,22 +47,7 @@ class Checkpoint:
         """Read the finished work, if there is a file. A seed of None accepts the stored one."""
         if not self.path.exists():
             return None
-        try:
-            with self.path.open("rb") as file, np.load(file, allow_pickle=False) as archive:
-                header = json.loads(archive["header"].item())
-                version = header["format_version"]
-                if version == FORMAT_VERSION:
-                    stored = dict(header["settings"])
-                    progress = Progress(int(header["seed"]), int(header["done"]), archive["totals"])
-        except Exception as error:  # damage surfaces as almost any kind of error
-            raise self._error(
-                f"is damaged, or is no checkpoint ({type(error).__name__})."
-            ) from error
-        if version != FORMAT_VERSION:
-            raise self._error(
-                f"has format version {version}, and this release reads {FORMAT_VERSION}.",
-                "Upgrade rss-accessor.",
-            )
+        stored, progress = self._read()
         wanted = self.settings | {"seed": progress.seed if seed is None else seed}
         stored["seed"] = progress.seed
         differences = [
@@ -69,27 +57,64 @@ class Checkpoint:
         ]
         if differences:
             raise self._error(f"was made with other settings: {'; '.join(differences)}.")
-        if progress.totals.shape != shape:
+        if progress.totals.size != math.prod(shape):
             raise self._error("is damaged: its sums do not fit its settings.")
-        return progress
+        return replace(progress, totals=progress.totals.reshape(shape))
 
     def save(self, progress: Progress) -> None:
-        """Write beside the file, then rename: a kill at any moment leaves a whole checkpoint."""
+        """Write beside the file, then rename: a kill at any moment leaves a whole checkpoint.
+
+        Runs with the same settings and seed may share the file. It keeps the work of the foremost.
+        """
+        try:
+            stored = self.load(progress.seed, progress.totals.shape)
+        except CheckpointError as error:
+            raise self._error(
+                "was replaced, by another run or otherwise, while this run was using it.",
+                "Give each run a path of its own, or the same settings and seed.",
+            ) from error
+        if stored is not None and stored.done >= progress.done:
+            return
         header = {
             "format_version": FORMAT_VERSION,
             "settings": self.settings,
             "seed": str(progress.seed),
             "done": progress.done,
         }
-        partial = self.path.with_name(self.path.name + ".partial")
+        partial = self.path.with_name(f"{self.path.name}.{secrets.token_hex(4)}.partial")
         try:
-            with partial.open("wb") as file:
+            with partial.open("xb") as file:
                 np.savez(file, header=json.dumps(header), totals=progress.totals)
                 file.flush()
                 os.fsync(file.fileno())
             partial.replace(self.path)
         except OSError as error:
             raise self._error(f"cannot be written ({error}).", "Choose another path.") from error
+        finally:
+            with suppress(OSError):
+                partial.unlink()
+
+    def _read(self) -> tuple[dict[str, Any], Progress]:
+        """The file's settings, as the present format has them, and its work."""
+        try:
+            with self.path.open("rb") as file, np.load(file, allow_pickle=False) as archive:
+                header = json.loads(archive["header"].item())
+                version = header["format_version"]
+                if version in (1, FORMAT_VERSION):
+                    stored = dict(header["settings"])
+                    progress = Progress(int(header["seed"]), int(header["done"]), archive["totals"])
+        except Exception as error:  # damage surfaces as almost any kind of error
+            raise self._error(
+                f"is damaged, or is no checkpoint ({type(error).__name__})."
+            ) from error
+        if version not in (1, FORMAT_VERSION):
+            raise self._error(
+                f"has format version {version}, and this release reads up to {FORMAT_VERSION}.",
+                "Upgrade rss-accessor.",
+            )
+        if version == 1:  # it knew a distribution by its quartiles alone
+            stored["distribution"] = self.settings.get("distribution")
+        return stored, progress
 
     def _error(self, cause: str, remedy: str = _REMEDY) -> CheckpointError:
         return CheckpointError(f"The checkpoint {str(self.path)!r} {cause} {remedy}")

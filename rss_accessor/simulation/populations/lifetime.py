@@ -1,5 +1,6 @@
 """Distributions of lifetimes and of censoring times."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -8,8 +9,9 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
-from rss_accessor.core.arrays.basics import Floats
+from rss_accessor.core.arrays.basics import Floats, blocks
 
+_DRAWN_AT_ONCE = 2**24
 SCORE_LIMIT = 8.0
 """Integrals over a lifetime run over its normal score, z = Φ⁻¹(F(x)), from minus this to this."""
 
@@ -48,9 +50,14 @@ class Lifetime:
 
     def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Floats:
         """Independent lifetimes."""
-        if self.hazard_ratio == 1:
-            return np.asarray(self.distribution.rvs(size=shape, random_state=rng), float) + 0.0
-        return self.time_at(1 - rng.random(shape))
+        times = np.empty(math.prod(shape))
+        for part in blocks(times.size, _DRAWN_AT_ONCE):
+            size = part.stop - part.start
+            if self.hazard_ratio == 1:
+                np.add(self.distribution.rvs(size=size, random_state=rng), 0.0, out=times[part])
+            else:
+                times[part] = self.time_at(1 - rng.random(size))
+        return times.reshape(shape)
 
     @cached_property
     def nodes(self) -> tuple[Floats, Floats]:

@@ -1,5 +1,6 @@
 """Model populations: a lifetime distribution, a way of ranking and a way of censoring."""
 
+import hashlib
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -60,6 +61,7 @@ class Population(ABC):
         censor = self._censoring(check_censoring("censoring", censoring), censoring_rule)
         most = int(cycles.max())
         within_memory("The sample", most * cycles.size**2, "Lower k or m.")
+        within_memory("The sample's table", 4 * int(cycles.sum()), "Lower k or m.")
         cycle, rank = set_plan(cycles)
         lifetime = self._ranking(self._lifetime).draw(rng, cycles.size, 1, most)(rho)[
             rank, 0, cycle
@@ -71,7 +73,8 @@ class Population(ABC):
                 "event": (lifetime <= follow_up).astype(np.int64),
                 "rank": rank + 1,
                 "cycle": cycle + 1,
-            }
+            },
+            copy=False,
         )
 
     @cached_property
@@ -229,6 +232,13 @@ class DellClutter(Population):
 
     def _distribution(self) -> Any:
         return self.distribution
+
+    def _fingerprint(self) -> dict[str, Any]:
+        # A histogram's repr says nothing of it. The far tails' quantiles have few sure digits.
+        time, weight = self._lifetime.nodes
+        summary = [*time[weight > 1e-7], self._lifetime.deviation]
+        digest = hashlib.sha256(" ".join(f"{value:.6g}" for value in summary).encode())
+        return super()._fingerprint() | {"distribution": digest.hexdigest()[:16]}
 
 
 def check_population(population: Any) -> Population:

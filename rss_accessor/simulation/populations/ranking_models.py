@@ -66,13 +66,12 @@ class AddedNoise:
     ) -> Callable[[float], Floats]:
         candidates = self.lifetime.draw(rng, (k, replicates, m, k))
         error = rng.standard_normal(candidates.shape)
-        rank = np.arange(k)
 
-        def lifetimes(rho: float) -> Floats:
-            chosen = self._concomitant(rho, candidates, error).argsort(axis=-1)[rank, :, :, rank]
-            return np.take_along_axis(candidates, chosen[..., None], axis=-1)[..., 0]
+        def of_rank(rho: float, r: int) -> Floats:
+            order = self._concomitant(rho, candidates[r], error[r]).argsort(axis=-1)
+            return np.take_along_axis(candidates[r], order[..., r, None], axis=-1)[..., 0]
 
-        return lifetimes
+        return lambda rho: np.stack([of_rank(rho, r) for r in range(k)])
 
     def position(self, rho: float) -> Callable[[Floats, Floats], Floats]:
         if rho in (0, 1):

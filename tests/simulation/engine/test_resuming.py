@@ -8,13 +8,14 @@ import signal
 import subprocess
 import sys
 import time
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
 import pytest
 import xarray as xr
 from distributed import WorkerPlugin
+from scipy import stats
 
 import rss_accessor as rss
 from tests.fixtures.stored_run import Limited, run
@@ -125,9 +126,55 @@ def test_a_damaged_checkpoint_is_refused_and_kept(midway, damage):
     assert midway.read_bytes() == damaged
 
 
+def test_histograms_with_equal_quartiles_are_told_apart(tmp_path):
+    def histogram(last):
+        counts = stats.rv_histogram(([1, 1, 1, 1], [0, 1, 2, 3, last]), density=False)
+        return {"population": rss.DellClutter(counts()), "k": 2, "replicates": 50}
+
+    path = tmp_path / "run.npz"
+    first = run(**histogram(4), checkpoint=path)
+    xr.testing.assert_identical(run(**histogram(4), checkpoint=path, executor=Limited(0)), first)
+    with pytest.raises(rss.CheckpointError, match="distribution was"):
+        run(**histogram(40), checkpoint=path)
+
+    # Format 1 kept only the quartiles, and its files resume on those.
+    old = header(path) | {"format_version": 1}
+    del old["settings"]["distribution"]
+    with np.load(path) as archive:
+        totals = archive["totals"]
+    np.savez(path, header=json.dumps(old), totals=totals)
+    resumed = run(**histogram(4), checkpoint=path, executor=Limited(0))
+    xr.testing.assert_equal(resumed, first)
+
+
+def test_equal_runs_on_one_checkpoint_both_finish(tmp_path, monkeypatch):
+    monkeypatch.setattr("rss_accessor.simulation.engine.run._SECONDS_BETWEEN_SAVES", 0)
+    path = tmp_path / "run.npz"
+    with ThreadPoolExecutor(3) as pool:
+        runs = [pool.submit(run, checkpoint=path, replicates=20_000) for _ in range(3)]
+    alone = run(replicates=20_000)
+    for each in runs:
+        xr.testing.assert_identical(each.result(), alone)
+    xr.testing.assert_identical(run(replicates=20_000, checkpoint=path), alone)
+    assert os.listdir(tmp_path) == ["run.npz"]
+
+
+def test_a_run_does_not_overwrite_another_that_took_its_checkpoint(midway, tmp_path):
+    path = tmp_path / "run.npz"
+
+    class Overtaken(Limited):
+        def submit(self, job, block):
+            shutil.copy(midway, path)
+            return super().submit(job, block)
+
+    with pytest.raises(rss.CheckpointError, match="another run"):
+        run(checkpoint=path, seed=8, executor=Overtaken(9))
+    assert path.read_bytes() == midway.read_bytes()
+
+
 def test_files_of_a_later_format_ask_for_an_upgrade(midway, tmp_path):
-    np.savez(midway, header=json.dumps({"format_version": 2}))
-    with pytest.raises(rss.CheckpointError, match=r"format version 2.*Upgrade"):
+    np.savez(midway, header=json.dumps({"format_version": 3}))
+    with pytest.raises(rss.CheckpointError, match=r"format version 3.*Upgrade"):
         run(checkpoint=midway)
     xr.Dataset(attrs={"format_version": 2}).to_netcdf(tmp_path / "later.nc", engine="scipy")
     with pytest.raises(rss.InputError, match=r"format version 2.*Upgrade"):
