@@ -18,7 +18,7 @@ _BLOCK = 256
 def maxcombo(table: RiskTable, method: str) -> tuple[Test, Ints]:
     """Test each two-group subgroup; return also the row of `POWERS` that attained the maximum."""
     scores = Scores(table, [Weight("fleming-harrington", p, q) for p, q in POWERS], method)
-    residuals = design_residuals(scores) if method == "marginal" else None
+    residuals = design_residuals(scores)
     covariance = scores.hypergeometric
     tests = [
         refer(

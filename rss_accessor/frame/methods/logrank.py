@@ -1,14 +1,18 @@
 """Methods that compare the hazards of groups."""
 
+from collections.abc import Hashable
+
 import pandas as pd
 
 from rss_accessor.aliases import (
     Adjustment,
     LogrankMethod,
+    Names,
     Weights,
 )
+from rss_accessor.core.logrank.hazard_ratio import Ties
 from rss_accessor.core.logrank.scores import Weight
-from rss_accessor.frame.results import logrank
+from rss_accessor.frame.results import hazard_ratio, logrank
 
 from .source import Source
 
@@ -18,6 +22,36 @@ class LogrankMethods(Source):
 
     __slots__ = ()
 
+    def hazard_ratio(
+        self,
+        *,
+        reference: Hashable = None,
+        strata: Names = None,
+        ties: Ties = "efron",
+        level: float = 0.95,
+    ) -> pd.DataFrame:
+        """Estimate each group's hazard ratio to the reference group, by Cox's model.
+
+        Args:
+            reference: The group to compare with; by default the first of each subgroup.
+            strata: A column or columns, each level of which has a baseline hazard of its own.
+            ties: `"efron"` or `"breslow"`.
+            level: The confidence level.
+
+        Returns:
+            Columns `reference, hazard_ratio, lower, upper, coef, std_error, p_value`. `coef` is the
+                log of the ratio, and `std_error` is that of `coef`. Ranked samples have the
+                design's variance and a t reference. A ratio of 0 or infinity is NaN.
+
+        Examples:
+            >>> rss.datasets.trial().rss.hazard_ratio(strata="site").iloc[:, :5].round(2)
+                 group reference  hazard_ratio  lower  upper
+            0  treated   control          0.59    0.5   0.71
+        """
+        return hazard_ratio.hazard_ratio(
+            logrank.stratified(self._study, strata), reference, ties, level
+        )
+
     def logrank(
         self,
         *,
@@ -25,6 +59,7 @@ class LogrankMethods(Source):
         p: float = 0,
         q: float = 0,
         method: LogrankMethod = "marginal",
+        strata: Names = None,
     ) -> pd.DataFrame:
         """Test whether the groups have the same survival.
 
@@ -34,6 +69,7 @@ class LogrankMethods(Source):
             q: With Fleming–Harrington weights, the power of 1 − S(t−).
             method: `"marginal"` uses the design's variance. `"stratified"` compares rank with
                 rank, and needs the same k and ranking quality in all groups. `"srs"` ignores ranks.
+            strata: A column or columns, such as the site, within which the groups are compared.
 
         Returns:
             Columns `statistic, df, p_value, df_denominator`, with one row for each subgroup. The
@@ -48,7 +84,7 @@ class LogrankMethods(Source):
             0     0.4091   1   0.5224             inf
         """
         weight = Weight(weights, p, q)
-        return logrank.logrank(self._study(), weight, method)
+        return logrank.logrank(logrank.stratified(self._study, strata), weight, method)
 
     def observed_expected(
         self,
@@ -57,6 +93,7 @@ class LogrankMethods(Source):
         p: float = 0,
         q: float = 0,
         method: LogrankMethod = "marginal",
+        strata: Names = None,
     ) -> pd.DataFrame:
         """Tabulate what `logrank` compares, for the same keywords.
 
@@ -65,7 +102,7 @@ class LogrankMethods(Source):
                 weights and, in an unbalanced sample, the units' weights.
         """
         weight = Weight(weights, p, q)
-        return logrank.observed_expected(self._study(), weight, method)
+        return logrank.observed_expected(logrank.stratified(self._study, strata), weight, method)
 
     def pairwise_logrank(
         self,
@@ -75,6 +112,7 @@ class LogrankMethods(Source):
         p: float = 0,
         q: float = 0,
         method: LogrankMethod = "marginal",
+        strata: Names = None,
     ) -> pd.DataFrame:
         """Run `logrank` on every pair of groups.
 
@@ -85,12 +123,14 @@ class LogrankMethods(Source):
             Columns `reference, statistic, df, p_value, p_adjusted, df_denominator`.
         """
         weight = Weight(weights, p, q)
-        return logrank.pairwise_logrank(self._study(), weight, method, adjust)
+        return logrank.pairwise_logrank(
+            logrank.stratified(self._study, strata), weight, method, adjust
+        )
 
-    def maxcombo(self, *, method: LogrankMethod = "marginal") -> pd.DataFrame:
+    def maxcombo(self, *, method: LogrankMethod = "marginal", strata: Names = None) -> pd.DataFrame:
         """Test two groups by the largest |z| of Fleming–Harrington (0,0), (1,0), (0,1) and (1,1).
 
         Returns:
             Columns `statistic, p_value, p, q`; the last two name the weight of the maximum.
         """
-        return logrank.maxcombo(self._study(), method)
+        return logrank.maxcombo(logrank.stratified(self._study, strata), method)

@@ -1,5 +1,6 @@
 """Result tables of the log-rank family."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -13,9 +14,28 @@ from rss_accessor.core.logrank import statistic as core_logrank
 from rss_accessor.core.logrank.scores import METHODS, Scores, Weight
 from rss_accessor.core.logrank.statistic import Test
 from rss_accessor.errors import DesignWarning, InputError, warn
+from rss_accessor.frame.reading.options import as_tuple
 from rss_accessor.frame.reading.study import Study, blanked
 
 from .comparisons import groups_to_compare
+
+
+def stratified(read: Callable[..., Study], strata: Any, **changes: Any) -> Study:
+    """Read the data with a block for each level of `strata`."""
+    names = () if strata is None else as_tuple(strata)
+    study = read(strata=names, **changes)
+    if study.group is not None and study.group.name in names:
+        raise InputError(
+            f"strata names the group column {study.group.name!r}, so no stratum has two groups to "
+            "compare. Name another column, such as the site."
+        )
+    if study.options.rank is not None and study.options.rank in names:
+        raise InputError(
+            f"strata names the rank column {study.options.rank!r}. The ranks are already allowed "
+            "for, and an effect within ranks is not the population's. Leave it out; "
+            "logrank(method='stratified') compares rank with rank."
+        )
+    return study
 
 
 def logrank(study: Study, weight: Weight, method: str) -> pd.DataFrame:
@@ -92,6 +112,12 @@ def _check_method(study: Study, method: str) -> None:
     if choice("method", method, METHODS) != "stratified":
         return
     design = study.table.design
+    if study.options.entry is not None and design.is_ranked.any():
+        raise InputError(
+            "method='stratified' is not valid with entry=. Sets are formed among the units that "
+            "have entered, so a rank's hazard depends on when its group enters, and differs "
+            "between groups of equal survival. Use method='marginal'."
+        )
     largest = design.subgroups.spread(
         design.subgroups.largest(design.cells.largest(design.set_size))
     )

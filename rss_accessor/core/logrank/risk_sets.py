@@ -1,0 +1,95 @@
+"""The risk sets that groups share, for every test and estimate that compares their hazards."""
+
+from functools import cached_property
+
+import numpy as np
+
+from rss_accessor.core.arguments import within_memory
+from rss_accessor.core.arrays.basics import Floats, Ints, sum_by
+from rss_accessor.core.arrays.runs import cross
+from rss_accessor.core.table.risk_table import RiskTable
+
+_MAX_GROUP_VALUES = 200_000_000
+_MAX_RESIDUAL_VALUES = 80_000_000
+
+
+class RiskSets:
+    """A row for each time in each *pool*: a block of a subgroup, or one rank of that.
+
+    A *slot* is a group's place within its subgroup.
+    """
+
+    def __init__(self, table: RiskTable, method: str, last: Ints | None = None) -> None:
+        """`last` is the cell of each subgroup that is to have the last slot."""
+        design, subgroups = table.design, table.design.subgroups
+        self.table = table
+        self.slots = max(int(subgroups.sizes.max()), 2)
+        first = subgroups.first if last is None else last + 1
+        self.cell_slot = (np.arange(design.cells.count) - subgroups.spread(first)) % self.slots
+        self.slot = self.cell_slot[design.cell]
+        """That of each stratum."""
+        self.has_design_effect = method == "marginal" and bool(design.is_ranked.any())
+        self.is_weighted = method == "marginal" and bool((design.unit_weight != 1).any())
+        self._check_size()
+
+        within = [design.block] * bool(design.block.any()) + [design.rank] * (
+            method == "stratified"
+        )
+        pool = cross([design.subgroup, *within], design.size.size)[0] if within else design.subgroup
+        self.timeline = table.merge(pool)
+        self.pools = self.timeline.pools
+        self.pool_subgroup = np.empty(self.pools.count, np.intp)
+        self.pool_subgroup[pool] = design.subgroup
+
+    def weighted(self, per_entry: Floats) -> Floats:
+        """Counts of units, each with its weight π_r/n_r if the method has weights."""
+        if not self.is_weighted:
+            return per_entry
+        return per_entry * self.table.strata.spread(self.table.design.unit_weight)
+
+    def by_slot(self, per_entry: Floats) -> Floats:
+        """Add up the entries of each group at each row (slots × rows)."""
+        rows = self.pools.length
+        place = self.table.strata.spread(self.slot * rows)
+        place += self.timeline.row
+        return sum_by(place, per_entry, self.slots * rows).reshape(-1, rows)
+
+    def at_risk(self) -> Floats:
+        """Each group's weight at risk (slots × rows)."""
+        table = self.table
+        exits = table.events + table.ranks.net_censored
+        at_risk = self.pools.tail_sum(self.by_slot(self.weighted(exits)), in_place=True)
+        if self.is_weighted and table.arrivals is not None:  # weights cancel but for rounding
+            at_risk[self.pools.tail_sum(self.by_slot(exits), in_place=True) == 0] = 0.0
+        return at_risk
+
+    @cached_property
+    def entry_slot(self) -> Ints:
+        """The slot of each entry of the table."""
+        return self.table.strata.spread(self.slot.astype(np.min_scalar_type(self.slots)))
+
+    def membership(self, entries: Ints | slice) -> Floats:
+        """x: 1 for the group of each entry, in all slots but the last (slots − 1 × entries)."""
+        slot = self.entry_slot[entries]
+        return (slot == np.arange(self.slots - 1, dtype=slot.dtype)[:, None]).astype(float)
+
+    def by_subgroup(self, per_pool: Floats) -> Floats:
+        """Add up the pools of each subgroup, along the first axis."""
+        count = self.table.design.subgroups.count
+        return (
+            per_pool if self.pools.count == count else sum_by(self.pool_subgroup, per_pool, count)
+        )
+
+    def by_cell(self, per_slot: Floats) -> Floats:
+        """Each cell's value, from those of subgroups × slots."""
+        return per_slot[self.table.design.subgroups.owner(), self.cell_slot]
+
+    def _check_size(self) -> None:
+        table, what = self.table, f"Comparing {self.slots:,} groups"
+        remedy = "Check that the group column is not an ID, merge groups, or"
+        matrices = table.strata.count * self.slots**2
+        size = self.slots * table.tick.size + matrices
+        within_memory(what, size, f"{remedy} set resolution=.", _MAX_GROUP_VALUES)
+        if self.has_design_effect:
+            remedy += " compare them in pairs."
+            within_memory(f"{what} of ranked sets", matrices, remedy, _MAX_RESIDUAL_VALUES)
