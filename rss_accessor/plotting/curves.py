@@ -56,7 +56,7 @@ def draw(
         _, ax = plt.subplots(figsize=(6.8, height), layout="constrained")
     elif not isinstance(ax, Axes):
         raise InputError(f"ax must be one Axes, such as axes[0]; got {type(ax).__name__}.")
-    looks = _looks(curves)
+    looks = _looks(ax, curves)
     handles: list[Any] = []
     for curve, look in zip(curves, looks, strict=True):
         line = _draw_curve(ax, curve, column, look, interval)
@@ -87,9 +87,9 @@ def draw(
     return ax
 
 
-def _looks(curves: list[Curve]) -> list[dict[str, Any]]:
+def _looks(ax: Axes, curves: list[Curve]) -> list[dict[str, Any]]:
     if curves[0].rank is None:
-        return [style.line(number) for number in range(len(curves))]
+        return style.looks(ax, [curve.arm for curve in curves])
     arms = list(dict.fromkeys(curve.arm for curve in curves))
     ranks = list(dict.fromkeys(curve.rank for curve in curves))
     colours = style.ordered_colours(len(ranks))
@@ -162,6 +162,8 @@ def _legend(ax: Axes, handles: list[Any], title: str) -> None:
     style.legend(
         ax,
         handles,
+        [each.get_label() for each in handles],
+        fontsize="small",
         title=None if title in ("", "group") else style.literal(title),
         title_fontsize="small",
         alignment="left",

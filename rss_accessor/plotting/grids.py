@@ -43,10 +43,6 @@ def draw(values: xr.DataArray, x: str | None, reference: float | None) -> Figure
     values = values if is_text else values.isel({x: values[x].to_numpy().argsort()})
     across = np.arange(values.sizes[x]) if is_text else values[x].to_numpy()
     numeric_hue = bool(hue) and values[hue[0]].dtype.kind in "iuf"
-    colours = (
-        style.ordered_colours(len(hues)) if numeric_hue else map(style.colour, range(len(hues)))
-    )
-    by_hue = [{"color": colour} for colour in colours]
     by_style = [
         {
             "linestyle": style.dash(number),
@@ -65,6 +61,12 @@ def draw(values: xr.DataArray, x: str | None, reference: float | None) -> Figure
         squeeze=False,
         layout="constrained",
     )
+    colours = (
+        style.ordered_colours(len(hues))
+        if numeric_hue
+        else [look["color"] for look in style.looks(panels[0, 0], range(len(hues)))]
+    )
+    by_hue = [{"color": colour} for colour in colours]
     for (r, in_row), (c, in_column) in product(enumerate(rows), enumerate(columns)):
         ax = panels[r, c]
         if reference is not None:
@@ -95,7 +97,13 @@ def draw(values: xr.DataArray, x: str | None, reference: float | None) -> Figure
     if handles:
         columns_needed = math.ceil(len(handles) / (5 * figure.get_figheight() - 4))
         style.legend(
-            figure, handles, loc="outside right center", ncols=columns_needed, handlelength=3
+            figure,
+            handles,
+            [str(each.get_label()) for each in handles],
+            fontsize="small",
+            loc="outside right center",
+            ncols=columns_needed,
+            handlelength=3,
         )
     return figure
 

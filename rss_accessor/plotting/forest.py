@@ -1,0 +1,183 @@
+"""A forest plot: ratios with their limits, between columns of text."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+
+from rss_accessor.errors import InputError
+
+from . import page, style, ticks
+
+_MOST_ROWS = 200
+_DRAWN = ("estimate", "lower", "upper", "role")
+_WIDEST_RATIO = 100.0
+"""A limit this many times beyond all estimates is cut off, and ends in an arrow."""
+_GOOD_ENOUGH = 0.88
+"""Texts stay on one line while that costs no more of the font size than this."""
+_GAP = 0.9
+_ROW = 2.3
+"""The space between columns, and the height of a row, in font sizes."""
+
+
+@dataclass(frozen=True)
+class _Column:
+    heading: str
+    cells: list[str]
+    indents: list[float]
+    bold: list[bool]
+
+    def width(self, size: float) -> float:
+        cells = zip(self.cells, self.indents, self.bold, strict=True)
+        return max(
+            page.width(self.heading, size, True),
+            *(page.width(words, size, bold) + indent * size for words, indent, bold in cells),
+        )
+
+    def narrowed(self) -> "_Column":
+        """With cells on two lines, and the heading as narrow as they are, or its longest word."""
+        cells = [_in_two(words) for words in self.cells]
+        body = _Column("", cells, self.indents, self.bold).width(1)
+        word = max(page.width(each, 1, True) for each in [*self.heading.split(), ""])
+        heading = self.heading.replace(" (", "\n(")
+        heading = page.wrapped(heading, 1, max(body, min(word, 10), 6), True)
+        return _Column(heading, cells, self.indents, self.bold)
+
+
+def draw(
+    table: pd.DataFrame,
+    xlabel: str,
+    *,
+    label_heading: str = "",
+    color: Any = None,
+    ax: Axes | None = None,
+    figsize: page.Size | None = None,
+) -> Axes:
+    """Draw a row for each row of `table`, on a log axis with a rule at 1.
+
+    The columns are `label`, `estimate`, `lower` and `upper`. Any other is text, printed under its
+    name: left of the axis if it comes before `estimate`, and right of it otherwise. An optional
+    column `role` marks a row as a `"heading"`, a `"member"` under one, or a `"total"`.
+    """
+    if not 0 < len(table) <= _MOST_ROWS:
+        raise InputError(
+            f"The forest plot would have {len(table):,} rows, and takes 1 to {_MOST_ROWS}. Use "
+            "fewer terms or subgroups."
+        )
+    roles = table["role"].tolist() if "role" in table else [""] * len(table)
+    sides: tuple[list[_Column], list[_Column]] = [], []
+    for place, name in enumerate(table.columns):
+        if name not in _DRAWN:
+            is_label = name == "label"
+            column = _Column(
+                label_heading if is_label else str(name),
+                [str(words) for words in table[name]],
+                [1.0 * (is_label and role == "member") for role in roles],
+                [is_label and role in ("heading", "total") for role in roles],
+            )
+            sides[place > table.columns.get_loc("estimate")].append(column)
+
+    size = page.font_size("small")
+    text = sum(column.width(size) + _GAP * size for side in sides for column in side)
+    natural = np.clip(text / 72 + 2.4, 5, 7), (_ROW * len(table) + 11) * size / 72
+    ax = page.axes(ax, figsize, natural)
+    ax.set_xscale("log")
+    ticks.round_ticks(ax.xaxis)
+    _intervals(ax, table, roles, style.looks(ax, [""], color)[0]["color"])
+    ax.axvline(1, color="0.45", lw=0.8, zorder=1)
+    ax.set(ylim=(len(table) - 0.5, -0.5), yticks=[])
+    ax.set_xlabel(style.literal(xlabel), fontsize="small")
+    ax.tick_params(labelsize="small")
+    ax.spines[["top", "right", "left"]].set_visible(False)
+    _Columns(ax, *sides).plan()
+    return ax
+
+
+def _intervals(ax: Axes, table: pd.DataFrame, roles: list[str], colour: Any) -> None:
+    estimate, lower, upper = table[["estimate", "lower", "upper"]].to_numpy(float).T
+    rows = np.flatnonzero(np.isfinite(estimate) & (estimate > 0))
+    anchors = np.r_[1, estimate[rows]]
+    limits = np.r_[anchors, lower[rows], upper[rows]]
+    shown = limits[
+        (limits > anchors.min() / _WIDEST_RATIO) & (limits < anchors.max() * _WIDEST_RATIO)
+    ]
+    margin = max(np.ptp(np.log(shown)), 0.2) * 0.08
+    low, high = shown.min() / np.exp(margin), shown.max() * np.exp(margin)
+    ax.set_xlim(low, high)
+    for row in rows:
+        ends = np.clip([lower[row], upper[row]], low, high)
+        ax.plot(ends, [row, row], "-", color=colour, lw=1.3, gid="interval")
+        for end, edge, arrow in zip(ends, (low, high), "<>", strict=True):
+            if end == edge:
+                ax.plot(end, row, arrow, color=colour, ms=4, clip_on=False, gid="arrow")
+        marker = "D" if roles[row] == "total" else "s"
+        ax.plot(estimate[row], row, marker, color=colour, ms=5, gid="estimate")
+
+
+class _Columns(page.Lettering):
+    """The text. On a narrow page it takes two lines to a row, and then a smaller font."""
+
+    def __init__(self, ax: Axes, left: list[_Column], right: list[_Column]) -> None:
+        super().__init__(ax)
+        self._largest, self._left = self.size, len(left)
+        whole = left + right
+        headings = [
+            _Column(each.narrowed().heading, each.cells, each.indents, each.bold) for each in whole
+        ]
+        labels = [whole[0].narrowed(), *headings[1:]]
+        self._choices = [whole, headings, labels, [each.narrowed() for each in whole]]
+
+    def plan(self) -> None:
+        sizes = np.array([self._size_for(each) for each in self._choices])
+        chosen = int(np.argmax(sizes >= _GOOD_ENOUGH * sizes.max()))
+        self._columns = self._choices[chosen]
+        if sizes[chosen] != self.size:
+            self.size = sizes[chosen]
+            self.ax.xaxis.label.set_fontsize(self.size)
+            self.ax.tick_params(labelsize=self.size)
+
+    def _size_for(self, columns: list[_Column]) -> float:
+        across, down = page.room(self.ax)
+        text = sum(column.width(1) + _GAP for column in columns)
+        lines = max(page.lines_in(words) for column in columns for words in column.cells)
+        heading = max(page.lines_in(column.heading) for column in columns)
+        height = 1.2 * (lines * len(columns[0].cells) + heading)
+        beside_label = (across - 12) / (text + page.width(self.ax.get_xlabel(), 1))
+        fitting = min((0.78 * across - 12) / text, beside_label, (down - 30) / (height + 3))
+        return float(np.clip(fitting, 3, self._largest))
+
+    def parts(self, renderer: Any) -> list[Artist]:
+        box, em = self.ax.bbox, self.size * self.pixels
+        widths = [(column.width(1) + _GAP) * em for column in self._columns]
+        start = x = box.x0 - sum(widths[: self._left])
+        rows = np.arange(len(self._columns[0].cells))
+        heights = self.ax.get_yaxis_transform().transform(np.c_[0 * rows, rows])[:, 1]
+        parts: list[Artist] = []
+        for place, (column, wide) in enumerate(zip(self._columns, widths, strict=True)):
+            x += (box.width + _GAP * em) * (place == self._left)
+            at, align = (x + (wide - _GAP * em) / 2, "center") if place else (x, "left")
+            top = box.y1 + 0.4 * em
+            parts.append(self.text(at, top, column.heading, ha=align, va="bottom", weight="bold"))
+            for y, words, indent, bold in zip(
+                heights, column.cells, column.indents, column.bold, strict=True
+            ):
+                if words and box.y0 <= y <= box.y1:
+                    font = {"ha": align, "va": "center", "weight": "bold" if bold else "normal"}
+                    parts.append(self.text(at + indent * em, y, words, **font))
+            x += wide
+        end = max(x - _GAP * em, box.x1)
+        return [*parts, Line2D([start, end], [box.y1] * 2, color="0.45", lw=0.8, ls="-")]
+
+
+def _in_two(words: str) -> str:
+    """Break a text before its limits, or else at the space that leaves it narrowest."""
+    if "\n" in words or len(words) < 12:
+        return words
+    if words.endswith(")") and words[0].isdigit():
+        return words.replace(" (", "\n(", 1)
+    breaks = [f"{words[:i]}\n{words[i + 1 :]}" for i, each in enumerate(words) if each == " "]
+    return min([words, *breaks], key=lambda each: page.width(each, 1))

@@ -1,0 +1,118 @@
+"""A probability plot: the fraction failed, on axes that make a distribution a straight line."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import scipy
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+
+from rss_accessor.core.arrays.basics import Floats
+from rss_accessor.errors import InputError
+
+from . import page, style, ticks
+from .margins import Margins
+
+NAMES = {
+    "weibull": "Weibull",
+    "exponential": "Weibull",
+    "lognormal": "log-normal",
+    "loglogistic": "log-logistic",
+}
+_MARKERS = "osD^v<>"
+_SPOTS = 300
+"""Points closer than this fraction of both axes are drawn as one."""
+
+
+@dataclass(frozen=True)
+class Sample:
+    """One set of points, and the line fitted to them."""
+
+    label: str
+    curve: pd.DataFrame
+    """Columns `time, survival`, with a row for every event."""
+    fit: pd.DataFrame | None = None
+    """Columns `time, survival, lower, upper`."""
+
+
+@dataclass(frozen=True)
+class _Paper:
+    """The scale on which the distribution's F(t) is linear in log t."""
+
+    name: str
+
+    def forward(self, failed: Floats) -> Floats:
+        failed = np.clip(failed, 1e-15, 1 - 1e-15)
+        if self.name == "Weibull":
+            return np.log(-np.log1p(-failed))
+        return (scipy.special.ndtri if self.name == "log-normal" else scipy.special.logit)(failed)
+
+    def inverse(self, height: Floats) -> Floats:
+        if self.name == "Weibull":
+            return -np.expm1(-np.exp(np.minimum(height, 10)))
+        return (scipy.special.ndtr if self.name == "log-normal" else scipy.special.expit)(height)
+
+
+def draw(
+    samples: list[Sample],
+    distribution: str,
+    *,
+    xlabel: str,
+    level: float,
+    interval: bool = True,
+    notes: list[str] | None = None,
+    title: str = "",
+    looks: list[style.Look] | None = None,
+    ax: Axes | None = None,
+    figsize: page.Size | None = None,
+) -> Axes:
+    """Draw a point in the middle of each step of a curve, and the fitted line with its limits."""
+    paper = _Paper(NAMES[distribution])
+    points = [_points(sample.curve, paper) for sample in samples]
+    if not any(time.size for time, _ in points):
+        raise InputError(
+            "A probability plot needs an event after time 0, and there is none. Draw the survival "
+            "curve instead."
+        )
+    ax = page.axes(ax, figsize)
+    ax.set_xscale("log")
+    ax.set_yscale("function", functions=(paper.forward, paper.inverse))
+    looks = looks or style.looks(ax, [sample.label for sample in samples])
+    handles: list[Any] = []
+    for number, (sample, (time, failed), look) in enumerate(
+        zip(samples, points, looks, strict=True)
+    ):
+        dot: style.Look = {"marker": _MARKERS[number % len(_MARKERS)], "ms": 3.5, "mfc": "none"}
+        ax.plot(time, failed, ls="", color=look["color"], mew=0.8, gid="points", **dot)
+        if sample.fit is not None:
+            fit = sample.fit
+            ax.add_artist(Line2D(fit["time"], 1 - fit["survival"], gid="fit", **look))
+            if interval:
+                style.shade(ax, fit["time"], 1 - fit["upper"], 1 - fit["lower"], look["color"])
+        if sample.label:
+            line: style.Look = look | ({"linestyle": ""} if sample.fit is None else {})
+            handles.append(Line2D([], [], label=style.literal(sample.label), **line, **dot))
+    ticks.round_ticks(ax.xaxis)
+    ticks.round_ticks(ax.yaxis, probability=True)
+    ax.grid(color="0.9", lw=0.6)
+    ax.set_axisbelow(True)
+    ax.set_xlabel(style.literal(xlabel))
+    ax.set_ylabel(f"Failed ({paper.name} scale)")
+    ax.spines[["top", "right"]].set_visible(False)
+    fitted = interval and any(sample.fit is not None for sample in samples)
+    key = [style.interval_key(level, "interval of the fit")] if fitted else []
+    Margins.of(ax).add(handles, key, title, notes or [])
+    return ax
+
+
+def _points(curve: pd.DataFrame, paper: _Paper) -> tuple[Floats, Floats]:
+    time, after = curve["time"].to_numpy(), curve["survival"].to_numpy()
+    before = np.r_[1, after[:-1]]
+    steps = (before - after > 1e-13) & (time > 0)
+    time, failed = time[steps], 1 - (before[steps] + after[steps]) / 2
+    if time.size <= _SPOTS:
+        return time, failed
+    kept = style.apart(_SPOTS, np.log(time), paper.forward(failed))
+    return time[kept], failed[kept]
