@@ -1,6 +1,6 @@
 """`import rss_accessor.dask` registers `ddf.rss` on Dask DataFrames."""
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -18,23 +18,26 @@ except ImportError as error:
         "ddf.rss needs dask[dataframe]. Install it, or install rss-accessor with its 'dask' extra."
     ) from error
 
-from .core.arrays.basics import blocks
+from .core.arrays.basics import Floats, blocks
 from .errors import InputError
 from .frame.base import Accessor
 from .frame.design import selection
 from .frame.reading import partitions
-from .frame.reading.columns import find, wholly_empty
+from .frame.reading.columns import column, find, is_among, wholly_empty
+from .frame.reading.dates import Calendar
 from .frame.reading.logs import Log
 from .frame.reading.options import Options
+from .frame.reading.overlooked import Step, warn_of_counts, warn_of_overlooked
 from .frame.reading.partitions import POSITION, REPEATS
-from .frame.reading.reader import read
+from .frame.reading.reader import axis_title, read
 from .frame.reading.roles import Roles
 from .frame.reading.study import Study
 
 __all__: list[str] = []
 
 _FAN_IN = 4
-_Step = Callable[[pd.DataFrame], pd.DataFrame]
+_IDS_FOR_A_PARTITION = 400
+"""A sample this large makes the partitions of `lifetimes` equal to within about a tenth."""
 
 
 @register_dataframe_accessor("rss")
@@ -53,33 +56,65 @@ class DaskAccessor(Accessor):
         return key.rename("key") if isinstance(key, dd.Series) and key.name is None else key
 
     def _study(self, by_rank: bool = False, **changes: Any) -> Study:
-        options = replace(self._options, **changes)
-        keyed = _Keyed(self._frame, options.keys)
-        names = keyed.in_use(options)
-        select = partial(partitions.outcomes, names=names, options=replace(options, keys=()))
-        tally = _tally(keyed.frame, names, select, keyed.derived)
-        options = replace(options, keys=keyed.keys(tally))
-        return read(tally, options, by_rank, tally[REPEATS].to_numpy())
+        asked = replace(self._options, **changes)
+        keyed = _Keyed(self._frame, asked.keys)
+        roles, names = keyed.in_use(asked)
+        tally = _tally(keyed, names, self._selection(roles, names, asked))
+        study = read(tally, replace(asked, keys=keyed.keys(tally)), by_rank, _repeats(tally))
+        warn_of_overlooked(self._header, asked, self._gather)
+        return replace(study, duration_name=axis_title(roles.duration, asked.unit))
+
+    def _selection(self, roles: Roles, names: list[Hashable], options: Options) -> Step:
+        """The step that takes a partition's columns, with no more distinct times than needed."""
+        timing = [each.name for each in roles.timing]
+        labels = (
+            *options.without_series_keys().keys,
+            *(x.name for x in roles.group + roles.others),
+        )
+        exact = roles.start is None and options.resolution is None
+        if exact or any(is_among(name, labels) for name in timing):
+            return partial(partitions.narrowed, names=names)
+        calendar = None
+        if roles.start is not None:
+            step = partial(partitions.dates, names=timing, date_format=options.date_format)
+            dates = _tallied(_projected(self._frame, timing), step)
+            columns = [column(dates, x.role, x.name, _repeats(dates)) for x in roles.timing]
+            calendar = Calendar.of(columns, options.date_format)
+        options = replace(options, keys=(), strata=(), sampled_within=None)
+        return partial(partitions.coarsened, names=names, options=options, calendar=calendar)
 
     def _collected(self, names: Sequence[Hashable]) -> tuple[pd.DataFrame, Options]:
         keyed = _Keyed(self._frame, self._options.keys)
-        wanted = list(dict.fromkeys([*keyed.in_use(self._options), *names]))
-        rows = _joined(dask.compute(*_projected(keyed.frame, wanted).to_delayed()))
-        return rows, replace(self._options, keys=keyed.keys(rows))
+        header = self._header
+        further = [x for x in (*header.columns, *header.index.names) if is_among(x, names)]
+        wanted = list(dict.fromkeys([*keyed.in_use(self._options)[1], *further]))
+        warn_of_overlooked(header, self._options, self._gather, names)
+        rows = _gathered(keyed.rows(wanted), lambda part: part)
+        if wholly_empty(rows.drop(columns=keyed.derived)).any():
+            # Those that are left have a value in another column, and the position stands for it.
+            kept = [name for name in wanted if name in rows]
+            step = partial(partitions.candidates, names=kept, derived=keyed.derived)
+            rows = _gathered(keyed.rows(), step)
+        return rows.drop(columns=keyed.derived), replace(self._options, keys=keyed.keys(rows))
+
+    def _gather(self, names: Sequence[Hashable], step: Step) -> pd.DataFrame:
+        rows = _projected(self._frame, names)
+        return _gathered(rows, lambda part: step(partitions.narrowed(part, names)))
 
     def _sample(self, request: selection.Request) -> pd.DataFrame:
         request.added_columns(self._header)
         keyed = _Keyed(self._frame, request.within)
         wanted = [("rank_by", request.rank_by), *(("key", name) for name in keyed.names)]
         wanted += [] if self._options.count is None else [("count", self._options.count)]
-        names = list(dict.fromkeys(find(keyed.frame._meta, *pair) for pair in wanted))
-        parts = keyed.frame.to_delayed()
+        names = list(dict.fromkeys(find(keyed.header, *pair) for pair in wanted))
+        parts = keyed.rows().to_delayed()
         slim = dask.compute(
             *(dask.delayed(partitions.candidates)(part, names, keyed.derived) for part in parts)
         )
         table = _joined(slim)
         request = replace(request, within=keyed.keys(table))
         chosen, added = selection.choose(table, self._options, request)
+        warn_of_counts(self._header, self._options, self._gather, self._drawn_by(request))
 
         order = chosen.argsort()
         ends = chosen[order].searchsorted(np.cumsum([len(each) for each in slim[:-1]]))
@@ -94,21 +129,17 @@ class DaskAccessor(Accessor):
             )
         return selection.with_columns(rows.drop(columns=keyed.derived), added)
 
-    def _lifetimes(self, log: Log, date_format: str | None, partitions: int) -> Any:
+    def _lifetimes(self, log: Log, partitions: int) -> Any:
         names = [log.id, log.date, log.failure]
-        tally = _tally(self._frame, names, log.outline)
-        log = log.settled(tally, self._options, date_format, tally[REPEATS].to_numpy())
-        no_spans = log.spans(self._header)
-        meta = log.lifetimes(no_spans)
-        rows = _projected(self._frame, [*names, *log.baseline])
-        if partitions == 1:
-            whole = dask.delayed(log.lifetimes)(_reduced(rows, log.spans, log.merged))
-            return dd.from_delayed([whole], meta=meta, verify_meta=False)
-        spans = rows.map_partitions(log.spans, meta=no_spans).shuffle(
-            log.id, npartitions=partitions
-        )
-        return spans.map_partitions(log.merged, meta=no_spans).map_partitions(
-            log.lifetimes, meta=meta
+        tally = _tally(_Keyed(self._frame, ()), names, log.outline)
+        log = log.settled(tally, self._options, _repeats(tally))
+        rows = _projected(self._frame, [*names, *log.first_day])
+        spans = [dask.delayed(log.spans)(part) for part in rows.to_delayed()]
+        piles = [spans] if partitions == 1 else _by_id(self._frame, log, spans, partitions)
+        return dd.from_delayed(
+            [dask.delayed(log.lifetimes)(_merged(pile, log.merged)) for pile in piles],
+            meta=log.lifetimes(log.spans(self._header)),
+            verify_meta=False,
         )
 
 
@@ -116,20 +147,37 @@ class _Keyed:
     """A frame that carries its Series keys as columns, under names of their own."""
 
     def __init__(self, frame: Any, keys: Sequence[Any]) -> None:
+        self._frame = frame
         self._series = {
             f"__key{i}": key for i, key in enumerate(keys) if isinstance(key, dd.Series)
         }
-        self.frame = frame.assign(**self._series) if self._series else frame
+        self.header = frame._meta.assign(**{x: key._meta for x, key in self._series.items()})
         self.derived: list[Hashable] = list(self._series)
         self.names = [
             f"__key{i}" if isinstance(key, dd.Series) else key for i, key in enumerate(keys)
         ]
 
-    def in_use(self, options: Options) -> list[Hashable]:
-        """The columns that an analysis reads, with the duration first."""
-        header = self.frame._meta
-        found = Roles.of(header, replace(options, keys=self.keys(header))).names
-        return [x for x in found if x in header or x in header.index.names] + self.derived
+    def rows(self, names: Sequence[Hashable] | None = None) -> Any:
+        """Some columns, or all, with the keys beside the rows that they belong to."""
+        frame = self._frame if names is None else _projected(self._frame, names)
+        for name, key in self._series.items():
+            if frame.known_divisions and key.known_divisions:  # Dask aligns these by their index
+                frame = frame.assign(**{name: key})
+            elif frame.npartitions == key.npartitions:
+                meta = frame._meta.assign(**{name: key._meta})
+                frame = dd.map_partitions(
+                    partitions.with_key, frame, key, name, meta=meta, enforce_metadata=False
+                )
+            else:
+                raise partitions.misaligned(key.name)
+        return frame
+
+    def in_use(self, options: Options) -> tuple[Roles, list[Hashable]]:
+        """The header's columns in their roles, and the names of those that an analysis reads."""
+        header = self.header
+        roles = Roles.of(header, replace(options, keys=self.keys(header)))
+        found = [x for x in roles.names if x in header or x in header.index.names]
+        return roles, found + self.derived
 
     def keys(self, rows: pd.DataFrame) -> tuple[Any, ...]:
         """The keys of some computed rows, with the Series under their own names again."""
@@ -139,29 +187,44 @@ class _Keyed:
         )
 
 
-def _tally(
-    frame: Any, names: Sequence[Hashable], select: _Step, derived: Sequence[Hashable] = ()
-) -> pd.DataFrame:
+def _tally(keyed: _Keyed, names: Sequence[Hashable], select: Step) -> pd.DataFrame:
     """Tally some columns. The others are read only to tell blank rows from incomplete ones."""
-
-    def computed(rows: Any, first: _Step) -> pd.DataFrame:
-        return _reduced(
-            rows, lambda part: partitions.tally(first(part)), partitions.tally
-        ).compute()
-
-    tally = computed(_projected(frame, names), select)
+    derived = keyed.derived
+    tally = _tallied(keyed.rows(names), select)
     if wholly_empty(tally.drop(columns=[REPEATS, *derived])).any():
-        return computed(frame, lambda part: select(partitions.filled(part, derived)))
+        return _tallied(keyed.rows(), lambda part: select(partitions.filled(part, derived)))
     return tally
+
+
+def _tallied(frame: Any, select: Step) -> pd.DataFrame:
+    step = dask.delayed(lambda part: partitions.tally(select(part)))
+    return _merged([step(part) for part in frame.to_delayed()], partitions.tally).compute()
+
+
+def _repeats(tally: pd.DataFrame) -> Floats:
+    return tally[REPEATS].to_numpy()
+
+
+def _by_id(frame: Any, log: Log, spans: list[Any], count: int) -> list[Any]:
+    """Deal spans onto piles of consecutive IDs, so that the units' order is that of one pile."""
+    some = partial(partitions.some_distinct, size=_IDS_FOR_A_PARTITION * count)
+    step = dask.delayed(lambda part: some(log.units(part)))
+    ids = _merged([step(x) for x in _projected(frame, [log.id]).to_delayed()], some).compute()
+    bounds = ids.sort_values(log.id).iloc[np.arange(1, count) * len(ids) // count]
+    deal = dask.delayed(partial(partitions.dealt, bounds=bounds), nout=count)
+    return [list(pile) for pile in zip(*map(deal, spans), strict=True)]
 
 
 def _projected(frame: Any, names: Sequence[Hashable]) -> Any:
     return frame[[name for name in frame.columns if name in names]]
 
 
-def _reduced(frame: Any, first: _Step, merge: _Step) -> Any:
-    """Apply `first` to each partition, and merge the results a few at a time."""
-    parts = [dask.delayed(first)(part) for part in frame.to_delayed()]
+def _gathered(frame: Any, step: Step) -> pd.DataFrame:
+    return _joined(dask.compute(*map(dask.delayed(step), frame.to_delayed())))
+
+
+def _merged(parts: list[Any], merge: Step) -> Any:
+    """Merge delayed frames, a few at a time."""
     step = dask.delayed(lambda some: merge(_joined(some)))
     while len(parts) > 1:
         parts = [step(parts[few]) for few in blocks(len(parts), _FAN_IN)]
@@ -170,4 +233,5 @@ def _reduced(frame: Any, first: _Step, merge: _Step) -> Any:
 
 def _joined(parts: Sequence[pd.DataFrame]) -> pd.DataFrame:
     """Concatenate, uniting categories. An empty partition's dtypes mean nothing."""
-    return concat([part for part in parts if len(part)] or parts[:1], uniform=True)
+    filled = [part for part in parts if len(part)] or parts[:1]
+    return concat(partitions.with_one_set_of_categories(filled), uniform=True)

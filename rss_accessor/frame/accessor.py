@@ -10,6 +10,8 @@ import pandas as pd
 from rss_accessor.errors import InputError
 from rss_accessor.frame.reading.logs import Log
 from rss_accessor.frame.reading.options import Options
+from rss_accessor.frame.reading.overlooked import Step, warn_of_counts, warn_of_overlooked
+from rss_accessor.frame.reading.partitions import narrowed
 from rss_accessor.frame.reading.reader import read
 from rss_accessor.frame.reading.study import Study
 
@@ -26,10 +28,17 @@ class FrameAccessor(Accessor):
     __slots__ = ()
 
     def _study(self, by_rank: bool = False, **changes: Any) -> Study:
-        return read(self._frame, replace(self._options, **changes), by_rank)
+        options = replace(self._options, **changes) if changes else self._options
+        study = read(self._frame, options, by_rank)
+        warn_of_overlooked(self._frame, options, self._gather)
+        return study
 
     def _collected(self, names: Sequence[Hashable]) -> tuple[pd.DataFrame, Options]:
+        warn_of_overlooked(self._frame, self._options, self._gather, names)
         return self._frame, self._options
+
+    def _gather(self, names: Sequence[Hashable], step: Step) -> pd.DataFrame:
+        return step(narrowed(self._frame, names))
 
     def _key(self, key: Any) -> Any:
         if not isinstance(key, pd.Series):
@@ -46,12 +55,13 @@ class FrameAccessor(Accessor):
 
     def _sample(self, request: selection.Request) -> pd.DataFrame:
         positions, added = selection.choose(self._frame, self._options, request)
+        warn_of_counts(self._frame, self._options, self._gather, self._drawn_by(request))
         return selection.with_columns(self._frame.iloc[positions], added)
 
-    def _lifetimes(self, log: Log, date_format: str | None, partitions: int) -> pd.DataFrame:
+    def _lifetimes(self, log: Log, partitions: int) -> pd.DataFrame:
         if partitions != 1:
             raise InputError("partitions applies only to a Dask DataFrame. Leave it out.")
-        log = log.settled(self._frame, self._options, date_format)
+        log = log.settled(self._frame, self._options)
         return log.lifetimes(log.spans(self._frame))
 
 

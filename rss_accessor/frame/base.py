@@ -19,6 +19,7 @@ from rss_accessor.frame.reading.logs import Log
 from rss_accessor.frame.reading.options import UNSET, Options, Unset, as_tuple
 
 from .description import description, methods_by_task
+from .design.selection import Request
 from .methods.contrasts import ContrastMethods
 from .methods.curves import CurveMethods, OverviewMethods
 from .methods.design import PilotMethods, SamplingMethods
@@ -65,6 +66,9 @@ class Accessor(
         self,
         *,
         duration: Hashable = UNSET,
+        start: Hashable | None = UNSET,
+        end: Hashable | None = UNSET,
+        date_format: str | Unset | None = UNSET,
         event: Hashable = UNSET,
         censored: Hashable | None = UNSET,
         rank: Hashable | None = UNSET,
@@ -86,24 +90,30 @@ class Accessor(
 
         Args:
             duration: The column of follow-up times; `"duration"` by default.
+            start: In place of `duration`, the column of dates on which time begins. They are read
+                as `lifetimes` reads dates, and times are reported in `unit`.
+            end: With `start`, the column of dates of the event or the last contact.
+            date_format: A `strptime` format, for dates in text that can be read in two ways.
             event: The column that tells events from censorings; `"event"` by default.
             censored: In place of `event`, a column in which 0 or false is the event and any other
                 code is censored, such as ADaM's `CNSR`.
             rank: The column of ranks; `"rank"` by default, None for a simple random sample.
             group: The arms to compare; `"group"` if there is such a column, None for no arms.
             count: A column of whole-number frequencies: a row stands for that many units.
+                None says that a column with such a name is something else.
             entry: The column of times at which units came under observation, on the duration's
-                scale. A unit is at risk on (entry, duration].
+                scale, or of dates if `start` is given. A unit is at risk on (entry, duration].
             id: The column that names the unit. A repeated one is an error, unless `entry` makes
-                its rows intervals that do not overlap.
+                its rows intervals that do not overlap. None says that every row is another unit.
             landmark: A time. Every result is then conditional on surviving past it.
             event_value: The value, or list of values, that means an event.
-            unit: The unit in which Timedeltas are reported; `"D"` by default.
+            unit: The unit in which Timedeltas and spans of dates are reported; `"D"` by default.
             k: The set size. It is inferred for each sample; stating it catches an absent top rank.
             sampled_within: The columns within which sets were formed, `[]` for one sample, or
                 `"auto"` (the default).
             missing: `"raise"` (the default), or `"drop"` to drop incomplete rows with a warning.
-            resolution: Round durations up to a multiple of this, which bounds the table's size.
+            resolution: Round durations up to a multiple of this, and entries down, which bounds
+                the table's size.
             checked: Columns whose values are right as they stand. They get no warning that a value
                 looks mistyped, and a label such as `"."` is not taken for missing.
             check_dropout: Whether to warn when censoring depends on the rank, in the methods that
@@ -124,6 +134,9 @@ class Accessor(
             sampled_within = as_tuple(sampled_within)
         given: dict[str, Any] = {
             "duration": duration,
+            "start": start,
+            "end": end,
+            "date_format": date_format,
             "event": event,
             "censored": censored,
             "rank": rank,
@@ -165,6 +178,8 @@ class Accessor(
         baseline: Names = (),
         date_format: str | None = None,
         partitions: int = 1,
+        entry: Hashable | None = None,
+        entry_unit: str | None = None,
     ) -> Any:
         """Turn a log with one row for each unit and day into one row for each unit.
 
@@ -178,6 +193,9 @@ class Accessor(
             baseline: Columns whose value on a unit's first day is kept.
             date_format: A `strptime` format, for text that can be read in two ways.
             partitions: For Dask, the partitions of the result; each must fit in a worker's memory.
+            entry: A column of ages, such as power-on hours. A unit's age on its first day becomes
+                the column `entry`, and `duration` is then its age at the end.
+            entry_unit: The unit of those ages, such as `"h"`; by default that of the durations.
 
         Returns:
             A frame of the same kind, with `id`, `duration` (from the first appearance to the first
@@ -190,11 +208,21 @@ class Accessor(
               drive  duration  event
             0     A       3.0      1
         """
-        log = Log.of(self._header, id, date, failure, as_tuple(baseline), self._options)
-        return self._lifetimes(log, date_format, whole("partitions", partitions, 1))
+        given = {"date_format": date_format, "entry": entry}
+        options = self._options.updated({name: x for name, x in given.items() if x is not None})
+        if entry_unit is not None and options.entry is None:
+            raise InputError("entry_unit is the unit of a column of ages. Name that with entry=.")
+        columns = id, date, failure, as_tuple(baseline)
+        log = Log.of(self._header, *columns, options, entry_unit or options.unit)
+        return self._lifetimes(log, whole("partitions", partitions, 1))
+
+    @staticmethod
+    def _drawn_by(request: Request) -> list[Hashable]:
+        """The columns that a draw ranks on, or forms its sets within."""
+        return [request.rank_by, *(getattr(key, "name", key) for key in request.within)]
 
     @abstractmethod
-    def _lifetimes(self, log: Log, date_format: str | None, partitions: int) -> Any:
+    def _lifetimes(self, log: Log, partitions: int) -> Any:
         """Reduce the log."""
 
     @abstractmethod

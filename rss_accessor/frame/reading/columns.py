@@ -17,7 +17,7 @@ from .words import GAPS, text
 _SHOWN = 3
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Column:
     """A column in one of its roles."""
 

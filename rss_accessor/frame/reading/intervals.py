@@ -7,28 +7,11 @@ import numpy as np
 
 from rss_accessor.core.arrays.basics import Bools, Floats, Ints
 from rss_accessor.core.arrays.runs import changes, cross
-from rss_accessor.core.table.risk_table import TIE_TOLERANCE
 
-from .columns import Column
+from .columns import Column, plain
+from .follow_up import APART
 from .outcomes import Outcomes
 from .roles import Roles
-
-_APART = 1 - 2 * TIE_TOLERANCE
-
-
-def check_entries(roles: Roles, rows: Outcomes) -> None:
-    """Refuse a row that is never at risk."""
-    if roles.entry is None or rows.entry is None:
-        return
-    empty = (rows.entry >= rows.time * _APART).nonzero()[0]
-    if empty.size:
-        raise roles.entry.error(
-            rows.in_frame(empty, len(roles.entry.series)),
-            f"is not before the duration ({roles.duration.name!r})",
-            "A unit is at risk on (entry, duration], both measured from one origin. If the "
-            "duration counts from entry, add the entry to it. If a unit left on the day that it "
-            "entered, move its entry back a little, or drop the row.",
-        )
 
 
 class Histories:
@@ -37,7 +20,7 @@ class Histories:
     def __init__(self, roles: Roles, rows: Outcomes, codes: Sequence[Ints]) -> None:
         """`codes` are those of the keys and the id, for each of the rows."""
         assert roles.id is not None
-        self._rows, self._length = rows, len(roles.id.series)
+        self._rows, self._ids = rows, roles.id.series
         self.unit, units = cross(list(codes), rows.time.size)
         order = np.lexsort((rows.time, self.unit)) if units < rows.time.size else self.unit[:0]
         again = (~changes(self.unit[order])).nonzero()[0]
@@ -48,16 +31,16 @@ class Histories:
         if rows.entry is None:
             self._refuse(
                 roles.id,
-                np.r_[self.later, twins],
+                np.r_[self.earlier, self.later, twins],
                 "repeats a unit",
                 "Each unit needs one row. If there is a row for each endpoint, select one or use "
                 ".rss.groupby(...) on that column; if the rows are intervals, name entry=.",
             )
             return
-        overlaps = rows.entry[self.later] < rows.time[self.earlier] * _APART
+        overlaps = rows.entry[self.later] < rows.time[self.earlier] * APART
         self._refuse(
             roles.id,
-            np.r_[self.later[overlaps], twins],
+            np.r_[self.earlier[overlaps], self.later[overlaps], twins],
             "has intervals (entry, duration] that overlap",
             "Let each row of a unit begin where the one before ends, or later.",
         )
@@ -78,11 +61,13 @@ class Histories:
         if column.role in ("group", "strata"):
             remedy = "Give each unit one value. For one that changes, use it as a covariate of cox."
         changed = self.later[self.varies(values)]
-        self._refuse(column, changed, "changes between the rows of one id", remedy)
+        if changed.size:
+            unit = plain(self._ids[self._rows.in_frame(changed, self._ids.size)].iloc[0])
+            self._refuse(column, changed, f"changes within an id, such as {unit!r},", remedy)
 
     def _refuse(self, column: Column, positions: Ints, cause: str, remedy: str) -> None:
         if positions.size:
-            raise column.error(self._rows.in_frame(positions, self._length), cause, remedy)
+            raise column.error(self._rows.in_frame(positions, self._ids.size), cause, remedy)
 
 
 def once_each(rows: Outcomes) -> Floats | None:
@@ -100,7 +85,7 @@ def joined(rows: Outcomes) -> tuple[Ints, Outcomes]:
     assert rows.entry is not None
     order = np.lexsort((rows.time, rows.unit))
     opens = changes(rows.unit[order])
-    opens[1:] |= rows.entry[order[1:]] * _APART > rows.time[order[:-1]]
+    opens[1:] |= rows.entry[order[1:]] * APART > rows.time[order[:-1]]
     last = order[np.append(opens[1:], True)]
     spells = replace(rows, kept=slice(None)).take(last, order.size)
     several = not changes(rows.unit[last]).all()

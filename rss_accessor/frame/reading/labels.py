@@ -3,19 +3,23 @@
 import re
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
+from itertools import combinations
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from rss_accessor.core.arrays.basics import Ints
-from rss_accessor.errors import DataWarning, warn
 
 from .columns import Column, plain
 from .numbers import parse_number
-from .words import text
+from .words import GAPS, SAS_ZERO, UNKNOWNS, one_slip_apart, pieces, skeleton, text
 
 _LARGEST_RANK = 10_000
+_COMPARED = 60
+"""Among more labels than this, such as towns, some are alike by chance."""
+_RARE = 4
+"""A slip is at least this many times rarer than the label that was meant."""
 
 
 @dataclass(frozen=True)
@@ -59,32 +63,33 @@ class Ranks:
 
 
 def labels(column: Column) -> Labels:
-    """Read labels. Blank text is missing, and labels that differ by stray spaces are one."""
+    """Read labels. Blank text and "." are missing; labels that differ by stray spaces are one."""
     codes, values = column.distinct(sort=True)
     if values.dtype.kind in "iubmM":
         return Labels(column, codes, values)
-    words = [None if value != value else text(value) or None for value in values.tolist()]
-    distinct = set(words) - {None}
-    if len({word.casefold() for word in distinct if word}) < len(distinct):
-        warn(
-            f"{column.title} has labels that differ only in case, among "
-            f"{sorted(map(str, distinct))[:8]}. They are kept apart; if they are one, unify them "
-            "with .str.lower().",
-            DataWarning,
-        )
-    is_text = pd.api.types.is_string_dtype(values) and not isinstance(values, pd.CategoricalIndex)
-    return _merged(Labels(column, codes, values), words, sort=is_text)
+    values = _readable(values)
+    items = values.tolist()
+    gaps = {""} if column.checked else GAPS
+    words = [text(value) if value == value else "" for value in items]
+    keys = [None if word.casefold() in gaps else word for word in words]
+    is_text = all(isinstance(value, str) for value in items)
+    in_order = not is_text or isinstance(values, pd.CategoricalIndex)
+    found = _merged(Labels(column, codes, values), keys, sort=not in_order)
+    if not column.checked and any(isinstance(value, str) for value in items):
+        _doubt(found, [text(value) for value in found.values.tolist()])
+    return found
 
 
 def ranks(column: Column) -> Ranks:
     """Read ranks: whole numbers from 0 or 1, ordered categories, or labels."""
     codes, values = column.distinct(sort=True)
-    found = Labels(column, codes, values)
     if values.dtype.kind in "iu" and values.size and 0 <= values[0] <= values[-1] < _LARGEST_RANK:
-        return _numbered(found, values.to_numpy(np.intp))
+        return _numbered(Labels(column, codes, values), values.to_numpy(np.intp))
     if values.size > _LARGEST_RANK:
         raise not_ranks(column, codes >= 0, f"has {values.size:,} distinct values")
 
+    values = _readable(values)
+    found = Labels(column, codes, values)
     numbers = [parse_number(value, booleans=True) for value in values]
     if None not in numbers:
         bad = [not (np.isnan(x) or (0 <= x < _LARGEST_RANK and x == round(x))) for x in numbers]
@@ -94,10 +99,12 @@ def ranks(column: Column) -> Ranks:
         place = np.array(sorted({key for key in keys if key is not None}), np.intp)
         return _numbered(_merged(found, keys, sort=True), place)
 
-    words = [text(value).casefold() or None for value in values]
+    folded = [text(value).casefold() for value in values]
+    words = [None if word in GAPS or word in UNKNOWNS else word for word in folded]
     if isinstance(values.dtype, pd.CategoricalDtype) and values.dtype.ordered:
         # The categories are the scale, so one that no row has is a rank that is absent.
-        scale = {text(name).casefold(): name for name in values.categories if text(name)}
+        scale = {text(name).casefold(): name for name in values.categories}
+        scale = {word: name for word, name in scale.items() if word not in GAPS | UNKNOWNS}
         found = _merged(found, words, sort=False)
         place = pd.Index(list(scale)).get_indexer(
             [text(value).casefold() for value in found.values]
@@ -130,9 +137,10 @@ def identifiers(ids: Column) -> tuple[Ints, pd.Index]:
     if not pd.api.types.is_string_dtype(distinct):
         return codes, distinct
     stripped = distinct.str.strip()
-    if (stripped == distinct).all() and not (stripped == "").any():
+    gap = stripped.isin(["", ".", "nan", "<NA>", "#N/A", "[Not Available]"])
+    if (stripped == distinct).all() and not gap.any():
         return codes, distinct
-    merged, distinct = stripped.where(stripped != "").factorize()
+    merged, distinct = stripped.where(~gap).factorize()
     return np.append(merged, -1)[codes], distinct
 
 
@@ -144,6 +152,61 @@ def not_ranks(column: Column, bad: Any, cause: str) -> Exception:
         "A rank is a unit's place (1 to k) within its own set; df.rss.sample makes ranks from a "
         "score. For a simple random sample pass rank=None, and for very large sets state k=.",
     )
+
+
+def _readable(values: pd.Index) -> pd.Index:
+    """What SAS meant by the values that `read_sas` gives: text for bytes, and 0."""
+
+    def meant(value: Any) -> Any:
+        return text(value) if isinstance(value, bytes) else 0.0 if value == SAS_ZERO else value
+
+    items = values.tolist()
+    as_read = any(isinstance(value, bytes) for value in items) or SAS_ZERO in items
+    return values.map(meant) if as_read else values
+
+
+def _doubt(found: Labels, words: list[str]) -> None:
+    """Warn of labels that may stand for a missing value, or for another label."""
+    column, folded = found.column, [word.casefold() for word in words]
+    if unknown := [word for word, x in zip(words, folded, strict=True) if x in UNKNOWNS]:
+        column.doubt(
+            f"has {unknown[0]!r}, which was kept as a category of its own. If it means a missing "
+            "value, replace it with NaN"
+        )
+    if len(set(folded)) < len(words):
+        column.doubt(
+            f"has labels that differ only in case, among {sorted(words)[:8]}. They are kept apart. "
+            "If they are one, unify them with .str.lower()"
+        )
+    elif pair := _near_match(found, words):
+        slip, meant = map(repr if pair[0].isascii() and pair[1].isascii() else ascii, pair)
+        column.doubt(
+            f"has {slip}, a near match of {meant}. They are kept apart. If they are one, unify "
+            f"them with .replace({slip}, {meant})"
+        )
+
+
+def _near_match(found: Labels, words: list[str]) -> tuple[str, str] | None:
+    """A label and the commoner one that it looks the same as, or is a rare misspelling of."""
+    few = len(words) <= _COMPARED
+    if not few and "".join(words).isprintable():
+        return None
+
+    def by_rows(*codes: int) -> list[tuple[int, str]]:
+        return sorted((found.column.rows(found.codes == code), words[code]) for code in codes)
+
+    seen: dict[str, int] = {}
+    for code, word in enumerate(words):
+        if (twin := seen.setdefault(skeleton(word), code)) != code:
+            (_, slip), (_, meant) = by_rows(twin, code)
+            return slip, meant
+    parts = [pieces(word) for word in words] if few else []
+    for first, second in combinations(range(len(parts)), 2):
+        if one_slip_apart(parts[first], parts[second]):
+            (rare, slip), (common, meant) = by_rows(first, second)
+            if rare * _RARE <= common:
+                return slip, meant
+    return None
 
 
 def _numbered(found: Labels, number: Ints) -> Ranks:

@@ -11,16 +11,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rss_accessor.core.arrays.basics import Floats, Ints
+from rss_accessor.core.arrays.basics import Bools, Floats, Ints
 from rss_accessor.errors import InputError
 
-from .columns import Column, column, find, matches, plain
-from .dates import date_spelling, microseconds
+from .columns import Column, column, find, is_among, matches, plain
+from .dates import Calendar, witnesses
 from .events import code_key, events
 from .labels import identifiers
+from .numbers import durations
 from .options import Options
 from .outcomes import complete_rows
-from .times import unit_length
+from .times import microseconds_in
 
 _FIRST, _LAST, _FAILED = "__first", "__last", "__failed"
 
@@ -34,8 +35,13 @@ class Log:
     failure: Hashable
     baseline: tuple[Hashable, ...]
     unit: str
-    spelling: str | None = None
+    date_format: str | None
+    entry: Hashable | None
+    """The column of ages, which are in `entry_unit`."""
+    entry_unit: str
+    calendar: Calendar | None = None
     failure_keys: frozenset[Any] = frozenset()
+    unknown_keys: frozenset[Any] = frozenset()
 
     @classmethod
     def of(
@@ -46,60 +52,86 @@ class Log:
         failure: Any,
         baseline: Sequence[Any],
         options: Options,
+        entry_unit: str,
     ) -> "Log":
         """Find the columns."""
         if options.keys or options.count is not None:
             raise InputError("lifetimes takes no groupby or count. List other columns in baseline.")
+        if options.censored is not None:
+            raise InputError(
+                "lifetimes takes no censored=. If 0 marks a failure, pass event_value=0."
+            )
         names = [find(header, *pair) for pair in [("id", id), ("date", date), ("failure", failure)]]
         if len(set(names)) < 3:
             raise InputError(f"id, date and failure must be three different columns; got {names}.")
         kept = dict.fromkeys([names[0], *(find(header, "baseline", name) for name in baseline)])
-        for name in ("duration", "event"):
+        entry = None if options.entry is None else find(header, "entry", options.entry)
+        if entry in names:
+            raise InputError(f"entry must be a column of ages, not {entry!r}. Name another.")
+        microseconds_in(entry_unit)
+        for name in ("duration", "event", *(() if entry is None else ["entry"])):
             if taken := matches(pd.DataFrame(columns=list(kept)), name):
                 raise InputError(f"Column {taken[0]!r} has the name of a result column. Rename it.")
-        return cls(names[0], names[1], names[2], tuple(kept)[1:], options.unit)
+        settings = options.unit, options.date_format, entry, entry_unit
+        return cls(names[0], names[1], names[2], tuple(kept)[1:], *settings)
+
+    @property
+    def first_day(self) -> list[Hashable]:
+        """The columns whose value on a unit's first day is kept."""
+        return list(dict.fromkeys([*self.baseline, *(() if self.entry is None else [self.entry])]))
 
     def outline(self, frame: pd.DataFrame) -> pd.DataFrame:
         """What `settled` needs to see of some rows, with as few distinct values as that allows."""
         unit, date, failure = self._columns(frame)
-        dates = date.series.array
-        if dates.dtype.kind in "mM" and len(dates):
-            missing = np.asarray(dates.isna())
-            dates = dates.take(np.where(missing, -1, missing.argmin()), allow_fill=True)
+        dates = witnesses(date, self.date_format)
         known = np.where(identifiers(unit)[0] < 0, np.nan, 0.0)
         return pd.DataFrame({self.id: known, self.date: dates, self.failure: failure.series.array})
 
     def settled(
-        self, frame: pd.DataFrame, options: Options, date_format: Any, repeats: Floats | None = None
+        self, frame: pd.DataFrame, options: Options, repeats: Floats | None = None
     ) -> "Log":
         """Check the whole log, or a tally of its outlines, and decide how to decode it."""
         unit, date, failure = self._columns(frame, repeats)
-        spelling = date_spelling(date, date_format)
+        failure = replace(failure, checked=is_among(failure.name, options.checked))
+        calendar = Calendar.of([date], self.date_format)
         failed, unknown = events(failure, options.event_value)
-        gaps = [(unit, identifiers(unit)[0] < 0), (date, np.isnan(microseconds(date, spelling)))]
+        gaps = [(unit, identifiers(unit)[0] < 0), (date, np.isnan(calendar.microseconds(date)))]
         gaps += [] if unknown is None else [(failure, unknown)]
         if not failed[complete_rows(frame, gaps, options.missing)].size:
             raise InputError("The log is empty: it has no complete rows. Check what filtered it.")
-        keys = frozenset(map(code_key, failure.series[failed].unique()))
-        return replace(self, spelling=spelling, failure_keys=keys)
+
+        def keys(rows: Bools) -> frozenset[Any]:
+            return frozenset(map(code_key, Column("failure", failure.series[rows]).distinct()[1]))
+
+        unknown_keys = frozenset([None]) | (frozenset() if unknown is None else keys(unknown))
+        return replace(
+            self, calendar=calendar, failure_keys=keys(failed), unknown_keys=unknown_keys
+        )
+
+    def units(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """The IDs that some rows have."""
+        return pd.DataFrame({self.id: identifiers(column(frame, "id", self.id))[1]})
 
     def spans(self, frame: pd.DataFrame) -> pd.DataFrame:
         """Reduce some rows of a settled log. Those with a missing value have been accounted for."""
         unit, date, failure = self._columns(frame)
         codes, units = identifiers(unit)
-        time = microseconds(date, self.spelling)
+        assert self.calendar is not None
+        time = self.calendar.microseconds(date)
         failure_codes, distinct = failure.distinct()
         keys = [*map(code_key, distinct), None]
         failed = np.array([key in self.failure_keys for key in keys])[failure_codes]
-        codes[np.isnan(time) | np.array([key is None for key in keys])[failure_codes]] = -1
-        baseline = {name: column(frame, "baseline", name).series for name in self.baseline}
+        codes[
+            np.isnan(time) | np.array([key in self.unknown_keys for key in keys])[failure_codes]
+        ] = -1
+        baseline = {name: column(frame, "baseline", name).series for name in self.first_day}
         return self._reduce(codes, units, time, time, np.where(failed, time, np.inf), baseline)
 
     def merged(self, spans: pd.DataFrame) -> pd.DataFrame:
         """Reduce the spans of several parts."""
         codes, units = spans[self.id].factorize()
         first, last, failed = (spans[name].to_numpy() for name in (_FIRST, _LAST, _FAILED))
-        baseline = {name: spans[name] for name in self.baseline}
+        baseline = {name: spans[name] for name in self.first_day}
         return self._reduce(codes, units, first, last, failed, baseline)
 
     def lifetimes(self, spans: pd.DataFrame) -> pd.DataFrame:
@@ -112,9 +144,13 @@ class Log:
         span = np.minimum(spans[_LAST], spans[_FAILED]) - spans[_FIRST]
         columns = {
             self.id: spans[self.id],
-            "duration": span / (unit_length(self.unit) / np.timedelta64(1, "us")),
+            "duration": span / microseconds_in(self.unit),
             "event": np.isfinite(spans[_FAILED]).astype(np.int64),
         }
+        if self.entry is not None:
+            age = durations(Column("entry", spans[self.entry]), self.entry_unit)
+            entry = age * microseconds_in(self.entry_unit) / microseconds_in(self.unit)
+            columns |= {"duration": entry + columns["duration"], "entry": entry}
         return pd.DataFrame(columns | {name: spans[name] for name in self.baseline})
 
     def _columns(self, frame: pd.DataFrame, repeats: Floats | None = None) -> list[Column]:
@@ -155,7 +191,7 @@ class Log:
     def _one_first_day(self, spans: pd.DataFrame) -> pd.DataFrame:
         """Join a unit's rows of one day, if they differ only where one has no value."""
         by_unit = spans.groupby(self.id, observed=True, sort=False)
-        for name in self.baseline:
+        for name in self.first_day:
             values = by_unit[name].nunique()
             if (values > 1).any():
                 units = [plain(unit) for unit in values.index[values > 1]]

@@ -21,8 +21,8 @@ _FOR_DATES = {
 }
 
 
-def durations(column: Column, unit: str, resolution: Any = None) -> Floats:
-    """Durations, in `unit` if they are Timedeltas, rounded up to the resolution if there is one."""
+def durations(column: Column, unit: str) -> Floats:
+    """Durations, in `unit` if they are Timedeltas."""
     values = numbers(column, unit) + 0.0  # a copy, in which −0.0 has become 0.0
     if not (values.size and values.min() >= 0 and values.max() < np.inf):
         if (values < 0).any():
@@ -31,19 +31,7 @@ def durations(column: Column, unit: str, resolution: Any = None) -> Floats:
             raise column.error(
                 np.isinf(values), "is infinite", "Give the time of last contact, as censored."
             )
-    if resolution is None:
-        return values
-    step = time_argument("resolution", resolution, unit)
-    return np.ceil(values / step * (1 - 1e-12)) * step
-
-
-def entries(column: Column, unit: str, resolution: Any = None) -> Floats:
-    """Times of entry, rounded down to the resolution. A negative one is before the origin."""
-    values = numbers(column, unit) + 0.0
-    if resolution is None:
-        return values
-    step = time_argument("resolution", resolution, unit)
-    return np.floor(values / step * (1 + 1e-12)) * step
+    return values
 
 
 def counts(column: Column) -> Floats:

@@ -26,7 +26,7 @@ class Unset(Enum):
 
 
 UNSET = Unset.UNSET
-_ALTERNATIVES = {"event": ["censored"]}
+_ALTERNATIVES = {"event": ["censored"], "duration": ["start", "end"]}
 
 
 @dataclass(frozen=True)
@@ -34,6 +34,10 @@ class Options:
     """Which columns to read, and how."""
 
     duration: Hashable = "duration"
+    start: Hashable | None = None
+    end: Hashable | None = None
+    """With `start`, it stands in place of `duration`."""
+    date_format: str | None = None
     event: Hashable = "event"
     censored: Hashable | None = None
     """If given, it stands in place of `event`."""
@@ -66,6 +70,8 @@ class Options:
         choice("missing", self.missing, get_args(Missing))
         unit_length(self.unit)
         flag("check_dropout", self.check_dropout)
+        if (self.start is None) != (self.end is None):
+            raise InputError("start= and end= go together. Name both columns of dates.")
         if self.censored is not None and self.event_value is not None:
             raise InputError(
                 "With censored=, 0 is the event, so event_value does not apply. Leave it out, or "

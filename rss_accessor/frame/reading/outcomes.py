@@ -12,10 +12,13 @@ from rss_accessor.errors import DataWarning, InputError, warn
 
 from .columns import Column, wholly_empty
 from .events import causes, events
-from .numbers import counts, durations, entries
+from .follow_up import FollowUp
+from .numbers import counts
 from .options import Options
 from .roles import Roles
+from .words import text
 
+_CODED = ("event", "censored", "group", "key", "strata", "sampled_within")
 _BY_ROW = ("time", "event", "count", "entry", "cause", "unit")
 
 
@@ -54,15 +57,11 @@ def outcomes(
     frame: pd.DataFrame, roles: Roles, options: Options, gaps: list[tuple[Column, Bools]]
 ) -> Outcomes:
     """Decode durations, events and counts, and keep the rows that have no gap."""
-    time = durations(roles.duration, options.unit, options.resolution)
+    follow_up = FollowUp.of(roles.duration, roles.start, roles.entry, options)
     event, event_missing = events(roles.event, options.event_value)
-    gaps = [(roles.duration, np.isnan(time)), *gaps]
+    gaps = [*follow_up.gaps, *gaps]
     if event_missing is not None:
         gaps.insert(1, (roles.event, event_missing))
-    entry = None
-    if roles.entry is not None:
-        entry = entries(roles.entry, options.unit, options.resolution)
-        gaps.append((roles.entry, np.isnan(entry)))
     count = roles.duration.repeats
     counted = None
     if roles.count is not None:
@@ -70,22 +69,45 @@ def outcomes(
         counted = given != 0  # a row that stands for no unit is no row
         count = given if count is None else given * count
         gaps = [(each, gap & counted) for each, gap in [*gaps, (roles.count, np.isnan(given))]]
-    kept = complete_rows(frame, gaps, options.missing)
+    bias = _one_sided(*gaps[0], event, event_missing)
+    kept = complete_rows(frame, gaps, options.missing, bias)
     if counted is not None and not counted.all():
         kept = counted if isinstance(kept, slice) else kept & counted
-    units = Outcomes(time[kept], event[kept], None if count is None else count[kept], kept)
-    if not units.time.size:
+    if not event[kept].size:
         raise InputError("The frame is empty: it has no complete rows. Check what filtered it.")
+    time, entry = follow_up.kept(kept)
+    units = Outcomes(time, event[kept], None if count is None else count[kept], kept, entry)
     if options.by_cause:
         cause, names = causes(roles.event, options.event_value)
         units = replace(units, cause=cause[kept], cause_names=names)
-    return units if entry is None else replace(units, entry=entry[kept])
+    return units
+
+
+def _one_sided(duration: Column, gap: Bools, event: Bools, event_missing: Bools | None) -> str:
+    """What to say if most censored rows lack a time and no event does, or the reverse."""
+    if not gap.any():
+        return ""
+    known = np.ones(gap.size, bool) if event_missing is None else ~event_missing
+    for side, name, bias, fill in [
+        (~event & known, "censored rows", "low", "last follow-up"),
+        (event, "events", "high", "event"),
+    ]:
+        lacking = duration.rows(gap & side)
+        if 0 < lacking == duration.rows(gap & known) and 2 * lacking >= duration.rows(side):
+            return (
+                f"Only {name} lack {duration.name!r}, so without them survival is biased: too "
+                f"{bias}. Fill in the time of the {fill}, for instance with .fillna(...)."
+            )
+    return ""
 
 
 def complete_rows(
-    frame: pd.DataFrame, gaps: list[tuple[Column, Bools]], missing: str
+    frame: pd.DataFrame, gaps: list[tuple[Column, Bools]], missing: str, bias: str = ""
 ) -> Bools | slice:
-    """Apply the rule for missing values. Wholly empty rows are not data, and go in silence."""
+    """Apply the rule for missing values. Wholly empty rows are not data, and go in silence.
+
+    `bias` says why the rows that lack the first column should not be dropped.
+    """
     gaps = [(each, gap) for each, gap in gaps if gap.any()]
     if not gaps:
         return slice(None)
@@ -94,12 +116,16 @@ def complete_rows(
     faulty[incomplete] = ~wholly_empty(frame.loc[incomplete])
     gaps = [(each, gap & faulty) for each, gap in gaps if (gap & faulty).any()]
     if gaps and missing == "raise":
-        raise gaps[0][0].error(
-            gaps[0][1], "is missing", "Fill those rows in, or drop them with missing='drop'."
-        )
+        first, gap = gaps[0]
+        remedy = bias or "Fill those rows in, or drop them with missing='drop'."
+        if first.role in _CODED and any(map(text, first.series[gap].dropna().head(100))):
+            remedy += f" If that is a true value, pass checked={first.name!r}."
+        raise first.error(gap, "is missing", remedy)
     if gaps:
         causes = ", ".join(f"{each.name!r} in {each.rows(gap):,}" for each, gap in gaps)
         count = gaps[0][0].rows(faulty)
         rows = "row" if count == 1 else "rows"
-        warn(f"Dropped {count:,} {rows} with missing values ({causes}).", DataWarning)
+        warn(
+            f"Dropped {count:,} {rows} with missing values ({causes}). {bias}".strip(), DataWarning
+        )
     return ~incomplete

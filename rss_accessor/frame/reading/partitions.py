@@ -5,15 +5,19 @@ before decoding: tallies merge by addition, and the usual reader finishes the jo
 """
 
 from collections.abc import Hashable, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from rss_accessor.core.arrays.runs import cross, examples_of
+from rss_accessor.errors import InputError
 
 from .columns import Column, column, wholly_empty
-from .numbers import durations
+from .dates import Calendar, witnesses
+from .follow_up import FollowUp
 from .options import Options
+from .roles import Roles
 
 REPEATS = "__repeats"
 POSITION = "__position"
@@ -22,15 +26,23 @@ POSITION = "__position"
 def narrowed(frame: pd.DataFrame, names: Sequence[Hashable]) -> pd.DataFrame:
     """The named columns and index levels, as columns under the frame's index."""
     columns = {name: column(frame, "column", name).series.array for name in names}
-    return pd.DataFrame(columns, index=frame.index)
+    return pd.DataFrame(columns, index=frame.index, copy=False)
 
 
-def outcomes(frame: pd.DataFrame, names: Sequence[Hashable], options: Options) -> pd.DataFrame:
-    """The columns that an analysis reads, with the duration (the first) at its resolution."""
+def dates(frame: pd.DataFrame, names: Sequence[Hashable], date_format: Any) -> pd.DataFrame:
+    """As few distinct dates as decide how to read these columns."""
+    return pd.DataFrame({x: witnesses(column(frame, "date", x), date_format) for x in names})
+
+
+def coarsened(
+    frame: pd.DataFrame, names: Sequence[Hashable], options: Options, calendar: Calendar | None
+) -> pd.DataFrame:
+    """The columns that an analysis reads, with as few distinct times as give the same result."""
     rows = narrowed(frame, names)
-    if options.resolution is not None:
-        duration = Column("duration", rows[names[0]])
-        rows[names[0]] = durations(duration, options.unit, options.resolution)
+    roles = Roles.of(rows, options)
+    follow_up = FollowUp.of(roles.duration, roles.start, roles.entry, options, calendar)
+    for each, values in follow_up.coarsened().items():
+        rows[each.name] = values
     return rows
 
 
@@ -56,3 +68,63 @@ def candidates(
     """The columns that a draw reads, with each row's position in the partition."""
     numbered = frame.assign(**{POSITION: np.arange(len(frame))})
     return narrowed(filled(numbered, [*derived, POSITION]), [*names, POSITION])
+
+
+def with_key(frame: pd.DataFrame, key: pd.Series, name: str) -> pd.DataFrame:
+    """Add a key's partition, which must have the frame's rows in order, and may have more.
+
+    Many readers number each partition from 0, so equal labels elsewhere would prove nothing.
+    """
+    if not key.index.equals(frame.index):
+        found = key.index.get_indexer(frame.index) if key.index.is_unique else np.array([-1])
+        if (np.diff(found, prepend=-1) <= 0).any():
+            raise misaligned(key.name)
+        key = key.take(found)
+    return frame.assign(**{name: key.array})
+
+
+def misaligned(name: Hashable) -> InputError:
+    """The error for a Series key whose rows cannot be matched with the frame's."""
+    return InputError(
+        f"The groupby key {name!r} is not partitioned as the frame is, so their rows cannot be "
+        "matched. Build it from the same frame, after any repartition or shuffle."
+    )
+
+
+def with_one_set_of_categories(parts: Sequence[pd.DataFrame]) -> list[pd.DataFrame]:
+    """Give the parts the categories that pandas would give the whole.
+
+    Those that each part found for itself are sorted, so that the order of the groups, and with it
+    the reference, does not depend on which part comes first.
+    """
+    united = {}
+    for name in parts[0].columns.unique():
+        dtypes = [part.dtypes[name] for part in parts]
+        if all(isinstance(dtype, pd.CategoricalDtype) for dtype in dtypes):
+            longest = max((dtype.categories for dtype in dtypes), key=len)
+            others = [x.categories for x in dtypes if not x.categories.isin(longest).all()]
+            if others:
+                longest = longest.append(others).factorize(sort=True)[1]
+            united[name] = longest
+    parts = [part.copy(deep=False) for part in parts] if united else parts
+    for part in parts:
+        for name, categories in united.items():
+            part[name] = part[name].cat.set_categories(categories)
+    return list(parts)
+
+
+def some_distinct(rows: pd.DataFrame, size: int) -> pd.DataFrame:
+    """A sample of the distinct rows. That of several such samples is that of all their rows."""
+    rows = rows.drop_duplicates()
+    return rows.iloc[pd.util.hash_pandas_object(rows, index=False).to_numpy().argsort()[:size]]
+
+
+def dealt(rows: pd.DataFrame, bounds: pd.DataFrame) -> list[pd.DataFrame]:
+    """Split rows into the ranges of a column that lie between its `bounds`."""
+    (name,) = bounds.columns
+    if rows.empty:
+        return [rows] * (len(bounds) + 1)
+    both = pd.concat(with_one_set_of_categories([bounds, rows[[name]]]))
+    place = Column("id", both[name]).distinct(sort=True)[0]
+    pile = np.sort(place[: len(bounds)]).searchsorted(place[len(bounds) :], "right")
+    return [rows[pile == number] for number in range(len(bounds) + 1)]

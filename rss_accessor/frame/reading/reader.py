@@ -9,11 +9,12 @@ import pandas as pd
 from rss_accessor.core.arrays.basics import Bools, Floats, Ints, sum_by
 from rss_accessor.core.arrays.runs import cross, examples_of
 from rss_accessor.core.table.design import Design
-from rss_accessor.core.table.risk_table import TIE_TOLERANCE, RiskTable
+from rss_accessor.core.table.risk_table import RiskTable
 from rss_accessor.errors import InputError
 
 from .columns import Column
-from .intervals import Histories, check_entries, joined, once_each
+from .follow_up import APART
+from .intervals import Histories, joined, once_each
 from .labels import Labels, Ranks, identifiers, labels, ranks
 from .options import Options
 from .outcomes import Outcomes, outcomes
@@ -66,7 +67,7 @@ class Units:
             sampled_within=self.sampled_within,
             causes=list(self.rows.cause_names),
             options=self.options,
-            duration_name=_axis_title(self.roles.duration, self.options.unit),
+            duration_name=axis_title(self.roles.duration, self.options.unit),
         )
 
 
@@ -97,7 +98,6 @@ def read_units(
     if roles.id is not None and ids is not None:
         own.append((roles.id, ids < 0))
     rows = outcomes(frame, roles, options, [*own, *gaps])
-    check_entries(roles, rows)
     keys, group = len(roles.keys), len(roles.group)
     if ids is not None:
         codes = [each[rows.kept] for each in (*(key.codes for key in named[:keys]), ids)]
@@ -142,7 +142,7 @@ def read_units(
 def _from_landmark(units: Units, length: int) -> Units:
     """Keep what is observed after the landmark. Units that left earlier still count in a rank."""
     landmark = time_argument("landmark", units.options.landmark, units.options.unit)
-    later = (units.rows.time * (1 - 2 * TIE_TOLERANCE) > landmark).nonzero()[0]
+    later = (units.rows.time * APART > landmark).nonzero()[0]
     if not later.size:
         raise InputError(
             f"No unit is followed past landmark={landmark:g}; the longest duration is "
@@ -173,7 +173,9 @@ def _table(rows: Outcomes, stratum: Ints, design: Design) -> RiskTable:
     return RiskTable.from_spells(rows.entry, *exits, rows.unit)
 
 
-def _axis_title(duration: Column, unit: str) -> str:
-    name = "Time" if duration.name == "duration" else str(duration.name)
+def axis_title(duration: Column, unit: str) -> str:
+    """What a plot calls the time, with its unit where that is known."""
+    dated = duration.role == "end"
+    name = "Time" if dated or duration.name == "duration" else str(duration.name)
     spelled = {"D": "days", "W": "weeks", "Y": "years", "h": "hours"}.get(unit, unit)
-    return f"{name} ({spelled})" if duration.series.dtype.kind == "m" else name
+    return f"{name} ({spelled})" if dated or duration.series.dtype.kind == "m" else name

@@ -18,6 +18,8 @@ class Roles:
     """The columns that an analysis reads."""
 
     duration: Column
+    """In the role of the duration or, with a `start`, of the `end`."""
+    start: Column | None
     event: Column
     """In the role of the event, or of `censored`."""
     rank: Column | None
@@ -42,11 +44,14 @@ class Roles:
         def optional(role: str, name: Any) -> Column | None:
             return None if name is None else required(role, name)
 
-        duration = required("duration", options.duration)
+        start = optional("start", options.start)
+        duration = optional("end", options.end) or required("duration", options.duration)
         event = optional("censored", options.censored) or required("event", options.event)
         rank, count = optional("rank", options.rank), optional("count", options.count)
         entry, unit = optional("entry", options.entry), optional("id", options.id)
-        _check_distinct([each for each in (duration, event, rank, count, entry, unit) if each])
+        _check_distinct(
+            [each for each in (duration, start, event, rank, count, entry, unit) if each]
+        )
         keys = key_columns(frame, options.keys, repeats, options.checked)
         named = {key.name: key for key in keys}
         name = options.group
@@ -69,6 +74,7 @@ class Roles:
         others = {each.name: each for each in strata + within if each.name not in named}
         return cls(
             duration,
+            start,
             event,
             rank,
             count,
@@ -84,8 +90,13 @@ class Roles:
     @property
     def columns(self) -> list[Column]:
         """Every column in use."""
-        found = [self.duration, self.event, self.rank, self.count, self.entry, self.id]
+        found = [self.duration, self.start, self.event, self.rank, self.count, self.entry, self.id]
         return [each for each in (*found, *self.keys, *self.group, *self.others) if each]
+
+    @property
+    def timing(self) -> list[Column]:
+        """The columns of times or dates."""
+        return [each for each in (self.duration, self.start, self.entry) if each]
 
     @property
     def names(self) -> list[Hashable]:

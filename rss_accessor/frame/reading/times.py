@@ -39,6 +39,11 @@ def unit_length(unit: Any) -> np.timedelta64:
     return _NANOSECONDS[unit]
 
 
+def microseconds_in(unit: str) -> float:
+    """The length of a unit."""
+    return float(unit_length(unit) / np.timedelta64(1, "us"))
+
+
 def in_unit(spans: Any, unit: str) -> Floats:
     """NumPy time spans of any resolution, as floats in `unit`; NaT becomes NaN."""
     tick = np.ones((), spans.dtype)

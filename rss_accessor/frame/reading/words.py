@@ -21,7 +21,7 @@ UNKNOWNS = frozenset(
 """Missing as a number or a date. As a label it may be a category: NA is also North America."""
 NO_NUMBER = GAPS | UNKNOWNS | {"none", "nat", "not applicable"}
 
-_PIECES = re.compile(r"[^\W\d_]+|\d+(?:[.,]\d+)*|(?<!\w)-|-(?!\w)|[^\w\s.-]")
+_PIECES = re.compile(r"[^\W\d_]+|\.?\d+(?:[.,]\d+)*|(?<!\w)-|-(?!\w)|[^\w\s.-]")
 _ROMAN = re.compile(r"[ivx]+[a-d]?")
 
 
@@ -48,7 +48,7 @@ def pieces(word: str) -> list[str]:
 
 def skeleton(word: str) -> str:
     """What is left of a label without case, spacing, hyphens and invisible characters."""
-    return "".join(f"<{x}>" if x[0].isdigit() else x for x in pieces(word)).casefold()
+    return "".join(f"<{x}>" if x[-1].isdigit() else x for x in pieces(word)).casefold()
 
 
 def one_slip_apart(first: list[str], second: list[str]) -> bool:

@@ -120,3 +120,34 @@ def test_against_a_loop(rows):
         expected.append([unit, end - min(days), bool(failures), 10 * min(days)])
     found = log.rss.lifetimes("unit", "day", "failed", baseline="reading")
     assert found.to_numpy().tolist() == expected
+
+
+@pytest.mark.parametrize(
+    ("ages", "unit"),
+    [(lambda h: h, "h"), (lambda h: h / 24, None), (lambda h: h * pd.Timedelta("1h"), None)],
+)
+def test_the_age_when_first_seen_becomes_the_entry(held, ages, unit):
+    hours = 24 * ((DATES - DATES.min()).dt.days + LOG.serial_number.map({"A": 100, "B": 0, "C": 3}))
+    found = lifetimes(held(LOG.assign(age=ages(hours))).rss, entry="age", entry_unit=unit)
+    assert list(found.columns) == [
+        "serial_number",
+        "duration",
+        "event",
+        "entry",
+        "model",
+        "smart_5",
+    ]
+    assert (list(found.entry), list(found.duration)) == ([100, 15, 10], [104, 33, 10])
+
+
+def test_bad_ages():
+    with pytest.raises(rss.InputError, match=r"'age' \(entry\) is negative"):
+        lifetimes(LOG.assign(age=-1).rss(entry="age"))
+    with pytest.raises(rss.InputError, match="Name that with entry="):
+        lifetimes(LOG.rss, entry_unit="h")
+
+
+def test_an_unknown_status_in_a_log_is_missing(held):
+    log = LOG.assign(failure=LOG.failure.map({0: "running", 1: "failed"}).mask(LOG.index == 6, "?"))
+    with pytest.warns(rss.DataWarning, match="Dropped 1 row"):
+        assert list(lifetimes(held(log).rss(missing="drop")).duration) == [4, 0, 0]

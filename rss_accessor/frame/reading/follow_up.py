@@ -1,0 +1,143 @@
+"""When each row is at risk: its duration and its entry, from numbers or from dates."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from rss_accessor.core.arrays.basics import Bools, Floats
+from rss_accessor.core.table.risk_table import TIE_TOLERANCE
+
+from .columns import Column
+from .dates import Calendar
+from .numbers import durations, numbers
+from .options import Options
+from .times import microseconds_in, time_argument
+
+APART = 1 - 2 * TIE_TOLERANCE
+"""One time is before another if it is less than this share of it."""
+
+_CODES = frozenset(
+    {99.0, 99.9, 999.9, 999.99, 9999.9, 9999.99}
+    | {float(digit * length) for digit in "789" for length in range(3, 10)}
+    | {float("9" * length + last) for last in "78" for length in range(2, 9)}
+)
+"""What studies write for "unknown" in a column of numbers."""
+
+
+@dataclass(frozen=True)
+class FollowUp:
+    """The times of every row, before any rounding. NaN marks a missing one."""
+
+    ended: Column
+    """The duration, or the date of the end."""
+    started: Column | None
+    entered: Column | None
+    time: Floats
+    entry: Floats | None
+    gaps: list[tuple[Column, Bools]]
+    """The missing values of each of those columns, with the end's first."""
+    options: Options
+
+    @classmethod
+    def of(
+        cls,
+        ended: Column,
+        started: Column | None,
+        entered: Column | None,
+        options: Options,
+        calendar: Calendar | None = None,
+    ) -> "FollowUp":
+        """Decode the columns. Dates need a `calendar` if these are not all of the rows."""
+        columns = [each for each in (ended, entered, started) if each]
+        if started is None:
+            values = [durations(ended, options.unit)]
+            values += [numbers(entered, options.unit) + 0.0] if entered else []
+            times = values
+        else:
+            calendar = calendar or Calendar.of(columns, options.date_format)
+            values = [calendar.microseconds(each) for each in columns]
+            times = [(x - values[-1]) / microseconds_in(options.unit) for x in values[:-1]]
+        gaps = [(each, np.isnan(x)) for each, x in zip(columns, values, strict=True)]
+        return cls(ended, started, entered, times[0], times[1] if entered else None, gaps, options)
+
+    def kept(self, rows: Bools | slice) -> tuple[Floats, Floats | None]:
+        """Check the rows that are kept; return their times and entries, at the resolution."""
+        time, *entry = (each[rows] for each in self._rounded())
+        if self.started is None:
+            self._doubt_codes(time, rows)
+        else:
+            cause = f"is before the start ({self.started.name!r})"
+            _refuse(self.ended, self.time < 0, rows, cause, "Correct those dates.")
+        if self.entered is not None:
+            _refuse(
+                self.entered,
+                self._never_at_risk(),
+                rows,
+                f"is not before the {self.ended.role} ({self.ended.name!r})",
+                "A unit is at risk on (entry, duration], both measured from one origin. If the "
+                "duration counts from entry, add the entry to it. If a unit left on the day that "
+                "it entered, move its entry back a little, or drop the row.",
+            )
+        return time, entry[0] if entry else None
+
+    def coarsened(self) -> dict[Column, Floats | pd.TimedeltaIndex]:
+        """Columns with few distinct values, which are read as these are, faults included.
+
+        Times are at the resolution, and dates become spans from the start.
+        """
+        values = self._ends
+        whole: Sequence[np.ufunc] = (np.rint, np.rint)
+        if self.options.resolution is not None:
+            faulty = (self.time < 0) | self._never_at_risk()
+            if self.started is None:
+                faulty |= np.isin(self.time, list(_CODES)) | np.isin(-values[-1], list(_CODES))
+            # Just inside its step, so that it is rounded to the same one again, and is no code.
+            values = [
+                np.where(faulty, exact, rounded + inward * 1e-11 * np.abs(rounded))
+                for exact, rounded, inward in zip(values, self._rounded(), (-1, 1), strict=False)
+            ]
+            whole = (np.floor, np.ceil)
+        if self.started is None:
+            return {each: x for (each, _), x in zip(self.gaps, values, strict=True)}
+        length = microseconds_in(self.options.unit)
+        spans = [to(np.nan_to_num(x) * length) for x, to in zip(values, whole, strict=False)]
+        return {
+            each: pd.TimedeltaIndex(x.astype(np.int64).view("m8[us]")).where(~gap)
+            for (each, gap), x in zip(self.gaps, [*spans, np.zeros(self.time.size)], strict=True)
+        }
+
+    @property
+    def _ends(self) -> list[Floats]:
+        return [self.time] if self.entry is None else [self.time, self.entry]
+
+    def _rounded(self) -> list[Floats]:
+        """Durations go up to a multiple of the resolution, and entries down."""
+        if self.options.resolution is None:
+            return self._ends
+        step = time_argument("resolution", self.options.resolution, self.options.unit)
+        entry = [np.floor(each / step * (1 + 1e-12)) * step for each in self._ends[1:]]
+        return [np.ceil(self.time / step * (1 - 1e-12)) * step, *entry]
+
+    def _never_at_risk(self) -> Bools:
+        if self.entry is None:
+            return np.zeros(self.time.size, bool)
+        return self.entry >= self.time * APART
+
+    def _doubt_codes(self, rounded: Floats, rows: Bools | slice) -> None:
+        """A run of nines that stands far above every other duration is a code, not a time."""
+        advice = "which looks like a code for a missing value. If it is, replace it with NaN"
+        time = self.time[rows]
+        if (top := float(time.max())) in _CODES:
+            is_code = np.isin(time, [x for x in _CODES if top / 1.3 < x <= top])
+            rest = rounded[~is_code].max(initial=0)
+            if 0 < rest * (2 if top > 100 else 4) < top:
+                self.ended.doubt(f"has {top:.10g} among durations of at most {rest:g}, {advice}")
+        if self.entered and self.entry is not None and -(low := self.entry[rows].min()) in _CODES:
+            self.entered.doubt(f"has {low:.10g}, {advice}")
+
+
+def _refuse(column: Column, bad: Bools, rows: Bools | slice, cause: str, remedy: str) -> None:
+    if bad[rows].any():
+        raise column.error(bad if isinstance(rows, slice) else bad & rows, cause, remedy)
