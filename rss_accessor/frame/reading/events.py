@@ -26,6 +26,7 @@ _INITIALS = {frozenset("fs"): "f", frozenset("fc"): "f", frozenset("tf"): "t"}
 """Failed and suspended, failed and censored, true and false: each pair's event."""
 _NUMBERED = re.compile(r"(\d)\s*[:=]\s*(\D.*)")
 _OPPOSITE = re.compile(r".*cnsr|cens|.*(?<!un)(?<!non)(?<!not)censor(ed|ing|ship)?")
+_LEFT = re.compile(r"lost|withdr|censor")
 _UNSURE = UNKNOWNS - {"[not applicable]"}  # which is what the living have as a cause of death
 
 
@@ -64,7 +65,15 @@ def causes(column: Column, event_value: tuple[Any, ...] | None) -> tuple[Ints, l
     names = {code_key(value): plain(value) for value in event_value}
     place = {key: number for number, key in enumerate(names)}
     codes, distinct = column.distinct()
-    by_code = [place.get(code_key(value), 0) for value in distinct]
+    keys = [code_key(value) for value in distinct]
+    others = {key: x for key, x in zip(keys, distinct, strict=True) if key not in place}
+    others = {key: x for key, x in others.items() if key not in {None, *GAPS, *UNKNOWNS}}
+    if len(others) > 1 and not all(_said(x) is False or _LEFT.search(str(x)) for x in others):
+        column.doubt(
+            f"has {_listed(others.values())}, which all count as censored. If one is a competing "
+            "cause, the incidence is too high: list every cause in event_value=[...]"
+        )
+    by_code = [place.get(key, 0) for key in keys]
     return np.array([*by_code, 0], np.min_scalar_type(len(names)))[codes], list(names.values())
 
 

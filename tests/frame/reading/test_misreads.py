@@ -138,6 +138,14 @@ def test_other_causes_are_no_spellings(codes):
     assert srs(STATUS.assign(event=codes * 2), event_value=codes[0]).summary().events[0] == 2
 
 
+def test_a_competing_cause_that_is_not_listed():
+    frame = STATUS.assign(event=[0, 1, 2] * 2, words=["alive", "relapse", "lost"] * 2)
+    warned(lambda: srs(frame, event_value=1)._study(by_cause=True), "has 0, 2.*list every cause")
+    assert srs(frame, event_value=[1, 2])._study(by_cause=True).causes == [1, 2]
+    reasons = srs(frame, event="words", event_value="relapse")
+    assert reasons._study(by_cause=True).causes == ["relapse"]
+
+
 @pytest.mark.parametrize("gap", [".", "[Not Available]", ".a"])
 @pytest.mark.parametrize("role", ["duration", "event", "rank", "group", "site"])
 def test_the_spellings_of_a_gap_are_missing_in_every_role(trial, role, gap):
