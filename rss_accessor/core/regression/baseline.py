@@ -1,0 +1,131 @@
+"""Survival under a fitted Cox model: S(t | x) = exp(−r H(t)), with r = exp(θ'x) and H = Σ dH.
+
+An error in log(r H) is that of H at a fixed θ, over H, plus (x − Σ m dH / H)' times that of θ.
+"""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+import scipy
+
+from rss_accessor.core.arguments import within_memory
+from rss_accessor.core.arrays.basics import Floats, ratio
+from rss_accessor.core.table.risk_table import TIE_TOLERANCE
+
+from .cox import CoxFit
+from .distributions import DISTRIBUTIONS
+from .inference import Estimates, Uncertainty, survival_table
+
+_MOST_WORK = 2_000_000_000
+
+
+class Baseline:
+    """The curves of one block. Covariates come as the user has them, one column for each result."""
+
+    def __init__(self, fit: CoxFit, block: int) -> None:
+        self._fit, self._block = fit, block
+        likelihood = fit.likelihood
+        steps = likelihood.sets.steps
+        self._steps = slice(steps.first[block], steps.last[block] + 1)
+        self._time = likelihood.sets.time[self._steps]
+        self._hazard = likelihood.hazard[self._steps].cumsum()
+        self._noise = likelihood.noise()
+        self._own_variance = self._noise[0][self._steps].cumsum()
+        drift = [likelihood.drift(j)[0][self._steps].cumsum() for j in range(fit.theta.size)]
+        self._mean = ratio(drift, self._hazard)
+        self._inside = fit.rows.block == block
+        self.end = float(fit.rows.time[self._inside].max())
+        """The last time at which a unit is followed."""
+
+    def survival(self, x: Floats, time: Floats, landmark: float, level: float) -> Floats:
+        """The `survival_table`, with NaN past the end of follow-up.
+
+        Before the first event, the lower limit is Poisson's for no event among those at risk.
+        """
+        z = self._standard(x)
+        step = self._time.searchsorted(time * (1 + TIE_TOLERANCE), "right") - 1
+        table = np.tile([[1.0], [0.0], [1.0], [1.0]], time.size)
+        self._check_work(np.unique(step).size, "times")
+        for each in np.unique(step[step > 0]):
+            at = step == each
+            estimates = self._log_hazard(z[:, at], each)
+            table[:, at] = survival_table(estimates, DISTRIBUTIONS["weibull"], level)
+        for early in np.unique(time[(step == 0) & (time > landmark)]):
+            at = time == early
+            table[2, at] = np.exp(-self._unseen_hazard(z[:, at], early, level))
+        table[:, time * (1 - TIE_TOLERANCE) > self.end] = np.nan
+        return table
+
+    def quantile(self, x: Floats, q: Floats, landmark: float, level: float) -> Floats:
+        """The first times at which the curve and its limits reach 1 − q; NaN if they do not.
+
+        The limits have the model's variance at each time, times the design effect at the quantile.
+        """
+        table = np.full((3, q.size), np.nan)
+        if self._time.size == 1:
+            return table
+        z, target = self._standard(x), np.log(-np.log1p(-q))
+        log_hazard, time = np.log(self._hazard[1:]), np.append(self._time[1:], np.nan)
+        needed = target - self._fit.theta @ z
+        reached = log_hazard.searchsorted(needed)
+        table[0], step = time[reached], np.minimum(reached + 1, log_hazard.size)
+        self._check_work(q.size, "quantiles or rows of `at`")
+        for each in np.unique(step):
+            at = (step == each).nonzero()[0]
+            estimates = self._log_hazard(z[:, at], each)
+            for i, margin in zip(at, estimates.critical(level) * estimates.std_error, strict=True):
+                error = self._model_error(z[:, i])
+                shift = error * (margin / error[each - 1])
+                for row, limit in ((1, log_hazard + shift), (2, log_hazard - shift)):
+                    table[row, i] = time[np.append(limit >= needed[i], True).argmax()]
+        table[1, self._unseen_hazard(z, time[0], level) >= np.exp(target)] = landmark
+        return table
+
+    def _standard(self, x: Floats) -> Floats:
+        return self._fit.basis.standard(x, np.full(x.shape[1], self._block))
+
+    def _log_hazard(self, z: Floats, step: int) -> Estimates:
+        fit, hazard = self._fit, self._hazard[step]
+        gradient = np.vstack([np.full(z.shape[1], 1 / hazard), z - self._mean[:, [step]]])
+        return self._joint(step).of(fit.theta @ z + np.log(hazard), gradient.T)
+
+    def _joint(self, step: int) -> Uncertainty:
+        """Of H at a fixed θ, and θ. A row's influence on H is ∫ dN / S − ∫ r W / S²."""
+        fit, likelihood = self._fit, self._fit.likelihood
+        if not fit.by_design:
+            own = self._own_variance[step]
+            return Uncertainty.known(scipy.linalg.block_diag(own, fit.inverse_information))
+        sets, rows = likelihood.sets, fit.rows
+        until = np.zeros(sets.steps.length)
+        until[self._steps][: step + 1] = 1.0
+        added = rows.event * (until * ratio(likelihood.hazard, sets.failed)).take(sets.exit)
+        added -= likelihood.risk * likelihood.exposure(*self._noise, until)
+        self._influence[0] = rows.by_unit(added)
+        return replace(fit.uncertainty, variance=rows.variance(*rows.moments(self._influence)))
+
+    @cached_property
+    def _influence(self) -> Floats:
+        """A spare row, and then each unit's influence on θ."""
+        fit = self._fit
+        padded = np.pad(fit.inverse_information, [(1, 0), (0, 0)])
+        return padded @ fit.rows.by_unit(fit.likelihood.residuals())
+
+    def _model_error(self, z: Floats) -> Floats:
+        """The model's standard error of log(r H) at each event."""
+        distance = z[:, None] - self._mean[:, 1:]
+        through_theta = (distance * (self._fit.inverse_information @ distance)).sum(axis=0)
+        return np.sqrt(self._own_variance[1:] / self._hazard[1:] ** 2 + through_theta)
+
+    def _unseen_hazard(self, z: Floats, time: float, level: float) -> Floats:
+        """The upper limit of r H, if none of those at risk at this time has failed before."""
+        rows = self._fit.rows
+        at_risk = self._inside & (rows.time >= time * (1 - TIE_TOLERANCE))
+        if rows.entry is not None:
+            at_risk &= rows.entry < time
+        total = (rows.mass * self._fit.likelihood.risk) @ at_risk
+        return ratio(-np.log((1 - level) / 2) * np.exp(self._fit.theta @ z), total, np.inf)
+
+    def _check_work(self, passes: int, what: str) -> None:
+        values = passes * self._fit.likelihood.x.size
+        within_memory("This prediction", values, f"Ask for fewer {what}.", _MOST_WORK)

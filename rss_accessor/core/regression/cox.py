@@ -1,0 +1,174 @@
+"""Cox's model, by the weighted partial likelihood.
+
+A row has the covariates x, the weight w and the risk r = exp(θ'x). At a step, events of the weight
+W occur, S is the sum of w r over those at risk, and m their mean x, weighted by w r. The hazard is
+dH = W / S. Under Efron's rule, 1/S and m are means over the turns in which tied events leave.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from rss_accessor.core.arrays.basics import Floats
+
+from .basis import Basis
+from .inference import Estimates, Uncertainty
+from .newton import Unfit, maximise
+from .risk_sets import RiskSets
+from .rows import Rows, gram
+
+
+class PartialLikelihood:
+    """At one θ. With `g`, a function of the steps, the methods are for the covariates g(t) x."""
+
+    def __init__(self, rows: Rows, sets: RiskSets, x: Floats, theta: Floats) -> None:
+        self.rows, self.sets, self.x = rows, sets, x
+        predictor = theta @ x
+        self.risk = np.exp(predictor)
+        self.total = sets.at_risk(rows.mass * self.risk)
+        self.total[sets.steps.first] = 1.0  # no event, and perhaps nobody at risk
+        log_total, self.hazard = np.log(self.total), sets.failed / self.total
+        self.missed = None
+        """The hazard of its own step that a tied event escapes, by leaving early."""
+        if ties := sets.ties:
+            self._tied_mass = rows.mass[ties.rows] * self.risk[ties.rows]
+            self._tied_total = np.bincount(ties.owner, self._tied_mass)
+            left = ties.turns.spread(self.total[ties.steps])
+            self._reciprocal = 1 / (left - ties.gone * ties.turns.spread(self._tied_total))
+            log_total[ties.steps] = -ties.mean(np.log(self._reciprocal))
+            self.hazard[ties.steps] = self._over_turns(self._reciprocal)
+            self.missed = self._over_turns(ties.gone * self._reciprocal)
+        self.value = float((rows.mass * rows.event) @ predictor - sets.failed @ log_total)
+
+    def score(self, g: Floats | None = None) -> Floats:
+        """Σ w x ∫ g dM, for the martingale residual dM = dN − r dH."""
+        return self.x @ (self.rows.mass * (self._observed(g) - self._expected(g)))
+
+    def information(self, g: Floats | None = None) -> Floats:
+        """Σ w x x' r ∫ g dH − Σ g W m m', which needs no array of rows × p × p."""
+        mean, pull = self._means
+        failed = self.sets.failed if g is None else g * self.sets.failed
+        information = gram(self.x, self.rows.mass * self._expected(g)) - gram(mean, failed)
+        if ties := self.sets.ties:
+            information -= gram(pull, self._spread[0] * (1 if g is None else g[ties.steps]))
+        return information
+
+    def residuals(self, g: Floats | None = None) -> Floats:
+        """Each row's ∫ g (x − m) dM: the derivative of the score by the row's weight."""
+        sets, observed = self.sets, self._observed(g)
+        residuals = self.x * (observed - self._expected(g))
+        for j, (row, mean) in enumerate(zip(residuals, self._means[0], strict=True)):
+            row += self.risk * self.exposure(*self.drift(j), g) - observed * mean.take(sets.exit)
+        return residuals
+
+    def drift(self, j: int) -> tuple[Floats, Floats | None]:
+        """Each step's m dH for the j-th covariate, which is −∂dH/∂θ_j; and the part missed."""
+        mean, pull = self._means
+        drift = mean[j] * self.hazard
+        if not (ties := self.sets.ties):
+            return drift, None
+        drift[ties.steps] += pull[j] * self._spread[0]
+        return drift, mean[j, ties.steps] * self.missed + pull[j] * self._spread[1]
+
+    def noise(self) -> tuple[Floats, Floats | None]:
+        """Each step's W / S², which is the model's variance of dH; and the part missed."""
+        noise = self.hazard / self.total
+        if not (ties := self.sets.ties):
+            return noise, None
+        noise[ties.steps] = self._over_turns(self._reciprocal**2)
+        return noise, self._over_turns(ties.gone * self._reciprocal**2)
+
+    def exposure(self, per_step: Floats, missed: Floats | None, g: Floats | None) -> Floats:
+        """Each row's ∫ g d(per_step), while it is at risk."""
+        if g is None:
+            return self.sets.exposure(per_step, missed)
+        if self.sets.ties is not None and missed is not None:
+            missed = missed * g[self.sets.ties.steps]
+        return self.sets.exposure(g * per_step, missed)
+
+    def _observed(self, g: Floats | None) -> Floats:
+        return self.rows.event * (1.0 if g is None else g.take(self.sets.exit))
+
+    def _expected(self, g: Floats | None) -> Floats:
+        return self._plain if g is None else self.risk * self.exposure(self.hazard, self.missed, g)
+
+    @cached_property
+    def _plain(self) -> Floats:
+        return self.risk * self.exposure(self.hazard, self.missed, None)
+
+    @cached_property
+    def _means(self) -> tuple[Floats, Floats]:
+        """m, and the pull u = Σ w r (x − e) of the risk set away from its tied events' mean e.
+
+        At a turn with the total S', the mean is e + u / S'.
+        """
+        sets, ties, mass = self.sets, self.sets.ties, self.rows.mass * self.risk
+        mean = np.empty((len(self.x), sets.steps.length))
+        for x, row in zip(self.x, mean, strict=True):
+            np.divide(sets.at_risk(mass * x), self.total, out=row)
+        if ties is None:
+            return mean, mean[:, :0]
+        pull = np.empty((len(self.x), ties.steps.size))
+        total, reciprocal = self.total[ties.steps], ties.mean(self._reciprocal)
+        for x, row, own in zip(self.x, mean, pull, strict=True):
+            tied = np.bincount(ties.owner, self._tied_mass * x[ties.rows]) / self._tied_total
+            own[:] = (row[ties.steps] - tied) * total
+            row[ties.steps] = tied + own * reciprocal
+        return mean, pull
+
+    @cached_property
+    def _spread(self) -> tuple[Floats, Floats]:
+        """W times the covariances, over the turns, of 1/S' with itself and with gone/S'."""
+        ties = self.sets.ties
+        assert ties is not None
+        centred = self._reciprocal - ties.turns.spread(ties.mean(self._reciprocal))
+        return self._over_turns(centred**2), self._over_turns(
+            centred * ties.gone * self._reciprocal
+        )
+
+    def _over_turns(self, per_turn: Floats) -> Floats:
+        assert self.sets.ties is not None
+        return self.sets.failed[self.sets.ties.steps] * self.sets.ties.mean(per_turn)
+
+
+@dataclass(frozen=True)
+class CoxFit:
+    """One subgroup's model. θ are the coefficients of the standard covariates."""
+
+    rows: Rows
+    basis: Basis
+    theta: Floats
+    likelihood: PartialLikelihood
+    inverse_information: Floats
+    uncertainty: Uncertainty
+    by_design: bool
+
+    @classmethod
+    def of(cls, rows: Rows, x: Floats, efron: bool, by_design: bool) -> "CoxFit":
+        """Fit the model. The matrix x is overwritten, and kept."""
+        if rows.events <= len(x):
+            raise Unfit("events")
+        basis = Basis.standardise(x, rows)
+        sets = RiskSets.of(rows, rows.block, efron)
+        try:
+            theta, likelihood, inverse = maximise(
+                lambda theta: PartialLikelihood(rows, sets, x, theta), np.zeros(len(x))
+            )
+        except Unfit as error:
+            raise Unfit(error.cause, basis.blame(error.blame)) from None
+        uncertainty = Uncertainty.of_maximum(rows, likelihood, inverse, by_design)
+        return cls(rows, basis, theta, likelihood, inverse, uncertainty, by_design)
+
+    @property
+    def contrasts(self) -> Floats:
+        """The combinations of θ that are the coefficients of the user's covariates."""
+        return self.basis.inverse.T
+
+    def coefficients(self) -> Estimates:
+        """The log hazard ratios."""
+        return self.uncertainty.of(self.contrasts @ self.theta, self.contrasts)
+
+    def wald(self, covariates: slice) -> tuple[float, float, float]:
+        """Test that some coefficients are all 0."""
+        return self.uncertainty.wald(self.theta, self.contrasts[covariates])

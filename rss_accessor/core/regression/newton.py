@@ -1,0 +1,80 @@
+"""Newton's method, and the ways in which a model cannot be fitted."""
+
+from collections.abc import Callable
+from typing import Literal, Protocol, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rss_accessor.core.arrays.basics import Floats
+
+MOST_STEPS = 60
+_MOST_HALVINGS = 30
+_SINGULAR = 1e-14
+_RUNAWAY = 20.0
+
+Cause = Literal["events", "constant", "collinear", "uninformative", "infinite", "convergence"]
+
+
+class Unfit(Exception):
+    """A model has no estimate. `blame` says how much of the cause lies in each coefficient."""
+
+    def __init__(self, cause: Cause, blame: ArrayLike = ()) -> None:
+        self.cause, self.blame = cause, np.asarray(blame, float)
+
+
+class Likelihood(Protocol):
+    """A log-likelihood at one value of its parameters."""
+
+    @property
+    def value(self) -> float:
+        """Not finite outside the parameters' range."""
+
+    def score(self) -> Floats:
+        """The gradient."""
+
+    def information(self) -> Floats:
+        """Minus the second derivatives."""
+
+    def residuals(self) -> Floats:
+        """The derivative of the score by each row's weight."""
+
+
+_At = TypeVar("_At", bound=Likelihood)
+
+
+def maximise(likelihood: Callable[[Floats], _At], theta: Floats) -> tuple[Floats, _At, Floats]:
+    """Return the maximum, the likelihood there and the inverse information.
+
+    The parameters must be on a scale of about 1. An infinite estimate shows as steps that stay long
+    while the likelihood has ceased to rise; the exception then carries their direction.
+    """
+    with np.errstate(all="ignore"):
+        here, flat = likelihood(theta), 0
+        for iteration in range(MOST_STEPS):
+            score, information = here.score(), here.information()
+            if not np.isfinite(information).all():
+                break
+            values, vectors = np.linalg.eigh(information)
+            # Late entry can bend a likelihood upward. Absolute curvatures still lead uphill.
+            curvature = np.maximum(np.abs(values), _SINGULAR * np.abs(values).max())
+            inverse = (vectors / curvature) @ vectors.T
+            step = inverse @ score
+            length, gain = np.abs(step).max(), score @ step
+            if length < 1e-8 or (gain < 1e-14 and length < 1e-5):
+                if values[0] > 1e3 * _SINGULAR * values[-1]:
+                    return theta + step, here, inverse
+                raise Unfit("infinite" if iteration else "uninformative", vectors[:, 0])
+            flat = flat + 1 if gain < 1e-7 and length > 1e-3 else 0
+            if flat == 3:
+                raise Unfit("infinite", step)
+            floor = here.value - 1e-12 * abs(here.value)
+            for _ in range(_MOST_HALVINGS):
+                here = likelihood(theta + step)
+                if floor <= here.value < np.inf:
+                    break
+                step /= 2
+            else:
+                break
+            theta = theta + step
+    raise Unfit("infinite" if np.abs(theta).max() > _RUNAWAY else "convergence", theta)

@@ -1,0 +1,111 @@
+"""Sums over the risk sets of a Cox model, and over each row's time at risk."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rss_accessor.core.arrays.basics import Floats, Ints
+from rss_accessor.core.arrays.segments import Segments
+from rss_accessor.core.logrank.ties import efron_steps
+from rss_accessor.core.table.design import Design
+from rss_accessor.core.table.risk_table import RiskTable
+
+from .rows import Rows
+
+
+@dataclass(frozen=True)
+class Ties:
+    """The steps with d > 1 events. Efron's rule has them leave one by one, in shares of 1/d."""
+
+    steps: Ints
+    rows: Ints
+    """Those of the tied events."""
+    owner: Ints
+    """For each of those rows, its position in `steps`."""
+    turns: Segments
+    """Each step's d turns, or fewer that stand for them."""
+    gone: Floats
+    """For each of those, the share that has left: 0, 1/d, ..., (d − 1)/d."""
+    share: Floats
+
+    @classmethod
+    def of(cls, rows: Rows, exit: Ints, events: Floats) -> "Ties | None":
+        """Find the ties, given each row's last step and each step's number of events."""
+        is_tied = events > 1
+        if not is_tied.any():
+            return None
+        turns, remaining, share = efron_steps(events[is_tied])
+        tied = (rows.event & is_tied[exit]).nonzero()[0]
+        owner = (is_tied.cumsum() - 1)[exit[tied]]
+        return cls(is_tied.nonzero()[0], tied, owner, turns, 1 - remaining, share)
+
+    def mean(self, per_turn: Floats) -> Floats:
+        """Each step's mean over its turns."""
+        return self.turns.total(per_turn * self.share)
+
+
+@dataclass(frozen=True)
+class RiskSets:
+    """Each block has a *step* before all times, and then one for each time of an event.
+
+    A row is at risk in the steps after its `arrival`, up to and with its `exit`.
+    """
+
+    steps: Segments
+    time: Floats
+    failed: Floats
+    """The weight of each step's events."""
+    exit: Ints
+    arrival: Ints | None
+    ties: Ties | None
+
+    @classmethod
+    def of(cls, rows: Rows, block: Ints, efron: bool) -> "RiskSets":
+        """Times are tied as in the risk table."""
+        none = np.zeros(int(block.max()) + 1, np.intp)
+        entry = np.full(block.size, -1.0) if rows.entry is None else rows.entry
+        design = Design.of(none, none, none, none, none + 1.0)
+        table = RiskTable.from_spells(entry, rows.time, rows.event, block, design, rows.count)
+        assert table.spells is not None
+        has_event = table.events > 0
+        step = has_event.cumsum() + table.strata.owner()
+        first = table.strata.first
+        steps = Segments(step[first] - has_event[first], int(step[-1]) + 1)
+        time, events = np.full(steps.length, -np.inf), np.zeros(steps.length)
+        time[step[has_event]] = table.times[table.tick[has_event]]
+        events[step[has_event]] = table.events[has_event]
+        exit, arrival = step[table.spells.exit], table.spells.arrival
+        return cls(
+            steps,
+            time,
+            np.bincount(exit, rows.mass * rows.event, steps.length).astype(float, copy=False),
+            exit,
+            None
+            if rows.entry is None
+            else np.where(arrival < 0, steps.first[block], step[arrival]),
+            Ties.of(rows, exit, events) if efron else None,
+        )
+
+    def at_risk(self, per_row: Floats) -> Floats:
+        """Each step's sum over the rows at risk."""
+        change = np.bincount(self.exit, per_row, self.steps.length).astype(float, copy=False)
+        if self.arrival is not None:
+            change -= np.bincount(self.arrival, per_row, self.steps.length)
+        return self.steps.tail_sum(change, in_place=True)
+
+    def exposure(self, per_step: Floats, missed: Floats | None = None) -> Floats:
+        """Each row's sum over its steps at risk, less what a tied event has `missed` of its own."""
+        running = self.steps.cumsum(per_step)
+        total = running.take(self.exit)
+        if self.arrival is not None:
+            total -= running.take(self.arrival)
+        if self.ties is not None and missed is not None:
+            total[self.ties.rows] -= missed[self.ties.owner]
+        return total
+
+
+def kaplan_meier(rows: Rows) -> tuple[RiskSets, Floats]:
+    """The steps of all blocks together, and the pooled curve at each."""
+    sets = RiskSets.of(rows, np.zeros_like(rows.block), efron=False)
+    hazard = np.append(0.0, sets.failed[1:] / sets.at_risk(rows.mass)[1:])
+    return sets, np.cumprod(1 - hazard.clip(max=1))

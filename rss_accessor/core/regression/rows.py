@@ -1,0 +1,119 @@
+"""The rows to which one model is fitted, and their place in the design."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+
+import numpy as np
+
+from rss_accessor.core.arrays.basics import Bools, Floats, Ints, blocks, sum_by
+from rss_accessor.core.arrays.runs import cross, examples_of
+from rss_accessor.core.arrays.segments import Segments
+from rss_accessor.core.arrays.sorting import stable_order
+from rss_accessor.core.table.design import Design
+from rss_accessor.core.variance.design_variance import DesignVariance
+
+_CACHED = 4096
+
+
+@dataclass(frozen=True)
+class Rows:
+    """One subgroup's rows, ordered by parent. Those of one unit are adjacent."""
+
+    time: Floats
+    event: Bools
+    entry: Floats | None
+    count: Floats
+    block: Ints
+    """The level of `strata=`, numbered without gaps within the subgroup."""
+    units: Segments | None
+    """The rows of each unit, if some have several."""
+    parents: Segments
+    """The rows of each parent."""
+    design: Design
+    """One cell, with a stratum for each parent."""
+
+    @cached_property
+    def weight(self) -> Floats:
+        """That of one unit, π_r / n_r."""
+        return self.parents.spread(self.design.unit_weight)
+
+    @cached_property
+    def mass(self) -> Floats:
+        """That of all the units that a row stands for."""
+        return self.weight * self.count
+
+    @property
+    def events(self) -> float:
+        """The number of events."""
+        return float(self.count @ self.event)
+
+    @property
+    def is_ranked(self) -> bool:
+        """Whether any unit comes from a set of two or more."""
+        return bool((self.design.set_size > 1).any())
+
+    def by_unit(self, values: Floats) -> Floats:
+        """Add up the rows of each unit."""
+        return values if self.units is None else self.units.total(values)
+
+    def moments(self, values: Floats) -> tuple[Floats, Floats]:
+        """Each parent's Σ z and Σ z z', for values (estimates × units) with no weight in them."""
+        count, first = self.count, self.parents.first
+        if self.units is not None:
+            count, first = count[self.units.first], self.units.first.searchsorted(first)
+        parts = list(map(slice, first, [*first[1:], count.size]))
+        return (
+            np.array([values[:, part] @ count[part] for part in parts]),
+            np.array([gram(values[:, part], count[part]) for part in parts]),
+        )
+
+    def variance(self, sums: Floats, products: Floats) -> DesignVariance:
+        """The design's variance of a weighted total, given the `moments` of its terms."""
+        weight = self.design.unit_weight[:, None]
+        owner = np.zeros(weight.size, np.intp)
+        return DesignVariance.of(self.design, owner, weight * sums, weight[:, None] ** 2 * products)
+
+
+def by_subgroup(
+    time: Floats,
+    event: Bools,
+    entry: Floats | None,
+    count: Floats | None,
+    unit: Ints | None,
+    block: Ints,
+    stratum: Ints,
+    design: Design,
+) -> Iterator[tuple[Ints, Rows]]:
+    """Each subgroup's positions among the rows, and those rows."""
+    part, parts = cross([design.subgroup, design.parent], design.size.size)
+    example, size = examples_of(part, parts), sum_by(part, design.size, parts)
+    of_row = part[stratum]
+    order = stable_order(*((of_row, parts) if unit is None else cross([of_row, unit], unit.size)))
+    lengths = np.bincount(of_row)
+    subgroups = Segments.of(design.subgroup[example])
+    pieces = np.split(order, lengths.cumsum()[subgroups.last[:-1]])
+    for at, own in zip(pieces, map(slice, subgroups.first, subgroups.last + 1), strict=True):
+        copied = {field.name: getattr(design, field.name)[example[own]] for field in fields(design)}
+        copied |= dict.fromkeys(["subgroup", "group", "cell"], np.zeros_like(lengths[own]))
+        yield (
+            at,
+            Rows(
+                time[at],
+                event[at],
+                None if entry is None else entry[at],
+                np.ones(at.size) if count is None else count[at],
+                cross([block[at]], at.size)[0],
+                None if unit is None else Segments.of(unit[at]),
+                Segments.sized(lengths[own]),
+                replace(Design(**copied), size=size[own]),
+            ),
+        )
+
+
+def gram(matrix: Floats, weight: Floats) -> Floats:
+    """X diag(w) X', with no copy of the whole of X."""
+    total = np.zeros((len(matrix), len(matrix)))
+    for part in blocks(weight.size, _CACHED):
+        total += (matrix[:, part] * weight[part]) @ matrix[:, part].T
+    return total

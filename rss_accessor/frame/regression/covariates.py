@@ -1,0 +1,119 @@
+"""A column as a covariate: numbers, or labels with levels."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from rss_accessor.core.arrays.basics import Bools, Floats
+from rss_accessor.core.arrays.runs import renumber
+from rss_accessor.frame.reading.columns import Column
+from rss_accessor.frame.reading.labels import labels
+from rss_accessor.frame.reading.numbers import numbers, parse_number
+from rss_accessor.frame.reading.words import text
+
+_FEW_LEVELS = 10
+_QUANTITIES = ("integer", "floating", "mixed-integer-float", "decimal", "timedelta")
+_DATES = ("date", "datetime", "datetime64", "period")
+
+
+@dataclass(frozen=True)
+class Covariate:
+    """Numbers, with NaN for a missing one; or the codes of `levels`, with −1."""
+
+    column: Column
+    values: NDArray[Any]
+    levels: pd.Index | None = None
+
+    @classmethod
+    def read(cls, column: Column, unit: str) -> "Covariate":
+        """Text and categories have levels. True and false are 1 and 0."""
+        series = column.series
+        kind = "floating" if series.dtype.kind in "iuf" else pd.api.types.infer_dtype(series)
+        if kind == "boolean" or kind in _QUANTITIES or kind in _DATES:
+            return cls(column, _quantities(column, unit))
+        found = cls.of_labels(column)
+        assert found.levels is not None
+        if kind != "categorical" and found.levels.size > _FEW_LEVELS:
+            numeric = np.array([parse_number(x) is not None for x in found.levels] + [False])
+            if numeric.mean() > 0.5:
+                raise column.error(
+                    numeric[found.values],
+                    "holds numbers as text",
+                    "Convert it with pd.to_numeric or, if each value is a level of its own, with "
+                    ".astype('category').",
+                )
+        return found
+
+    @classmethod
+    def of_labels(cls, column: Column) -> "Covariate":
+        """Any column as labels, as that of strata is."""
+        found = labels(column)
+        return cls(column, found.codes, found.values)
+
+    @property
+    def name(self) -> Hashable:
+        """The column's name."""
+        return self.column.name
+
+    @property
+    def missing(self) -> Bools:
+        """Which rows have no value."""
+        return np.isnan(self.values) if self.levels is None else self.values < 0
+
+    def among(self, kept: Bools | slice) -> "Covariate":
+        """Some complete rows, with the levels that they have."""
+        values = self.values[kept]
+        if self.levels is None:
+            return replace(self, values=values)
+        codes, used = renumber(values, self.levels.size)
+        return replace(self, values=codes, levels=self.levels.take(used))
+
+    def outline(self) -> "Covariate":
+        """The name, type and levels, without the rows."""
+        empty = replace(self.column, series=self.column.series.iloc[:0].copy())
+        return replace(self, column=empty, values=self.values[:0].copy())
+
+    def like(self, column: Column, unit: str) -> "Covariate":
+        """Read another frame's column as this one was read. It must be complete."""
+        if self.levels is None:
+            found = replace(self, values=_quantities(column, unit))
+        else:
+            code = {_key(level): number for number, level in enumerate(self.levels)}
+            own, distinct = column.distinct()
+            codes = np.array([code.get(_key(value), -2) for value in distinct] + [-1])[own]
+            if (codes == -2).any():
+                raise column.error(
+                    codes == -2,
+                    "has a level that the model has not seen",
+                    f"Use one of {self.levels[:20].tolist()}.",
+                )
+            found = replace(self, values=codes)
+        if found.missing.any():
+            raise column.error(
+                found.missing, "is missing", "Fill those rows in, or leave them out."
+            )
+        return found
+
+
+def _quantities(column: Column, unit: str) -> Floats:
+    series = column.series
+    if series.dtype.kind not in "iuf" and pd.api.types.infer_dtype(series) == "boolean":
+        return series.astype("boolean").to_numpy(float, na_value=np.nan)
+    if series.dtype.kind not in "iuf" and pd.api.types.infer_dtype(series) in _DATES:
+        raise column.error(
+            series.notna().to_numpy(),
+            "holds dates",
+            "Subtract a fixed date from it, or take its year.",
+        )
+    values = numbers(column, unit)
+    if np.isinf(values).any():
+        raise column.error(np.isinf(values), "is infinite", "Correct those rows.")
+    return values
+
+
+def _key(level: Any) -> Any:
+    return text(level) if isinstance(level, str | bytes) else level

@@ -1,0 +1,179 @@
+"""From a frame to a fit for each subgroup, and what to say where there is none."""
+
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal, TypeAlias, TypeVar, get_args
+
+import pandas as pd
+
+from rss_accessor.core.arguments import choice
+from rss_accessor.core.arrays.basics import Floats, Ints
+from rss_accessor.core.arrays.runs import cross
+from rss_accessor.core.regression.newton import MOST_STEPS, Unfit
+from rss_accessor.core.regression.rows import Rows, by_subgroup
+from rss_accessor.errors import DesignWarning, InputError, each_warning_once, warn
+from rss_accessor.frame.reading.columns import column, find, matches
+from rss_accessor.frame.reading.labels import Labels
+from rss_accessor.frame.reading.options import Options, as_tuple
+from rss_accessor.frame.reading.reader import Units, read_units
+from rss_accessor.frame.reading.study import describe
+
+from .covariates import Covariate
+from .formulas import Formula
+from .terms import Terms, listed
+
+ModelVariance: TypeAlias = Literal["design", "model"]
+Collect: TypeAlias = Callable[[Sequence[Hashable]], tuple[pd.DataFrame, Options]]
+_Fit = TypeVar("_Fit")
+
+_BLAMED = 0.3
+"""A coefficient is named if it has this much of the blame that the worst one has."""
+_EXPLANATIONS = {
+    "constant": "{terms} is constant{within}, so it has no effect to estimate. Leave it out.",
+    "collinear": "{terms} is a combination of the terms before it{within}, so their effects cannot "
+    "be told apart. Leave one of them out, or merge levels that never occur together.",
+    "uninformative": "{terms} does not vary among the units at risk of any event, so it has no "
+    "effect to estimate. Leave it out, or merge its levels.",
+    "infinite": "the estimate of {terms} is infinite: a level (perhaps the first) has no events, "
+    "or the term orders the events perfectly. Merge that level with another, or leave it out.",
+    "convergence": f"the fit did not converge in {MOST_STEPS} steps, and {{terms}} went furthest. "
+    "Look for outliers in it, or fit a simpler model.",
+}
+
+
+@dataclass(frozen=True)
+class Sample:
+    """The rows of a call, and their matrix."""
+
+    units: Units
+    terms: Terms
+    columns: list[Floats]
+    strata: list[Covariate]
+    variance: ModelVariance | None
+
+    @classmethod
+    def read(
+        cls,
+        header: pd.DataFrame,
+        collect: Collect,
+        covariates: Any,
+        strata: Any,
+        variance: ModelVariance | None,
+        needs_intercept: bool = False,
+    ) -> "Sample":
+        """Find the columns in the header, and read those alone."""
+        if variance is not None:
+            choice("variance", variance, get_args(ModelVariance))
+        formula = None
+        if isinstance(covariates, str) and not matches(header, covariates):
+            formula = Formula(covariates, header)
+            names = list(dict.fromkeys(formula.columns.values()))
+            if needs_intercept and not formula.has_intercept:
+                raise InputError("This model always has an intercept. Remove '- 1' or '0 +'.")
+        else:
+            names = _found(header, "covariate", covariates)
+        within = _found(header, "strata", strata)
+        with each_warning_once():
+            frame, options = collect([*names, *within])
+            found = [
+                Covariate.read(column(frame, "covariate", x, checked=options.checked), options.unit)
+                for x in names
+            ]
+            found += [
+                Covariate.of_labels(column(frame, "strata", x, checked=options.checked))
+                for x in within
+            ]
+            gaps = [(each.column, each.missing) for each in found]
+            units = read_units(frame, options, gaps=gaps, group_may_change=True)
+        _check_roles(units, names, within)
+        found = [each.among(units.rows.kept) for each in found]
+        used = found[: len(names)]
+        terms, columns = formula.terms(used, within) if formula and used else listed(used)
+        keys = [key.name for key in units.keys]
+        blocks = [each for each in found[len(names) :] if each.name not in keys]
+        return cls(units, terms, columns, blocks, variance)
+
+    @property
+    def keys(self) -> list[Labels]:
+        """With a code for each subgroup."""
+        design = self.units.design
+        return [key.take(design.cells.first[design.subgroups.first]) for key in self.units.keys]
+
+    def fit_each(
+        self, fit: Callable[[Ints, Rows, bool], _Fit], names: list[str]
+    ) -> list[_Fit | None]:
+        """Call `fit` with each subgroup's positions and rows, and whether the design is to count.
+
+        A failure is an error without `groupby`. With it, it is None, and one warning tells of all.
+        """
+        fits: list[_Fit | None] = []
+        failures: dict[int, str] = {}
+        for subgroup, (positions, rows) in enumerate(self._subgroups()):
+            by_design = rows.is_ranked if self.variance is None else self.variance == "design"
+            try:
+                fits.append(fit(positions, rows, by_design))
+            except Unfit as unfit:
+                fits.append(None)
+                failures[subgroup] = self._explanation(unfit, names, rows)
+        if failures:
+            first, why = next(iter(failures.items()))
+            if not self.units.keys:
+                raise InputError(f"The model cannot be fitted: {why}")
+            others = f" (and {len(failures) - 1:,} more)" if len(failures) > 1 else ""
+            warn(f"The model of {describe(self.keys, first)}{others} is NaN: {why}", DesignWarning)
+        return fits
+
+    def _subgroups(self) -> Iterator[tuple[Ints, Rows]]:
+        rows, stratum = self.units.rows, self.units.stratum
+        block, _ = cross([each.values for each in self.strata], stratum.size)
+        outcomes = rows.time, rows.event, rows.entry, rows.count, rows.unit
+        return by_subgroup(*outcomes, block, stratum, self.units.design)
+
+    def _explanation(self, unfit: Unfit, names: list[str], rows: Rows) -> str:
+        if unfit.cause == "events":
+            widest = max(self.terms.terms, key=lambda x: x[1].stop - x[1].start, default=None)
+            remedy = "A model needs more events; kaplan_meier still gives limits."
+            if widest is not None:
+                remedy = f"Leave out terms such as {widest[0]!r}, or merge levels."
+            return f"its {rows.events:,.0f} events cannot support {len(names):,} terms. {remedy}"
+        blame = unfit.blame[: len(names)]
+        if unfit.cause in ("constant", "collinear"):  # the covariates' alone
+            names = self.terms.names
+        blamed = [repr(names[i]) for i in (blame >= _BLAMED * blame.max()).nonzero()[0][:5]]
+        if blamed == ["'log(scale)'"] and unfit.cause == "infinite":
+            return (
+                "the estimate of 'log(scale)' is infinite, as when all events are at one time. "
+                "Use distribution='exponential', which has no scale to estimate."
+            )
+        within = " within each stratum" if self.strata else ""
+        return _EXPLANATIONS[unfit.cause].format(terms=", ".join(blamed), within=within)
+
+
+def _found(header: pd.DataFrame, role: str, names: Any) -> list[Hashable]:
+    if isinstance(names, pd.DataFrame | set | frozenset) or (
+        isinstance(names, pd.Series) and names.index.equals(header.index)
+    ):
+        raise InputError(
+            f"The {role} columns must be a list of names; got a {type(names).__name__}. Add the "
+            "values to the frame with .assign(...), and list their names."
+        )
+    found = [find(header, role, name) for name in (() if names is None else as_tuple(names))]
+    for position, name in enumerate(found):
+        if name in found[:position]:
+            raise InputError(f"Column {name!r} ({role}) is named twice. Name it once.")
+    return found
+
+
+def _check_roles(units: Units, covariates: list[Hashable], strata: list[Hashable]) -> None:
+    roles = units.roles
+    for outcome in (roles.duration, roles.event):
+        if outcome.name in covariates + strata:
+            raise InputError(
+                f"{outcome.title} is the outcome, so it cannot also explain it. Leave it out of "
+                "the covariates and strata."
+            )
+    if roles.rank is not None and roles.rank.name in strata:
+        raise InputError(
+            f"strata names the rank column {roles.rank.name!r}. The ranks are already allowed for, "
+            "and an effect within ranks is not the population's. Leave it out."
+        )
