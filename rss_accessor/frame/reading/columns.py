@@ -3,6 +3,7 @@
 import difflib
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from rss_accessor.errors import DataWarning, InputError, warn
 from .words import GAPS, text
 
 _SHOWN = 3
+_FEW = 256
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,12 +64,13 @@ class Column:
     def distinct(self, sort: bool = False) -> tuple[Ints, pd.Index]:
         """Each row's code (−1 if it is missing) and the values that occur."""
         series = self.series
-        if series.dtype == np.intp and series.size:  # small whole numbers need no hashing
-            numbers = series.to_numpy()
+        numbers = series.values
+        if isinstance(numbers, np.ndarray) and numbers.dtype == np.intp and numbers.size:
             lowest, highest = int(numbers.min()), int(numbers.max())
-            if lowest >= 0 and highest < series.size:
+            if lowest >= 0 and highest < numbers.size:  # small whole numbers need no hashing
                 codes, used = renumber(numbers - lowest, highest - lowest + 1)
-                return codes, pd.Index(used + lowest)
+                unbroken = used.size == highest - lowest + 1 <= _FEW
+                return codes, _consecutive(lowest, highest) if unbroken else pd.Index(used + lowest)
         if isinstance(series.dtype, pd.ArrowDtype) and hasattr(
             series.dtype.pyarrow_dtype, "value_type"
         ):
@@ -93,9 +96,9 @@ def plain(value: Any) -> Any:
 
 def matches(frame: pd.DataFrame, name: Hashable) -> list[Hashable]:
     """The columns called `name`; failing that, those that differ in case or spaces alone."""
-    labels = frame.columns.tolist()
+    labels, key = frame.columns.tolist(), _key(name)
     exact = [label for label in labels if label == name]
-    return exact or [label for label in labels if _key(label) == _key(name)]
+    return exact or [label for label in labels if _key(label) == key]
 
 
 def find(frame: pd.DataFrame, role: str, name: Any) -> Hashable:
@@ -142,7 +145,7 @@ def column(
 
 def is_among(label: Hashable, names: Sequence[Hashable]) -> bool:
     """Whether one of the names means this label."""
-    return any(_key(name) == _key(label) for name in names)
+    return len(names) > 0 and _key(label) in map(_key, names)
 
 
 def wholly_empty(frame: pd.DataFrame) -> Bools:
@@ -158,7 +161,18 @@ def wholly_empty(frame: pd.DataFrame) -> Bools:
     return empty
 
 
+@lru_cache(64)
+def _consecutive(lowest: int, highest: int) -> pd.Index:
+    """Making an Index costs as much as reading a few thousand ranks."""
+    return pd.Index(np.arange(lowest, highest + 1))
+
+
 def _key(label: Any) -> str:
+    return _folded(label if isinstance(label, str) else text(label))
+
+
+@lru_cache(4096)
+def _folded(label: str) -> str:
     # A byte-order mark that was read as Latin-1 shows as three letters.
     return text(label).removeprefix("ï»¿").strip('"').casefold()
 

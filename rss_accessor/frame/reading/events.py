@@ -34,7 +34,7 @@ def events(column: Column, event_value: tuple[Any, ...] | None) -> tuple[Bools, 
     """Return whether each row is an event, and whether it is missing (None if no row is)."""
     dtype, flipped = column.series.dtype, column.role == "censored"
     if event_value is None and isinstance(dtype, np.dtype) and dtype.kind in "biuf":
-        values = column.series.to_numpy()
+        values = column.series.values
         is_one = values == 1
         if np.count_nonzero(is_one) == np.count_nonzero(values):
             _doubt_direction(column)

@@ -2,8 +2,7 @@
 
 import re
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, replace
-from itertools import combinations
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -13,7 +12,7 @@ from rss_accessor.core.arrays.basics import Ints
 
 from .columns import Column, plain
 from .numbers import parse_number
-from .words import GAPS, SAS_ZERO, UNKNOWNS, one_slip_apart, pieces, skeleton, text
+from .words import GAPS, SAS_ZERO, UNKNOWNS, near_matches, text
 
 _LARGEST_RANK = 10_000
 _COMPARED = 60
@@ -38,7 +37,7 @@ class Labels:
 
     def take(self, positions: Any) -> "Labels":
         """The labels at some positions."""
-        return replace(self, codes=self.codes[positions])
+        return Labels(self.column, self.codes[positions], self.values)
 
     def array(self) -> pd.Index:
         """The labels themselves."""
@@ -83,8 +82,10 @@ def labels(column: Column) -> Labels:
 def ranks(column: Column) -> Ranks:
     """Read ranks: whole numbers from 0 or 1, ordered categories, or labels."""
     codes, values = column.distinct(sort=True)
-    if values.dtype.kind in "iu" and values.size and 0 <= values[0] <= values[-1] < _LARGEST_RANK:
-        return _numbered(Labels(column, codes, values), values.to_numpy(np.intp))
+    if values.dtype.kind in "iu" and values.size:
+        number = np.asarray(values.array, np.intp)
+        if 0 <= number[0] <= number[-1] < _LARGEST_RANK:
+            return _numbered(Labels(column, codes, values), number)
     if values.size > _LARGEST_RANK:
         raise not_ranks(column, codes >= 0, f"has {values.size:,} distinct values")
 
@@ -191,21 +192,11 @@ def _near_match(found: Labels, words: list[str]) -> tuple[str, str] | None:
     few = len(words) <= _COMPARED
     if not few and "".join(words).isprintable():
         return None
-
-    def by_rows(*codes: int) -> list[tuple[int, str]]:
-        return sorted((found.column.rows(found.codes == code), words[code]) for code in codes)
-
-    seen: dict[str, int] = {}
-    for code, word in enumerate(words):
-        if (twin := seen.setdefault(skeleton(word), code)) != code:
-            (_, slip), (_, meant) = by_rows(twin, code)
+    for pair, look_the_same in near_matches(tuple(words), few):
+        counted = [(found.column.rows(found.codes == code), words[code]) for code in pair]
+        (rare, slip), (common, meant) = sorted(counted)
+        if look_the_same or rare * _RARE <= common:
             return slip, meant
-    parts = [pieces(word) for word in words] if few else []
-    for first, second in combinations(range(len(parts)), 2):
-        if one_slip_apart(parts[first], parts[second]):
-            (rare, slip), (common, meant) = by_rows(first, second)
-            if rare * _RARE <= common:
-                return slip, meant
     return None
 
 

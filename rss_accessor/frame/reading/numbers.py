@@ -69,7 +69,7 @@ def numbers(column: Column, unit: str | None = None) -> Floats:
     kind = series.dtype.kind
     if kind in "iuf":
         if isinstance(series.dtype, np.dtype):
-            values = series.to_numpy()
+            values = series.values
         else:
             narrow = kind == "f" and getattr(series.dtype, "itemsize", 8) == 4
             values = series.to_numpy(np.float32 if narrow else float, na_value=np.nan)

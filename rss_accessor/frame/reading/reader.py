@@ -1,5 +1,6 @@
 """From a frame to a risk table: the one place where input is decoded and checked."""
 
+import math
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 
@@ -121,9 +122,8 @@ def read_units(
         within = samples_as_drawn(roles, named[: keys + group], ranked, options.k)
 
     # From here on a label has one code for each stratum, not for each row.
-    stratum, count = cross([each.codes[rows.kept] for each in coded], rows.time.size)
-    size: Floats = np.bincount(stratum, once_each(rows), count).astype(float)
-    example = examples_of(stratum, count)
+    stratum, size = _strata(coded, rows)
+    example = examples_of(stratum, size.size)
     if not isinstance(rows.kept, slice):
         example = rows.kept.nonzero()[0][example]
     named = [each.take(example) for each in named]
@@ -137,6 +137,24 @@ def read_units(
     names = [each.name for each in samples]
     units = Units(rows, stratum, design, by_key, by_group, ranked, names, roles, options)
     return units if options.landmark is None else _from_landmark(units, len(frame))
+
+
+def _strata(coded: list[Labels], rows: Outcomes) -> tuple[Ints, Floats]:
+    """Number the combinations of labels that occur, in order; and count the units of each."""
+    codes, weight = [each.codes[rows.kept] for each in coded], once_each(rows)
+    levels = [each.values.size for each in coded]
+    if (
+        coded and math.prod(levels) <= rows.time.size
+    ):  # most likely all occur, and need no new number
+        stratum = codes[0].astype(np.intp, copy=False)
+        for each, count in zip(codes[1:], levels[1:], strict=True):
+            stratum = stratum * count + each
+        size = np.bincount(stratum, weight)
+        if size.all():
+            return stratum, size.astype(float)
+        codes = [stratum]
+    stratum, count = cross(codes, rows.time.size)
+    return stratum, np.bincount(stratum, weight, count).astype(float)
 
 
 def _from_landmark(units: Units, length: int) -> Units:

@@ -2,6 +2,8 @@
 
 import re
 import unicodedata
+from functools import lru_cache
+from itertools import combinations
 from string import ascii_lowercase
 from typing import Any
 
@@ -73,6 +75,18 @@ def one_slip_apart(first: list[str], second: list[str]) -> bool:
         return short[at:] == long[at + 1 :]
     swapped = short[at : at + 2] == long[at : at + 2][::-1] and short[at + 2 :] == long[at + 2 :]
     return swapped or (0 < at < len(long) - 1 and short[at + 1 :] == long[at + 1 :])
+
+
+@lru_cache(16)
+def near_matches(words: tuple[str, ...], slips: bool) -> list[tuple[tuple[int, int], bool]]:
+    """The pairs that look the same (True) or, if `slips` are sought, are one slip apart (False)."""
+    first: dict[str, int] = {}
+    twins = [(first.setdefault(skeleton(word), code), code) for code, word in enumerate(words)]
+    parts = [pieces(word) for word in words] if slips else []
+    pairs = combinations(range(len(parts)), 2)
+    return [(pair, True) for pair in twins if pair[0] != pair[1]] + [
+        ((a, b), False) for a, b in pairs if one_slip_apart(parts[a], parts[b])
+    ]
 
 
 def name_words(name: Any) -> list[str]:
