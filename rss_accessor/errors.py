@@ -10,6 +10,7 @@ from types import FrameType
 
 _PACKAGE = os.path.dirname(__file__) + os.sep
 _GIVEN: ContextVar[set[str] | None] = ContextVar("given", default=None)
+_SILENT = ContextVar("silent", default=False)
 
 
 class InputError(ValueError):
@@ -38,6 +39,8 @@ class FollowUpWarning(RSSWarning):
 
 def warn(message: str, category: type[RSSWarning]) -> None:
     """Warn, pointing at the first line of the call stack that is outside the package."""
+    if _SILENT.get():
+        return
     given = _GIVEN.get()
     if given is not None:
         if message in given:
@@ -60,3 +63,13 @@ def each_warning_once() -> Iterator[None]:
         yield
     finally:
         _GIVEN.reset(token)
+
+
+@contextmanager
+def without_warnings() -> Iterator[None]:
+    """Give none of the package's warnings. Unlike `catch_warnings`, this is safe in threads."""
+    token = _SILENT.set(True)
+    try:
+        yield
+    finally:
+        _SILENT.reset(token)

@@ -9,8 +9,11 @@ import numpy as np
 
 from rss_accessor.errors import InputError
 
+from .memory import memory_left
+
 MAX_VALUES = 100_000_000
 """The most numbers that one requested result or working array may hold."""
+_SMALL = 100_000_000
 
 
 def choice(name: str, value: Any, choices: Collection[str]) -> str:
@@ -76,10 +79,21 @@ def generator(seed: Any) -> np.random.Generator:
     return seed if isinstance(seed, np.random.Generator) else np.random.default_rng(entropy(seed))
 
 
-def within_memory(what: str, size: int, remedy: str, limit: int = MAX_VALUES) -> None:
-    """Refuse a request for more than `limit` numbers before any of them is computed."""
+def within_memory(
+    what: str, size: int, remedy: str, limit: int = MAX_VALUES, bytes_each: int = 0
+) -> None:
+    """Refuse at once a request for more than `limit` numbers, or for more memory than is left.
+
+    `bytes_each` is the peak memory of the work, for each of those numbers.
+    """
     if size > limit:
         raise InputError(f"{what} needs {size:,} values, and the limit is {limit:,}. {remedy}")
+    needed = size * bytes_each
+    if needed > _SMALL and needed > (left := memory_left()):
+        raise InputError(
+            f"{what} needs about {needed / 1e9:.1f} GB for {size:,} values, and this process can "
+            f"have {left / 1e9:.1f} GB more. {remedy}"
+        )
 
 
 def _scalar(value: Any) -> Any:

@@ -1,11 +1,12 @@
 """What `repr` and `help` say of an accessor."""
 
 import textwrap
-import warnings
 from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
+
+from rss_accessor.errors import without_warnings
 
 from .methods.source import Source
 from .reading.options import Options
@@ -19,8 +20,7 @@ def description(header: pd.DataFrame, options: Options, read: Callable[[], Study
     """The columns in use and, if the frame can be read without computing it, the sample."""
     lines: dict[str, str] = {}
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # the methods give them
+        with without_warnings():  # the methods give them
             if read is None:
                 lines["sample"] = "a Dask frame, not computed"
             roles = Roles.of(header, options.without_series_keys())

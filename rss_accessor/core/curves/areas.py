@@ -1,5 +1,7 @@
 """Window mean life: the exact area under the survival curve from `start` to `end`."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from rss_accessor.core.arrays.basics import Floats
@@ -7,11 +9,16 @@ from rss_accessor.core.table.readout import Readout
 from rss_accessor.core.table.risk_table import RiskTable
 from rss_accessor.core.variance import jackknife, multiplier, rank_terms
 from rss_accessor.core.variance.allowances import (
+    few_cycles,
     shrink,
 )
 from rss_accessor.core.variance.influence import Influence
 from rss_accessor.core.variance.intervals import Estimate, limits
 from rss_accessor.core.variance.method import Method
+
+from . import survival
+
+_OVERHANG = 3
 
 
 def estimate(horizon: Readout, start: float, method: Method) -> tuple[Estimate, Floats]:
@@ -39,23 +46,47 @@ def estimate(horizon: Readout, start: float, method: Method) -> tuple[Estimate, 
             table, lambda other: _areas(other, start, end, method)[0], *method.draws
         )
     elif method.variance == "shrinkage":
-        srs = table.pooled.area_variance(table.pooled.areas(start, end)[1])
-        srs *= design.cell_mass / design.cell_size
+        srs = _srs_variance(table, start, end)
         variance = shrink(variance, srs, horizon.at_risk, design.cells.sizes.astype(float))
-    variance[variance <= (1e-13 * value) ** 2] = 0.0
+    result = around(horizon, start, method, value, variance, unresolved)
+    return replace(result, overhang=_overhang(table, start, end, method)), loadings[:, None]
+
+
+def around(
+    horizon: Readout,
+    start: float,
+    method: Method,
+    value: Floats,
+    variance: Floats,
+    unresolved: Floats,
+    events: Floats | None = None,
+    srs: Floats | None = None,
+) -> Estimate:
+    """All that an interval needs, around each cell's area under a falling curve.
+
+    The `events` behind it, and its variance in a simple random sample, are by default survival's.
+    """
+    design, end = horizon.table.design, float(horizon.time[0])
+    variance = np.where(variance > (1e-13 * value) ** 2, variance, 0.0)
     # A variance that rests on few events is itself uncertain.
-    few_events = 1 + design.is_ranked / np.maximum(horizon.events_so_far, 1)
-    result = Estimate(
+    few_events = 1 + design.is_ranked / np.maximum(
+        horizon.events_so_far if events is None else events, 1
+    )
+    inflation, doubt = method.inflation(design) * few_events, method.doubt(design)
+    if srs is None:
+        srs = _srs_variance(horizon.table, start, end) if doubt.any() else variance
+    return Estimate(
         value=value,
         variance=variance,
         unresolved=unresolved,
-        inflation=method.inflation(design) * few_events,
-        allowance=np.zeros_like(value),
+        inflation=inflation,
+        allowance=few_cycles(variance * inflation, srs * few_events, doubt),
         informative=horizon.informative(value == 0),
         is_ranked=design.is_ranked,
         span=end - start,
+        heaviest=design.heaviest,
+        taken=0.6,
     )
-    return result, loadings[:, None]
 
 
 def area_limits(area: Estimate, ci: str | None, z: float) -> tuple[Floats, Floats]:
@@ -79,3 +110,27 @@ def _areas(
     # Without an event the steps add up to the whole window, but for rounding.
     span = end - start
     return np.where(value > span * (1 - 1e-13), span, value), area, remaining
+
+
+def _srs_variance(table: RiskTable, start: float, end: float) -> Floats:
+    """The variance that a simple random sample of each cell's size would have."""
+    weighted = table.pooled.area_variance(table.pooled.areas(start, end)[1])
+    return weighted * table.design.cell_mass / table.design.cell_size
+
+
+def _overhang(table: RiskTable, start: float, end: float, method: Method) -> Floats:
+    """The area past the last event, had three times the mass that censoring piled on it lived on.
+
+    A curve that has reached 0 is known for ever, but one that got there in a single large step
+    says little of the units whose mass that step carried. Three is the exact Poisson bound for
+    seeing none.
+    """
+    pools, design = table.timeline.pools, table.design
+    last, blind = pools.last, table.blind
+    left = end - blind.time[last].clip(start, end)
+    if not left.any():
+        return left
+    curve = survival.curve(table, method)
+    drop = np.where(pools.sizes > 1, curve[last - 1], 1.0) * (curve[last] == 0)
+    piled = drop / blind.at_risk[last] - design.heaviest / design.cell_size
+    return left * np.where(piled > 1e-12, np.minimum(_OVERHANG * piled, 1), 0.0)

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from rss_accessor.core.arguments import within_memory
-from rss_accessor.core.arrays.basics import Floats, Ints, ratio
+from rss_accessor.core.arrays.basics import Bools, Floats, Ints, ratio
+from rss_accessor.core.table.coarse import coarsened
 from rss_accessor.core.table.readout import Readout
 from rss_accessor.core.table.risk_table import RiskTable
 from rss_accessor.core.variance import multiplier
@@ -14,6 +15,10 @@ from rss_accessor.core.variance.intervals import Estimate, critical_value, limit
 from rss_accessor.core.variance.method import Method
 
 from . import survival
+
+_COARSE_FROM = 5000
+_STEPS = 500
+_STEPS_WITH_ENTRY = 60
 
 
 @dataclass(frozen=True)
@@ -39,12 +44,8 @@ def band(table: RiskTable, start: float, end: float, method: Method, level: floa
     edges, rows = Readout(table, window), Readout(table)
     at_rows = survival.estimate(rows, pointwise)
     at_edges = survival.estimate(edges, pointwise)
-    tick = table.timeline.tick
-    inside = (tick >= table.ticks_through(window)[0]) & (tick < table.ticks_before(window)[1])
-    in_force = inside.copy()
-    in_force[edges.row[edges.row >= 0]] = True
-    plain = survival.estimate(rows, Method(method.estimator))
-    z = _critical_values(table, plain, ratio(in_force, np.sqrt(plain.variance)), method, level)
+    inside = rows.at(_inside(table, window), False)
+    z = _critical_values(table, window, method, level)
 
     cell = np.concatenate([edges.cells.owner(), rows.cells.owner()[inside]])
     time = np.concatenate([edges.time, rows.time[inside]])
@@ -61,16 +62,36 @@ def band(table: RiskTable, start: float, end: float, method: Method, level: floa
     return Band(cell, time[order], joined.value, (lower - unit).clip(0), (upper + unit).clip(max=1))
 
 
-def _critical_values(
-    table: RiskTable, curve: Estimate, precision: Floats, method: Method, level: float
-) -> Floats:
+def _inside(table: RiskTable, window: Floats) -> Bools:
+    tick = table.timeline.tick
+    return (tick >= table.ticks_through(window)[0]) & (tick < table.ticks_before(window)[1])
+
+
+def _critical_values(table: RiskTable, window: Floats, method: Method, level: float) -> Floats:
     """Each cell's quantile of the largest standardised deviation among the replicates."""
+    steps = _STEPS if table.spells is None else _STEPS_WITH_ENTRY
+    coarse = table.timeline.pools.length > _COARSE_FROM * table.design.cells.count
+    if coarse:
+        table = coarsened(table, window, steps)
     pools = table.timeline.pools
     replicates, rng = method.draws
-    within_memory("The band", replicates * pools.count, "Use fewer replicates or subgroups.")
+    within_memory(
+        "The band", replicates * pools.count, "Use fewer replicates or subgroups.", bytes_each=32
+    )
+    in_force, at_edges = _inside(table, window), Readout(table, window).row
+    in_force[at_edges[at_edges >= 0]] = True
+    curve = survival.curve(table, method)
+    error = np.sqrt(survival.variance(table, Method(method.estimator), curve))
+    precision = ratio(in_force, error)
     blocks = multiplier.replicate(
         table, lambda other: survival.curve(other, method), replicates, rng
     )
-    largest = [pools.largest(np.abs(block - curve.value) * precision) for block in blocks]
+    largest = [pools.largest(np.abs(block - curve) * precision) for block in blocks]
     quantile = np.quantile(np.concatenate(largest), level, axis=0, method="weibull")
+    if coarse:
+        # Siegmund's correction for a maximum that is sought at intervals Δ of log Var(log S).
+        clock = np.where(precision > 0, ratio(error, curve) ** 2, 0.0)
+        spread = pools.largest(clock) * pools.largest(ratio(1.0, clock))
+        seen = pools.total((clock > 0).astype(float))
+        quantile += 0.5826 * np.sqrt(ratio(np.log(np.maximum(spread, 1)), seen))
     return np.maximum(quantile, critical_value(level))

@@ -10,6 +10,8 @@ from rss_accessor.core.table.design import Design
 from rss_accessor.core.variance.intervals import Estimate, critical_value, limits
 
 CONTRASTS = ("difference", "ratio")
+_PSEUDO = 1.0
+_FADE = 10.0
 
 
 @dataclass(frozen=True)
@@ -33,57 +35,110 @@ def covariance(design: Design, loadings: Floats, reference: Ints) -> Floats:
     return sum_by(design.cell, -weight[:, None] * loadings * loadings[partner], design.cells.count)
 
 
+@dataclass(frozen=True)
+class _Side:
+    """One side of a contrast: an estimate, how far it may lie, and its variance on either side."""
+
+    value: Floats
+    variance: Floats
+    least: Floats
+    most: Floats
+    lower: Floats
+    upper: Floats
+    down: Floats
+    up: Floats
+
+    @classmethod
+    def of(cls, estimate: Estimate, own: Ints, other: Ints, z: float) -> "_Side":
+        """The estimates at the positions `own`, which are compared with those at `other`."""
+        value, wide = estimate.value, estimate.interval_variance()
+        resolved = value - estimate.unresolved
+        least = np.where(resolved > 1e-12 * value, resolved, 0.0)
+        most = value if estimate.overhang is None else value + estimate.overhang
+        lower, upper = limits(estimate, "logit", z)
+        down, up = (wide + unseen for unseen in _unseen(estimate, wide))
+        # The smaller group has the variance that the larger one's rate implies, up to an event's.
+        units = np.maximum(estimate.informative, 1)
+        implied = wide[other] * (units[other] / units[own] - 1)
+        floor = np.minimum(implied, (estimate.span * estimate.one_event()[own]) ** 2)
+        # With no variance to go by, an estimate's exact limit stands in, on the side that it can.
+        exact = (wide[own] == 0) & ((wide[other] == 0) | (value[own] == 0))
+        fields = [each[own] for each in (value, estimate.variance, least, most, lower, upper)]
+        down = np.where(exact, ((least - lower)[own] / z) ** 2, np.maximum(down[own], floor))
+        up = np.where(exact, ((upper - value)[own] / z) ** 2, up[own])
+        return cls(*[*fields, down, up])
+
+    def complement(self, span: float) -> "_Side":
+        """The same for what is lost."""
+        ends = (span - each for each in (self.most, self.least, self.upper, self.lower))
+        least, most, lower, upper = ends
+        return _Side(
+            span - self.value, self.variance, least, most, lower, upper, self.up, self.down
+        )
+
+
 def compare(
-    estimate: Estimate, cov: Floats, cell: Ints, reference: Ints, level: float
+    estimate: Estimate,
+    cov: Floats,
+    cell: Ints,
+    reference: Ints,
+    level: float,
+    complement: bool = False,
 ) -> Contrasts:
     """Wald contrasts of cells with their references; `cov` is over cells × horizons.
 
     As for one curve, a limit allows for the unresolved mass of the group that would move it
-    outward. The p-value is that of the same interval.
+    outward. The p-value is that of the same interval. With `complement`, the contrasts are of
+    span − value, such as 1 − S.
     """
-
-    def pair(values: Floats) -> tuple[Floats, Floats]:
-        grid = values.reshape(cov.shape)
-        return grid[cell], grid[reference]
-
-    z = critical_value(level)
-    a, b = pair(estimate.value)
-    resolved = estimate.value - estimate.unresolved
-    least_a, least_b = pair(np.where(resolved > 1e-12 * estimate.value, resolved, 0.0))
-    (lower_a, lower_b), (upper_a, upper_b) = map(pair, limits(estimate, "logit", z))
-    var_a, var_b = pair(estimate.variance)
-    wide_a, wide_b = pair(estimate.interval_variance())
-    c = cov[cell]
-
-    # An estimate at a bound has no variance. Its exact limit stands in, on the side that it can.
-    def margin(wide: Floats, reach: Floats) -> Floats:
-        return np.where(wide > 0, wide, (reach / z) ** 2)
-
-    down_a, up_a = margin(wide_a, least_a - lower_a), margin(wide_a, upper_a - a)
-    down_b, up_b = margin(wide_b, least_b - lower_b), margin(wide_b, upper_b - b)
+    z, span = critical_value(level), estimate.span
+    position = np.arange(cov.size).reshape(cov.shape)
+    own, other = position[cell], position[reference]
+    a, b, c = _Side.of(estimate, own, other, z), _Side.of(estimate, other, own, z), cov[cell]
+    if complement:
+        a, b = a.complement(span), b.complement(span)
+    x, y = a.value, b.value
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-        difference = _wald(
-            least_a - b, a - least_b, down_a + up_b - 2 * c, up_a + down_b - 2 * c, z
+        low, high, p = _wald(
+            a.least - b.most, a.most - b.least, a.down + b.up - 2 * c, a.up + b.down - 2 * c, z
         )
+        difference = low.clip(-span), high.clip(max=span), p
         log_lower, log_upper, log_p = _wald(
-            np.log(least_a / b),
-            np.log(a / least_b),
-            down_a / a**2 + up_b / b**2 - 2 * c / (a * b),
-            up_a / a**2 + down_b / b**2 - 2 * c / (a * b),
+            np.log(a.least / b.most),
+            np.log(a.most / b.least),
+            a.down / x**2 + b.up / y**2 - 2 * c / (x * y),
+            a.up / x**2 + b.down / y**2 - 2 * c / (x * y),
             z,
         )
         # A zero has no logarithm: the ratio then takes its limits from those of its two parts.
-        zero = (a == 0) | (b == 0)
+        zero = (x == 0) | (y == 0)
         quotient = (
-            np.where(zero, ratio(lower_a, upper_b), np.exp(log_lower)),
-            np.where(zero, ratio(upper_a, lower_b, np.inf), np.exp(log_upper)),
-            np.where(zero, difference[2], log_p),
+            np.where(zero, ratio(a.lower, b.upper), np.exp(log_lower)),
+            np.where(zero, ratio(a.upper, b.lower, np.inf), np.exp(log_upper)),
+            np.where(zero, p, log_p),
         )
-        value = (a - b, a / b)
-        variance = (var_a + var_b - 2 * c, (var_a + (a / b) ** 2 * var_b - 2 * c * a / b) / b**2)
+        value = (x - y, x / y)
+        variance = (
+            a.variance + b.variance - 2 * c,
+            (a.variance + (x / y) ** 2 * b.variance - 2 * c * x / y) / y**2,
+        )
     lower, upper, p_value = (np.stack(both, -1) for both in zip(difference, quotient, strict=True))
     std_error = np.sqrt(np.maximum(np.stack(variance, -1), 0))
     return Contrasts(np.stack(value, -1), std_error, lower, upper, p_value)
+
+
+def _unseen(estimate: Estimate, variance: Floats) -> list[Floats]:
+    """What a ranked sample adds to the variance below an estimate, and above it.
+
+    A Wald interval is too short where events or survivors are few. As in Agresti and Caffo's, the
+    variance gains that of two more. Here they fade as the (loss / error)² that were seen grow.
+    """
+    pseudo = _PSEUDO * estimate.is_ranked * (estimate.span * estimate.one_event()) ** 2
+    loss, rest = estimate.span - estimate.value, estimate.value
+    return [
+        pseudo * (room > 0) / (1 + (ratio(seen**2, variance) / _FADE) ** 2)
+        for seen, room in [(loss, rest), (rest, loss)]
+    ]
 
 
 def _wald(

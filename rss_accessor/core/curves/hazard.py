@@ -33,15 +33,21 @@ def estimate(readout: Readout, estimator: str) -> Estimate:
         hazard, variance = _pooled(table)
     else:
         hazard, variance = _rank_average(table)
+    variance, informative = (
+        readout.at(variance, 0.0),
+        readout.informative(np.zeros(cells.length, bool)),
+    )
+    added = survival.allowance(readout, method, value, variance * value**2, informative)
     return Estimate(
         value=readout.at(hazard, 0.0),
-        variance=readout.at(variance, 0.0),
+        variance=variance,
         unresolved=unresolved,
         inflation=cells.view(method.inflation(table.design)),
-        allowance=ratio(survival.allowance(readout, method, value), value**2),
-        informative=readout.informative(np.zeros(cells.length, bool)),
+        allowance=ratio(added, value**2),
+        informative=informative,
         is_ranked=cells.view(table.design.is_ranked),
         span=np.inf,
+        heaviest=cells.view(table.design.heaviest),
     )
 
 
@@ -58,8 +64,9 @@ def _rank_average(table: RiskTable) -> tuple[Floats, Floats]:
 def _pooled(table: RiskTable) -> tuple[Floats, Floats]:
     """Σ d/R on the weighted risk sets."""
     pooled = table.pooled
-    variance = Influence(table, 1 / pooled.at_risk).curve_variance()
-    per_event = table.strata.spread(table.design.unit_weight) / pooled.at_risk[table.timeline.row]
+    one_unit = ratio(1.0, pooled.at_risk)
+    variance = Influence(table, one_unit).curve_variance()
+    per_event = table.strata.spread(table.design.unit_weight) * one_unit[table.timeline.row]
     variance += _poisson_excess(table, pooled.hazard, per_event)
     return pooled.curves.cumsum(pooled.hazard), variance
 

@@ -1,6 +1,7 @@
 """Quantiles of survival time, with Brookmeyer–Crowley limits."""
 
 import numpy as np
+import scipy
 
 from rss_accessor.core.arrays.basics import Floats, Ints
 from rss_accessor.core.table.readout import Readout
@@ -18,15 +19,21 @@ def quantiles(table: RiskTable, q: Floats, method: Method, ci: str, z: float) ->
     readout = Readout(table)
     curve = survival.estimate(readout, method)
     lower, upper = limits(curve, ci, z)
-    # As in R, the limits are read where 0 < S < 1, not from the exact ones at the bounds.
-    lower[curve.value == 1] = 1.0
-    upper[curve.value == 0] = np.nan
-    return np.array(
-        [
-            np.stack([_crossing(readout, values, 1 - fraction) for fraction in q], axis=1)
-            for values in (curve.value, lower, upper)
-        ]
+    upper[curve.value == 0] = np.nan  # as in R
+    units = np.where(curve.value > 0, curve.informative, 0.0)
+    if table.arrivals is not None:  # a risk set that is still filling has no exact limit
+        filling = readout.cells.accumulate(np.maximum, units, backward=True) > units
+        lower[(curve.value == 1) & filling] = 1.0
+    time, earliest, latest = (
+        np.stack([_crossing(readout, values, 1 - fraction) for fraction in q], axis=1)
+        for values in (curve.value, lower, upper)
     )
+    # If the lower curve never gets there, the quantile lies past the end of follow-up.
+    earliest = np.where(np.isnan(earliest), readout.time[readout.cells.last, None], earliest)
+    # Too few units cannot rule out that the quantile precedes the first observation.
+    most_units = np.maximum(readout.cells.largest(units), 1) / table.design.heaviest
+    earliest[scipy.special.ndtr(-z) ** (1 / most_units[:, None]) < 1 - q] = 0.0
+    return np.array([time, earliest, latest])
 
 
 def _crossing(readout: Readout, values: Floats, level: float) -> Floats:

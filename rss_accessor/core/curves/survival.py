@@ -2,13 +2,14 @@
 
 import numpy as np
 
-from rss_accessor.core.arrays.basics import Floats
+from rss_accessor.core.arrays.basics import Floats, ratio
 from rss_accessor.core.table.readout import Readout
 from rss_accessor.core.table.risk_table import RiskTable
 from rss_accessor.core.table.timeline import look_up
 from rss_accessor.core.variance import jackknife, multiplier, rank_terms
 from rss_accessor.core.variance.allowances import (
     allowance_weight,
+    few_cycles,
     half_event,
     shrink,
 )
@@ -24,22 +25,42 @@ def curve(table: RiskTable, method: Method) -> Floats:
 
 def estimate(readout: Readout, method: Method) -> Estimate:
     """S at the rows of a result. Past the end of follow-up the curve is carried flat."""
+    survival = curve(readout.table, method)
+    plain = readout.at(variance(readout.table, method, survival), 0.0)
+    return around(readout, method, readout.at(survival, 1.0), plain)
+
+
+def around(readout: Readout, method: Method, value: Floats, plain: Floats) -> Estimate:
+    """All that an interval needs, around a falling curve such as S and its `plain` variance."""
     table, cells = readout.table, readout.cells
-    survival = curve(table, method)
-    value = readout.at(survival, 1.0)
+    informative = readout.informative(value == 0)
     return Estimate(
         value=value,
-        variance=readout.at(_variance(table, method, survival), 0.0),
+        variance=plain,
         unresolved=np.zeros_like(value) if method.pooled else readout.unresolved(),
         inflation=cells.view(method.inflation(table.design)),
-        allowance=allowance(readout, method, value),
-        informative=readout.informative(value == 0),
+        allowance=allowance(readout, method, value, plain, informative),
+        informative=informative,
         is_ranked=cells.view(table.design.is_ranked),
+        heaviest=cells.view(table.design.heaviest),
     )
 
 
-def allowance(readout: Readout, method: Method, value: Floats) -> Floats:
-    """What an interval adds to the variance for thin ranks, where S is `value`.
+def allowance(
+    readout: Readout, method: Method, value: Floats, variance: Floats, informative: Floats
+) -> Floats:
+    """What an interval adds to the `variance` of S, which is `value`."""
+    added = _thin_ranks(readout, method, value)
+    doubt = method.doubt(readout.table.design)
+    if doubt.any():
+        inflated = variance * readout.cells.view(method.inflation(readout.table.design))
+        srs = ratio(value * (1 - value), informative)
+        added += few_cycles(inflated, srs, readout.cells.view(doubt))
+    return added
+
+
+def _thin_ranks(readout: Readout, method: Method, value: Floats) -> Floats:
+    """Half an event for each rank that censoring has thinned.
 
     It is ½ Σ [π_r (S_r(t−)/R_r − 1/n_r)]², faded before the median. The difference in the bracket
     is the mass that censoring has piled on each unit still at risk in rank r.
@@ -88,7 +109,8 @@ def _rank_average(table: RiskTable) -> Floats:
     return pools.apply(np.divide, curve, curve[pools.first] + drops[pools.first])
 
 
-def _variance(table: RiskTable, method: Method, survival: Floats) -> Floats:
+def variance(table: RiskTable, method: Method, survival: Floats) -> Floats:
+    """The variance of S at every row of the timeline."""
     if method.variance == "multiplier":
         return multiplier.variance(table, lambda other: curve(other, method), *method.draws)
     if method.pooled:
@@ -97,8 +119,8 @@ def _variance(table: RiskTable, method: Method, survival: Floats) -> Floats:
         terms = jackknife.curve_terms(table)
     else:
         terms = rank_terms.greenwood_terms(table, table.ranks.variance)
-    variance = rank_terms.curve_variance(table, terms, table.ranks.survival, survival, 1.0)
+    combined = rank_terms.curve_variance(table, terms, table.ranks.survival, survival, 1.0)
     if method.variance == "shrinkage":
         strata = table.timeline.pools.spread(table.design.cells.sizes)
-        return shrink(variance, srs_variance(table), table.blind.beyond, strata)
-    return variance
+        return shrink(combined, srs_variance(table), table.blind.beyond, strata)
+    return combined

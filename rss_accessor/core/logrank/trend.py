@@ -15,11 +15,12 @@ def concordance(table: RiskTable) -> Floats:
     """
     timeline, pools = table.timeline, table.timeline.pools
     rank = table.strata.spread(table.design.rank)
+    lost = table.ranks.net_censored
     agree, disagree = np.zeros(pools.count), np.zeros(pools.count)
     lower_events, lower_outliving = np.zeros(pools.length), np.zeros(pools.length)
     for r in range(int(table.design.rank.max()) + 1):
         events = timeline.total(table.events * (rank == r))
-        outliving = pools.tail_sum(events + timeline.total(table.censored * (rank == r))) - events
+        outliving = pools.tail_sum(events + timeline.total(lost * (rank == r))) - events
         agree += pools.total(lower_events * outliving)
         disagree += pools.total(events * lower_outliving)
         lower_events += events
@@ -32,9 +33,9 @@ def trend_test(table: RiskTable) -> tuple[Floats, Floats]:
     timeline, pools, blind = table.timeline, table.timeline.pools, table.blind
     design = table.design
     score = table.strata.spread(0.5 - (design.rank + 1) / (design.set_size + 1))
-    exits = table.events + table.censored
-    mean = pools.tail_sum(timeline.total(exits * score)) / blind.at_risk
-    spread = pools.tail_sum(timeline.total(exits * score**2)) / blind.at_risk - mean**2
+    exits = table.events + table.ranks.net_censored
+    mean = ratio(pools.tail_sum(timeline.total(exits * score)), blind.at_risk)
+    spread = ratio(pools.tail_sum(timeline.total(exits * score**2)), blind.at_risk) - mean**2
     spread[spread < 1e-12] = 0.0
     excess = pools.total(timeline.total(table.events * score) - blind.events * mean)
     variance = pools.total(blind.events * ratio(blind.survivors, blind.at_risk - 1) * spread)

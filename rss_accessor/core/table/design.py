@@ -120,3 +120,14 @@ class Design:
     def is_ranked(self) -> Bools:
         """For each cell, whether it comes from sets of two or more."""
         return self.cells.largest(self.set_size) > 1
+
+    @cached_property
+    def heaviest(self) -> Floats:
+        """For each cell, the largest weight of a unit over the mean weight: 1 if it is balanced."""
+        return self.cells.largest(self.unit_weight) * self.cell_size / self.cell_mass
+
+    @cached_property
+    def cycles(self) -> Floats:
+        """For each cell, the units a rank of a balanced sample that is as precise: m."""
+        effective_size = 1 / self.cells.total(self.share**2 / self.size)
+        return effective_size / self.cells.largest(self.set_size)

@@ -1,15 +1,19 @@
 """Reading curves at their own times or at requested ones, and the counts that go with them."""
 
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 
 from rss_accessor.core.arguments import within_memory
-from rss_accessor.core.arrays.basics import Bools, Floats, Ints, Numbers, sum_by
+from rss_accessor.core.arrays.basics import Bools, Floats, Ints, Numbers, ratio, sum_by
 from rss_accessor.core.arrays.segments import Segments
 
 from .risk_table import TIE_TOLERANCE, RiskTable
 from .timeline import locate, look_up
+
+_BYTES_A_ROW = 240
+_FEWER = "Ask for fewer times or subgroups."
 
 
 class Readout:
@@ -22,25 +26,32 @@ class Readout:
         self.table = table
         self.times = times
         pools = table.timeline.pools
+        self._exit_rows: Ints | None = None
+        """With late entry, the rows of the timeline that are not arrivals alone."""
         if times is None:
-            self.cells = pools
-            tick = table.timeline.tick
+            self.cells, tick = pools, table.timeline.tick
+            if table.arrivals is not None:
+                self._exit_rows = (self._events + self._censored).nonzero()[0]
+                tick = tick[self._exit_rows]
+                self.cells = Segments(self._exit_rows.searchsorted(pools.first), tick.size)
             has_all = pools.count == 1 and tick.size == table.times.size
             self.time = table.times if has_all else table.times[tick]
         else:
             width = times.shape[-1]
-            within_memory("The table", pools.count * width, "Ask for fewer times or subgroups.")
+            within_memory("The table", pools.count * width, _FEWER, bytes_each=_BYTES_A_ROW)
             self.cells = Segments.sized(np.full(pools.count, width))
             self.time = np.broadcast_to(times, (pools.count, width)).flatten()
 
     def at(self, per_row: Numbers, initial: float) -> Numbers:
         """A step function's values, with the steps at that very time taken."""
-        return per_row if self.times is None else look_up(per_row, self.row.ravel(), initial)
+        if self.times is None:
+            return per_row if self._exit_rows is None else cast(Numbers, per_row[self._exit_rows])
+        return look_up(per_row, self.row.ravel(), initial)
 
     def before(self, per_row: Numbers) -> Numbers:
         """The values just before, of a step function that starts at 0."""
         if self.times is None:
-            return self.cells.previous(per_row)
+            return self.at(self.table.timeline.pools.previous(per_row), 0)
         return look_up(per_row, self._row_before.ravel(), 0)
 
     @cached_property
@@ -56,17 +67,20 @@ class Readout:
         within_memory(
             "The covariance of the groups",
             table.strata.count * self.times.size,
-            "Ask for fewer times or subgroups.",
+            _FEWER,
+            bytes_each=_BYTES_A_ROW // 2,
         )
         return locate(table.strata, table.tick, table.times.size, table.ticks_through(self.times))
 
     @property
     def at_risk(self) -> Ints:
-        """The units with a duration of this time or more."""
-        pools = self.table.timeline.pools
-        at_risk = pools.tail_sum(self._events + self._censored, in_place=True)
+        """The units that entered before this time, and have a duration of this time or more."""
+        pools, leaving = self.table.timeline.pools, self._events + self._censored
+        if self.table.arrivals is not None:
+            leaving -= self._by_row(self.table.arrivals)
+        at_risk = pools.tail_sum(leaving, in_place=True)
         if self.times is None:
-            return at_risk
+            return self.at(at_risk, 0)
         size = at_risk[pools.first, None]
         return look_up(pools.following(at_risk, 0), self._row_before, size).ravel()
 
@@ -80,7 +94,7 @@ class Readout:
         """The events, and the censorings, since the row before."""
         exits = [self._events, self._censored]
         if self.times is None:
-            return exits
+            return [self.at(counts, 0) for counts in exits]
         return [self.cells.jumps(self._so_far(counts), 0) for counts in exits]
 
     def unresolved(self) -> Floats:
@@ -102,16 +116,33 @@ class Readout:
         That is the units not censored before it; or, where the estimate is `exhausted` (0), the
         number of units that would give each the weight of the heaviest event.
         """
-        table, design = self.table, self.table.design
-        lost = self.before(table.timeline.pools.cumsum(self._censored))
-        known = self.cells.view(design.cell_size) - lost
+        table, design, pools = self.table, self.table.design, self.table.timeline.pools
+        if table.arrivals is None:
+            known = self.cells.view(design.cell_size) - self.before(pools.cumsum(self._censored))
+        else:
+            known = np.minimum(self.at_risk, self._mean_at_risk())
+            known += self.before(pools.cumsum(self._events))
         if exhausted.any():
             ranks, last = table.ranks, table.strata.last
             entering = np.where(table.strata.sizes > 1, ranks.survival[last - 1], 1.0)
             heaviest = design.cells.largest(design.share * entering / ranks.at_risk[last])
+            if table.arrivals is not None:  # a thin risk set can end a curve before its last row
+                blind = table.blind
+                early = (blind.survival == 0) & (blind.beyond + blind.events > 0)
+                early[pools.last] = False
+                ending = pools.largest(early * ratio(blind.survival_before, blind.at_risk))
+                heaviest = np.maximum(np.maximum(heaviest, ending), 1 / design.cell_size)
             rows = exhausted.nonzero()[0]
             known[rows] = 1 / heaviest[self.cells.last.searchsorted(rows)]
         return known
+
+    def _mean_at_risk(self) -> Floats:
+        """The size of the risk set, averaged over the time since the first arrival."""
+        blind, pools = self.table.blind, self.table.timeline.pools
+        origin = np.where(blind.at_risk[pools.first] > 0, 0.0, blind.time[pools.first])
+        exposure = pools.cumsum(blind.at_risk * pools.jumps(blind.time, origin))
+        elapsed = blind.time - pools.view(origin)
+        return self.at(ratio(exposure, elapsed, np.inf), np.inf)
 
     def unsupported(self, supported_time: Floats) -> Bools:
         """Whether each row lies beyond its cell's supported time."""

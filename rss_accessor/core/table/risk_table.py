@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rss_accessor.core.arrays.basics import Bools, Floats, Ints, blocks, sum_by
+from rss_accessor.core.arrays.basics import Bools, Floats, Ints, blocks
 from rss_accessor.core.arrays.runs import changes, cross, run_numbers, run_totals
 from rss_accessor.core.arrays.segments import Segments
 from rss_accessor.core.arrays.sorting import sort_by_code, sort_by_time
@@ -41,6 +41,8 @@ class RiskTable:
     """With late entry, the units that are at risk only after this entry's time."""
     spells: Spells | None = None
     """With late entry, each unit's two ends."""
+    unweighted: "RiskTable | None" = None
+    """For a reweighted table with late entry, the one that holds the counts."""
 
     @classmethod
     def from_units(
@@ -76,7 +78,8 @@ class RiskTable:
         unit: Ints | None = None,
     ) -> "RiskTable":
         """Tabulate rows that are at risk on (entry, time]. Arrivals get entries, as exits do."""
-        late = (entry >= 0).nonzero()[0]
+        # An arrival at 0 matters only to a unit that leaves at 0.
+        late = (entry > 0 if time.min() > 0 else entry >= 0).nonzero()[0]
         ends = np.concatenate([time, entry[late]])
         kind = np.concatenate([event, np.zeros(late.size, bool)])
         origin = np.arange(ends.size, dtype=np.min_scalar_type(ends.size))
@@ -150,7 +153,8 @@ class RiskTable:
         )
         if self.arrivals is None:
             return curves
-        unweighted = None if weight is None else self.pool(timeline)
+        counts = self.unweighted or (None if weight is None else self)
+        unweighted = None if counts is None else counts.pool(timeline)
         return replace(curves, arrivals=total(self.arrivals), unweighted=unweighted)
 
     def ticks_through(self, times: Floats) -> Ints:
@@ -181,15 +185,6 @@ class RiskTable:
             arrivals=None if self.arrivals is None else self.arrivals[entries],
             spells=self.spells and self.spells.select(entries, self.tick.size),
         )
-
-    def reweighted(self, events: Floats, censored: Floats) -> "RiskTable":
-        """The same entries with other positive weights. The table must hold whole parents."""
-        size = self.strata.total(events + censored)
-        parent = self.design.parent
-        design = replace(self.design, size=size, parent_size=sum_by(parent, size, 1)[parent])
-        table = replace(self, events=events, censored=censored, design=design)
-        vars(table)["timeline"] = self.timeline  # it does not depend on the weights
-        return table
 
 
 @dataclass(frozen=True)

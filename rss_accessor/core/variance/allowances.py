@@ -5,10 +5,27 @@ from numpy.typing import ArrayLike
 
 from rss_accessor.core.arrays.basics import Floats, Ints
 
+STABLE_CYCLES = 20
+"""From so many units a rank on, a variance needs no allowance for being estimated from few."""
+_DOUBT = 2.0
+
 
 def small_sample_factor(units: ArrayLike, strata: ArrayLike) -> Floats:
     """n / (n − k + 1): Greenwood's variance loses a degree of freedom to each further rank."""
     return np.divide(units, np.subtract(units, strata) + 1)
+
+
+def doubt_of(cycles: ArrayLike) -> Floats:
+    """The share of the gain from ranking that m cycles cannot vouch for: none from 20 on."""
+    return np.clip(_DOUBT * (1 / np.asarray(cycles) - 1 / STABLE_CYCLES) - 1e-12, 0, 1)
+
+
+def few_cycles(variance: Floats, srs: Floats, doubt: Floats) -> Floats:
+    """What moves a variance part of the way up to a simple random sample's.
+
+    Ranks of two or three units often agree by chance, and the variance is then far too small.
+    """
+    return doubt * np.maximum(srs - variance, 0)
 
 
 def half_event(piled: Floats) -> Floats:

@@ -3,6 +3,8 @@
 A unit of weight w that leaves at T has the influence w [A(min(t, T)) − δ 1(T ≤ t) b(T)] at time t,
 where A = Σ b d/R. For log S, b = 1/(R − d); for minus the cumulative hazard, b = 1/R; for an area,
 b = (the area that remains)/(R − d). The variance is the sum of squares about each parent's mean.
+
+A unit that entered at L loses w A(min(t, L)), the part from before it was at risk.
 """
 
 from dataclasses import dataclass
@@ -10,7 +12,7 @@ from functools import cached_property
 
 import numpy as np
 
-from rss_accessor.core.arrays.basics import Floats, Ints, ratio
+from rss_accessor.core.arrays.basics import Floats, Ints, ratio, sum_by
 from rss_accessor.core.table.risk_table import RiskTable
 from rss_accessor.core.table.timeline import look_up
 
@@ -54,18 +56,29 @@ class Influence:
         # Units still at risk all have the influence w A(t), so the sum is a quadratic in A(t).
         # Its last coefficient shrinks as A grows, and is summed from the tail for accuracy.
         quadratic = waiting * (self._weight - waiting * per_unit)
-        initial = design.mass * (design.unit_weight - design.mass / design.parent_size)
+        first = self._waiting_at_first
+        initial = first * (design.unit_weight - first / design.parent_size)
         drops = timeline.total(-table.strata.jumps(quadratic, initial))
         variance = a**2 * timeline.pools.tail_sum(timeline.pools.following(drops))
-        variance -= 2 * a * timeline.running(left * waiting * per_unit)
-        variance += timeline.running(table.strata.cumsum(self._squares) - left**2 * per_unit)
+        squares, offsets = self._squares_and_offsets
+        linear = left * waiting * per_unit
+        if offsets is not None:
+            linear += self._weight * table.strata.cumsum(offsets)
+        variance -= 2 * a * timeline.running(linear)
+        variance += timeline.running(table.strata.cumsum(squares) - left**2 * per_unit)
+        if self._any_classical:
+            classical = timeline.pools.cumsum(self._greenwood_terms)
+            variance = np.where(timeline.pools.view(design.is_ranked), variance, classical)
         return without_residue(timeline.pools, variance)
 
     def final_variance(self) -> Floats:
         """Each cell's variance once every unit has left."""
         design = self.table.design
-        squares = self.table.strata.total(self._squares)
+        squares = self.table.strata.total(self._squares_and_offsets[0])
         variance = design.cells.total(squares - self.final_sums() ** 2 / design.parent_size)
+        if self._any_classical:
+            classical = self.table.timeline.pools.total(self._greenwood_terms)
+            variance = np.where(design.is_ranked, variance, classical)
         return np.where(variance > 1e-12 * design.cells.total(squares), variance, 0.0)
 
     def final_sums(self) -> Floats:
@@ -74,7 +87,7 @@ class Influence:
 
     def sums_at(self, entry: Ints, row: Ints) -> Floats:
         """Each stratum's total influence at located entries and rows (strata × times)."""
-        waiting = look_up(self._waiting, entry, self.table.design.mass[:, None])
+        waiting = look_up(self._waiting, entry, self._waiting_at_first[:, None])
         return look_up(self._left, entry, 0.0) + look_up(self.compensator, row, 0.0) * waiting
 
     @cached_property
@@ -84,12 +97,49 @@ class Influence:
     @cached_property
     def _left(self) -> Floats:
         censored, event = self.at_exit
-        return self.table.strata.cumsum(self.table.censored * censored + self.table.events * event)
+        return self.table.strata.cumsum(
+            self.table.ranks.net_censored * censored + self.table.events * event
+        )
+
+    @cached_property
+    def _squares_and_offsets(self) -> tuple[Floats, Floats | None]:
+        """How each entry changes two sums over units, in which a unit at risk has z = w A(t) − c.
+
+        The first has z² for a unit that has left and c² for one at risk. The second has the c of
+        those at risk, and is None without late entry, where c is 0.
+        """
+        censored, event = self.at_exit
+        spells, length = self.table.spells, censored.size
+        if spells is None:
+            return self.table.censored * censored**2 + self.table.events * event**2, None
+        offset = np.append(censored, 0.0)[spells.arrival]
+        final = np.where(spells.event, event[spells.exit], censored[spells.exit]) - offset
+        earlier = spells.earlier(final)
+        if earlier is not None:  # a later spell starts from the influence that its unit has
+            offset, final = offset - earlier, final + earlier
+
+        def change(at_arrival: Floats, at_exit: Floats) -> Floats:
+            if spells.count is not None:
+                at_arrival, at_exit = at_arrival * spells.count, at_exit * spells.count
+            arriving = sum_by(spells.arrival + 1, at_arrival, length + 1)[1:]
+            return arriving + sum_by(spells.exit, at_exit, length)
+
+        squared = offset**2
+        entering = squared if earlier is None else squared - earlier**2
+        return change(entering, final**2 - squared), change(offset, -offset)
 
     @property
-    def _squares(self) -> Floats:
-        censored, event = self.at_exit
-        return self.table.censored * censored**2 + self.table.events * event**2
+    def _any_classical(self) -> bool:
+        """With late entry, the sum of squares is not quite Greenwood's, which k = 1 has in R."""
+        return self.table.spells is not None and not self.table.design.is_ranked.all()
+
+    @property
+    def _greenwood_terms(self) -> Floats:
+        return self.b**2 * self.table.pooled.hazard * self.table.pooled.survivors
+
+    @property
+    def _waiting_at_first(self) -> Floats:
+        return self.table.design.unit_weight * self.table.ranks.at_risk[self.table.strata.first]
 
     @property
     def _waiting(self) -> Floats:

@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 import scipy
 
-from rss_accessor.core.arrays.basics import BLOCK, Bools, Floats, blocks
+from rss_accessor.core.arrays.basics import BLOCK, Bools, Floats, Ints, blocks
+
+from . import rare_events
 
 
 @dataclass(frozen=True)
@@ -27,11 +29,17 @@ class Estimate:
     is_ranked: Bools
     span: float = 1.0
     """The largest possible value: 1 for survival, the window's length for a mean life."""
+    heaviest: Floats | None = None
+    """The largest weight of a unit over the mean weight. Without it, rare events get no care."""
+    overhang: Floats | None = None
+    """How much larger an area could be, if censoring made its curve end in one large step."""
+    taken: float = 1.0
+    """The share of a unit's part in the span that its event typically takes."""
 
     @property
     def arrays(self) -> dict[str, Any]:
         """The fields that have a value for each estimate."""
-        return {name: values for name, values in vars(self).items() if name != "span"}
+        return {name: x for name, x in vars(self).items() if isinstance(x, np.ndarray)}
 
     def part(self, rows: slice) -> "Estimate":
         """Some of the estimates."""
@@ -49,6 +57,20 @@ class Estimate:
         bound = value * (self.span - value) / np.maximum(self.informative[flat], 1)
         variance[flat] = np.where(bound > 0, bound + variance[flat], 0.0)
         return variance
+
+    def one_event(self) -> Floats:
+        """The share of the span that one more event, of the heaviest kind of unit, would take."""
+        heaviest = 1.0 if self.heaviest is None else self.heaviest
+        return self.taken * heaviest / np.maximum(self.informative, 1)
+
+    def excess(self, rows: tuple[Ints, ...]) -> Floats:
+        """The part of `one_event` that is due to unequal weights."""
+        assert self.heaviest is not None
+        return (
+            self.taken
+            * np.maximum(self.heaviest[rows] - 1, 0)
+            / np.maximum(self.informative[rows], 1)
+        )
 
 
 def critical_value(level: float) -> float:
@@ -106,12 +128,14 @@ def limits(estimate: Estimate, ci: str, z: float | Floats) -> tuple[Floats, Floa
 
 def _limits(estimate: Estimate, ci: str, z: float | Floats) -> tuple[Floats, Floats]:
     p, resolved = estimate.value, estimate.value - estimate.unresolved
-    margin = np.sqrt(estimate.interval_variance()) * (z / estimate.span)
+    highest = p if estimate.overhang is None else p + estimate.overhang
+    error = np.sqrt(estimate.interval_variance()) / estimate.span
     if estimate.span != 1:
-        p, resolved = p / estimate.span, resolved / estimate.span
+        p, resolved, highest = p / estimate.span, resolved / estimate.span, highest / estimate.span
+    margin = z * error
     with np.errstate(all="ignore"):
         lower = TRANSFORMS[ci](resolved, -margin)
-        upper = TRANSFORMS[ci](p, margin)
+        upper = TRANSFORMS[ci](highest, margin)
     lower[resolved <= 1e-12 * p] = 0.0
 
     bound = ((p <= 0) | (p >= 1)).nonzero()
@@ -125,6 +149,16 @@ def _limits(estimate: Estimate, ci: str, z: float | Floats) -> tuple[Floats, Flo
             exact[full & ~estimate.is_ranked[bound]] = 1.0
         lower[bound] = exact * resolved[bound].clip(0, 1)
         upper[bound] = np.where(full, 1.0, 1 - exact)
+    if estimate.heaviest is not None:
+        rare = rare_events.affected(1 - p, error, estimate.heaviest, estimate.is_ranked)
+        if rare[0].size:
+            loss, z = 1 - p[rare], np.broadcast_to(z, p.shape)[rare]
+            upper[rare] = 1 - rare_events.lower(1 - upper[rare], loss, error[rare], z)
+            # The same holds for survivors as for events.
+            rarer = np.minimum(loss, 1 - loss)
+            reach = rare_events.reach(rarer, error[rare], estimate.excess(rare), z)
+            lower[rare] = np.minimum(lower[rare], resolved[rare] - reach * (loss < 0.5))
+            upper[rare] = np.maximum(upper[rare], p[rare] + reach * (loss > 0.5))
     for limit in (lower, upper):
         limit.clip(0, 1, out=limit)
         if estimate.span != 1:
@@ -135,11 +169,17 @@ def _limits(estimate: Estimate, ci: str, z: float | Floats) -> tuple[Floats, Flo
 def hazard_limits(estimate: Estimate, z: float) -> tuple[Floats, Floats]:
     """Limits for a cumulative hazard, on the log scale; the exact Poisson limit where it is 0."""
     hazard, worst = estimate.value, estimate.value + estimate.unresolved
-    margin = z * np.sqrt(estimate.variance * estimate.inflation + estimate.allowance)
+    error = np.sqrt(estimate.variance * estimate.inflation + estimate.allowance)
+    margin = z * error
     with np.errstate(all="ignore"):
         lower = hazard * np.exp(-margin / hazard)
         upper = worst * np.exp(margin / worst)
         none = hazard == 0
         lower[none] = 0.0
         upper[none] = worst[none] - scipy.special.log_ndtr(-z) / estimate.informative[none]
+    if estimate.heaviest is not None:
+        rare = rare_events.affected(hazard, error, estimate.heaviest, estimate.is_ranked)
+        lower[rare] = rare_events.lower(lower[rare], hazard[rare], error[rare], z)
+        reach = rare_events.reach(hazard[rare].clip(max=0.5), error[rare], estimate.excess(rare), z)
+        upper[rare] = np.maximum(upper[rare], hazard[rare] + reach * (hazard[rare] < 0.5))
     return lower, upper

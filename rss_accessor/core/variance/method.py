@@ -15,14 +15,12 @@ from rss_accessor.core.arrays.basics import Floats
 from rss_accessor.core.table.design import Design
 from rss_accessor.errors import InputError
 
-from .allowances import small_sample_factor
+from .allowances import STABLE_CYCLES, doubt_of, small_sample_factor
 
 ESTIMATORS = get_args(Estimator)
 VARIANCES = get_args(Variance)
 DEFAULT_REPLICATES = 1000
 _MOST_REPLICATES = 1_000_000
-STABLE_CYCLES = 20
-"""The fewest cycles at which the calibration shows that intervals cover at least 0.93."""
 
 _NOT_POOLED = {
     "jackknife": "leaving out a unit reweights the risk set that all ranks share, which has no "
@@ -39,6 +37,8 @@ class Method:
     variance: str = "greenwood"
     replicates: int | None = None
     seed: Seed = None
+    stated: bool = True
+    """Whether the user chose the estimator."""
 
     def __post_init__(self) -> None:
         choice("estimator", self.estimator, ESTIMATORS)
@@ -68,3 +68,21 @@ class Method:
         if self.variance == "jackknife":
             return np.ones(design.cells.count)
         return small_sample_factor(design.cell_size, design.cells.sizes)
+
+    def doubt(self, design: Design) -> Floats:
+        """For each cell, how much of the gain from ranking an interval gives up, for few cycles."""
+        return doubt_of(design.cycles) * design.is_ranked * (self.variance != "shrinkage")
+
+
+def has_many_small_samples(design: Design) -> bool:
+    """Whether a curve spans three or more samples, such as sites, too small to stand alone.
+
+    Each small curve is biased where it runs out of units. Averaging many shrinks the standard error
+    and not the bias, so the more samples there are, the larger each must be.
+    """
+    parents, ranks = design.cells.sizes, design.cells.largest(design.set_size)
+    samples = parents / ranks
+    fewest = -design.cells.largest(-design.parent_size)
+    return bool(
+        ((samples > 2) & (ranks > 1) & (fewest < np.maximum(STABLE_CYCLES, 5 * samples))).any()
+    )

@@ -1,10 +1,12 @@
 """The multiplier bootstrap: every unit gets a standard exponential weight."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
-from rss_accessor.core.arrays.basics import Floats
+from rss_accessor.core.arrays.basics import Floats, sum_by
+from rss_accessor.core.arrays.runs import changes, examples_of, run_numbers
 from rss_accessor.core.table.risk_table import RiskTable
 
 _BLOCK_ENTRIES = 65_536
@@ -25,9 +27,7 @@ def replicate(
     cells = table.design.cells.count
     block = table.select(np.tile(np.arange(cells), copies), np.arange(copies).repeat(cells))
     for done in range(0, replicates, copies):
-        weighted = block.reweighted(
-            rng.standard_gamma(block.events), rng.standard_gamma(block.censored)
-        )
+        weighted = _reweighted(block, rng)
         yield statistic(weighted).reshape(copies, -1)[: replicates - done]
 
 
@@ -47,3 +47,33 @@ def variance(
     result = (squares - total**2 / replicates) / (replicates - 1)
     # An estimate that no weighting can move still moves by its last digit.
     return np.where(result > (1e-13 * estimate) ** 2, result, 0.0)
+
+
+def _reweighted(table: RiskTable, rng: np.random.Generator) -> RiskTable:
+    """The same entries, with a random weight for each unit."""
+    design, spells = table.design, table.spells
+    if spells is None:
+        events, censored = rng.standard_gamma(table.events), rng.standard_gamma(table.censored)
+        weighted = replace(table, events=events, censored=censored)
+        size = table.strata.total(events + censored)
+        parent_size = sum_by(design.parent, size, 1)
+    else:
+        weight = rng.standard_gamma(1.0 if spells.count is None else spells.count, spells.exit.size)
+        opens = np.ones(weight.size, bool) if spells.unit is None else changes(spells.unit)
+        weight, length = weight[opens][run_numbers(opens)], table.tick.size
+        weighted = replace(
+            table,
+            events=sum_by(spells.exit, weight * spells.event, length),
+            censored=sum_by(spells.exit, weight * ~spells.event, length),
+            arrivals=sum_by(spells.arrival + 1, weight, length + 1)[1:],
+            unweighted=table,
+        )
+        size = table.strata.total(sum_by(spells.exit, weight * opens, length))
+        # Units that left before a landmark are in their parent, but not in the table.
+        absent = -sum_by(design.parent, design.size, 1)
+        absent += design.parent_size[examples_of(design.parent, absent.size)]
+        parent_size = sum_by(design.parent, size, 1) + rng.standard_gamma(absent)
+    design = replace(design, size=size, parent_size=parent_size[design.parent])
+    weighted = replace(weighted, design=design)
+    vars(weighted)["timeline"] = table.timeline  # it does not depend on the weights
+    return weighted

@@ -13,7 +13,7 @@ from rss_accessor.aliases import (
 from rss_accessor.core.arrays.basics import Bools, Floats, Ints
 from rss_accessor.core.table.readout import Readout, supported_time
 from rss_accessor.core.table.risk_table import RiskTable
-from rss_accessor.core.variance.method import Method
+from rss_accessor.core.variance.method import Method, has_many_small_samples
 from rss_accessor.errors import FollowUpWarning, InputError, warn
 
 from .labels import Labels
@@ -54,10 +54,18 @@ class Study:
         replicates: int | None = None,
         seed: Seed = None,
     ) -> Method:
-        """The estimator and variance that were asked for, with this study's defaults."""
-        return Method(
-            "rank_average" if estimator is None else estimator, variance, replicates, seed
-        )
+        """The estimator and variance that were asked for, with this study's default estimator.
+
+        That is the rank average, unless entry is late or a curve spans many small samples.
+        """
+        design, stated = self.table.design, estimator is not None
+        if self.table.arrivals is not None:
+            _check_late_entry(estimator, variance, bool(design.is_ranked.any()))
+            estimator = "pooled" if estimator in (None, "rank_average") else estimator
+        elif estimator is None:
+            can_pool = variance in ("greenwood", "multiplier")
+            estimator = "pooled" if can_pool and has_many_small_samples(design) else "rank_average"
+        return Method(estimator, variance, replicates, seed, stated)
 
     def by_cell(self, cell: Ints | None, columns: Mapping[str, Any]) -> pd.DataFrame:
         """A result with rows for the given cells, or one for each."""
@@ -105,6 +113,20 @@ def blanked(unsupported: Bools, **columns: Floats) -> dict[str, Floats]:
     if not unsupported.any():
         return columns
     return {name: np.where(unsupported, np.nan, values) for name, values in columns.items()}
+
+
+def _check_late_entry(estimator: str | None, variance: str, is_ranked: bool) -> None:
+    if variance in ("jackknife", "shrinkage"):
+        raise InputError(
+            f"variance={variance!r} belongs to the rank average, and entry= and landmark= need the "
+            "pooled estimator. Use variance='greenwood' or 'multiplier'."
+        )
+    if estimator == "rank_average" and is_ranked:
+        raise InputError(
+            "The rank average is biased with entry= or landmark=: among units that lived long "
+            "enough to enter, a rank is not 1/k of the population at time 0. Leave estimator= out, "
+            "for the pooled one."
+        )
 
 
 def _frame(labels: Sequence[Labels], columns: Mapping[str, Any]) -> pd.DataFrame:

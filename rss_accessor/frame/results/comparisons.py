@@ -18,6 +18,7 @@ from rss_accessor.frame.reading.labels import Labels
 from rss_accessor.frame.reading.study import Study, blanked, describe
 from rss_accessor.frame.reading.times import times_argument
 
+from .assumptions import warn_if_pooling_fails, warn_if_unresolved
 from .mean_life import Windows
 
 
@@ -27,12 +28,14 @@ def compare_survival(
     """Contrasts of survival at fixed times."""
     readout = Readout(study.table, times_argument("times", times, study.unit))
     assert readout.times is not None
+    warn_if_pooling_fails(study, method)
     curve = survival.estimate(readout, method)
+    warn_if_unresolved(study, method, readout.cells.owner(), curve.unresolved)
     loadings = None
     if study.table.design.splits_samples:
         loadings = survival.loadings(readout, method, curve.value)
     horizon = {"time": readout.times}
-    return _contrasts(study, readout, horizon, [(curve, loadings)], reference, method, level)
+    return contrast_table(study, readout, horizon, [(curve, loadings)], reference, method, level)
 
 
 def compare_areas(
@@ -40,7 +43,7 @@ def compare_areas(
 ) -> pd.DataFrame:
     """Contrasts of mean life."""
     readout, areas = Readout(study.table, windows.ends), windows.estimates(study, method)
-    return _contrasts(study, readout, windows.columns, areas, reference, method, level)
+    return contrast_table(study, readout, windows.columns, areas, reference, method, level)
 
 
 def groups_to_compare(study: Study, consequence: str) -> tuple[Labels, Bools]:
@@ -68,7 +71,7 @@ def groups_to_compare(study: Study, consequence: str) -> tuple[Labels, Bools]:
     return study.group, alone
 
 
-def _contrasts(
+def contrast_table(
     study: Study,
     readout: Readout,
     horizon: dict[str, Floats],
@@ -76,11 +79,13 @@ def _contrasts(
     reference: Any,
     method: Method,
     level: float,
+    complement: bool = False,
 ) -> pd.DataFrame:
+    """Contrasts of estimates, each with its loadings; of span − value, with `complement`."""
     level = confidence_level(level)
     design = study.table.design
     group, _ = groups_to_compare(study, "get no row")
-    against, code = _references(study, group, reference)
+    against, code = references(study, group, reference)
     cell = (group.codes != code).nonzero()[0]
     cell = cell[design.subgroups.spread(design.subgroups.sizes > 1)[cell]]
     other = against[cell]
@@ -91,7 +96,7 @@ def _contrasts(
             cov = contrasts.covariance(design, loadings, against)
         else:
             cov = np.zeros_like(estimate.value).reshape(design.cells.count, -1)
-        parts.append(contrasts.compare(estimate, cov, cell, other, level))
+        parts.append(contrasts.compare(estimate, cov, cell, other, level, complement))
     values = {
         field.name: np.concatenate([getattr(part, field.name) for part in parts], axis=1).ravel()
         for field in fields(contrasts.Contrasts)
@@ -110,7 +115,7 @@ def _contrasts(
     return study.by_cell(row_cell, columns | blanked(unknown.repeat(kinds), **values))
 
 
-def _references(study: Study, group: Labels, reference: Any) -> tuple[Ints, Ints]:
+def references(study: Study, group: Labels, reference: Any) -> tuple[Ints, Ints]:
     """Each cell's reference cell (itself, if its subgroup has none), and that group's code."""
     subgroups = study.table.design.subgroups
     if reference is None:

@@ -17,13 +17,18 @@ from rss_accessor.frame.reading.options import as_tuple
 from rss_accessor.frame.reading.study import Study, blanked, describe
 from rss_accessor.frame.reading.times import times_argument, window_argument
 
+from .assumptions import warn_if_pooling_fails, warn_if_unresolved
+
 
 def kaplan_meier(study: Study, times: Any, method: Method, ci: str, level: float) -> pd.DataFrame:
     """The survival curve."""
     z = critical_value(confidence_level(level))
     choice("ci", ci, TRANSFORMS)
     readout = _readout(study, times)
+    warn_if_pooling_fails(study, method)
     curve = survival.estimate(readout, method)
+    if times is not None:
+        warn_if_unresolved(study, method, readout.cells.owner(), curve.unresolved)
     study.table.release()
     lower, upper = limits(curve, ci, z)
     estimates = blanked(
@@ -42,14 +47,16 @@ def kaplan_meier(study: Study, times: Any, method: Method, ci: str, level: float
 def nelson_aalen(study: Study, times: Any, estimator: str | None, level: float) -> pd.DataFrame:
     """The cumulative hazard."""
     z = critical_value(confidence_level(level))
-    estimator = choice(
-        "estimator", "population" if estimator is None else estimator, hazard.ESTIMATORS
-    )
+    if estimator is not None:
+        choice("estimator", estimator, hazard.ESTIMATORS)
+    method = study.method("rank_average" if estimator == "population" else estimator)
+    estimator = "pooled" if method.pooled else estimator or "population"
+    warn_if_pooling_fails(study, method)
     readout = _readout(study, times)
     curve = hazard.estimate(readout, estimator)
     lower, upper = hazard_limits(curve, z)
     estimates = blanked(
-        study.past_follow_up(readout, estimator == "pooled"),
+        study.past_follow_up(readout, method.pooled),
         cumulative_hazard=curve.value,
         variance=curve.variance,
         std_error=np.sqrt(curve.variance),
@@ -65,6 +72,7 @@ def quantile(study: Study, q: Any, method: Method, ci: str, level: float) -> pd.
     fractions = np.array([number("q", value, 0, 1) for value in as_tuple(q)])
     if not fractions.size:
         raise InputError("q is empty. Give at least one fraction, such as 0.5.")
+    warn_if_pooling_fails(study, method)
     time, lower, upper = quantiles(study.table, fractions, method, choice("ci", ci, TRANSFORMS), z)
     return study.by_cell(
         np.arange(len(time)).repeat(fractions.size),
@@ -90,6 +98,7 @@ def confidence_band(
             f"{supported[shortest]:.12g} for {describe(study.labels, shortest)}. Choose an end "
             "within it."
         )
+    warn_if_pooling_fails(study, method)
     rows = band.band(study.table, start, end, method, confidence_level(level))
     return study.by_cell(
         rows.cell,

@@ -11,7 +11,7 @@ from rss_accessor.core.logrank.hazard_ratio import Ties, hazard_ratios
 from rss_accessor.errors import DesignWarning, warn
 from rss_accessor.frame.reading.study import Study, blanked, describe
 
-from .comparisons import _references, groups_to_compare
+from .comparisons import groups_to_compare, references
 
 
 def hazard_ratio(study: Study, reference: Any, ties: Ties, level: float) -> pd.DataFrame:
@@ -20,7 +20,7 @@ def hazard_ratio(study: Study, reference: Any, ties: Ties, level: float) -> pd.D
     choice("ties", ties, get_args(Ties))
     group, alone = groups_to_compare(study, "get no row")
     subgroups = study.table.design.subgroups
-    against, code = _references(study, group, reference)
+    against, code = references(study, group, reference)
     cell = ((group.codes != code) & ~subgroups.spread(alone)).nonzero()[0]
     fit = hazard_ratios(study.table, against[subgroups.first], ties)
     coef, std_error, df = fit.coef[cell], np.sqrt(fit.variance[cell]), fit.df[cell]

@@ -15,6 +15,8 @@ from rss_accessor.core.variance.method import Method
 from rss_accessor.frame.reading.study import Study, blanked
 from rss_accessor.frame.reading.times import times_argument, window_argument
 
+from .assumptions import warn_if_pooling_fails, warn_if_unresolved
+
 
 @dataclass(frozen=True)
 class Windows:
@@ -44,10 +46,14 @@ class Windows:
 
     def estimates(self, study: Study, method: Method) -> list[tuple[Estimate, Floats]]:
         """The areas and their loadings, for each window."""
-        return [
+        warn_if_pooling_fails(study, method)
+        found = [
             areas.estimate(Readout(study.table, end), self.start, method)
             for end in self.ends[:, None]
         ]
+        share = np.max([area.unresolved / area.span for area, _ in found], axis=0)
+        warn_if_unresolved(study, method, np.arange(share.size), share)
+        return found
 
 
 def mean_life(

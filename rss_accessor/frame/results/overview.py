@@ -12,11 +12,14 @@ from rss_accessor.core.curves import survival
 from rss_accessor.core.curves.quantiles import quantiles
 from rss_accessor.core.logrank import trend
 from rss_accessor.core.table.readout import Readout, supported_time
+from rss_accessor.core.variance.allowances import STABLE_CYCLES
 from rss_accessor.core.variance.intervals import critical_value
-from rss_accessor.core.variance.method import STABLE_CYCLES, Method
+from rss_accessor.core.variance.method import Method
 from rss_accessor.errors import InputError
 from rss_accessor.frame.reading.study import Study, blanked
 from rss_accessor.frame.reading.times import time_argument
+
+from .assumptions import warn_if_pooling_fails
 
 _WORTHWHILE = 1.1
 
@@ -25,7 +28,9 @@ def summary(study: Study, level: float) -> pd.DataFrame:
     """Sizes, events and the median."""
     z = critical_value(confidence_level(level))
     table, design = study.table, study.table.design
-    median, lower, upper = quantiles(table, np.array([0.5]), Method(), "log-log", z)[..., 0]
+    method = study.method()
+    warn_if_pooling_fails(study, method)
+    median, lower, upper = quantiles(table, np.array([0.5]), method, "log-log", z)[..., 0]
     columns = _sizes(study)
     ranks = Segments.sized(columns["k"])
     units = np.bincount(ranks.first[design.cell] + design.rank, design.size, ranks.length)
@@ -41,7 +46,7 @@ def summary(study: Study, level: float) -> pd.DataFrame:
             "median": median,
             "lower": lower,
             "upper": upper,
-            "supported_time": supported_time(table),
+            "supported_time": supported_time(table, method.pooled),
         },
     )
 

@@ -28,7 +28,10 @@ def test_default_interval_allows_for_the_unresolved_mass_and_the_ranks():
     high, low = 0.4305555556, 0.4305555556 - 0.0833333333
     # A unit at risk now carries 3/8 of rank 2 and 1/3 of rank 3, where each began with 1/4.
     allowance = ((3 / 8 - 1 / 4) ** 2 + (1 / 3 - 1 / 4) ** 2) / 9 / 2
-    margin = 1.959963985 * np.sqrt(0.02255336934 * 12 / 10 + allowance)
+    # Four cycles give up 2 (1/4 − 1/20) of the gain over the nine units not censored earlier.
+    variance = 0.02255336934 * 12 / 10
+    allowance += 0.4 * (high * (1 - high) / 9 - variance)
+    margin = 1.959963985 * np.sqrt(variance + allowance)
     assert row.upper == pytest.approx(high ** np.exp(margin / (high * np.log(high))))
     assert row.lower == pytest.approx(low ** np.exp(-margin / (low * np.log(low))))
 
