@@ -13,7 +13,7 @@ from rss_accessor.core.regression.basis import gathered
 from rss_accessor.core.regression.distributions import DISTRIBUTIONS
 from rss_accessor.core.regression.rows import Rows
 from rss_accessor.errors import InputError
-from rss_accessor.frame.reading.reader import _axis_title
+from rss_accessor.frame.reading.reader import axis_title
 
 from . import figures
 from .fitting import Sample
@@ -101,5 +101,5 @@ def fit_aft(sample: Sample, distribution: Distribution) -> AftModel:
 
     names = ["Intercept", *sample.terms.names, *["log(scale)"] * family.has_scale]
     fits, options = sample.fit_each(fit, names), replace(units.options, keys=())
-    title = _axis_title(units.roles.duration, units.options.unit)
+    title = axis_title(units.roles.duration, units.options.unit)
     return AftModel(fits, sample.keys, sample.terms, names, options, distribution, title)
