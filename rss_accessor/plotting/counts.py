@@ -51,17 +51,17 @@ class CountsTable:
         """Choose the lines, for an Axes with so much room."""
         size, lines = self._owner.size, self._unfitted()
         counted = [line for line in lines if line.source]
-        self._overhang = 0.4 * size + self._widest(self._ticks()) / 2
+        self._overhang = 0.8 * size + self._widest(self._ticks()) / 2
         self.indent = self._overhang + max((self._label_width(each) for each in counted), default=0)
         if self.indent > max(0.22 * across, 10 * size):
-            self.indent = 0
+            self.indent = self._overhang + _KEY * size
             lines = [
                 part
                 for line in lines
                 for part in (_Line(line.words, line.bold, line.look), _Line("", source=line.source))
                 if part.words or part.source
             ]
-        limit = across - max(self.indent, 8 * size) - (_KEY + 2) * size
+        limit = across - (2 * _KEY + 3) * size
         self._lines = [
             _Line(
                 page.wrapped(each.words, size, limit, each.bold), each.bold, each.look, each.source

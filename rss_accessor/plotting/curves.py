@@ -1,205 +1,254 @@
-"""Step curves, with intervals, censoring marks and the numbers at risk."""
+"""Step curves, with intervals, censoring marks and medians, in one panel or several."""
 
-from dataclasses import dataclass
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
+import matplotlib as mpl
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.font_manager import FontProperties
 from matplotlib.lines import Line2D
-from matplotlib.patches import Patch
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import PercentFormatter, ScalarFormatter
 
 from rss_accessor.core.arrays.basics import Floats
 from rss_accessor.errors import InputError
 
-from . import style
+from . import page, style
+from .counts import Counts
+from .margins import Margins
 
-_MOST_STEPS = 5000
-_MOST_MARKS = 150
+_MOST_STEPS = 1500
+_MOST_MARKS = 400
+_BLURRED_MARKS = 2000
+"""So many marks on a curve are a thick line, and are left out unless asked for."""
+_RARE = 0.25
+"""A survival axis starts at 0 unless all that is drawn lies within this of 1."""
+_TAIL: style.Look = {"linestyle": (0, (1, 1.8)), "lw": 1.1}
+_BAND: style.Look = {"linestyle": "--", "lw": 0.9}
+_MARK: style.Look = {"marker": "|", "linestyle": "", "ms": 5.5, "mew": 0.8}
+_MEDIAN: style.Look = {"color": style.GREY, "linestyle": (0, (4, 3)), "lw": 0.7}
 
 
 @dataclass(frozen=True)
 class Curve:
-    """One curve's rows of a result table, and of a band."""
+    """A step function."""
 
-    arm: str
-    rank: str | None
+    label: str
+    hue: str
+    """Curves of one hue share a colour, and those of one variant their dashes."""
+    variant: str
     table: pd.DataFrame
-    band: pd.DataFrame | None
-
-    @property
-    def label(self) -> str:
-        """The curve's name, ready to show."""
-        parts = [self.arm, "" if self.rank is None else f"rank {self.rank}"]
-        return style.literal(", ".join(filter(None, parts)))
+    """Columns `time, value, lower, upper, censored`. The first row is the curve's start."""
+    tail: float = math.inf
+    """From this time on the curve rests on too few of its ranks."""
+    band: pd.DataFrame | None = None
+    median: float = math.nan
 
 
-def draw(
-    curves: list[Curve],
-    column: str,
-    *,
-    title: str,
-    notes: list[str],
-    xlabel: str,
-    level: float,
-    interval: bool,
-    at_risk: bool,
-    ticks: Floats | None,
-    ax: Axes | None,
-) -> Axes:
-    """Draw `column` of every curve on one Axes."""
-    if ax is None:
-        height = 4.2 + (0.2 * (len(curves) + 1) if at_risk else 0)
-        _, ax = plt.subplots(figsize=(6.8, height), layout="constrained")
-    elif not isinstance(ax, Axes):
-        raise InputError(f"ax must be one Axes, such as axes[0]; got {type(ax).__name__}.")
-    looks = _looks(ax, curves)
-    handles: list[Any] = []
-    for curve, look in zip(curves, looks, strict=True):
-        line = _draw_curve(ax, curve, column, look, interval)
-        if curve.label:
-            handles.append(line)
+@dataclass
+class Panel:
+    """What one Axes shows. A row of counts is paired with the hue of its curves."""
 
-    end = max(float(curve.table["time"].iloc[-1]) for curve in curves) or 1.0
-    if ticks is None:
-        widest = max(len(f"{curve.table['at_risk'].iloc[0]:,}") for curve in curves)
-        room = ax.get_window_extent().width / ax.figure.dpi * 72 / (8 * widest + 18)
-        locator = MaxNLocator(int(np.clip(room, 2, 8)), steps=[1, 2, 2.5, 5, 10])
-        ticks = np.array([tick for tick in locator.tick_values(0, end) if 0 <= tick <= end])
-    end = max(end, float(ticks[-1]))
-    ax.set_xticks(ticks)
-    ax.set_xlim(-0.02 * end, 1.03 * end)
-    ax.set_ylim(*((-0.02, 1.02) if column == "survival" else (0, None)))
-    ax.set_xlabel(style.literal(xlabel))
-    ax.set_ylabel("Survival probability" if column == "survival" else "Cumulative hazard")
-    ax.spines[["top", "right"]].set_visible(False)
-    _legend(ax, handles + _key(curves, level, interval), title if curves[0].rank is None else "")
-    if notes:
-        ax.set_title(style.literal("\n".join(notes)), loc="left", fontsize="small")
-    if at_risk:
-        _numbers_at_risk(ax, curves, looks, ticks)
-    figure = ax.figure.figure
-    if figure.get_layout_engine() is None and ax.get_subplotspec() is not None:
-        figure.set_layout_engine("tight")  # it makes room for what lies outside the axes
-    return ax
+    title: str
+    notes: list[str]
+    curves: list[Curve] = field(default_factory=list)
+    counts: list[tuple[str, Counts]] = field(default_factory=list)
 
 
-def _looks(ax: Axes, curves: list[Curve]) -> list[dict[str, Any]]:
-    if curves[0].rank is None:
-        return style.looks(ax, [curve.arm for curve in curves])
-    arms = list(dict.fromkeys(curve.arm for curve in curves))
-    ranks = list(dict.fromkeys(curve.rank for curve in curves))
-    colours = style.ordered_colours(len(ranks))
-    return [
-        {"color": colours[ranks.index(curve.rank)], "linestyle": style.dash(arms.index(curve.arm))}
-        for curve in curves
-    ]
+@dataclass(frozen=True)
+class Appearance:
+    """The user's choices, as `plot` documents them."""
+
+    xlabel: str
+    ylabel: str
+    legend_title: str
+    level: float
+    interval: bool
+    marks: bool | None
+    percent: bool
+    ticks: Floats | None
+    end: float | None
+    ordered_hues: bool
+    color: Any
+    linestyle: Any
 
 
-def _draw_curve(ax: Axes, curve: Curve, column: str, look: dict[str, Any], interval: bool) -> Any:
-    table, colour = _thinned(curve.table, _MOST_STEPS), look["color"]
-    start = 1.0 if column == "survival" else 0.0
-    time, value = table["time"].to_numpy(), table[column].to_numpy()
-    (line,) = ax.step(np.r_[0, time], np.r_[start, value], where="post", lw=1.5, **look)
-    line.set_label(curve.label)
-    if interval:
-        ax.fill_between(
-            time, table["lower"], table["upper"], step="post", color=colour, alpha=0.15, lw=0
-        )
-    if "unresolved" in table and table["unresolved"].any():
-        # The mass in a row has been carried since the row before.
-        carried = table["unresolved"].shift(-1).ffill().to_numpy()
-        shown = (carried > 0).nonzero()[0]
-        ax.fill_between(
-            time[shown],
-            (value - carried)[shown],
-            value[shown],
-            step="post",
-            facecolor="none",
-            edgecolor=colour,
-            hatch="/////",
-            lw=0,
-        )
+def draw(panels: list[Panel], look: Appearance, ax: Any, figsize: page.Size | None) -> Axes:
+    """Draw the panels, and return the first one's Axes."""
+    grid, columns = _grid(len(panels), ax, figsize)
+    curves = [curve for panel in panels for curve in panel.curves]
+    hues, variants = _looks(grid[0], curves, look)
+    lines = {curve.label: hues[curve.hue] | variants[curve.variant] for curve in curves}
+    key: dict[str, Any] = {}
+    for number, (each, panel) in enumerate(zip(grid, panels, strict=True)):
+        for curve in panel.curves:
+            key |= _draw_curve(each, curve, lines[curve.label], look)
+        key |= _draw_medians(each, panel.curves, look.end)
+        _label_axes(each, look, is_leftmost=number % columns == 0)
+
+    handles = [Line2D([], [], label=style.literal(x), **lines[x]) for x in lines if x]
+    for each, panel in zip(grid, panels, strict=True):
+        legend = (handles, list(key.values())) if each is grid[0] else ([], [])
+        counts = [
+            replace(row, look=hues.get(hue) if row.label else None) for hue, row in panel.counts
+        ]
+        Margins.of(each).add(*legend, look.legend_title, panel.notes, counts, panel.title)
+    if ax is None and figsize is None:
+        figure, rows = grid[0].figure.figure, math.ceil(len(grid) / columns)
+        depth = max(Margins.of(each).depth for each in grid)
+        figure.set_figheight(figure.get_figheight() + rows * depth / 72)
+        for each in grid:
+            Margins.of(each).plan()
+    return grid[0]
+
+
+def _grid(count: int, ax: Any, figsize: page.Size | None) -> tuple[list[Axes], int]:
+    """An Axes for each panel, and how many stand in a row."""
+    wide, high = mpl.rcParams["figure.figsize"]
+    if count == 1 and np.shape(ax) != (1,):
+        return [page.axes(ax, figsize, (wide, 0.875 * high))], 1
+    if ax is not None:
+        given = np.ravel(ax).tolist()
+        if len(given) != count:
+            raise InputError(
+                f"ax must hold an Axes for each of the {count} panels; got {len(given)}."
+            )
+        for each in given[1:]:
+            for name in "xy":
+                if not getattr(each, f"get_shared_{name}_axes")().joined(each, given[0]):
+                    getattr(each, f"share{name}")(given[0])
+        return [page.axes(each, figsize) for each in given], 1
+    size = page.inches(figsize)
+    columns = count if count <= 3 else math.ceil(math.sqrt(count))
+    columns = columns if size is None else max(min(columns, int(size[0] / 2.3)), 1)
+    rows = math.ceil(count / columns)
+    figure = plt.figure(figsize=size or (3.3 * columns + 0.3, 3.1 * rows), layout="constrained")
+    grid = figure.subplots(rows, columns, sharex=True, sharey=True, squeeze=False).ravel().tolist()
+    for each in grid[count:]:
+        each.remove()
+    for each in grid[:count]:
+        each.tick_params(labelbottom=True, labelleft=True)
+    return grid[:count], columns
+
+
+def _looks(ax: Axes, curves: Sequence[Curve], look: Appearance) -> list[dict[str, style.Look]]:
+    """The line of each hue, and what each variant changes in it."""
+    hues = list(dict.fromkeys(curve.hue for curve in curves))
+    variants = list(dict.fromkeys(curve.variant for curve in curves))
+    varied = len(variants) > 1
+    linestyle = "-" if varied else look.linestyle
+    if look.ordered_hues:
+        ordered = [{"color": each, "linestyle": "-"} for each in style.ordered_colours(len(hues))]
+        by_hue = style.restyled(ordered, hues, look.color, linestyle)
+    else:
+        by_hue = style.looks(ax, hues, look.color, linestyle)
+    dashes: list[style.Look] = [{}]
+    if varied:
+        dashes = [{"linestyle": style.dash(number)} for number in range(len(variants))]
+        dashes = style.restyled(dashes, variants, None, look.linestyle)
+    return [dict(zip(hues, by_hue, strict=True)), dict(zip(variants, dashes, strict=True))]
+
+
+def _draw_curve(ax: Axes, curve: Curve, line: style.Look, look: Appearance) -> dict[str, Any]:
+    """Draw a curve, and return the legend's entries for what else was drawn."""
+    key: dict[str, Any] = {}
+    colour = {"color": line["color"]}
+    shown = _between(curve.table, 0, look.end)
+    if shown.empty:
+        return key
+    body = _thinned(_between(shown, 0, curve.tail))
+    ax.step(body["time"], body["value"], where="post", label=style.literal(curve.label), **line)
+    if look.interval:
+        corners = [body[name].to_numpy().repeat(2) for name in ("time", "lower", "upper")]
+        style.shade(ax, corners[0][1:], corners[1][:-1], corners[2][:-1], line["color"])
+        key["interval"] = style.interval_key(look.level)
     if curve.band is not None:
-        band = _thinned(curve.band, _MOST_STEPS)
+        band = _thinned(_between(curve.band, 0, look.end))
         for limit in ("lower", "upper"):
-            ax.step(band["time"], band[limit], where="post", color=colour, lw=0.9, ls="--")
-    censored = _thinned(curve.table[curve.table["censored"] > 0], _MOST_MARKS)
-    ax.plot(censored["time"], censored[column], "|", color=colour, ms=6, mew=0.8)
-    return line
+            ax.step(band["time"], band[limit], where="post", gid="band", **colour, **_BAND)
+        key["band"] = _entry(f"{100 * look.level:g}% band", _BAND)
+    tail = _thinned(_between(shown, curve.tail, None))
+    if len(tail) > 1:
+        ax.step(tail["time"], tail["value"], where="post", gid="tail", **colour, **_TAIL)
+        key["tail"] = _entry("not all ranks still followed", _TAIL)
+    marked = np.flatnonzero(shown["censored"])
+    if marked.size and (marked.size < _BLURRED_MARKS if look.marks is None else look.marks):
+        time, value = (shown[name].to_numpy()[marked] for name in ("time", "value"))
+        kept = style.apart(_MOST_MARKS, time) | (marked.size <= _MOST_MARKS)
+        ax.plot(time[kept], value[kept], gid="censor_marks", **colour, **_MARK)
+        key["marks"] = _entry("censored", _MARK)
+    _make_room(ax, body, look.interval)
+    return key
 
 
-def _thinned(table: pd.DataFrame, most: int) -> pd.DataFrame:
-    """Leave out rows that would fall on the same spot of the page."""
-    if len(table) <= most:
-        return table
+def _between(table: pd.DataFrame, start: float, end: float | None) -> pd.DataFrame:
+    """The rows from `start` to `end`, with the last step carried on to `end` if it lasts."""
     time = table["time"].to_numpy()
-    spot = np.floor(time / time[-1] * most)
-    return table[np.r_[spot[1:] != spot[:-1], True]]
-
-
-def _key(curves: list[Curve], level: float, interval: bool) -> list[Any]:
-    """Legend entries for the marks that are on the plot."""
-    grey, percent = "0.35", f"{100 * level:g}%"
-    entries: list[Any] = []
-    if interval:
-        entries.append(Patch(color=grey, alpha=0.2, lw=0, label=f"{percent} interval"))
-    if curves[0].band is not None:
-        entries.append(Line2D([], [], color=grey, lw=0.9, ls="--", label=f"{percent} band"))
-    if any("unresolved" in curve.table and curve.table["unresolved"].any() for curve in curves):
-        entries.append(Patch(fc="none", ec=grey, hatch="/////", lw=0, label="unresolved"))
-    if any(curve.table["censored"].any() for curve in curves):
-        entries.append(Line2D([], [], color=grey, marker="|", ls="", mew=0.8, label="censored"))
-    return entries
-
-
-def _legend(ax: Axes, handles: list[Any], title: str) -> None:
-    if not handles:
-        return
-    style.legend(
-        ax,
-        handles,
-        [each.get_label() for each in handles],
-        fontsize="small",
-        title=None if title in ("", "group") else style.literal(title),
-        title_fontsize="small",
-        alignment="left",
-        ncols=1 + (len(handles) - 1) // 16,
-        **(
-            {"loc": "upper left", "bbox_to_anchor": (1, 1)} if len(handles) > 7 else {"loc": "best"}
-        ),
+    first, stop = (
+        time.searchsorted(start),
+        time.searchsorted(np.inf if end is None else end, "right"),
     )
+    rows = table.iloc[first:stop]
+    if rows.empty or stop == time.size or time[stop - 1] == end:
+        return rows
+    return pd.concat([rows, rows.iloc[-1:].assign(time=end, censored=0)])
 
 
-def _numbers_at_risk(
-    ax: Axes, curves: list[Curve], looks: list[dict[str, Any]], ticks: Floats
-) -> None:
-    """Print the counts under their ticks, at fixed distances in points, to keep them aligned."""
-    size = FontProperties(size="small").get_size_in_points()
-    widest = max(len(f"{curve.table['at_risk'].iloc[0]:,}") for curve in curves)
-    indent = -(0.33 * widest + 0.8) * size
+def _thinned(table: pd.DataFrame) -> pd.DataFrame:
+    """Leave out rows that would fall on the same spot of the page, on log axes too."""
+    if len(table) <= _MOST_STEPS:
+        return table
+    height = table["value"].to_numpy()
+    kept = style.apart(_MOST_STEPS, table["time"].to_numpy(), np.nan_to_num(height))
+    kept[np.geomspace(1, len(table), _MOST_STEPS // 4).astype(int) - 1] = True
+    return table[kept]
 
-    def write(words: str, x: float, shift: float, row: int, **keywords: Any) -> None:
-        # Rows hang from the axis label, wherever that ends up.
-        ax.annotate(
-            words,
-            (x, 0),
-            xycoords=("data", ax.xaxis.label),
-            xytext=(shift, -(0.4 + 1.35 * row) * size),
-            textcoords="offset points",
-            va="top",
-            fontsize=size,
-            annotation_clip=False,
-            **keywords,
-        )
 
-    write("Number at risk", ticks[0], indent + 0.8 * size, 0, ha="left", weight="bold")
-    for row, (curve, look) in enumerate(zip(curves, looks, strict=True), 1):
-        write(curve.label, ticks[0], indent, row, ha="right", color=look["color"])
-        counts = np.r_[curve.table["at_risk"], 0]
-        at_ticks = counts[curve.table["time"].to_numpy().searchsorted(ticks * (1 - 1e-10))]
-        for tick, count in zip(ticks, at_ticks, strict=True):
-            write(f"{count:,}", tick, 0, row, ha="center", gid="at_risk")
+def _make_room(ax: Axes, body: pd.DataFrame, interval: bool) -> None:
+    """Let the limits take in the interval, but for a flare that would flatten the curve."""
+    time, origin = body["time"].iloc[0], body["value"].iloc[0]
+    reach = (body["value"] - origin).abs().max()
+    if interval:
+        limits = (body["lower" if origin else "upper"] - origin).abs().fillna(0)
+        reach = max(reach, min(limits.max(), 2.5 * max(reach, limits.iloc[0])))
+    if not reach or (origin and reach > _RARE):
+        reach = 1
+    ax.update_datalim([(time, abs(origin - reach))])
+
+
+def _draw_medians(ax: Axes, curves: list[Curve], end: float | None) -> dict[str, Any]:
+    medians = [each.median for each in curves if each.median <= (math.inf if end is None else end)]
+    if not medians:
+        return {}
+    start = min(curve.table["time"].iloc[0] for curve in curves)
+    ax.plot([start, max(medians)], [0.5, 0.5], gid="half", **_MEDIAN)
+    for median in medians:
+        ax.plot([median, median], [0.5, 0], gid="median", **_MEDIAN)
+    return {"median": _entry("median", _MEDIAN)}
+
+
+def _entry(label: str, look: style.Look) -> Line2D:
+    look = {"color": style.GREY} | look
+    return Line2D([], [], label=style.literal(label), **look)
+
+
+def _label_axes(ax: Axes, look: Appearance, is_leftmost: bool) -> None:
+    """Set no limits: matplotlib then finds them again for log scales, or for a further curve."""
+    reached = [] if look.end is None else [look.end]
+    if look.ticks is not None:
+        ticks = look.ticks[look.ticks <= (math.inf if look.end is None else look.end)]
+        ax.set_xticks(ticks)
+        reached += ticks.tolist()
+    ax.update_datalim([(time, 1) for time in reached], updatey=False)
+    ax.margins(0.025)
+    if look.percent:
+        ax.yaxis.set_major_formatter(PercentFormatter(1))
+    elif isinstance(ax.yaxis.get_major_formatter(), ScalarFormatter):
+        ax.ticklabel_format(axis="y", useOffset=False)
+    ax.set_xlabel(style.literal(look.xlabel))
+    if is_leftmost:
+        ax.set_ylabel(style.literal(look.ylabel))
+    ax.spines[["top", "right"]].set_visible(False)

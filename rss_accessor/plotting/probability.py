@@ -61,10 +61,9 @@ def draw(
     *,
     xlabel: str,
     level: float,
-    interval: bool = True,
     notes: list[str] | None = None,
     title: str = "",
-    looks: list[style.Look] | None = None,
+    color: Any = None,
     ax: Axes | None = None,
     figsize: page.Size | None = None,
 ) -> Axes:
@@ -79,7 +78,7 @@ def draw(
     ax = page.axes(ax, figsize)
     ax.set_xscale("log")
     ax.set_yscale("function", functions=(paper.forward, paper.inverse))
-    looks = looks or style.looks(ax, [sample.label for sample in samples])
+    looks = style.looks(ax, [sample.label for sample in samples], color)
     handles: list[Any] = []
     for number, (sample, (time, failed), look) in enumerate(
         zip(samples, points, looks, strict=True)
@@ -89,8 +88,7 @@ def draw(
         if sample.fit is not None:
             fit = sample.fit
             ax.add_artist(Line2D(fit["time"], 1 - fit["survival"], gid="fit", **look))
-            if interval:
-                style.shade(ax, fit["time"], 1 - fit["upper"], 1 - fit["lower"], look["color"])
+            style.shade(ax, fit["time"], 1 - fit["upper"], 1 - fit["lower"], look["color"])
         if sample.label:
             line: style.Look = look | ({"linestyle": ""} if sample.fit is None else {})
             handles.append(Line2D([], [], label=style.literal(sample.label), **line, **dot))
@@ -101,7 +99,7 @@ def draw(
     ax.set_xlabel(style.literal(xlabel))
     ax.set_ylabel(f"Failed ({paper.name} scale)")
     ax.spines[["top", "right"]].set_visible(False)
-    fitted = interval and any(sample.fit is not None for sample in samples)
+    fitted = any(sample.fit is not None for sample in samples)
     key = [style.interval_key(level, "interval of the fit")] if fitted else []
     Margins.of(ax).add(handles, key, title, notes or [])
     return ax

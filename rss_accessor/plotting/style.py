@@ -80,7 +80,7 @@ def restyled(found: list[Look], names: Sequence[Any], color: Any, linestyle: Any
             )
         for look, value in zip(found, values, strict=True):
             look[keyword] = value
-    shared = len({str(look["color"]) for look in found}) < len({*names})
+    shared = len({str(look.get("color")) for look in found}) < len({*names})
     if shared and linestyle is None and all(look["linestyle"] == "-" for look in found):
         return [look | {"linestyle": dash(number)} for number, look in enumerate(found)]
     return found
@@ -101,7 +101,7 @@ def dash(number: int) -> Any:
 
 def ordered_colours(count: int) -> list[Any]:
     """Colours for ordered values, from dark to light."""
-    return [tuple(each) for each in mpl.colormaps["viridis"](np.linspace(0, 0.85, count))]
+    return [tuple(each) for each in mpl.colormaps["viridis"](np.linspace(0, 0.78, count))]
 
 
 def shade(ax: Axes, x: Any, lower: Any, upper: Any, colour: Any) -> None:

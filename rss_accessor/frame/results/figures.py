@@ -1,104 +1,249 @@
-"""Gathering the result tables that a plot draws."""
+"""Gathering the result tables that a plot of curves draws."""
 
+from collections.abc import Hashable
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
+from rss_accessor.core.arrays.basics import Floats, Ints
+from rss_accessor.core.table.readout import Readout
+from rss_accessor.core.table.risk_table import TIE_TOLERANCE, RiskTable
+from rss_accessor.core.variance.method import Method
 from rss_accessor.errors import InputError
-from rss_accessor.frame.reading.labels import Labels
 from rss_accessor.frame.reading.study import Study
-from rss_accessor.frame.reading.times import times_argument
 
-from . import curves, overview
+from . import curves
+from .naming import Name, joined, name_of, rows_by
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+    from rss_accessor.plotting.curves import Panel
 
-KINDS = ("survival", "cumulative_hazard", "ranks")
 _MOST_CURVES = 40
+_MOST_PANELS = 64
+_DOUBTFUL = 2
+"""A tail is set apart once its unresolved mass is more than so many standard errors."""
+_JUST = 10 * TIE_TOLERANCE
+_COLUMNS = {"cumulative_hazard": "cumulative_hazard", "incidence": "incidence"}
 
 
-def plot(
-    study: Study,
-    kind: str,
-    *,
-    notes: list[str],
-    estimator: str | None,
-    level: float,
-    interval: bool,
-    band: Any,
-    seed: Any,
-    at_risk: bool,
-    times: Any,
-    ax: "Axes | None",
-) -> "Axes":
-    """Draw every cell's curve."""
-    from rss_accessor.plotting.curves import Curve, draw
+@dataclass(frozen=True)
+class Request:
+    """What to estimate, as `plot` documents it."""
 
+    kind: str
+    estimator: str | None
+    variance: str
+    ci: str
+    level: float
+    band: Any
+    seed: Any
+    median: bool
+    cause: Hashable
+    rows: list[str]
+    """Which of "At risk", "Events" and "Censored" stand under the axis."""
+    label: str
+    panels: bool
+
+
+def check_size(study: Study, panels: bool) -> None:
+    """Refuse a plot that nobody could read."""
     cells = study.table.design.cells.count
-    if cells > _MOST_CURVES:
+    subgroups = pd.Series([name_of(study.keys, cell) for cell in range(min(cells, 10_000))])
+    if panels and not study.keys:
+        raise InputError("panels=True draws a panel for each subgroup. Call .groupby(...) first.")
+    if panels and subgroups.nunique() > _MOST_PANELS:
+        raise InputError(f"A plot takes at most {_MOST_PANELS} panels. Group by fewer keys.")
+    most = subgroups.value_counts().max() if panels else cells
+    if most > _MOST_CURVES:
         raise InputError(
-            f"The plot would have {cells:,} curves, and the limit is {_MOST_CURVES}. "
+            f"The plot would have {most:,} curves, and the limit is {_MOST_CURVES}. "
             "Group by fewer keys, or draw from the table of kaplan_meier()."
         )
-    if band is not None and (kind != "survival" or np.shape(band) != (2,)):
-        raise InputError(f"band must be (start, end), with kind='survival'; got {band!r}.")
-    if kind == "cumulative_hazard":
-        table = curves.nelson_aalen(study, None, estimator, level)
-    else:
-        table = curves.kaplan_meier(study, None, study.method(estimator), "log-log", level)
-    bands: list[Any] = [None] * cells
-    if band is not None:
-        method = study.method(estimator, "multiplier", seed=seed)
-        bands = _by_cell(curves.confidence_band(study, band[0], band[1], method, level))
 
-    arms = study.keys + ([] if study.group is None else [study.group])
-    ranks = study.rank
-    drawn = [
-        Curve(
-            arm=_name(arms, cell),
-            rank=None if ranks is None else str(ranks.at(cell)),
-            table=rows,
-            band=bands[cell],
-        )
-        for cell, rows in enumerate(_by_cell(table))
+
+def panels(study: Study, request: Request, notes: dict[Name, list[str]]) -> list["Panel"]:
+    """Every cell's curves and counts, with the notes on each subgroup."""
+    from rss_accessor.plotting.counts import Counts
+    from rss_accessor.plotting.curves import Curve, Panel
+
+    causes, starts = _causes(study, request), _starts(study.table)
+    tables = _estimates(study, request, None)
+    first_exit = min(table["time"].iloc[0] for table in tables.values())
+    before = _estimates(study, request, first_exit * (1 - _JUST))
+    medians, bands = _medians(study, request), _bands(study, request)
+    counter = _Counter(study.table, request.rows, causes, starts)
+
+    apart = len(study.keys) * request.panels
+    arms = study.keys[apart:] + ([] if study.group is None else [study.group])
+    found: dict[Name, Panel] = {}
+    for cell, start in enumerate(starts):
+        name = name_of(study.labels, cell)
+        if name[:apart] not in found:
+            title = [f"{key.name} = {x}" for key, x in zip(study.keys, name[:apart], strict=False)]
+            found[name[:apart]] = Panel(joined(*title), _notes(notes, name[:apart]))
+        panel = found[name[:apart]]
+        arm = joined(request.label, *name_of(arms, cell))
+        rank = "" if study.rank is None else f"rank {study.rank.at(cell)}"
+        for cause in causes or [""]:
+            own = (*name, cause) if causes else name
+            named = cause if len(causes) > 1 else ""
+            hue, variant = (rank, arm) if rank else (arm, named) if arms else (named or arm, "")
+            steps = _steps(tables[own], before[own], start, request.kind)
+            label, tail = joined(arm, rank, named), _tail(tables[own])
+            panel.curves.append(
+                Curve(label, hue, variant, steps, tail, bands.get(name), medians[cell])
+            )
+        if request.rows:
+            counts = Counts(joined(arm, rank), None, _CellCounter(counter, cell), start)
+            panel.counts.append((rank or arm, counts))
+    return list(found.values())
+
+
+def legend_title(study: Study, panels: bool) -> str:
+    """The columns that name the curves, unless that is just "group"."""
+    arms = study.labels[len(study.keys) * panels :]
+    title = "" if study.rank is not None else joined(*(str(each.name) for each in arms))
+    return "" if title == "group" else title
+
+
+def _notes(notes: dict[Name, list[str]], panel: Name) -> list[str]:
+    """The notes on a panel's subgroups, each led by as much of its name as the title lacks."""
+    return [
+        joined(joined(*name[len(panel) :]), line, by=": ")
+        for name, lines in notes.items()
+        if name[: len(panel)] == panel
+        for line in lines
     ]
-    return draw(
-        drawn,
-        "cumulative_hazard" if kind == "cumulative_hazard" else "survival",
-        title=", ".join(str(each.name) for each in arms),
-        notes=notes,
-        xlabel=study.duration_name,
-        level=level,
-        interval=interval and kind != "ranks",
-        at_risk=at_risk,
-        ticks=None if times is None else times_argument("times", times, study.unit),
-        ax=ax,
+
+
+def _method(study: Study, request: Request) -> Method:
+    return study.method(request.estimator, request.variance, seed=request.seed)
+
+
+def _estimates(study: Study, request: Request, times: float | None) -> dict[Name, pd.DataFrame]:
+    """Each curve's rows of the result table."""
+    names = [each.name for each in study.labels]
+    if request.kind == "cumulative_hazard":
+        table = curves.nelson_aalen(study, times, request.estimator, request.level)
+    else:
+        table = curves.kaplan_meier(
+            study, times, _method(study, request), request.ci, request.level
+        )
+    return rows_by(table, names)
+
+
+def _causes(study: Study, request: Request) -> dict[str, int]:
+    """The causes to draw, and the place of each in the table's `by_cause`."""
+    causes = {str(cause): place for place, cause in enumerate(study.causes)}
+    if request.cause is None:
+        return causes
+    chosen = [str(each) for each in study.causes if request.cause in (each, str(each))]
+    if not chosen:
+        raise InputError(f"cause must be one of {study.causes}; got {request.cause!r}.")
+    return {chosen[0]: causes[chosen[0]]}
+
+
+def _starts(table: RiskTable) -> Floats:
+    """When each cell's first unit came under observation."""
+    cells, strata = table.design.cells, table.strata
+    if table.arrivals is None:
+        return np.zeros(cells.count)
+    all_late = strata.total(table.arrivals) >= strata.total(table.events + table.censored)
+    return -cells.largest(-np.where(all_late, table.times[table.tick[strata.first]], 0))
+
+
+def _steps(table: pd.DataFrame, before: pd.DataFrame, start: float, kind: str) -> pd.DataFrame:
+    """A curve's rows, after one for its start, whose limits are those before the first exit."""
+    column = _COLUMNS.get(kind, "survival")
+    entered = before["time"].iloc[0] >= start
+    steps = {
+        "time": np.r_[start, table["time"]],
+        "value": np.r_[float(column == "survival"), table[column]],
+        "lower": np.r_[before["lower"] if entered else np.nan, table["lower"]],
+        "upper": np.r_[before["upper"] if entered else np.nan, table["upper"]],
+        "censored": np.r_[False, table["censored"] > 0],
+    }
+    return _oriented(pd.DataFrame(steps, copy=False), kind)
+
+
+def _oriented(table: pd.DataFrame, kind: str) -> pd.DataFrame:
+    if kind != "failure":
+        return table
+    return table.assign(
+        value=1 - table["value"], lower=1 - table["upper"], upper=1 - table["lower"]
     )
 
 
-def ranking_notes(study: Study, level: float) -> list[str]:
-    """A line of `diagnose` for each cell, if the ranks have an order."""
-    if not (study.ranks_have_order and study.table.design.is_ranked.any()):
-        return []
-    notes = []
-    for cell, row in overview.diagnose(study, None, level).iterrows():
-        p_value = "< 0.001" if row["p_value"] < 0.001 else f"= {row['p_value']:.3f}"
-        findings = (
-            f"concordance {row['concordance']:.2f} (p {p_value}), "
-            f"efficiency {row['relative_efficiency']:.2f}"
-        )
-        notes.append(": ".join(filter(None, [_name(study.labels, cell), findings])))
-    return notes
+def _tail(table: pd.DataFrame) -> float:
+    """The time from which the mass of ranks that are no longer followed swamps the interval."""
+    if "unresolved" not in table:
+        return np.inf
+    doubtful = np.flatnonzero(table["unresolved"] > _DOUBTFUL * table["std_error"])
+    # The mass in a row has been carried since the row before.
+    return table["time"].iloc[max(doubtful[0] - 1, 0)] if doubtful.size else np.inf
 
 
-def _name(labels: list[Labels], cell: int) -> str:
-    return ", ".join(str(each.at(cell)) for each in labels)
+def _medians(study: Study, request: Request) -> Floats:
+    if not request.median:
+        return np.full(study.table.design.cells.count, np.nan)
+    table = curves.quantile(study, 0.5, _method(study, request), request.ci, request.level)
+    return table["time"].to_numpy()
 
 
-def _by_cell(table: pd.DataFrame) -> list[pd.DataFrame]:
-    keys = table.columns[: table.columns.get_loc("time")].tolist()
-    if not keys:
-        return [table]
-    return [rows for _, rows in table.groupby(keys, observed=True, sort=False)]
+def _bands(study: Study, request: Request) -> dict[Name, pd.DataFrame]:
+    if request.band is None:
+        return {}
+    if np.shape(request.band) != (2,):
+        raise InputError(f"band must be (start, end); got {request.band!r}.")
+    method = study.method(request.estimator, "multiplier", seed=request.seed)
+    table = curves.confidence_band(study, request.band[0], request.band[1], method, request.level)
+    bands = rows_by(table, [each.name for each in study.labels])
+    return {
+        name: _oriented(rows.assign(value=rows["survival"]), request.kind)
+        for name, rows in bands.items()
+    }
+
+
+@dataclass(frozen=True)
+class _Counter:
+    """Every cell's counts at any times. The ticks may change until the figure is saved."""
+
+    table: RiskTable
+    rows: list[str]
+    causes: dict[str, int]
+    starts: Floats
+    known: dict[bytes, dict[str, Ints]] = field(default_factory=dict)
+
+    def at(self, times: Floats) -> dict[str, Ints]:
+        if times.tobytes() not in self.known:
+            self.known[times.tobytes()] = self._read(times)
+        return self.known[times.tobytes()]
+
+    def _read(self, times: Floats) -> dict[str, Ints]:
+        table, shape = self.table, (self.starts.size, times.size)
+        readout, counts = Readout(table, times), {}
+        if "At risk" in self.rows and table.arrivals is None:
+            counts["At risk"] = readout.at_risk
+        elif "At risk" in self.rows:  # at a curve's very start, count the units that enter then
+            after = np.maximum(times, self.starts[:, None] * (1 + _JUST) + np.finfo(float).tiny)
+            counts["At risk"] = Readout(table, after).at_risk
+        if "Events" in self.rows and table.by_cause is None:
+            counts["Events"] = readout.events_so_far
+        elif "Events" in self.rows and table.by_cause is not None:
+            for cause, place in self.causes.items():
+                own = Readout(replace(table, events=table.by_cause[place]), times)
+                counts[f"Events, {cause}"] = own.events_so_far
+        if "Censored" in self.rows:
+            counts["Censored"] = readout.exits[1].reshape(shape).cumsum(axis=1)
+        return {name: values.reshape(shape) for name, values in counts.items()}
+
+
+@dataclass(frozen=True)
+class _CellCounter:
+    counter: _Counter
+    cell: int
+
+    def __call__(self, times: Floats) -> dict[str, Ints]:
+        return {name: values[self.cell] for name, values in self.counter.at(times).items()}

@@ -36,7 +36,9 @@ def ratio(estimate: float, lower: float, upper: float, prefix: str = "") -> str:
     """A ratio and its limits, to two decimals, or more if that would hide the interval."""
     if not (math.isfinite(estimate) and estimate > 0):
         return "NE"
-    decimals = min(max(2, decimals_for(estimate, 1), decimals_for((upper - lower) / 2, 1)), 8)
+    half_width = (upper - lower) / 2
+    close = decimals_for(half_width, 2) if half_width < 0.01 else 0
+    decimals = min(max(2, decimals_for(estimate, 1), close), 8)
     words = with_limits(estimate, lower, upper, decimals)
     words = words.replace(f"({0:.{decimals}f} ", f"(<{10**-decimals:.{decimals}f} ")
     return words.replace("(", f"({prefix}")

@@ -1,0 +1,65 @@
+"""The lines of text that a plot carries, for each subgroup."""
+
+from collections.abc import Hashable
+
+import pandas as pd
+
+from rss_accessor.core.logrank.scores import Weight
+from rss_accessor.frame.reading.study import Study
+
+from . import hazard_ratio, logrank, overview, wording
+from .naming import Name, joined, rows_by
+
+Notes = dict[Name, list[str]]
+LOGRANK = Weight("logrank", 0, 0), "marginal"
+
+
+def merged(*all_notes: Notes) -> Notes:
+    """Each subgroup's lines of several kinds."""
+    names = dict.fromkeys(name for notes in all_notes for name in notes)
+    return {name: [line for notes in all_notes for line in notes.get(name, [])] for name in names}
+
+
+def ranking(study: Study, level: float) -> Notes:
+    """A line of `diagnose` for each cell, if the ranks have an order."""
+    if not (study.ranks_have_order and study.table.design.is_ranked.any()):
+        return {}
+    table = overview.diagnose(study, None, level)
+    findings = [
+        f"concordance {c:.2f} ({wording.p_clause(p)}), efficiency {efficiency:.2f}"
+        for c, p, efficiency in table[["concordance", "p_value", "relative_efficiency"]].to_numpy()
+    ]
+    return _by_subgroup(study, table, findings, _groups(study, table))
+
+
+def logrank_test(study: Study) -> Notes:
+    """The p-value of `logrank`."""
+    table = logrank.logrank(study, *LOGRANK)
+    test = "Stratified log-rank" if study.options.strata else "Log-rank"
+    return _by_subgroup(study, table, [f"{test} {wording.p_clause(p)}" for p in table["p_value"]])
+
+
+def hazard_ratios(study: Study, reference: Hashable, level: float) -> Notes:
+    """The result of `hazard_ratio`, with the direction of each comparison."""
+    table = hazard_ratio.hazard_ratio(study, reference, "efron", level)
+    name, prefix = "Stratified HR" if study.options.strata else "HR", wording.interval_name(level)
+    lines = [
+        f"{name} {wording.ratio(ratio, lower, upper, f'{prefix} ')}"
+        for ratio, lower, upper in table[["hazard_ratio", "lower", "upper"]].to_numpy()
+    ]
+    pairs = zip(_groups(study, table) or [], table["reference"], strict=True)
+    return _by_subgroup(study, table, lines, [f"{group} vs {other}" for group, other in pairs])
+
+
+def _groups(study: Study, table: pd.DataFrame) -> list[str] | None:
+    return None if study.group is None else [str(each) for each in table[study.group.name]]
+
+
+def _by_subgroup(
+    study: Study, table: pd.DataFrame, lines: list[str], leads: list[str] | None = None
+) -> Notes:
+    """Sort the lines, one for each row of the table, by subgroup."""
+    if leads is not None:
+        lines = [joined(lead, line, by=": ") for lead, line in zip(leads, lines, strict=True)]
+    parts = rows_by(table, [key.name for key in study.keys])
+    return {name: [lines[row] for row in rows.index] for name, rows in parts.items()}

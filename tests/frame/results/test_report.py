@@ -1,0 +1,99 @@
+"""The formatted table of results, and the files that it writes."""
+
+import dask.dataframe as dd
+import openpyxl
+import pandas as pd
+import pytest
+
+import rss_accessor as rss
+import rss_accessor.dask
+from rss_accessor.frame.results import wording
+from tests.slow_versions import parse
+
+LABELS = ["50% & $5_{a}", "#2", "<b>", "=1+1", "[0, 5)"]
+
+
+@pytest.fixture
+def awkward():
+    samples = [parse("1, 2, 3+, 4, 6").assign(**{"=arm": label}) for label in LABELS]
+    return pd.concat(samples, ignore_index=True).rss(rank=None, group="=arm")
+
+
+def test_every_cell_is_its_methods_result(trial):
+    sites = trial.rss.groupby("site")
+    table = sites.report([12, 24], 36, reference="treated", level=0.9).set_index(["site", "group"])
+
+    def limits(result, name, decimals, scale=1):
+        row = result.query("site == 'south' and group == 'control'").iloc[0]
+        return "{:.{d}f} ({:.{d}f} to {:.{d}f})".format(
+            *scale * row[[name, "lower", "upper"]], d=decimals
+        )
+
+    ratios = sites.hazard_ratio(reference="treated", level=0.9)
+    assert table.loc["south", "control"].to_dict() == {
+        "n": 80,
+        "Events": trial.query("site == 'south' and group == 'control'").event.sum(),
+        "Median (90% CI)": limits(sites.quantile(level=0.9), "time", 1),
+        "Survival at 12, % (90% CI)": limits(sites.kaplan_meier(12, level=0.9), "survival", 1, 100),
+        "Survival at 24, % (90% CI)": limits(sites.kaplan_meier(24, level=0.9), "survival", 1, 100),
+        "Mean life to 36 (90% CI)": limits(sites.rml(36, level=0.9), "rml", 1),
+        "Difference in mean life to 36 (90% CI)": limits(
+            sites.compare_rml(36, "treated", level=0.9), "estimate", 1
+        ),
+        "Hazard ratio (90% CI)": limits(ratios, "hazard_ratio", 2),
+        "Hazard ratio p": f"{ratios.p_value[1]:.3f}",
+        "Log-rank p": "",
+    }
+    last = table.loc["south", "treated"]
+    assert last["Hazard ratio (90% CI)"] == "Reference"
+    assert last["Log-rank p"] == f"{sites.logrank().p_value[1]:.3f}"
+
+
+def test_one_sample_with_a_median_not_reached_and_a_time_past_follow_up():
+    with pytest.warns(rss.FollowUpWarning) as caught:
+        table = parse("1, 4+, 5+, 6+").rss(rank=None).report([2, 9], transpose=True)
+    assert len(caught) == 1
+    assert table["All"].tolist() == [4, 1, "NR (0 to NR)", "75.0 (12.8 to 96.1)", "NE"]
+
+
+def test_dask_gives_the_same_table(trial):
+    pd.testing.assert_frame_equal(
+        dd.from_pandas(trial, 3).rss.report(12, strata="site"), trial.rss.report(12, strata="site")
+    )
+
+
+@pytest.mark.parametrize("transpose", [False, True])
+def test_labels_stay_text(awkward, transpose, tmp_path):
+    table = awkward.report(2, transpose=transpose).iloc[:5]
+    latex = table.to_latex()
+    for words in (
+        r"\#2",
+        r"50\% \& \$5\_\{a\}",
+        r"\textless{}b\textgreater{}",
+        "{[}0, 5)",
+        r"95\%",
+    ):
+        assert words in latex
+    assert "%" not in latex.replace(r"\%", "")
+    for html in (table.to_html(), table.style.to_html()):
+        assert "&lt;b&gt;" in html
+        assert "<b>" not in html
+    table.to_excel(tmp_path / "table.xlsx", engine="openpyxl")
+    rows = openpyxl.load_workbook(tmp_path / "table.xlsx").active.iter_rows()
+    kinds = {cell.value: cell.data_type for row in rows for cell in row}
+    assert {kinds[label] for label in [*LABELS, "=arm"]} == {"s"}
+
+
+def test_the_users_own_formulas_in_a_workbook_are_kept(awkward, tmp_path):
+    with pd.ExcelWriter(tmp_path / "book.xlsx", engine="openpyxl") as writer:
+        pd.DataFrame({"sum": ["=2+2"]}).to_excel(writer, sheet_name="own")
+        awkward.report().to_excel(writer, sheet_name="results")
+    book = openpyxl.load_workbook(tmp_path / "book.xlsx")
+    assert (book["own"]["B2"].data_type, book["results"]["A5"].data_type) == ("f", "s")
+
+
+def test_wording():
+    assert wording.ratio(0.5, 0.0001, 12.345) == "0.50 (<0.01 to 12.35)"
+    assert wording.ratio(1.00012, 1.00002, 1.00022) == "1.00012 (1.00002 to 1.00022)"
+    assert wording.with_limits(-0.01, -1, float("inf"), 1) == "0.0 (-1.0 to NE)"
+    assert [wording.p_value(p) for p in (0.00099, 0.0496, float("nan"))] == ["<0.001", "0.050", ""]
