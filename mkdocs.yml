@@ -7,9 +7,15 @@ theme:
   features: [content.code.copy, navigation.sections]
 markdown_extensions:
   - tables
+  - pymdownx.arithmatex: {generic: true}
   - pymdownx.highlight
   - pymdownx.superfences
   - toc: {permalink: true}
+hooks: [docs/hooks/formulas.py]
+extra_css: [hooks/formulas.css]
+exclude_docs: |
+  *.py
+  __pycache__/
 validation:
   omitted_files: warn
   anchors: warn

@@ -2,30 +2,47 @@
 
 import re
 import runpy
-from pathlib import Path
 
+import matplotlib.pyplot as plt
 import pytest
 
 import rss_accessor as rss
+from tests.manual_figures import DOCS, ROOT, blocks
 
-ROOT = Path(__file__).parents[1]
-BLOCK = re.compile(r"```python\n(.*?)```(?:\n\n```text\n(.*?)```)?", re.DOTALL)
-PAGES = [
-    page
-    for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
-    if BLOCK.search(page.read_text("utf-8"))
-]
+PAGES = [ROOT / "README.md", *sorted(DOCS.rglob("*.md"))]
+CODE = re.compile(r"```.*?```|`[^`]*`", re.DOTALL)
+FORMULA = re.compile(r"\$\$.+?\$\$|\$.+?\$", re.DOTALL)
+MANGLED = re.compile(r"\\[^A-Za-z ]|\\operatorname|\*|<[A-Za-z]")
+"""What a repository host takes for Markdown or HTML, or refuses, inside a formula."""
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.relative_to(ROOT).as_posix())
+def name_of(page):
+    return page.relative_to(ROOT).as_posix()
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if "```python" in page.read_text("utf-8")], ids=name_of
+)
 def test_code_blocks(page, tmp_path, monkeypatch, capsys, request):
-    text, names = page.read_text("utf-8"), {}
-    if "SCHEDULER_ADDRESS" in text:
+    if "SCHEDULER_ADDRESS" in page.read_text("utf-8"):
         monkeypatch.setenv("SCHEDULER_ADDRESS", request.getfixturevalue("client").scheduler.address)
     monkeypatch.chdir(tmp_path)
-    for code, shown in BLOCK.findall(text):
-        exec(compile(code, page.name, "exec"), names)
-        assert capsys.readouterr().out.split() == shown.split()
+    names = {}
+    for block in (each for each in blocks(page) if each.language == "python"):
+        exec(compile(block.code, page.name, "exec"), names)
+        assert capsys.readouterr().out.split() == block.output.split()
+        assert plt.get_fignums() or not block.image
+        plt.close("all")
+
+
+def test_a_repository_host_can_typeset_the_formulas():
+    mangled = [
+        (name_of(page), formula)
+        for page in PAGES
+        for formula in FORMULA.findall(CODE.sub("", page.read_text("utf-8")))
+        if MANGLED.search(formula)
+    ]
+    assert not mangled
 
 
 def test_quickstart(tmp_path, monkeypatch, capsys):
