@@ -146,7 +146,7 @@ def _strata(coded: list[Labels], rows: Outcomes) -> tuple[Ints, Floats]:
     if (
         coded and math.prod(levels) <= rows.time.size
     ):  # most likely all occur, and need no new number
-        stratum = codes[0].astype(np.intp, copy=False)
+        stratum: Ints = codes[0].astype(np.intp, copy=False)
         for each, count in zip(codes[1:], levels[1:], strict=True):
             stratum = stratum * count + each
         size = np.bincount(stratum, weight)
