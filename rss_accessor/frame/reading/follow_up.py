@@ -95,7 +95,7 @@ class FollowUp:
                 faulty |= np.isin(self.time, list(_CODES)) | np.isin(-values[-1], list(_CODES))
             # Just inside its step, so that it is rounded to the same one again, and is no code.
             values = [
-                np.where(faulty, exact, rounded + inward * 1e-11 * np.abs(rounded))
+                np.where(faulty, exact, rounded * (1 + inward * 1e-11 * np.sign(rounded)))
                 for exact, rounded, inward in zip(values, self._rounded(), (-1, 1), strict=False)
             ]
             whole = (np.floor, np.ceil)

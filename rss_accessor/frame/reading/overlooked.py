@@ -117,10 +117,10 @@ def _warn_of_endpoints(
     ):
         return
     varying = endpoints[0] if endpoints else roles.duration.name
-    if varying in cell:
+    if varying in cell or (endpoints and gather(endpoints, _distinct)[varying].nunique() < 2):
         return
     same = list(dict.fromkeys(subjects + cell))
-    first = gather(subjects, lambda part: part.dropna().head(_PROBED)) if subjects else None
+    first = gather(subjects, lambda part: part.head(_PROBED)) if subjects else None
 
     def probed(part: pd.DataFrame) -> pd.DataFrame:
         if first is not None:
@@ -144,6 +144,12 @@ def _warn_of_endpoints(
         f"own, so n is too large. {remedy}; if the rows are different units, pass id=None.",
         DataWarning,
     )
+
+
+def _distinct(part: pd.DataFrame) -> pd.DataFrame:
+    """The rows with a column's distinct values, found at once if there is only one."""
+    values = part.iloc[:, 0].array
+    return part.head(1) if values[1:].equals(values[:-1]) else part.drop_duplicates()
 
 
 @lru_cache(64)

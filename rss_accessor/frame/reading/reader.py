@@ -197,6 +197,3 @@ def axis_title(duration: Column, unit: str) -> str:
     name = "Time" if dated or duration.name == "duration" else str(duration.name)
     spelled = {"D": "days", "W": "weeks", "Y": "years", "h": "hours"}.get(unit, unit)
     return f"{name} ({spelled})" if dated or duration.series.dtype.kind == "m" else name
-
-
-_axis_title = axis_title

@@ -24,6 +24,7 @@ UNKNOWNS = frozenset(
 NO_NUMBER = GAPS | UNKNOWNS | {"none", "nat", "not applicable"}
 
 _PIECES = re.compile(r"[^\W\d_]+|\.?\d+(?:[.,]\d+)*|(?<!\w)-|-(?!\w)|[^\w\s.-]")
+_MARKUP = re.compile(r"\x1b\[[\d;]*m|</?[a-z]+>|&nbsp;|\*\*")
 _ROMAN = re.compile(r"[ivx]+[a-d]?")
 
 
@@ -39,6 +40,7 @@ def text(value: Any) -> str:
 
 def pieces(word: str) -> list[str]:
     """The runs of letters, the numbers and the signs, without what is invisible or only joins."""
+    word = _MARKUP.sub("", word)
     if not (word.isascii() and word.isprintable()):
         word = "".join(
             letter
@@ -49,7 +51,7 @@ def pieces(word: str) -> list[str]:
 
 
 def skeleton(word: str) -> str:
-    """What is left of a label without case, spacing, hyphens and invisible characters."""
+    """What is left of a label without case, spacing, hyphens, markup and invisible characters."""
     return "".join(f"<{x}>" if x[-1].isdigit() else x for x in pieces(word)).casefold()
 
 
@@ -57,7 +59,7 @@ def one_slip_apart(first: list[str], second: list[str]) -> bool:
     """Whether two labels, in `pieces`, differ by one slip of the hand inside one ordinary word.
 
     Labels that are meant to differ do so in a number, a sign, a numeral, an acronym, or a first or
-    last letter: Dose 10, ER+, Stage IIIB, RCHOP, atypical, DrugB.
+    last letter: Dose 10, ER+, Stage IIIB, RCHOP, Never, DrugB.
     """
     if len(first) != len(second):
         return False
@@ -68,7 +70,7 @@ def one_slip_apart(first: list[str], second: list[str]) -> bool:
     if not long.isalpha() or len(long) < (4 if long[1:].islower() else 6):
         return False
     short, long = short.lower(), long.lower()
-    if _ROMAN.fullmatch(long) or long == f"a{short}":
+    if _ROMAN.fullmatch(long) or long[1:] == short:
         return False
     at = next((i for i, letter in enumerate(short) if letter != long[i]), len(short))
     if len(short) < len(long):

@@ -53,9 +53,9 @@ def test_start_end_and_entry_as_dates(held, name):
     frame = pd.DataFrame({each: STORED[name](DATED[each]) for each in DATED}).assign(
         event=DAYS.event
     )
-    found = dated(held(frame), entry="seen")._study().table
-    assert found.times.tolist() == [0, 1, 2, 3, 5, 8, 14, 21]
-    assert found.arrivals.tolist() == [1, 1, 1, 0, 1, 0, 0, 0]
+    found = dated(held(frame), entry="seen").kaplan_meier([0.5, 1.5, 2.5, 3, 4, 5.5, 8, 14, 21])
+    assert found.at_risk.tolist() == [1, 2, 3, 3, 2, 3, 3, 2, 1]
+    assert found.survival.iloc[-1] == pytest.approx(2 / 3 * 2 / 3 * 1 / 2)
 
 
 @pytest.mark.parametrize(("unit", "days"), [("W", 7), ("months", 30.4375)])

@@ -173,7 +173,16 @@ def test_missing_values_from_stata():
 
 
 @pytest.mark.parametrize(
-    "odd", ["contrl", "contorl", "controll", "con\u00adtrol", "control\u200e", "c\u043entrol"]
+    "odd",
+    [
+        "contrl",
+        "contorl",
+        "controll",
+        "<b>control</b>",
+        "con\u00adtrol",
+        "control\u200e",
+        "c\u043entrol",
+    ],
 )
 def test_a_mistyped_label(held, odd):
     frame = held(with_arms("control", "treated", odd))
@@ -200,6 +209,7 @@ def test_labels_that_look_the_same_need_not_be_rare():
         ("+", "-"),
         ("male", "female"),
         ("typical", "atypical"),
+        ("Never", "Ever"),
         ("CHOP", "RCHOP"),
         ("Gambia", "Zambia"),
         ("ST4000DM000", "ST4000DX000"),
