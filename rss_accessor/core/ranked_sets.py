@@ -14,9 +14,10 @@ MAX_SET_SIZE = 200
 _RANKED_AT_ONCE = 2**18
 
 
-def units_of(rows: Ints, count: Floats) -> Ints:
-    """List each row once for every unit that it stands for."""
-    within_memory("Listing the units", int(count.sum()), "Scale the counts down.")
+def units_of(rows: Ints, count: Floats, bytes_each: int = 64) -> Ints:
+    """List each row once for every unit that it stands for, if the work on them will fit."""
+    remedy = "Scale the counts down."
+    within_memory("Listing the units", int(count.sum()), remedy, bytes_each=bytes_each)
     return rows.repeat(count.astype(np.intp))
 
 

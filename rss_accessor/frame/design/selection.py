@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from rss_accessor.core import ranked_sets
-from rss_accessor.core.arguments import MAX_VALUES, choice, flag, generator, within_memory
+from rss_accessor.core.arguments import choice, flag, generator, within_memory
 from rss_accessor.core.arrays.basics import Ints
 from rss_accessor.core.arrays.runs import cross
 from rss_accessor.errors import InputError
@@ -79,13 +79,11 @@ def choose(frame: pd.DataFrame, options: Options, request: Request) -> tuple[Int
             "replace=True."
         )
     k, everyone = cycles.size, "selected" in added
-    values = needed // (1 if everyone else k) * populations * (frame.shape[1] + len(added))
-    # A sample no larger than its table will fit where the table does.
     within_memory(
-        "The sample's table",
-        values,
+        "The sample",
+        needed // (1 if everyone else k) * populations,
         "Lower k or m, or draw from fewer columns and join the others afterwards.",
-        max(MAX_VALUES, len(frame) * (frame.shape[1] + len(added))),
+        bytes_each=16 * (frame.shape[1] + len(added) + 3),
     )
     cycle, rank = (each[:, None] for each in ranked_sets.set_plan(cycles))
     places = np.broadcast_to(np.arange(k), (rank.size, k)) if everyone else rank
