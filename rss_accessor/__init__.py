@@ -14,6 +14,8 @@ from .errors import (
     RSSWarning,
 )
 from .frame.accessor import of
+from .frame.regression.aft import AftModel
+from .frame.regression.cox import CoxModel
 from .planning.budget import recommend_design
 from .planning.sample_size import sample_size
 from .simulation import accessor as _dataset_accessor  # noqa: F401
@@ -25,7 +27,9 @@ from .simulation.rejection import simulate_tests
 from .version import __version__
 
 __all__ = [
+    "AftModel",
     "CheckpointError",
+    "CoxModel",
     "DataWarning",
     "DellClutter",
     "DesignWarning",

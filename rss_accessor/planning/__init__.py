@@ -1,1 +1,4 @@
-"""Sample sizes and budgets, from large-sample theory. It imports `simulation` and `core`."""
+"""Sample sizes, budgets and allocations, from a model or a pilot table, and the field sheet.
+
+It imports `simulation` and `core`.
+"""

@@ -1,19 +1,22 @@
 """Which design a budget should buy."""
 
+from collections.abc import Iterator
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
-from rss_accessor.aliases import (
-    CensoringRule,
-    Wholes,
-)
+from rss_accessor.aliases import CensoringRule, Wholes
 from rss_accessor.core.arguments import number
-from rss_accessor.core.variance.method import STABLE_CYCLES
+from rss_accessor.core.variance.allowances import STABLE_CYCLES
 from rss_accessor.errors import InputError
 from rss_accessor.simulation import grid
+from rss_accessor.simulation.allocation import Allocations, Rules
+from rss_accessor.simulation.populations.lifetime import FollowUp
 from rss_accessor.simulation.populations.models import Population, check_censoring, check_population
 
-from .targets import MOST_UNITS, Target, hazard_ratio_of, moments_over, time_of
+from .bases import ModelBasis
+from .targets import MOST_UNITS, Basis, Moments, Target, one_target
 
 
 def recommend_design(
@@ -30,6 +33,8 @@ def recommend_design(
     tau: float | None = None,
     hazard_ratio: float | None = None,
     follow_up: float | None = None,
+    accrual: float | None = None,
+    allocation: Rules = None,
     censoring_rule: CensoringRule = "exact",
 ) -> pd.DataFrame:
     """List the designs that a budget buys, the most precise first.
@@ -44,12 +49,15 @@ def recommend_design(
         k: The set sizes to set beside simple random sampling, which is k = 1.
         tau: Judge by restricted mean life to this horizon.
         hazard_ratio: Judge by the log hazard ratio of two equal groups.
+        allocation: Unequal allocations to set beside the balanced ones. Those that leave a rank
+            under 20 units are left out, and the stable designs come first.
 
     Returns:
         Columns `k, m, n, n_screened, cost, std_error, relative_efficiency, cost_efficiency,
             stable, advice`. The two efficiencies compare with a simple random sample of the same
             size and of the same budget. `stable` is false for a ranked design with under 20
-            cycles. Designs of which the budget cannot buy two cycles are left out.
+            cycles. Designs of which the budget cannot buy two cycles are left out. With
+            `allocation`, also that column and `m_rank`, the units of each rank in each group.
 
     Examples:
         >>> costs = {"cost_rank": 1, "cost_measure": 50, "budget": 20_000}
@@ -60,22 +68,29 @@ def recommend_design(
         "rho": [check_population(population)._check_rho("rho", rho)],
         "censoring": [check_censoring("censoring", censoring)],
     }
-    size = np.array(sorted({1, *grid.set_sizes(k)}))
+    basis = ModelBasis(population, axes, censoring_rule, FollowUp.of(follow_up, accrual))
+    target = one_target(basis, time=time, survival=survival, tau=tau, hazard_ratio=hazard_ratio)
+    costs = cost_rank, cost_measure, budget
+    return plan_budget(basis, target, k, allocation, costs, stable_first=allocation is not None)
+
+
+def plan_budget(
+    basis: Basis,
+    target: Target,
+    k: Any,
+    allocation: Any,
+    costs: tuple[Any, Any, Any],
+    stable_first: bool,
+) -> pd.DataFrame:
+    """The designs for a basis with one scenario, given the two costs and the budget."""
+    cost_rank, cost_measure, budget = costs
+    asked = grid.set_sizes(k)
+    allocations, size = Allocations.of(allocation, asked), np.array(sorted({1, *asked}))
     screening, following = (
         number("cost_rank", cost_rank, 0, ends="[)"),
         number("cost_measure", cost_measure, 0),
     )
-    given = {"time": time, "survival": survival, "tau": tau, "hazard_ratio": hazard_ratio}
-    if len(named := [name for name, value in given.items() if value is not None]) > 1:
-        raise InputError(f"Give at most one of {', '.join(given)}; got {' and '.join(named)}.")
-    target = Target(
-        population,
-        time=time_of(population, survival, time) if tau is None and hazard_ratio is None else None,
-        tau=None if tau is None else number("tau", tau, 0),
-        hazard_ratio=None if hazard_ratio is None else hazard_ratio_of(hazard_ratio),
-        follow_up=grid.end_of(follow_up),
-    )
-    groups = len(target.lifetimes)
+    groups = len(target.hazard_ratios)
     cycle_cost = groups * size * (following + np.where(size > 1, size * screening, 0))
     cycles = np.floor(number("budget", budget, 0) / cycle_cost * (1 + 1e-12))
     if not 2 <= cycles[0] <= MOST_UNITS:
@@ -89,7 +104,13 @@ def recommend_design(
         cycles[affordable].astype(np.int64),
         cycle_cost[affordable],
     )
-    variance = moments_over(target, size.tolist(), axes, None, censoring_rule)[0].ravel()
+    rows = [
+        (place, *design)
+        for place, moments in enumerate(basis.moments(target, size.tolist()))
+        for design in _designs(moments, int(m[place]), allocations)
+    ]
+    place, labels, counts, variances = map(list, zip(*rows, strict=True))
+    size, m, variance = size[place], m[place], np.array(variances)
     std_error = np.sqrt(variance / (size * m))
     designs = pd.DataFrame(
         {
@@ -97,14 +118,28 @@ def recommend_design(
             "m": m,
             "n": groups * size * m,
             "n_screened": groups * size * size * m,
-            "cost": m * cycle_cost,
+            "cost": m * cycle_cost[place],
             "std_error": std_error,
             "relative_efficiency": variance[0] / variance,
             "cost_efficiency": ((std_error[0] / std_error) ** 2).round(6),
             "stable": (size == 1) | (m >= STABLE_CYCLES),
+            "advice": "",
         }
-    ).sort_values("cost_efficiency", ascending=False, kind="stable", ignore_index=True)
+        | ({"allocation": labels, "m_rank": counts} if allocations.given else {})
+    )
+    order = ["stable", "cost_efficiency"] if stable_first else "cost_efficiency"
+    designs = designs.sort_values(order, ascending=False, kind="stable", ignore_index=True)
     return designs.assign(advice=_advice(designs))
+
+
+def _designs(moments: Moments, m: int, allocations: Allocations) -> Iterator[tuple[Any, ...]]:
+    """The label, counts and variance of the balanced design, and of each sound unequal one."""
+    variances, k = moments.variances, moments.failing.shape[-1]
+    yield "balanced", (m,) * k, variances.under(1).item()
+    for rule in allocations.rules if k > 1 else ():
+        counts = rule.counts(variances, k * m).ravel()
+        if STABLE_CYCLES <= counts.min() < m:
+            yield rule.label, tuple(counts.tolist()), variances.under(counts / m).item()
 
 
 def _advice(designs: pd.DataFrame) -> list[str]:

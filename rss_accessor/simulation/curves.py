@@ -1,36 +1,29 @@
 """Monte Carlo grids of the survival curve in a model population."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import Any, Literal
 
-import numpy as np
 import xarray as xr
 
 from rss_accessor.aliases import (
     CensoringRule,
+    Estimator,
     File,
     Reals,
     RunSeed,
+    Variance,
     Wholes,
     Workers,
 )
-from rss_accessor.core.arguments import choice, confidence_level
-from rss_accessor.core.arrays.basics import Floats, blocks
-from rss_accessor.core.variance.intervals import critical_value
-from rss_accessor.simulation.engine.kernel import Batch, Keys, encode, padded
-from rss_accessor.simulation.engine.run import Block, Run
-from rss_accessor.simulation.populations.lifetime import Censoring
-from rss_accessor.simulation.populations.models import (
-    LogNormalAFT,
-    Population,
-    Weibull,
-    check_population,
-)
+from rss_accessor.core.arguments import choice
 
 from . import grid
-from .engine import datasets, moments
+from .allocation import Allocations, RankVariances, Rules
+from .comparison import Analysis, compare
+from .engine.run import Run
 from .populations import theory
+from .populations.lifetime import FollowUp
+from .populations.models import LogNormalAFT, Population, Weibull, check_population
+from .sources import ModelSource
 
 _PAPER_RHO = (0.1, 0.3, 0.5, 0.7, 0.9)
 _PAPER: dict[str, tuple[Population, dict[str, Any]]] = {
@@ -42,39 +35,6 @@ _PAPER: dict[str, tuple[Population, dict[str, Any]]] = {
 }
 
 
-@dataclass(frozen=True)
-class ModelSource:
-    """Samples over rho × censoring. One set of draws serves them all, which smooths the curves."""
-
-    population: Population
-    rho: list[float]
-    censors: list[Censoring]
-
-    @property
-    def scenarios(self) -> tuple[int, ...]:
-        return len(self.rho), len(self.censors)
-
-    def batches(self, block: Block) -> Iterator[tuple[tuple[Any, ...], Batch]]:
-        k, m, lifetime = block.k, block.m, self.population._lifetime
-        rng = block.stream(moments.SRS)
-        lives = padded(encode(lifetime.draw(rng, (1, block.replicates, k * m)), False))
-        for level, ends in self._ends(rng.standard_exponential((1, block.replicates, k * m))):
-            yield (slice(None), level, moments.SRS), Batch.sorting(np.minimum(lives, ends), k * m)
-
-        rng = block.stream(moments.RSS)
-        lifetimes = self.population._ranking(lifetime).draw(rng, k, block.replicates, m)
-        exponential = rng.standard_exponential((k, block.replicates, m))
-        for some in blocks(len(self.rho), 8):  # a few at a time bounds the memory
-            ranked = [padded(encode(lifetimes(rho), False)) for rho in self.rho[some]]
-            for level, ends in self._ends(exponential):
-                for place, lives in enumerate(ranked, some.start):
-                    yield (place, level, moments.RSS), Batch.sorting(np.minimum(lives, ends), m)
-
-    def _ends(self, exponential: Floats) -> Iterator[tuple[int, Keys]]:
-        for level, censor in enumerate(self.censors):
-            yield level, padded(encode(censor.times(exponential), True))
-
-
 def simulate(
     population: Population,
     *,
@@ -84,6 +44,11 @@ def simulate(
     censoring: Reals,
     survival: Reals | None = grid.SURVIVAL_LEVELS,
     times: Reals | None = None,
+    allocation: Rules = None,
+    follow_up: float | None = None,
+    accrual: float | None = None,
+    estimator: Estimator | None = None,
+    variance: Variance = "greenwood",
     replicates: int = 10_000,
     censoring_rule: CensoringRule = "exact",
     level: float = 0.95,
@@ -99,11 +64,19 @@ def simulate(
     Args:
         population: A `LogNormalAFT`, `Weibull` or `DellClutter`.
         k: Set sizes.
-        m: Numbers of cycles, 2 or more.
+        m: Numbers of cycles, 2 or more. With `allocation`, the mean number of units a rank.
         rho: Qualities of the ranking, from 0 to 1.
-        censoring: Fractions censored, below 1.
+        censoring: Fractions censored, below 1, if the study never closed.
         survival: The levels of the population's curve at which to read the estimates.
         times: The times at which to read them, in place of `survival`.
+        allocation: `"balanced"`, `"optimal"` (Neyman's for each cell, at its own time), a share for
+            each rank such as `[3, 2, 1]`, or a list of these. The result then has the dimension
+            `allocation`, and `m_rank`, the units of each rank.
+        follow_up: The time at which the study closes, and censors every unit still at risk.
+        accrual: Units enter uniformly over this first part of the study, so each is followed for
+            at most `follow_up` less its time of entry.
+        estimator: As in `df.rss.kaplan_meier`.
+        variance: As in `df.rss.kaplan_meier`. The `greenwood` variables are then means of it.
         replicates: The samples for each cell.
         censoring_rule: `"exact"` censors the fraction asked for. `"nominal"` uses the paper's rate
             −log(1 − p) / E X, which censors fewer.
@@ -126,29 +99,34 @@ def simulate(
         >>> dict(ds.sel(survival=0.5).sizes)
         {'k': 2, 'm': 1, 'rho': 1, 'censoring': 1}
     """
-    horizon = grid.Horizon.of(check_population(population), survival, times)
+    end = FollowUp.of(follow_up, accrual)
+    horizon = grid.Horizon.of(check_population(population), survival, times, end)
     axes = grid.design_axes(k, m) | grid.model_axes(population, rho, censoring)
+    allocations = Allocations.of(allocation, axes["k"], min(axes["m"]))
     asked = (
         {"survival": horizon.survival.tolist()}
         if times is None
         else {"times": horizon.times.tolist()}
     )
-    settings = axes | asked
-    axes["time"] = horizon.times.tolist()
-    grid.check_size(axes)
-    run, level = Run(replicates, seed, executor, checkpoint, progress), confidence_level(level)
-    censors = [population._censoring(fraction, censoring_rule) for fraction in axes["censoring"]]
+    settings = axes | asked | population._fingerprint()
+    axes |= allocations.axis | {"time": horizon.times.tolist()}
+    allocations.check_size(axes)
+    run = Run(replicates, seed, executor, checkpoint, progress)
+    analysis = Analysis.of(estimator, variance, level)
+    censors = [population._censoring(each, censoring_rule, end) for each in axes["censoring"]]
 
-    source = ModelSource(population, axes["rho"], censors)
-    job = moments.CurveJob(source, horizon.times, horizon.survival, critical_value(level))
-    about = {"population": repr(population), "censoring_rule": censoring_rule, "level": level}
-    state = run(job, axes["k"], axes["m"], settings | about | population._fingerprint())
-    ranked, srs = theory.variances(population, axes, censoring_rule)
-    return datasets.labelled(
+    exact = theory.variances(population, axes, censors, analysis.method.pooled, run.progress)
+    return compare(
+        ModelSource(population, axes["rho"], censors),
         axes,
-        {"re_true": (srs / ranked)[:, None]} | moments.variables(state.totals, run.replicates),
-        about | {"replicates": run.replicates, "seed": state.seed},
+        allocations,
+        horizon,
         horizon.survival,
+        {size: RankVariances(values) for size, values in exact.items()},
+        analysis,
+        run,
+        {"population": repr(population), "censoring_rule": censoring_rule} | end.about,
+        settings,
     )
 
 

@@ -12,6 +12,7 @@ from rss_accessor.core.arguments import number, whole, within_memory
 from rss_accessor.core.arrays.basics import Floats
 from rss_accessor.core.ranked_sets import MAX_SET_SIZE
 from rss_accessor.errors import InputError
+from rss_accessor.simulation.populations.lifetime import FollowUp
 from rss_accessor.simulation.populations.models import Population, check_censoring
 
 SURVIVAL_LEVELS = (0.75, 0.5, 0.25, 0.1)
@@ -79,16 +80,13 @@ def check_hazard_ratio(name: str, value: Any) -> float:
     return number(name, value, 0.05, 20, "[]")
 
 
-def end_of(follow_up: Any) -> float:
-    """The end of follow-up, which is infinite if none is fixed."""
-    return np.inf if follow_up is None else number("follow_up", follow_up, 0)
-
-
-def check_size(axes: Mapping[str, Sequence[Any]]) -> None:
-    """Refuse a grid that is too large to hold."""
+def check_size(axes: Mapping[str, Sequence[Any]], ranks: int = 1) -> None:
+    """Refuse a grid that is too large to hold, with a value for each rank if it needs them."""
     cells = math.prod(map(len, axes.values()))
     shape = " × ".join(f"{len(values):,} {name}" for name, values in axes.items())
-    within_memory(f"A grid of {shape}", cells, "Split it into several runs.", MAX_CELLS)
+    remedy = "Split it into several runs."
+    within_memory(f"A grid of {shape}", cells, remedy, MAX_CELLS, bytes_each=2000)
+    within_memory(f"A grid of {shape}", cells * ranks, remedy, MAX_CELLS * ranks, bytes_each=80)
 
 
 def survival_levels(survival: Any, times: Any) -> list[float] | None:
@@ -112,8 +110,18 @@ class Horizon:
     survival: Floats
 
     @classmethod
-    def of(cls, population: Population, survival: Any, times: Any) -> "Horizon":
-        """From either of the two."""
+    def of(
+        cls, population: Population, survival: Any, times: Any, follow_up: FollowUp
+    ) -> "Horizon":
+        """From either of the two. Default levels that follow-up does not reach are left out."""
+        asked = cls._asked(population, survival, times)
+        by_default = times is None and (survival is None or survival is SURVIVAL_LEVELS)
+        follow_up.check("time", asked.times.min() if by_default else asked.times.max())
+        reached = follow_up.reaches(asked.times)
+        return cls(asked.times[reached], asked.survival[reached])
+
+    @classmethod
+    def _asked(cls, population: Population, survival: Any, times: Any) -> "Horizon":
         lifetime, levels = population._lifetime, survival_levels(survival, times)
         if levels is not None:
             return cls(lifetime.time_at(levels), np.array(levels))

@@ -21,7 +21,7 @@ from rss_accessor.core.logrank.statistic import logrank
 from rss_accessor.core.table.design import Design
 from rss_accessor.core.table.risk_table import RiskTable
 from rss_accessor.simulation.engine.run import Block, Run
-from rss_accessor.simulation.populations.lifetime import Censoring, Lifetime
+from rss_accessor.simulation.populations.lifetime import Censoring, FollowUp, Lifetime
 from rss_accessor.simulation.populations.models import Population, check_population
 
 from . import grid
@@ -40,7 +40,6 @@ class RejectionJob:
     rho_other: float | None
     censors: list[Censoring]
     hazard_ratio: list[float]
-    follow_up: float
     weight: Weight
     alpha: float
 
@@ -57,6 +56,7 @@ class RejectionJob:
         stratum = np.arange(rank.size).repeat(m)
         first = population._ranking(population._lifetime).draw(block.stream(0), k, replicates, m)
         exponential = block.stream(1).standard_exponential(stratum.size)
+        entry = self.censors[0].follow_up.entries(block.stream(3), stratum.shape)
 
         rejected = np.empty(self.shape)
         for h, hazard_ratio in enumerate(self.hazard_ratio):
@@ -66,7 +66,7 @@ class RejectionJob:
                 both = first(rho), second(rho if self.rho_other is None else self.rho_other)
                 lifetime = np.moveaxis(np.array(both), 2, 0).ravel()
                 for c, censor in enumerate(self.censors):
-                    end = np.minimum(censor.times(exponential), self.follow_up)
+                    end = censor.times(exponential, entry)
                     table = RiskTable.from_units(
                         np.minimum(lifetime, end), lifetime <= end, stratum, design
                     )
@@ -92,6 +92,7 @@ def simulate_tests(
     p: float = 0,
     q: float = 0,
     follow_up: float | None = None,
+    accrual: float | None = None,
     censoring_rule: CensoringRule = "exact",
     seed: RunSeed = None,
     executor: Workers = None,
@@ -107,7 +108,6 @@ def simulate_tests(
         hazard_ratio: The powers to which the population's survival is raised in the second group.
         rho_other: The quality of the ranking in the second group; by default `rho`.
         alpha: The level of the tests.
-        follow_up: A time at which every unit still at risk is censored as well.
 
     Returns:
         `rejection_rate` and `rejection_rate_se` over `k, m, rho, censoring, hazard_ratio, test`.
@@ -118,13 +118,13 @@ def simulate_tests(
     axes["test"] = list(METHODS)
     grid.check_size(axes)
     run = Run(replicates, seed, executor, checkpoint, progress)
+    end = FollowUp.of(follow_up, accrual)
     job = RejectionJob(
         population,
         axes["rho"],
         None if rho_other is None else population._check_rho("rho_other", rho_other),
-        [population._censoring(fraction, censoring_rule) for fraction in axes["censoring"]],
+        [population._censoring(fraction, censoring_rule, end) for fraction in axes["censoring"]],
         axes["hazard_ratio"],
-        grid.end_of(follow_up),
         Weight(weights, p, q),
         number("alpha", alpha, 0, 1),
     )
@@ -132,7 +132,7 @@ def simulate_tests(
         "population": repr(population),
         "censoring_rule": censoring_rule,
         "rho_other": job.rho_other,
-        "follow_up": None if follow_up is None else job.follow_up,
+        **end.about,
         "alpha": job.alpha,
         "weights": weights,
         "p": float(p),

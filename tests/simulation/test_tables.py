@@ -32,9 +32,8 @@ def table():
 def test_it_agrees_with_sample_and_kaplan_meier(table, name):
     found = table.rss.simulate(rank_by=name, ascending=False, **DESIGN).squeeze()
     drawn = table.rss.sample(3, 15 * 4000, rank_by=name, ascending=False, replace=True, seed=1)
-    curves = (
-        drawn.assign(replicate=drawn.cycle % 4000).rss.groupby("replicate").kaplan_meier([0.5, 1])
-    )
+    samples = drawn.assign(replicate=drawn.cycle % 4000).rss.groupby("replicate")
+    curves = samples.kaplan_meier([0.5, 1], estimator="rank_average")
     by_time = curves.groupby("time").survival
     assert_allclose(found.survival, table.rss(rank=None).kaplan_meier([0.5, 1]).survival)
     assert_allclose(

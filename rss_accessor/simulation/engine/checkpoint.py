@@ -43,6 +43,10 @@ class Checkpoint:
         if self.path.is_dir() or not self.path.parent.is_dir():
             raise self._error("must be a file in a folder that exists.", "Choose such a path.")
 
+    def stored_settings(self) -> dict[str, Any]:
+        """Those of the file, if there is one."""
+        return self._read()[0] if self.path.exists() else {}
+
     def load(self, seed: int | None, shape: tuple[int, ...]) -> Progress | None:
         """Read the finished work, if there is a file. A seed of None accepts the stored one."""
         if not self.path.exists():
@@ -112,8 +116,9 @@ class Checkpoint:
                 f"has format version {version}, and this release reads up to {FORMAT_VERSION}.",
                 "Upgrade rss-accessor.",
             )
-        if version == 1:  # it knew a distribution by its quartiles alone
+        if version == 1:  # it knew a distribution by its quartiles alone, and had one interval
             stored["distribution"] = self.settings.get("distribution")
+            stored |= {"interval_version": 1} if "level" in stored else {}
         return stored, progress
 
     def _error(self, cause: str, remedy: str = _REMEDY) -> CheckpointError:

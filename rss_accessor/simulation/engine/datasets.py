@@ -21,6 +21,8 @@ _BY_ARM = {
     "coverage": "Coverage",
     "width": "Mean interval width",
     "unsupported": "Replicates whose follow-up ended earlier",
+    "missing": "Replicates with no estimate",
+    "no_interval": "Replicates with no interval",
 }
 _LONG_NAMES = {
     "k": "Set size k",
@@ -28,6 +30,7 @@ _LONG_NAMES = {
     "rho": "Ranking correlation ρ",
     "rank_by": "Ranking variable",
     "censoring": "Censoring",
+    "allocation": "Allocation",
     "time": "Time",
     "survival": "Population survival S(t)",
     "hazard_ratio": "Hazard ratio",
@@ -90,6 +93,8 @@ def load_dataset(path: str | os.PathLike[str], **keywords: Any) -> xr.Dataset:
             f"{os.fspath(path)!r} has format version {version}, and this release reads "
             f"{FORMAT_VERSION}. Upgrade rss-accessor, or open it with xarray.load_dataset."
         )
+    if {"level", "replicates"} <= dataset.attrs.keys():
+        dataset.attrs.setdefault("interval_version", 1)  # files from before there was a second
     if "survival" in dataset.coords and dataset["survival"].dims == ("time",):
         return dataset.set_xindex("survival")
     return dataset

@@ -1,20 +1,28 @@
 """What is added up over the replicates of a curve, and the variables that follow from the sums."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Any, Protocol
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 
-from rss_accessor.core.arrays.basics import Floats, blocks, ratio
+from rss_accessor.core.arrays.basics import Floats, Ints, blocks, ratio
+from rss_accessor.core.curves import survival
+from rss_accessor.core.table.readout import Readout, supported_time
 from rss_accessor.core.variance.intervals import limits
+from rss_accessor.core.variance.method import Method
 
-from .kernel import Batch
+from .kernel import INTERVAL_VERSION, Batch
 from .run import Block
 
 RSS, SRS = 0, 1
+_MULTIPLIERS = 4
+"""The stream of a block from which the multiplier bootstrap draws."""
 _SUMS = 9
 _TIMES_AT_ONCE = 8
+
+Samples: TypeAlias = Iterator[tuple[tuple[Any, ...], Batch]]
+"""Batches, each with its index into the scenarios."""
 
 
 class Source(Protocol):
@@ -24,8 +32,14 @@ class Source(Protocol):
     def scenarios(self) -> tuple[int, ...]:
         """The shape of the scenarios."""
 
-    def batches(self, block: Block) -> Iterator[tuple[tuple[Any, ...], Batch]]:
-        """Yield samples, each with its index into scenarios × (RSS, SRS)."""
+    def only(self, scenario: tuple[int, ...]) -> "Source":
+        """The population under one of them."""
+
+    def simple(self, block: Block) -> Samples:
+        """Simple random samples."""
+
+    def ranked(self, block: Block, counts: Ints) -> Samples:
+        """Ranked set samples with so many units of each rank."""
 
 
 @dataclass(frozen=True)
@@ -33,59 +47,99 @@ class CurveJob:
     """Estimate the curve of every replicate, and compare it with the truth."""
 
     source: Source
+    counts: Mapping[tuple[int, int], list[Ints]]
+    """For each k, m and allocation, the units of each rank: once, or over scenarios × times."""
     times: Floats
     truth: Floats
     z: float
+    method: Method
+    interval: int = INTERVAL_VERSION
 
     @property
     def shape(self) -> tuple[int, ...]:
-        return (*self.source.scenarios, 2, _SUMS, self.times.size)
+        allocations = len(next(iter(self.counts.values())))
+        return (*self.source.scenarios, allocations, 2, _SUMS, self.times.size)
 
     def __call__(self, block: Block) -> Floats:
         sums = np.empty(self.shape)
-        for index, batch in self.source.batches(block):
-            for some in blocks(self.times.size, _TIMES_AT_ONCE):
-                sums[(*index, slice(None), some)] = self._sums(batch, some)
+        for scenario, batch in self.source.simple(block):
+            sums[(*scenario, slice(None), SRS)] = self._at_all_times(block, batch)
+        for place, counts in enumerate(self.counts[block.k, block.m]):
+            if counts.ndim == 1:
+                for scenario, batch in self.source.ranked(block, counts):
+                    sums[(*scenario, place, RSS)] = self._at_all_times(block, batch)
+                continue
+            for cell in np.ndindex(counts.shape[:-1]):
+                ((_, batch),) = self.source.only(cell[:-1]).ranked(block, counts[cell])
+                time = slice(cell[-1], cell[-1] + 1)
+                sums[(*cell[:-1], place, RSS, slice(None), time)] = self._sums(block, batch, time)
         return sums
 
-    def _sums(self, batch: Batch, some: slice) -> Floats:
-        curve, unsupported = batch.curves(self.times[some])
-        lower, upper = limits(curve, "log-log", self.z)
+    def _at_all_times(self, block: Block, batch: Batch) -> Floats:
+        parts = blocks(self.times.size, _TIMES_AT_ONCE)
+        return np.hstack([self._sums(block, batch, some) for some in parts])
+
+    def _sums(self, block: Block, batch: Batch, some: slice) -> Floats:
+        value, variance, lower, upper, unsupported = self._read(block, batch, self.times[some])
         truth = self.truth[some, None]
-        error = curve.value - truth
+        error = value - truth
         square = error * error
         covered = (lower <= truth) & (truth <= upper) & ~unsupported
         width = np.where(unsupported, 0.0, upper - lower)
-        parts = (error, square, square * error, square * square, curve.variance, covered, width)
+        parts = (error, square, square * error, square * square, variance, covered, width)
         sums = [part.sum(axis=-1) for part in (*parts, unsupported)]
         return np.array([*sums, np.full(len(truth), batch.censored_fraction())])
+
+    def _read(self, block: Block, batch: Batch, times: Floats) -> list[Any]:
+        """The estimates, variances, limits and which lie past follow-up (times × replicates)."""
+        if self.method == Method():
+            curve, unsupported = batch.curves(times, self.interval)
+            return [curve.value, curve.variance, *limits(curve, "log-log", self.z), unsupported]
+        readout, place = Readout(batch.table, np.sort(times)), times.argsort().argsort()
+        curve = survival.estimate(readout, replace(self.method, seed=block.stream(_MULTIPLIERS)))
+        unsupported = readout.unsupported(supported_time(batch.table, self.method.pooled))
+        rows = [curve.value, curve.variance, *limits(curve, "log-log", self.z), unsupported]
+        return [each.reshape(-1, times.size).T[place] for each in rows]
+
+
+def precision(means: Sequence[Floats], count: Floats) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The efficiency, and each arm's variance and bias, from the mean powers of its errors."""
+    bias, square, cube, fourth = means
+    spread = square - bias**2
+    spread[spread <= 1e-13 * square] = 0.0
+    kurtosis = ratio(fourth - 4 * bias * cube + 6 * bias**2 * square - 3 * bias**4, spread**2)
+    variance = ratio(spread * count, count - 1, np.nan)
+    re_mc = ratio(variance[SRS], variance[RSS], np.nan)
+    # The arms are independent, and a variance's relative variance is (kurtosis − 1) / N.
+    noise = ratio(np.maximum(kurtosis - 1, 0), count).sum(axis=0)
+    return {"re_mc": re_mc, "re_mc_se": re_mc * np.sqrt(noise)}, {"var": variance, "bias": bias}
+
+
+def suffixed(by_arm: Mapping[str, Any]) -> dict[str, Any]:
+    """A variable for each arm."""
+    return {
+        f"{name}_{suffix}": values[arm]
+        for name, values in by_arm.items()
+        for arm, suffix in ((RSS, "rss"), (SRS, "srs"))
+    }
 
 
 def variables(totals: Floats, replicates: int) -> dict[str, Any]:
     """The Monte Carlo variables, from a job's totals."""
     sums = np.moveaxis(totals, (-2, -3), (0, 1))
-    bias, square, cube, fourth, greenwood, covered, width, unsupported, censored = sums / replicates
-    spread = square - bias**2
-    spread[spread <= 1e-13 * square] = 0.0
-    kurtosis = ratio(fourth - 4 * bias * cube + 6 * bias**2 * square - 3 * bias**4, spread**2)
-    re_mc = ratio(spread[SRS], spread[RSS], np.nan)
+    *means, greenwood, covered, width, unsupported, censored = sums / replicates
+    efficiency, errors = precision(means, np.asarray(replicates, float))
     by_arm = {
-        "var": spread * replicates / (replicates - 1),
+        "var": errors["var"],
         "greenwood": greenwood,
-        "bias": bias,
+        "bias": errors["bias"],
         "coverage": np.minimum(ratio(covered, 1 - unsupported, np.nan), 1.0),
         "width": ratio(width, 1 - unsupported, np.nan),
         "unsupported": np.rint(unsupported * replicates).astype(np.int64),
     }
     return {
-        "re_mc": re_mc,
-        # The arms are independent, and a variance's relative variance is (kurtosis − 1) / N.
-        "re_mc_se": re_mc * np.sqrt(np.maximum(kurtosis - 1, 0).sum(axis=0) / replicates),
+        **efficiency,
         "re_greenwood": ratio(greenwood[SRS], greenwood[RSS], np.nan),
-        **{
-            f"{name}_{suffix}": values[arm]
-            for name, values in by_arm.items()
-            for arm, suffix in ((RSS, "rss"), (SRS, "srs"))
-        },
+        **suffixed(by_arm),
         "censored_fraction": censored[RSS],
     }

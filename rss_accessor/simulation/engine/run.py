@@ -5,7 +5,6 @@ order. So a cell's result does not depend on the rest of the grid, or on who did
 """
 
 import os
-import sys
 import time
 from collections import deque
 from collections.abc import Generator, Iterator, Mapping, Sequence
@@ -20,6 +19,7 @@ import numpy as np
 from rss_accessor.core.arguments import entropy, flag, whole
 from rss_accessor.core.arrays.basics import Floats
 from rss_accessor.errors import InputError
+from rss_accessor.simulation.progress import progress_bar
 
 from .checkpoint import Checkpoint, Progress
 
@@ -71,8 +71,14 @@ class Run:
                 "executor must be None, a concurrent.futures executor or a dask.distributed.Client;"
                 f" got {executor!r}."
             )
-        self._executor, self._checkpoint = executor, checkpoint
-        self._progress = None if progress is None else flag("progress", progress)
+        self.executor, self._checkpoint = executor, checkpoint
+        self.progress = None if progress is None else flag("progress", progress)
+
+    def stored_settings(self) -> dict[str, Any]:
+        """The settings of the checkpoint, if there is one to resume."""
+        return (
+            {} if self._checkpoint is None else Checkpoint(self._checkpoint, {}).stored_settings()
+        )
 
     def __call__(
         self, job: Job, k: Sequence[int], m: Sequence[int], settings: Mapping[str, Any]
@@ -90,9 +96,11 @@ class Run:
 
         blocks = self._blocks(state.seed, k, m)
         finished = sum(block.k * block.m * block.replicates for block in islice(blocks, state.done))
-        saved_at, saved = -np.inf, state.done
+        saved_at, saved, total = -np.inf, state.done, sum(k) * sum(m) * self.replicates
         with (
-            self._bar(finished, sum(k) * sum(m) * self.replicates) as bar,
+            progress_bar(
+                "Simulating", total, self.progress, initial=finished, unit=" units", unit_scale=True
+            ) as bar,
             closing(self._in_order(job, blocks)) as results,
         ):
             for block, sums in results:
@@ -119,7 +127,7 @@ class Run:
     ) -> Generator[tuple[Block, Floats], None, None]:
         """Keep the workers fed, with only a few blocks waiting."""
         with ExitStack() as stack:
-            executor: Any = self._executor or stack.enter_context(ThreadPoolExecutor(_cores()))
+            executor: Any = self.executor or stack.enter_context(ThreadPoolExecutor(_cores()))
             workers = getattr(executor, "_max_workers", 64)
             if hasattr(executor, "get_executor"):  # a Dask client, whose cluster may yet grow
                 workers = max(sum(executor.nthreads().values()), workers)
@@ -133,20 +141,6 @@ class Run:
                     return
                 block, future = pending.popleft()
                 yield block, future.result()
-
-    def _bar(self, finished: int, total: int) -> Any:
-        from tqdm.auto import tqdm  # it probes for notebook widgets when it is imported
-
-        watched = "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
-        return tqdm(
-            desc="Simulating",
-            total=total,
-            initial=finished,
-            unit=" units",
-            unit_scale=True,
-            disable=not (watched if self._progress is None else self._progress),
-            delay=0 if self._progress else 1,
-        )
 
 
 def _cores() -> int:

@@ -9,7 +9,9 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
-from rss_accessor.core.arrays.basics import Floats, blocks
+from rss_accessor.core.arguments import number
+from rss_accessor.core.arrays.basics import Bools, Floats, blocks
+from rss_accessor.errors import InputError
 
 _DRAWN_AT_ONCE = 2**24
 SCORE_LIMIT = 8.0
@@ -48,6 +50,15 @@ class Lifetime:
         """The time with a normal score."""
         return self.time_at(scipy.special.ndtr(np.negative(z)))
 
+    def area(self, tau: Floats) -> Floats:
+        """∫ S from 0 to each tau, by Gauss's rule between times of equal steps in the score."""
+        edges = np.unique(np.r_[0.0, self.nodes[0], tau])
+        start, width = edges[:-1, None], np.diff(edges)
+        pieces, _ = scipy.integrate.fixed_quad(
+            lambda u: self.survival(start + u * width[:, None]), 0, 1
+        )
+        return np.append(0.0, np.cumsum(pieces * width))[edges.searchsorted(tau)]
+
     def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Floats:
         """Independent lifetimes."""
         times = np.empty(math.prod(shape))
@@ -75,11 +86,61 @@ class Lifetime:
 
 
 @dataclass(frozen=True)
+class FollowUp:
+    """Units enter uniformly from time 0 to `accrual`, and the study closes at `end`."""
+
+    end: float = np.inf
+    accrual: float = 0.0
+
+    @classmethod
+    def of(cls, follow_up: Any, accrual: Any) -> "FollowUp":
+        """Check the two arguments."""
+        end = np.inf if follow_up is None else number("follow_up", follow_up, 0)
+        period = 0.0 if accrual is None else number("accrual", accrual, 0, ends="[)")
+        if period > end or (period and follow_up is None):
+            raise InputError(
+                f"accrual={period:g} needs a follow_up of at least that; got {follow_up!r}. "
+                "follow_up is the whole length of the study, from the first entry to its close."
+            )
+        return cls(end, period)
+
+    @property
+    def about(self) -> dict[str, float | None]:
+        """The two arguments, for a Dataset's attributes."""
+        return {
+            "follow_up": self.end if self.end < np.inf else None,
+            "accrual": self.accrual or None,
+        }
+
+    def reaches(self, time: ArrayLike) -> Bools:
+        """Whether any unit can be followed for so long."""
+        return np.less(time, self.end) if self.accrual else np.less_equal(time, self.end)
+
+    def check(self, name: str, time: float) -> None:
+        """Refuse a time for which no unit is followed."""
+        if not self.reaches(time):
+            raise InputError(
+                f"{name}={time:g} is {'past' if time > self.end else 'the very end of'} "
+                f"follow_up={self.end:g}, where nothing is observed. Choose an earlier {name} or a "
+                "longer follow-up."
+            )
+
+    def survival(self, time: Floats) -> Floats | float:
+        """The share of the units that entered in time to be followed so long, before the end."""
+        return np.clip((self.end - time) / self.accrual, 1e-30, 1) if self.accrual else 1.0
+
+    def entries(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Floats | float:
+        """Times of entry."""
+        return self.accrual * rng.random(shape) if self.accrual else 0.0
+
+
+@dataclass(frozen=True)
 class Censoring:
-    """Censoring times with the survival function exp(−(t / scale)^shape)."""
+    """Drop-out with the survival function exp(−(t / scale)^shape), or else the study's close."""
 
     scale: float = np.inf
     shape: float = 1.0
+    follow_up: FollowUp = FollowUp()
 
     @classmethod
     def exponential(cls, lifetime: Lifetime, fraction: float, rule: str) -> "Censoring":
@@ -98,10 +159,12 @@ class Censoring:
     def survival(self, time: Floats) -> Floats:
         """K(t), kept above 0 so that it can be divided by."""
         with np.errstate(over="ignore"):
-            return np.exp(-np.minimum((time / self.scale) ** self.shape, 500.0))
+            staying = np.exp(-np.minimum((time / self.scale) ** self.shape, 500.0))
+        return staying * self.follow_up.survival(time)
 
-    def times(self, exponential: Floats) -> Floats:
+    def times(self, exponential: Floats, entry: Floats | float) -> Floats:
         """Censoring times from standard exponential draws, which several levels can share."""
         if self.scale == np.inf:
-            return np.full_like(exponential, np.inf)
-        return self.scale * (exponential if self.shape == 1 else exponential ** (1 / self.shape))
+            return np.full_like(exponential, self.follow_up.end) - entry
+        times = self.scale * (exponential if self.shape == 1 else exponential ** (1 / self.shape))
+        return np.minimum(times, self.follow_up.end - entry, out=times)

@@ -3,9 +3,10 @@
 import hashlib
 import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Literal, get_args
+from typing import Any, Literal, SupportsFloat, get_args, overload
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,7 @@ import scipy
 
 from rss_accessor.aliases import (
     CensoringRule,
+    Reals,
     Seed,
     Wholes,
 )
@@ -21,7 +23,7 @@ from rss_accessor.core.arrays.basics import Floats
 from rss_accessor.core.ranked_sets import cycles_of, set_plan
 from rss_accessor.errors import InputError
 
-from .lifetime import Censoring, Lifetime
+from .lifetime import Censoring, FollowUp, Lifetime
 from .ranking_models import AddedNoise, NormalScore, RankingModel
 
 CENSORING_RULES = get_args(CensoringRule)
@@ -39,6 +41,8 @@ class Population(ABC):
         seed: Seed = None,
         *,
         censoring_rule: CensoringRule = "exact",
+        follow_up: float | None = None,
+        accrual: float | None = None,
     ) -> pd.DataFrame:
         """Simulate one ranked set sample, ready for `df.rss`.
 
@@ -49,6 +53,8 @@ class Population(ABC):
             censoring: The fraction censored, below 1.
             seed: A whole number or a NumPy generator.
             censoring_rule: As in `simulate`.
+            follow_up: As in `simulate`.
+            accrual: As in `simulate`.
 
         Returns:
             Columns `duration, event, rank, cycle`.
@@ -58,24 +64,54 @@ class Population(ABC):
             [1, 2, 3, 1, 2, 3]
         """
         cycles, rho, rng = cycles_of(k, m), self._check_rho("rho", rho), generator(seed)
-        censor = self._censoring(check_censoring("censoring", censoring), censoring_rule)
+        closing = FollowUp.of(follow_up, accrual)
+        censor = self._censoring(check_censoring("censoring", censoring), censoring_rule, closing)
         most = int(cycles.max())
-        within_memory("The sample", most * cycles.size**2, "Lower k or m.")
-        within_memory("The sample's table", 4 * int(cycles.sum()), "Lower k or m.")
+        bytes_each = 20 + 100 // cycles.size  # a candidate's draws, and its part of a set's row
+        within_memory("The sample", most * cycles.size**2, "Lower k or m.", bytes_each=bytes_each)
         cycle, rank = set_plan(cycles)
         lifetime = self._ranking(self._lifetime).draw(rng, cycles.size, 1, most)(rho)[
             rank, 0, cycle
         ]
-        follow_up = censor.times(rng.standard_exponential(rank.size))
+        end = censor.times(rng.standard_exponential(rank.size), closing.entries(rng, rank.shape))
         return pd.DataFrame(
             {
-                "duration": np.minimum(lifetime, follow_up),
-                "event": (lifetime <= follow_up).astype(np.int64),
+                "duration": np.minimum(lifetime, end),
+                "event": (lifetime <= end).astype(np.int64),
                 "rank": rank + 1,
                 "cycle": cycle + 1,
             },
             copy=False,
         )
+
+    @overload
+    def survival(self, t: Iterable[SupportsFloat]) -> Floats: ...
+    @overload
+    def survival(self, t: float) -> float: ...
+    def survival(self, t: Reals) -> float | Floats:
+        """The true share of the population that outlives a time, or each of several.
+
+        Examples:
+            >>> rss.Weibull(shape=2, scale=10).survival([5, 10]).round(3).tolist()
+            [0.779, 0.368]
+        """
+        return _each(self._lifetime.survival, "t", t, math.inf, "[)")
+
+    @overload
+    def quantile(self, q: Iterable[SupportsFloat]) -> Floats: ...
+    @overload
+    def quantile(self, q: float) -> float: ...
+    def quantile(self, q: Reals) -> float | Floats:
+        """The true time by which the fraction q has failed: 0.1 gives the B10 life."""
+        return _each(self._lifetime.distribution.ppf, "q", q, 1, "()")
+
+    @overload
+    def rml(self, tau: Iterable[SupportsFloat]) -> Floats: ...
+    @overload
+    def rml(self, tau: float) -> float: ...
+    def rml(self, tau: Reals) -> float | Floats:
+        """The true restricted mean life: the area under the curve from 0 to tau."""
+        return _each(self._lifetime.area, "tau", tau, math.inf, "()")
 
     @cached_property
     def _lifetime(self) -> Lifetime:
@@ -92,9 +128,10 @@ class Population(ABC):
     def _check_rho(self, name: str, rho: Any) -> float:
         return number(name, rho, 0, 1, "[]")
 
-    def _censoring(self, fraction: float, rule: str) -> Censoring:
+    def _censoring(self, fraction: float, rule: str, follow_up: FollowUp) -> Censoring:
         choice("censoring_rule", rule, CENSORING_RULES)
-        return self._some_censoring(fraction, rule) if fraction else Censoring()
+        dropout = self._some_censoring(fraction, rule) if fraction else Censoring()
+        return replace(dropout, follow_up=follow_up)
 
     def _some_censoring(self, fraction: float, rule: str) -> Censoring:
         return Censoring.exponential(self._lifetime, fraction, rule)
@@ -239,6 +276,16 @@ class DellClutter(Population):
         summary = [*time[weight > 1e-7], self._lifetime.deviation]
         digest = hashlib.sha256(" ".join(f"{value:.6g}" for value in summary).encode())
         return super()._fingerprint() | {"distribution": digest.hexdigest()[:16]}
+
+
+def _each(
+    function: Callable[[Floats], Floats], name: str, given: Any, high: float, ends: str
+) -> float | Floats:
+    """A function of one checked number, or of each of several."""
+    several = pd.api.types.is_list_like(given) and getattr(given, "ndim", 1) > 0
+    checked = [number(name, value, 0, high, ends) for value in (given if several else [given])]
+    values = function(np.array(checked))
+    return values if several else float(values[0])
 
 
 def check_population(population: Any) -> Population:

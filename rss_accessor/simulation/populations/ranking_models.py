@@ -1,6 +1,7 @@
 """How a set is ranked: by a concomitant W that has the correlation rho with the lifetime.
 
 Samples are arrays over ranks × replicates × cycles. Rank 1 is the unit expected to fail first.
+A draw has all k ranks, or those of `ranks`, which counts from 0.
 """
 
 from collections.abc import Callable
@@ -19,7 +20,7 @@ class RankingModel(Protocol):
     """The two things that simulation and theory need to know."""
 
     def draw(
-        self, rng: np.random.Generator, k: int, replicates: int, m: int
+        self, rng: np.random.Generator, k: int, replicates: int, m: int, ranks: range | None = None
     ) -> Callable[[float], Floats]:
         """Draw once, and return the function from rho to the measured units' lifetimes."""
 
@@ -27,9 +28,11 @@ class RankingModel(Protocol):
         """Return the function from a lifetime's normal score and a normal error to G(W)."""
 
 
-def uniform_order_statistics(rng: np.random.Generator, k: int, replicates: int, m: int) -> Floats:
+def uniform_order_statistics(
+    rng: np.random.Generator, k: int, replicates: int, m: int, ranks: range | None = None
+) -> Floats:
     """The r-th smallest of k uniforms is Beta(r, k − r + 1): one draw a set, not k."""
-    return np.stack([rng.beta(r, k - r + 1, (replicates, m)) for r in range(1, k + 1)])
+    return np.stack([rng.beta(r + 1, k - r, (replicates, m)) for r in ranks or range(k)])
 
 
 @dataclass(frozen=True)
@@ -41,9 +44,9 @@ class NormalScore:
     """The correlation of the two, for each unit of rho."""
 
     def draw(
-        self, rng: np.random.Generator, k: int, replicates: int, m: int
+        self, rng: np.random.Generator, k: int, replicates: int, m: int, ranks: range | None = None
     ) -> Callable[[float], Floats]:
-        concomitant = scipy.special.ndtri(uniform_order_statistics(rng, k, replicates, m))
+        concomitant = scipy.special.ndtri(uniform_order_statistics(rng, k, replicates, m, ranks))
         error = rng.standard_normal(concomitant.shape)
         return lambda rho: self.at_score(self._mix(rho, concomitant, error))
 
@@ -62,16 +65,17 @@ class AddedNoise:
     lifetime: Lifetime
 
     def draw(
-        self, rng: np.random.Generator, k: int, replicates: int, m: int
+        self, rng: np.random.Generator, k: int, replicates: int, m: int, ranks: range | None = None
     ) -> Callable[[float], Floats]:
-        candidates = self.lifetime.draw(rng, (k, replicates, m, k))
+        wanted = ranks or range(k)
+        candidates = self.lifetime.draw(rng, (len(wanted), replicates, m, k))
         error = rng.standard_normal(candidates.shape)
 
-        def of_rank(rho: float, r: int) -> Floats:
-            order = self._concomitant(rho, candidates[r], error[r]).argsort(axis=-1)
-            return np.take_along_axis(candidates[r], order[..., r, None], axis=-1)[..., 0]
+        def of_rank(rho: float, i: int) -> Floats:
+            order = self._concomitant(rho, candidates[i], error[i]).argsort(axis=-1)
+            return np.take_along_axis(candidates[i], order[..., wanted[i], None], axis=-1)[..., 0]
 
-        return lambda rho: np.stack([of_rank(rho, r) for r in range(k)])
+        return lambda rho: np.stack([of_rank(rho, i) for i in range(len(wanted))])
 
     def position(self, rho: float) -> Callable[[Floats, Floats], Floats]:
         if rho in (0, 1):

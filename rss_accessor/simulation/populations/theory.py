@@ -8,10 +8,14 @@ from typing import Any
 import numpy as np
 import scipy
 
-from rss_accessor.core.arrays.basics import Floats, ratio
+from rss_accessor.core.arrays.basics import Floats, blocks, ratio
+from rss_accessor.simulation.progress import progress_bar
 
+from .expected import Exits, curve_variances
 from .lifetime import SCORE_LIMIT, Censoring, Lifetime, normal_nodes
 from .models import Population
+
+_SCORES = np.linspace(-5.5, 5.5, 1501)
 
 
 @dataclass(frozen=True)
@@ -36,48 +40,74 @@ class JudgedRanks:
         density = np.array([(each * weight).sum(axis=1) for each in beta]) * np.exp(-(z**2) / 2)
         # The spline runs over −z, so that its integral starts from the tail.
         spline = scipy.interpolate.make_interp_spline(z, density[:, ::-1], k=5, axis=1)
+        spline.c /= spline.integrate(-SCORE_LIMIT, SCORE_LIMIT)
         integral = spline.antiderivative()
-        mass = integral([SCORE_LIMIT])
         return cls(
-            lambda score: np.maximum(spline(-score) / mass, 0.0),
-            lambda score: (integral(-score) / mass).clip(0, 1),
+            lambda score: np.maximum(spline(-score), 0.0),
+            lambda score: integral(-score).clip(0, 1),
         )
 
 
-def curve_variance(
-    ranks: JudgedRanks, lifetime: Lifetime, censoring: Censoring, time: float
-) -> float:
-    """The limit of n Var Ŝ(t): the mean over ranks of S_r(t)² ∫ f_r / (S_r² K).
+def rank_variances(
+    ranks: JudgedRanks, lifetime: Lifetime, censors: Sequence[Censoring], times: Floats
+) -> Floats:
+    """σ_r² = S_r(t)² ∫ f_r / (S_r² K) of the rank average (censoring × time × ranks).
 
     It is taken as S_r (1 − S_r) plus what censoring adds, whose integrand stays bounded.
     """
-    top = lifetime.score([time])
     nodes, weights = _legendre()
-    half = (top + SCORE_LIMIT) / 2
-    z = top - half * (1 - nodes)
-    final = ranks.survival(top)
-    lost = 1 / censoring.survival(lifetime.at_score(z)) - 1
-    remaining = np.minimum(ratio(final, ranks.survival(z)), 1.0)
-    added = (remaining**2 * ranks.density(z) * lost * weights).sum(axis=1) * half
-    return float(np.mean(final[:, 0] * (1 - final[:, 0]) + added))
+
+    def at(top: Floats) -> Floats:
+        half = (top[:, None] + SCORE_LIMIT) / 2
+        z = top[:, None] - half * (1 - nodes)
+        final, time = ranks.survival(top), lifetime.at_score(z)
+        remaining = np.minimum(ratio(final[..., None], ranks.survival(z)), 1.0)
+        mass = remaining**2 * ranks.density(z) * weights * half
+        added = [(mass * (1 / censor.survival(time) - 1)).sum(axis=-1) for censor in censors]
+        return np.swapaxes(final * (1 - final) + added, 1, 2)
+
+    scores = lifetime.score(times)
+    return np.concatenate([at(scores[some]) for some in blocks(times.size, 64)], axis=1)
+
+
+def edges_of(lifetimes: Sequence[Lifetime], end: float) -> Floats:
+    """Times from 0 to `end`, close together wherever any group has mass."""
+    inner = np.concatenate([lifetime.at_score(_SCORES) for lifetime in lifetimes])
+    return np.unique(np.r_[0.0, inner[inner < end], min(end, inner.max())])
+
+
+def exits(ranks: JudgedRanks, lifetime: Lifetime, censoring: Censoring, edges: Floats) -> Exits:
+    """Each interval's events at its middle, and the censorings between."""
+    times = (edges[1:] + edges[:-1]) / 2
+    return Exits.of(times, ranks.survival(lifetime.score(edges)), censoring.survival(times))
 
 
 def variances(
-    population: Population, axes: Mapping[str, Sequence[Any]], rule: str
-) -> tuple[Floats, Floats]:
-    """The limits of n Var Ŝ, ranked (k × rho × censoring × time) and not (censoring × time)."""
-    lifetime = population._lifetime
+    population: Population,
+    axes: Mapping[str, Sequence[Any]],
+    censors: Sequence[Censoring],
+    pooled: bool = False,
+    progress: bool | None = None,
+) -> dict[int, Floats]:
+    """σ_r² of survival (rho × censoring × time × ranks) for each k, and for 1."""
+    lifetime, times = population._lifetime, np.array(axes["time"])
     model = population._ranking(lifetime)
-    censors = [population._censoring(fraction, rule) for fraction in axes["censoring"]]
 
-    def over_cells(ranks: JudgedRanks) -> list[list[float]]:
-        return [[curve_variance(ranks, lifetime, c, t) for t in axes["time"]] for c in censors]
+    def over_cells(ranks: JudgedRanks) -> Floats:
+        if not pooled:
+            return rank_variances(ranks, lifetime, censors, times)
+        edges = np.union1d(edges_of([lifetime], times.max()), times)
+        vast = (exits(ranks, lifetime, censor, edges) for censor in censors)
+        return np.array([curve_variances(each.ranks(), times, each.whole()) for each in vast])
 
-    ranked = [
-        [over_cells(JudgedRanks.of(position, k)) for k in axes["k"]]
-        for position in map(model.position, axes["rho"])
-    ]
-    return np.swapaxes(ranked, 0, 1), np.array(over_cells(JudgedRanks.of(model.position(0), 1)))
+    simple = over_cells(JudgedRanks.of(model.position(0), 1))
+    found: dict[int, list[Floats]] = {k: [] for k in (1, *axes["k"])}
+    with progress_bar("Integrating", len(axes["rho"]) * sum(found), progress) as bar:
+        for position in map(model.position, axes["rho"]):
+            for k, by_rho in found.items():
+                by_rho.append(simple if k == 1 else over_cells(JudgedRanks.of(position, k)))
+                bar.update(k)
+    return {k: np.array(by_rho) for k, by_rho in found.items()}
 
 
 @cache

@@ -8,35 +8,57 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from rss_accessor.core.variance.intervals import critical_value, limits
+from rss_accessor.core.variance.method import Method
 from rss_accessor.simulation.engine import moments
 from rss_accessor.simulation.engine.kernel import Batch, encode, padded
+from rss_accessor.simulation.engine.run import Block
 
-pytestmark = pytest.mark.filterwarnings("ignore::rss_accessor.FollowUpWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::rss_accessor.RSSWarning")
 TIMES = np.array([0, 0.25, 0.5, 0.6, 1, 1.5, 2, 3, 4, 9])
 Z = critical_value(0.95)
 
 
-def both_ways(seed, k, m, censoring, step):
+def both_ways(seed, counts, censoring, step):
     rng = np.random.default_rng(seed)
-    rank, replicate, _ = np.indices((k, 30, m))
-    duration = rng.exponential((rank + 1) / k)
+    rank, replicate = np.meshgrid(np.arange(len(counts)).repeat(counts), np.arange(30))
+    duration = rng.exponential((rank + 1) / len(counts))
     duration = np.floor(duration / step) * step if step else duration
     censored = rng.random(duration.shape) < censoring
     columns = {"duration": duration, "event": ~censored, "rank": rank, "replicate": replicate}
     frame = pd.DataFrame({name: values.ravel() for name, values in columns.items()})
-    table = frame.rss.groupby("replicate").kaplan_meier(TIMES)
-    return Batch.sorting(padded(encode(duration, censored)), m), table
+    by_rank = np.split(encode(duration, censored)[None], np.cumsum(counts)[:-1], axis=-1)
+    if len(set(counts)) == 1:
+        by_rank = [np.concatenate(by_rank)]
+    batch = Batch.sorting([padded(keys) for keys in by_rank], counts[: len(by_rank)])
+    return batch, frame.rss(sampled_within="replicate").groupby("replicate")
+
+
+def sums_of(batch, truth, method, times=TIMES):
+    class Fixed:
+        scenarios = ()
+
+        def simple(self, block, counts=None):
+            yield (), batch
+
+        ranked = simple
+
+    job = moments.CurveJob(Fixed(), {(1, 2): [batch.counts]}, times, truth, Z, method)
+    return job(Block(0, 1, 2, 0, 30))[0]
+
+
+SIZES = st.sampled_from([2, 3, 8, 9, 20, 300])
 
 
 @given(
     st.integers(0, 99),
-    st.integers(1, 6),
-    st.sampled_from([2, 3, 8, 9, 20, 300]),
+    st.lists(SIZES, min_size=1, max_size=6)
+    | st.builds(lambda m, k: [m] * k, SIZES, st.integers(1, 6)),
     st.sampled_from([0, 0.3, 0.9]),
     st.sampled_from([0, 0.25]),
 )
-def test_the_kernel_equals_the_accessor(seed, k, m, censoring, step):
-    batch, table = both_ways(seed, k, m, censoring, step)
+def test_the_kernel_equals_the_accessor(seed, counts, censoring, step):
+    batch, samples = both_ways(seed, counts, censoring, step)
+    table = samples.kaplan_meier(TIMES)
     curve, unsupported = batch.curves(TIMES)
     found = curve.value, curve.variance, curve.unresolved, *limits(curve, "log-log", Z)
     for name, values in zip(
@@ -45,17 +67,16 @@ def test_the_kernel_equals_the_accessor(seed, k, m, censoring, step):
         assert_allclose(np.where(unsupported, np.nan, values).T.ravel(), table[name], atol=1e-11)
 
 
-def test_the_variables_are_the_moments_of_the_replicates():
-    batch, table = both_ways(0, 3, 9, 0.3, 0)
-
-    class Fixed:
-        scenarios = ()
-
-        def batches(self, block):
-            yield (slice(None),), batch
-
-    truth = np.exp(-1.6 * TIMES)
-    found = moments.variables(moments.CurveJob(Fixed(), TIMES, truth, Z)(None), 30)
+@pytest.mark.parametrize(
+    "method",
+    [{}, {"estimator": "pooled"}, {"variance": "jackknife"}, {"variance": "shrinkage"}],
+    ids=str,
+)
+def test_the_variables_are_the_moments_of_the_replicates(method):
+    batch, samples = both_ways(0, [12, 6, 9], 0.3, 0)
+    table, truth = samples.kaplan_meier(TIMES, **method), np.exp(-1.6 * TIMES)
+    backward = sums_of(batch, truth[::-1], Method(**method), TIMES[::-1])
+    found = moments.variables(backward[..., ::-1], 30)
     table["truth"] = np.tile(truth, 30)
     reported = table.dropna().eval("covered = lower <= truth <= upper\nwidth = upper - lower")
     means = reported.groupby("time").mean().reindex(TIMES)

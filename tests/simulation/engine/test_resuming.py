@@ -77,19 +77,23 @@ def test_a_cluster_gives_the_same_dataset_also_when_a_worker_dies(client, tmp_pa
     xr.testing.assert_identical(found, expected)
 
 
-def test_format_1_dataset_opens_whole():
-    stored = rss.load_dataset(STORED / "dataset.nc")
-    assert (stored.attrs["format_version"], stored.attrs["seed"], len(stored)) == (1, 7, 17)
+@pytest.mark.parametrize("version", [1, 2])
+def test_stored_datasets_open_whole(version):
+    stored = rss.load_dataset(STORED.with_name(f"format_{version}") / "dataset.nc")
+    assert (stored.attrs["interval_version"], stored.attrs["seed"], len(stored)) == (version, 7, 17)
     xr.testing.assert_allclose(stored.sel(survival=0.5), run()[list(stored)].sel(survival=0.5))
 
 
-def test_format_1_checkpoints_resume_without_redoing_work(midway, tmp_path):
-    stored = rss.load_dataset(STORED / "dataset.nc")
-    finished = shutil.copy(STORED / "finished.npz", tmp_path)
+@pytest.mark.parametrize("version", [1, 2])
+def test_stored_checkpoints_resume_with_their_interval_and_redo_no_work(version, tmp_path):
+    folder = shutil.copytree(STORED.with_name(f"format_{version}"), tmp_path / "copy")
+    stored = rss.load_dataset(folder / "dataset.nc")
+    finished, midway = folder / "finished.npz", folder / "midway.npz"
     left = header(finished)["done"] - header(midway)["done"]
-    for path, blocks in [(finished, 0), (midway, left)]:
+    for path, blocks in [(finished, 0), (midway, left), (midway, 0)]:
         resumed = run(checkpoint=path, executor=Limited(blocks), seed=None)
         xr.testing.assert_allclose(resumed[list(stored)], stored)
+        assert resumed.attrs["interval_version"] == version
 
 
 @pytest.mark.parametrize(
@@ -139,7 +143,7 @@ def test_histograms_with_equal_quartiles_are_told_apart(tmp_path):
 
     # Format 1 kept only the quartiles, and its files resume on those.
     old = header(path) | {"format_version": 1}
-    del old["settings"]["distribution"]
+    del old["settings"]["distribution"], old["settings"]["interval_version"]
     with np.load(path) as archive:
         totals = archive["totals"]
     np.savez(path, header=json.dumps(old), totals=totals)

@@ -1,0 +1,183 @@
+"""The two things that a plan can rest on: a model population with its rho, and a pilot table."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from rss_accessor.core.arrays.basics import Floats
+from rss_accessor.core.variance.method import Method
+from rss_accessor.errors import DesignWarning, InputError, warn
+from rss_accessor.simulation import grid, tables
+from rss_accessor.simulation.allocation import RankVariances
+from rss_accessor.simulation.populations import theory
+from rss_accessor.simulation.populations.expected import Exits
+from rss_accessor.simulation.populations.lifetime import Censoring, FollowUp, Lifetime
+from rss_accessor.simulation.populations.models import Population
+from rss_accessor.simulation.populations.pilot import Pilot
+from rss_accessor.simulation.progress import progress_bar
+
+from .targets import Moments, Target, failing
+
+_SMALL_PILOT = 100
+
+
+@dataclass(frozen=True)
+class ModelBasis:
+    """A model population, over rho × censoring."""
+
+    population: Population
+    axes: dict[str, list[Any]]
+    rule: str
+    follow_up: FollowUp
+    rho_other: float | None = None
+
+    @property
+    def about(self) -> dict[str, Any]:
+        about = {"population": repr(self.population), "censoring_rule": self.rule}
+        return about | {"rho_other": self.rho_other} | self.follow_up.about
+
+    def horizon(self, survival: float | None, time: float | None) -> grid.Horizon:
+        return grid.Horizon.of(self.population, survival, time, self.follow_up)
+
+    def steps(self, tau: float) -> tuple[Floats, Floats]:
+        first = self.population._lifetime
+        end = self._end(Target(tau=tau))
+        edges = theory.edges_of([first, Lifetime(first.distribution, 0.05)], end)
+        return first.survival((edges[1:] + edges[:-1]) / 2), np.diff(edges)
+
+    def moments(self, target: Target, sizes: list[int]) -> list[Moments]:
+        population, first = self.population, self.population._lifetime
+        lives = [first, *(Lifetime(first.distribution, h) for h in target.hazard_ratios[1:])]
+        to_target, to_close = (
+            theory.edges_of(lives, end) for end in (self._end(target), self.follow_up.end)
+        )
+        censors = [
+            population._censoring(x, self.rule, self.follow_up) for x in self.axes["censoring"]
+        ]
+
+        def cell(ranks: list[theory.JudgedRanks], censor: Censoring) -> tuple[Floats, Floats]:
+            def exits(edges: Floats) -> list[Exits]:
+                return [theory.exits(*x, censor, edges) for x in zip(ranks, lives, strict=True)]
+
+            if target.time is None:
+                return target.variances(exits(to_target)), failing(exits(to_close))
+            exact = theory.rank_variances(ranks[0], first, [censor], np.array([target.time]))
+            return exact[0, 0], failing(exits(to_close))
+
+        found = [np.empty((2, len(self.axes["rho"]), len(censors), k)) for k in sizes]
+        with progress_bar("Planning", sum(each[0].size for each in found), None) as bar:
+            for r, rho in enumerate(self.axes["rho"]):
+                qualities = rho, rho if self.rho_other is None else self.rho_other
+                positions = [
+                    population._ranking(life).position(quality)
+                    for life, quality in zip(lives, qualities, strict=False)
+                ]
+                for k, values in zip(sizes, found, strict=True):
+                    ranks = [theory.JudgedRanks.of(position, k) for position in positions]
+                    for c, censor in enumerate(censors):
+                        values[:, r, c] = cell(ranks, censor)
+                        bar.update(k)
+        return [Moments(RankVariances(variances), events) for variances, events in found]
+
+    def _end(self, target: Target) -> float:
+        end, first = target.end(self.follow_up), float(self.population._lifetime.time_at(1 - 1e-5))
+        if min(self.follow_up.end, target.tau or np.inf) <= first:
+            raise InputError(
+                f"Almost no unit fails before {first:.4g}. Choose a later tau or follow_up, in the "
+                "population's unit of time."
+            )
+        return end
+
+
+@dataclass(frozen=True)
+class PilotBasis:
+    """A table, over its ranking variables. The planned study has its censoring, and may close."""
+
+    pilot: Pilot
+    follow_up: FollowUp
+    estimator: str | None
+
+    @property
+    def axes(self) -> dict[str, list[Any]]:
+        return {"rank_by": list(self.pilot.rankings)}
+
+    @property
+    def about(self) -> dict[str, Any]:
+        return {"population": str(self.pilot), "estimator": self.estimator} | self.follow_up.about
+
+    def horizon(self, survival: float | None, time: float | None) -> grid.Horizon:
+        times = None if time is None else np.array([time])
+        return tables.horizon_of(self.pilot, survival, times, "time")
+
+    def steps(self, tau: float) -> tuple[Floats, Floats]:
+        self._events(Target(tau=tau))
+        curve = self.pilot.whole
+        return curve.survival, curve.widths(0, tau)
+
+    def moments(self, target: Target, sizes: list[int]) -> list[Moments]:
+        pooled = Method("rank_average" if self.estimator is None else self.estimator).pooled
+        is_test = target.time is None and target.tau is None
+        if is_test and self.estimator is not None:
+            raise InputError("estimator does not apply to a plan for hazard_ratio. Leave it out.")
+        events, end = self._events(target), target.end(self.follow_up)
+
+        def exits(name: str, k: int, until: float) -> list[Exits]:
+            return self.pilot.exits(name, k, target.hazard_ratios, self.follow_up, until)
+
+        def efficiency(name: str, pooled: bool) -> Floats:
+            simple, ranked = (
+                target.variances(exits(name, k, end), pooled) for k in (1, max(sizes))
+            )
+            return simple / ranked.mean()
+
+        names, close = self.pilot.rankings, self.follow_up.end
+        found = [
+            Moments(
+                RankVariances(
+                    np.array([target.variances(exits(name, k, end), pooled) for name in names]),
+                    events,
+                ),
+                np.array([failing(exits(name, k, close)) for name in names]),
+            )
+            for k in sizes
+        ]
+        self._warn_if_small(target, events)
+        if self.estimator is None and not is_test:
+            self.pilot.warn_if_unlike(efficiency)
+        return found
+
+    def _events(self, target: Target) -> float:
+        """The pilot's events that bear on the target, of which there must be some."""
+        end = target.end(self.follow_up)
+        if target.tau is not None:
+            self.horizon(None, target.tau)
+        # An event at the very horizon takes nothing from the area.
+        events = self.pilot.events(np.array([end * (1 - 1e-9 * (target.tau is not None))])).item()
+        if not events:
+            raise InputError(
+                f"The table has no event{f' before {end:g}' if end < np.inf else ''}, so it says "
+                "nothing of the variance. Choose a later time, or use a larger pilot."
+            )
+        if target.time is not None and not self.pilot.survival(np.array([end])).item():
+            raise InputError(
+                f"The table's curve is 0 at time {end:g}, where it has no variance. Choose an "
+                "earlier time."
+            )
+        return float(events)
+
+    def _warn_if_small(self, target: Target, events: float) -> None:
+        """A variance that rests on d events has a relative standard error of about 1/√d."""
+        count, what = events, "events"
+        if target.time is not None:
+            passed = self.pilot.table.ticks_before(np.array(target.time))
+            at_risk = int(np.count_nonzero(self.pilot.tick >= passed))
+            count, what = min((count, what), (max(at_risk, 1), "units at risk"))
+        if count < _SMALL_PILOT:
+            factor = np.exp(2 / np.sqrt(count))
+            warn(
+                f"The pilot has only {count:.0f} {what} for this plan, so the true variance, and "
+                f"the units needed, may be from {1 / factor:.2f} to {factor:.2f} times the plan's. "
+                f"Allow for that, or use a pilot with {_SMALL_PILOT} or more.",
+                DesignWarning,
+            )

@@ -1,0 +1,177 @@
+"""How many units of each rank to follow, and the variance that results.
+
+With n_r units of rank r, an estimate has the variance Σ σ_r² / (k² n_r), where σ_r² is that of the
+rank's influence values. Neyman's rule, n_r ∝ σ_r, makes it smallest.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any, Literal, SupportsFloat, TypeAlias
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from rss_accessor.core.arguments import choice, number
+from rss_accessor.core.arrays.basics import Floats, Ints, ratio
+from rss_accessor.core.variance.allowances import STABLE_CYCLES
+from rss_accessor.errors import InputError
+
+from . import grid
+
+Rule: TypeAlias = Literal["balanced", "optimal"] | Iterable[SupportsFloat]
+"""The name of an allocation, or a share for each rank."""
+Rules: TypeAlias = Rule | Iterable[Rule] | None
+
+_LEAST_SIZE = 0.25
+"""An optimal allocation gives each rank at least this much of an equal share."""
+_PRIOR_EVENTS = 10
+
+
+@dataclass(frozen=True)
+class RankVariances:
+    """σ_r², with the ranks on the last axis."""
+
+    values: Floats
+    events: Floats | float = np.inf
+    """The events of the pilot that they were estimated from."""
+
+    def under(self, sizes: Floats | float) -> Floats:
+        """n times the estimate's variance, for the ranks' sizes relative to their mean."""
+        return np.mean(self.values / sizes, axis=-1)
+
+    @property
+    def shrunk(self) -> Floats:
+        """Moved toward their mean, so that a rank with no event in a pilot is not written off."""
+        weight = _PRIOR_EVENTS / (_PRIOR_EVENTS + np.asarray(self.events)[..., None])
+        return (1 - weight) * self.values + weight * self.values.mean(axis=-1, keepdims=True)
+
+
+@dataclass(frozen=True)
+class Allocation:
+    """One rule. Its results have the shape of the variances only if it depends on them."""
+
+    label: str
+    shares: tuple[float, ...] | None = None
+
+    @classmethod
+    def of(cls, rule: Any, sizes: list[int]) -> "Allocation":
+        """Check a rule against every set size."""
+        if isinstance(rule, str):
+            return cls(choice("allocation", rule, ("balanced", "optimal")))
+        if not _is_list(rule) or isinstance(rule, dict | set | pd.DataFrame):
+            raise InputError(
+                "allocation must be 'balanced', 'optimal', a list with a share for each rank, or "
+                f"a list of these; got a {type(rule).__name__}. Of allocate's result, give .m."
+            )
+        shares = tuple(number("Each share of allocation", share, 0, 1e100) for share in rule)
+        if misfit := [k for k in sizes if k != len(shares)]:
+            raise InputError(
+                f"allocation has {len(shares)} shares, and k={misfit[0]} needs one for each rank. "
+                "Give one k with its shares, or allocation='optimal', which fits any k."
+            )
+        return cls(":".join(f"{share:g}" for share in shares), shares)
+
+    def sizes(self, variances: RankVariances) -> Floats:
+        """The ranks' sizes in a large sample, relative to their mean."""
+        return _in_proportion(
+            self._weights(variances), _LEAST_SIZE if self.label == "optimal" else 0.0
+        )
+
+    def counts(self, variances: RankVariances, n: ArrayLike) -> Ints:
+        """Whole numbers of units, which add up to n."""
+        weights = self._weights(variances)
+        k, total = weights.shape[-1], np.asarray(n)[..., None]
+        mean, fewest = total / k, np.asarray(2)
+        if self.label == "optimal":
+            fewest = np.minimum(np.maximum(np.ceil(_LEAST_SIZE * mean), STABLE_CYCLES), total // k)
+        counts = np.floor(mean * _in_proportion(weights, fewest / mean) * (1 + 1e-13))
+        # Each unit that is left goes where it lowers Σ w²/n the most.
+        gain = weights**2 / (counts * (counts + 1))
+        place = (-gain).argsort(axis=-1, kind="stable").argsort(axis=-1)
+        return (counts + (place < total - counts.sum(axis=-1, keepdims=True))).astype(np.int64)
+
+    def check_fits(self, m: float) -> None:
+        """Refuse shares that would leave a rank under two units."""
+        if self.shares is not None:
+            needed = int(np.ceil(2 * np.mean(self.shares) / min(self.shares) - 1e-9))
+            if m < needed:
+                raise InputError(
+                    f"With m={m}, the allocation {self.label} leaves a rank under two units, so "
+                    f"it has no variance. Raise m to {needed:,}, or that rank's share."
+                )
+
+    def _weights(self, variances: RankVariances) -> Floats:
+        if self.label == "optimal":
+            deviation = np.sqrt(np.maximum(variances.shrunk, 0))
+            return np.where(deviation.any(axis=-1, keepdims=True), deviation, 1.0)
+        return np.array(self.shares or [1.0] * variances.values.shape[-1])
+
+
+@dataclass(frozen=True)
+class Allocations:
+    """The argument `allocation`: an axis of every grid, which a Dataset shows if it was given."""
+
+    rules: list[Allocation]
+    given: bool
+
+    @classmethod
+    def of(cls, allocation: Any, sizes: list[int], m: float = np.inf) -> "Allocations":
+        """Check the argument against the set sizes, and the smallest m if that is known."""
+        if allocation is None:
+            return cls([Allocation("balanced")], False)
+        listed = [allocation]
+        if _is_list(allocation) and not isinstance(allocation, dict | set | pd.DataFrame):
+            listed = list(allocation)
+            if not any(isinstance(each, str) or _is_list(each) for each in listed):
+                listed = [listed]
+        rules = [Allocation.of(rule, sizes) for rule in listed]
+        grid.axis("allocation", [rule.label for rule in rules], lambda _, label: label)
+        for rule in rules:
+            rule.check_fits(m)
+        return cls(rules, True)
+
+    @property
+    def axis(self) -> dict[str, list[Any]]:
+        """The axis, by its name."""
+        return {"allocation": [rule.label for rule in self.rules]}
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """What a checkpoint must know."""
+        return {"allocation": [x.shares or x.label for x in self.rules]} if self.given else {}
+
+    def check_size(self, axes: dict[str, list[Any]]) -> None:
+        """Refuse a grid that is too large to hold."""
+        shown = {name: x for name, x in axes.items() if self.given or name != "allocation"}
+        grid.check_size(shown, max(axes["k"]))
+
+    def shown(self, dataset: xr.Dataset, name: str, by_rank: list[Any]) -> xr.Dataset:
+        """Drop the axis; or keep it and add a variable over `rank`, given for each k."""
+        if not self.given:
+            return dataset.isel(allocation=0, drop=True)
+        like = next(iter(dataset.values()))
+        values = np.zeros((*like.shape, int(dataset["k"].max())), by_rank[0].dtype)
+        for place, each in enumerate(by_rank):
+            values[place, ..., : each.shape[-1]] = each
+        title = {"share": "Share of the units followed", "m_rank": "Units of the rank"}[name]
+        rank = "rank", np.arange(1, values.shape[-1] + 1), {"long_name": "Rank"}
+        variable = (*like.dims, "rank"), values, {"long_name": title}
+        return dataset.assign_coords(rank=rank).assign({name: variable})
+
+
+def _is_list(value: Any) -> bool:
+    return bool(pd.api.types.is_list_like(value)) and getattr(value, "ndim", 1) > 0
+
+
+def _in_proportion(weights: Floats, floor: Floats | float) -> Floats:
+    """Sizes with a mean of 1: max(c × weight, floor), for the c that gives that mean."""
+    held = np.zeros(np.broadcast_shapes(weights.shape, np.shape(floor)), bool)
+    while True:
+        left = weights.shape[-1] - floor * held.sum(axis=-1, keepdims=True)
+        scale = ratio(left, (weights * ~held).sum(axis=-1, keepdims=True))
+        sizes = np.where(held, floor, weights * scale)
+        if not (sizes < floor).any():
+            return sizes
+        held |= sizes < floor

@@ -1,0 +1,87 @@
+"""Ranked against simple random samples: the study that model populations and tables share."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from rss_accessor.core.arguments import confidence_level
+from rss_accessor.core.arrays.basics import Floats, ratio
+from rss_accessor.core.variance.intervals import critical_value
+from rss_accessor.core.variance.method import Method
+
+from .allocation import Allocations, RankVariances
+from .engine import datasets, moments
+from .engine.kernel import INTERVAL_VERSION
+from .engine.run import Run
+from .grid import Horizon
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """How each replicate is analysed."""
+
+    method: Method
+    level: float
+    about: dict[str, Any]
+    """The choices, for the Dataset's attributes."""
+
+    @classmethod
+    def of(cls, estimator: Any, variance: Any, level: Any) -> "Analysis":
+        """Check the arguments."""
+        method = Method("rank_average" if estimator is None else estimator, variance)
+        level = confidence_level(level)
+        chosen = {} if method == Method() else {"estimator": method.estimator, "variance": variance}
+        return cls(method, level, {"level": level} | chosen)
+
+
+def compare(
+    source: moments.Source,
+    axes: dict[str, list[Any]],
+    allocations: Allocations,
+    horizon: Horizon,
+    truth: Floats,
+    variances: Mapping[int, RankVariances],
+    analysis: Analysis,
+    run: Run,
+    about: dict[str, Any],
+    settings: dict[str, Any],
+) -> xr.Dataset:
+    """Simulate over `axes`: k, m, the source's scenarios, allocation and time.
+
+    `variances` has the large-sample ones (scenarios × time × ranks) for each k, and for 1.
+    `settings` is what a checkpoint must know besides `about`.
+    """
+    counts = {
+        (k, m): [rule.counts(variances[k], k * m) for rule in allocations.rules]
+        for k in axes["k"]
+        for m in axes["m"]
+    }
+    # A checkpoint goes on counting the interval that it began with.
+    interval = min(
+        run.stored_settings().get("interval_version", INTERVAL_VERSION), INTERVAL_VERSION
+    )
+    z, about = (
+        critical_value(analysis.level),
+        about | analysis.about | {"interval_version": interval},
+    )
+    job = moments.CurveJob(source, counts, horizon.times, truth, z, analysis.method, interval)
+    state = run(job, axes["k"], axes["m"], settings | about | allocations.settings)
+
+    ranked, by_rank = [], []
+    for k in axes["k"]:
+        shape = variances[k].values.shape
+        units = np.array([[np.broadcast_to(x, shape) for x in counts[k, m]] for m in axes["m"]])
+        sizes = units / units.mean(axis=-1, keepdims=True)
+        ranked.append(np.moveaxis(variances[k].under(sizes), 1, -2))
+        by_rank.append(np.moveaxis(units, 1, -3))
+    dataset = datasets.labelled(
+        axes,
+        {"re_true": ratio(variances[1].under(1)[..., None, :], np.array(ranked), np.nan)}
+        | moments.variables(state.totals, run.replicates),
+        about | {"replicates": run.replicates, "seed": state.seed},
+        horizon.survival,
+    )
+    return allocations.shown(dataset, "m_rank", by_rank)

@@ -1,0 +1,157 @@
+"""Unequal allocations, a closing date and accrual, against closed forms and searches."""
+
+import itertools
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+from scipy import integrate, stats
+
+import rss_accessor as rss
+from rss_accessor.simulation.allocation import Allocation, RankVariances
+from rss_accessor.simulation.engine.datasets import by_survival
+
+PERFECT = {"rho": 1, "censoring": 0, "survival": 0.8}
+
+
+def binomial_variances(k, survival):
+    """Under perfect ranking, rank r survives if fewer than r of the k have failed."""
+    by_rank = stats.binom.cdf(np.arange(k), k, 1 - survival)
+    return by_rank * (1 - by_rank)
+
+
+def test_shares_have_the_binomial_closed_form():
+    ds = rss.relative_efficiency(rss.Weibull(), k=3, **PERFECT, allocation=[5, 3, 2]).squeeze()
+    assert ds.var_rss == pytest.approx(np.sum(binomial_variances(3, 0.8) / [0.5, 0.3, 0.2]) / 9)
+    assert ds.allocation == "5:3:2"
+    assert_allclose(ds.share, [0.5, 0.3, 0.2])
+
+
+@pytest.mark.parametrize("k", [2, 3])
+def test_the_optimal_allocation_wins_a_search_over_all(k):
+    n, variances = 100 * k, binomial_variances(k, 0.8)
+    every = np.array(list(itertools.product(range(1, n), repeat=k - 1)))
+    every = np.c_[every, n - every.sum(axis=1)][every.sum(axis=1) < n]
+    best = every[(variances / every).sum(axis=1).argmin()]
+    ds = rss.simulate(rss.Weibull(), k=k, m=100, **PERFECT, allocation="optimal", replicates=2)
+    assert ds.m_rank.squeeze().values.tolist() == best.tolist()
+    assert ds.re_true.item() == pytest.approx(0.16 / n / np.sum(variances / best / k**2))
+
+
+@given(
+    st.lists(st.sampled_from([0, 1e-9, 0.1, 0.3, 1]), min_size=1, max_size=8), st.integers(0, 900)
+)
+def test_counts_add_up_and_keep_the_floor(variances, extra):
+    k, variances = len(variances), RankVariances(np.array(variances, float))
+    n = 2 * k + extra
+    counts = Allocation("optimal").counts(variances, n)
+    assert counts.sum() == n
+    assert counts.min() >= min(n // k, max(20, n / k / 4))
+    assert (np.diff(counts[variances.values.argsort()]) >= -1).all()
+
+
+@pytest.mark.parametrize(
+    ("population", "options"),
+    [
+        (rss.LogNormalAFT(), {}),
+        (rss.Weibull(2), {"follow_up": 1.2, "accrual": 0.9}),
+        (rss.LogNormalAFT(), {"estimator": "pooled", "follow_up": 2}),
+    ],
+)
+def test_exact_efficiency_agrees_with_simulation(population, options):
+    design = {"k": 3, "m": 50, "rho": 0.9, "censoring": 0.4, "survival": [0.85, 0.6]}
+    ds = rss.simulate(
+        population, **design, **options, allocation=["optimal", [1, 2, 4]], replicates=2500, seed=0
+    )
+    assert ds.re_mc.dims == ("k", "m", "rho", "censoring", "allocation", "time")
+    assert (abs(ds.re_mc - ds.re_true) < 4 * ds.re_mc_se).all()
+    assert (abs(ds.bias_rss) < 4 * np.sqrt(ds.var_rss / 2500)).all()
+
+
+def test_a_cell_depends_on_no_other_and_balanced_is_the_default():
+    design = {"k": [2, 3], "m": 30, "censoring": [0, 0.2], "replicates": 60, "seed": 1}
+    plain = rss.simulate(rss.Weibull(), rho=0.9, **design)
+    grid = rss.simulate(rss.Weibull(), rho=[0.5, 0.9], allocation=["optimal", "balanced"], **design)
+    alone = rss.simulate(rss.Weibull(), rho=0.9, survival=0.75, allocation="optimal", **design)
+    assert "allocation" not in plain.coords
+    xr.testing.assert_identical(
+        grid.sel(allocation="balanced", drop=True).sel(rho=[0.9]).drop_dims("rank"), plain
+    )
+    xr.testing.assert_allclose(grid.sel(allocation=["optimal"], rho=[0.9], survival=[0.75]), alone)
+    assert grid.m_rank.sel(k=2, rank=3).max() == 0
+
+
+def test_accrual_has_the_variance_of_its_censoring_curve():
+    ds = rss.relative_efficiency(
+        rss.Weibull(), k=1, rho=0, censoring=0, times=1.5, follow_up=2, accrual=1.2
+    )
+    greenwood = integrate.quad(lambda t: np.exp(t) / min((2 - t) / 1.2, 1), 0, 1.5, points=[0.8])[0]
+    assert ds.var_srs.item() == pytest.approx(np.exp(-3) * greenwood, rel=1e-4)
+
+
+def test_a_sample_is_censored_uniformly_by_accrual():
+    sample = rss.Weibull(scale=1e9).sample(2, 2000, 0.5, seed=0, follow_up=5, accrual=2)
+    assert not sample.event.any()
+    assert stats.kstest(sample.duration, stats.uniform(3, 2).cdf).pvalue > 0.001
+    closed = rss.Weibull().sample(2, 200, 0.5, seed=0, follow_up=1)
+    assert (closed.event == (closed.duration < 1)).all()
+
+
+def test_default_levels_stop_at_the_end_of_follow_up():
+    ds = rss.relative_efficiency(rss.Weibull(), k=2, rho=1, censoring=0, follow_up=1)
+    assert ds.survival.values.tolist() == [0.75, 0.5]
+
+
+def test_two_populations_line_up_by_survival():
+    first, second = (
+        rss.relative_efficiency(each, k=3, rho=0.9, censoring=0)
+        for each in (rss.Weibull(), rss.LogNormalAFT())
+    )
+    gap = (by_survival(first) - by_survival(second)).re_true.sel(survival=0.5).item()
+    assert gap == first.re_true.sel(survival=0.5).item() - second.re_true.sel(survival=0.5).item()
+    both = xr.concat([by_survival(first), by_survival(second)], "population", coords=["time"])
+    assert_allclose(both.time.sel(survival=0.5), [np.log(2), 1])
+
+
+def test_a_checkpoint_knows_the_new_arguments(tmp_path):
+    design = {"k": 2, "m": 9, "rho": 1, "censoring": 0, "replicates": 9, "times": 1}
+    first = {"allocation": [2, 1], "follow_up": 3, "accrual": 1, "variance": "jackknife"}
+    ds = rss.simulate(rss.Weibull(), **design, **first, checkpoint=tmp_path / "a")
+    for name, value in {
+        "allocation": [1, 2],
+        "follow_up": 4,
+        "accrual": 2,
+        "variance": "shrinkage",
+    }.items():
+        with pytest.raises(rss.CheckpointError, match=f"{name} was"):
+            rss.simulate(
+                rss.Weibull(), **design, **first | {name: value}, checkpoint=tmp_path / "a"
+            )
+    ds.to_netcdf(tmp_path / "a.nc", engine="scipy")
+    xr.testing.assert_equal(rss.load_dataset(tmp_path / "a.nc"), ds)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"allocation": [1, 2]}, "2 shares, and k=3"),
+        ({"allocation": []}, "0 shares"),
+        ({"allocation": [1, 0, 1]}, "Each share"),
+        ({"allocation": [50, 49, 1]}, "under two units.*Raise m to 67"),
+        ({"allocation": "neyman"}, "'balanced', 'optimal'"),
+        ({"allocation": ["optimal", "optimal"]}, "more than once"),
+        ({"allocation": pd.DataFrame({"m": [3, 2, 1]})}, r"give \.m"),
+        ({"accrual": 1}, "needs a follow_up"),
+        ({"accrual": 2, "follow_up": 1}, "needs a follow_up of at least"),
+        ({"follow_up": 1, "times": 2}, "time=2 is past follow_up=1"),
+        ({"follow_up": 1, "accrual": 1, "times": 1}, "the very end"),
+        ({"estimator": "pooled", "variance": "jackknife"}, "does not apply"),
+    ],
+)
+def test_bad_arguments(options, message):
+    with pytest.raises(rss.InputError, match=message):
+        rss.simulate(rss.Weibull(), k=3, m=10, rho=0.5, censoring=0, **options)
