@@ -16,6 +16,7 @@ from .errors import (
 from .frame.accessor import of
 from .frame.regression.aft import AftModel
 from .frame.regression.cox import CoxModel
+from .frame.statistic import simulate_statistic
 from .planning.budget import recommend_design
 from .planning.sample_size import sample_size
 from .simulation import accessor as _dataset_accessor  # noqa: F401
@@ -47,5 +48,6 @@ __all__ = [
     "relative_efficiency",
     "sample_size",
     "simulate",
+    "simulate_statistic",
     "simulate_tests",
 ]
