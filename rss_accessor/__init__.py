@@ -18,6 +18,7 @@ from .frame.regression.aft import AftModel
 from .frame.regression.cox import CoxModel
 from .frame.statistic import simulate_statistic
 from .planning.budget import recommend_design
+from .planning.field import field_sheet
 from .planning.sample_size import sample_size
 from .simulation import accessor as _dataset_accessor  # noqa: F401
 from .simulation.curves import paper_grid, simulate
@@ -41,6 +42,7 @@ __all__ = [
     "Weibull",
     "__version__",
     "datasets",
+    "field_sheet",
     "load_dataset",
     "of",
     "paper_grid",
