@@ -9,7 +9,7 @@ from contextvars import ContextVar
 from types import FrameType
 
 _PACKAGE = os.path.dirname(__file__) + os.sep
-_GIVEN: ContextVar[set[str] | None] = ContextVar("given", default=None)
+_GIVEN: ContextVar[set[object] | None] = ContextVar("given", default=None)
 _SILENT = ContextVar("silent", default=False)
 
 
@@ -43,9 +43,12 @@ def warn(message: str, category: type[RSSWarning]) -> None:
         return
     given = _GIVEN.get()
     if given is not None:
-        if message in given:
+        # One doubt of the data can have several columns to name; any other is given once.
+        caller = sys._getframe(1)
+        key = message if category is DataWarning else (caller.f_code, caller.f_lineno)
+        if key in given:
             return
-        given.add(message)
+        given.add(key)
     frame: FrameType | None = sys._getframe()
     level = 1
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):

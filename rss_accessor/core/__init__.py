@@ -1,4 +1,4 @@
 """The numerical core, on NumPy and SciPy alone. Each folder imports only those after it:
 
-`logrank` and `curves`, `variance`, `table`, `arrays`.
+`regression`, `logrank` and `curves`, `variance`, `table`, `arrays`.
 """

@@ -5,11 +5,7 @@ from typing import get_args
 
 import numpy as np
 
-from rss_accessor.aliases import (
-    Estimator,
-    Seed,
-    Variance,
-)
+from rss_accessor.aliases import Estimator, Seed, Variance
 from rss_accessor.core.arguments import choice, generator, whole
 from rss_accessor.core.arrays.basics import Floats
 from rss_accessor.core.table.design import Design

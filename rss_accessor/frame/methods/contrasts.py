@@ -4,13 +4,7 @@ from collections.abc import Hashable
 
 import pandas as pd
 
-from rss_accessor.aliases import (
-    Estimator,
-    Seed,
-    Time,
-    Times,
-    Variance,
-)
+from rss_accessor.aliases import Estimator, Seed, Time, Times, Variance
 from rss_accessor.frame.results import comparisons
 from rss_accessor.frame.results.mean_life import Windows
 

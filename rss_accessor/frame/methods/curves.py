@@ -41,7 +41,8 @@ class CurveMethods(Source):
         Args:
             times: Where to read the curve; by default at every observed time. The counts of
                 events and censorings are those since the row before.
-            estimator: `"rank_average"` (the default), or `"pooled"` for one weighted risk set.
+            estimator: `"rank_average"`, or `"pooled"` for one weighted risk set. The default is the
+                first, but the second with late entry or for a curve over many small sites.
             variance: `"greenwood"`, `"jackknife"`, `"shrinkage"` or `"multiplier"`.
             ci: `"log-log"`, `"log"`, `"logit"`, `"arcsine"` or `"linear"`.
             by_rank: Give each rank's own curve.
@@ -76,7 +77,8 @@ class CurveMethods(Source):
 
         `"population"`, the default, adds up the increments −dS(u)/S(u−) of the rank-average curve,
         and `"pooled"` those of the pooled curve. `"rank_average"` is the mean of the ranks' own
-        cumulative hazards, which is larger than the population's.
+        cumulative hazards, which is larger than the population's. The default is `"pooled"`
+        where it is for `kaplan_meier`.
 
         Returns:
             Columns `time, at_risk, events, censored, cumulative_hazard, variance, std_error,
@@ -103,7 +105,8 @@ class CurveMethods(Source):
         """Estimate the times by which the fractions `q` have failed.
 
         The limits are where those of `kaplan_meier`, whose keywords apply, reach 1 − q. A time
-        that is never reached is NaN.
+        or an upper limit that is never reached is NaN. A lower limit is 0 if the sample is too
+        small to exclude that, and is at most the last observed time.
 
         Returns:
             Columns `q, time, lower, upper`.
@@ -230,7 +233,9 @@ class OverviewMethods(Source):
         replicates: int | None = None,
         seed: Seed = None,
     ) -> pd.DataFrame:
-        """Set the analysis of `kaplan_meier`, whose keywords apply, beside one that ignores ranks.
+        """Set the analysis of `kaplan_meier`, whose keywords apply, beside one without ranks.
+
+        That is the pooled curve, with the variance of a simple random sample of the same size.
 
         Returns:
             Columns `time, survival, variance, srs_survival, srs_variance, relative_efficiency`.

@@ -74,6 +74,14 @@ class RankedStrata:
                 f"{unused if is_category else ''}"
             )
 
+    def looks_stacked(self, columns: list[Labels]) -> bool:
+        """Whether counts never rise with the rank and begin level, as a mixture of k's do."""
+        sample, count = self._samples(columns)
+        top = int(self.rank.max()) + 1
+        sizes = np.bincount(sample * top + self.rank, self.size, count * top).reshape(count, top)
+        steps = np.diff(sizes)
+        return top > 2 and bool((steps <= 0).all() and (steps[:, 0] == 0).all())
+
     def warn_if_thin(self, design: Design, columns: list[Labels]) -> None:
         """Warn of ranks with one unit."""
         single = (design.parent_size == 1) & (design.set_size > 1)
@@ -109,14 +117,34 @@ class RankedStrata:
         return repr(names[rank]) if rank < len(names) else f"number {rank + 1}"
 
 
-def _warn_of_unequal_ranks(columns: list[Labels]) -> None:
-    """Explain the two readings of unequal rank counts, and how to choose."""
+def _warn_if_only_totals_balance(within: list[Labels], group: list[Labels]) -> None:
+    """Groups with unequal ranks whose totals balance can have come about in two ways."""
+    names = [labels.name for labels in within]
+    if group and group[0].name not in names:
+        warn(
+            f"The ranks are balanced over all of {group[0].name!r}, but not within each. The "
+            "results assume that the groups are traits of the units of one sample, such as sex; if "
+            f"so, pass sampled_within={names} to silence this. If each group was sampled by "
+            "itself, or units were randomised to them, pass "
+            f"sampled_within={[*names, group[0].name]}. The wrong choice gives a biased "
+            "comparison, or a weaker one.",
+            DesignWarning,
+        )
+
+
+def _warn_of_unequal_ranks(columns: list[Labels], looks_stacked: bool) -> None:
+    """Explain the readings of unequal rank counts, and how to choose."""
     names = [labels.name for labels in columns]
     taken = f"each {names[0]!r} is" if names else "the frame is"
     traits = "If the groups are traits of the units of one sample, pass sampled_within=[]. "
+    stacked = (
+        "They fall in steps, as when samples with different k are stacked. If so, these results "
+        "are biased: name the column that tells the samples apart in sampled_within. "
+    )
     warn(
-        f"The ranks have unequal counts. The results assume that {taken} a whole unbalanced "
-        f"sample, whose ranks weigh 1/k each; if so, pass sampled_within={names} to silence this. "
+        f"The ranks have unequal counts. {stacked if looks_stacked else ''}"
+        f"The results assume that {taken} a whole unbalanced sample with one k, whose ranks weigh "
+        f"1/k each; if so, pass sampled_within={names} to silence this. "
         f"{traits if names else ''}"
         "If instead these rows are subgroups of a larger sample (a filtered frame, or pandas' "
         "groupby().apply), equal weights are biased: pass the whole sample, use "
@@ -137,7 +165,10 @@ def samples_as_drawn(
     known = [replace(each, codes=each.codes[rows] + 1) for each in named]  # a gap is a label here
     strata = RankedStrata(ranked, ranked.place[ranked.labels.codes[rows]], weight[rows], k)
     within, balanced = strata.infer(known[: len(roles.keys)], known[len(roles.keys) :])
-    return [each.name for each in within] if balanced else None
+    if not balanced:
+        return None
+    _warn_if_only_totals_balance(within, known[len(roles.keys) :])
+    return [each.name for each in within]
 
 
 def settled_design(
@@ -173,7 +204,9 @@ def settled_design(
         within, balanced = strata.infer(keys, group)
     strata.check(within)
     if not balanced:
-        _warn_of_unequal_ranks(within)
+        _warn_of_unequal_ranks(within, strata.looks_stacked(within))
+    elif sampled_within is None:
+        _warn_if_only_totals_balance(within, group)
     design = Design.of(
         number(keys), number(group), number(within), strata.rank, size, number(blocks)
     )

@@ -7,9 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rss_accessor.aliases import (
-    Seed,
-)
+from rss_accessor.aliases import Seed
 from rss_accessor.core.arrays.basics import Bools, Floats, Ints
 from rss_accessor.core.table.readout import Readout, supported_time
 from rss_accessor.core.table.risk_table import RiskTable
@@ -70,7 +68,7 @@ class Study:
     def by_cell(self, cell: Ints | None, columns: Mapping[str, Any]) -> pd.DataFrame:
         """A result with rows for the given cells, or one for each."""
         labels = self.labels if cell is None else [each.take(cell) for each in self.labels]
-        return _frame(labels, columns)
+        return labelled(labels, columns)
 
     def by_row(self, readout: Readout, columns: Mapping[str, Any]) -> pd.DataFrame:
         """A result with the rows of a readout."""
@@ -79,7 +77,7 @@ class Study:
     def by_subgroup(self, columns: Mapping[str, Any]) -> pd.DataFrame:
         """A result with one row for each subgroup."""
         first = self.table.design.subgroups.first
-        return _frame([labels.take(first) for labels in self.keys], columns)
+        return labelled([labels.take(first) for labels in self.keys], columns)
 
     def past_follow_up(self, readout: Readout, pooled: bool, among: Ints | None = None) -> Bools:
         """Return which rows the follow-up does not support, with one warning if there are any."""
@@ -129,7 +127,8 @@ def _check_late_entry(estimator: str | None, variance: str, is_ranked: bool) -> 
         )
 
 
-def _frame(labels: Sequence[Labels], columns: Mapping[str, Any]) -> pd.DataFrame:
+def labelled(labels: Sequence[Labels], columns: Mapping[str, Any]) -> pd.DataFrame:
+    """A result table, with the labels before the columns."""
     for each in labels:
         if each.name in columns:
             raise InputError(

@@ -18,7 +18,7 @@ from rss_accessor.errors import InputError
 from rss_accessor.frame.reading.columns import Column, column, matches
 from rss_accessor.frame.reading.labels import Labels
 from rss_accessor.frame.reading.options import Options, as_tuple
-from rss_accessor.frame.reading.study import _frame
+from rss_accessor.frame.reading.study import labelled
 from rss_accessor.frame.reading.times import time_argument, times_argument
 
 from . import figures
@@ -202,7 +202,7 @@ class Model(ABC, Generic[Fit]):
         subgroup, row = np.divmod(np.arange(stacked.shape[1]), len(values))
         keys = [key.take(subgroup) for key in self._keys]
         keys += [each.take(row) for each in labels if each.name not in [x.name for x in keys]]
-        return _frame(
+        return labelled(
             keys, {name: np.asarray(values)[row], **dict(zip(columns, stacked, strict=True))}
         )
 

@@ -88,7 +88,7 @@ def warn_if_unresolved(study: Study, method: Method, cell: Ints, share: Floats) 
     if biased.any() and not method.stated:
         warn(
             f"Ranks with few units have run out of follow-up in "
-            f"{some_cells(study, np.unique(cell[biased]))}, so the estimate may be too high by up "
+            f"{some_cells(study, np.unique(cell[biased]))}, so the estimate may be off by up "
             f"to {share[biased].max():.0%} of its scale. The interval allows for that. "
             "estimator='pooled' has almost no such bias; estimator='rank_average' keeps this one.",
             FollowUpWarning,

@@ -10,6 +10,7 @@ from rss_accessor.core.arrays.basics import ratio
 from rss_accessor.core.curves import band, hazard, survival
 from rss_accessor.core.curves.quantiles import quantiles
 from rss_accessor.core.table.readout import Readout, supported_time
+from rss_accessor.core.variance.allowances import STABLE_CYCLES
 from rss_accessor.core.variance.intervals import TRANSFORMS, critical_value, hazard_limits, limits
 from rss_accessor.core.variance.method import Method
 from rss_accessor.errors import InputError
@@ -17,7 +18,7 @@ from rss_accessor.frame.reading.options import as_tuple
 from rss_accessor.frame.reading.study import Study, blanked, describe
 from rss_accessor.frame.reading.times import times_argument, window_argument
 
-from .assumptions import warn_if_pooling_fails, warn_if_unresolved
+from .assumptions import warn_if_pooling_fails, warn_if_unresolved, warn_of_dropout
 
 
 def kaplan_meier(study: Study, times: Any, method: Method, ci: str, level: float) -> pd.DataFrame:
@@ -74,6 +75,9 @@ def quantile(study: Study, q: Any, method: Method, ci: str, level: float) -> pd.
         raise InputError("q is empty. Give at least one fraction, such as 0.5.")
     warn_if_pooling_fails(study, method)
     time, lower, upper = quantiles(study.table, fractions, method, choice("ci", ci, TRANSFORMS), z)
+    if not method.pooled and (study.table.design.size < STABLE_CYCLES).any():
+        reached = Readout(study.table, np.nan_to_num(time).max(axis=1, keepdims=True))
+        warn_if_unresolved(study, method, reached.cells.owner(), reached.unresolved())
     return study.by_cell(
         np.arange(len(time)).repeat(fractions.size),
         {
@@ -107,15 +111,22 @@ def confidence_band(
 
 
 def efficiency(study: Study, times: Any, method: Method) -> pd.DataFrame:
-    """The rank-aware and the rank-blind analysis."""
-    readout, blind = _readout(study, times), study.table.blind
+    """The analysis, beside that of a simple random sample of the same size."""
+    readout, table = _readout(study, times), study.table
+    if not method.pooled:
+        warn_of_dropout(
+            study,
+            "The rank average and a simple random sample then estimate different curves, so the "
+            "ratio of their variances is no efficiency. estimator='pooled' compares like with "
+            "like.",
+        )
     curve = survival.estimate(readout, method)
-    srs_variance = readout.at(blind.variance, 0.0)
+    srs_variance = readout.at(survival.srs_variance(table), 0.0)
     estimates = blanked(
         study.past_follow_up(readout, method.pooled),
         survival=curve.value.copy(),
         variance=curve.variance,
-        srs_survival=readout.at(blind.survival, 1.0),
+        srs_survival=readout.at(table.pooled.survival, 1.0),
         srs_variance=srs_variance,
         relative_efficiency=ratio(srs_variance, curve.variance, np.nan),
     )

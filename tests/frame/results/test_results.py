@@ -1,5 +1,7 @@
 """The shape of results: columns, keys, subgroups and the reading of the design."""
 
+from contextlib import nullcontext
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -89,7 +91,9 @@ def test_auto_takes_the_finest_balanced_reading(trial, scrambled, within):
     rng = np.random.default_rng(0)
     frame = trial.assign(**{name: rng.permutation(trial[name].to_numpy()) for name in scrambled})
     stated = frame.rss(sampled_within=within).groupby("site").rml(12)
-    assert_frame_equal(frame.rss.groupby("site").rml(12), stated)
+    ambiguous = pytest.warns(rss.DesignWarning, match="balanced over all of 'group'.*randomised")
+    with nullcontext() if "group" in within else ambiguous:
+        assert_frame_equal(frame.rss.groupby("site").rml(12), stated)
 
 
 def test_a_filtered_frame_gets_one_warning_with_both_readings(trial):
