@@ -7,7 +7,7 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from rss_accessor.core.arrays.basics import Bools, Floats, Ints, ratio
-from rss_accessor.core.arrays.gram import gram
+from rss_accessor.core.arrays.gram import gram, outer
 from rss_accessor.core.arrays.segments import Segments
 from rss_accessor.core.table.risk_table import RiskTable
 from rss_accessor.core.variance.design_variance import DesignVariance
@@ -16,6 +16,7 @@ from rss_accessor.core.variance.exit_moments import exit_moments
 from .risk_sets import RiskSets
 from .scores import multinomial
 from .ties import efron_steps
+from .unseen import unseen_influence
 
 Ties: TypeAlias = Literal["efron", "breslow"]
 
@@ -29,8 +30,15 @@ class HazardRatios:
 
     coef: Floats
     variance: Floats
+    interval_variance: Floats
+    """With the allowances for the thin ranks of an unbalanced sample, and for small strata."""
     df: Floats
     """Those of the t reference; infinite for a simple random sample."""
+    totals: Floats
+    """Each stratum's total influence on its subgroup's coefficients (strata × slots − 1), from
+    which comes the covariance of subgroups that share a sample; 0 if no sample is ranked."""
+    slot: Ints
+    """Each cell's column of `totals`; a reference's is one past the last."""
 
 
 def hazard_ratios(table: RiskTable, reference: Ints, ties: Ties) -> HazardRatios:
@@ -38,24 +46,40 @@ def hazard_ratios(table: RiskTable, reference: Ints, ties: Ties) -> HazardRatios
     sets, design = RiskSets(table, "marginal", last=reference), table.design
     likelihood = _Likelihood(sets, ties)
     coef, inverse = likelihood.maximise()
-    variance = np.diagonal(inverse, axis1=1, axis2=2)
-    df = np.full(variance.shape, np.inf)
+    variance = widened = np.diagonal(inverse, axis1=1, axis2=2)
+    df: Floats = np.full(variance.shape, np.inf)
+    totals: Floats = np.zeros((design.size.size, sets.slots - 1))
     if sets.has_design_effect:
         sums, products = likelihood.residual_moments(coef)
         weight = design.unit_weight[:, None]
         products *= weight[..., None] ** 2
-        sandwich = DesignVariance.of(design, design.subgroup, weight * sums, products)
-        sandwich = sandwich.transformed(inverse)
-        by_design = np.diagonal(sandwich.covariance, axis1=1, axis2=2)
+        totals = (inverse[design.subgroup] @ (weight * sums)[..., None])[..., 0]
+
+        def sandwich() -> tuple[Floats, Floats]:
+            meat = DesignVariance.of(design, design.subgroup, weight * sums, products)
+            whole = meat.transformed(inverse)
+            return np.diagonal(whole.covariance, axis1=1, axis2=2), whole.df()
+
+        plain, ranked_df = wide, _ = sandwich()
+        if sets.is_weighted:
+            events = sets.by_cell(likelihood.observed)
+            unseen = unseen_influence(sets, events, events)
+            products += outer(unseen, unseen)
+            wide, ranked_df = sandwich()
+        if design.block.any():
+            wide = wide / likelihood.residual_share(coef)[:, None]
         # Ranks that predict every outcome leave nothing to estimate a variance from.
-        used = design.subgroups.largest(design.is_ranked)[:, None] & (by_design > 1e-6 * variance)
-        variance, df = np.where(used, by_design, variance), np.where(used, sandwich.df(), df)
+        used = design.subgroups.largest(design.is_ranked)[:, None] & (plain > 1e-6 * variance)
+        variance, widened = np.where(used, plain, variance), np.where(used, wide, variance)
+        df = np.where(used, ranked_df, df)
 
     def by_cell(values: Floats) -> Floats:
         known = np.where(likelihood.free, values, np.nan)
         return sets.by_cell(np.pad(known, [(0, 0), (0, 1)], constant_values=np.nan))
 
-    return HazardRatios(by_cell(coef), by_cell(variance), by_cell(df))
+    return HazardRatios(
+        by_cell(coef), by_cell(variance), by_cell(widened), by_cell(df), totals, sets.cell_slot
+    )
 
 
 class _Likelihood:
@@ -70,7 +94,7 @@ class _Likelihood:
         tied = sets.timeline.total(sets.table.events)
         kept = tied > 0
         kept[sets.pools.first] = True  # so that no pool is empty
-        rows = kept.nonzero()[0]
+        self._rows = rows = kept.nonzero()[0]
         self._time_of_row = kept.cumsum() - 1
         self._times = Segments(self._time_of_row[sets.pools.first], rows.size)
         at_risk = sets.at_risk().take(rows, axis=1)
@@ -81,9 +105,10 @@ class _Likelihood:
         if not self._linked.all():
             linked = self._times.spread(self._linked[sets.pool_subgroup].T)
             events, at_risk = events * linked, at_risk * linked
-        self._observed = sets.by_subgroup(self._times.total(events).T)[:, :-1]
+        self.observed = sets.by_subgroup(self._times.total(events).T)
         self._mass, self._at_risk = events.sum(axis=0), at_risk
-        self._pools, self._steps = self._times, None
+        self._pools = self._times
+        self._steps: Segments | None = None
         if ties == "efron" and tied.max() > 1:
             self._steps, remaining, share = efron_steps(tied[rows])
             self._gone, self._share = 1 - remaining, share
@@ -98,11 +123,13 @@ class _Likelihood:
         A step that spans δ is cut to log(1 + δ). That always raises this likelihood, whose third
         derivative is at most δ times its second.
         """
-        sets, coef = self.sets, np.zeros(self.free.shape)
+        sets = self.sets
+        coef: Floats = np.zeros(self.free.shape)
         fixed = ~self.free[:, None] * np.eye(coef.shape[1])
         for _ in range(_MOST_ITERATIONS):
             shares = self._shares(coef)[0]
-            score = self._observed - sets.by_subgroup(self._pools.dot(shares, self._mass).T)
+            expected = sets.by_subgroup(self._pools.dot(shares, self._mass).T)
+            score = self.observed[:, :-1] - expected
             information = sets.by_subgroup(multinomial(self._pools, shares, self._mass))
             inverse = np.linalg.inv(information + fixed)
             step = (inverse @ score[..., None])[..., 0]
@@ -140,6 +167,23 @@ class _Likelihood:
             return censored, failed if spared is None else failed + exposure(spared)
 
         return exit_moments(sets.table, at_exit, sets.slots - 1)
+
+    def residual_share(self, coef: Floats) -> Floats:
+        """How much of the information the squared residuals show: 1 − 1/R, averaged over it.
+
+        Each residual is taken about a mean of R units that include its own. In small strata that
+        counts: the residuals of matched pairs show half of the score's variance.
+        """
+        sets, shares = self.sets, self._shares(coef)[0]
+        information = self._mass * (shares * (1 - shares)).sum(axis=0)
+        if self._steps is not None:
+            information = self._steps.total(information)
+        at_risk = sets.table.pool(sets.timeline).at_risk[self._rows]
+        hidden, whole = (
+            sets.by_subgroup(self._times.total(each))
+            for each in (ratio(information, at_risk), information)
+        )
+        return 1 - ratio(hidden, whole)
 
     def _risk(self, coef: Floats) -> Floats:
         """e = exp(β) for every slot; 0 for a group that is left out."""

@@ -9,7 +9,7 @@ from rss_accessor.core.arrays.basics import Floats, Ints, blocks, ratio
 from rss_accessor.core.table.risk_table import RiskTable
 
 from .scores import Scores, Weight
-from .statistic import Test, design_residuals, refer
+from .statistic import Residuals, Test, refer
 
 POWERS = np.array([(0, 0), (1, 0), (0, 1), (1, 1)])
 _BLOCK = 256
@@ -18,7 +18,11 @@ _BLOCK = 256
 def maxcombo(table: RiskTable, method: str) -> tuple[Test, Ints]:
     """Test each two-group subgroup; return also the row of `POWERS` that attained the maximum."""
     scores = Scores(table, [Weight("fleming-harrington", p, q) for p, q in POWERS], method)
-    residuals = design_residuals(scores)
+    residuals = plain = None
+    if scores.sets.has_design_effect:
+        sums, products = scores.residual_moments()
+        plain = Residuals.of(table.design, sums, products.copy())
+        residuals = Residuals.of(table.design, sums, products, scores.unseen())
     covariance = scores.hypergeometric
     tests = [
         refer(
@@ -28,9 +32,9 @@ def maxcombo(table: RiskTable, method: str) -> tuple[Test, Ints]:
         )
         for i in range(len(POWERS))
     ]
-    if residuals is not None:
-        within = residuals.within_ranks
-        usable = residuals.is_ranked & (within[:, 0, 0] > 1e-6 * covariance[:, 0, 0])
+    if plain is not None:
+        within = plain.within_ranks
+        usable = plain.is_ranked & (within[:, 0, 0] > 1e-6 * covariance[:, 0, 0])
         covariance = np.where(usable[:, None, None], within, covariance)
 
     statistics = np.array([test.statistic for test in tests])

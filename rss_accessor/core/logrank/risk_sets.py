@@ -10,7 +10,6 @@ from rss_accessor.core.arrays.runs import cross
 from rss_accessor.core.table.risk_table import RiskTable
 
 _MAX_GROUP_VALUES = 200_000_000
-_MAX_RESIDUAL_VALUES = 80_000_000
 
 
 class RiskSets:
@@ -85,11 +84,14 @@ class RiskSets:
         return per_slot[self.table.design.subgroups.owner(), self.cell_slot]
 
     def _check_size(self) -> None:
-        table, what = self.table, f"Comparing {self.slots:,} groups"
-        remedy = "Check that the group column is not an ID, merge groups, or"
-        matrices = table.strata.count * self.slots**2
-        size = self.slots * table.tick.size + matrices
-        within_memory(what, size, f"{remedy} set resolution=.", _MAX_GROUP_VALUES)
-        if self.has_design_effect:
-            remedy += " compare them in pairs."
-            within_memory(f"{what} of ranked sets", matrices, remedy, _MAX_RESIDUAL_VALUES)
+        """A value for each group at each time is held twice, and a stratum's matrix seven times."""
+        by_time = self.slots * self.table.tick.size
+        matrices = self.table.strata.count * self.slots**2
+        held = 2 * by_time + 7 * matrices if self.has_design_effect else by_time + matrices
+        within_memory(
+            f"Comparing {self.slots:,} groups",
+            by_time + matrices,
+            "Check that the group column is not an ID, merge groups, or set resolution=.",
+            _MAX_GROUP_VALUES,
+            bytes_each=-(-8 * held // (by_time + matrices)) + 1,
+        )

@@ -18,6 +18,7 @@ from rss_accessor.core.variance.exit_moments import exit_moments
 from rss_accessor.errors import InputError
 
 from .risk_sets import RiskSets
+from .unseen import unseen_influence
 
 WEIGHTS = get_args(Weights)
 METHODS = get_args(LogrankMethod)
@@ -134,6 +135,23 @@ class Scores:
             return censored.reshape(self._size, -1), failed.reshape(self._size, -1)
 
         return exit_moments(self.table, at_exit, self._size)
+
+    def unseen(self) -> Floats | None:
+        """The allowance for thin ranks (strata × components), at each weight's largest."""
+        sets, design = self.sets, self.table.design
+        if not sets.is_weighted:
+            return None
+        expected, parts = self.expected(None), []
+        for weight in self.weights:
+            events, largest = self._entry_events, np.ones(design.subgroups.count)
+            if weight is not None:
+                by_pool = Segments.of(sets.pool_subgroup)
+                largest = by_pool.largest(sets.pools.largest(weight * (self.events > 0)))
+                events = events * weight[sets.timeline.row] ** 2
+            largest = largest[design.subgroup]
+            events = design.cells.total(ratio(self.table.strata.total(events), largest**2))
+            parts.append(largest[:, None] * unseen_influence(sets, events, expected))
+        return np.hstack(parts)
 
     def _weigh(self, values: Floats, w: int, rows: Ints | slice = slice(None)) -> Floats:
         weight = self.weights[w]

@@ -14,6 +14,8 @@ from rss_accessor.core.variance.design_variance import DesignVariance
 from .scores import Scores, Weight
 
 _SINGULAR = 1e-10
+_UNITS_AN_EVENT = 15
+_MOST_STRAIN = 0.08
 
 
 @dataclass(frozen=True)
@@ -38,9 +40,12 @@ class Residuals:
     """For each subgroup; where it is false the design effect is 1."""
 
     @classmethod
-    def of(cls, design: Design, sums: Floats, products: Floats) -> "Residuals":
+    def of(
+        cls, design: Design, sums: Floats, products: Floats, unseen: Floats | None = None
+    ) -> "Residuals":
         """Pool the strata's moments, after centring every group at its weighted mean.
 
+        `unseen` is a further influence in each stratum, which counts within ranks alone.
         `products` is overwritten: with hundreds of groups it is the largest array of the test.
         """
         weight = design.unit_weight[:, None]
@@ -53,6 +58,8 @@ class Residuals:
         first = design.cells.first[design.subgroups.first]
         within_groups = np.add.reduceat(scale[..., None] * products, first)
         products *= weight[..., None] ** 2
+        if unseen is not None:
+            products += outer(unseen, unseen)
         variance = DesignVariance.of(design, design.subgroup, weight * centred, products)
         return cls(within_groups, variance, design.subgroups.largest(design.is_ranked))
 
@@ -70,15 +77,31 @@ class Residuals:
 
 def logrank(table: RiskTable, weight: Weight, method: str) -> Test:
     """Test each subgroup for equal survival in its groups."""
-    scores = Scores(table, [weight], method)
+    return score_test(Scores(table, [weight], method))
+
+
+def score_test(scores: Scores) -> Test:
+    """Refer the scores of one weight to their covariance."""
     return refer(scores.score, scores.hypergeometric, design_residuals(scores))
+
+
+def too_small(design: Design, test: Test, expected: Floats, late: bool = False) -> Bools:
+    """The subgroups whose three or more groups are too small for a chi-square reference.
+
+    Each group adds to the statistic's mean about a constant over its size, and the statistic
+    spreads by √df. So the excess of rejections goes with √df times the mean of 1/size. Late weights
+    use about a third of the units, and where events are rare an `expected` one is worth 15 units.
+    """
+    size = np.minimum(design.cell_size / (3 if late else 1), _UNITS_AN_EVENT * expected)
+    strain = design.subgroups.total(ratio(1.0, size)) * np.sqrt(test.df) / (test.df + 1)
+    return (strain > _MOST_STRAIN) & (test.df > 1) & np.isinf(test.df_denominator)
 
 
 def design_residuals(scores: Scores) -> Residuals | None:
     """The residuals behind the design effect, or None if the test has none."""
     if not scores.sets.has_design_effect:
         return None
-    return Residuals.of(scores.table.design, *scores.residual_moments())
+    return Residuals.of(scores.table.design, *scores.residual_moments(), scores.unseen())
 
 
 def refer(score: Floats, hypergeometric: Floats, residuals: Residuals | None) -> Test:

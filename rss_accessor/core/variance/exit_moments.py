@@ -47,7 +47,7 @@ def _spell_moments(
     stratum = table.strata.owner()[spells.exit]
     order = stable_order(stratum, table.strata.count)
     kind = exit_kinds(spells)
-    influence = np.empty((size, order.size))
+    influence: Floats = np.empty((size, order.size))
     for part in np.array_split(np.arange(order.size), -(-order.size // block_length(size))):
         chosen = order[part]
         arrival = spells.arrival[chosen]

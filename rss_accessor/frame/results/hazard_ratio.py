@@ -12,6 +12,7 @@ from rss_accessor.errors import DesignWarning, warn
 from rss_accessor.frame.reading.study import Study, blanked, describe
 
 from .comparisons import groups_to_compare, references
+from .logrank import warn_of_shared_risk_sets
 
 
 def hazard_ratio(study: Study, reference: Any, ties: Ties, level: float) -> pd.DataFrame:
@@ -19,6 +20,7 @@ def hazard_ratio(study: Study, reference: Any, ties: Ties, level: float) -> pd.D
     tail = (1 - confidence_level(level)) / 2
     choice("ties", ties, get_args(Ties))
     group, alone = groups_to_compare(study, "get no row")
+    warn_of_shared_risk_sets(study, "The hazard ratio", "compare_rml or compare_survival")
     subgroups = study.table.design.subgroups
     against, code = references(study, group, reference)
     cell = ((group.codes != code) & ~subgroups.spread(alone)).nonzero()[0]
@@ -35,7 +37,8 @@ def hazard_ratio(study: Study, reference: Any, ties: Ties, level: float) -> pd.D
             "or infinite. Merge groups, or use logrank or compare_survival, which still apply.",
             DesignWarning,
         )
-    margin = -scipy.special.stdtrit(df, tail) * std_error
+    scale = np.sqrt(fit.interval_variance[cell])
+    margin = -scipy.special.stdtrit(df, tail) * scale
     estimates = blanked(
         no_reference,
         hazard_ratio=np.exp(coef),
@@ -43,6 +46,6 @@ def hazard_ratio(study: Study, reference: Any, ties: Ties, level: float) -> pd.D
         upper=np.exp(coef + margin),
         coef=coef,
         std_error=std_error,
-        p_value=2 * scipy.special.stdtr(df, -np.abs(coef) / std_error),
+        p_value=2 * scipy.special.stdtr(df, -np.abs(coef) / scale),
     )
     return study.by_cell(cell, {"reference": group.values.take(code[cell])} | estimates)

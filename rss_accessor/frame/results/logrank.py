@@ -10,13 +10,13 @@ from rss_accessor.core.arguments import choice
 from rss_accessor.core.arrays.basics import Bools
 from rss_accessor.core.logrank import maxcombo as core_maxcombo
 from rss_accessor.core.logrank import pairwise
-from rss_accessor.core.logrank import statistic as core_logrank
 from rss_accessor.core.logrank.scores import METHODS, Scores, Weight
-from rss_accessor.core.logrank.statistic import Test
+from rss_accessor.core.logrank.statistic import Test, score_test, too_small
 from rss_accessor.errors import DesignWarning, InputError, warn
 from rss_accessor.frame.reading.options import as_tuple
-from rss_accessor.frame.reading.study import Study, blanked
+from rss_accessor.frame.reading.study import Study, blanked, describe
 
+from .assumptions import warn_of_dropout
 from .comparisons import groups_to_compare
 
 
@@ -42,10 +42,14 @@ def logrank(study: Study, weight: Weight, method: str) -> pd.DataFrame:
     """One test for each subgroup."""
     _check_method(study, method)
     _, alone = groups_to_compare(study, "get NaN")
-    test = core_logrank.logrank(study.table, weight, method)
-    return study.by_subgroup(
-        _columns(test, alone) | blanked(alone, df_denominator=test.df_denominator)
-    )
+    scores = Scores(study.table, [weight], method)
+    test = score_test(scores)
+    if test.df.max() > 1:
+        warn_of_small_groups(
+            study, too_small(study.table.design, test, scores.expected(None), weight.q > 0)
+        )
+    columns = columns_of(test, alone)
+    return study.by_subgroup(columns | blanked(alone, df_denominator=test.df_denominator))
 
 
 def observed_expected(study: Study, weight: Weight, method: str) -> pd.DataFrame:
@@ -73,7 +77,7 @@ def pairwise_logrank(study: Study, weight: Weight, method: str, adjust: str) -> 
     return study.by_cell(
         cell,
         {"reference": group.take(reference).array()}
-        | _columns(test, np.zeros(cell.size, bool))
+        | columns_of(test, np.zeros(cell.size, bool))
         | {"p_adjusted": pairwise.adjusted(test.p_value, family, adjust)}
         | {"df_denominator": test.df_denominator},
     )
@@ -90,13 +94,35 @@ def maxcombo(study: Study, method: str) -> pd.DataFrame:
             "them, or use logrank or pairwise_logrank."
         )
     test, best = core_maxcombo.maxcombo(study.table, method)
-    columns = _columns(test, alone)
+    columns = columns_of(test, alone)
     del columns["df"]
     p, q = core_maxcombo.POWERS[best].T.astype(float)
     return study.by_subgroup(columns | blanked(alone, p=p, q=q))
 
 
-def _columns(test: Test, alone: Bools) -> dict[str, Any]:
+def warn_of_small_groups(study: Study, small: Bools) -> None:
+    """Warn of the subgroups in which a chi-square reference fails."""
+    if small.any():
+        first = int(study.table.design.subgroups.first[small.argmax()])
+        others = f" and {small.sum() - 1:,} more" if small.sum() > 1 else ""
+        where = f" in {describe(study.keys, first)}{others}" if study.keys else ""
+        warn(
+            f"The groups' expected counts are too small for their number{where}, so the p-value "
+            "is too low: 20 groups of 10 reject 15% of true nulls at the 5% level. Merge the small "
+            "groups.",
+            DesignWarning,
+        )
+
+
+def warn_of_shared_risk_sets(study: Study, result: str, remedy: str) -> None:
+    """Warn if drop-out by rank spoils a `result` that comes from pooled risk sets."""
+    if study.table.arrivals is not None:
+        remedy = "cox with the ranking variable as a covariate"
+    warn_of_dropout(study, f"{result} can then mislead. Use {remedy}, which allows for that.")
+
+
+def columns_of(test: Test, alone: Bools) -> dict[str, Any]:
+    """A test's columns, with a warning if any of its rows has nothing to test."""
     blank = int(((test.df == 0) & ~alone).sum())
     if blank:
         warn(
@@ -109,7 +135,9 @@ def _columns(test: Test, alone: Bools) -> dict[str, Any]:
 
 
 def _check_method(study: Study, method: str) -> None:
-    if choice("method", method, METHODS) != "stratified":
+    if choice("method", method, METHODS) == "marginal":
+        warn_of_shared_risk_sets(study, "The log-rank test", "compare_rml or compare_survival")
+    if method != "stratified":
         return
     design = study.table.design
     if study.options.entry is not None and design.is_ranked.any():

@@ -30,6 +30,25 @@ def parts_of(frame, weight_of, unit_weight=None):
     return slow.logrank_parts(*columns, weight_of, unit_weight)
 
 
+def unseen_events(frame, weight, weight_of):
+    """The influence of one more event in the heaviest rank of each of two groups."""
+    weights = []
+    parts_of(frame, lambda *state: weights.append(weight_of(*state)) or 0, weight.to_numpy())
+    by_time = dict(zip(np.unique(frame.duration[frame.event == 1]), weights, strict=True))
+    events = weight * frame.event
+    seen = (events * frame.duration.map(by_time) ** 2).groupby(frame.group).sum() / max(
+        weights
+    ) ** 2
+    expected = events[frame.group == 0].sum() - parts_of(frame, WEIGHTS[0][1], weight.to_numpy())[0]
+    return {
+        (group, frame["rank"][each.idxmax()]): max(weights)
+        * (each.max() - 1)
+        * ((group == 0) - expected / events.sum())
+        * max(1 - seen[group] / (20 * each.max()), 0) ** 0.5
+        for group, each in weight.groupby(frame.group)
+    }
+
+
 @pytest.mark.parametrize(("options", "weight_of"), WEIGHTS)
 def test_rank_blind_and_stratified_tests(options, weight_of):
     frame = arms([12] * 3, [12] * 3, step=0.1)
@@ -55,6 +74,8 @@ def test_marginal_test_has_the_design_effect_and_satterthwaite(options, weight_o
     within_groups = (weight * centred**2 * n / (n - 1)).sum()
     cells = (weight * residual).groupby([frame.group, frame["rank"]])
     within_ranks = cells.var() * cells.size()
+    for stratum, influence in unseen_events(frame, weight, weight_of).items():
+        within_ranks[stratum] += influence**2 * cells.size()[stratum] / (cells.size()[stratum] - 1)
     statistic = score**2 / (variance * within_ranks.sum() / within_groups)
     df = within_ranks.sum() ** 2 / (within_ranks**2 / (cells.size() - 1)).sum()
     found = frame.rss(sampled_within="group").logrank(**options).iloc[0]

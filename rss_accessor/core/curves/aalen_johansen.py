@@ -1,0 +1,95 @@
+"""Aalen and Johansen's cumulative incidence of one cause, on ordinary risk sets.
+
+F(t) = Σ_{u≤t} S(u−) d_c/R. With dM for a unit's event less its share d/R of all events, and dM_c
+likewise for the cause, the unit's influence on F(t) is
+
+    Σ_{u≤t} S(u−) dM_c / R − (F(t) − F(u)) dM / (R − d).
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from rss_accessor.core.arrays.basics import Floats, ratio
+from rss_accessor.core.table.product_limit import ProductLimit
+
+
+@dataclass(frozen=True)
+class AllCauses:
+    """What the incidences of all causes share."""
+
+    curves: ProductLimit
+
+    @cached_property
+    def per_event(self) -> Floats:
+        """S(t−)/R: what one event adds to the incidence of its cause."""
+        return ratio(self.curves.survival_before, self.curves.at_risk)
+
+    @cached_property
+    def per_survivor(self) -> Floats:
+        """1/(R − d): the share of all later incidence that one event takes away."""
+        return ratio(1.0, self.curves.survivors)
+
+    @cached_property
+    def greenwood_before(self) -> Floats:
+        """G(t−) = Σ_{u<t} d / (R (R − d))."""
+        steps = self.curves.curves
+        return steps.previous(steps.cumsum(self.curves.greenwood_terms, in_place=True))
+
+
+@dataclass(frozen=True)
+class AalenJohansen:
+    """The incidence of the cause that has `events`, at each step of the curves."""
+
+    shared: AllCauses
+    events: Floats
+
+    @cached_property
+    def rise(self) -> Floats:
+        """dF = S(t−) d_c/R."""
+        return self.shared.per_event * self.events
+
+    @cached_property
+    def incidence(self) -> Floats:
+        """F."""
+        return self.shared.curves.curves.cumsum(self.rise)
+
+    @property
+    def variance(self) -> Floats:
+        """The units' squared influences, added up; for right censoring alone.
+
+        With P = Cov(F, log S), which rises by dF (G(t−) − 1/R), the variance rises by
+        dF [dF G(t−) + 2 P(t−) + S(t−) (R − d_c)/R²].
+        """
+        shared, rise = self.shared, self.rise
+        steps, at_risk = shared.curves.curves, shared.curves.at_risk
+        carried, share = rise * shared.greenwood_before, rise / at_risk
+        covariance = steps.previous(steps.cumsum(carried - share, in_place=True))
+        jumps = rise * (carried + 2 * covariance + shared.per_event - share)
+        return steps.cumsum(jumps, in_place=True)
+
+    def area(self, end: float) -> tuple[Floats, Floats, Floats]:
+        """Each curve's area up to `end`; and at each step u, the influence of dM_c and of dM.
+
+        Those are S(u−) (end − u)/R, and −Σ_{t>u} (end − t) dF(t) / (R − d).
+        """
+        curves = self.shared.curves
+        left = np.maximum(end - curves.time, 0)
+        to_come = curves.curves.tail_sum(self.rise * left, in_place=True)
+        by_any = -curves.curves.following(to_come) * self.shared.per_survivor
+        return to_come[curves.curves.first], self.shared.per_event * left, by_any
+
+    def at_exit(self, by_own: Floats, by_any: Floats) -> tuple[Floats, Floats, Floats]:
+        """Σ by_own dM_c + by_any dM for a unit that is censored, has this cause, or has another."""
+        curves = self.shared.curves
+        exposure = ratio(by_own * self.events + by_any * curves.events, curves.at_risk)
+        censored = -curves.curves.cumsum(exposure, in_place=True)
+        return censored, censored + by_any + by_own, censored + by_any
+
+    def area_variance(self, by_own: Floats, by_any: Floats) -> Floats:
+        """The squared influences on each area, added up: a multinomial variance at each u."""
+        curves = self.shared.curves
+        mean = by_own * self.events + by_any * curves.events
+        squares = by_own * (by_own + 2 * by_any) * self.events + by_any**2 * curves.events
+        return curves.curves.total(squares - ratio(mean**2, curves.at_risk))

@@ -1,0 +1,130 @@
+"""Competing risks: each cause's incidence F and the time lost to it, by either estimator.
+
+Both come with the `Estimate` of what the cause spares, 1 − F or its area. That falls as survival
+does, so survival's intervals and contrasts apply to it, with their allowances for the tail.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from rss_accessor.core.arrays.basics import Floats, Ints
+from rss_accessor.core.table.readout import Readout
+from rss_accessor.core.table.risk_table import RiskTable
+from rss_accessor.core.table.timeline import look_up
+from rss_accessor.core.variance import rank_terms
+from rss_accessor.core.variance.exit_moments import exit_moments
+from rss_accessor.core.variance.intervals import Estimate
+from rss_accessor.core.variance.method import Method
+
+from . import areas, survival
+from .aalen_johansen import AalenJohansen, AllCauses
+from .incidence_influence import IncidenceInfluence
+
+_ROUNDING = 1e-11
+
+
+@dataclass(frozen=True)
+class Loss:
+    """An incidence or a time lost, at the rows of a result."""
+
+    value: Floats
+    spared: Estimate
+    loadings: Floats | None
+    """Each stratum's total influence (strata × times): the source of covariance between groups."""
+
+
+class Incidences:
+    """The estimators of all the causes of a table."""
+
+    def __init__(self, table: RiskTable, method: Method) -> None:
+        assert table.by_cause is not None
+        self.table, self.method, self.by_cause = table, method, table.by_cause
+        self._shared = AllCauses(table.pooled if method.pooled else table.ranks)
+
+    def incidence(self, readout: Readout, cause: int, with_loadings: bool = False) -> Loss:
+        """F. Past the end of follow-up it is carried flat."""
+        table, design, curve = self.table, self.table.design, self._curve(cause)
+        if self.method.pooled:
+            influence = IncidenceInfluence(table, curve, cause)
+            incidence, variance = curve.incidence, influence.variance()
+        else:
+            rises = table.timeline.total(curve.rise * table.strata.spread(design.share))
+            incidence = table.timeline.pools.cumsum(rises, in_place=True)
+            terms = rank_terms.greenwood_terms(table, curve.variance)
+            by_rank = curve.incidence if design.splits_samples else curve.rise  # else unused
+            variance = rank_terms.curve_variance(table, terms, by_rank, incidence, 0.0)
+        value, variance = readout.at(incidence, 0.0), readout.at(variance, 0.0)
+        whole = value > 1 - _ROUNDING
+        value[whole], variance[whole] = 1.0, 0.0
+
+        loadings = None
+        if with_loadings and self.method.pooled:
+            loadings = influence.sums_at(readout.entry(), readout.row[design.cell])
+        elif with_loadings:
+            mean = value.reshape(design.cells.count, -1)[design.cell]
+            by_rank = look_up(curve.incidence, readout.entry(), 0.0)
+            loadings = design.share[:, None] * (by_rank - mean)
+        return Loss(value, survival.around(readout, self.method, 1 - value, variance), loadings)
+
+    def time_lost(self, horizon: Readout, cause: int) -> Loss:
+        """The area under F, up to the horizon."""
+        table, design, curve = self.table, self.table.design, self._curve(cause)
+        end = float(horizon.time[0])
+        value, *coefficients = curve.area(end)
+        if self.method.pooled:
+            loadings, squares = self._pooled_moments(curve.at_exit(*coefficients), cause)
+            variance = design.cells.total(squares - loadings**2 / design.parent_size)
+            variance[variance <= 1e-12 * design.cells.total(squares)] = 0.0
+            unresolved = np.zeros_like(value)
+        else:
+            by_rank, value = value, design.cells.total(design.share * value)
+            deviation = by_rank - value[design.cell]
+            own = design.share**2 * curve.area_variance(*coefficients)
+            terms = rank_terms.Terms(own, design.share_variance)
+            variance = rank_terms.cell_variance(table, terms, deviation)
+            variance[variance <= 1e-14 * value**2 / design.cell_size] = 0.0
+            loadings, last = design.share * deviation, table.strata.last
+            carried = table.ranks.survival[last] * (end - table.ranks.time[last]).clip(0)
+            unresolved = design.cells.total(design.share * carried)
+        value[value > end * (1 - _ROUNDING)] = end
+        events = self.events_so_far(horizon, cause).astype(float)
+        srs = self._srs_variance(end, cause) if self.method.doubt(design).any() else variance
+        spared = areas.around(
+            horizon, 0.0, self.method, end - value, variance, unresolved, events, srs
+        )
+        return Loss(value, spared, loadings[:, None])
+
+    def events_so_far(self, readout: Readout, cause: int) -> Ints:
+        """The events of the cause at or before each time."""
+        timeline = self.table.timeline
+        events = timeline.total(self.by_cause[cause]).astype(np.int64)
+        return readout.at(timeline.pools.cumsum(events, in_place=True), 0)
+
+    def _curve(self, cause: int) -> AalenJohansen:
+        if self.method.pooled:
+            return AalenJohansen(self._shared, self._pooled_events(cause))
+        return AalenJohansen(self._shared, self.by_cause[cause])
+
+    def _pooled_events(self, cause: int) -> Floats:
+        weight = self.table.strata.spread(self.table.design.unit_weight)
+        return self.table.timeline.total(self.by_cause[cause] * weight)
+
+    def _pooled_moments(self, by_exit: Sequence[Floats], cause: int) -> tuple[Floats, Floats]:
+        """Each stratum's Σ z and Σ z², from the influence of each way to leave at each row."""
+        table = self.table
+
+        def at_exit(entries: Ints | slice) -> Sequence[Floats]:
+            censored, own, other = (each[None, table.timeline.row[entries]] for each in by_exit)
+            return [censored, *(own if c == cause else other for c in range(len(self.by_cause)))]
+
+        sums, squares = exit_moments(table, at_exit, 1)
+        weight = table.design.unit_weight
+        return weight * sums.ravel(), weight**2 * squares.ravel()
+
+    def _srs_variance(self, end: float, cause: int) -> Floats:
+        """The variance of the time lost in a simple random sample of each cell's size."""
+        design = self.table.design
+        curve = AalenJohansen(AllCauses(self.table.pooled), self._pooled_events(cause))
+        return curve.area_variance(*curve.area(end)[1:]) * design.cell_mass / design.cell_size

@@ -1,0 +1,130 @@
+"""Gray's test that groups have one cumulative incidence of a cause (Gray, 1988)."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from rss_accessor.core.arguments import within_memory
+from rss_accessor.core.arrays.basics import Floats, Ints, ratio
+from rss_accessor.core.arrays.gram import gram
+from rss_accessor.core.table.risk_table import RiskTable
+from rss_accessor.core.variance.exit_moments import exit_moments
+
+from .risk_sets import RiskSets
+from .statistic import Residuals, Test, refer
+from .unseen import unseen_influence
+
+_MAX_VALUES = 60_000_000
+
+
+class Gray:
+    """What the tests of all causes share. Arrays are over slots × rows.
+
+    Group k has R_k at risk and the survival S_k, so h_k = R_k / S_k(t−) is the size that it would
+    have to start with for none to be censored. Its incidence is F_k, and the common one is F.
+    """
+
+    def __init__(self, table: RiskTable) -> None:
+        self.sets = sets = RiskSets(table, "marginal")
+        within_memory(
+            f"Gray's test of {sets.slots:,} groups",
+            sets.slots**2 * sets.pools.length,
+            "Merge groups, or set resolution=.",
+            _MAX_VALUES,
+        )
+        self._at_risk = sets.at_risk()
+        self._events = sets.by_slot(sets.weighted(table.events))
+        self._units = self._at_risk
+        if sets.is_weighted:
+            exits = sets.by_slot(table.events + table.ranks.net_censored)
+            self._units = sets.pools.tail_sum(exits, in_place=True)
+        ended = sets.by_slot(table.events) == self._units
+        factor = np.where(ended, self._units == 0, 1 - ratio(self._events, self._at_risk))
+        self._survival = sets.pools.accumulate(np.multiply, factor)
+        self._before = self._previous(self._survival, 1.0)
+        self._size = ratio(self._at_risk, self._before)
+
+    def test(self, cause: int) -> tuple[Test, Floats]:
+        """Test each subgroup; return also each cell's expected events.
+
+        The score of group k is Σ d_k − d · h_k (1 − F_k(t−)) / Σ_g h_g (1 − F_g(t−)).
+        """
+        sets, table, pools = self.sets, self.sets.table, self.sets.pools
+        assert table.by_cause is not None
+        own = sets.by_slot(sets.weighted(table.by_cause[cause]))
+        incidence = pools.cumsum(ratio(own, self._size))
+        free = self._size * (1 - self._previous(incidence, 0.0))
+        expected = pools.dot(ratio(free, free.sum(axis=0)), own.sum(axis=0)).T
+        score = sets.by_subgroup(pools.total(own).T - expected)[:, :-1]
+        expected = sets.by_cell(sets.by_subgroup(expected))
+        covariance, moments = self._variability(cause, own.sum(axis=0))
+        if moments is None:
+            return refer(score, covariance, None), expected
+        observed = sets.by_cell(sets.by_subgroup(pools.total(own).T))
+        unseen = unseen_influence(sets, observed, expected)
+        return refer(score, covariance, Residuals.of(table.design, *moments, unseen)), expected
+
+    def _variability(
+        self, cause: int, events: Floats
+    ) -> tuple[Floats, tuple[Floats, Floats] | None]:
+        """The scores' covariance in a simple random sample, and a ranked one's residual moments.
+
+        With a_gk = h_k (1[g = k] − h_g / Σ h) and c_gk = Σ_{u>t} a_gk dF / (1 − F(u−)), an event in
+        group k moves the score of g by (a + c − c (1 − F)/S_k) / h_k if it is of this cause, and
+        by −c (1 − F) / (S_k h_k) if it is of another.
+        """
+        sets, table, pools = self.sets, self.sets.table, self.sets.pools
+        assert table.by_cause is not None
+        total = self._size.sum(axis=0)
+        rise = ratio(events, total)
+        common = pools.cumsum(rise)
+        hazard = ratio(rise, 1 - pools.previous(common))
+        shares = ratio(self._size[:-1], total)
+        others = table.events - table.by_cause[cause]
+        competing, competing_units = sets.by_slot(sets.weighted(others)), sets.by_slot(others)
+        tied = sets.timeline.total(table.by_cause[cause])
+        units = total * ratio(self._units.sum(axis=0), self._at_risk.sum(axis=0))
+
+        groups = sets.slots - 1
+        covariance: Floats = np.zeros((pools.count, groups, groups))
+        kinds = 3 if sets.has_design_effect else 0
+        residuals: Floats = np.empty((kinds, groups, table.tick.size))
+        for k, size in enumerate(self._size):
+            direct = (np.arange(groups) == k)[:, None] - shares
+            later = pools.tail_sum(direct * (size * hazard), in_place=True)
+            later = (later - direct * (size * hazard)) * ratio(1.0, size)
+            by_other = -later * ratio(1 - common, self._survival[k])
+            by_own = direct + later + by_other
+            own_spread = size * rise * _untied(tied, units * self._before[k])
+            other_spread = competing[k] * _untied(competing_units[k], self._units[k])
+            covariance += gram(pools, by_own * own_spread, by_own)
+            covariance += gram(pools, by_other * other_spread, by_other)
+            if kinds:
+                exposure = by_own * ratio(rise, self._before[k])
+                exposure += by_other * ratio(competing[k], self._at_risk[k])
+                entries = (sets.entry_slot == k).nonzero()[0]
+                row = sets.timeline.row[entries]
+                censored = -pools.cumsum(exposure * (size > 0), in_place=True).take(row, axis=1)
+                residuals[:, :, entries] = [
+                    censored,
+                    censored + by_own.take(row, axis=1),
+                    censored + by_other.take(row, axis=1),
+                ]
+        covariance = sets.by_subgroup(covariance)
+        if not kinds:
+            return covariance, None
+
+        def at_exit(entries: Ints | slice) -> Sequence[Floats]:
+            censored, own, other = residuals[:, :, entries]
+            assert table.by_cause is not None
+            return [censored, *(own if c == cause else other for c in range(len(table.by_cause)))]
+
+        return covariance, exit_moments(table, at_exit, groups)
+
+    def _previous(self, values: Floats, initial: float) -> Floats:
+        return self.sets.pools.previous(values.T, initial).T
+
+
+def _untied(tied: Floats, at_risk: Floats) -> Floats:
+    """(R − d)/(R − 1): what tied events leave of their variance."""
+    return np.where(tied > 1, 1 - ratio(tied - 1, at_risk - 1), 1.0)

@@ -1,0 +1,132 @@
+"""Simulated groups for comparisons of hazards: exponential lifetimes, ranked on a normal score."""
+
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+import rss_accessor as rss
+from tests.calibration.designs import each_replicate
+
+
+@dataclass(frozen=True)
+class Cohort:
+    """One ranked set sample at each site, whose hazard is `hazard` times the site's own."""
+
+    cycles: tuple
+    rho: float = 0.9
+    hazard: float = 1.0
+    censoring: float = 3 / 7
+    """The rate of drop-out; this one censors 30%."""
+    end: float = np.inf
+    sites: int = 1
+    entry: str | None = None
+    """With late entry, what the units that have entered are ranked on: "score" or "age"."""
+    frail_leave: bool = False
+    """Whether drop-out is three times as fast in the lowest rank, and absent in the highest."""
+    first_cause: float | None = None
+    """The share of failures that are of cause 1. Cause 2 takes more of the late ones."""
+
+    def draw(self, rng, replicates):
+        """A frame with a row for each unit, or a `count` of those who reach the `end`."""
+        k = len(self.cycles)
+        rank = np.tile(np.repeat(np.arange(k), self.cycles), self.sites)
+        site = np.arange(self.sites).repeat(sum(self.cycles))
+        shape = replicates, rank.size
+        entry, life = (
+            self._entered(rng, shape, rank) if self.entry else self._born(rng, shape, rank)
+        )
+        cause = self._causes(rng, life)
+        life = life / (self.hazard * np.exp(np.linspace(0, self.sites > 1, self.sites))[site])
+        rate = self.censoring * (np.linspace(3, 0, k)[rank] if self.frail_leave else 1)
+        with np.errstate(divide="ignore"):
+            leaves = np.minimum(entry + rng.exponential(size=shape) / rate, self.end)
+        columns = {
+            "replicate": np.arange(replicates)[:, None],
+            "site": site,
+            "rank": rank + 1,
+            "entry": entry,
+            "duration": np.minimum(life, leaves),
+            "event": cause * (life <= leaves),
+            "count": 1,
+        }
+        columns = {name: np.broadcast_to(values, shape) for name, values in columns.items()}
+        ended = columns["duration"] == self.end
+        frames = [pd.DataFrame({name: values[~ended] for name, values in columns.items()})]
+        if ended.any():
+            first = np.flatnonzero(np.diff(site * k + rank, prepend=-1))
+            rest = {name: values[:, first].ravel() for name, values in columns.items()}
+            count = np.add.reduceat(ended, first, axis=1, dtype=int).ravel()
+            frames.append(pd.DataFrame(rest | {"duration": self.end, "event": 0, "count": count}))
+        return pd.concat(frames)
+
+    def incidence(self, time):
+        """The truth for causes 1 and 2, at a hazard of 1."""
+        first = self.first_cause * -np.expm1(-1.5 * time)
+        return np.array([first, -np.expm1(-time) - first])
+
+    def time_lost(self, tau):
+        first = self.first_cause * (tau + np.expm1(-1.5 * tau) / 1.5)
+        return np.array([first, tau + np.expm1(-tau) - first])
+
+    def _causes(self, rng, life):
+        if self.first_cause is None:
+            return 1
+        return 1 + (rng.random(life.shape) > 1.5 * self.first_cause * np.exp(-life / 2))
+
+    def _born(self, rng, shape, rank):
+        """The r-th smallest of k uniform numbers has a beta distribution."""
+        seen = special.ndtri(rng.beta(rank + 1, len(self.cycles) - rank, shape))
+        score = self.rho * seen + np.sqrt(1 - self.rho**2) * rng.standard_normal(shape)
+        return 0.0, -special.log_ndtr(-score)
+
+    def _entered(self, rng, shape, rank):
+        """A quarter enter at birth, and the rest up to age 1; sets are formed among the living."""
+        wanted = np.prod(shape) * len(self.cycles)
+        score = rng.standard_normal(2 * wanted)
+        entry, life = rng.uniform(-1 / 3, 1, score.size).clip(0), -special.log_ndtr(-score)
+        alive = np.flatnonzero(life / self.hazard > entry)[:wanted].reshape(*shape, -1)
+        signal = score[alive] if self.entry == "score" else 3 * entry[alive]
+        seen = self.rho * signal + np.sqrt(1 - self.rho**2) * rng.standard_normal(alive.shape)
+        place = seen.argsort(axis=-1)[:, np.arange(rank.size), rank, None]
+        chosen = np.take_along_axis(alive, place, -1)[..., 0]
+        return entry[chosen], life[chosen]
+
+
+def rare(cycles, survival, rho=0.3, **changes):
+    """A cohort that is followed, with no drop-out, until this share is left."""
+    return Cohort(cycles, rho, censoring=0.0, end=-np.log(survival), **changes)
+
+
+class Trials:
+    """Replicates of a study with a group for each cohort."""
+
+    def __init__(self, rng, cohorts, replicates):
+        frames = [each.draw(rng, replicates).assign(group=g) for g, each in enumerate(cohorts)]
+        first = cohorts[0]
+        self.frame = pd.concat(frames, ignore_index=True)
+        self.strata = "site" if first.sites > 1 else None
+        self.keywords = {
+            "count": "count",
+            "entry": "entry" if first.entry else None,
+            "event_value": None if first.first_cause is None else [1, 2],
+            "sampled_within": ["replicate", "group", "site"],
+        }
+        self.samples = each_replicate(self.frame, **self.keywords)
+
+    def warned(self, analyse, replicates=200):
+        """The share of samples that get a warning when each is analysed on its own."""
+        count = 0
+        for _, frame in self.frame[self.frame.replicate < replicates].groupby("replicate"):
+            with warnings.catch_warnings(record=True) as caught:
+                warnings.simplefilter("always", rss.RSSWarning)
+                analyse(frame.rss(**self.keywords))
+            count += bool(caught)
+        return count / replicates
+
+
+def rejected(tests):
+    """The share of the tests that reject at 5%."""
+    return (tests.p_value < 0.05).mean()
