@@ -48,8 +48,15 @@ def test_a_repository_host_can_typeset_the_formulas():
 def test_quickstart(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     runpy.run_path(str(ROOT / "examples" / "quickstart.py"))
-    assert "p_value" in capsys.readouterr().out
+    assert "hazard_ratio" in capsys.readouterr().out
     assert (tmp_path / "survival.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_trial_report(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    runpy.run_path(str(ROOT / "examples" / "trial_report.py"))
+    assert [path.read_bytes()[:4] for path in tmp_path.glob("*.pdf")] == [b"%PDF"] * 2
+    assert "Events & 195 & 171" in (tmp_path / "trial_results.tex").read_text()
 
 
 def test_the_api_page_lists_all_that_is_public(trial):

@@ -11,14 +11,14 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
-from matplotlib.ticker import PercentFormatter, ScalarFormatter
+from matplotlib.ticker import ScalarFormatter
 
 from rss_accessor.core.arrays.basics import Floats
 from rss_accessor.errors import InputError
 
-from . import page, style
+from . import page, style, ticks
 from .counts import Counts
-from .margins import Margins
+from .margins import NARROW, Margins
 
 _MOST_STEPS = 1500
 _MOST_MARKS = 400
@@ -71,6 +71,7 @@ class Appearance:
     percent: bool
     ticks: Floats | None
     end: float | None
+    landmark: float
     ordered_hues: bool
     color: Any
     linestyle: Any
@@ -88,6 +89,11 @@ def draw(panels: list[Panel], look: Appearance, ax: Any, figsize: page.Size | No
             key |= _draw_curve(each, curve, lines[curve.label], look)
         key |= _draw_medians(each, panel.curves, look.end)
         _label_axes(each, look, is_leftmost=number % columns == 0)
+        if look.ticks is None and look.landmark:
+            each.xaxis.set_major_locator(ticks.TicksFrom(look.landmark))
+        if ax is None and page.room(each)[0] < NARROW:
+            each.tick_params(labelsize="small")
+            plt.setp([each.xaxis.label, each.yaxis.label], fontsize="small")
 
     handles = [Line2D([], [], label=style.literal(x), **lines[x]) for x in lines if x]
     for each, panel in zip(grid, panels, strict=True):
@@ -239,13 +245,13 @@ def _label_axes(ax: Axes, look: Appearance, is_leftmost: bool) -> None:
     """Set no limits: matplotlib then finds them again for log scales, or for a further curve."""
     reached = [] if look.end is None else [look.end]
     if look.ticks is not None:
-        ticks = look.ticks[look.ticks <= (math.inf if look.end is None else look.end)]
-        ax.set_xticks(ticks)
-        reached += ticks.tolist()
+        times = look.ticks[look.ticks <= (math.inf if look.end is None else look.end)]
+        ax.set_xticks(times)
+        reached += times.tolist()
     ax.update_datalim([(time, 1) for time in reached], updatey=False)
     ax.margins(0.025)
     if look.percent:
-        ax.yaxis.set_major_formatter(PercentFormatter(1))
+        ax.yaxis.set_major_formatter(ticks.percent)
     elif isinstance(ax.yaxis.get_major_formatter(), ScalarFormatter):
         ax.ticklabel_format(axis="y", useOffset=False)
     ax.set_xlabel(style.literal(look.xlabel))

@@ -1,6 +1,6 @@
 """A forest plot: ratios with their limits, between columns of text."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -18,7 +18,8 @@ _DRAWN = ("estimate", "lower", "upper", "role")
 _WIDEST_RATIO = 100.0
 """A limit this many times beyond all estimates is cut off, and ends in an arrow."""
 _GOOD_ENOUGH = 0.88
-"""Texts stay on one line while that costs no more of the font size than this."""
+_LEGIBLE = 6
+"""Texts stay on one line while that leaves this share of the font size, and so many points."""
 _GAP = 0.9
 _ROW = 2.3
 """The space between columns, and the height of a row, in font sizes."""
@@ -30,17 +31,18 @@ class _Column:
     cells: list[str]
     indents: list[float]
     bold: list[bool]
+    bold_heading: bool = True
 
     def width(self, size: float) -> float:
         cells = zip(self.cells, self.indents, self.bold, strict=True)
         return max(
-            page.width(self.heading, size, True),
+            page.width(self.heading, size, self.bold_heading),
             *(page.width(words, size, bold) + indent * size for words, indent, bold in cells),
         )
 
-    def narrowed(self) -> "_Column":
+    def narrowed(self, cells_too: bool = True) -> "_Column":
         """With cells on two lines, and the heading as narrow as they are, or its longest word."""
-        cells = [_in_two(words) for words in self.cells]
+        cells = [_in_two(words) for words in self.cells] if cells_too else self.cells
         body = _Column("", cells, self.indents, self.bold).width(1)
         word = max(page.width(each, 1, True) for each in [*self.heading.split(), ""])
         heading = self.heading.replace(" (", "\n(")
@@ -83,7 +85,7 @@ def draw(
 
     size = page.font_size("small")
     text = sum(column.width(size) + _GAP * size for side in sides for column in side)
-    natural = np.clip(text / 72 + 2.4, 5, 7), (_ROW * len(table) + 11) * size / 72
+    natural = np.clip(text / 72 + 2.4, 5, 7), (_ROW * len(table) + 12) * size / 72
     ax = page.axes(ax, figsize, natural)
     ax.set_xscale("log")
     ticks.round_ticks(ax.xaxis)
@@ -125,15 +127,17 @@ class _Columns(page.Lettering):
         super().__init__(ax)
         self._largest, self._left = self.size, len(left)
         whole = left + right
-        headings = [
-            _Column(each.narrowed().heading, each.cells, each.indents, each.bold) for each in whole
-        ]
+        headings = [each.narrowed(cells_too=False) for each in whole]
         labels = [whole[0].narrowed(), *headings[1:]]
-        self._choices = [whole, headings, labels, [each.narrowed() for each in whole]]
+        narrow = [each.narrowed() for each in whole]
+        light = [replace(each, bold_heading=False) for each in narrow]
+        self._choices = [whole, headings, labels, narrow, light]
 
     def plan(self) -> None:
         sizes = np.array([self._size_for(each) for each in self._choices])
-        chosen = int(np.argmax(sizes >= _GOOD_ENOUGH * sizes.max()))
+        chosen = int(
+            np.argmax(sizes >= max(_GOOD_ENOUGH * sizes.max(), min(sizes.max(), _LEGIBLE)))
+        )
         self._columns = self._choices[chosen]
         if sizes[chosen] != self.size:
             self.size = sizes[chosen]
@@ -160,8 +164,8 @@ class _Columns(page.Lettering):
         for place, (column, wide) in enumerate(zip(self._columns, widths, strict=True)):
             x += (box.width + _GAP * em) * (place == self._left)
             at, align = (x + (wide - _GAP * em) / 2, "center") if place else (x, "left")
-            top = box.y1 + 0.4 * em
-            parts.append(self.text(at, top, column.heading, ha=align, va="bottom", weight="bold"))
+            top, weight = box.y1 + 0.4 * em, "bold" if column.bold_heading else "normal"
+            parts.append(self.text(at, top, column.heading, ha=align, va="bottom", weight=weight))
             for y, words, indent, bold in zip(
                 heights, column.cells, column.indents, column.bold, strict=True
             ):

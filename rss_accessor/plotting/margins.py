@@ -18,7 +18,7 @@ from .legends import Entries
 _CORNERS = ("upper right", "lower left", "upper left", "lower right")
 _INSET = 0.6
 """A corner's distance from the axes, in font sizes."""
-_NARROW = 320
+NARROW = 320
 _SHORTEST_AXES = 110
 """In points: a column of a journal's page, and the height of an axis' label."""
 _FONT_SCALES = (1, 0.86, 0.76, 0.66)
@@ -83,7 +83,7 @@ class Margins(page.Lettering):
         down -= (4.2 + 1.4 * len(self.ax.get_title().splitlines())) * self._medium
         self.ax.get_xlim()  # brings the limits up to date
         self._drawn = _paths(self.ax)
-        scales = _FONT_SCALES[1:] if across < _NARROW else _FONT_SCALES
+        scales = _FONT_SCALES[1:] if across < NARROW else _FONT_SCALES
         for scale in scales:
             self.size = scale * self._largest
             entries, corner = self._arrange(across, down)

@@ -1,11 +1,11 @@
-"""Ticks for scales that are not linear: plain round numbers, as many as there is room for."""
+"""Ticks that matplotlib lacks: round numbers on scales that are not linear, and a landmark."""
 
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 from matplotlib.axis import Axis
-from matplotlib.ticker import FuncFormatter, Locator, MaxNLocator, NullLocator
+from matplotlib.ticker import AutoLocator, FuncFormatter, Locator, MaxNLocator, NullLocator
 
 from . import page, style
 
@@ -15,6 +15,11 @@ _PERCENTS = (
     (5, 20, 2, 70, 30, 0.5, 0.2, 0.05, 0.02, 95),
     (3, 40, 60, 80, 0.3, 0.03, 0.005, 0.002),
 )
+
+
+def percent(value: float, _position: float | None = None) -> str:
+    """A tick's text, with no more decimals than it needs."""
+    return style.literal(f"{round(100 * value, 10):z.10g}%")
 
 
 class RoundTicks(Locator):
@@ -27,9 +32,7 @@ class RoundTicks(Locator):
 
     def label(self, value: float, _position: int | None = None) -> str:
         """A tick's text."""
-        if self.probability:
-            return style.literal(f"{100 * value:.6g}%")
-        return f"{value:,.10g}"
+        return percent(value) if self.probability else f"{value:,.10g}"
 
     def __call__(self) -> list[float]:
         axis, scale = self.axis, self.axis.get_transform()
@@ -59,6 +62,18 @@ class RoundTicks(Locator):
                 yield np.outer(leading, decades).ravel()
         if high < 2 * low:
             yield MaxNLocator(_ENOUGH).tick_values(low, high)
+
+
+class TicksFrom(AutoLocator):
+    """The usual ticks after a first one, under which the counts of a curve's start stand."""
+
+    def __init__(self, first: float) -> None:
+        super().__init__()
+        self.first = first
+
+    def tick_values(self, vmin: float, vmax: float) -> Any:
+        usual = np.asarray(super().tick_values(vmin, vmax))
+        return np.r_[self.first, usual[usual > self.first + 0.55 * (usual[1] - usual[0])]]
 
 
 def round_ticks(axis: Axis, probability: bool = False) -> None:

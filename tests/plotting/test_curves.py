@@ -194,6 +194,45 @@ def test_a_landmarks_curve_starts_there(trial):
     assert ax.get_xlim()[0] > 10
 
 
+def test_a_landmark_is_named_and_has_the_first_tick(trial):
+    sample = trial.rss(group=None, landmark=12)
+    ax = sample.plot(figsize=(3.5, 3))
+    assert_fits(ax.figure)
+    assert words(ax, "at_risk")[0] == str((trial.duration > 12).sum())
+    assert ax.get_ylabel() == "Survival probability\n(if event-free at 12)"
+    assert sample.report().columns[0] == "n after 12"
+
+
+def test_incidences_by_hand():
+    frame = pd.DataFrame({"duration": [1, 2, 3, 4, 5], "event": [1, 2, 0, 1, 0]})
+    ax = frame.rss(rank=None, event_value=[1, 2]).plot("incidence", times=[0, 4], events=True)
+    first, second = (line.get_ydata() for line in steps(ax))
+    assert first == pytest.approx([0, 0.2, 0.2, 0.2, 0.5, 0.5])
+    assert second == pytest.approx([0, 0, 0.2, 0.2, 0.2, 0.2])
+    assert [marks.get_xdata().tolist() for marks in with_gid(ax, "censor_marks")] == [[3, 5]] * 2
+    assert legend(ax.get_legend())[:2] == ["cause 1", "cause 2"]
+    assert words(ax, "events,_cause_1") == ["0", "2"]
+
+
+def test_incidence_of_groups_with_grays_test(trial):
+    status = trial.event * np.where(trial.index % 3, 1, 2)
+    sample = trial.assign(event=status.map({0: "alive", 1: "relapse", 2: "death"})).rss(
+        event_value=["relapse", "death"]
+    )
+    both = sample.plot("incidence", p_value=True, figsize=(3.5, 4))
+    assert_fits(both.figure)
+    assert [line.is_dashed() for line in steps(both)] == [False, True] * 2
+    assert colours(both)[::2] == colours(both)[1::2] == colours(trial.rss.plot())
+    ax = sample.plot("incidence", cause="death", p_value=True, strata="site")
+    assert ax.get_ylabel() == "Cumulative incidence of death"
+    p = sample.gray(strata="site").p_value[1]
+    assert words(ax, "notes") == [f"Stratified Gray's test p = {p:.3f}"]
+    expected = sample.cumulative_incidence(48).query("cause == 'death'").incidence
+    assert [line.get_ydata()[-1] for line in steps(ax)] == expected.tolist()
+    with pytest.raises(rss.InputError, match="cause must be one of"):
+        sample.plot("incidence", cause="alive")
+
+
 def test_a_large_sample_is_thinned_to_within_a_hair():
     sample = rss.Weibull(0.5).sample(5, 20_000, 0.8, 0.3, seed=1).rss
     ax, table, pdf = sample.plot(), sample.kaplan_meier(), io.BytesIO()

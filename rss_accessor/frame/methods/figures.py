@@ -1,6 +1,7 @@
 """Methods that present results."""
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias, get_args
 
 import pandas as pd
@@ -19,9 +20,10 @@ from rss_accessor.core.arguments import choice, flag
 from rss_accessor.errors import InputError, each_warning_once
 from rss_accessor.frame.reading.study import Study
 from rss_accessor.frame.reading.times import time_argument, times_argument
-from rss_accessor.frame.results import annotations, figures, logrank, report
+from rss_accessor.frame.results import annotations, figures, logrank, report, subgroups
+from rss_accessor.frame.results.naming import joined, landmark_of
 
-from .source import Source
+from .subgroups import SubgroupMethods, Variables
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -30,11 +32,6 @@ Kind: TypeAlias = Literal["survival", "failure", "cumulative_hazard", "ranks", "
 Color: TypeAlias = str | tuple[float, ...]
 Dashes: TypeAlias = str | tuple[float, Sequence[float]]
 
-_YLABELS = {
-    "failure": "Probability of the event",
-    "cumulative_hazard": "Cumulative hazard",
-    "incidence": "Cumulative incidence",
-}
 _ALL_BUT = {
     "band": ("cumulative_hazard", "ranks", "incidence"),
     "median": ("cumulative_hazard", "incidence"),
@@ -47,7 +44,7 @@ _ALL_BUT = {
 """The kinds of plot to which a keyword does not apply."""
 
 
-class FigureMethods(Source):
+class FigureMethods(SubgroupMethods):
     """Figures and tables for a paper"""
 
     __slots__ = ()
@@ -164,19 +161,25 @@ class FigureMethods(Source):
             panels=flag("panels", panels),
         )
         with each_warning_once():
-            study = self._study(kind == "ranks", by_cause=kind == "incidence")
+            by_cause = kind == "incidence"
+            study = self._study(kind == "ranks", by_cause=by_cause)
             figures.check_size(study, panels)
             whole = self._study() if kind == "ranks" else study
             compared = self._compared(whole, strata)
+            test = (
+                partial(annotations.gray_test, cause=cause)
+                if by_cause
+                else annotations.logrank_test
+            )
             notes = annotations.merged(
                 annotations.ranking(whole, level) if kind == "ranks" else {},
                 annotations.hazard_ratios(compared, reference, level) if hazard_ratio else {},
-                annotations.logrank_test(compared) if p_value else {},
+                test(compared) if p_value else {},
             )
             drawn = figures.panels(study, request, notes)
         look = curves.Appearance(
             xlabel=study.duration_name if xlabel is None else xlabel,
-            ylabel=_YLABELS.get(kind, "Survival probability") if ylabel is None else ylabel,
+            ylabel=figures.ylabel(study, request) if ylabel is None else ylabel,
             legend_title=figures.legend_title(study, panels),
             level=level,
             interval=flag("interval", interval) and kind != "ranks",
@@ -184,11 +187,40 @@ class FigureMethods(Source):
             percent=percent,
             ticks=None if times is None else times_argument("times", times, study.unit),
             end=None if end is None else time_argument("end", end, study.unit, positive=True),
+            landmark=landmark_of(study),
             ordered_hues=study.rank is not None,
             color=color,
             linestyle=linestyle,
         )
         return curves.draw(drawn, look, ax, figsize)
+
+    def forest(
+        self,
+        by: Variables = None,
+        *,
+        group: Hashable = None,
+        reference: Hashable = None,
+        strata: Names = None,
+        level: float = 0.95,
+        color: Color | None = None,
+        xlabel: str | None = None,
+        ax: "Axes | None" = None,
+        figsize: tuple[float, float] | None = None,
+    ) -> "Axes":
+        """Draw `subgroup_effects` as a forest plot, with the counts. Needs the `plot` extra.
+
+        `group` is the one to compare with the reference, if there are more than two. The other
+        keywords are those of `subgroup_effects` and `plot`.
+        """
+        from rss_accessor.plotting import forest
+
+        effects = self.subgroup_effects(by, reference=reference, strata=strata, level=level)
+        rows, pair = subgroups.forest_rows(effects, group, level)
+        if xlabel is None:
+            xlabel = joined("Hazard ratio" if strata is None else "Stratified HR", pair, by="\n")
+        return forest.draw(
+            rows, xlabel, label_heading="Subgroup", color=color, ax=ax, figsize=figsize
+        )
 
     def report(
         self,
@@ -241,7 +273,9 @@ class FigureMethods(Source):
 
     def _compared(self, study: Study, strata: Names) -> Study:
         """The study in which to compare hazards. Without strata the data are not read again."""
-        return study if strata is None else logrank.stratified(self._study, strata)
+        if strata is None:
+            return study
+        return logrank.stratified(self._study, strata, by_cause=study.options.by_cause)
 
 
 def _check_apply(kind: str, **given: bool) -> None:

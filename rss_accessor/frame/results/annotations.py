@@ -7,8 +7,8 @@ import pandas as pd
 from rss_accessor.core.logrank.scores import Weight
 from rss_accessor.frame.reading.study import Study
 
-from . import hazard_ratio, logrank, overview, wording
-from .naming import Name, joined, rows_by
+from . import hazard_ratio, incidence, logrank, overview, wording
+from .naming import Name, cause_label, chosen_causes, joined, rows_by
 
 Notes = dict[Name, list[str]]
 LOGRANK = Weight("logrank", 0, 0), "marginal"
@@ -37,6 +37,16 @@ def logrank_test(study: Study) -> Notes:
     table = logrank.logrank(study, *LOGRANK)
     test = "Stratified log-rank" if study.options.strata else "Log-rank"
     return _by_subgroup(study, table, [f"{test} {wording.p_clause(p)}" for p in table["p_value"]])
+
+
+def gray_test(study: Study, cause: Hashable) -> Notes:
+    """The p-value of `gray`, for one cause or for each."""
+    table, causes = incidence.gray(study), chosen_causes(study, cause)
+    table = table[table["cause"].astype(str).isin(causes)].reset_index(drop=True)
+    test = "Stratified Gray's test" if study.options.strata else "Gray's test"
+    lines = [f"{test} {wording.p_clause(p)}" for p in table["p_value"]]
+    leads = [cause_label(str(each)) for each in table["cause"]]
+    return _by_subgroup(study, table, lines, leads if len(causes) > 1 else None)
 
 
 def hazard_ratios(study: Study, reference: Hashable, level: float) -> Notes:

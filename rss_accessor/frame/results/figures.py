@@ -14,8 +14,8 @@ from rss_accessor.core.variance.method import Method
 from rss_accessor.errors import InputError
 from rss_accessor.frame.reading.study import Study
 
-from . import curves
-from .naming import Name, joined, name_of, rows_by
+from . import curves, incidence
+from .naming import Name, cause_label, chosen_causes, joined, landmark_of, name_of, rows_by
 
 if TYPE_CHECKING:
     from rss_accessor.plotting.curves import Panel
@@ -25,6 +25,11 @@ _MOST_PANELS = 64
 _DOUBTFUL = 2
 """A tail is set apart once its unresolved mass is more than so many standard errors."""
 _JUST = 10 * TIE_TOLERANCE
+_YLABELS = {
+    "failure": "Probability of the event",
+    "cumulative_hazard": "Cumulative hazard",
+    "incidence": "Cumulative incidence",
+}
 _COLUMNS = {"cumulative_hazard": "cumulative_hazard", "incidence": "incidence"}
 
 
@@ -88,7 +93,7 @@ def panels(study: Study, request: Request, notes: dict[Name, list[str]]) -> list
         rank = "" if study.rank is None else f"rank {study.rank.at(cell)}"
         for cause in causes or [""]:
             own = (*name, cause) if causes else name
-            named = cause if len(causes) > 1 else ""
+            named = cause_label(cause) if len(causes) > 1 else ""
             hue, variant = (rank, arm) if rank else (arm, named) if arms else (named or arm, "")
             steps = _steps(tables[own], before[own], start, request.kind)
             label, tail = joined(arm, rank, named), _tail(tables[own])
@@ -104,8 +109,19 @@ def panels(study: Study, request: Request, notes: dict[Name, list[str]]) -> list
 def legend_title(study: Study, panels: bool) -> str:
     """The columns that name the curves, unless that is just "group"."""
     arms = study.labels[len(study.keys) * panels :]
-    title = "" if study.rank is not None else joined(*(str(each.name) for each in arms))
+    title = (
+        "" if study.rank is not None or study.causes else joined(*(str(each.name) for each in arms))
+    )
     return "" if title == "group" else title
+
+
+def ylabel(study: Study, request: Request) -> str:
+    """The quantity drawn, with its cause if there is one, and the landmark."""
+    causes = list(_causes(study, request))
+    of = f" of {cause_label(causes[0])}" if len(causes) == 1 else ""
+    since = landmark_of(study)
+    given = f"\n(if event-free at {since:,.10g})" if since else ""
+    return _YLABELS.get(request.kind, "Survival probability") + of + given
 
 
 def _notes(notes: dict[Name, list[str]], panel: Name) -> list[str]:
@@ -127,6 +143,8 @@ def _estimates(study: Study, request: Request, times: float | None) -> dict[Name
     names = [each.name for each in study.labels]
     if request.kind == "cumulative_hazard":
         table = curves.nelson_aalen(study, times, request.estimator, request.level)
+    elif request.kind == "incidence":
+        return _incidences(study, request, times)
     else:
         table = curves.kaplan_meier(
             study, times, _method(study, request), request.ci, request.level
@@ -134,15 +152,20 @@ def _estimates(study: Study, request: Request, times: float | None) -> dict[Name
     return rows_by(table, names)
 
 
+def _incidences(study: Study, request: Request, times: float | None) -> dict[Name, pd.DataFrame]:
+    """Each cause's rows, with the censorings that the causes of a cell share."""
+    method = _method(study, request)
+    table = incidence.cumulative_incidence(study, times, method, request.ci, request.level)
+    readout = Readout(study.table, None if times is None else np.array([times]))
+    by_cell = np.split(readout.exits[1], readout.cells.first[1:])
+    table["censored"] = np.concatenate([np.tile(each, len(study.causes)) for each in by_cell])
+    return rows_by(table, [*(each.name for each in study.labels), "cause"])
+
+
 def _causes(study: Study, request: Request) -> dict[str, int]:
     """The causes to draw, and the place of each in the table's `by_cause`."""
     causes = {str(cause): place for place, cause in enumerate(study.causes)}
-    if request.cause is None:
-        return causes
-    chosen = [str(each) for each in study.causes if request.cause in (each, str(each))]
-    if not chosen:
-        raise InputError(f"cause must be one of {study.causes}; got {request.cause!r}.")
-    return {chosen[0]: causes[chosen[0]]}
+    return {name: causes[name] for name in chosen_causes(study, request.cause)}
 
 
 def _starts(table: RiskTable) -> Floats:
@@ -234,7 +257,7 @@ class _Counter:
         elif "Events" in self.rows and table.by_cause is not None:
             for cause, place in self.causes.items():
                 own = Readout(replace(table, events=table.by_cause[place]), times)
-                counts[f"Events, {cause}"] = own.events_so_far
+                counts[f"Events, {cause_label(cause)}"] = own.events_so_far
         if "Censored" in self.rows:
             counts["Censored"] = readout.exits[1].reshape(shape).cumsum(axis=1)
         return {name: values.reshape(shape) for name, values in counts.items()}

@@ -4,8 +4,11 @@ from collections.abc import Hashable, Sequence
 
 import pandas as pd
 
+from rss_accessor.errors import InputError
 from rss_accessor.frame.reading.columns import plain
 from rss_accessor.frame.reading.labels import Labels
+from rss_accessor.frame.reading.study import Study
+from rss_accessor.frame.reading.times import time_argument
 
 Name = tuple[str, ...]
 
@@ -27,3 +30,22 @@ def rows_by(table: pd.DataFrame, columns: Sequence[Hashable]) -> dict[Name, pd.D
 def joined(*parts: str, by: str = ", ") -> str:
     """The parts that are not empty, as one text."""
     return by.join(filter(None, parts))
+
+
+def chosen_causes(study: Study, cause: Hashable) -> list[str]:
+    """The one cause that was asked for, or all."""
+    chosen = [str(each) for each in study.causes if cause is None or cause in (each, str(each))]
+    if cause is not None and not chosen:
+        raise InputError(f"cause must be one of {study.causes}; got {cause!r}.")
+    return chosen
+
+
+def cause_label(cause: str) -> str:
+    """A bare code, such as "2", would mean nothing in a legend."""
+    return cause if any(map(str.isalpha, cause)) else f"cause {cause}"
+
+
+def landmark_of(study: Study) -> float:
+    """The time on which every result is conditional, or 0."""
+    given = study.options.landmark
+    return 0.0 if given is None else time_argument("landmark", given, study.unit)

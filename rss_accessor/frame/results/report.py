@@ -11,7 +11,7 @@ from rss_accessor.frame.reading.study import Study
 from . import comparisons, curves, hazard_ratio, logrank, overview, wording
 from .annotations import LOGRANK
 from .mean_life import Windows, mean_life
-from .naming import Name, joined, name_of, rows_by
+from .naming import Name, joined, landmark_of, name_of, rows_by
 from .text_table import TextTable
 
 _DIGITS = 3
@@ -62,7 +62,9 @@ def report(
     cells = {
         heading: [column.get(name, "") for name in names] for heading, column in columns.items()
     }
-    table = study.by_cell(None, {"n": sizes["n"], "Events": sizes["events"]} | cells)
+    since = landmark_of(study)
+    n, events = (f"{name} after {since:,.10g}" if since else name for name in ("n", "Events"))
+    table = study.by_cell(None, {n: sizes["n"], events: sizes["events"]} | cells)
     for place, labels in enumerate(study.labels):
         table[labels.name] = [name[place] for name in names]
     return TextTable(table)

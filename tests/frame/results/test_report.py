@@ -16,7 +16,7 @@ LABELS = ["50% & $5_{a}", "#2", "<b>", "=1+1", "[0, 5)"]
 @pytest.fixture
 def awkward():
     samples = [parse("1, 2, 3+, 4, 6").assign(**{"=arm": label}) for label in LABELS]
-    return pd.concat(samples, ignore_index=True).rss(rank=None, group="=arm")
+    return pd.concat(samples, ignore_index=True).assign(n=10).rss(rank=None, group="=arm", count="n")
 
 
 def test_every_cell_is_its_methods_result(trial):

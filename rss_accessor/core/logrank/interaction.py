@@ -1,0 +1,49 @@
+"""Whether a hazard ratio differs between subgroups."""
+
+import numpy as np
+import scipy
+
+from rss_accessor.core.arrays.basics import Floats, Ints, ratio
+from rss_accessor.core.arrays.runs import cross, examples_of
+from rss_accessor.core.table.design import Design
+
+from .hazard_ratio import HazardRatios
+
+
+def interaction(design: Design, fit: HazardRatios, cells: Ints) -> float:
+    """The p-value of Wald's test that the cells, each of another subgroup, have one coefficient.
+
+    Cells without a finite coefficient are left out. For ranked samples the reference is Welch's F:
+    with r cells, weights w = 1/variance and Λ = Σ (1 − w/Σw)²/df, the statistic is divided by
+    (r − 1)(1 + 2Λ(r − 2)/(r² − 1)), and has r − 1 and (r² − 1)/3Λ degrees of freedom.
+    """
+    cells = cells[np.isfinite(fit.coef[cells])]
+    r = cells.size
+    if r < 2:
+        return np.nan
+    contrasts = np.diff(np.eye(r), axis=0)
+    differences = contrasts @ fit.coef[cells]
+    covariance = contrasts @ _covariance(design, fit, cells) @ contrasts.T
+    wald = differences @ np.linalg.solve(covariance, differences)
+    weight = 1 / fit.interval_variance[cells]
+    noise = ((1 - weight / weight.sum()) ** 2 / fit.df[cells]).sum()
+    if not noise:
+        return float(scipy.special.chdtrc(r - 1, wald))
+    statistic = wald / (r - 1) / (1 + 2 * noise * (r - 2) / (r**2 - 1))
+    return float(scipy.special.fdtrc(r - 1, (r**2 - 1) / (3 * noise), statistic))
+
+
+def _covariance(design: Design, fit: HazardRatios, cells: Ints) -> Floats:
+    """Subgroups a and b share no unit, but compete for the n places of a rank.
+
+    With T the total influence of a subgroup's units in a rank, that adds −T_a T_b/(n − 1).
+    """
+    parent, parents = cross([design.parent], design.parent.size)
+    totals = np.zeros((cells.size, parents))
+    for row, cell in enumerate(cells):
+        own = design.subgroup == design.subgroup[design.cells.first[cell]]
+        totals[row] = np.bincount(parent[own], fit.totals[own, fit.slot[cell]], parents)
+    others = design.parent_size[examples_of(parent, parents)] - 1
+    covariance = -ratio(totals, others) @ totals.T
+    np.fill_diagonal(covariance, fit.interval_variance[cells])
+    return covariance

@@ -1,0 +1,89 @@
+"""Methods that ask whether an effect differs between subgroups."""
+
+from abc import abstractmethod
+from collections.abc import Hashable, Iterable, Mapping
+from functools import partial
+from typing import Any, TypeAlias
+
+import pandas as pd
+
+from rss_accessor.aliases import Names
+from rss_accessor.errors import InputError, each_warning_once
+from rss_accessor.frame.results import logrank, subgroups
+
+from .source import Source
+
+Key: TypeAlias = "Hashable | pd.Series[Any]"
+Variables: TypeAlias = "Key | Iterable[Key] | Mapping[str, Key]"
+
+
+class SubgroupMethods(Source):
+    """Effects by subgroup"""
+
+    __slots__ = ()
+
+    def subgroup_effects(
+        self,
+        by: Variables = None,
+        *,
+        reference: Hashable = None,
+        strata: Names = None,
+        level: float = 0.95,
+    ) -> pd.DataFrame:
+        """Give the hazard ratio overall and by each variable in turn, and test the interactions.
+
+        Args:
+            by: A column or a Series, a list of them, or a dict from headings to them. By default
+                the keys of `groupby`, each on its own.
+            reference: The group to compare with; by default the first.
+            strata: As in `hazard_ratio`.
+            level: The confidence level.
+
+        Returns:
+            Columns `variable, subgroup`, the group, and `reference, n, events, reference_n,
+                reference_events, hazard_ratio, lower, upper, p_value, p_interaction`. The last is
+                that of Wald's test that the variable's subgroups have one hazard ratio.
+
+        Examples:
+            >>> effects = rss.datasets.trial().rss.subgroup_effects("site")
+            >>> effects[["subgroup", "hazard_ratio", "p_interaction"]].round(2)
+              subgroup  hazard_ratio  p_interaction
+            0      All          0.60            NaN
+            1    north          0.58           0.92
+            2    south          0.62           0.92
+            3     west          0.57           0.92
+        """
+        variables = self._variables(by)
+        read = partial(logrank.stratified, self._study, strata)
+        with each_warning_once():
+            parts = ((heading, read(keys=(key,))) for heading, key in variables.items())
+            return subgroups.subgroup_effects(read(keys=()), parts, reference, level)
+
+    def _variables(self, by: Any) -> dict[Hashable, Any]:
+        """The checked keys, by heading."""
+        if by is not None and self._options.keys:
+            raise InputError(
+                "by= and groupby both name subgroups. Use one; to cross two variables, make a "
+                "column of their combinations."
+            )
+        if isinstance(by, Mapping):
+            named = [(heading, self._key(key)) for heading, key in by.items()]
+        else:
+            given = by if isinstance(by, list | tuple | pd.Index) else [by]
+            keys = self._options.keys if by is None else map(self._key, given)
+            named = [(getattr(key, "name", key), key) for key in keys]
+        headings = [heading for heading, _ in named]
+        if not named:
+            raise InputError(
+                "Name the variables that make the subgroups, as in by=['sex', 'site']."
+            )
+        if len({"All", *headings}) <= len(headings):
+            raise InputError(
+                f"The variables {headings} need headings that differ, and 'All' is taken. Give "
+                "them in a dict, as in by={'Over 65': df.age > 65, 'Over 80': df.age > 80}."
+            )
+        return dict(named)
+
+    @abstractmethod
+    def _key(self, key: Any) -> Any:
+        """Check one groupby key."""
