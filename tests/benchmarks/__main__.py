@@ -4,5 +4,5 @@ import importlib
 import sys
 
 if __name__ == "__main__":
-    for name in sys.argv[1:] or ["peers", "release", "scaling", "simulation", "logs"]:
+    for name in sys.argv[1:] or ["peers", "release", "scaling", "regression", "simulation", "logs"]:
         importlib.import_module(f"tests.benchmarks.{name}").main()

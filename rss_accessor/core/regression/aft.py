@@ -1,89 +1,20 @@
-"""Accelerated failure time models, log T = β'x + σ W, by weighted maximum likelihood.
-
-With y the centred and scaled log time, a row has z = θ'(y, 1, x) and the log-likelihood
-
-    δ (log h(z) + log θ₀) − H(z) + H(z at entry).
-
-In these parameters z is linear and, without late entry, the likelihood is concave.
-"""
+"""A fitted accelerated failure time model: its coefficients and predictions, from θ."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from rss_accessor.core.arrays.basics import Floats, Ints
+from rss_accessor.core.arrays.basics import Floats
 
+from .aft_likelihood import AftData, AftLikelihood
 from .basis import Basis
 from .distributions import Distribution
-from .inference import Estimates, Uncertainty, survival_table
+from .inference import Estimates, Uncertainty, influence_values, survival_table
 from .newton import Unfit, maximise
-from .rows import Rows, gram
+from .rows import Rows
 
 LEADING = 2
 """The rows of the matrix that come before the covariates: y and 1."""
-
-
-@dataclass(frozen=True)
-class _Data:
-    rows: Rows
-    distribution: Distribution
-    x: Floats
-    late: Ints
-    """The rows that enter after time 0."""
-    waited: Floats
-    """For those, y less its value at entry."""
-
-    @property
-    def free(self) -> slice:
-        """The parameters that are estimated. Without a scale, θ₀ is 1."""
-        return slice(0 if self.distribution.has_scale else 1, None)
-
-    def whole(self, free: Floats) -> Floats:
-        return free if self.distribution.has_scale else np.append(1.0, free)
-
-
-class _Likelihood:
-    def __init__(self, data: _Data, free: Floats) -> None:
-        theta, rows, late = data.whole(free), data.rows, data.late
-        z = theta @ data.x
-        cumulative, log_hazard = data.distribution.hazards(z)
-        value, self._slope, self._bend = (
-            rows.event * own - lost for own, lost in zip(log_hazard, cumulative, strict=True)
-        )
-        # z at entry is z − θ₀ waited, so its terms join those of z, but for the ones in θ₀ alone.
-        spared, self._entry_slope, self._entry_bend = data.distribution.hazards(
-            z[late] - theta[0] * data.waited
-        )[0]
-        value[late] += spared
-        self._slope[late] += self._entry_slope
-        self._bend[late] += self._entry_bend
-        self._data, self._shape, self._failed = data, theta[0], rows.mass @ rows.event
-        self.value = float(rows.mass @ value + self._failed * np.log(theta[0]))
-
-    def score(self) -> Floats:
-        data, mass = self._data, self._data.rows.mass
-        score = data.x @ (mass * self._slope)
-        score[0] += self._failed / self._shape - mass[data.late] @ (data.waited * self._entry_slope)
-        return score[data.free]
-
-    def information(self) -> Floats:
-        data, mass = self._data, self._data.rows.mass
-        information = -gram(data.x, mass * self._bend)
-        bend = np.zeros(mass.size)
-        bend[data.late] = mass[data.late] * self._entry_bend * data.waited
-        mixed = data.x @ bend
-        information[0] += mixed
-        information[:, 0] += mixed
-        information[0, 0] += self._failed / self._shape**2 - bend[data.late] @ data.waited
-        return information[data.free, data.free]
-
-    def residuals(self) -> Floats:
-        """Each row's own score."""
-        data = self._data
-        residuals = data.x * self._slope
-        residuals[0] += data.rows.event / self._shape
-        residuals[0, data.late] -= data.waited * self._entry_slope
-        return residuals[data.free]
 
 
 @dataclass(frozen=True)
@@ -99,6 +30,8 @@ class AftFit:
     theta: Floats
     free: slice
     uncertainty: Uncertainty
+    rank_trend: Floats
+    """What the ranks say of the events beyond the covariates, as in `Rows.rank_trend`."""
 
     @classmethod
     def of(cls, rows: Rows, x: Floats, distribution: Distribution, by_design: bool) -> "AftFit":
@@ -113,21 +46,27 @@ class AftFit:
         x[0], x[1] = (log_time - origin) / spread, 1.0
         entry = np.zeros(0) if rows.entry is None else rows.entry
         late = (entry > 0).nonzero()[0]
-        data = _Data(rows, distribution, x, late, (log_time[late] - np.log(entry[late])) / spread)
+        data = AftData(rows, distribution, x, late, (log_time[late] - np.log(entry[late])) / spread)
 
         start = np.zeros(len(x))
         exposure = np.exp(x[0])
         exposure[late] *= -np.expm1(-data.waited)
         start[:2] = 1.0, np.log(rows.mass @ rows.event / (rows.mass @ exposure))
         try:
-            free, likelihood, inverse = maximise(lambda at: _Likelihood(data, at), start[data.free])
+            free, likelihood, inverse = maximise(
+                lambda at: AftLikelihood(data, at), start[data.free]
+            )
         except Unfit as error:
             direction = np.append(np.zeros(data.free.start), error.blame)
             blame = np.r_[0.0, basis.blame(direction[LEADING:]), abs(direction[0])]
             raise Unfit(error.cause, blame) from None
-        uncertainty = Uncertainty.of_maximum(rows, likelihood, inverse, by_design)
-        theta = data.whole(free)
-        return cls(rows, distribution, basis, origin, spread, theta, data.free, uncertainty)
+        uncertainty = Uncertainty(inverse)
+        if by_design:
+            leverage, bias = rows.by_unit(likelihood.leverage(inverse)), likelihood.bias(inverse)
+            influence = influence_values(rows, likelihood, inverse)
+            uncertainty = Uncertainty.by_design(rows, influence, leverage, inverse, bias)
+        theta, trend = data.whole(free), rows.rank_trend(likelihood.expected())
+        return cls(rows, distribution, basis, origin, spread, theta, data.free, uncertainty, trend)
 
     def coefficients(self) -> Estimates:
         """The intercept, the log time ratios and, if it is estimated, log σ."""

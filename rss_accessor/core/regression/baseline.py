@@ -3,11 +3,9 @@
 An error in log(r H) is that of H at a fixed θ, over H, plus (x − Σ m dH / H)' times that of θ.
 """
 
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
-import scipy
 
 from rss_accessor.core.arguments import within_memory
 from rss_accessor.core.arrays.basics import Floats, ratio
@@ -15,7 +13,7 @@ from rss_accessor.core.table.risk_table import TIE_TOLERANCE
 
 from .cox import CoxFit
 from .distributions import DISTRIBUTIONS
-from .inference import Estimates, Uncertainty, survival_table
+from .inference import Estimates, Uncertainty, influence_values, survival_table
 
 _MOST_WORK = 2_000_000_000
 
@@ -74,7 +72,7 @@ class Baseline:
         for each in np.unique(step):
             at = (step == each).nonzero()[0]
             estimates = self._log_hazard(z[:, at], each)
-            for i, margin in zip(at, estimates.critical(level) * estimates.std_error, strict=True):
+            for i, margin in zip(at, estimates.margin(level), strict=True):
                 error = self._model_error(z[:, i])
                 shift = error * (margin / error[each - 1])
                 for row, limit in ((1, log_hazard + shift), (2, log_hazard - shift)):
@@ -93,23 +91,24 @@ class Baseline:
     def _joint(self, step: int) -> Uncertainty:
         """Of H at a fixed θ, and θ. A row's influence on H is ∫ dN / S − ∫ r W / S²."""
         fit, likelihood = self._fit, self._fit.likelihood
-        if not fit.by_design:
-            own = self._own_variance[step]
-            return Uncertainty.known(scipy.linalg.block_diag(own, fit.inverse_information))
+        model = np.zeros((fit.theta.size + 1,) * 2)
+        model[0, 0], model[1:, 1:] = self._own_variance[step], fit.inverse_information
+        if fit.leverage is None:
+            return Uncertainty(model)
         sets, rows = likelihood.sets, fit.rows
         until = np.zeros(sets.steps.length)
         until[self._steps][: step + 1] = 1.0
         added = rows.event * (until * ratio(likelihood.hazard, sets.failed)).take(sets.exit)
         added -= likelihood.risk * likelihood.exposure(*self._noise, until)
         self._influence[0] = rows.by_unit(added)
-        return replace(fit.uncertainty, variance=rows.variance(*rows.moments(self._influence)))
+        return Uncertainty.by_design(rows, self._influence, fit.leverage, model, 0 * model[0])
 
     @cached_property
     def _influence(self) -> Floats:
         """A spare row, and then each unit's influence on θ."""
         fit = self._fit
-        padded = np.pad(fit.inverse_information, [(1, 0), (0, 0)])
-        return padded @ fit.rows.by_unit(fit.likelihood.residuals())
+        values = influence_values(fit.rows, fit.likelihood, fit.inverse_information)
+        return np.vstack([values[:1], values])
 
     def _model_error(self, z: Floats) -> Floats:
         """The model's standard error of log(r H) at each event."""

@@ -10,10 +10,11 @@ from functools import cached_property
 
 import numpy as np
 
-from rss_accessor.core.arrays.basics import Floats
+from rss_accessor.core.arrays.basics import Floats, ratio
 
+from .allowances import distances
 from .basis import Basis
-from .inference import Estimates, Uncertainty
+from .inference import Estimates, Uncertainty, influence_values
 from .newton import Unfit, maximise
 from .risk_sets import RiskSets
 from .rows import Rows, gram
@@ -62,6 +63,12 @@ class PartialLikelihood:
             row += self.risk * self.exposure(*self.drift(j), g) - observed * mean.take(sets.exit)
         return residuals
 
+    def leverage(self, inverse: Floats) -> Floats:
+        """Each row's w E d'I⁻¹d, for its expected events E and its distance d from its parent."""
+        rows, weight = self.rows, self.rows.count * self.expected
+        centre = ratio(rows.parents.dot(self.x, weight), rows.parents.total(weight))
+        return rows.weight * self.expected * distances(rows, self.x, centre.T, inverse)
+
     def drift(self, j: int) -> tuple[Floats, Floats | None]:
         """Each step's m dH for the j-th covariate, which is −∂dH/∂θ_j; and the part missed."""
         mean, pull = self._means
@@ -91,10 +98,13 @@ class PartialLikelihood:
         return self.rows.event * (1.0 if g is None else g.take(self.sets.exit))
 
     def _expected(self, g: Floats | None) -> Floats:
-        return self._plain if g is None else self.risk * self.exposure(self.hazard, self.missed, g)
+        return (
+            self.expected if g is None else self.risk * self.exposure(self.hazard, self.missed, g)
+        )
 
     @cached_property
-    def _plain(self) -> Floats:
+    def expected(self) -> Floats:
+        """Each row's expected number of events, r ∫ dH."""
         return self.risk * self.exposure(self.hazard, self.missed, None)
 
     @cached_property
@@ -142,7 +152,8 @@ class CoxFit:
     likelihood: PartialLikelihood
     inverse_information: Floats
     uncertainty: Uncertainty
-    by_design: bool
+    leverage: Floats | None
+    """Of each unit, if the variance is the design's."""
 
     @classmethod
     def of(cls, rows: Rows, x: Floats, efron: bool, by_design: bool) -> "CoxFit":
@@ -157,8 +168,17 @@ class CoxFit:
             )
         except Unfit as error:
             raise Unfit(error.cause, basis.blame(error.blame)) from None
-        uncertainty = Uncertainty.of_maximum(rows, likelihood, inverse, by_design)
-        return cls(rows, basis, theta, likelihood, inverse, uncertainty, by_design)
+        uncertainty, leverage = Uncertainty(inverse), None
+        if by_design:
+            influence = influence_values(rows, likelihood, inverse)
+            leverage = rows.by_unit(likelihood.leverage(inverse))
+            uncertainty = Uncertainty.by_design(rows, influence, leverage, inverse, 0 * theta)
+        return cls(rows, basis, theta, likelihood, inverse, uncertainty, leverage)
+
+    @property
+    def rank_trend(self) -> Floats:
+        """What the ranks say of the events beyond the covariates, as in `Rows.rank_trend`."""
+        return self.rows.rank_trend(self.likelihood.expected)
 
     @property
     def contrasts(self) -> Floats:

@@ -5,12 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-from rss_accessor.core.arrays.basics import Floats
+from rss_accessor.core.arrays.basics import Floats, blocks
 from rss_accessor.core.variance.design_variance import DesignVariance
 
+from .allowances import Allowances, quadratic
 from .distributions import Distribution
 from .newton import Likelihood
-from .rows import Rows
+from .rows import CACHED, Rows
 
 NO_TEST = (np.nan, np.nan, np.nan)
 _NORMAL_FROM = 1e9
@@ -24,23 +25,22 @@ class Estimates:
     value: Floats
     std_error: Floats
     df: Floats
-    inflation: Floats
-    """The small-sample factor on the variance in an interval or test."""
+    allowed_error: Floats
+    """The standard error with the allowances, which limits and tests use."""
 
-    def critical(self, level: float) -> Floats:
-        """How many standard errors the limits lie from the estimate."""
-        return -scipy.special.stdtrit(self.df, (1 - level) / 2) * np.sqrt(self.inflation)
+    def margin(self, level: float) -> Floats:
+        """How far the limits lie from the estimate."""
+        return -scipy.special.stdtrit(self.df, (1 - level) / 2) * self.allowed_error
 
     def limits(self, level: float) -> tuple[Floats, Floats]:
         """The lower and the upper limit."""
-        margin = self.critical(level) * self.std_error
+        margin = self.margin(level)
         return self.value - margin, self.value + margin
 
     def p_value(self) -> Floats:
         """For a true value of 0."""
         with np.errstate(divide="ignore", invalid="ignore"):
-            t = self.value / (self.std_error * np.sqrt(self.inflation))
-        return 2 * scipy.special.stdtr(self.df, -np.abs(t))
+            return 2 * scipy.special.stdtr(self.df, -np.abs(self.value) / self.allowed_error)
 
 
 def survival_table(z: Estimates, distribution: Distribution, level: float) -> Floats:
@@ -56,35 +56,30 @@ def survival_table(z: Estimates, distribution: Distribution, level: float) -> Fl
 class Uncertainty:
     """The covariance of some parameters."""
 
-    variance: DesignVariance
-    inflation: float = 1.0
+    covariance: Floats
+    allowances: Allowances | None = None
+    """None for the model's own covariance, whose reference is the normal distribution."""
 
     @classmethod
-    def known(cls, covariance: Floats) -> "Uncertainty":
-        """A model's own, whose reference is the normal distribution."""
-        return cls(DesignVariance(covariance[None], np.array([np.inf]), np.zeros(1, np.intp)))
-
-    @classmethod
-    def of_maximum(
-        cls, rows: Rows, likelihood: Likelihood, inverse: Floats, by_design: bool
+    def by_design(
+        cls, rows: Rows, influence: Floats, leverage: Floats, model: Floats, bias: Floats
     ) -> "Uncertainty":
-        """A unit's influence on the maximum is its score, times the inverse information."""
-        if not by_design:
-            return cls.known(inverse)
-        score = rows.variance(*rows.moments(rows.by_unit(likelihood.residuals())))
-        return cls(score.transformed(inverse[None]))
+        """From each unit's leverage, and its influence (parameters × units) with no weight."""
+        covariance = rows.variance(*rows.moments(influence)).covariance[0]
+        return cls(covariance, Allowances.of(rows, influence, leverage, model, bias))
 
     def of(self, value: Floats, gradient: Floats) -> Estimates:
         """By the delta method, given the gradients (estimates × parameters)."""
-        whole = self.variance
-        parts = ((gradient @ whole.parts) * gradient).sum(axis=-1).T.clip(0)
+        error = np.sqrt(quadratic(gradient, self.covariance))
+        if self.allowances is None:
+            return Estimates(value, error, np.full(value.size, np.inf), error)
+        parts, variance = self.allowances.each(gradient)
         each = DesignVariance(
-            parts.reshape(-1, 1, 1),
-            np.tile(whole.part_df, value.size),
-            np.arange(value.size).repeat(whole.part_df.size),
+            parts.T.reshape(-1, 1, 1),
+            np.tile(self.allowances.variance.part_df, value.size),
+            np.arange(value.size).repeat(len(parts)),
         )
-        error, df = np.sqrt(each.covariance[:, 0, 0]), _unbounded(each.df()[:, 0])
-        return Estimates(value, error, df, np.full(value.size, self.inflation))
+        return Estimates(value, error, _unbounded(each.df()[:, 0]), np.sqrt(variance))
 
     def wald(self, theta: Floats, contrasts: Floats) -> tuple[float, float, float]:
         """Test that the contrasts of θ are all 0: the statistic, p, and F's second df.
@@ -93,16 +88,26 @@ class Uncertainty:
         and T² (d − q + 1) / (d q) has the F distribution on q and d − q + 1.
         """
         span = np.linalg.qr(contrasts.T)[0].T
-        values, vectors = np.linalg.eigh(span @ self.variance.covariance[0] @ span.T)
+        variance = self.allowances and self.allowances.jointly(span)
+        covariance = variance.covariance[0] if variance else span @ self.covariance @ span.T
+        values, vectors = np.linalg.eigh(covariance)
         if not values[0] > _SINGULAR * values[-1]:
             return NO_TEST
-        whiten = (vectors / np.sqrt(values)).T @ span
-        statistic, q = float(((whiten @ theta) ** 2).sum() / self.inflation), len(span)
-        nu = _unbounded(self.variance.transformed(whiten[None]).joint_df(q))[0]
+        whiten = (vectors / np.sqrt(values)).T
+        statistic, q = float(((whiten @ span @ theta) ** 2).sum()), len(span)
+        nu = _unbounded(variance.transformed(whiten[None]).joint_df(q))[0] if variance else np.inf
         if np.isinf(nu):
             return statistic, scipy.special.chdtrc(q, statistic), nu
         spare = nu - q + 1
         return statistic, scipy.special.fdtrc(q, spare, statistic * spare / (nu * q)), spare
+
+
+def influence_values(rows: Rows, likelihood: Likelihood, inverse: Floats) -> Floats:
+    """A unit's influence on the maximum is its score, times the inverse information."""
+    values = rows.by_unit(likelihood.residuals())
+    for part in blocks(values.shape[1], CACHED):
+        values[:, part] = inverse @ values[:, part]
+    return values
 
 
 def _unbounded(df: Floats) -> Floats:

@@ -24,7 +24,7 @@ def proportional_hazards(fit: CoxFit, terms: list[slice]) -> list[tuple[float, f
     score = likelihood.score(g) - explained @ likelihood.score()
     variance = likelihood.information(g**2) - explained @ mixed
     whole = None
-    if fit.by_design and rows.is_ranked:
+    if fit.leverage is not None and rows.is_ranked:
         efficient = likelihood.residuals(g)
         efficient -= explained @ likelihood.residuals()
         whole = Residuals.of(rows.design, *rows.moments(rows.by_unit(efficient)))

@@ -13,7 +13,7 @@ from rss_accessor.core.arrays.sorting import stable_order
 from rss_accessor.core.table.design import Design
 from rss_accessor.core.variance.design_variance import DesignVariance
 
-_CACHED = 4096
+CACHED = 4096
 
 
 @dataclass(frozen=True)
@@ -57,15 +57,25 @@ class Rows:
         """Add up the rows of each unit."""
         return values if self.units is None else self.units.total(values)
 
-    def moments(self, values: Floats) -> tuple[Floats, Floats]:
-        """Each parent's Σ z and Σ z z', for values (estimates × units) with no weight in them."""
+    def moments(self, values: Floats, factor: Floats | float = 1.0) -> tuple[Floats, Floats]:
+        """Each parent's Σ z and Σ z z', for z = factor × values (estimates × units)."""
         count, first = self.count, self.parents.first
         if self.units is not None:
             count, first = count[self.units.first], self.units.first.searchsorted(first)
         parts = list(map(slice, first, [*first[1:], count.size]))
+        once, twice = count * factor, count * factor**2
         return (
-            np.array([values[:, part] @ count[part] for part in parts]),
-            np.array([gram(values[:, part], count[part]) for part in parts]),
+            np.array([values[:, part] @ once[part] for part in parts]),
+            np.array([gram(values[:, part], twice[part]) for part in parts]),
+        )
+
+    def rank_trend(self, expected: Floats) -> Floats:
+        """How far the events less those `expected` rise with the rank; and the variance of that."""
+        design = self.design
+        score = design.unit_weight * ((design.rank + 1) / (design.set_size + 1) - 0.5)
+        excess, variance = self.count * (self.event - expected), self.count * expected
+        return np.array(
+            [self.parents.total(excess) @ score, self.parents.total(variance) @ score**2]
         )
 
     def variance(self, sums: Floats, products: Floats) -> DesignVariance:
@@ -114,6 +124,6 @@ def by_subgroup(
 def gram(matrix: Floats, weight: Floats) -> Floats:
     """X diag(w) X', with no copy of the whole of X."""
     total = np.zeros((len(matrix), len(matrix)))
-    for part in blocks(weight.size, _CACHED):
+    for part in blocks(weight.size, CACHED):
         total += (matrix[:, part] * weight[part]) @ matrix[:, part].T
     return total

@@ -1,4 +1,4 @@
 """Fitted models, for pandas. Each file imports only those after it:
 
-`cox` and `aft`, `model`, `figures`, `fitting`, `formulas`, `terms`, `covariates`.
+`cox` and `aft`, `model`, `figures`, `fitting`, `doubts`, `formulas`, `terms`, `covariates`.
 """

@@ -1,5 +1,6 @@
 """The fitted Cox model."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, get_args
 
@@ -21,6 +22,7 @@ from rss_accessor.frame.reading.labels import Labels
 from rss_accessor.frame.reading.study import describe
 
 from .covariates import Covariate
+from .doubts import warn_of_thin_start
 from .fitting import Sample
 from .model import Model, Profiles
 
@@ -72,35 +74,40 @@ class CoxModel(Model[CoxFit]):
         members: dict[tuple[int, ...], list[int]] = {}
         for unit, stratum in enumerate(profiles.strata):
             members.setdefault(stratum, []).append(unit)
-        found, ends = [], []
+        found, curves, ends = [], [], []
         for subgroup, (fit, blocks) in enumerate(zip(self._fits, self._blocks, strict=True)):
             table = np.full((3 + (what == "survival"), len(profiles.strata), asked.size), np.nan)
             if fit is not None:
                 x = fit.basis.mean[:, None] if profiles.x is None else profiles.x
                 x = np.broadcast_to(x, (len(x), len(profiles.strata)))
-                for stratum in members.keys() & blocks.keys():
+                for stratum in sorted(members.keys() & blocks.keys()):
                     baseline, units = Baseline(fit, blocks[stratum]), members[stratum]
                     pairs = x[:, units].repeat(asked.size, axis=1), np.tile(asked, len(units))
                     values = getattr(baseline, what)(*pairs, self._landmark, level)
                     table[:, units] = values.reshape(-1, len(units), asked.size)
+                    curves.append(((fit.rows, blocks[stratum]), (subgroup, *stratum)))
                     if what == "survival" and np.isnan(values[0]).any():
-                        ends.append((baseline.end, subgroup, stratum))
+                        ends.append((baseline.end, (subgroup, *stratum)))
             found.append(table.reshape(len(table), -1))
+        if curves:
+            baselines, codes = zip(*curves, strict=True)
+            warn_of_thin_start(baselines, self._labels(codes), self._options)
         if ends:
-            self._warn_of_follow_up(*min(ends), asked[-1])
+            end, shortest = min(ends)
+            warn(
+                f"The follow-up of {describe(self._labels([shortest]), 0)} ends at {end:.12g}, so "
+                f"results past it, such as at {asked[-1]:.12g}, are NaN. Choose an earlier time, "
+                "or extrapolate with aft.",
+                FollowUpWarning,
+            )
         return found
 
-    def _warn_of_follow_up(
-        self, end: float, subgroup: int, stratum: tuple[int, ...], latest: float
-    ) -> None:
-        labels = [key.take([subgroup]) for key in self._keys]
-        for own, code in zip(self._strata, stratum, strict=True):
-            labels.append(Labels(own.column, np.array([code]), own.levels))
-        warn(
-            f"The follow-up of {describe(labels, 0)} ends at {end:.12g}, so results past it, such "
-            f"as at {latest:.12g}, are NaN. Choose an earlier time, or extrapolate with aft.",
-            FollowUpWarning,
-        )
+    def _labels(self, baselines: Sequence[tuple[int, ...]]) -> list[Labels]:
+        """The keys and strata of some baselines, each given as its subgroup and codes."""
+        subgroup, *codes = np.transpose(baselines)
+        strata = zip(self._strata, codes, strict=True)
+        keys = [key.take(subgroup) for key in self._keys]
+        return keys + [Labels(own.column, each, own.levels) for own, each in strata]
 
 
 def fit_cox(sample: Sample, ties: Ties) -> CoxModel:

@@ -1,5 +1,6 @@
 """From a frame to a fit for each subgroup, and what to say where there is none."""
 
+import re
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, TypeAlias, TypeVar, get_args
@@ -9,6 +10,8 @@ import pandas as pd
 from rss_accessor.core.arguments import choice
 from rss_accessor.core.arrays.basics import Floats, Ints
 from rss_accessor.core.arrays.runs import cross
+from rss_accessor.core.regression.aft import AftFit
+from rss_accessor.core.regression.cox import CoxFit
 from rss_accessor.core.regression.newton import MOST_STEPS, Unfit
 from rss_accessor.core.regression.rows import Rows, by_subgroup
 from rss_accessor.errors import DesignWarning, InputError, each_warning_once, warn
@@ -19,24 +22,26 @@ from rss_accessor.frame.reading.reader import Units, read_units
 from rss_accessor.frame.reading.study import describe
 
 from .covariates import Covariate
+from .doubts import warn_of_dropout, warn_of_few_units
 from .formulas import Formula
 from .terms import Terms, listed
 
 ModelVariance: TypeAlias = Literal["design", "model"]
 Collect: TypeAlias = Callable[[Sequence[Hashable]], tuple[pd.DataFrame, Options]]
-_Fit = TypeVar("_Fit")
+Fit = TypeVar("Fit", CoxFit, AftFit)
 
 _BLAMED = 0.3
 """A coefficient is named if it has this much of the blame that the worst one has."""
 _EXPLANATIONS = {
-    "constant": "{terms} is constant{within}, so it has no effect to estimate. Leave it out.",
+    "constant": "{terms} is constant{within}, so it has no effect to estimate. Leave it out, or "
+    "merge a level that is absent with another.",
     "collinear": "{terms} is a combination of the terms before it{within}, so their effects cannot "
-    "be told apart. Leave one of them out, or merge levels that never occur together.",
+    "be told apart. {remedy}",
     "uninformative": "{terms} does not vary among the units at risk of any event, so it has no "
     "effect to estimate. Leave it out, or merge its levels.",
     "infinite": "the estimate of {terms} is infinite: a level (perhaps the first) has no events, "
     "or the term orders the events perfectly. Merge that level with another, or leave it out.",
-    "convergence": f"the fit did not converge in {MOST_STEPS} steps, and {{terms}} went furthest. "
+    "convergence": f"the fit did not converge in {MOST_STEPS} steps, and {{terms}} went far. "
     "Look for outliers in it, or fit a simpler model.",
 }
 
@@ -100,13 +105,13 @@ class Sample:
         return [key.take(design.cells.first[design.subgroups.first]) for key in self.units.keys]
 
     def fit_each(
-        self, fit: Callable[[Ints, Rows, bool], _Fit], names: list[str]
-    ) -> list[_Fit | None]:
+        self, fit: Callable[[Ints, Rows, bool], Fit], names: list[str]
+    ) -> list[Fit | None]:
         """Call `fit` with each subgroup's positions and rows, and whether the design is to count.
 
         A failure is an error without `groupby`. With it, it is None, and one warning tells of all.
         """
-        fits: list[_Fit | None] = []
+        fits: list[Fit | None] = []
         failures: dict[int, str] = {}
         for subgroup, (positions, rows) in enumerate(self._subgroups()):
             by_design = rows.is_ranked if self.variance is None else self.variance == "design"
@@ -121,6 +126,9 @@ class Sample:
                 raise InputError(f"The model cannot be fitted: {why}")
             others = f" (and {len(failures) - 1:,} more)" if len(failures) > 1 else ""
             warn(f"The model of {describe(self.keys, first)}{others} is NaN: {why}", DesignWarning)
+        warn_of_dropout(self.units, fits)
+        if self.variance is None:
+            warn_of_few_units(fits, names, self.keys)
         return fits
 
     def _subgroups(self) -> Iterator[tuple[Ints, Rows]]:
@@ -146,7 +154,11 @@ class Sample:
                 "Use distribution='exponential', which has no scale to estimate."
             )
         within = " within each stratum" if self.strata else ""
-        return _EXPLANATIONS[unfit.cause].format(terms=", ".join(blamed), within=within)
+        terms = blamed[0] if len(blamed) == 1 else f"each of {', '.join(blamed)}"
+        remedy = "Leave one of them out, or merge levels that are absent or never occur together."
+        if re.match(r"['\"]c[cr]\(", terms):
+            remedy = "This spline includes a constant: give it constraints='center'."
+        return _EXPLANATIONS[unfit.cause].format(terms=terms, within=within, remedy=remedy)
 
 
 def _found(header: pd.DataFrame, role: str, names: Any) -> list[Hashable]:

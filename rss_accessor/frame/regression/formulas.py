@@ -22,6 +22,13 @@ from .terms import Terms, check_size
 
 _QUOTED = re.compile(r"`([^`]*)`")
 _MODULES = ("np", "contr")
+_REWORDED = {
+    "extend beyond": (
+        "a value lies beyond the range of a spline",
+        "Stay within the range of the fitted data, or give the spline extrapolation='extend'.",
+    ),
+    "`.` operator": ("'.' is not supported", "Name each covariate."),
+}
 
 
 class Formula:
@@ -165,15 +172,21 @@ def _explained(source: str, where: str = "as it stands") -> Iterator[None]:
             warnings.simplefilter("error", DataMismatchWarning)
             yield
     except DataMismatchWarning as warning:
-        unseen = re.search(r"\{.*\}", str(warning))
+        unseen = re.search(r"\{.*\}", re.sub(r"np\.\w+\((.*?)\)", r"\1", str(warning)))
         raise InputError(
             f"The formula {source!r} meets a level that the model has not seen"
             f"{f', {unseen[0]}' if unseen else ''}. Use only the levels of the fitted data."
         ) from None
     except (FormulaicError, SyntaxError, TypeError, ValueError) as error:
         cause = re.sub(r"\x1b\[[\d;]*m", "", str(error)).split("\n")[0].rstrip(".")
+        remedy = (
+            "A formula knows the frame's columns, np, and formulaic's transforms such as C and bs. "
+            "Put a name with spaces in `backticks`, or give a list of columns, which is never "
+            "evaluated."
+        )
+        for sign, words in _REWORDED.items():
+            if sign in cause:
+                cause, remedy = words
         raise InputError(
-            f"The formula {source!r} cannot be evaluated {where}: {cause}. A formula knows the "
-            "frame's columns, np, and formulaic's transforms such as C and bs. Put a name with "
-            "spaces in `backticks`, or give a list of columns, which is never evaluated."
+            f"The formula {source!r} cannot be evaluated {where}: {cause}. {remedy}"
         ) from error

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeAlias, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -11,8 +11,6 @@ import pandas as pd
 from rss_accessor.aliases import Reals, Times
 from rss_accessor.core.arguments import confidence_level, number, within_memory
 from rss_accessor.core.arrays.basics import Floats
-from rss_accessor.core.regression.aft import AftFit
-from rss_accessor.core.regression.cox import CoxFit
 from rss_accessor.core.regression.inference import Estimates
 from rss_accessor.errors import InputError
 from rss_accessor.frame.reading.columns import Column, column, matches
@@ -22,6 +20,7 @@ from rss_accessor.frame.reading.study import labelled
 from rss_accessor.frame.reading.times import time_argument, times_argument
 
 from . import figures
+from .fitting import Fit
 from .terms import Terms
 
 if TYPE_CHECKING:
@@ -29,7 +28,6 @@ if TYPE_CHECKING:
 
 At: TypeAlias = pd.DataFrame | Mapping[Hashable, object] | None
 """Values of the covariates: a frame, or what makes one, such as `{"age": [50, 70]}`."""
-Fit = TypeVar("Fit", CoxFit, AftFit)
 
 
 @dataclass(frozen=True)
@@ -65,14 +63,15 @@ class Model(ABC, Generic[Fit]):
 
         Returns:
             Columns `term, coef, std_error, hazard_ratio` (for `aft`, `time_ratio`)`, lower, upper,
-                p_value`. The ratio is exp(coef), and the limits are the ratio's.
+                p_value`. The ratio is exp(coef), and the limits are the ratio's. `std_error` is
+                the plain one, as in R's survey; limits and p-values allow for small samples.
         """
         level = confidence_level(level)
 
         def rows(fit: Fit) -> Floats:
             found: Estimates = fit.coefficients()
             with np.errstate(over="ignore"):
-                ratios = np.exp([found.value, *found.limits(level)])
+                ratios: Floats = np.exp([found.value, *found.limits(level)])
             return np.array([found.value, found.std_error, *ratios, found.p_value()])
 
         columns = ["coef", "std_error", self._ratio, "lower", "upper", "p_value"]

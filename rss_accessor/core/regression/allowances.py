@@ -1,0 +1,83 @@
+"""What limits and tests add to the design's variance, which runs low in small samples.
+
+All three allowances vanish as a sample grows.
+
+1. A unit pulls the fit toward itself, which shrinks its residual by 1 − h, for its leverage h. So
+   its influence is divided by 1 − h, as a jackknife would have it.
+2. Where a few units decide an estimate, their residuals can all be near 0. So the variance that the
+   influence values give a simple random sample is kept near the model's own, or above it.
+3. An estimate of a scale is biased. The square of that bias is added.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rss_accessor.core.arrays.basics import Floats, ratio
+from rss_accessor.core.variance.design_variance import DesignVariance
+
+from .rows import CACHED, Rows
+
+_MOST_LEVERAGE = 0.9
+_TELLING_LEVERAGE = 0.05
+"""If no unit has this much, the floor is lowered in proportion."""
+_FLOOR = 0.8
+
+
+@dataclass(frozen=True)
+class Allowances:
+    """Covariances of some parameters, from influence values that are corrected for leverage."""
+
+    variance: DesignVariance
+    unranked: Floats
+    """Σ w z z', which estimates the same as `model` if the model is true."""
+    model: Floats
+    largest_leverage: float
+    bias: Floats
+
+    @classmethod
+    def of(
+        cls, rows: Rows, influence: Floats, leverage: Floats, model: Floats, bias: Floats
+    ) -> "Allowances":
+        """From each unit's leverage, and its influence (parameters × units) with no weight."""
+        sums, products = rows.moments(influence, 1 / (1 - leverage.clip(0, _MOST_LEVERAGE)))
+        unranked = np.tensordot(rows.design.unit_weight, products, 1)
+        return cls(rows.variance(sums, products), unranked, model, float(leverage.max()), bias)
+
+    def each(self, gradient: Floats) -> tuple[Floats, Floats]:
+        """Each parent's part of each estimate's variance, and the variance with all allowances."""
+        parts = quadratic(gradient, self.variance.parts)
+        least = self._floor(1) * quadratic(gradient, self.model)
+        raised = ratio(least, quadratic(gradient, self.unranked)).clip(1)
+        variance = np.where(parts.any(axis=0), parts.sum(axis=0) * raised, least)
+        return parts, variance + (gradient @ self.bias) ** 2
+
+    def jointly(self, contrasts: Floats) -> DesignVariance:
+        """The covariance of some contrasts, with the floor in every direction."""
+        root = np.linalg.cholesky(contrasts @ self.model @ contrasts.T)
+        whiten = np.linalg.solve(root, contrasts)
+        values, axes = np.linalg.eigh(whiten @ self.unranked @ whiten.T)
+        raised = np.sqrt(ratio(self._floor(len(contrasts)), values).clip(1))
+        return self.variance.transformed((root @ (axes * raised) @ axes.T @ whiten)[None])
+
+    def _floor(self, dimension: int) -> float:
+        """The least of several directions is low by chance, which Hotelling's test allows for."""
+        fade = min(max(self.largest_leverage, 0) / _TELLING_LEVERAGE, 1)
+        return fade * _FLOOR * (1 + 1 / dimension) / 2
+
+
+def quadratic(gradient: Floats, covariance: Floats) -> Floats:
+    """g'Vg for each row g, and for each of any number of covariances."""
+    return ((gradient @ covariance) * gradient).sum(axis=-1).clip(0)
+
+
+def distances(rows: Rows, x: Floats, centre: Floats, metric: Floats) -> Floats:
+    """Each row's d'Md, for d = x less its parent's centre (parents × covariates).
+
+    A variance within parents already allows for what is the same throughout each, such as the arm.
+    """
+    squares = np.empty(rows.time.size)
+    for block, parents, parts in rows.parents.in_blocks(CACHED):
+        d = x[:, block] - parts.spread(centre[parents].T)
+        squares[block] = np.einsum("ij,ij->j", d, metric @ d)
+    return squares

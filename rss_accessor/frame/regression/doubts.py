@@ -1,0 +1,73 @@
+"""Warnings that a fitted model, or part of its result, is not to be trusted."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from rss_accessor.core.regression.aft import AftFit
+from rss_accessor.core.regression.cox import CoxFit
+from rss_accessor.core.regression.rows import Rows
+from rss_accessor.core.table.design import Design
+from rss_accessor.core.table.risk_table import RiskTable
+from rss_accessor.errors import DesignWarning, warn
+from rss_accessor.frame.reading.labels import Labels
+from rss_accessor.frame.reading.options import Options
+from rss_accessor.frame.reading.reader import Units
+from rss_accessor.frame.reading.study import Study, describe
+from rss_accessor.frame.results import assumptions
+
+_CLEAR_TREND = 2.0
+_HIGH_LEVERAGE = 0.3
+_FAR_TOO_SMALL = 3.0
+
+
+def warn_of_dropout(units: Units, fits: Sequence[CoxFit | AftFit | None]) -> None:
+    """Drop-out that depends on the rank does no harm if the ranks add nothing to the covariates."""
+    trends = np.array([fit.rank_trend for fit in fits if fit is not None]).reshape(-1, 2)
+    excess, variance = np.vstack([trends, trends.sum(axis=0)]).T
+    if units.options.check_dropout and (excess**2 > _CLEAR_TREND**2 * variance).any():
+        assumptions.warn_of_dropout(
+            units.study(),
+            "The model is then biased, unless drop-out depends on its covariates alone. Add what "
+            "the units were ranked on as a covariate, or compare groups with compare_rml.",
+        )
+
+
+def warn_of_few_units(
+    fits: Sequence[CoxFit | AftFit | None], names: list[str], keys: list[Labels]
+) -> None:
+    """Name the first coefficient whose plain standard error has collapsed."""
+    for subgroup, fit in enumerate(fits):
+        allowances = None if fit is None else fit.uncertainty.allowances
+        if fit is None or allowances is None or allowances.largest_leverage < _HIGH_LEVERAGE:
+            continue
+        found = fit.coefficients()
+        collapsed = found.allowed_error > _FAR_TOO_SMALL * found.std_error
+        if collapsed.any():
+            where = f" for {describe(keys, subgroup)}" if keys else ""
+            warn(
+                f"Very few units decide the estimate of {names[collapsed.argmax()]!r}{where}, so "
+                "its std_error is far too small, and its limits and p-value are rough. Merge a "
+                "rare level, look for outliers, or use fewer terms. To go on regardless, pass "
+                "variance='design'.",
+                DesignWarning,
+            )
+            return
+
+
+def warn_of_thin_start(
+    baselines: Sequence[tuple[Rows, int]], labels: list[Labels], options: Options
+) -> None:
+    """A baseline is a curve of its block's rows. The labels have a code for each one."""
+    parts = []
+    for cell, (rows, block) in enumerate(baselines):
+        if rows.entry is None:
+            return
+        own = rows.block == block
+        columns = rows.entry, rows.time, rows.event, np.full(own.size, cell), rows.count
+        parts.append([column[own] for column in columns])
+    entry, time, event, cells, count = map(np.concatenate, zip(*parts, strict=True))
+    each = np.arange(len(parts))
+    design = Design.of(each, each * 0, each, each * 0, np.bincount(cells, count) * 1.0)
+    table = RiskTable.from_spells(entry, time, event, cells, design, count)
+    assumptions.warn_of_thin_start(Study(table, labels, None, None, True, [], [], options, ""))
