@@ -16,7 +16,9 @@ LABELS = ["50% & $5_{a}", "#2", "<b>", "=1+1", "[0, 5)"]
 @pytest.fixture
 def awkward():
     samples = [parse("1, 2, 3+, 4, 6").assign(**{"=arm": label}) for label in LABELS]
-    return pd.concat(samples, ignore_index=True).assign(n=10).rss(rank=None, group="=arm", count="n")
+    return (
+        pd.concat(samples, ignore_index=True).assign(n=10).rss(rank=None, group="=arm", count="n")
+    )
 
 
 def test_every_cell_is_its_methods_result(trial):
@@ -81,7 +83,9 @@ def test_labels_stay_text(awkward, transpose, tmp_path):
     table.to_excel(tmp_path / "table.xlsx", engine="openpyxl")
     rows = openpyxl.load_workbook(tmp_path / "table.xlsx").active.iter_rows()
     kinds = {cell.value: cell.data_type for row in rows for cell in row}
-    assert {kinds[label] for label in [*LABELS, "=arm"]} == {"s"}
+    # Pandas does not write the name of a table's columns to Excel.
+    assert {kinds[label] for label in LABELS + ["=arm"] * (not transpose)} == {"s"}
+    assert "f" not in kinds.values()
 
 
 def test_the_users_own_formulas_in_a_workbook_are_kept(awkward, tmp_path):
