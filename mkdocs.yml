@@ -33,21 +33,27 @@ plugins:
             show_source: false
 nav:
   - Getting started: index.md
-  - Guides:
+  - Gallery: gallery.md
+  - From R and lifelines: coming-from.md
+  - Your data:
       - Data layout and subgroups: data.md
-      - Curves, mean life and tests: analysis.md
-      - Simulation: simulation.md
-      - Planning a study: planning.md
       - Large data: large-data.md
-      - From R and lifelines: coming-from.md
+  - Analysis:
+      - Curves and mean life: analysis.md
+  - Design:
+      - Planning a study: planning.md
+      - Simulation: simulation.md
   - Examples:
-      - Backblaze drives: drives.md
       - Breast cancer: breast-cancer.md
+      - Backblaze drives: drives.md
       - The paper's studies: paper.md
+  - Methods:
+      - Curves and their variance: methods.md
+  - Validation:
+      - What is validated: validation.md
+      - Interaction test: validation/subgroups.md
   - Reference:
-      - Methods: methods.md
-      - Validation: validation.md
-      - Performance: performance.md
-      - Limits: limits.md
       - API: api.md
+      - Limits: limits.md
+      - Performance: performance.md
       - Architecture: architecture.md
