@@ -6,7 +6,7 @@ from typing import cast
 import numpy as np
 
 from rss_accessor.core.arguments import within_memory
-from rss_accessor.core.arrays.basics import Bools, Floats, Ints, Numbers, ratio, sum_by
+from rss_accessor.core.arrays.basics import Bools, Floats, Ints, Numbers, ratio
 from rss_accessor.core.arrays.segments import Segments
 
 from .risk_table import TIE_TOLERANCE, RiskTable
@@ -101,14 +101,13 @@ class Readout:
         """Σ π_r S_r over the ranks whose last observation is before this time."""
         table, last = self.table, self.table.strata.last
         pools = table.timeline.pools
-        carried = table.design.share * table.ranks.survival[last]
         # The sum has a step for each rank at most, which is far fewer than there are rows.
-        starts, step = np.unique(
-            np.append(table.timeline.row[last], pools.first), return_inverse=True
-        )
-        rises = sum_by(step[: last.size], carried, starts.size)
-        heights = Segments(step[last.size :], starts.size).cumsum(rises)
-        return self.before(Segments(starts, pools.length).spread(heights))
+        starts = np.concatenate([pools.first, table.timeline.row[last]])
+        rises = np.concatenate([np.zeros(pools.count), table.design.share])
+        rises[pools.count :] *= table.ranks.survival[last]
+        order = starts.argsort(kind="stable")
+        heights = Segments((order < pools.count).nonzero()[0], order.size).cumsum(rises[order])
+        return self.before(Segments(starts[order], pools.length).spread(heights))
 
     def informative(self, exhausted: Bools) -> Floats:
         """How many units speak to this time: the stand-in for n where a variance is 0.

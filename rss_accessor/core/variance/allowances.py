@@ -17,7 +17,8 @@ def small_sample_factor(units: ArrayLike, strata: ArrayLike) -> Floats:
 
 def doubt_of(cycles: ArrayLike) -> Floats:
     """The share of the gain from ranking that m cycles cannot vouch for: none from 20 on."""
-    return np.clip(_DOUBT * (1 / np.asarray(cycles) - 1 / STABLE_CYCLES) - 1e-12, 0, 1)
+    doubt = _DOUBT * (1 / np.asarray(cycles) - 1 / STABLE_CYCLES) - 1e-12
+    return np.minimum(np.maximum(doubt, 0.0), 1.0)
 
 
 def few_cycles(variance: Floats, srs: Floats, doubt: Floats) -> Floats:

@@ -63,6 +63,12 @@ class Estimate:
         heaviest = 1.0 if self.heaviest is None else self.heaviest
         return self.taken * heaviest / np.maximum(self.informative, 1)
 
+    def uneven(self) -> tuple[Ints, ...]:
+        """The positions of the estimates whose units have unequal weights."""
+        assert self.heaviest is not None
+        heavy = self.heaviest > 1 + 1e-9
+        return (heavy & self.is_ranked if heavy.any() else heavy).nonzero()
+
     def excess(self, rows: tuple[Ints, ...]) -> Floats:
         """The part of `one_event` that is due to unequal weights."""
         assert self.heaviest is not None
@@ -129,8 +135,9 @@ def limits(estimate: Estimate, ci: str, z: float | Floats) -> tuple[Floats, Floa
 def _limits(estimate: Estimate, ci: str, z: float | Floats) -> tuple[Floats, Floats]:
     p, resolved = estimate.value, estimate.value - estimate.unresolved
     highest = p if estimate.overhang is None else p + estimate.overhang
-    error = np.sqrt(estimate.interval_variance()) / estimate.span
+    error = np.sqrt(estimate.interval_variance())
     if estimate.span != 1:
+        error /= estimate.span
         p, resolved, highest = p / estimate.span, resolved / estimate.span, highest / estimate.span
     margin = z * error
     with np.errstate(all="ignore"):
@@ -138,29 +145,32 @@ def _limits(estimate: Estimate, ci: str, z: float | Floats) -> tuple[Floats, Flo
         upper = TRANSFORMS[ci](highest, margin)
     lower[resolved <= 1e-12 * p] = 0.0
 
+    def z_at(rows: tuple[Ints, ...]) -> float | Floats:
+        return np.broadcast_to(z, p.shape)[rows] if isinstance(z, np.ndarray) else z
+
     bound = ((p <= 0) | (p >= 1)).nonzero()
     if bound[0].size:
         full = p[bound] >= 1
-        tail = scipy.special.log_ndtr(-np.broadcast_to(z, p.shape)[bound])
         with np.errstate(divide="ignore"):
-            exact = np.exp(tail / estimate.informative[bound])
+            exact = np.exp(scipy.special.log_ndtr(-z_at(bound)) / estimate.informative[bound])
         if ci in ("log", "linear") and estimate.span == 1:
             # R's survfit defines these two as [1, 1] before the first event.
             exact[full & ~estimate.is_ranked[bound]] = 1.0
         lower[bound] = exact * resolved[bound].clip(0, 1)
         upper[bound] = np.where(full, 1.0, 1 - exact)
     if estimate.heaviest is not None:
-        rare = rare_events.affected(1 - p, error, estimate.heaviest, estimate.is_ranked)
-        if rare[0].size:
-            loss, z = 1 - p[rare], np.broadcast_to(z, p.shape)[rare]
-            upper[rare] = 1 - rare_events.lower(1 - upper[rare], loss, error[rare], z)
-            # The same holds for survivors as for events.
-            rarer = np.minimum(loss, 1 - loss)
-            reach = rare_events.reach(rarer, error[rare], estimate.excess(rare), z)
-            lower[rare] = np.minimum(lower[rare], resolved[rare] - reach * (loss < 0.5))
-            upper[rare] = np.maximum(upper[rare], p[rare] + reach * (loss > 0.5))
+        loss = 1 - p
+        few = rare_events.few(loss, error, estimate.is_ranked)
+        upper[few] = 1 - rare_events.lower(1 - upper[few], loss[few], error[few], z_at(few))
+        uneven = estimate.uneven()
+        if uneven[0].size:
+            loss = loss[uneven]
+            rarer = np.minimum(loss, 1 - loss)  # the same holds for survivors as for events
+            reach = rare_events.reach(rarer, error[uneven], estimate.excess(uneven), z_at(uneven))
+            lower[uneven] = np.minimum(lower[uneven], resolved[uneven] - reach * (loss < 0.5))
+            upper[uneven] = np.maximum(upper[uneven], p[uneven] + reach * (loss > 0.5))
     for limit in (lower, upper):
-        limit.clip(0, 1, out=limit)
+        limit.clip(0.0, 1.0, out=limit)
         if estimate.span != 1:
             limit *= estimate.span
     return lower, upper
@@ -178,8 +188,9 @@ def hazard_limits(estimate: Estimate, z: float) -> tuple[Floats, Floats]:
         lower[none] = 0.0
         upper[none] = worst[none] - scipy.special.log_ndtr(-z) / estimate.informative[none]
     if estimate.heaviest is not None:
-        rare = rare_events.affected(hazard, error, estimate.heaviest, estimate.is_ranked)
-        lower[rare] = rare_events.lower(lower[rare], hazard[rare], error[rare], z)
-        reach = rare_events.reach(hazard[rare].clip(max=0.5), error[rare], estimate.excess(rare), z)
-        upper[rare] = np.maximum(upper[rare], hazard[rare] + reach * (hazard[rare] < 0.5))
+        few, uneven = rare_events.few(hazard, error, estimate.is_ranked), estimate.uneven()
+        lower[few] = rare_events.lower(lower[few], hazard[few], error[few], z)
+        loss = hazard[uneven]
+        reach = rare_events.reach(loss.clip(max=0.5), error[uneven], estimate.excess(uneven), z)
+        upper[uneven] = np.maximum(upper[uneven], loss + reach * (loss < 0.5))
     return lower, upper

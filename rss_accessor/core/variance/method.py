@@ -76,6 +76,8 @@ def has_many_small_samples(design: Design) -> bool:
     Each small curve is biased where it runs out of units. Averaging many shrinks the standard error
     and not the bias, so the more samples there are, the larger each must be.
     """
+    if design.cells.sizes.max() <= 2 * design.set_size.min():
+        return False
     parents, ranks = design.cells.sizes, design.cells.largest(design.set_size)
     samples = parents / ranks
     fewest = -design.cells.largest(-design.parent_size)
