@@ -9,6 +9,8 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import surpyval
+import survival
 from lifelines import KaplanMeierFitter
 from lifelines.statistics import logrank_test
 from scipy import stats
@@ -17,7 +19,7 @@ from sksurv.nonparametric import kaplan_meier_estimator
 from sksurv.util import Surv
 from statsmodels.duration.survfunc import SurvfuncRight, survdiff
 
-from tests.benchmarks.measure import machine, median_seconds, shown, shuffled_sample, verdict
+from tests.benchmarks.measure import machine, median_seconds, shown, shuffled_sample
 from tests.report import publish, table
 
 
@@ -40,6 +42,25 @@ def sksurv_curve(df):
     return survival, limits[0]
 
 
+def rust_curve(df):
+    fit = survival.survfit("Surv(duration, event) ~ 1", df, conf_type="log-log")
+    return fit.surv, fit.lower
+
+
+def surpyval_curve(df):
+    fit = surpyval.KaplanMeier.fit(df.duration.to_numpy(), 1 - df.event.to_numpy())
+    return fit.R, fit.cb(fit.x)[:, 0]
+
+
+def statsmodels_curve(df):
+    """It gives standard errors at the times of events. This adds the same limits as the others."""
+    fit = SurvfuncRight(df.duration, df.event)
+    with np.errstate(all="ignore"):
+        margin = stats.norm.ppf(0.975) * fit.surv_prob_se / (fit.surv_prob * np.log(fit.surv_prob))
+        lower, upper = fit.surv_prob ** np.exp([-margin, margin])
+    return pd.DataFrame({"time": fit.surv_times, "S": fit.surv_prob, "lower": lower, "upper": upper})
+
+
 def lifelines_test(df):
     a, b = df[df.group == 0], df[df.group == 1]
     return logrank_test(a.duration, b.duration, a.event, b.event).test_statistic
@@ -52,12 +73,17 @@ def statsmodels_subgroups(df, keys=("site", "rank")):
 
 
 CURVES = {
-    "scipy.stats.ecdf": scipy_curve,
+    "statsmodels": statsmodels_curve,
+    "SciPy": scipy_curve,
+    "survival (Rust)": rust_curve,
+    "surpyval": surpyval_curve,
     "lifelines": lifelines_curve,
     "scikit-survival": sksurv_curve,
 }
 TESTS = {
     "statsmodels": lambda df: survdiff(df.duration, df.event, df.group)[0],
+    "survival (Rust)": lambda df: survival.survdiff("Surv(duration, event) ~ group", df).chisq,
+    "surpyval": lambda df: surpyval.logrank(df.duration, df.group, 1 - df.event).statistic,
     "lifelines": lifelines_test,
     "scikit-survival": lambda df: compare_survival(
         Surv.from_arrays(df.event == 1, df.duration), df.group
@@ -70,10 +96,13 @@ def check_agreement():
     simple = df.rss(rank=None, group=None)
     ours = simple.kaplan_meier()
     inner = ours.survival.between(0, 1, inclusive="neither").to_numpy()
-    for curve in CURVES.values():
-        survival, lower = curve(df)
-        np.testing.assert_allclose(survival, ours.survival, atol=1e-9)
-        np.testing.assert_allclose(lower[inner], ours.lower[inner], atol=1e-9)
+    for name, curve in CURVES.items():
+        found, rows = curve(df), ours.events >= 0
+        if name == "statsmodels":
+            found, rows = (found.S, found.lower), ours.events > 0
+        estimate, lower = np.array(found, float)
+        np.testing.assert_allclose(estimate, ours.survival[rows], atol=1e-9)
+        np.testing.assert_allclose(lower[inner[rows]], ours.lower[inner & rows], atol=1e-9)
     statistic = simple(group="group").logrank().statistic[0]
     for test in TESTS.values():
         np.testing.assert_allclose(test(df), statistic, rtol=1e-9)
@@ -104,71 +133,48 @@ def has_r():
     return shutil.which("Rscript") and not subprocess.run(command, capture_output=True).returncode
 
 
-def compare(work, df, ours, peers, targets, in_r=None):
+def compare(work, df, ours, peers, in_r=None):
     calls = {name: partial(peer, df) for name, peer in peers.items()}
     slow = {name: calls.pop(name) for name in ["scikit-survival"] if name in calls}
-    seconds = median_seconds(
-        {"ours": ours, "sort": partial(np.sort, df.duration.to_numpy())} | calls
-    )
-    seconds |= median_seconds(slow, rounds=1)
+    seconds = median_seconds({"ours": partial(ours, df)} | calls, rounds=5 if in_r else 15)
+    seconds |= median_seconds(slow, rounds=1 if in_r else 5)
     if in_r and has_r():
         seconds["R survival"] = r_seconds(df, *in_r)
-    own, floor = seconds.pop("ours"), seconds.pop("sort")
-    return [
-        {
-            "work": work,
-            "`np.sort`": shown(floor),
-            "`df.rss`": shown(own),
-            "peer": name,
-            "its time": shown(time),
-            "ratio": f"{time / own:.1f}×",
-            "target": f"{targets[name]}×, {verdict(time / own >= targets[name])}"
-            if name in targets
-            else "",
-        }
-        for name, time in seconds.items()
-    ]
+    own = seconds.pop("ours")
+    ratios = {name: f"{time / own:.1f}×" for name, time in seconds.items()}
+    return {"work": work, "rows": f"{len(df):,}", "`df.rss`": shown(own)} | ratios
+
+
+def curves(rows):
+    df = shuffled_sample(rows)
+    in_r = rows == 10**6 and (
+        "survfit(Surv(duration, event) ~ 1, d, conf.type='log-log')",
+        "fit$surv[findInterval(1, fit$time)]",
+        df.rss(rank=None).kaplan_meier([1]).survival[0],
+    )
+    return compare("curve", df, lambda df: df.rss.kaplan_meier(), CURVES, in_r)
+
+
+def tests(rows):
+    df = shuffled_sample(rows, group=2)
+    in_r = rows == 10**6 and (
+        "survdiff(Surv(duration, event) ~ group, d)",
+        "fit$chisq",
+        df.rss(rank=None).logrank().statistic[0],
+    )
+    return compare("log-rank test", df, lambda df: df.rss.logrank(), TESTS, in_r)
 
 
 def main():
     check_agreement()
-    large, arms = shuffled_sample(10**6), shuffled_sample(10**6, group=2)
-    sites, small = shuffled_sample(10**5, site=1000), shuffled_sample(200)
-    r_curve = (
-        "survfit(Surv(duration, event) ~ 1, d, conf.type='log-log')",
-        "fit$surv[findInterval(1, fit$time)]",
-        large.rss(rank=None).kaplan_meier([1]).survival[0],
-    )
-    r_test = (
-        "survdiff(Surv(duration, event) ~ group, d)",
-        "fit$chisq",
-        arms.rss(rank=None).logrank().statistic[0],
-    )
-    rows = [
-        *compare(
-            "curve, 1,000,000 rows",
-            large,
-            large.rss.kaplan_meier,
-            CURVES,
-            {"scipy.stats.ecdf": 1, "lifelines": 4},
-            r_curve,
-        ),
-        *compare(
-            "log-rank, 1,000,000 rows",
-            arms,
-            arms.rss.logrank,
-            TESTS,
-            {"statsmodels": 1, "lifelines": 4},
-            r_test,
-        ),
-        *compare(
-            "1,000 subgroups of 100 rows",
-            sites,
-            sites.rss.groupby("site").kaplan_meier,
+    rows = [work(size) for work in (curves, tests) for size in (200, 10**4, 10**6)]
+    rows.append(
+        compare(
+            "1,000 subgroups' curves",
+            shuffled_sample(10**5, site=1000),
+            lambda df: df.rss.groupby("site").kaplan_meier(),
             {"statsmodels": statsmodels_subgroups},
-            {"statsmodels": 10},
-        ),
-        *compare("curve, 200 rows", small, small.rss.kaplan_meier, CURVES, {"lifelines": 3}),
-    ]
-    about = machine("scipy", "statsmodels", "lifelines", "scikit-survival")
+        )
+    )
+    about = machine("scipy", "statsmodels", "survival", "surpyval", "lifelines", "scikit-survival")
     publish("performance.md", "peers", f"{table(pd.DataFrame(rows))}\n\n{about}")

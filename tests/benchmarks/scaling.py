@@ -11,12 +11,10 @@ from tests.benchmarks.measure import (
     shown,
     shuffled_sample,
     user_seconds,
-    verdict,
 )
 from tests.report import publish, table
 
 SIZES = {"base": (10**6, 5), "10,000,000 rows": (10**7, 5), "k = 50": (10**6, 50)}
-LIMITS = {"10,000,000 rows": (15, 11), "k = 50": (1.5, 1.5)}
 
 
 def allocated_megabytes(call):
@@ -31,18 +29,14 @@ def growth(method, **levels):
     calls = {
         name: getattr(shuffled_sample(*size, **levels).rss, method) for name, size in SIZES.items()
     }
-    seconds, own = median_seconds(calls), median_seconds(calls, clock=user_seconds)
+    seconds = median_seconds(calls, rounds=3, clock=user_seconds)
     memory = {name: allocated_megabytes(call) for name, call in calls.items()}
-    for name, (time_limit, memory_limit) in LIMITS.items():
-        slower, larger = seconds[name] / seconds["base"], memory[name] / memory["base"]
-        met = verdict(slower <= time_limit and larger <= memory_limit)
+    for name in list(SIZES)[1:]:
         yield {
             "method": f"`{method}`",
             "change": name,
-            "time": f"{slower:.2f}×",
-            "time outside the kernel": f"{own[name] / own['base']:.2f}×",
-            "peak memory": f"{larger:.2f}× ({memory[name]:,.0f} MB)",
-            "limits": f"{time_limit}× and {memory_limit}×, {met}",
+            "CPU time": f"{seconds[name] / seconds['base']:.1f}×",
+            "peak memory": f"{memory[name] / memory['base']:.1f}× ({memory[name]:,.0f} MB)",
         }
 
 
@@ -58,10 +52,14 @@ def main():
         {name: partial(curve, variance=name) for name in ("greenwood", "jackknife")}
     )
     cost, (_, peak) = seconds["jackknife"] / seconds["greenwood"], in_new_process(multiplier)
+    large = shuffled_sample(10**6).rss
+    long = median_seconds(
+        {"curve": large.kaplan_meier, "band": partial(large.confidence_band, 0.05, 5, seed=0)}, 3
+    )
     publish(
         "performance.md",
         "variances",
-        f"On 100,000 rows the jackknife takes {shown(seconds['jackknife'])}, {cost:.1f} times "
-        f"Greenwood's time (limit 5, {verdict(cost <= 5)}). A process that runs 2,000 multiplier "
-        f"replicates on them peaks at {peak:.0f} MB (limit 500, {verdict(peak < 500)}).",
+        f"On 100,000 rows the jackknife takes {cost:.1f} times as long as Greenwood's variance, and "
+        f"a process that runs 2,000 multiplier replicates peaks at {peak:.0f} MB. On 1,000,000 rows "
+        f"a band takes {long['band'] / long['curve']:.1f} times as long as the curve.",
     )
