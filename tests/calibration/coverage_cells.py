@@ -20,7 +20,6 @@ def describe(arm):
         "m": str(arm.cycles[0]) if balanced else "/".join(map(str, arm.cycles)),
         "rho": f"{arm.rho:g}",
         "censoring": f"{arm.censoring:g}",
-        "fewest": min(arm.cycles),
     }
 
 
@@ -80,14 +79,14 @@ def cells(arm):
     return pd.DataFrame(rows)
 
 
-def resampled(arm):
+def resampled(arm, levels=LEVELS):
     """The band, to the last level with four units at risk, and the multiplier variance there."""
     frame = arm.draw(generator_for("resampled", arm), REPLICATES)
-    times = [time for time in arm.time_at(LEVELS) if arm.at_risk(time) >= 4]
+    times = [time for time in arm.time_at(levels) if arm.at_risk(time) >= 4]
     supported = each_replicate(frame).summary().query(f"supported_time >= {times[-1]}").replicate
     sample = each_replicate(frame[frame.replicate.isin(supported)])
     draws = {"replicates": 200, "seed": 0}
-    row = describe(arm) | {"to S": f"{LEVELS[len(times) - 1]:g}"}
+    row = describe(arm) | {"S": f"{levels[0]:g} to {levels[len(times) - 1]:g}"}
     for name, estimator in [("band", "rank_average"), ("pooled band", "pooled")]:
         band = sample.confidence_band(times[0], times[-1], estimator=estimator, **draws)
         # A step must hold the true curve until the next one.

@@ -122,7 +122,8 @@ def cells(case, replicates=REPLICATES):
                 truth = 0 if "test" in name else case.truth(estimand, time, _HAZARD_RATIO) - truth
             row = {"S": level, "interval": name, "coverage": coverage(table, truth)}
             row["reported"] = table.lower.notna().mean()
-            row["width"] = np.nan if other is None else _width(table) / _width(other)
+            beside = np.nan if other is None else _width(other)
+            row["width"] = _width(table) / beside if beside > 0 else np.nan
             if not row["coverage"] >= (0.935 if "test" in name else 0.93):
                 row["warned"] = share_warned(case, method, point, frame)
             rows.append(case.describe() | row)

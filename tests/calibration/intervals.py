@@ -4,6 +4,7 @@ The default intervals were chosen on the tuning designs, and are reported on the
 """
 
 import sys
+from functools import partial
 from itertools import product
 
 import matplotlib.pyplot as plt
@@ -26,7 +27,7 @@ TUNING = [
 REPORTED = [
     Arm(population, (m,) * k, rho, censoring)
     for population, k, m, rho, censoring in product(
-        PAPER, (2, 6, 10), (5, 20, 50), (0.3, 0.9, 1), (0, 0.3, 0.5)
+        PAPER, (2, 6, 10), (20, 50), (0.3, 0.9, 1), (0, 0.3, 0.5)
     )
 ] + [
     arm
@@ -50,6 +51,11 @@ RESAMPLED = [
     Arm("exponential", (20, 30, 45, 70), 0.7, 0.5),
     Arm("exponential", (5,) * 6, 0.9, 0.3),
 ]
+RARE = [
+    Arm("exponential", (400, 50, 50, 50), 0.3, 0.3),
+    Arm("AFT", (100,) * 4, 0.9, 0),
+]
+PAGE = "validation/curves.md"
 DEFAULTS = ["survival", "hazard", "median", "RML", "WML"] + [
     f"{name} {contrast}"
     for name in ("survival", "RML", "WML")
@@ -57,7 +63,6 @@ DEFAULTS = ["survival", "hazard", "median", "RML", "WML"] + [
 ]
 VARIANCES = ["plain Greenwood", "survival", "jackknife", "shrinkage", "pooled"]
 OTHERS = ["pooled hazard", "plain RML", "jackknife RML", "shrinkage RML", "pooled RML"]
-DESIGN = ["population", "k", "m", "rho", "censoring"]
 
 
 def summary(rows, names):
@@ -73,13 +78,6 @@ def summary(rows, names):
         }
         for name in names
     )
-
-
-def shortfalls(rows):
-    long = rows.melt([*DESIGN, "S", "at_risk"], DEFAULTS, "interval", "coverage")
-    over = (long.S == 0.5) & (long.coverage > 0.97)
-    long = long[(long.coverage < 0.93) | over].round({"at_risk": 0})
-    return long.astype({"S": str, "at_risk": int}).rename(columns={"at_risk": "at risk"})
 
 
 def widths(rows):
@@ -119,40 +117,29 @@ def main():
         print(table(pd.DataFrame(in_parallel(resampled, TUNING[::5]))))
         return
     rows = pd.concat(in_parallel(cells, REPORTED), ignore_index=True)
-    rows.drop(columns="fewest").round(4).to_csv(DOCS / "coverage.csv", index=False)
+    rows.round(4).to_csv(DOCS / "validation" / "coverage.csv", index=False)
     report(rows)
-    bands = pd.DataFrame(in_parallel(resampled, RESAMPLED)).drop(columns="fewest")
-    publish("validation.md", "band", table(bands))
+    bands = in_parallel(resampled, RESAMPLED)
+    bands += in_parallel(partial(resampled, levels=(0.995, 0.99, 0.95)), RARE)
+    publish(PAGE, "band", table(pd.DataFrame(bands)))
 
 
 def report(rows):
-    enough, few = (
-        rows.query("fewest >= 20 and at_risk >= 4"),
-        rows.query("fewest == 5 and at_risk >= 4"),
-    )
+    enough = rows.query("at_risk >= 4")
     others = summary(enough, VARIANCES + OTHERS)
     others["width at S = 0.5"] = [
         enough.query("S == 0.5").get(f"{name} width", pd.Series(dtype=float)).median()
         for name in others.interval
     ]
-    page = "validation.md"
-    publish(page, "defaults", table(summary(enough, DEFAULTS)))
-    publish(page, "shortfalls", table(shortfalls(enough)))
-    publish(page, "widths", table(widths(enough)))
-    publish(page, "variances", table(others.replace({"interval": {"survival": "default"}})))
+    publish(PAGE, "defaults", table(summary(enough, DEFAULTS)))
+    publish(PAGE, "widths", table(widths(enough)))
+    publish(PAGE, "variances", table(others.replace({"interval": {"survival": "default"}})))
     publish(
-        page,
+        PAGE,
         "thin",
-        table(
-            summary(rows.query("fewest >= 20 and at_risk < 4"), DEFAULTS[:5]).drop(
-                columns="highest at S = 0.5"
-            )
-        ),
+        table(summary(rows.query("at_risk < 4"), DEFAULTS[:5]).drop(columns="highest at S = 0.5")),
     )
-    lowest = few.groupby([name for name in DESIGN if name != "m"])[DEFAULTS].min()
-    lowest = lowest[DEFAULTS[:5]].assign(contrasts=lowest[DEFAULTS[5:]].min(axis=1))
-    publish(page, "five", table(lowest.reset_index()))
-    figure(rows.query("fewest >= 20"))
+    figure(rows)
 
 
 if __name__ == "__main__":
