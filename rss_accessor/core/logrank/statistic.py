@@ -14,6 +14,8 @@ from rss_accessor.core.variance.design_variance import DesignVariance
 from .scores import Scores, Weight
 
 _SINGULAR = 1e-10
+_LEAST_EFFECT = 1e-6
+"""Below it, the ranks predict every outcome, and leave nothing to estimate a variance from."""
 _UNITS_AN_EVENT = 15
 _MOST_STRAIN = 0.08
 
@@ -108,9 +110,11 @@ def refer(score: Floats, hypergeometric: Floats, residuals: Residuals | None) ->
     """Form the quadratic statistic and its p-value.
 
     In coordinates where the hypergeometric covariance is the identity, the design effect is
-    A^(−1/2) B A^(−1/2), for A within groups and B within ranks. With two groups that is B / A;
-    with more, it does not depend on which group was left out.
+    A^(−1/2) B A^(−1/2), for A within groups and B within ranks. It does not depend on which
+    group was left out.
     """
+    if score.shape[-1] == 1:
+        return _refer_one(score[:, 0], hypergeometric[:, 0, 0], residuals)
     whiten, df = _whitening(hypergeometric)
     z = (whiten @ score[..., None])[..., 0]
     statistic = (z**2).sum(axis=-1)
@@ -128,7 +132,7 @@ def refer(score: Floats, hypergeometric: Floats, residuals: Residuals | None) ->
     scaled = vectors / np.sqrt(np.maximum(values, _SINGULAR))[:, None, :]
     root = scaled @ vectors.swapaxes(-1, -2)
     effect, axes = np.linalg.eigh(whitened(whitened(residuals.within_ranks, whiten) + ridge, root))
-    effect[effect < 1e-6] = 1.0  # ranks that predict every outcome leave nothing to estimate from
+    effect[effect < _LEAST_EFFECT] = 1.0
     standardise = axes.swapaxes(-1, -2) / np.sqrt(effect)[..., None]
     adjusted = ((standardise @ z[..., None]) ** 2).sum(axis=(-1, -2))
 
@@ -143,6 +147,22 @@ def refer(score: Floats, hypergeometric: Floats, residuals: Residuals | None) ->
         np.where(ranked, p_adjusted, p_value),
         np.where(ranked, spare, np.inf),
     )
+
+
+def _refer_one(score: Floats, variance: Floats, residuals: Residuals | None) -> Test:
+    """The same for two groups, with no matrices: the statistic is U² / (V B/A)."""
+    precision, df = ratio(1.0, variance), (variance > 0).astype(np.intp)
+    statistic = score**2 * precision
+    if residuals is None:
+        return Test(statistic, df, scipy.special.chdtrc(1, statistic), np.full(df.size, np.inf))
+    within_groups, within_ranks = (
+        np.maximum(each[:, 0, 0] * precision, 0) + _SINGULAR
+        for each in (residuals.within_groups, residuals.within_ranks)
+    )
+    ranked, effect = residuals.is_ranked, within_ranks / within_groups
+    statistic /= np.where(ranked & (effect >= _LEAST_EFFECT), effect, 1.0)
+    nu = np.where(ranked, residuals.design.df()[:, 0], np.inf)
+    return Test(statistic, df, 2 * scipy.special.stdtr(nu, -np.sqrt(statistic)), nu)
 
 
 def _whitening(covariance: Floats) -> tuple[Floats, Ints]:

@@ -103,7 +103,7 @@ def gray(study: Study) -> pd.DataFrame:
     warn_of_shared_risk_sets(study, "Gray's test", "compare_incidence")
     by_cause = list(map(Gray(study.table).test, range(len(study.causes))))
     small = [too_small(study.table.design, *each) for each in by_cause]
-    warn_of_small_groups(study, np.any(small, axis=0))
+    warn_of_small_groups(study, np.any(small, axis=0), "Merge the small groups.")
     fields = zip(*(vars(test).values() for test, _ in by_cause), strict=True)
     test = Test(*(np.stack(field, -1).ravel() for field in fields))
     subgroup, cause = np.divmod(np.arange(test.df.size), len(by_cause))

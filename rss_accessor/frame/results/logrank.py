@@ -44,9 +44,11 @@ def logrank(study: Study, weight: Weight, method: str) -> pd.DataFrame:
     _, alone = groups_to_compare(study, "get NaN")
     scores = Scores(study.table, [weight], method)
     test = score_test(scores)
-    if test.df.max() > 1:
+    if test.df.max() > 1 and method != "srs":
         warn_of_small_groups(
-            study, too_small(study.table.design, test, scores.expected(None), weight.q > 0)
+            study,
+            too_small(study.table.design, test, scores.expected(None), weight.q > 0),
+            "Merge the small groups; method='srs' gives the customary test as it is.",
         )
     columns = columns_of(test, alone)
     return study.by_subgroup(columns | blanked(alone, df_denominator=test.df_denominator))
@@ -100,7 +102,7 @@ def maxcombo(study: Study, method: str) -> pd.DataFrame:
     return study.by_subgroup(columns | blanked(alone, p=p, q=q))
 
 
-def warn_of_small_groups(study: Study, small: Bools) -> None:
+def warn_of_small_groups(study: Study, small: Bools, remedy: str) -> None:
     """Warn of the subgroups in which a chi-square reference fails."""
     if small.any():
         first = int(study.table.design.subgroups.first[small.argmax()])
@@ -108,8 +110,7 @@ def warn_of_small_groups(study: Study, small: Bools) -> None:
         where = f" in {describe(study.keys, first)}{others}" if study.keys else ""
         warn(
             f"The groups' expected counts are too small for their number{where}, so the p-value "
-            "is too low: 20 groups of 10 reject 15% of true nulls at the 5% level. Merge the small "
-            "groups.",
+            f"is too low: 20 groups of 10 reject 15% of true nulls at the 5% level. {remedy}",
             DesignWarning,
         )
 
