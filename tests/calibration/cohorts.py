@@ -1,14 +1,14 @@
 """Simulated groups for comparisons of hazards: exponential lifetimes, ranked on a normal score."""
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
 import rss_accessor as rss
-from tests.calibration.designs import each_replicate
+from tests.calibration.designs import generator_for
 
 
 @dataclass(frozen=True)
@@ -28,6 +28,10 @@ class Cohort:
     """Whether drop-out is three times as fast in the lowest rank, and absent in the highest."""
     first_cause: float | None = None
     """The share of failures that are of cause 1. Cause 2 takes more of the late ones."""
+    post_stratified: bool = False
+    """Whether units get their ranks at random, so that `cycles` are only the expected numbers."""
+    subgroup: float = 1.0
+    """The share of the units that is analysed."""
 
     def draw(self, rng, replicates):
         """A frame with a row for each unit, or a `count` of those who reach the `end`."""
@@ -35,6 +39,9 @@ class Cohort:
         rank = np.tile(np.repeat(np.arange(k), self.cycles), self.sites)
         site = np.arange(self.sites).repeat(sum(self.cycles))
         shape = replicates, rank.size
+        if self.post_stratified:  # a sample that lacks a rank is refused, and so is drawn again
+            rank = rng.integers(k, size=(3 * replicates, rank.size))
+            rank = rank[np.all([(rank == r).any(axis=1) for r in range(k)], axis=0)][:replicates]
         entry, life = (
             self._entered(rng, shape, rank) if self.entry else self._born(rng, shape, rank)
         )
@@ -51,6 +58,7 @@ class Cohort:
             "duration": np.minimum(life, leaves),
             "event": cause * (life <= leaves),
             "count": 1,
+            "inside": rng.random(shape) < self.subgroup,
         }
         columns = {name: np.broadcast_to(values, shape) for name, values in columns.items()}
         ended = columns["duration"] == self.end
@@ -100,31 +108,47 @@ def rare(cycles, survival, rho=0.3, **changes):
     return Cohort(cycles, rho, censoring=0.0, end=-np.log(survival), **changes)
 
 
+def simple(cohort):
+    """A simple random sample of the same size."""
+    return replace(cohort, cycles=(sum(cohort.cycles),), post_stratified=False)
+
+
 class Trials:
     """Replicates of a study with a group for each cohort."""
 
-    def __init__(self, rng, cohorts, replicates):
+    def __init__(self, name, cohorts, replicates):
+        rng, first = generator_for(name, cohorts), cohorts[0]
         frames = [each.draw(rng, replicates).assign(group=g) for g, each in enumerate(cohorts)]
-        first = cohorts[0]
         self.frame = pd.concat(frames, ignore_index=True)
         self.strata = "site" if first.sites > 1 else None
-        self.keywords = {
-            "count": "count",
+        self._keywords = {
+            "count": "count" if np.isfinite(first.end) else None,
             "entry": "entry" if first.entry else None,
             "event_value": None if first.first_cause is None else [1, 2],
             "sampled_within": ["replicate", "group", "site"],
         }
-        self.samples = each_replicate(self.frame, **self.keywords)
 
-    def warned(self, analyse, replicates=200):
+    def run(self, method, *arguments, frame=None, ranks="rank", **options):
+        """A method's rows for every replicate, or for those of a part of the frame."""
+        frame = self.frame if frame is None else frame
+        samples = frame.rss(rank=ranks, **self._keywords).groupby(["replicate", "inside"])
+        found = getattr(samples, method)(*arguments, **options)
+        return found[found.inside]
+
+    def warned(self, method, *arguments, replicates=200, **options):
         """The share of samples that get a warning when each is analysed on its own."""
         count = 0
         for _, frame in self.frame[self.frame.replicate < replicates].groupby("replicate"):
             with warnings.catch_warnings(record=True) as caught:
                 warnings.simplefilter("always", rss.RSSWarning)
-                analyse(frame.rss(**self.keywords))
-            count += bool(caught)
+                self.run(method, *arguments, frame=frame, **options)
+            count += any(issubclass(each.category, rss.RSSWarning) for each in caught)
         return count / replicates
+
+
+def width(table, scale=lambda x: x):
+    """The intervals' median width."""
+    return (scale(table.upper) - scale(table.lower)).median()
 
 
 def rejected(tests):
