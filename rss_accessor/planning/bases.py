@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from rss_accessor.core.arrays.basics import Floats
+from rss_accessor.core.table.readout import supported_time
 from rss_accessor.core.variance.method import Method
 from rss_accessor.errors import DesignWarning, InputError, warn
 from rss_accessor.simulation import grid, tables
@@ -97,6 +98,7 @@ class PilotBasis:
     pilot: Pilot
     follow_up: FollowUp
     estimator: str | None
+    check_size: bool
 
     @property
     def axes(self) -> dict[str, list[Any]]:
@@ -142,7 +144,8 @@ class PilotBasis:
             )
             for k in sizes
         ]
-        self._warn_if_small(target, events)
+        if self.check_size:
+            self._warn_if_small(target, events)
         if self.estimator is None and not is_test:
             self.pilot.warn_if_unlike(efficiency)
         return found
@@ -152,6 +155,12 @@ class PilotBasis:
         end = target.end(self.follow_up)
         if target.tau is not None:
             self.horizon(None, target.tau)
+        elif target.time is None and np.inf > end > (last := supported_time(self.pilot.table)[0]):
+            raise InputError(
+                f"follow_up={end:g} is past the table's follow-up, which ends at {last:g}, so the "
+                "table says nothing of the later events. Lower it, or plan with rss.sample_size "
+                "and a model."
+            )
         # An event at the very horizon takes nothing from the area.
         events = self.pilot.events(np.array([end * (1 - 1e-9 * (target.tau is not None))])).item()
         if not events:
@@ -178,6 +187,7 @@ class PilotBasis:
             warn(
                 f"The pilot has only {count:.0f} {what} for this plan, so the true variance, and "
                 f"the units needed, may be from {1 / factor:.2f} to {factor:.2f} times the plan's. "
-                f"Allow for that, or use a pilot with {_SMALL_PILOT} or more.",
+                f"Allow for that, or use a pilot with {_SMALL_PILOT} or more. To go on regardless, "
+                "pass check_pilot=False.",
                 DesignWarning,
             )

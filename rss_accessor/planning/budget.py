@@ -144,19 +144,19 @@ def _designs(moments: Moments, m: int, allocations: Allocations) -> Iterator[tup
 
 def _advice(designs: pd.DataFrame) -> list[str]:
     best_stable = int(designs["stable"].to_numpy().argmax())
+    unbeaten = designs["cost_efficiency"].max() <= 1
     advice = []
     for place, design in enumerate(designs.itertuples()):
         if design.k == 1:
-            words = "Simple random sampling" + (
-                " wins: ranking does not pay." if place == 0 else "."
-            )
+            wins = place == 0 and unbeaten
+            words = "Simple random sampling" + (" wins: ranking does not pay." if wins else ".")
         elif design.cost_efficiency > 1:
             words = f"{design.cost_efficiency - 1:.1%} more efficient than simple random sampling."
         else:
             words = "No better than simple random sampling."
         if not design.stable:
             words += f" Under {STABLE_CYCLES} cycles: standard errors are unstable."
-        if 0 < place == best_stable:
+        if place == best_stable and design.cost_efficiency < designs["cost_efficiency"].max():
             words += " The best design with stable standard errors."
         advice.append(words)
     return advice

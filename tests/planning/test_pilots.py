@@ -90,6 +90,7 @@ def test_a_rank_with_no_event_keeps_its_units_and_a_small_pilot_says_how_unsure_
     with pytest.warns(rss.DesignWarning, match=r"only 16 events.*0\.61 to 1\.65 times") as given:
         plan = table.rss.allocate(5, 1000, rank_by="x", time=16)
     assert len(given) == 1
+    assert plan.equals(table.rss.allocate(5, 1000, rank_by="x", time=16, check_pilot=False))
     assert plan.m.is_monotonic_decreasing
     assert plan.m.min() > 100
 
@@ -153,3 +154,32 @@ def test_bad_arguments(pilot, options, message):
 def test_a_small_study_is_left_balanced(pilot):
     with pytest.warns(rss.DesignWarning, match="the allocation is equal"):
         assert pilot.rss.allocate(3, 46, rank_by="score", time=0.3).m.tolist() == [16, 15, 15]
+
+
+def test_an_unbalanced_sample_is_no_pilot_in_silence(pilot):
+    options = {"k": 3, "n": 300, "rank_by": "score", "time": 1}
+    uneven = pilot.rss.sample(3, [600, 100, 100], rank_by="score", seed=0)
+    counted = pilot.rss.sample(3, 300, rank_by="score", seed=0).assign(n=lambda x: x["rank"])
+    counted.rss(count=None).allocate(**options)
+    uneven.rss(rank=None).allocate(**options)
+    for table in (uneven.rss, dd.from_pandas(uneven, 2).rss, counted.rss(count="n")):
+        with pytest.warns(rss.DesignWarning, match="unbalanced ranked set sample"):
+            table.allocate(**options)
+
+
+def test_a_study_cannot_be_planned_to_outlast_its_pilot(pilot):
+    short = pilot.assign(
+        event=pilot.event & (pilot.duration < 1), duration=pilot.duration.clip(0, 1)
+    )
+    options = {"rank_by": "score", "k": 3, "hazard_ratio": 0.7, "follow_up": 1}
+    assert short.rss.sample_size(**options).n == pilot.rss.sample_size(**options).n
+    with pytest.raises(rss.InputError, match="follow_up=10 is past the table's follow-up"):
+        short.rss.sample_size(**options | {"follow_up": 10})
+
+
+def test_simple_sampling_does_not_win_merely_because_ranking_is_unstable(pilot):
+    designs = pilot.rss.recommend_design(rank_by="score", k=3, **COSTS | {"budget": 3000})
+    assert designs.cost_efficiency[1] > 1
+    assert (
+        designs.advice[0] == "Simple random sampling. The best design with stable standard errors."
+    )

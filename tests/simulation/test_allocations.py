@@ -13,7 +13,6 @@ from scipy import integrate, stats
 
 import rss_accessor as rss
 from rss_accessor.simulation.allocation import Allocation, RankVariances
-from rss_accessor.simulation.engine.datasets import by_survival
 
 PERFECT = {"rho": 1, "censoring": 0, "survival": 0.8}
 
@@ -111,9 +110,9 @@ def test_two_populations_line_up_by_survival():
         rss.relative_efficiency(each, k=3, rho=0.9, censoring=0)
         for each in (rss.Weibull(), rss.LogNormalAFT())
     )
-    gap = (by_survival(first) - by_survival(second)).re_true.sel(survival=0.5).item()
+    gap = (first.rss.by_survival() - second.rss.by_survival()).re_true.sel(survival=0.5).item()
     assert gap == first.re_true.sel(survival=0.5).item() - second.re_true.sel(survival=0.5).item()
-    both = xr.concat([by_survival(first), by_survival(second)], "population", coords=["time"])
+    both = xr.concat([x.rss.by_survival() for x in (first, second)], "population", coords=["time"])
     assert_allclose(both.time.sel(survival=0.5), [np.log(2), 1])
 
 

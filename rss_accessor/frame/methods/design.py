@@ -22,9 +22,10 @@ from rss_accessor.aliases import (
     Wholes,
     Workers,
 )
+from rss_accessor.core.arguments import flag
 from rss_accessor.frame.design.pilot import as_one_population, read_pilot
 from rss_accessor.frame.design.selection import Request, drawn_within
-from rss_accessor.frame.reading.columns import find
+from rss_accessor.frame.reading.columns import find, matches
 from rss_accessor.frame.reading.options import as_tuple
 from rss_accessor.frame.reading.times import time_argument
 from rss_accessor.planning.allocate import allocate
@@ -107,6 +108,7 @@ class PilotMethods(Source):
         time: Time | None = None,
         tau: Time | None = None,
         estimator: Estimator | None = None,
+        check_pilot: bool = True,
     ) -> pd.DataFrame:
         """Share n units among the ranks by Neyman's rule, with this table as the pilot.
 
@@ -120,6 +122,7 @@ class PilotMethods(Source):
             time: The time at which survival is to be most precise; by default the median.
             tau: In place of `time`, the horizon of the restricted mean life that is to be.
             estimator: As in `simulate`.
+            check_pilot: Whether to warn of a pilot with under 100 events, or units at risk.
 
         Returns:
             Columns `rank, m`, which go straight into `sample(k, m)`; `relative_efficiency`, that
@@ -130,7 +133,7 @@ class PilotMethods(Source):
             >>> pilot.rss.allocate(2, 400, rank_by="age", time=400).m.tolist()
             [281, 119]
         """
-        basis = self._basis([rank_by], ascending, estimator)
+        basis = self._basis([rank_by], ascending, estimator, check_pilot)
         return allocate(basis, one_target(basis, **self._times(time=time, tau=tau)), k, n)
 
     def sample_size(
@@ -151,16 +154,18 @@ class PilotMethods(Source):
         accrual: Time | None = None,
         allocation: Rules = None,
         estimator: Estimator | None = None,
+        check_pilot: bool = True,
     ) -> xr.Dataset:
         """`rss.sample_size`, with this table in place of a model, a rho and a censoring.
 
         The study is taken to have the table's lifetimes and censoring; `follow_up` and `accrual`
-        censor it further. `rank_by`, `ascending` and `estimator` are those of `simulate`.
+        censor it further. `rank_by`, `ascending` and `estimator` are those of `simulate`, and
+        `check_pilot` is that of `allocate`.
 
         Returns:
             The variables of `rss.sample_size`, over `k, rank_by`.
         """
-        basis = self._basis(rank_by, ascending, estimator, follow_up, accrual)
+        basis = self._basis(rank_by, ascending, estimator, check_pilot, follow_up, accrual)
         goals = {
             "hazard_ratio": hazard_ratio,
             "rml_difference": rml_difference,
@@ -186,13 +191,14 @@ class PilotMethods(Source):
         accrual: Time | None = None,
         allocation: Rules = None,
         estimator: Estimator | None = None,
+        check_pilot: bool = True,
     ) -> pd.DataFrame:
         """`rss.recommend_design`, with this table as the pilot, as in `sample_size`.
 
         Returns:
             The columns of `rss.recommend_design`, with the stable designs first.
         """
-        basis = self._basis([rank_by], ascending, estimator, follow_up, accrual)
+        basis = self._basis([rank_by], ascending, estimator, check_pilot, follow_up, accrual)
         times = self._times(time=time, tau=tau)
         target = one_target(basis, **times, survival=survival, hazard_ratio=hazard_ratio)
         costs = cost_rank, cost_measure, budget
@@ -250,18 +256,22 @@ class PilotMethods(Source):
         names = as_tuple(rank_by)
         whole = type(self)(self._frame, as_one_population(self._options))  # type: ignore[call-arg]
         found = [find(self._header, "rank_by", name) for name in names]
-        return read_pilot(*whole._collected(found), names, ascending)
+        own_rank = self._options.rank
+        ranks = [] if own_rank is None else matches(self._header, own_rank)[:1]
+        return read_pilot(*whole._collected(found + ranks), names, ascending, ranks)
 
     def _basis(
         self,
         rank_by: Any,
         ascending: Any,
         estimator: Any,
+        check_pilot: Any,
         follow_up: Any = None,
         accrual: Any = None,
     ) -> PilotBasis:
         end = FollowUp.of(**self._times(follow_up=follow_up, accrual=accrual))
-        return PilotBasis(self._pilot(rank_by, ascending), end, estimator)
+        check_size = flag("check_pilot", check_pilot)
+        return PilotBasis(self._pilot(rank_by, ascending), end, estimator, check_size)
 
     def _times(self, **given: Any) -> dict[str, Any]:
         """Arguments that are times, in the unit of the durations."""

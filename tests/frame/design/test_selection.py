@@ -73,3 +73,14 @@ def test_counts_stand_for_repeated_rows():
 def test_bad_requests(table, options, message):
     with pytest.raises(rss.InputError, match=message):
         table.rss.sample(**{"k": 3, "m": 5, "rank_by": "score"} | options)
+
+
+def test_a_sample_that_would_not_fit_is_refused_at_once(monkeypatch):
+    monkeypatch.setattr("rss_accessor.core.arguments.memory_left", lambda: 10**9)
+    for draw in (
+        lambda: TABLE.rss.sample(10, 10**6, rank_by="score", replace=True, keep="all"),
+        lambda: TABLE.head(9).assign(n=10**7).rss(count="n").sample(2, 5, rank_by="score"),
+        lambda: rss.Weibull().sample(10, 10**6, 0.5),
+    ):
+        with pytest.raises(rss.InputError, match=r"GB .* can have 1\.0 GB more"):
+            draw()
