@@ -4,5 +4,13 @@ import importlib
 import sys
 
 if __name__ == "__main__":
-    for name in sys.argv[1:] or ["peers", "release", "scaling", "regression", "simulation", "logs"]:
+    for name in sys.argv[1:] or [
+        "peers",
+        "release",
+        "scaling",
+        "regression",
+        "designs",
+        "simulation",
+        "logs",
+    ]:
         importlib.import_module(f"tests.benchmarks.{name}").main()

@@ -58,7 +58,9 @@ def statsmodels_curve(df):
     with np.errstate(all="ignore"):
         margin = stats.norm.ppf(0.975) * fit.surv_prob_se / (fit.surv_prob * np.log(fit.surv_prob))
         lower, upper = fit.surv_prob ** np.exp([-margin, margin])
-    return pd.DataFrame({"time": fit.surv_times, "S": fit.surv_prob, "lower": lower, "upper": upper})
+    return pd.DataFrame(
+        {"time": fit.surv_times, "S": fit.surv_prob, "lower": lower, "upper": upper}
+    )
 
 
 def lifelines_test(df):
