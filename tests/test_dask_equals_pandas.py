@@ -1,5 +1,6 @@
 """Dask gives pandas' results, warnings and refusals, however the frame is cut and stored."""
 
+import os
 import re
 import warnings
 
@@ -8,7 +9,7 @@ import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 import rss_accessor as rss
@@ -16,6 +17,8 @@ from rss_accessor.dask import _tally
 from rss_accessor.frame.reading.reader import read_units
 from tests.test_dask import same, split
 
+EXAMPLES = int(os.environ.get("DASK_EXAMPLES", "2"))
+"""For each method. Set the variable for a longer search."""
 METHODS = {
     "kaplan_meier": lambda x: x.kaplan_meier(),
     "summary": lambda x: x.summary(),
@@ -24,6 +27,12 @@ METHODS = {
     "logrank": lambda x: x.logrank(),
     "stratified": lambda x: x.logrank(strata="site"),
     "hazard_ratio": lambda x: x.hazard_ratio(),
+    "stratified hazard_ratio": lambda x: x.hazard_ratio(strata="site"),
+    "cumulative_incidence": lambda x: x.cumulative_incidence(),
+    "time_lost": lambda x: x.time_lost(10),
+    "compare_incidence": lambda x: x.compare_incidence([5, 10]),
+    "gray": lambda x: x.gray(strata="site"),
+    "report": lambda x: x.report(times=5, tau=10),
     "cox": lambda x: x.cox(["group", "age"]).summary(),
     "aft": lambda x: x.aft("group").summary(),
 }
@@ -59,10 +68,8 @@ def cohort(rng):
     )
 
 
-@st.composite
-def cases(draw):
+def a_case(rng):
     """A frame, the keywords that read it, and its cuts."""
-    rng = np.random.default_rng(draw(st.integers(0, 2**32 - 1)))
 
     def sometimes(share=0.3):
         return rng.random() < share
@@ -122,10 +129,13 @@ def as_found(frame, cuts):
     return split(frame, cuts).map_partitions(own, meta=frame.iloc[:0], enforce_metadata=False)
 
 
-@settings(max_examples=50)
-@given(cases(), st.sampled_from(list(METHODS)), st.sampled_from(["", "site", "age", "site age"]))
-def test_any_partitions_dtypes_and_keys(case, method, keys):
-    frame, options, cuts = case
+@pytest.mark.parametrize("method", METHODS)
+@settings(max_examples=EXAMPLES, phases=[Phase.generate])
+@given(st.integers(0, 2**32 - 1))
+def test_any_partitions_dtypes_and_keys(method, seed):
+    rng = np.random.default_rng([seed, *method.encode()])
+    frame, options, cuts = a_case(rng)
+    keys = rng.choice(["", "site", "age", "site age"])
 
     def analysed(frame):
         by = [frame.age > 50 if name == "age" else name for name in keys.split()]

@@ -16,7 +16,8 @@ from rss_accessor.errors import DataWarning, InputError, warn
 from .words import GAPS, text
 
 _SHOWN = 3
-_FEW = 256
+FIRST_ROWS = 256
+"""In most frames these show every rank and group, which saves a pass over the rest."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,13 +45,23 @@ class Column:
         """How many of the user's rows are chosen."""
         return int(chosen.sum() if self.repeats is None else self.repeats[chosen].sum())
 
-    def error(self, bad: Bools, cause: str, remedy: str) -> InputError:
-        """An error that names the column, the cause, a few offending rows and the remedy."""
-        shown = self.series.iloc[bad.nonzero()[0][:_SHOWN]]
+    def error(
+        self, bad: Bools, cause: str, remedy: str, beside: "Column | None" = None
+    ) -> InputError:
+        """An error that names the column, the cause, a few offending rows and the remedy.
+
+        The rows of a tally have no labels, and are told by their value in the column `beside`.
+        """
+        positions = bad.nonzero()[0][:_SHOWN]
+        shown = self.series.iloc[positions]
         if self.repeats is None:
             examples = [f"row {plain(label)!r} has {plain(x)!r}" for label, x in shown.items()]
         else:
-            examples = list(dict.fromkeys(repr(plain(x)) for x in shown))
+            examples = [repr(plain(x)) for x in shown]
+            if beside and beside is not self:
+                places = (f"{beside.name}={plain(x)!r}" for x in beside.series.iloc[positions])
+                examples = [f"{x} where {at}" for x, at in zip(examples, places, strict=True)]
+            examples = list(dict.fromkeys(examples))
         count = self.rows(bad)
         where = f"in {count:,} {'row' if count == 1 else 'rows'} ({', '.join(examples)})"
         return InputError(f"{self.title} {cause} {where}. {remedy}")
@@ -68,9 +79,12 @@ class Column:
         if isinstance(numbers, np.ndarray) and numbers.dtype == np.intp and numbers.size:
             lowest, highest = int(numbers.min()), int(numbers.max())
             if lowest >= 0 and highest < numbers.size:  # small whole numbers need no hashing
-                codes, used = renumber(numbers - lowest, highest - lowest + 1)
-                unbroken = used.size == highest - lowest + 1 <= _FEW
-                return codes, _consecutive(lowest, highest) if unbroken else pd.Index(used + lowest)
+                codes, span = numbers - lowest, highest - lowest + 1
+                if np.count_nonzero(np.bincount(codes[:FIRST_ROWS])) < span:
+                    codes, used = renumber(codes, span)
+                    if used.size < span or span > FIRST_ROWS:
+                        return codes, pd.Index(used + lowest)
+                return codes, _consecutive(lowest, highest)
         if isinstance(series.dtype, pd.ArrowDtype) and hasattr(
             series.dtype.pyarrow_dtype, "value_type"
         ):
@@ -96,9 +110,11 @@ def plain(value: Any) -> Any:
 
 def matches(frame: pd.DataFrame, name: Hashable) -> list[Hashable]:
     """The columns called `name`; failing that, those that differ in case or spaces alone."""
-    labels, key = frame.columns.tolist(), _key(name)
-    exact = [label for label in labels if label == name]
-    return exact or [label for label in labels if _key(label) == key]
+    labels = frame.columns.tolist()
+    if exact := [label for label in labels if label == name]:
+        return exact
+    key = _key(name)
+    return [label for label in labels if _key(label) == key]
 
 
 def find(frame: pd.DataFrame, role: str, name: Any) -> Hashable:
@@ -135,8 +151,10 @@ def column(
     checked: Sequence[Hashable] = (),
 ) -> Column:
     """The column, or index level, that `name` means. `checked` is the option of that name."""
-    label = find(frame, role, name)
-    if label in frame.columns:
+    labels = frame.columns.tolist()
+    as_given = type(name) is str and labels.count(name) == 1 and f"{name}.1" not in labels
+    label = name if as_given else find(frame, role, name)
+    if as_given or label in frame.columns:
         series = frame[label]
     else:
         series = frame.index.get_level_values(label).to_series(index=frame.index)

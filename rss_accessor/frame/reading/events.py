@@ -13,7 +13,17 @@ from rss_accessor.errors import DataWarning, InputError, warn
 
 from .columns import Column, plain
 from .numbers import parse_number
-from .words import GAPS, NO_NUMBER, UNKNOWNS, name_words, one_slip_apart, pieces, skeleton, text
+from .words import (
+    GAPS,
+    NO_NUMBER,
+    UNKNOWNS,
+    first_line,
+    name_words,
+    one_slip_apart,
+    pieces,
+    skeleton,
+    text,
+)
 
 _SPELLINGS = dict.fromkeys(["true", "yes", "y"], 1.0) | dict.fromkeys(["false", "no", "n"], 0.0)
 _BLANK = {"", ".", "na", "n/a", "#n/a", "nan", "null", "<na>"}
@@ -27,6 +37,7 @@ _INITIALS = {frozenset("fs"): "f", frozenset("fc"): "f", frozenset("tf"): "t"}
 _NUMBERED = re.compile(r"(\d)\s*[:=]\s*(\D.*)")
 _OPPOSITE = re.compile(r".*cnsr|cens|.*(?<!un)(?<!non)(?<!not)censor(ed|ing|ship)?")
 _LEFT = re.compile(r"lost|withdr|censor")
+_TOTALS = frozenset({"total", "totals", "grand total", "subtotal", "sum"})
 _UNSURE = UNKNOWNS - {"[not applicable]"}  # which is what the living have as a cause of death
 
 
@@ -54,6 +65,10 @@ def events(column: Column, event_value: tuple[Any, ...] | None) -> tuple[Bools, 
         meant = stated
         _check_stated(column, event_value, distinct, keys)
         _doubt_synonyms(column, distinct, keys, stated)
+    if totals := _TOTALS.intersection(keys) - meant:
+        column.doubt(
+            f"has {_listed(totals)}, which counts as censored. If that is a row of totals, drop it"
+        )
     is_event = np.array([key in meant for key in keys] + [False])[codes]
     return is_event, np.array([key is None for key in keys] + [True])[codes]
 
@@ -160,11 +175,12 @@ def _doubt_synonyms(column: Column, distinct: pd.Index, keys: list[Any], stated:
         opening = "".join(pieces(code)[:1])
         return (
             any({opening, event} <= family for family in (_DEATH, _FAILURE) if "free" not in code)
-            or skeleton(code) == skeleton(event)
+            or skeleton(event) in (skeleton(code), skeleton(first_line(code)))
+            or (event.isdigit() and event in pieces(code))  # "1?", "about 1"
             or one_slip_apart(pieces(code), pieces(event))
         )
 
-    words = [key for key in stated.intersection(keys) if isinstance(key, str)]
+    words = [x if isinstance(x, str) else f"{x:g}" for x in stated.intersection(keys)]
     others = [
         value
         for value, key in zip(distinct, keys, strict=True)
@@ -184,7 +200,7 @@ def _check_stated(
     present = set(keys) - {None}
     known = present | set(map(code_key, getattr(column.series.dtype, "categories", ())))
     unmatched = [value for value in event_value if code_key(value) not in known]
-    if not unmatched:
+    if not (unmatched and present):
         return
     what = "the code of an event," if column.role == "censored" else "the event_value"
     message = (

@@ -62,19 +62,24 @@ class FollowUp:
         gaps = [(each, np.isnan(x)) for each, x in zip(columns, values, strict=True)]
         return cls(ended, started, entered, times[0], times[1] if entered else None, gaps, options)
 
-    def kept(self, rows: Bools | slice) -> tuple[Floats, Floats | None]:
+    def kept(self, rows: Bools | slice, id: Column | None) -> tuple[Floats, Floats | None]:
         """Check the rows that are kept; return their times and entries, at the resolution."""
+
+        def refuse(column: Column, bad: Bools, cause: str, remedy: str) -> None:
+            if bad[rows].any():
+                bad = bad if isinstance(rows, slice) else bad & rows
+                raise column.error(bad, cause, remedy, id or self.ended)
+
         time, *entry = (each[rows] for each in self._rounded())
         if self.started is None:
             self._doubt_codes(time, rows)
         else:
             cause = f"is before the start ({self.started.name!r})"
-            _refuse(self.ended, self.time < 0, rows, cause, "Correct those dates.")
+            refuse(self.ended, self.time < 0, cause, "Correct those dates.")
         if self.entered is not None:
-            _refuse(
+            refuse(
                 self.entered,
                 self._never_at_risk(),
-                rows,
                 f"is not before the {self.ended.role} ({self.ended.name!r})",
                 "A unit is at risk on (entry, duration], both measured from one origin. If the "
                 "duration counts from entry, add the entry to it. If a unit left on the day that "
@@ -136,8 +141,3 @@ class FollowUp:
                 self.ended.doubt(f"has {top:.10g} among durations of at most {rest:g}, {advice}")
         if self.entered and self.entry is not None and -(low := self.entry[rows].min()) in _CODES:
             self.entered.doubt(f"has {low:.10g}, {advice}")
-
-
-def _refuse(column: Column, bad: Bools, rows: Bools | slice, cause: str, remedy: str) -> None:
-    if bad[rows].any():
-        raise column.error(bad if isinstance(rows, slice) else bad & rows, cause, remedy)

@@ -20,7 +20,7 @@ class Histories:
     def __init__(self, roles: Roles, rows: Outcomes, codes: Sequence[Ints]) -> None:
         """`codes` are those of the keys and the id, for each of the rows."""
         assert roles.id is not None
-        self._rows, self._ids = rows, roles.id.series
+        self._rows, self._ids, self._id = rows, roles.id.series, roles.id
         self.unit, units = cross(list(codes), rows.time.size)
         order = np.lexsort((rows.time, self.unit)) if units < rows.time.size else self.unit[:0]
         again = (~changes(self.unit[order])).nonzero()[0]
@@ -67,7 +67,8 @@ class Histories:
 
     def _refuse(self, column: Column, positions: Ints, cause: str, remedy: str) -> None:
         if positions.size:
-            raise column.error(self._rows.in_frame(positions, self._ids.size), cause, remedy)
+            bad = self._rows.in_frame(positions, self._ids.size)
+            raise column.error(bad, cause, remedy, self._id)
 
 
 def once_each(rows: Outcomes) -> Floats | None:

@@ -148,7 +148,8 @@ class Log:
             "event": np.isfinite(spans[_FAILED]).astype(np.int64),
         }
         if self.entry is not None:
-            age = durations(Column("entry", spans[self.entry]), self.entry_unit)
+            by_unit = spans[self.entry].set_axis(spans[self.id])  # so that an error names the unit
+            age = durations(Column("entry", by_unit), self.entry_unit)
             entry = age * microseconds_in(self.entry_unit) / microseconds_in(self.unit)
             columns |= {"duration": entry + columns["duration"], "entry": entry}
         return pd.DataFrame(columns | {name: spans[name] for name in self.baseline})

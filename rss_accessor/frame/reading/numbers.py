@@ -132,7 +132,9 @@ def _not_numbers(column: Column, bad: Any, example: Any) -> InputError:
     if isinstance(example, date | np.datetime64 | pd.Period) or _DATE.match(word):
         remedy = _FOR_DATES.get(column.role, "Convert it with pd.to_datetime.")
         return column.error(bad, "holds dates", remedy)
-    if re.fullmatch(r"[-+]?[\d.\s']*\d,[\d,.]*\d([eE][-+]?\d+)?", word):
+    if re.fullmatch(r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d+)?", word):
+        remedy = 'Read the file with thousands="," (or decimal="," if that is a decimal comma).'
+    elif re.fullmatch(r"[-+]?[\d.\s']*\d,[\d,.]*\d([eE][-+]?\d+)?", word):
         remedy = 'Read the file with decimal="," (or thousands="," if the comma groups digits).'
     elif re.fullmatch(r"[\d.]+\s*\+", word):
         remedy = "Remove the '+', and mark those rows as censored in the event column."

@@ -75,7 +75,7 @@ def outcomes(
         kept = counted if isinstance(kept, slice) else kept & counted
     if not event[kept].size:
         raise InputError("The frame is empty: it has no complete rows. Check what filtered it.")
-    time, entry = follow_up.kept(kept)
+    time, entry = follow_up.kept(kept, roles.id)
     units = Outcomes(time, event[kept], None if count is None else count[kept], kept, entry)
     if options.by_cause:
         cause, names = causes(roles.event, options.event_value)

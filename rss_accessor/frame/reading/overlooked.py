@@ -32,7 +32,7 @@ _NAMES = {
     "cycle": "cycle",
 }
 _KINDS = {name: kind for kind, names in _NAMES.items() for name in names.split()}
-_PROBED = 200
+_PROBED, _STRIDE = 2000, 53
 
 
 def warn_of_overlooked(
@@ -123,6 +123,7 @@ def _warn_of_endpoints(
     first = gather(subjects, lambda part: part.head(_PROBED)) if subjects else None
 
     def probed(part: pd.DataFrame) -> pd.DataFrame:
+        part = _thinned(part)
         if first is not None:
             part = part[part[subjects[0]].isin(first[subjects[0]].head(_PROBED))]
         return part.dropna().drop_duplicates()
@@ -148,8 +149,19 @@ def _warn_of_endpoints(
 
 def _distinct(part: pd.DataFrame) -> pd.DataFrame:
     """The rows with a column's distinct values, found at once if there is only one."""
+    part = _thinned(part)
     values = part.iloc[:, 0].array
     return part.head(1) if values[1:].equals(values[:-1]) else part.drop_duplicates()
+
+
+def _thinned(part: pd.DataFrame) -> pd.DataFrame:
+    """Of a long frame, the first rows and a share of the rest, which costs that share of the time.
+
+    If every subject has a second row, it is among these for some 37 of the first subjects.
+    """
+    if len(part) <= 10 * _PROBED:
+        return part
+    return part.take(np.r_[:_PROBED, _PROBED : len(part) : _STRIDE])
 
 
 @lru_cache(64)

@@ -25,7 +25,7 @@ POSITION = "__position"
 
 def narrowed(frame: pd.DataFrame, names: Sequence[Hashable]) -> pd.DataFrame:
     """The named columns and index levels, as columns under the frame's index."""
-    columns = {name: column(frame, "column", name).series.array for name in names}
+    columns = {name: column(frame, "column", name).series for name in names}
     return pd.DataFrame(columns, index=frame.index, copy=False)
 
 

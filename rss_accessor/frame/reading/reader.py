@@ -13,7 +13,7 @@ from rss_accessor.core.table.design import Design
 from rss_accessor.core.table.risk_table import RiskTable
 from rss_accessor.errors import InputError
 
-from .columns import Column
+from .columns import FIRST_ROWS, Column
 from .follow_up import APART
 from .intervals import Histories, joined, once_each
 from .labels import Labels, Ranks, identifiers, labels, ranks
@@ -123,7 +123,8 @@ def read_units(
 
     # From here on a label has one code for each stratum, not for each row.
     stratum, size = _strata(coded, rows)
-    example = examples_of(stratum, size.size)
+    early = np.count_nonzero(np.bincount(stratum[:FIRST_ROWS])) == size.size
+    example = examples_of(stratum[:FIRST_ROWS] if early else stratum, size.size)
     if not isinstance(rows.kept, slice):
         example = rows.kept.nonzero()[0][example]
     named = [each.take(example) for each in named]

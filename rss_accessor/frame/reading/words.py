@@ -11,7 +11,8 @@ SAS_ZERO = 5.397605346934028e-79
 """What `read_sas` gives for a 0 in a transport file."""
 
 GAPS = frozenset(
-    {"", ".", "._", "nan", "<na>", "#n/a", "#null!", "'--"}
+    {"", ".", "._", "nan", "<na>", "'--"}
+    | {"#n/a", "#null!", "#div/0!", "#value!", "#ref!", "#num!", "#name?"}  # spreadsheets
     | {f".{letter}" for letter in ascii_lowercase}  # SAS and Stata
     | {f"[{word}]" for word in ("not available", "not evaluated", "unknown", "discrepancy")}
 )
@@ -55,6 +56,11 @@ def skeleton(word: str) -> str:
     return "".join(f"<{x}>" if x[-1].isdigit() else x for x in pieces(word)).casefold()
 
 
+def first_line(word: str) -> str:
+    """A cell without a remark that follows a line break or a tab."""
+    return re.split(r"[\t\r\n]", word, maxsplit=1)[0]
+
+
 def one_slip_apart(first: list[str], second: list[str]) -> bool:
     """Whether two labels, in `pieces`, differ by one slip of the hand inside one ordinary word.
 
@@ -84,6 +90,7 @@ def near_matches(words: tuple[str, ...], slips: bool) -> list[tuple[tuple[int, i
     """The pairs that look the same (True) or, if `slips` are sought, are one slip apart (False)."""
     first: dict[str, int] = {}
     twins = [(first.setdefault(skeleton(word), code), code) for code, word in enumerate(words)]
+    twins += [(first.get(skeleton(first_line(x)), code), code) for code, x in enumerate(words)]
     parts = [pieces(word) for word in words] if slips else []
     pairs = combinations(range(len(parts)), 2)
     return [(pair, True) for pair in twins if pair[0] != pair[1]] + [

@@ -1,5 +1,6 @@
 """Reading `entry`, `id` and `landmark`."""
 
+import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 import pytest
@@ -68,6 +69,16 @@ def test_bad_intervals(held, frame, message):
 def test_an_error_names_the_rows():
     with pytest.raises(rss.InputError, match="row 0 has 'a', row 2 has 'a'"):
         table(changed(2, entry=1))
+
+
+def test_without_row_labels_an_error_names_the_unit_or_the_exit():
+    early = dd.from_pandas(changed(1, entry=4), 2)
+    with pytest.raises(rss.InputError, match=r"1 row \(4 where unit='b'\)"):
+        table(early)
+    with pytest.raises(rss.InputError, match=r"1 row \(4 where duration=3\)"):
+        table(early, id=None)
+    with pytest.raises(rss.InputError, match=r"1 row \(2 where unit='a'\)"):
+        table(dd.from_pandas(changed(2, rank=2), 2))
 
 
 def test_rounding_does_not_hide_an_exit_before_its_entry(held):

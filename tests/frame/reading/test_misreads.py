@@ -4,6 +4,7 @@ A warning that is not expected fails a test, so every plain call here also shows
 """
 
 import io
+import re
 
 import numpy as np
 import pandas as pd
@@ -117,10 +118,12 @@ def test_unknown_may_be_a_cause():
     assert warned(srs(frame, event_value="cancer").summary, "among its causes").n[0] == 6
 
 
-@pytest.mark.parametrize("other", ["died", "Deceased", "daed", "dead.", "Dead of disease"])
+@pytest.mark.parametrize(
+    "other", ["died", "Deceased", "daed", "dead.", "Dead of disease", "dead\tat home"]
+)
 def test_another_spelling_of_the_event(held, other):
     frame = held(FOUR.assign(event=["dead", other, "dead", "alive"]))
-    warned(srs(frame, event_value="dead").summary, f"'{other}'.*add it to event_value")
+    warned(srs(frame, event_value="dead").summary, f"{re.escape(repr(other))}.*add it to event_v")
     assert srs(frame, event_value=["dead", other]).summary().events[0] == 3
     assert srs(frame, event_value="dead", checked="event").summary().events[0] == 2
 
@@ -138,6 +141,17 @@ def test_other_causes_are_no_spellings(codes):
     assert srs(STATUS.assign(event=codes * 2), event_value=codes[0]).summary().events[0] == 2
 
 
+def test_a_remark_beside_the_number_of_the_event():
+    warned(
+        srs(FOUR.assign(event=["1", "1?", "10", "0"]), event_value=1).summary, r"has '1\?', which"
+    )
+
+
+def test_a_row_of_totals():
+    frame = FOUR.assign(event=["seal", "running", "seal", "Total"], n=[1, 5, 2, 8])
+    warned(srs(frame, event_value="seal", count="n").summary, "a row of totals")
+
+
 def test_a_competing_cause_that_is_not_listed():
     frame = STATUS.assign(event=[0, 1, 2] * 2, words=["alive", "relapse", "lost"] * 2)
     warned(lambda: srs(frame, event_value=1)._study(by_cause=True), "has 0, 2.*list every cause")
@@ -146,7 +160,7 @@ def test_a_competing_cause_that_is_not_listed():
     assert reasons._study(by_cause=True).causes == ["relapse"]
 
 
-@pytest.mark.parametrize("gap", [".", "[Not Available]", ".a"])
+@pytest.mark.parametrize("gap", [".", "[Not Available]", ".a", "#VALUE!"])
 @pytest.mark.parametrize("role", ["duration", "event", "rank", "group", "site"])
 def test_the_spellings_of_a_gap_are_missing_in_every_role(trial, role, gap):
     holed = trial.astype({role: str}).assign(**{role: lambda df: df[role].mask(df.index < 2, gap)})
@@ -179,6 +193,7 @@ def test_missing_values_from_stata():
         "contorl",
         "controll",
         "<b>control</b>",
+        "control\nsee notes",
         "con\u00adtrol",
         "control\u200e",
         "c\u043entrol",
@@ -210,6 +225,7 @@ def test_labels_that_look_the_same_need_not_be_rare():
         ("male", "female"),
         ("typical", "atypical"),
         ("Never", "Ever"),
+        ("Arm\nA", "Arm\nB"),
         ("CHOP", "RCHOP"),
         ("Gambia", "Zambia"),
         ("ST4000DM000", "ST4000DX000"),
@@ -306,6 +322,15 @@ def test_a_row_for_each_subject_and_endpoint(held, subject, endpoint):
 def test_either_of_the_standard_names_is_enough(held):
     warned(srs(held(ARMS.assign(USUBJID=[*range(24)] * 2))).summary, "for one 'USUBJID', such as 0")
     warned(srs(held(ARMS.assign(PARAMCD=["OS", "PFS"] * 24))).summary, "'PARAMCD' has several")
+
+
+@pytest.mark.parametrize("order", ["USUBJID", "PARAMCD", "chance"])
+def test_endpoints_in_a_long_frame(order):
+    row = np.arange(30_000)
+    frame = pd.DataFrame({"duration": row % 7, "event": 1, "USUBJID": row // 2, "PARAMCD": row % 2})
+    frame = frame.assign(chance=np.random.default_rng(0).random(row.size)).sort_values(order)
+    warned(srs(frame).summary, "n is too large")
+    warned(srs(frame.drop(columns="PARAMCD")).summary, "n is too large")
 
 
 def test_repeated_ids_that_are_no_endpoints():
