@@ -168,7 +168,10 @@ def test_dropping_a_row_does_not_change_the_inferred_design(name):
     frail = np.random.default_rng(1).random(200) < 1 - sample["rank"] / 5
     sample = sample.assign(group=np.where(frail, "frail", "fit"))
     holed = sample.assign(**{name: sample[name].where(sample.index != 0)})
-    with pytest.warns(rss.DataWarning, match="Dropped 1 row"):
+    with (
+        pytest.warns(rss.DataWarning, match="Dropped 1 row"),
+        pytest.warns(rss.DesignWarning, match="balanced over all of 'group'"),
+    ):
         found = holed.rss(missing="drop").compare_survival(0.5)
     assert_frame_equal(found, sample.iloc[1:].rss(sampled_within=[]).compare_survival(0.5))
 
