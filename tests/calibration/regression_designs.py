@@ -10,7 +10,7 @@ SIGMA = 1 / 1.5
 ERRORS = {"weibull": stats.gumbel_l, "lognormal": stats.norm, "loglogistic": stats.logistic}
 EFFECTS = {"group": np.log(0.7), "age": 0.4, "marker": -0.2, "smoker": 0.3, "noise": 0.0}
 """Log hazard ratios for the Weibull. The log time ratios are −SIGMA times these."""
-PROFILE = {"group": 1, "age": 0.5, "marker": 1.0, "smoker": 0, "noise": 0.0}
+PROFILE = {"group": 1, "age": 0.5, "marker": 1.0, "smoker": 0, "noise": 0.0, "on": 0, "site": 0}
 SWITCH_EFFECT = 0.5
 _SPARE = 4
 
@@ -26,10 +26,12 @@ class Study:
     censoring: float = 0.3
     """The rate of drop-out, against a lifetime of about 1."""
     follow_up: float = np.inf
-    step: float = 0.0
-    """Times are rounded up to multiples of this."""
-    entry: str = ""
-    """With late entry, what the units that have entered are ranked on: "score" or "age"."""
+    sites: int = 1
+    """Above 1, units fall at random into so many strata of a Cox model."""
+    entry: bool = False
+    """Whether units enter late. The sets are then formed among those that have entered."""
+    ranked_on: str = "score"
+    """Or a column: "entry", or a covariate."""
     switches: bool = False
     """Whether a further covariate turns on at a random time, and raises the hazard."""
     frail_leave: bool = False
@@ -40,8 +42,17 @@ class Study:
     def names(self):
         return list(EFFECTS)[: self.covariates]
 
+    @property
+    def terms(self):
+        return self.names + ["on"] * self.switches
+
     def effects(self, null=False):
         return pd.Series(EFFECTS)[self.names] * (not null)
+
+    def keywords(self):
+        """Those of df.rss."""
+        late = {"entry": "entry", "id": "id"} if self.entry or self.switches else {}
+        return {"sampled_within": ["replicate", "group"], **late}
 
     def time_at(self, survival):
         """When the unit of `PROFILE` has that survival."""
@@ -56,8 +67,7 @@ class Study:
             rate *= np.where(frame["rank"] <= frame["rank"].max() / 2, 1.5, 0.5)
         end = np.minimum(frame.entry + rng.exponential(size=len(frame)) / rate, self.follow_up)
         frame = frame.assign(duration=np.minimum(frame.life, end), event=frame.life <= end)
-        if self.step:
-            frame["duration"] = np.ceil(frame.duration / self.step) * self.step
+        frame["site"] = rng.integers(0, self.sites, len(frame))
         if self.switches:
             split = frame[frame.switch < frame.duration]
             before = split.assign(duration=split.switch, event=False, on=0)
@@ -72,8 +82,8 @@ class Study:
         units = units[units.life > units.entry][: rank.size * k]
         signal = stats.zscore(np.log(units.life.to_numpy()))
         score = self.rho * signal + np.sqrt(1 - self.rho**2) * rng.standard_normal(signal.size)
-        if self.entry == "age":
-            score = units.entry.to_numpy() + 1e-9 * score
+        if self.ranked_on != "score":
+            score = units[self.ranked_on].to_numpy() + 1e-9 * score
         place = score.reshape(-1, k).argsort(axis=1)[np.arange(rank.size), rank]
         chosen = units.iloc[np.arange(rank.size) * k + place]
         return chosen.assign(rank=rank + 1, replicate=np.arange(replicates).repeat(sum(cycles)))

@@ -35,13 +35,15 @@ class Basis:
     def standardise(cls, x: Floats, rows: Rows) -> "Basis":
         """Turn x into z, in place. A constant or collinear covariate is refused."""
         block, mean = rows.block, x @ rows.mass / rows.mass.sum()
-        sizes = np.bincount(block)
-        centre = np.empty((len(x), sizes.size))
+        # A block's centre is that of its events, which does not move if a row is split in two.
+        weight = np.where(np.bincount(block, rows.event)[block], rows.mass * rows.event, 1.0)
+        totals = np.bincount(block, weight)
+        centre = np.empty((len(x), totals.size))
         if not len(x):
             return cls(centre, np.eye(0), np.eye(0), mean)
         for row, means in zip(x, centre, strict=True):
-            means[:] = row.mean() if sizes.size == 1 else np.bincount(block, row) / sizes
-            row -= means if sizes.size == 1 else means[block]
+            means[:] = row.mean() if totals.size == 1 else np.bincount(block, weight * row) / totals
+            row -= means if totals.size == 1 else means[block]
         parts = blocks(block.size, max(_CACHED, 4 * len(x)))
         # Unlike the Cholesky factor of x x', this does not square the condition number.
         factors = [np.linalg.qr(x[:, part].T, mode="r") for part in parts]

@@ -1,0 +1,186 @@
+"""Coverage and size of cox and aft:  python -m tests.calibration.regression [REPLICATES NAME ...]
+
+With arguments it prints the designs whose names hold a NAME, from other seeds, and writes nothing.
+"""
+
+import sys
+import warnings
+
+import numpy as np
+import pandas as pd
+
+from tests.report import DOCS, publish, table
+
+from .designs import generator_for
+from .regression_designs import PROFILE, SIGMA, SWITCH_EFFECT, Study
+
+REPLICATES = 2000
+SAMPLES_FOR_WARNINGS = 100
+COLUMNS = ["design", "model", "quantity", "measure", "rate", "width", "samples"]
+TEN, TWENTY = (10,) * 4, (20,) * 4
+STUDIES = {
+    "k 5, m 20": Study((20,) * 5, (20,) * 5, 0.9),
+    "k 4, m 10, log-normal": Study(TEN, TEN, 0.5, distribution="lognormal"),
+    "k 3 against k 6": Study((30,) * 3, (10,) * 6, 0.8, 2),
+    "60/20/10/10 in both arms": Study((60, 20, 10, 10), (60, 20, 10, 10), 0.8),
+    "opposite allocations": Study((40, 20, 10), (10, 20, 40), 0.8, 2),
+    "five covariates, m 10": Study(TEN, TEN, 0.9, 5),
+    "five covariates, k and allocations differ": Study((40, 25, 15, 10), (20, 50), 0.7, 5),
+    "five covariates, log-logistic": Study(TWENTY, TWENTY, 0.8, 5, distribution="loglogistic"),
+    "rare events": Study((60,) * 4, (60,) * 4, 0.7, 2, follow_up=0.17),
+    "rare events, 120/40/20/20": Study((120, 40, 20, 20), (120, 40, 20, 20), 0.7, follow_up=0.22),
+    "five strata": Study(TWENTY, TWENTY, 0.8, 2, sites=5),
+    "m 5": Study((5,) * 4, (5,) * 4, 0.9, 2),
+    "m 3": Study((3,) * 5, (3,) * 5, 0.7),
+    "late entry, ranked on a score": Study(TWENTY, TWENTY, 0.8, 2, entry=True),
+    "late entry, ranked on age": Study(TWENTY, (40, 20, 20), 0, 2, entry=True, ranked_on="entry"),
+    "a covariate that changes": Study(TWENTY, TWENTY, 0.8, 2, switches=True),
+    "drop-out by rank, ranked on a covariate": Study(
+        (50,) * 4, (50,) * 4, 0, 2, censoring=0.6, ranked_on="age", frail_leave=True
+    ),
+    "drop-out by rank, ranked on a score": Study(
+        (50,) * 4, (50,) * 4, 0.8, 2, censoring=0.6, frail_leave=True
+    ),
+}
+
+
+def models(study):
+    return ["cox"] * (study.distribution == "weibull") + ["aft"] * (study.sites == 1)
+
+
+def fitted(study, sample, model):
+    if model == "cox":
+        return sample.cox(study.terms, strata="site" if study.sites > 1 else None)
+    return sample.aft(study.terms, distribution=study.distribution)
+
+
+def intervals(study, fit, model):
+    """For each quantity: its name, its truth, a row for each replicate, and the width's scale."""
+    summary, at = fit.summary(), PROFILE
+    effects = {**study.effects(), **({"on": SWITCH_EFFECT} if study.switches else {})}
+    for term, effect in effects.items():
+        ratio = np.exp(effect * (1 if model == "cox" else -SIGMA))
+        yield f"coefficient of {term}", ratio, summary[summary.term == term], np.log
+    if model == "aft":
+        yield "scale", SIGMA, summary[summary.term == "log(scale)"], np.log
+        yield "B10", study.time_at(0.9), fit.quantile(0.1, at=at), np.log
+    for survival in (0.97,) if study.follow_up < 1 else (0.8, 0.5):
+        found = fit.survival(study.time_at(survival), at=at)
+        yield f"survival {survival}", survival, found, np.asarray
+    if model == "cox" and study.follow_up > 1:
+        found = fit.quantile([0.1, 0.5], at=at)
+        found["upper"] = found.upper.fillna(np.inf)
+        for name, q in {"B10": 0.1, "median": 0.5}.items():
+            yield name, study.time_at(1 - q), found[found.q == q], np.asarray
+
+
+def coverage(truth, found, scale):
+    """With the median width, and the number of replicates that have a result."""
+    found = found[found.lower.notna()]
+    covered = (found.lower <= truth) & (truth <= found.upper)
+    with np.errstate(divide="ignore"):
+        return covered.mean(), np.median(scale(found.upper) - scale(found.lower)), len(found)
+
+
+def rejections(found, term):
+    p_value = found.p_value[found.term == term].dropna()
+    return (p_value < 0.05).mean(), np.nan, len(p_value)
+
+
+def measured(study, frames, model):
+    """The first frame has the study's effects, and the second none."""
+    fit, null = (
+        fitted(study, x.rss(**study.keywords()).groupby("replicate"), model) for x in frames
+    )
+    ignoring_ranks = study.keywords() | {"rank": None, "sampled_within": "auto"}
+    blind = fitted(study, frames[0].rss(**ignoring_ranks).groupby("replicate"), model)
+    for quantity, *interval in intervals(study, fit, model):
+        yield quantity, "coverage", *coverage(*interval)
+    yield "rank-blind", "coverage", *coverage(*next(intervals(study, blind, model))[1:])
+    yield "coefficient of group", "power", *rejections(fit.summary(), "group")
+    yield "rank-blind", "power", *rejections(blind.summary(), "group")
+    tests = {"Wald": null.tests()}
+    if model == "cox":
+        tests["proportional hazards"] = fit.proportional_hazards()
+    for name, found in tests.items():
+        for term in ["group", "global"][: len(study.terms)]:
+            yield f"{name}, {term}", "size", *rejections(found, term)
+
+
+def warned(study, frame, model):
+    """The share of single samples whose fit or prediction warns."""
+    count = 0
+    for _, sample in frame[frame.replicate < SAMPLES_FOR_WARNINGS].groupby("replicate"):
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            fit = fitted(study, sample.rss(**study.keywords()).groupby("replicate"), model)
+            fit.survival(study.time_at(0.97), at=PROFILE)
+        count += bool(caught)
+    return count / SAMPLES_FOR_WARNINGS
+
+
+def cells(name, replicates, seed):
+    study, rng = STUDIES[name], generator_for(seed, name)
+    frames = [study.draw(rng, replicates, null) for null in (False, True)]
+    for model in models(study):
+        with warnings.catch_warnings(action="ignore"):
+            rows = [(name, model, *row) for row in measured(study, frames, model)]
+        found = pd.DataFrame(rows, columns=COLUMNS).assign(
+            events=frames[0].event.sum() / replicates, warned=warned(study, frames[0], model)
+        )
+        print(found.round(3).to_string(index=False, header=False), flush=True)
+        yield found
+
+
+def span(rates):
+    low, high = (f"{x:.3f}" for x in (rates.min(), rates.max()))
+    return "" if rates.empty else low if low == high else f"{low}–{high}"
+
+
+def coverage_row(rows):
+    def of(start):
+        return span(rows.rate[rows.quantity.str.startswith(start) & (rows.measure != "power")])
+
+    return {
+        "coefficients": of("coefficient"),
+        "survival": of("survival"),
+        "B10": of("B10"),
+        **({"scale": of("scale")} if of("scale") else {"median": of("median")}),
+        "Wald": of("Wald"),
+        **({} if of("scale") else {"proportional hazards": of("proportional")}),
+        "warned": f"{rows.warned.iloc[0]:.0%}",
+    }
+
+
+def blind_row(rows):
+    arm, power = rows[rows.quantity == "coefficient of group"].itertuples()
+    blind, blind_power = rows[rows.quantity == "rank-blind"].itertuples()
+    return {
+        "events": f"{arm.events:.0f}",
+        "coverage": f"{arm.rate:.3f} ({blind.rate:.3f})",
+        "width": f"{arm.width:.2f} ({blind.width:.2f})",
+        "power": f"{power.rate:.2f} ({blind_power.rate:.2f})",
+    }
+
+
+def tables(rows):
+    for model, own in rows.groupby("model"):
+        for title, row in {model: coverage_row, f"{model}-blind": blind_row}.items():
+            by_design = own.groupby("design", sort=False)
+            yield title, table(pd.DataFrame([{"design": x, **row(y)} for x, y in by_design]))
+
+
+def main():
+    replicates, *wanted = sys.argv[1:] or [REPLICATES]
+    names = [name for name in STUDIES if not wanted or any(word in name for word in wanted)]
+    seed = "trial run" if sys.argv[1:] else "regression"
+    rows = pd.concat(x for name in names for x in cells(name, int(replicates), seed))
+    if sys.argv[1:]:
+        return
+    rows.round(4).to_csv(DOCS / "validation" / "regression.csv", index=False)
+    for title, text in tables(rows):
+        publish("validation/regression.md", title, text)
+
+
+if __name__ == "__main__":
+    main()
