@@ -8,7 +8,6 @@ import pandas as pd
 from tests.benchmarks.measure import (
     in_new_process,
     median_seconds,
-    shown,
     shuffled_sample,
     user_seconds,
 )
@@ -59,7 +58,7 @@ def main():
     publish(
         "performance.md",
         "variances",
-        f"On 100,000 rows the jackknife takes {cost:.1f} times as long as Greenwood's variance, and "
-        f"a process that runs 2,000 multiplier replicates peaks at {peak:.0f} MB. On 1,000,000 rows "
-        f"a band takes {long['band'] / long['curve']:.1f} times as long as the curve.",
+        f"On 100,000 rows the jackknife takes {cost:.1f} times as long as Greenwood's variance, "
+        f"and a process that runs 2,000 multiplier replicates peaks at {peak:.0f} MB. On 1,000,000 "
+        f"rows a band takes {long['band'] / long['curve']:.1f} times as long as the curve.",
     )

@@ -36,7 +36,7 @@ class ProductLimit:
             at_risk[self.unweighted.at_risk == 0] = 0.0
         return at_risk
 
-    @property
+    @cached_property
     def net_censored(self) -> Floats:
         """To a risk set, an arrival is a censoring with the sign reversed."""
         return self.censored if self.arrivals is None else self.censored - self.arrivals

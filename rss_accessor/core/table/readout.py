@@ -31,7 +31,9 @@ class Readout:
         if times is None:
             self.cells, tick = pools, table.timeline.tick
             if table.arrivals is not None:
-                self._exit_rows = (self._events + self._censored).nonzero()[0]
+                self._exit_rows = np.logical_or(table.blind.events, table.blind.censored).nonzero()[
+                    0
+                ]
                 tick = tick[self._exit_rows]
                 self.cells = Segments(self._exit_rows.searchsorted(pools.first), tick.size)
             has_all = pools.count == 1 and tick.size == table.times.size
@@ -75,10 +77,11 @@ class Readout:
     @property
     def at_risk(self) -> Ints:
         """The units that entered before this time, and have a duration of this time or more."""
-        pools, leaving = self.table.timeline.pools, self._events + self._censored
-        if self.table.arrivals is not None:
-            leaving -= self._by_row(self.table.arrivals)
-        at_risk = pools.tail_sum(leaving, in_place=True)
+        pools = self.table.timeline.pools
+        if self.table.arrivals is None:
+            at_risk = pools.tail_sum(self._events + self._censored, in_place=True)
+        else:
+            at_risk = self.table.blind.at_risk.astype(np.int64)
         if self.times is None:
             return self.at(at_risk, 0)
         size = at_risk[pools.first, None]
@@ -149,15 +152,18 @@ class Readout:
 
     @cached_property
     def _events(self) -> Ints:
-        return self._by_row(self.table.events)
+        return self._by_row("events")
 
     @cached_property
     def _censored(self) -> Ints:
-        return self._by_row(self.table.censored)
+        return self._by_row("censored")
 
-    def _by_row(self, counts: Floats) -> Ints:
+    def _by_row(self, kind: str) -> Ints:
         """At every row of the timeline. Running sums of integers are several times faster."""
-        return self.table.timeline.total(counts).astype(np.int64)
+        table = self.table
+        if table.arrivals is None:
+            return table.timeline.total(getattr(table, kind)).astype(np.int64)
+        return getattr(table.blind, kind).astype(np.int64)  # late entry needs that curve anyway
 
     def _so_far(self, per_row: Ints) -> Ints:
         return self.at(self.table.timeline.pools.cumsum(per_row), 0)

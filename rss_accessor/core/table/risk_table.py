@@ -84,29 +84,32 @@ class RiskTable:
         kind = np.concatenate([event, np.zeros(late.size, bool)])
         origin = np.arange(ends.size, dtype=np.min_scalar_type(ends.size))
         rows = _Sorted.of(ends, kind, np.r_[stratum, stratum[late]], design.size.size, origin)
-        length = rows.tick.size
-        place = np.empty(ends.size, np.intp)
-        place[rows.carried[0]] = (
-            np.arange(length) if rows.opens is None else run_numbers(rows.opens)
-        )
+        origin, place = rows.carried[0], np.empty(ends.size, np.intp)
+        place[origin] = np.arange(ends.size) if rows.opens is None else run_numbers(rows.opens)
         exit, arrival = place[: time.size], np.full(time.size, -1)
         arrival[late] = place[time.size :]
 
-        def total(where: Ints, chosen: Bools | Ints) -> Floats:
-            weights = None if count is None else count[chosen]
-            return np.bincount(where[chosen], weights, length).astype(float, copy=False)
+        def at_ends(column: NDArray[Any]) -> NDArray[Any]:
+            return np.concatenate([column, column[late]]).take(origin)
 
-        by_cause = [total(exit, event & (cause == each)) for each in range(causes)]
+        arrives = origin >= time.size
+        flags = [rows.event, (rows.event == 0) & ~arrives, arrives]
+        if cause is not None:
+            by_end = at_ends(cause)
+            flags += [rows.event & (by_end == each) for each in range(causes)]
+        events, censored, arrivals, *by_cause = rows.totals(
+            flags, None if count is None else at_ends(count)
+        )
         return cls(
             rows.times,
             rows.tick,
-            total(exit, event),
-            total(exit, ~event),
+            events,
+            censored,
             rows.strata,
             design,
             uses_every_time=True,
             by_cause=np.array(by_cause) if causes else None,
-            arrivals=total(arrival, late),
+            arrivals=arrivals,
             spells=Spells(arrival, exit, event, count, cause, unit),
         )
 

@@ -12,7 +12,7 @@ from functools import cached_property
 
 import numpy as np
 
-from rss_accessor.core.arrays.basics import Floats, Ints, ratio, sum_by
+from rss_accessor.core.arrays.basics import Floats, Ints, blocks, ratio, sum_by
 from rss_accessor.core.table.risk_table import RiskTable
 from rss_accessor.core.table.timeline import look_up
 
@@ -39,37 +39,54 @@ class Influence:
     @cached_property
     def compensator(self) -> Floats:
         """A at every row."""
-        return self.table.timeline.pools.cumsum(self.b * self.table.pooled.hazard)
+        return self.table.timeline.pools.cumsum(self.b * self.table.pooled.hazard, in_place=True)
 
     @cached_property
     def at_exit(self) -> tuple[Floats, Floats]:
         """The final influence of one censored unit, and of one event, at each entry."""
         row = self.table.timeline.row
-        censored = self._weight * self.compensator[row]
-        return censored, censored - self._weight * self.b[row]
+        censored = self._weighted(self.compensator.take(row))
+        step = self._weighted(self.b.take(row))
+        return censored, np.subtract(censored, step, out=step)
 
     def curve_variance(self) -> Floats:
-        """The variance at every row."""
+        """The variance at every row.
+
+        A unit at risk has the influence w A(t) − c. With W their total weight in a stratum, and
+        the stratum's total influence written as `left` + W A(t), the variance is a quadratic:
+
+            A² Σ W (w − W/n) − 2 A Σ (w Σc + left W/n) + Σ (squares − left²/n).
+        """
         table, timeline, design = self.table, self.table.timeline, self.table.design
-        a, left, waiting = self.compensator, self._left, self._waiting
-        per_unit = table.strata.spread(1 / design.parent_size)
-        # Units still at risk all have the influence w A(t), so the sum is a quadratic in A(t).
-        # Its last coefficient shrinks as A grows, and is summed from the tail for accuracy.
-        quadratic = waiting * (self._weight - waiting * per_unit)
-        first = self._waiting_at_first
-        initial = first * (design.unit_weight - first / design.parent_size)
-        drops = timeline.total(-table.strata.jumps(quadratic, initial))
-        variance = a**2 * timeline.pools.tail_sum(timeline.pools.following(drops))
+        strata, pools = table.strata, timeline.pools
+        left, waiting, first = self._left, self._waiting, self._waiting_at_first
         squares, offsets = self._squares_and_offsets
-        linear = left * waiting * per_unit
+
+        def over_n(values: Floats) -> Floats:
+            return strata.apply(np.divide, values, design.parent_size)
+
+        def running(jumps: Floats) -> Floats:
+            return pools.cumsum(timeline.total(jumps), in_place=True)
+
+        constant = strata.jumps(over_n(left * left))
+        variance = running(np.subtract(squares, constant, out=constant))
+        jumps = strata.jumps(over_n(left * waiting))
         if offsets is not None:
-            linear += self._weight * table.strata.cumsum(offsets)
-        variance -= 2 * a * timeline.running(linear)
-        variance += timeline.running(table.strata.cumsum(squares) - left**2 * per_unit)
+            jumps += self._weighted(offsets.copy())
+        linear = running(jumps)
+        # The coefficient of A² shrinks as A grows, and is summed from the tail for accuracy.
+        negated = strata.apply(np.subtract, over_n(waiting.copy()), design.unit_weight)
+        negated *= waiting
+        initial = first * (first / design.parent_size - design.unit_weight)
+        drops = timeline.total(strata.jumps(negated, initial))
+        square = pools.tail_sum(pools.following(drops), in_place=True)
+        for part in blocks(pools.length):
+            a = self.compensator[part]
+            variance[part] += a * (a * square[part] - 2 * linear[part])
         if self._any_classical:
-            classical = timeline.pools.cumsum(self._greenwood_terms)
-            variance = np.where(timeline.pools.view(design.is_ranked), variance, classical)
-        return without_residue(timeline.pools, variance)
+            classical = pools.cumsum(self._greenwood_terms)
+            variance = np.where(pools.view(design.is_ranked), variance, classical)
+        return without_residue(pools, variance)
 
     def final_variance(self) -> Floats:
         """Each cell's variance once every unit has left."""
@@ -90,16 +107,19 @@ class Influence:
         waiting = look_up(self._waiting, entry, self._waiting_at_first[:, None])
         return look_up(self._left, entry, 0.0) + look_up(self.compensator, row, 0.0) * waiting
 
-    @cached_property
-    def _weight(self) -> Floats:
-        return self.table.strata.spread(self.table.design.unit_weight)
+    def _weighted(self, per_entry: Floats) -> Floats:
+        """Multiply by the weight of a unit, in place."""
+        weight = self.table.design.unit_weight
+        if (weight == 1).all():
+            return per_entry
+        return self.table.strata.apply(np.multiply, per_entry, weight)
 
     @cached_property
     def _left(self) -> Floats:
         censored, event = self.at_exit
-        return self.table.strata.cumsum(
-            self.table.ranks.net_censored * censored + self.table.events * event
-        )
+        leaving = self.table.ranks.net_censored * censored
+        leaving += self.table.events * event
+        return self.table.strata.cumsum(leaving, in_place=True)
 
     @cached_property
     def _squares_and_offsets(self) -> tuple[Floats, Floats | None]:
@@ -108,25 +128,30 @@ class Influence:
         The first has z² for a unit that has left and c² for one at risk. The second has the c of
         those at risk, and is None without late entry, where c is 0.
         """
-        censored, event = self.at_exit
-        spells, length = self.table.spells, censored.size
-        if spells is None:
-            return self.table.censored * censored**2 + self.table.events * event**2, None
-        offset = np.append(censored, 0.0)[spells.arrival]
-        final = np.where(spells.event, event[spells.exit], censored[spells.exit]) - offset
-        earlier = spells.earlier(final)
-        if earlier is not None:  # a later spell starts from the influence that its unit has
-            offset, final = offset - earlier, final + earlier
-
-        def change(at_arrival: Floats, at_exit: Floats) -> Floats:
-            if spells.count is not None:
-                at_arrival, at_exit = at_arrival * spells.count, at_exit * spells.count
-            arriving = sum_by(spells.arrival + 1, at_arrival, length + 1)[1:]
-            return arriving + sum_by(spells.exit, at_exit, length)
-
-        squared = offset**2
-        entering = squared if earlier is None else squared - earlier**2
-        return change(entering, final**2 - squared), change(offset, -offset)
+        table, (censored, event) = self.table, self.at_exit
+        spells, length = table.spells, censored.size
+        if spells is None or table.arrivals is None:
+            return table.censored * censored**2 + table.events * event**2, None
+        offset = np.where(spells.arrival < 0, 0.0, censored.take(spells.arrival))
+        count = 1.0 if spells.count is None else spells.count
+        arriving = table.arrivals * censored
+        squares = arriving * censored
+        if spells.unit is not None:  # a later spell starts from the influence that its unit has
+            final = np.where(spells.event, event[spells.exit], censored[spells.exit]) - offset
+            earlier = spells.earlier(final)
+            brought = sum_by(spells.arrival + 1, earlier * count, length + 1)[1:]
+            squares -= 2 * brought * censored
+            arriving -= brought
+            offset -= earlier
+        # A unit that leaves with the influence x − c changes the first sum by x (x − 2 c).
+        by_exit = sum_by(spells.exit + length * spells.event, offset * count, 2 * length)
+        for part in blocks(length):
+            of_censored, of_events = by_exit[:length][part], by_exit[length:][part]
+            x, y = censored[part], event[part]
+            squares[part] += x * (table.censored[part] * x - 2 * of_censored)
+            squares[part] += y * (table.events[part] * y - 2 * of_events)
+            arriving[part] -= of_censored + of_events
+        return squares, arriving
 
     @property
     def _any_classical(self) -> bool:
@@ -143,4 +168,4 @@ class Influence:
 
     @property
     def _waiting(self) -> Floats:
-        return self._weight * self.table.ranks.beyond
+        return self._weighted(self.table.ranks.beyond)

@@ -33,10 +33,10 @@ def warn_of_thin_start(study: Study) -> None:
         return
     blind, pools = study.table.blind, study.table.timeline.pools
     at_risk = blind.at_risk
-    peak_ahead = pools.accumulate(np.maximum, at_risk, backward=True)
+    grows = pools.accumulate(np.logical_or, at_risk >= _AMPLE, backward=True)
     empty = at_risk == 0
     empty[pools.first] = False
-    tiny = (blind.events > 0) & (at_risk < _THIN) & (peak_ahead >= _AMPLE)
+    tiny = (blind.events > 0) & (at_risk < _THIN) & grows
     faulty = (empty | tiny).nonzero()[0]
     if not faulty.size:
         return
@@ -52,7 +52,7 @@ def warn_of_thin_start(study: Study) -> None:
             f"At the event at {blind.time[row]:.12g}, only {at_risk[row]:.0f} of the units "
             "are at risk, and that one step scales the whole later curve"
         )
-    growing = faulty[peak_ahead[faulty] >= _AMPLE]
+    growing = faulty[grows[faulty]]
     if growing.size:
         past = blind.time[growing].max()
         ample = blind.time[(blind.beyond >= _AMPLE) & (blind.time >= past)]
