@@ -40,6 +40,7 @@ nav:
       - Large data: large-data.md
   - Analysis:
       - Curves and mean life: analysis.md
+      - Late entry: late-entry.md
   - Design:
       - Planning a study: planning.md
       - Simulation: simulation.md
@@ -51,6 +52,7 @@ nav:
       - Curves and their variance: methods.md
   - Validation:
       - What is validated: validation.md
+      - Curves and mean life: validation/curves.md
       - Interaction test: validation/subgroups.md
   - Reference:
       - API: api.md

@@ -123,7 +123,7 @@ def cells(case, replicates=REPLICATES):
             row = {"S": level, "interval": name, "coverage": coverage(table, truth)}
             row["reported"] = table.lower.notna().mean()
             beside = np.nan if other is None else _width(other)
-            row["width"] = _width(table) / beside if beside > 0 else np.nan
+            row["width"] = _width(table) / beside if 0 < beside < np.inf else np.nan
             if not row["coverage"] >= (0.935 if "test" in name else 0.93):
                 row["warned"] = share_warned(case, method, point, frame)
             rows.append(case.describe() | row)
