@@ -37,6 +37,7 @@ nav:
   - From R and lifelines: coming-from.md
   - Your data:
       - Data layout and subgroups: data.md
+      - Warnings: warnings.md
       - Large data: large-data.md
   - Analysis:
       - Curves and mean life: analysis.md
