@@ -168,6 +168,15 @@ class RiskTable:
         """How many of the table's times are strictly before each of `times`."""
         return self.times.searchsorted(times * (1 - TIE_TOLERANCE), "left")
 
+    def of_cause(self, cause: int) -> "RiskTable":
+        """The table in which a unit that fails of another cause is censored."""
+        assert self.by_cause is not None
+        events, spells = self.by_cause[cause], self.spells
+        if spells is not None:
+            spells = replace(spells, event=spells.event & (spells.cause == cause), cause=None)
+        censored = self.censored + self.events - events
+        return replace(self, events=events, censored=censored, by_cause=None, spells=spells)
+
     def select(self, cells: Ints, subgroup: Ints) -> "RiskTable":
         """Copy cells into new subgroups (numbered in order), each with its own copy of a parent."""
         design = self.design

@@ -20,8 +20,9 @@ from rss_accessor.core.arguments import choice, flag
 from rss_accessor.errors import InputError, each_warning_once
 from rss_accessor.frame.reading.study import Study
 from rss_accessor.frame.reading.times import time_argument, times_argument
-from rss_accessor.frame.results import annotations, figures, logrank, report, subgroups
+from rss_accessor.frame.results import annotations, figures, report, subgroups
 from rss_accessor.frame.results.naming import joined, landmark_of
+from rss_accessor.frame.results.risk_sets import stratified
 
 from .subgroups import SubgroupMethods, Variables
 
@@ -275,7 +276,7 @@ class FigureMethods(SubgroupMethods):
         """The study in which to compare hazards. Without strata the data are not read again."""
         if strata is None:
             return study
-        return logrank.stratified(self._study, strata, by_cause=study.options.by_cause)
+        return stratified(self._study, strata, by_cause=study.options.by_cause)
 
 
 def _check_apply(kind: str, **given: bool) -> None:

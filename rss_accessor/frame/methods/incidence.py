@@ -5,7 +5,8 @@ from collections.abc import Hashable
 import pandas as pd
 
 from rss_accessor.aliases import Estimator, Names, Times, Transform
-from rss_accessor.frame.results import incidence, logrank
+from rss_accessor.frame.results import incidence
+from rss_accessor.frame.results.risk_sets import stratified
 
 from .source import Source
 
@@ -95,4 +96,4 @@ class IncidenceMethods(Source):
             Columns `cause, statistic, df, p_value, df_denominator`. For ranked samples the test
                 has the design's variance and an F reference, as `logrank` has.
         """
-        return incidence.gray(logrank.stratified(self._study, strata, by_cause=True))
+        return incidence.gray(stratified(self._study, strata, by_cause=True))

@@ -13,6 +13,7 @@ from rss_accessor.aliases import (
 from rss_accessor.core.logrank.hazard_ratio import Ties
 from rss_accessor.core.logrank.scores import Weight
 from rss_accessor.frame.results import hazard_ratio, logrank
+from rss_accessor.frame.results.risk_sets import stratified
 
 from .source import Source
 
@@ -27,6 +28,7 @@ class LogrankMethods(Source):
         *,
         reference: Hashable = None,
         strata: Names = None,
+        cause: Hashable = None,
         ties: Ties = "efron",
         level: float = 0.95,
     ) -> pd.DataFrame:
@@ -35,6 +37,7 @@ class LogrankMethods(Source):
         Args:
             reference: The group to compare with; by default the first of each subgroup.
             strata: A column or columns, each level of which has a baseline hazard of its own.
+            cause: One of the values of `event_value`, for the hazard of that cause alone.
             ties: `"efron"` or `"breslow"`.
             level: The confidence level.
 
@@ -49,7 +52,7 @@ class LogrankMethods(Source):
             0  treated   control          0.59    0.5   0.71
         """
         return hazard_ratio.hazard_ratio(
-            logrank.stratified(self._study, strata), reference, ties, level
+            stratified(self._study, strata, cause), reference, ties, level
         )
 
     def logrank(
@@ -60,6 +63,7 @@ class LogrankMethods(Source):
         q: float = 0,
         method: LogrankMethod = "marginal",
         strata: Names = None,
+        cause: Hashable = None,
     ) -> pd.DataFrame:
         """Test whether the groups have the same survival.
 
@@ -70,6 +74,7 @@ class LogrankMethods(Source):
             method: `"marginal"` uses the design's variance. `"stratified"` compares rank with
                 rank, and needs the same k and ranking quality in all groups. `"srs"` ignores ranks.
             strata: A column or columns, such as the site, within which the groups are compared.
+            cause: One of the values of `event_value`, to test the hazard of that cause alone.
 
         Returns:
             Columns `statistic, df, p_value, df_denominator`, with one row for each subgroup. The
@@ -84,7 +89,7 @@ class LogrankMethods(Source):
             0     0.4091   1   0.5224             inf
         """
         weight = Weight(weights, p, q)
-        return logrank.logrank(logrank.stratified(self._study, strata), weight, method)
+        return logrank.logrank(stratified(self._study, strata, cause), weight, method)
 
     def observed_expected(
         self,
@@ -94,6 +99,7 @@ class LogrankMethods(Source):
         q: float = 0,
         method: LogrankMethod = "marginal",
         strata: Names = None,
+        cause: Hashable = None,
     ) -> pd.DataFrame:
         """Tabulate what `logrank` compares, for the same keywords.
 
@@ -102,7 +108,7 @@ class LogrankMethods(Source):
                 weights and, in an unbalanced sample, the units' weights.
         """
         weight = Weight(weights, p, q)
-        return logrank.observed_expected(logrank.stratified(self._study, strata), weight, method)
+        return logrank.observed_expected(stratified(self._study, strata, cause), weight, method)
 
     def pairwise_logrank(
         self,
@@ -113,6 +119,7 @@ class LogrankMethods(Source):
         q: float = 0,
         method: LogrankMethod = "marginal",
         strata: Names = None,
+        cause: Hashable = None,
     ) -> pd.DataFrame:
         """Run `logrank` on every pair of groups.
 
@@ -124,13 +131,15 @@ class LogrankMethods(Source):
         """
         weight = Weight(weights, p, q)
         return logrank.pairwise_logrank(
-            logrank.stratified(self._study, strata), weight, method, adjust
+            stratified(self._study, strata, cause), weight, method, adjust
         )
 
-    def maxcombo(self, *, method: LogrankMethod = "marginal", strata: Names = None) -> pd.DataFrame:
+    def maxcombo(
+        self, *, method: LogrankMethod = "marginal", strata: Names = None, cause: Hashable = None
+    ) -> pd.DataFrame:
         """Test two groups by the largest |z| of Fleming–Harrington (0,0), (1,0), (0,1) and (1,1).
 
         Returns:
             Columns `statistic, p_value, p, q`; the last two name the weight of the maximum.
         """
-        return logrank.maxcombo(logrank.stratified(self._study, strata), method)
+        return logrank.maxcombo(stratified(self._study, strata, cause), method)

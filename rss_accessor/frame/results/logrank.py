@@ -1,6 +1,5 @@
 """Result tables of the log-rank family."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -13,29 +12,10 @@ from rss_accessor.core.logrank import pairwise
 from rss_accessor.core.logrank.scores import METHODS, Scores, Weight
 from rss_accessor.core.logrank.statistic import Test, score_test, too_small
 from rss_accessor.errors import DesignWarning, InputError, warn
-from rss_accessor.frame.reading.options import as_tuple
 from rss_accessor.frame.reading.study import Study, blanked, describe
 
-from .assumptions import warn_of_dropout
 from .comparisons import groups_to_compare
-
-
-def stratified(read: Callable[..., Study], strata: Any, **changes: Any) -> Study:
-    """Read the data with a block for each level of `strata`."""
-    names = () if strata is None else as_tuple(strata)
-    study = read(strata=names, **changes)
-    if study.group is not None and study.group.name in names:
-        raise InputError(
-            f"strata names the group column {study.group.name!r}, so no stratum has two groups to "
-            "compare. Name another column, such as the site."
-        )
-    if study.options.rank is not None and study.options.rank in names:
-        raise InputError(
-            f"strata names the rank column {study.options.rank!r}. The ranks are already allowed "
-            "for, and an effect within ranks is not the population's. Leave it out; "
-            "logrank(method='stratified') compares rank with rank."
-        )
-    return study
+from .risk_sets import warn_of_shared_risk_sets
 
 
 def logrank(study: Study, weight: Weight, method: str) -> pd.DataFrame:
@@ -113,13 +93,6 @@ def warn_of_small_groups(study: Study, small: Bools, remedy: str) -> None:
             f"is too low: 20 groups of 10 reject 15% of true nulls at the 5% level. {remedy}",
             DesignWarning,
         )
-
-
-def warn_of_shared_risk_sets(study: Study, result: str, remedy: str) -> None:
-    """Warn if drop-out by rank spoils a `result` that comes from pooled risk sets."""
-    if study.table.arrivals is not None:
-        remedy = "cox with the ranking variable as a covariate"
-    warn_of_dropout(study, f"{result} can then mislead. Use {remedy}, which allows for that.")
 
 
 def columns_of(test: Test, alone: Bools) -> dict[str, Any]:
