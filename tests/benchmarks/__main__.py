@@ -9,8 +9,10 @@ if __name__ == "__main__":
         "release",
         "scaling",
         "regression",
+        "hazard-ratios",
+        "incidence",
         "designs",
         "simulation",
         "logs",
     ]:
-        importlib.import_module(f"tests.benchmarks.{name}").main()
+        importlib.import_module(f"tests.benchmarks.{name.replace('-', '_')}").main()

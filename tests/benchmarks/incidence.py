@@ -1,0 +1,63 @@
+"""Cumulative incidence against statsmodels:  python -m tests.benchmarks incidence"""
+
+import tracemalloc
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from statsmodels.duration.survfunc import CumIncidenceRight
+
+from tests.benchmarks.measure import machine, median_seconds, shown, shuffled_sample
+from tests.report import publish, table
+
+
+def two_causes(rows):
+    frame = shuffled_sample(rows)
+    return frame.assign(event=frame.event * np.random.default_rng(0).integers(1, 3, rows))
+
+
+def ours(frame, **keywords):
+    return frame.rss(event_value=[1, 2], **keywords).cumulative_incidence()
+
+
+def by_statsmodels(frame):
+    """Curves and standard errors, with no limits and no table."""
+    with np.errstate(all="ignore"):
+        return CumIncidenceRight(frame.duration, frame.event)
+
+
+def with_limits(frame):
+    """The same, with log-log limits added."""
+    fit = by_statsmodels(frame)
+    spared, error = 1 - np.array(fit.cinc), np.array(fit.cinc_se)
+    with np.errstate(all="ignore"):
+        margin = 1.959964 * error / (spared * np.log(spared))
+        return 1 - spared ** np.exp([margin, -margin])
+
+
+def peak_bytes(call):
+    tracemalloc.start()
+    call()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
+
+
+def compared(rows, **clock):
+    frame = two_causes(rows)
+    found = ours(frame, rank=None).incidence
+    np.testing.assert_allclose(np.ravel(by_statsmodels(frame).cinc)[-1], found.iloc[-1], rtol=1e-6)
+    calls = [partial(each, frame) for each in (ours, by_statsmodels, with_limits)]
+    own, plain, limits = median_seconds(dict(enumerate(calls)), rounds=5, **clock).values()
+    return {
+        "rows": f"{rows:,}",
+        "`df.rss`": shown(own),
+        "statsmodels": f"{plain / own:.2f}×",
+        "statsmodels, with limits added": f"{limits / own:.2f}×",
+        "peak bytes a row": round(peak_bytes(calls[0]) / rows),
+    }
+
+
+def main():
+    rows = pd.DataFrame([compared(10**5), compared(10**6)])
+    publish("performance.md", "incidence", f"{table(rows)}\n\n{machine('statsmodels')}")
