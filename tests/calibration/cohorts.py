@@ -2,6 +2,7 @@
 
 import warnings
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -22,6 +23,8 @@ class Cohort:
     """The rate of drop-out; this one censors 30%."""
     end: float = np.inf
     sites: int = 1
+    crossed: bool = False
+    """Whether the sites cut across one sample, in place of having one each."""
     entry: str | None = None
     """With late entry, what the units that have entered are ranked on: "score" or "age"."""
     frail_leave: bool = False
@@ -39,6 +42,8 @@ class Cohort:
         rank = np.tile(np.repeat(np.arange(k), self.cycles), self.sites)
         site = np.arange(self.sites).repeat(sum(self.cycles))
         shape = replicates, rank.size
+        if self.crossed:
+            site = rng.integers(self.sites, size=shape)
         if self.post_stratified:  # a sample that lacks a rank is refused, and so is drawn again
             rank = rng.integers(k, size=(3 * replicates, rank.size))
             rank = rank[np.all([(rank == r).any(axis=1) for r in range(k)], axis=0)][:replicates]
@@ -125,7 +130,7 @@ class Trials:
             "count": "count" if np.isfinite(first.end) else None,
             "entry": "entry" if first.entry else None,
             "event_value": None if first.first_cause is None else [1, 2],
-            "sampled_within": ["replicate", "group", "site"],
+            "sampled_within": ["replicate", "group"] + ["site"] * (not first.crossed),
         }
 
     def run(self, method, *arguments, frame=None, ranks="rank", **options):
@@ -136,14 +141,20 @@ class Trials:
         return found[found.inside]
 
     def warned(self, method, *arguments, replicates=200, **options):
-        """The share of samples that get a warning when each is analysed on its own."""
-        count = 0
-        for _, frame in self.frame[self.frame.replicate < replicates].groupby("replicate"):
-            with warnings.catch_warnings(record=True) as caught:
-                warnings.simplefilter("always", rss.RSSWarning)
-                self.run(method, *arguments, frame=frame, **options)
-            count += any(issubclass(each.category, rss.RSSWarning) for each in caught)
-        return count / replicates
+        """The share of the first samples that get a warning."""
+        call = partial(self.run, method, *arguments, **options)
+        return warned(self.frame, lambda frame: call(frame=frame), replicates)
+
+
+def warned(frame, analyse, replicates):
+    """The share of the first replicates that get a warning when each is analysed on its own."""
+    count = 0
+    for _, one in frame[frame.replicate < replicates].groupby("replicate"):
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", rss.RSSWarning)
+            analyse(one)
+        count += any(issubclass(each.category, rss.RSSWarning) for each in caught)
+    return count / replicates
 
 
 def width(table, scale=lambda x: x):

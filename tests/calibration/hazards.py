@@ -13,7 +13,13 @@ from tests.report import publish, table
 PAGE = "validation/comparing.md"
 REPLICATES = 4000
 RATIO = 0.7
-LATE = {"weights": "fleming-harrington", "q": 1}
+TESTS = {
+    "log-rank": ("logrank", {}),
+    "FH(0,1)": ("logrank", {"weights": "fleming-harrington", "q": 1}),
+    "maxcombo": ("maxcombo", {}),
+    "hazard ratio": ("hazard_ratio", {}),
+    "Gray": ("gray", {}),
+}
 
 RATIOS = {
     "5 × 20": [Cohort((20,) * 5)] * 2,
@@ -25,6 +31,7 @@ RATIOS = {
     "60/20/10/10": [Cohort((60, 20, 10, 10), 0.8)] * 2,
     "10/20/30/60 against 60/30/20/10": [Cohort((10, 20, 30, 60)), Cohort((60, 30, 20, 10))],
     "3 strata of 4 × 10": [Cohort((10,) * 4, sites=3)] * 2,
+    "3 strata across one 4 × 30": [Cohort((10,) * 4, sites=3, crossed=True)] * 2,
     "2 strata of 2 × 20 against 5 × 10": [Cohort((20,) * 2, sites=2), Cohort((10,) * 5, sites=2)],
     "2 strata of 30/15/10": [Cohort((30, 15, 10), sites=2)] * 2,
     "late entry, 4 × 20, by score": [Cohort((20,) * 4, entry="score")] * 2,
@@ -42,7 +49,10 @@ HARD = {
     "post-stratified, 30 units, k 5": [Cohort((6,) * 5, post_stratified=True)] * 2,
     "20 strata of 3 × 2": [Cohort((2,) * 3, sites=20)] * 2,
     "20 strata of 3 × 5, half censored": [Cohort((5,) * 3, censoring=1.5, sites=20)] * 2,
+    "40 strata across one 3 × 40": [Cohort((1,) * 3, sites=40, crossed=True)] * 2,
     "a tenth of 5 × 40, half censored": [Cohort((40,) * 5, censoring=1.0, subgroup=0.1)] * 2,
+    "10/20/30/60 against its reverse": [Cohort((10, 20, 30, 60)), Cohort((60, 30, 20, 10))],
+    "5/10/45 against its reverse": [Cohort((5, 10, 45)), Cohort((45, 10, 5))],
     "4 × 25, S 0.95": [rare((25,) * 4, 0.95, 0.9)] * 2,
     "4 × 100, S 0.995": [rare((100,) * 4, 0.995)] * 2,
     "4 × 200 against 4 × 25, S 0.98": [rare((200,) * 4, 0.98), rare((25,) * 4, 0.98)],
@@ -88,18 +98,19 @@ def ratio_row(name, replicates=REPLICATES):
 
 
 def hard_row(name, replicates=REPLICATES):
-    """The sizes of the default tests, and how often the log-rank test warns."""
-    trials = Trials(name, HARD[name], replicates)
-    strata = {"strata": trials.strata}
-    tests = {"log-rank": ("logrank", {}), "FH(0,1)": ("logrank", LATE)}
-    if len(HARD[name]) == 2:
-        tests |= {"maxcombo": ("maxcombo", {}), "hazard ratio": ("hazard_ratio", {})}
-    row = {"design": name} | dict.fromkeys(["log-rank", "FH(0,1)", "maxcombo", "hazard ratio"], "")
-    for test, (method, options) in tests.items():
-        size = rejected(trials.run(method, **options, **strata))
+    """The sizes of the default tests and, where one is too large, how often it warns."""
+    trials = Trials(name, [replace(each, first_cause=0.4) for each in HARD[name]], replicates)
+    row = {"design": name}
+    for test, (method, options) in TESTS.items():
+        row[test] = ""
+        if len(HARD[name]) > 2 and method in ("maxcombo", "hazard_ratio"):
+            continue
+        options = options | {"strata": trials.strata}
+        found = trials.run(method, **options)
+        size = max(map(rejected, (found[::2], found[1::2]) if method == "gray" else [found]))
         row[test] = f"{size:.3f}"
         if size > 0.065:
-            row[test] += f" ({trials.warned(method, **options, **strata):.0%} warn)"
+            row[test] += f" ({trials.warned(method, replicates=100, **options):.0%} warn)"
     return row
 
 

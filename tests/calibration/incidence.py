@@ -93,6 +93,7 @@ def gray_row(name, replicates=REPLICATES):
         trials = Trials(name, [replace(c, first_cause=share) for c in PAIRS[name]], replicates)
         sizes = trials.run("gray", strata=trials.strata).groupby("cause", observed=True)
         row |= {f"{label}: cause {cause}": rejected(tests) for cause, tests in sizes}
+    row["hazard of the rare cause"] = rejected(trials.run("logrank", strata=trials.strata, cause=1))
     shares = [COMMON] * (len(PAIRS[name]) - 1) + [0.6]
     cohorts = [replace(c, first_cause=s) for c, s in zip(PAIRS[name], shares, strict=True)]
     trials = Trials(name, cohorts, replicates // 2)

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from tests.calibration.cohorts import warned
 from tests.calibration.designs import (
     Arm,
     coverage,
@@ -16,6 +17,7 @@ from tests.calibration.designs import (
 )
 from tests.report import publish, table
 
+PAGE = "validation/comparing.md"
 REPLICATES = 10_000
 BASE = Arm("exponential", (20,) * 6, 0.9, 0.3)
 AFT = Arm("AFT", (20,) * 4, 0.9, 0.3)
@@ -63,13 +65,15 @@ def size(name):
         # The subgroups hold different ranks and have one survival curve, because
         # membership depends on the ranking error alone.
         frame, _, error = ranked_on_a_covariate(rng, k=6, m=40)
-        samples = each_replicate(frame.assign(group=error > 0.3), sampled_within="replicate")
+        frame, keywords = frame.assign(group=error > 0.3), {"sampled_within": "replicate"}
     else:
-        samples = each_replicate(two_or_more(rng, arms, REPLICATES))
+        frame, keywords = two_or_more(rng, arms, REPLICATES), {}
+    samples = each_replicate(frame, **keywords)
     others = {
-        f"{method} log-rank": (samples.logrank(method=method).p_value < 0.05).mean()
+        f"`{method}`": (samples.logrank(method=method).p_value < 0.05).mean()
         for method in ("stratified", "srs")
     }
+    others["warned"] = warned(frame, lambda one: each_replicate(one, **keywords).logrank(), 500)
     return {"design": name} | rates(samples, two_groups=len(arms or "ab") == 2) | others
 
 
@@ -124,7 +128,7 @@ def subgroups(rho=0.85):
 
 
 if __name__ == "__main__":
-    publish("validation.md", "size", table(pd.DataFrame(in_parallel(size, NULLS))))
+    publish(PAGE, "size", table(pd.DataFrame(in_parallel(size, NULLS))))
     powers = [row for rows in in_parallel(power, EFFECTS) for row in rows]
-    publish("validation.md", "power", table(pd.DataFrame(powers), 2))
-    publish("validation.md", "subgroup", table(in_parallel(subgroups, [0.85])[0], 4))
+    publish(PAGE, "power", table(pd.DataFrame(powers), 2))
+    publish(PAGE, "subgroup", table(in_parallel(subgroups, [0.85])[0], 4))
