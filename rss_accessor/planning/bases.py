@@ -11,6 +11,7 @@ from rss_accessor.core.variance.method import Method
 from rss_accessor.errors import DesignWarning, InputError, warn
 from rss_accessor.simulation import grid, tables
 from rss_accessor.simulation.allocation import RankVariances
+from rss_accessor.simulation.outlook import Outlook
 from rss_accessor.simulation.populations import theory
 from rss_accessor.simulation.populations.expected import Exits
 from rss_accessor.simulation.populations.lifetime import Censoring, FollowUp, Lifetime
@@ -79,7 +80,15 @@ class ModelBasis:
                     for c, censor in enumerate(censors):
                         values[:, r, c] = cell(ranks, censor)
                         bar.update(k)
-        return [Moments(RankVariances(variances), events) for variances, events in found]
+        outlook = self._outlook(target, censors)
+        return [Moments(RankVariances(each, outlook=outlook), events) for each, events in found]
+
+    def _outlook(self, target: Target, censors: list[Censoring]) -> Outlook | None:
+        if target.hazard_ratio is not None:
+            return None
+        life, end = self.population._lifetime, np.array([target.end(self.follow_up)])
+        spared = np.concatenate([each.spared(life, end) for each in censors])
+        return Outlook((life.area if target.tau else life.survival)(end).item(), spared, target.tau)
 
     def _end(self, target: Target) -> float:
         end, first = target.end(self.follow_up), float(self.population._lifetime.time_at(1 - 1e-5))
@@ -133,12 +142,13 @@ class PilotBasis:
             )
             return simple / ranked.mean()
 
-        names, close = self.pilot.rankings, self.follow_up.end
+        names, close, outlook = self.pilot.rankings, self.follow_up.end, self._outlook(target)
         found = [
             Moments(
                 RankVariances(
                     np.array([target.variances(exits(name, k, end), pooled) for name in names]),
                     events,
+                    outlook,
                 ),
                 np.array([failing(exits(name, k, close)) for name in names]),
             )
@@ -149,6 +159,13 @@ class PilotBasis:
         if self.estimator is None and not is_test:
             self.pilot.warn_if_unlike(efficiency)
         return found
+
+    def _outlook(self, target: Target) -> Outlook | None:
+        if target.hazard_ratio is not None:
+            return None
+        pilot, end = self.pilot, np.array([target.end(self.follow_up)])
+        value = pilot.whole.areas(0, target.tau)[0] if target.tau else pilot.survival(end)
+        return Outlook(value.item(), pilot.spared(end, self.follow_up).item(), target.tau)
 
     def _events(self, target: Target) -> float:
         """The pilot's events that bear on the target, of which there must be some."""

@@ -139,6 +139,10 @@ class Goal:
             "target_half_width": self.effect if self.power is None else None,
         }
 
+    def variance(self, variances: RankVariances, sizes: Floats, units: Ints) -> Floats:
+        """Units times the statistic's variance, with what thin ranks add to an interval."""
+        return variances.under(sizes) * variances.widening(sizes, units, self.level) ** 2
+
     def needed(self, variance: Floats, k: int) -> Floats:
         """The units in each group, for a statistic whose variance is `variance` over that."""
         z_power = 0.0 if self.power is None else scipy.special.ndtri(self.power)
@@ -185,7 +189,7 @@ def _plans(goal: Goal, moments: Moments, rules: list[Allocation]) -> dict[str, A
         "n_screened": n * k,
         "events": n * np.mean(moments.failing * sizes, -1),
     }
-    plans |= goal.attained(variances.under(sizes), k, k * m)
+    plans |= goal.attained(goal.variance(variances, sizes, k * m), k, k * m)
     by_allocation = {name: np.moveaxis(values, 0, -1) for name, values in plans.items()}
     return by_allocation | {"m_rank": np.moveaxis(counts, 0, -2)}
 
@@ -195,7 +199,7 @@ def _fewest(goal: Goal, variances: RankVariances, rule: Allocation) -> Ints:
     *shape, k = variances.values.shape
 
     def is_enough(m: Ints) -> Any:
-        variance = variances.under(rule.counts(variances, k * m) / m[..., None])
+        variance = goal.variance(variances, rule.counts(variances, k * m) / m[..., None], k * m)
         return goal.needed(variance, k) / k - 1e-9 <= m
 
     low = np.ones(shape, np.int64)

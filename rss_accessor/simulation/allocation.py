@@ -1,7 +1,8 @@
 """How many units of each rank to follow, and the variance that results.
 
 With n_r units of rank r, an estimate has the variance Σ σ_r² / (k² n_r), where σ_r² is that of the
-rank's influence values. Neyman's rule, n_r ∝ σ_r, makes it smallest.
+rank's influence values. Neyman's rule, n_r ∝ σ_r, makes it smallest. The optimal allocation is
+Neyman's above a floor, which rises where thin ranks would widen the interval.
 """
 
 from collections.abc import Iterable
@@ -16,9 +17,11 @@ from numpy.typing import ArrayLike
 from rss_accessor.core.arguments import choice, number
 from rss_accessor.core.arrays.basics import Floats, Ints, ratio
 from rss_accessor.core.variance.allowances import STABLE_CYCLES
+from rss_accessor.core.variance.intervals import critical_value
 from rss_accessor.errors import InputError
 
 from . import grid
+from .outlook import Outlook
 
 Rule: TypeAlias = Literal["balanced", "optimal"] | Iterable[SupportsFloat]
 """The name of an allocation, or a share for each rank."""
@@ -27,6 +30,8 @@ Rules: TypeAlias = Rule | Iterable[Rule] | None
 _LEAST_SIZE = 0.25
 """An optimal allocation gives each rank at least this much of an equal share."""
 _PRIOR_EVENTS = 10
+_FLOORS_TRIED = 25
+_NEARLY_NARROWEST = 1.02
 
 
 @dataclass(frozen=True)
@@ -36,10 +41,26 @@ class RankVariances:
     values: Floats
     events: Floats | float = np.inf
     """The events of the pilot that they were estimated from."""
+    outlook: Outlook | None = None
+    """Given if they are for one group's interval, rather than for a test."""
 
     def under(self, sizes: Floats | float) -> Floats:
         """n times the estimate's variance, for the ranks' sizes relative to their mean."""
         return np.mean(self.values / sizes, axis=-1)
+
+    def width(self, sizes: Floats, n: ArrayLike, level: float = 0.95) -> Floats:
+        """The interval's width with n units."""
+        assert self.outlook is not None
+        n, z = np.asarray(n, float), critical_value(level)
+        return self.outlook.width(self.under(sizes) / n, 1 / sizes.min(axis=-1), n, z)
+
+    def widening(self, sizes: Floats, n: ArrayLike, level: float) -> Floats | float:
+        """The factor by which the allowance for thin ranks widens that interval."""
+        if self.outlook is None:
+            return 1.0
+        n, z = np.asarray(n, float), critical_value(level)
+        plain = self.outlook.width(self.under(sizes) / n, 1.0, n, z)
+        return ratio(self.width(sizes, n, level), plain, 1.0)
 
     @property
     def shrunk(self) -> Floats:
@@ -86,6 +107,8 @@ class Allocation:
         mean, fewest = total / k, np.asarray(2)
         if self.label == "optimal":
             fewest = np.minimum(np.maximum(np.ceil(_LEAST_SIZE * mean), STABLE_CYCLES), total // k)
+            if variances.outlook is not None:
+                fewest = _narrowing_floor(variances, weights, fewest, total)
         counts = np.floor(mean * _in_proportion(weights, fewest / mean) * (1 + 1e-13))
         # Each unit that is left goes where it lowers Σ w²/n the most.
         gain = weights**2 / (counts * (counts + 1))
@@ -163,6 +186,16 @@ class Allocations:
 
 def _is_list(value: Any) -> bool:
     return bool(pd.api.types.is_list_like(value)) and getattr(value, "ndim", 1) > 0
+
+
+def _narrowing_floor(variances: RankVariances, weights: Floats, fewest: Floats, n: Ints) -> Floats:
+    """The lowest floor whose interval is nearly the narrowest, and no wider than an equal one's."""
+    k, shape = weights.shape[-1], (*weights.shape[:-1], 1)
+    steps = np.linspace(0, 1, _FLOORS_TRIED).reshape(-1, *[1] * weights.ndim)
+    floors = np.broadcast_to(np.round(fewest * (n // k / fewest) ** steps), (steps.size, *shape))
+    widths = variances.width(_in_proportion(weights, floors * k / n), n[..., 0])
+    enough = widths <= np.minimum(_NEARLY_NARROWEST * widths.min(axis=0), widths[-1])
+    return np.take_along_axis(floors, enough.argmax(axis=0)[None, ..., None], axis=0)[0]
 
 
 def _in_proportion(weights: Floats, floor: Floats | float) -> Floats:

@@ -1,5 +1,6 @@
 """Ranked against simple random samples: the study that model populations and tables share."""
 
+import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -68,7 +69,11 @@ def compare(
         about | analysis.about | {"interval_version": interval},
     )
     job = moments.CurveJob(source, counts, horizon.times, truth, z, analysis.method, interval)
-    state = run(job, axes["k"], axes["m"], settings | about | allocations.settings)
+    settings = settings | about | allocations.settings
+    if allocations.given:  # what "optimal" comes to may differ in another release
+        listed = str([each.tolist() for by_rule in counts.values() for each in by_rule])
+        settings["the digest of m_rank"] = hashlib.sha256(listed.encode()).hexdigest()[:16]
+    state = run(job, axes["k"], axes["m"], settings)
 
     ranked, by_rank = [], []
     for k in axes["k"]:

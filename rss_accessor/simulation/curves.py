@@ -2,6 +2,7 @@
 
 from typing import Any, Literal
 
+import numpy as np
 import xarray as xr
 
 from rss_accessor.aliases import (
@@ -20,6 +21,7 @@ from . import grid
 from .allocation import Allocations, RankVariances, Rules
 from .comparison import Analysis, compare
 from .engine.run import Run
+from .outlook import Outlook
 from .populations import theory
 from .populations.lifetime import FollowUp
 from .populations.models import LogNormalAFT, Population, Weibull, check_population
@@ -116,13 +118,15 @@ def simulate(
     censors = [population._censoring(each, censoring_rule, end) for each in axes["censoring"]]
 
     exact = theory.variances(population, axes, censors, analysis.method.pooled, run.progress)
+    spared = np.array([each.spared(population._lifetime, horizon.times) for each in censors])
+    outlook = Outlook(horizon.survival, spared)
     return compare(
         ModelSource(population, axes["rho"], censors),
         axes,
         allocations,
         horizon,
         horizon.survival,
-        {size: RankVariances(values) for size, values in exact.items()},
+        {size: RankVariances(values, outlook=outlook) for size, values in exact.items()},
         analysis,
         run,
         {"population": repr(population), "censoring_rule": censoring_rule} | end.about,

@@ -13,7 +13,9 @@ from . import grid
 from .allocation import Allocations, RankVariances
 from .comparison import Analysis, compare
 from .engine.run import Run
+from .outlook import Outlook
 from .populations.expected import curve_variances
+from .populations.lifetime import FollowUp
 from .populations.pilot import Pilot
 from .sources import TableSource
 
@@ -43,14 +45,16 @@ def simulate_table(
 
     if check_censoring:
         pilot.warn_if_unlike(efficiency)
+    source, truth = TableSource.of(pilot), pilot.survival(times)
+    outlook = Outlook(truth, pilot.spared(times, FollowUp()))
     variances = {
         k: RankVariances(
             np.array([by_rank(name, k, analysis.method.pooled) for name in pilot.rankings]),
             pilot.events(times),
+            outlook,
         )
         for k in {1, *axes["k"]}
     }
-    source, truth = TableSource.of(pilot), pilot.survival(times)
     about, settings = {"population": str(pilot)}, settings | {"data": source.digest()}
     return compare(
         source, axes, allocations, horizon, truth, variances, analysis, run, about, settings

@@ -83,6 +83,8 @@ def test_an_allocation_gains_in_simulation_what_it_promises(pilot, estimator):
     assert ds.m_rank.values.tolist() == [plan.m.tolist()] * 2
     assert_allclose(ds.re_true, plan.relative_efficiency[0], rtol=1e-9)
     assert (abs(ds.re_mc - ds.re_true) < 4 * ds.re_mc_se).all()
+    equal = pilot.rss.simulate(k=3, m=60, times=0.3, replicates=500, seed=0, **options)
+    assert_allclose(ds.width_rss / equal.width_rss.item(), plan.relative_width[0], rtol=0.02)
 
 
 def test_a_rank_with_no_event_keeps_its_units_and_a_small_pilot_says_how_unsure_it_is():

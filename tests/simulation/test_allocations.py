@@ -30,15 +30,32 @@ def test_shares_have_the_binomial_closed_form():
     assert_allclose(ds.share, [0.5, 0.3, 0.2])
 
 
-@pytest.mark.parametrize("k", [2, 3])
-def test_the_optimal_allocation_wins_a_search_over_all(k):
-    n, variances = 100 * k, binomial_variances(k, 0.8)
+def best_of_all(k, survival):
+    """The allocation of 100 k units with the least variance, and its efficiency."""
+    n, variances = 100 * k, binomial_variances(k, survival)
     every = np.array(list(itertools.product(range(1, n), repeat=k - 1)))
     every = np.c_[every, n - every.sum(axis=1)][every.sum(axis=1) < n]
     best = every[(variances / every).sum(axis=1).argmin()]
-    ds = rss.simulate(rss.Weibull(), k=k, m=100, **PERFECT, allocation="optimal", replicates=2)
+    return best, survival * (1 - survival) / n / np.sum(variances / best / k**2)
+
+
+@pytest.mark.parametrize(("k", "survival"), [(2, 0.8), (3, 0.65)])
+def test_the_optimal_allocation_wins_a_search_over_all(k, survival):
+    best, efficiency = best_of_all(k, survival)
+    design = PERFECT | {"k": k, "m": 100, "survival": survival}
+    ds = rss.simulate(rss.Weibull(), **design, allocation="optimal", replicates=2)
     assert ds.m_rank.squeeze().values.tolist() == best.tolist()
-    assert ds.re_true.item() == pytest.approx(0.16 / n / np.sum(variances / best / k**2))
+    assert ds.re_true.item() == pytest.approx(efficiency)
+
+
+def test_it_leaves_the_least_variance_only_for_a_narrower_interval():
+    best, efficiency = best_of_all(3, 0.8)
+    large = rss.relative_efficiency(rss.Weibull(), k=3, **PERFECT, allocation="optimal")
+    assert_allclose(300 * large.share.squeeze(), best, atol=1)
+    design = PERFECT | {"k": 3, "m": 100, "replicates": 300, "seed": 0}
+    ds = rss.simulate(rss.Weibull(), **design, allocation=[best, "optimal"]).squeeze()
+    assert ds.re_true[0] == pytest.approx(efficiency)
+    assert ds.width_rss[1] / ds.width_rss[0] < ds.re_true[1] / ds.re_true[0] < 1
 
 
 @given(
@@ -154,3 +171,22 @@ def test_a_checkpoint_knows_the_new_arguments(tmp_path):
 def test_bad_arguments(options, message):
     with pytest.raises(rss.InputError, match=message):
         rss.simulate(rss.Weibull(), k=3, m=10, rho=0.5, censoring=0, **options)
+
+
+def test_the_optimal_allocation_does_not_buy_variance_with_a_wider_interval():
+    design = {"k": 5, "rho": 0.9, "censoring": 0.3, "survival": 0.98}
+    neyman = rss.relative_efficiency(rss.LogNormalAFT(), **design, allocation="optimal").share
+    rules = ["balanced", neyman.squeeze().values, "optimal"]
+    ds = rss.simulate(rss.LogNormalAFT(), **design, m=120, allocation=rules, replicates=500, seed=0)
+    equal, plain, optimal = ds.width_rss.squeeze().values
+    assert optimal < 0.9 * equal < equal < plain
+    assert ds.re_true.sel(allocation="optimal") > 2
+
+
+def test_a_half_width_allows_for_thin_ranks():
+    design = {"k": 3, "rho": 0.95, "censoring": 0.2, "survival": 0.9, "allocation": [10, 4, 1]}
+    design |= {"follow_up": 0.6, "accrual": 0.5}
+    plan = rss.sample_size(rss.Weibull(2), **design, half_width=0.035)
+    ds = rss.simulate(rss.Weibull(2), **design, m=plan.m.item(), replicates=500, seed=0)
+    assert ds.width_rss.item() / 2 == pytest.approx(0.035, rel=0.05)
+    assert 1.96 * np.sqrt(ds.var_rss.item()) < 0.9 * 0.035

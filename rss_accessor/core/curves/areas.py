@@ -19,6 +19,8 @@ from rss_accessor.core.variance.method import Method
 from . import survival
 
 _OVERHANG = 3
+TAKEN = 0.6
+"""The share of a unit's part in the window that its event typically takes."""
 
 
 def estimate(horizon: Readout, start: float, method: Method) -> tuple[Estimate, Floats]:
@@ -85,7 +87,7 @@ def around(
         is_ranked=design.is_ranked,
         span=end - start,
         heaviest=design.heaviest,
-        taken=0.6,
+        taken=TAKEN,
     )
 
 

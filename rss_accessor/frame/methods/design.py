@@ -112,7 +112,8 @@ class PilotMethods(Source):
     ) -> pd.DataFrame:
         """Share n units among the ranks by Neyman's rule, with this table as the pilot.
 
-        No rank gets under 20 units, or under a quarter of an equal share.
+        No rank gets under 20 units, or under a quarter of an equal share. That floor rises where
+        thin ranks would widen the interval, as they do when events are few.
 
         Args:
             k: The set size.
@@ -126,7 +127,8 @@ class PilotMethods(Source):
 
         Returns:
             Columns `rank, m`, which go straight into `sample(k, m)`; `relative_efficiency`, that
-                of this allocation against a simple random sample; and `balanced_efficiency`.
+                of this allocation against a simple random sample; `balanced_efficiency`, that of
+                an equal one; and `relative_width`, its 95% interval's width over an equal one's.
 
         Examples:
             >>> pilot = pd.DataFrame({"duration": range(1, 2001), "event": 1, "age": range(2000)})

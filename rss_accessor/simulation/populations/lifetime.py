@@ -162,6 +162,11 @@ class Censoring:
             staying = np.exp(-np.minimum((time / self.scale) ** self.shape, 500.0))
         return staying * self.follow_up.survival(time)
 
+    def spared(self, lifetime: Lifetime, times: ArrayLike) -> Floats:
+        """The share of the units that is not censored before each time: E K(min(X, t))."""
+        life, weight = lifetime.nodes
+        return np.array([weight @ self.survival(np.minimum(life, t)) for t in np.ravel(times)])
+
     def times(self, exponential: Floats, entry: Floats | float) -> Floats:
         """Censoring times from standard exponential draws, which several levels can share."""
         if self.scale == np.inf:
