@@ -1,7 +1,7 @@
 """The types of public arguments. A `Literal` is also the list against which a choice is checked."""
 
 import os
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
 from datetime import timedelta
 from typing import Any, Literal, Protocol, SupportsFloat, SupportsInt, TypeAlias
@@ -23,6 +23,9 @@ Seed: TypeAlias = int | np.integer[Any] | np.random.Generator | None
 RunSeed: TypeAlias = int | np.integer[Any] | str | None
 """The seed of a simulation. A Dataset stores a large one as its digits."""
 File: TypeAlias = str | os.PathLike[str]
+Color: TypeAlias = str | tuple[float, ...]
+Colors: TypeAlias = Color | Sequence[Color] | Mapping[Any, Color]
+"""One of matplotlib's colours, or one for each line: in order, or by name."""
 
 Estimator: TypeAlias = Literal["rank_average", "pooled"]
 HazardEstimator: TypeAlias = Literal["population", "rank_average", "pooled"]

@@ -1,7 +1,7 @@
 """The numbers at risk, under whichever ticks the time axis has when it is drawn."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -27,6 +27,8 @@ class Counts:
     at: Callable[[Floats], dict[str, Ints]]
     start: float
     """There are no counts before this time."""
+    repeated: bool = False
+    """Whether a panel to the left names the group, so that the sample of its line is enough."""
 
 
 @dataclass(frozen=True)
@@ -61,6 +63,9 @@ class CountsTable:
                 for part in (_Line(line.words, line.bold, line.look), _Line("", source=line.source))
                 if part.words or part.source
             ]
+        elif all(row.repeated for row in self.rows) and counted and all(x.look for x in counted):
+            self.indent = self._overhang + _KEY * size
+            lines = [replace(each, words="") if each.source else each for each in lines]
         limit = across - (2 * _KEY + 3) * size
         self._lines = [
             _Line(

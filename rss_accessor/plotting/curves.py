@@ -18,7 +18,8 @@ from rss_accessor.errors import InputError
 
 from . import page, style, ticks
 from .counts import Counts
-from .margins import NARROW, Margins
+from .legends import Entries
+from .margins import Margins
 
 _MOST_STEPS = 1500
 _MOST_MARKS = 400
@@ -30,6 +31,7 @@ _TAIL: style.Look = {"linestyle": (0, (1, 1.8)), "lw": 1.1}
 _BAND: style.Look = {"linestyle": "--", "lw": 0.9}
 _MARK: style.Look = {"marker": "|", "linestyle": "", "ms": 5.5, "mew": 0.8}
 _MEDIAN: style.Look = {"color": style.GREY, "linestyle": (0, (4, 3)), "lw": 0.7}
+_Looks = dict[str, style.Look]
 
 
 @dataclass(frozen=True)
@@ -50,12 +52,12 @@ class Curve:
 
 @dataclass
 class Panel:
-    """What one Axes shows. A row of counts is paired with the hue of its curves."""
+    """What one Axes shows. A row of counts has the label of its curve, or the hue of several."""
 
     title: str
     notes: list[str]
     curves: list[Curve] = field(default_factory=list)
-    counts: list[tuple[str, Counts]] = field(default_factory=list)
+    counts: list[Counts] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -91,24 +93,57 @@ def draw(panels: list[Panel], look: Appearance, ax: Any, figsize: page.Size | No
         _label_axes(each, look, is_leftmost=number % columns == 0)
         if look.ticks is None and look.landmark:
             each.xaxis.set_major_locator(ticks.TicksFrom(look.landmark))
-        if ax is None and page.room(each)[0] < NARROW:
-            each.tick_params(labelsize="small")
-            plt.setp([each.xaxis.label, each.yaxis.label], fontsize="small")
+        if ax is None:
+            page.shrink_if_narrow(each)
 
-    handles = [Line2D([], [], label=style.literal(x), **lines[x]) for x in lines if x]
-    for each, panel in zip(grid, panels, strict=True):
-        legend = (handles, list(key.values())) if each is grid[0] else ([], [])
-        counts = [
-            replace(row, look=hues.get(hue) if row.label else None) for hue, row in panel.counts
-        ]
-        Margins.of(each).add(*legend, look.legend_title, panel.notes, counts, panel.title)
+    handles = _handles(lines, hues, variants)
+    counts = _counts(panels, hues | lines, columns)
+    rows, figure = math.ceil(len(grid) / columns), grid[0].figure.figure
+    legend, reserved = (handles, list(key.values())), 0.0
+    if ax is None and len(grid) > 1:  # the legend stands under all the panels
+        size, across = page.font_size("x-small"), 72 * figure.get_figwidth() - 12
+        entries = Entries([*handles, *key.values()], look.legend_title, size, across)
+        entries = entries.without([row for own in counts for row in own]).spread()
+        if entries.handles:
+            entries.legend(figure, "outside lower center", 0.4)
+        legend, reserved = ([], []), (entries.extent[1] + size) / rows
+    margins = [Margins.of(each) for each in grid]
+    for margin, panel, own in zip(margins, panels, counts, strict=True):
+        margin.add(*legend, look.legend_title, panel.notes, own, panel.title)
+        legend, margin.reserved = ([], []), reserved
+        margin.panels = margins if ax is None else margin.panels
     if ax is None and figsize is None:
-        figure, rows = grid[0].figure.figure, math.ceil(len(grid) / columns)
-        depth = max(Margins.of(each).depth for each in grid)
+        margins[0].plan()
+        depth = max(each.depth for each in margins) + reserved
         figure.set_figheight(figure.get_figheight() + rows * depth / 72)
-        for each in grid:
-            Margins.of(each).plan()
+    for margin in margins:
+        margin.plan()
     return grid[0]
+
+
+def _handles(lines: _Looks, hues: _Looks, variants: _Looks) -> list[Line2D]:
+    """An entry for each curve or, if both colours and dashes vary, for each of those."""
+    if len(hues) > 1 and len(variants) > 1:
+        dashes = [(name, own | {"color": "0.25"}) for name, own in variants.items()]
+        named = [*hues.items(), *dashes]
+    else:
+        named = list(lines.items())
+    return [Line2D([], [], label=style.literal(name), **own) for name, own in named if name]
+
+
+def _counts(panels: list[Panel], looks: _Looks, columns: int) -> list[list[Counts]]:
+    """Each panel's counts, with the lines of their curves."""
+    found = []
+    for number, panel in enumerate(panels):
+        left = number % columns
+        named = {row.label for row in panels[number - left].counts if left}
+        found.append(
+            [
+                replace(x, look=looks.get(x.label) if x.label else None, repeated=x.label in named)
+                for x in panel.counts
+            ]
+        )
+    return found
 
 
 def _grid(count: int, ax: Any, figsize: page.Size | None) -> tuple[list[Axes], int]:
@@ -140,14 +175,15 @@ def _grid(count: int, ax: Any, figsize: page.Size | None) -> tuple[list[Axes], i
     return grid[:count], columns
 
 
-def _looks(ax: Axes, curves: Sequence[Curve], look: Appearance) -> list[dict[str, style.Look]]:
+def _looks(ax: Axes, curves: Sequence[Curve], look: Appearance) -> list[_Looks]:
     """The line of each hue, and what each variant changes in it."""
     hues = list(dict.fromkeys(curve.hue for curve in curves))
     variants = list(dict.fromkeys(curve.variant for curve in curves))
     varied = len(variants) > 1
     linestyle = "-" if varied else look.linestyle
     if look.ordered_hues:
-        ordered = [{"color": each, "linestyle": "-"} for each in style.ordered_colours(len(hues))]
+        colours = style.ordered_colours(ax, len(hues))
+        ordered = [{"color": each, "linestyle": "-"} for each in colours]
         by_hue = style.restyled(ordered, hues, look.color, linestyle)
     else:
         by_hue = style.looks(ax, hues, look.color, linestyle)
@@ -251,7 +287,7 @@ def _label_axes(ax: Axes, look: Appearance, is_leftmost: bool) -> None:
     ax.update_datalim([(time, 1) for time in reached], updatey=False)
     ax.margins(0.025)
     if look.percent:
-        ax.yaxis.set_major_formatter(ticks.percent)
+        ax.yaxis.set_major_formatter(ticks.Percents())
     elif isinstance(ax.yaxis.get_major_formatter(), ScalarFormatter):
         ax.ticklabel_format(axis="y", useOffset=False)
     ax.set_xlabel(style.literal(look.xlabel))

@@ -1,5 +1,7 @@
 """A forest plot: ratios with their limits, between columns of text."""
 
+import math
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -20,6 +22,8 @@ _WIDEST_RATIO = 100.0
 _GOOD_ENOUGH = 0.88
 _LEGIBLE = 6
 """Texts stay on one line while that leaves this share of the font size, and so many points."""
+_LABEL_WIDTHS = (22, 15, 10, 7)
+"""The widths to which labels are wrapped in turn, in font sizes."""
 _GAP = 0.9
 _ROW = 2.3
 """The space between columns, and the height of a row, in font sizes."""
@@ -49,12 +53,21 @@ class _Column:
         heading = page.wrapped(heading, 1, max(body, min(word, 10), 6), True)
         return _Column(heading, cells, self.indents, self.bold)
 
+    def wrapped(self, limit: float) -> "_Column":
+        """With cells no wider than so many font sizes, or than their longest word."""
+        words = [word for cell in self.cells for word in cell.split()]
+        limit = max(limit, min(max(page.width(each, 1, True) for each in [*words, ""]), 12))
+        pairs = zip(self.cells, self.bold, strict=True)
+        return replace(self, cells=[page.wrapped(cell, 1, limit, bold) for cell, bold in pairs])
+
 
 def draw(
     table: pd.DataFrame,
     xlabel: str,
     *,
     label_heading: str = "",
+    short_headings: Mapping[str, str] | None = None,
+    note: str = "",
     color: Any = None,
     ax: Axes | None = None,
     figsize: page.Size | None = None,
@@ -63,7 +76,9 @@ def draw(
 
     The columns are `label`, `estimate`, `lower` and `upper`. Any other is text, printed under its
     name: left of the axis if it comes before `estimate`, and right of it otherwise. An optional
-    column `role` marks a row as a `"heading"`, a `"member"` under one, or a `"total"`.
+    column `role` marks a row as a `"heading"`, a `"member"` under one, or a `"total"`. With a
+    total, the squares' areas are in proportion to their precision. `short_headings` stand in for
+    headings that do not fit, and `note` goes under the plot.
     """
     if not 0 < len(table) <= _MOST_ROWS:
         raise InputError(
@@ -85,7 +100,7 @@ def draw(
 
     size = page.font_size("small")
     text = sum(column.width(size) + _GAP * size for side in sides for column in side)
-    natural = np.clip(text / 72 + 2.4, 5, 7), (_ROW * len(table) + 12) * size / 72
+    natural = np.clip(text / 72 + 2.4, 5, 7), (_ROW * len(table) + 12 + 2 * bool(note)) * size / 72
     ax = page.axes(ax, figsize, natural)
     ax.set_xscale("log")
     ticks.round_ticks(ax.xaxis)
@@ -95,7 +110,7 @@ def draw(
     ax.set_xlabel(style.literal(xlabel), fontsize="small")
     ax.tick_params(labelsize="small")
     ax.spines[["top", "right", "left"]].set_visible(False)
-    _Columns(ax, *sides).plan()
+    _Columns(ax, *sides, short_headings or {}, note).plan()
     return ax
 
 
@@ -110,30 +125,53 @@ def _intervals(ax: Axes, table: pd.DataFrame, roles: list[str], colour: Any) -> 
     margin = max(np.ptp(np.log(shown)), 0.2) * 0.08
     low, high = shown.min() / np.exp(margin), shown.max() * np.exp(margin)
     ax.set_xlim(low, high)
+    sizes = np.full(len(table), 5.0)
+    if "total" in roles:
+        ax.axvline(estimate[roles.index("total")], color=colour, lw=0.6, ls=":", zorder=1)
+        with np.errstate(all="ignore"):
+            widths = np.log(upper / lower)
+            sizes = np.clip(np.nan_to_num(8 * widths[roles.index("total")] / widths), 2, 9)
     for row in rows:
         ends = np.clip([lower[row], upper[row]], low, high)
         ax.plot(ends, [row, row], "-", color=colour, lw=1.3, gid="interval")
         for end, edge, arrow in zip(ends, (low, high), "<>", strict=True):
             if end == edge:
                 ax.plot(end, row, arrow, color=colour, ms=4, clip_on=False, gid="arrow")
-        marker = "D" if roles[row] == "total" else "s"
-        ax.plot(estimate[row], row, marker, color=colour, ms=5, gid="estimate")
+        marker, size = ("D", 6.5) if roles[row] == "total" else ("s", sizes[row])
+        ax.plot(estimate[row], row, marker, color=colour, ms=size, mew=0, gid="estimate")
 
 
 class _Columns(page.Lettering):
-    """The text. On a narrow page it takes two lines to a row, and then a smaller font."""
+    """The text. On a narrow page it takes several lines to a row, and then a smaller font."""
 
-    def __init__(self, ax: Axes, left: list[_Column], right: list[_Column]) -> None:
+    def __init__(
+        self,
+        ax: Axes,
+        left: list[_Column],
+        right: list[_Column],
+        short_headings: Mapping[str, str],
+        note: str,
+    ) -> None:
         super().__init__(ax)
-        self._largest, self._left = self.size, len(left)
-        whole = left + right
-        headings = [each.narrowed(cells_too=False) for each in whole]
-        labels = [whole[0].narrowed(), *headings[1:]]
-        narrow = [each.narrowed() for each in whole]
-        light = [replace(each, bold_heading=False) for each in narrow]
-        self._choices = [whole, headings, labels, narrow, light]
+        self._largest, self._left, self._note = self.size, len(left), note
+        label, *others = left + right
+        short = [replace(x, heading=short_headings.get(x.heading, x.heading)) for x in others]
+        headings = [each.narrowed(cells_too=False) for each in others]
+        narrow, shortest = ([each.narrowed() for each in side] for side in (others, short))
+        light = [replace(each, bold_heading=False) for each in shortest]
+        wide, *labels = (label.wrapped(limit) for limit in _LABEL_WIDTHS)
+        self._choices = [
+            [label, *others],
+            *([each, *headings] for each in (label, wide, *labels[:2])),
+            *([each, *rest] for rest in (narrow, shortest) for each in labels[:2]),
+            *([replace(each, bold_heading=False), *light] for each in labels),
+        ]
+        self._room: page.Size | None = None
 
     def plan(self) -> None:
+        if self._room == (room := page.room(self.ax)):
+            return
+        self._room = room
         sizes = np.array([self._size_for(each) for each in self._choices])
         chosen = int(
             np.argmax(sizes >= max(_GOOD_ENOUGH * sizes.max(), min(sizes.max(), _LEGIBLE)))
@@ -147,9 +185,12 @@ class _Columns(page.Lettering):
     def _size_for(self, columns: list[_Column]) -> float:
         across, down = page.room(self.ax)
         text = sum(column.width(1) + _GAP for column in columns)
-        lines = max(page.lines_in(words) for column in columns for words in column.cells)
+        # Rows are evenly spaced, so a tall cell borrows from short ones above and below it.
+        tall = np.array([[1, *map(page.lines_in, column.cells), 1] for column in columns])
+        lines = (tall[:, 1:] + tall[:, :-1]).max() / 2 + 0.15
         heading = max(page.lines_in(column.heading) for column in columns)
-        height = 1.2 * (lines * len(columns[0].cells) + heading)
+        note = math.ceil(1.1 * page.width(self._note, self.size) / across)
+        height = 1.2 * (lines * len(columns[0].cells) + heading + note)
         beside_label = (across - 12) / (text + page.width(self.ax.get_xlabel(), 1))
         fitting = min((0.78 * across - 12) / text, beside_label, (down - 30) / (height + 3))
         return float(np.clip(fitting, 3, self._largest))
@@ -174,6 +215,10 @@ class _Columns(page.Lettering):
                     parts.append(self.text(at + indent * em, y, words, **font))
             x += wide
         end = max(x - _GAP * em, box.x1)
+        if self._note:
+            note = page.wrapped(self._note, self.size, page.room(self.ax)[0] - 14)
+            under = self.ax.xaxis.label.get_window_extent(renderer).y0 - 0.4 * em
+            parts.append(self.text(start, under, note, va="top", gid="notes"))
         return [*parts, Line2D([start, end], [box.y1] * 2, color="0.45", lw=0.8, ls="-")]
 
 

@@ -40,7 +40,7 @@ class Grid:
     """The name of the variables' common scale; None if each needs panels of its own."""
 
 
-def draw(grid: Grid, x: str | None, ax: Any, figsize: page.Size | None) -> Figure:
+def draw(grid: Grid, x: str | None, color: Any, ax: Any, figsize: page.Size | None) -> Figure:
     """Draw lines along `x`. On a single given Axes, line styles take the place of panels."""
     values, x = _along(grid.values, x)
     errors = None if grid.errors is None else _along(grid.errors, x)[0]
@@ -51,7 +51,7 @@ def draw(grid: Grid, x: str | None, ax: Any, figsize: page.Size | None) -> Figur
 
     is_text = values[x].dtype.kind not in "iuf"
     across = np.arange(values.sizes[x]) if is_text else values[x].to_numpy()
-    by_hue, by_style = _looks(panels[0, 0], values, hues, styles)
+    by_hue, by_style = _looks(panels[0, 0], values, hues, styles, color)
     for (r, in_row), (c, in_column) in product(enumerate(rows), enumerate(columns)):
         each = panels[r, c]
         for reference in {*grid.references} if grid.ylabel else {grid.references[r]}:
@@ -90,6 +90,10 @@ def draw(grid: Grid, x: str | None, ax: Any, figsize: page.Size | None) -> Figur
         bar: style.Look = {"marker": "|", "ms": 9, "ls": "", "color": "0.25"}
         handles.append(Line2D([], [], label=style.literal("95% Monte Carlo limits"), **bar))
     _label_figure(panels, values, x, grid.ylabel, handles, own_labels)
+    if figsize is None and not own_labels and handles:
+        figure, size = panels[0, 0].figure, page.font_size("small")
+        legend = max(page.width(str(each.get_label()), size) for each in handles) + 5 * size
+        figure.set_figwidth(figure.get_figwidth() + max(legend / 72 - 1.1, 0))
     return panels[0, 0].figure.figure
 
 
@@ -150,7 +154,7 @@ def _panels(
 
 
 def _looks(
-    ax: Axes, values: xr.DataArray, hues: _Selections, styles: _Selections
+    ax: Axes, values: xr.DataArray, hues: _Selections, styles: _Selections, color: Any
 ) -> tuple[list[style.Look], list[style.Look]]:
     def marked(number: int) -> style.Look:
         marker = _MARKERS[number % len(_MARKERS)]
@@ -158,12 +162,18 @@ def _looks(
 
     is_ordered = any(values[name].dtype.kind in "iuf" for name in hues[0])
     if is_ordered:
-        by_hue = [{"color": colour} for colour in style.ordered_colours(len(hues))]
+        by_hue = [{"color": colour} for colour in style.ordered_colours(ax, len(hues))]
     else:  # where line styles mean nothing else, they tell the colours apart in grey print
         by_hue = [
             {"color": look["color"]} | (marked(number) if len(styles) == 1 else {})
             for number, look in enumerate(style.looks(ax, range(len(hues))))
         ]
+    if color is not None:
+        names = [", ".join(str(values[x][at].item()) for x, at in each.items()) for each in hues]
+        spare = len(styles) == 1  # then lines of one colour can differ in their dashes
+        plain = [{"linestyle": "-"} | look for look in by_hue]
+        chosen = style.restyled(plain, names, color, None)
+        by_hue = chosen if spare else [{"color": look["color"]} for look in chosen]
     return by_hue, [marked(number) | {"color": "0.25"} for number in range(len(styles))]
 
 
@@ -174,13 +184,12 @@ def _label_figure(
     figure, xlabel = panels[0, 0].figure, style.literal(values[x].attrs.get("long_name", x))
     fixed = [str(name) for name in values.coords if not values[name].ndim]
     settings = [_label(values, name) for name in fixed if name != "survival" or "time" not in fixed]
+    for each in panels[-1]:
+        each.set_xlabel(page.wrapped(xlabel, page.font_size("medium"), 0.8 * page.room(each)[0]))
     if own:
-        for each in panels[-1]:
-            each.set_xlabel(xlabel)
         heading = "" if panels.size > 1 else ", ".join(settings).replace(r"\$", "$")
-        Margins.of(panels[0, 0]).add(handles, [], "", [], heading=heading)
+        Margins.of(panels[0, 0]).add(handles, [], "", [], heading=heading).plan()
         return
-    figure.supxlabel(xlabel, fontsize="medium")
     if ylabel:
         figure.supylabel(ylabel, fontsize="medium")
     if settings:

@@ -1,12 +1,13 @@
 """A legend whose size is known before it is made."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from matplotlib.axes import Axes
 from matplotlib.legend import Legend
 
 from . import page, style
+from .counts import Counts
 
 _HANDLE = 2.2
 _SPACE = 0.6
@@ -46,15 +47,21 @@ class Entries:
     def _title(self) -> str:
         return page.wrapped(self.title, self.size, self.limit)
 
+    def without(self, rows: Sequence[Counts]) -> "Entries":
+        """Without the curves that these counts name, nor their title."""
+        named = {style.literal(row.label) for row in rows if row.look}
+        kept = [each for each in self.handles if each.get_label() not in named]
+        return replace(self, handles=kept, title=self.title * (len(kept) == len(self.handles)))
+
     def spread(self) -> "Entries":
         """In as many columns as fit."""
         wider = (replace(self, columns=count) for count in range(min(len(self.handles), 8), 1, -1))
         return next((each for each in wider if each.extent[0] <= self.limit), self)
 
-    def legend(self, ax: Axes, corner: str, inset: float) -> Legend:
-        """Make it the Axes' legend."""
+    def legend(self, parent: Any, corner: str, inset: float) -> Legend:
+        """Make it the legend of an Axes, or of a figure."""
         return style.legend(
-            ax,
+            parent,
             self.handles,
             self.labels,
             title=style.literal(self._title) or None,

@@ -1,10 +1,12 @@
 """The legend, the notes and the numbers at risk, placed so that they cover nothing.
 
-The legend and the notes each take a corner that no curve touches, or else go under the axis.
+The legend and the notes each take a corner that no curve touches, or else go under the axis. Curves
+that the counts name can be left out of the legend.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import product
 from typing import Any
 
 from matplotlib.artist import Artist
@@ -18,9 +20,8 @@ from .legends import Entries
 _CORNERS = ("upper right", "lower left", "upper left", "lower right")
 _INSET = 0.6
 """A corner's distance from the axes, in font sizes."""
-NARROW = 320
 _SHORTEST_AXES = 110
-"""In points: a column of a journal's page, and the height of an axis' label."""
+"""In points: the height of an axis' label."""
 _FONT_SCALES = (1, 0.86, 0.76, 0.66)
 
 
@@ -45,6 +46,11 @@ class Margins(page.Lettering):
         self._title = self._heading = self._heading_shown = ""
         self._legend: Any = None
         self._legend_plan: Any = None
+        self._planned_for: Any = None
+        self.panels = [self]
+        """Those that are planned together, so that they have one font and one arrangement."""
+        self.reserved = 0.0
+        """This Axes' share of the height of a legend that the panels have in common."""
         self.depth = 0.0
         """The height of all that hangs under the axis' label, if its font need not shrink."""
 
@@ -61,7 +67,7 @@ class Margins(page.Lettering):
         notes: list[str],
         counts: Sequence[Counts] = (),
         heading: str = "",
-    ) -> None:
+    ) -> "Margins":
         """Add the legend's entries and title, lines of notes, counts, and the Axes' title."""
         self._curves += curves
         self._key |= {entry.get_label(): entry for entry in key}
@@ -71,64 +77,94 @@ class Margins(page.Lettering):
         if heading:
             self._heading = heading
             self._heading_shown = self.ax.set_title("", fontsize="medium").get_text()
-        self._legend, self._legend_plan = self.ax.get_legend(), None
-        self.plan()
+        self._legend, self._legend_plan, self._planned_for = self.ax.get_legend(), None, None
+        return self
 
     def plan(self) -> None:
+        if self._planned_for == self._state():
+            return
+        rooms = {each: each._room() for each in self.panels if each.ax.figure is not None}
+        narrow = any(across < page.NARROW for across, _ in rooms.values())
+        scales = _FONT_SCALES[narrow:]
+        for scale in scales:
+            for each, (across, _) in rooms.items():
+                each.size = scale * each._largest
+                each._table.plan(across)
+            # A layout engine gives panels one width, so they share what their labels take.
+            margin = sum(each._margin for each in rooms) / len(rooms)
+            for inside in (True, False):
+                legends = {x: x._arrange(room, margin, inside) for x, room in rooms.items()}
+                if not any(each._notes_below for each in rooms):
+                    break
+            spare = []
+            for each, (_, down) in rooms.items():
+                depth = each._table.height + each._notes_below + each._legend_below
+                each.depth = depth if scale == scales[0] else each.depth
+                spare.append(down - depth - min(_SHORTEST_AXES, 0.7 * down))
+            if min(spare) >= 0:
+                break
+        for each, legend in legends.items():
+            each._set_legend(*legend)
+            each._planned_for = each._state()
+
+    def _state(self) -> Any:
+        """What a plan depends on, and the user may change."""
+        ax = self.ax
+        view = ax.get_xlim(), ax.get_ylim(), ax.get_xscale(), ax.get_yscale(), [*ax.get_xticks()]
+        return page.room(ax), view, ax.get_title(), len(ax.lines), len(ax.collections)
+
+    def _room(self) -> page.Size:
+        """Fit the title, and return the room under it, without that of the time axis' labels."""
         across, down = page.room(self.ax)
         if self._heading and self.ax.get_title() == self._heading_shown:
-            heading = page.wrapped(self._heading, self._medium, across - 7 * self._medium)
+            heading = page.wrapped(self._heading, self._medium, across - 5 * self._medium)
             self._heading_shown = style.literal(heading)
             self.ax.title.set_text(self._heading_shown)
-        down -= (4.2 + 1.4 * len(self.ax.get_title().splitlines())) * self._medium
         self.ax.get_xlim()  # brings the limits up to date
         self._drawn = _paths(self.ax)
-        scales = _FONT_SCALES[1:] if across < NARROW else _FONT_SCALES
-        for scale in scales:
-            self.size = scale * self._largest
-            entries, corner = self._arrange(across, down)
-            depth = self._table.height + self._notes_below + self._legend_below
-            self.depth = depth if scale == scales[0] else self.depth
-            if down - depth >= min(_SHORTEST_AXES, 0.7 * down):
-                break
-        self._set_legend(entries, corner)
+        titles = len(self.ax.get_title().splitlines())
+        return across, down - self.reserved - (4.2 + 1.4 * titles) * self._medium
 
-    def _arrange(self, across: float, down: float) -> tuple[Entries, str | None]:
-        """Plan the table and the notes at the present font size, and return the legend's plan."""
-        self._table.plan(across)
-        self._width = across - max(6 * self._medium, self._table.indent + 2 * self._medium)
-        self._below = self._width + self._table.indent
-        inside = Entries([*self._curves, *self._key.values()], self._title, self.size, self._width)
-        in_table = {style.literal(row.label) for row in self._table.rows if row.look}
-        unnamed = [each for each in self._curves if each.get_label() not in in_table]
-        under = Entries(
-            [*unnamed, *self._key.values()], self._title * bool(unnamed), self.size, self._below
-        ).spread()
+    @property
+    def _margin(self) -> float:
+        """The width that labels take from the Axes."""
+        labels = 6 if self.ax.get_ylabel() else 4.5
+        return max(labels * self._medium, self._table.indent + 2 * self._medium)
+
+    def _arrange(
+        self, room: page.Size, margin: float, notes_may_be_inside: bool
+    ) -> tuple[Entries, str | None]:
+        """Plan the notes at the present font size, and return the legend's plan."""
+        self._width = room[0] - margin
+        below = self._width + self._table.indent
+        whole = Entries([*self._curves, *self._key.values()], self._title, self.size, self._width)
+        short = whole.without(self._table.rows)
+        under = replace(short, limit=below).spread()
         notes = "\n".join(self._notes)
         wordings = [notes, notes.replace(": ", ":\n")]
-        fits = page.width(notes, self.size) <= self._below
-        self._note = page.wrapped(wordings[not fits], self.size, self._below)
+        fits = page.width(notes, self.size) <= below
+        self._note = page.wrapped(wordings[not fits], self.size, below)
         note_below = self._note_size(self._note)[1] + 0.5 * self.size if notes else 0
 
         # Whatever goes under the axis lowers the room inside it.
-        choices = [(True, True), (False, True), (True, False), (False, False)]
-        for legend_inside, notes_inside in choices:
-            self._legend_below = 0 if legend_inside else under.extent[1]
+        places = [True, False] if notes_may_be_inside else [False]
+        for notes_inside, entries in product(places, (whole, short, under)):
+            self._legend_below = under.extent[1] if entries is under else 0
             self._notes_below = 0 if notes_inside else note_below
-            height = down - self._table.height - self._legend_below - self._notes_below
+            height = room[1] - self._table.height - self._legend_below - self._notes_below
             taken: dict[str, page.Size] = {}
             spot = self._note_spot = None
-            if legend_inside and inside.handles:
-                if (spot := self._free(inside.extent, height, taken)) is None:
+            if entries is not under and entries.handles:
+                if (spot := self._free(entries.extent, height, taken)) is None:
                     continue
-                taken[spot.corner] = inside.extent
+                taken[spot.corner] = entries.extent
             if notes and notes_inside:
                 spots = {x: self._free(self._note_size(x), height, taken) for x in wordings}
                 if not any(spots.values()):
                     continue
                 self._note, self._note_spot = next(each for each in spots.items() if each[1])
             break
-        return (under, None) if spot is None else (inside, spot.corner)
+        return entries, None if spot is None else spot.corner
 
     def _note_size(self, note: str) -> page.Size:
         return page.width(note, self.size), page.lines_in(note) * LINE * self.size

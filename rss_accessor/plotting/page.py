@@ -21,6 +21,8 @@ from rss_accessor.errors import InputError
 from . import style
 
 Size = tuple[float, float]
+NARROW = 320
+"""Less room than this is a column of a journal's page, which takes smaller type."""
 _HINTING = 1.06
 """How much wider than its outline a text can be, once its letters are fitted to pixels."""
 
@@ -60,6 +62,13 @@ def room(ax: Axes) -> Size:
         across *= columns[each.colspan].sum() / columns.sum()
         down *= rows[each.rowspan].sum() / rows.sum()
     return across, down
+
+
+def shrink_if_narrow(ax: Axes) -> None:
+    """Give the labels of a narrow Axes a smaller font."""
+    if room(ax)[0] < NARROW:
+        ax.tick_params(labelsize="small")
+        plt.setp([ax.xaxis.label, ax.yaxis.label], fontsize="small")
 
 
 def font_size(name: str | float) -> float:

@@ -75,7 +75,7 @@ def draw(
             "A probability plot needs an event after time 0, and there is none. Draw the survival "
             "curve instead."
         )
-    ax = page.axes(ax, figsize)
+    is_new, ax = ax is None, page.axes(ax, figsize)
     ax.set_xscale("log")
     ax.set_yscale("function", functions=(paper.forward, paper.inverse))
     looks = style.looks(ax, [sample.label for sample in samples], color)
@@ -92,6 +92,12 @@ def draw(
         if sample.label:
             line: style.Look = look | ({"linestyle": ""} if sample.fit is None else {})
             handles.append(Line2D([], [], label=style.literal(sample.label), **line, **dot))
+        else:
+            fit_name = f"{'exponential' if distribution == 'exponential' else paper.name} fit"
+            handles += [
+                Line2D([], [], label="Kaplan–Meier", ls="", color=look["color"], **dot),
+                *[Line2D([], [], label=fit_name, **look)] * (sample.fit is not None),
+            ]
     ticks.round_ticks(ax.xaxis)
     ticks.round_ticks(ax.yaxis, probability=True)
     ax.grid(color="0.9", lw=0.6)
@@ -99,9 +105,11 @@ def draw(
     ax.set_xlabel(style.literal(xlabel))
     ax.set_ylabel(f"Failed ({paper.name} scale)")
     ax.spines[["top", "right"]].set_visible(False)
+    if is_new:
+        page.shrink_if_narrow(ax)
     fitted = any(sample.fit is not None for sample in samples)
     key = [style.interval_key(level, "interval of the fit")] if fitted else []
-    Margins.of(ax).add(handles, key, title, notes or [])
+    Margins.of(ax).add(handles, key, title, notes or []).plan()
     return ax
 
 

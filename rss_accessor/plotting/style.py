@@ -99,8 +99,11 @@ def dash(number: int) -> Any:
     return _DASHES[number % len(_DASHES)]
 
 
-def ordered_colours(count: int) -> list[Any]:
-    """Colours for ordered values, from dark to light."""
+def ordered_colours(ax: Axes, count: int) -> list[Any]:
+    """Colours for ordered values: from dark to light, unless the user has chosen a cycle."""
+    cycled = [look["color"] for look in looks(ax, range(count))]
+    if not all(isinstance(colour, str) and colour in _COLOURS for colour in cycled):
+        return cycled
     return [tuple(each) for each in mpl.colormaps["viridis"](np.linspace(0, 0.78, count))]
 
 

@@ -5,7 +5,14 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axis import Axis
-from matplotlib.ticker import AutoLocator, FuncFormatter, Locator, MaxNLocator, NullLocator
+from matplotlib.ticker import (
+    AutoLocator,
+    Formatter,
+    FuncFormatter,
+    Locator,
+    MaxNLocator,
+    NullLocator,
+)
 
 from . import page, style
 
@@ -20,6 +27,19 @@ _PERCENTS = (
 def percent(value: float, _position: float | None = None) -> str:
     """A tick's text, with no more decimals than it needs."""
     return style.literal(f"{round(100 * value, 10):z.10g}%")
+
+
+class Percents(Formatter):
+    """Percentages which, on a linear axis, all have as many decimals as any of them needs."""
+
+    axis: Any
+
+    def __call__(self, value: float, pos: int | None = None) -> str:
+        if self.axis.get_scale() != "linear" or pos is None:
+            return percent(value)
+        shown = (f"{100 * each:.10f}".rstrip("0") for each in self.axis.get_majorticklocs())
+        decimals = max((len(each.partition(".")[2]) for each in shown), default=0)
+        return style.literal(f"{100 * value:z.{decimals}f}%")
 
 
 class RoundTicks(Locator):

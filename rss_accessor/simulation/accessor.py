@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from rss_accessor.aliases import Colors
 from rss_accessor.core.arguments import choice, flag
 from rss_accessor.core.variance.intervals import critical_value
 from rss_accessor.errors import InputError
@@ -37,6 +38,7 @@ class DatasetAccessor:
         *,
         x: str | None = None,
         error_bars: bool = False,
+        color: Colors | None = None,
         ax: "Axes | Iterable[Axes] | None" = None,
         figsize: tuple[float, float] | None = None,
     ) -> "Figure":
@@ -52,6 +54,7 @@ class DatasetAccessor:
                 next that varies.
             error_bars: Draw the 95% limits of the Monte Carlo error, for `re_mc`, rejection rates,
                 coverage and bias.
+            color: One colour, a list, or a dict by the value of rho or what takes its place.
             ax: An Axes for each panel; or one, on which line styles take the place of panels.
             figsize: The new figure's width and height, in inches.
         """
@@ -86,8 +89,11 @@ class DatasetAccessor:
                 )
         scales = {title.split(" (")[0] for title in titles}
         ylabel = titles[0] if len(names) == 1 else scales.pop() if len(scales) == 1 else None
+        if ylabel and len(names) > 1:  # the axis names the scale, and the legend only what differs
+            kinds = [title.removeprefix(ylabel).strip(" ()") or title for title in titles]
+            values = values.assign_coords({grids.VARIABLE: kinds})
         references = [_reference(dataset, name) for name in names]
-        return grids.draw(grids.Grid(values, errors, references, ylabel), x, ax, figsize)
+        return grids.draw(grids.Grid(values, errors, references, ylabel), x, color, ax, figsize)
 
 
 def _reference(dataset: xr.Dataset, name: str) -> float | None:

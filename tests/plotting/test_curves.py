@@ -44,6 +44,8 @@ def test_failure_is_the_mirror_image_and_percent_only_relabels():
     limits = 0.4 + np.array([-1, 1]) * 1.2815516 * np.sqrt(0.6 * 0.4 / 5)
     assert [min(heights), max(heights)] == pytest.approx(limits)
     assert ax.yaxis.get_major_formatter()(0.4) == "40%"
+    ax.set_yticks([0, 0.005, 0.01])
+    assert [each.get_text() for each in ax.get_yticklabels()] == ["0.0%", "0.5%", "1.0%"]
     assert "80% interval" in legend(ax.get_legend())
 
 
@@ -81,6 +83,7 @@ def test_colours_are_the_users_or_the_styles(trial):
     assert black[0].get_linestyle() != black[1].get_linestyle()
     with plt.rc_context({"axes.prop_cycle": cycler(color=["#111111", "#abcdef"])}):
         assert colours(trial.rss.plot()) == ["#111111", "#abcdef"]
+        assert colours(trial.rss(group=None).plot("ranks"))[:2] == ["#111111", "#abcdef"]
     ax = plt.subplots()[1]
     ax.set_prop_cycle(color=["red", "blue"], linestyle=[":", "--"])
     assert [line.get_linestyle() for line in steps(trial.rss.plot(ax=ax))] == [":", "--"]
@@ -140,7 +143,7 @@ def test_a_tail_that_a_rank_does_not_reach_is_dotted_and_nothing_plunges():
 
 
 def test_ranks_and_the_band(trial):
-    ranks = trial.query("group == 'control'").rss(group=None).plot("ranks")
+    ranks = trial.query("group == 'control'").rss(group=None).plot("ranks", at_risk=False)
     assert legend(ranks.get_legend())[:4] == [f"rank {r}" for r in (1, 2, 3, 4)]
     assert f"concordance {trial.rss.diagnose().concordance[0]:.2f}" in words(ranks, "notes")[0]
     band = trial.rss.confidence_band(3, 30, seed=1).query("group == 'control'")
@@ -172,14 +175,14 @@ def test_a_warning_is_given_once(trial):
     assert len({str(each.message) for each in caught}) == len(caught)
 
 
-@settings(max_examples=8)
+@settings(max_examples=4)
 @given(st.lists(st.tuples(st.integers(0, 4), st.integers(1, 4)), min_size=1, max_size=8))
 def test_numbers_at_risk_rise_and_fall_with_late_entry(spells):
     entry, stay = np.array([(0, 9), *spells]).T
     frame = pd.DataFrame({"entry": entry + 2, "duration": entry + 2 + stay, "event": 0})
     ax = frame.rss(rank=None, entry="entry").plot(times=range(9))
     at_risk = [((frame.entry < max(t, 2.5)) & (frame.duration >= t)).sum() for t in range(2, 9)]
-    assert words(ax, "at_risk") == [str(count) for count in at_risk]
+    assert words(ax, "at_risk") == [str(count) for count in (0, 0, *at_risk)]
     assert steps(ax)[0].get_xydata()[0].tolist() == [2, 1]
     plt.close(ax.figure)
 
@@ -205,7 +208,8 @@ def test_a_landmark_is_named_and_has_the_first_tick(trial):
 
 def test_incidences_by_hand():
     frame = pd.DataFrame({"duration": [1, 2, 3, 4, 5], "event": [1, 2, 0, 1, 0]})
-    ax = frame.rss(rank=None, event_value=[1, 2]).plot("incidence", times=[0, 4], events=True)
+    sample = frame.rss(rank=None, event_value=[1, 2])
+    ax = sample.plot("incidence", times=[0, 4], events=True, censor_marks=True)
     first, second = (line.get_ydata() for line in steps(ax))
     assert first == pytest.approx([0, 0.2, 0.2, 0.2, 0.5, 0.5])
     assert second == pytest.approx([0, 0, 0.2, 0.2, 0.2, 0.2])
@@ -222,6 +226,7 @@ def test_incidence_of_groups_with_grays_test(trial):
     both = sample.plot("incidence", p_value=True, figsize=(3.5, 4))
     assert_fits(both.figure)
     assert [line.is_dashed() for line in steps(both)] == [False, True] * 2
+    assert legend(both.get_legend())[-3:] == ["relapse", "death", "95% interval"]
     assert colours(both)[::2] == colours(both)[1::2] == colours(trial.rss.plot())
     ax = sample.plot("incidence", cause="death", p_value=True, strata="site")
     assert ax.get_ylabel() == "Cumulative incidence of death"

@@ -64,3 +64,11 @@ def test_error_bars_are_the_monte_carlo_limits(ds):
         assert lengths == pytest.approx(2 * 1.959964 * error.values)
     with pytest.raises(rss.InputError, match="No Monte Carlo error"):
         chosen.rss.plot("re_true", error_bars=True)
+
+
+def test_colours_by_the_value_of_rho(ds):
+    chosen = ds.sel(m=9, censoring=0, survival=0.5)
+    (ax,) = chosen.rss.plot("re_true", color={0.5: "red"}).axes
+    assert [line.get_color() == "red" for line in ax.lines[1:]] == [False, True, False]
+    (ax,) = chosen.rss.plot("re_true", color="black").axes
+    assert [line.is_dashed() for line in ax.lines[1:]] == [False, True, True]

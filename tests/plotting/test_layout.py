@@ -6,7 +6,7 @@ import pickle
 import matplotlib.pyplot as plt
 import pytest
 
-from tests.plotting.artists import LONG, arms, assert_fits, legend, steps, with_gid, words
+from tests.plotting.artists import LONG, arms, assert_fits, legend, steps, texts, with_gid, words
 
 EVERYTHING = {"median": True, "p_value": True, "hazard_ratio": True, "percent": True}
 
@@ -62,10 +62,29 @@ def test_the_users_own_subplots_get_room():
     assert_fits(figure)
 
 
-@pytest.mark.parametrize("size", [None, (7, 4), (3.5, 7)])
-def test_panels_fit(size):
-    ax = arms(2).rss.groupby("site").plot(panels=True, p_value=True, figsize=size)
+@pytest.mark.parametrize(("count", "size"), [(2, None), (5, (7, 4.5)), (2, (3.5, 7))])
+def test_panels_fit(count, size):
+    ax = arms(count).rss.groupby("site").plot(panels=True, p_value=True, figsize=size)
     assert_fits(ax.figure)
+
+
+def test_panels_have_one_font_one_legend_and_their_names_once(trial):
+    figure = trial.rss.groupby("site").plot(panels=True, p_value=True, figsize=(7, 3)).figure
+    assert_fits(figure)
+    assert len({text.get_fontsize() for text in with_gid(figure, "at_risk")}) == 1
+    assert len({with_gid(ax, "notes")[0].get_position()[1] > ax.bbox.y0 for ax in figure.axes}) == 1
+    assert [text.get_text() for text in texts(figure)].count("control") == 1
+    assert legend(figure.legends[0]) == ["95% interval", "censored"]
+
+
+@pytest.mark.parametrize("size", [(3.5, 4.5), (7, 5)])
+def test_late_entry_and_incidence_fit(size):
+    frame = arms(5)
+    frame = frame.assign(
+        event=frame.event * (1 + frame.index % 2), entry=frame.duration * (frame.index % 7 == 0) / 2
+    )
+    sample = frame.rss(event_value=[1, 2], entry="entry")
+    assert_fits(sample.plot("incidence" if size[0] < 7 else "survival", figsize=size).figure)
 
 
 def test_the_users_own_legend_is_left_alone(trial):

@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Any, Literal, TypeAlias, get_args
 import pandas as pd
 
 from rss_accessor.aliases import (
+    Color,
+    Colors,
     Estimator,
     HazardEstimator,
     Names,
@@ -21,7 +23,7 @@ from rss_accessor.errors import InputError, each_warning_once
 from rss_accessor.frame.reading.study import Study
 from rss_accessor.frame.reading.times import time_argument, times_argument
 from rss_accessor.frame.results import annotations, figures, report, subgroups
-from rss_accessor.frame.results.naming import joined, landmark_of
+from rss_accessor.frame.results.naming import landmark_of
 from rss_accessor.frame.results.risk_sets import stratified
 
 from .subgroups import SubgroupMethods, Variables
@@ -30,7 +32,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 Kind: TypeAlias = Literal["survival", "failure", "cumulative_hazard", "ranks", "incidence"]
-Color: TypeAlias = str | tuple[float, ...]
 Dashes: TypeAlias = str | tuple[float, Sequence[float]]
 
 _ALL_BUT = {
@@ -43,6 +44,8 @@ _ALL_BUT = {
     "cause": ("survival", "failure", "cumulative_hazard", "ranks"),
 }
 """The kinds of plot to which a keyword does not apply."""
+_UNDER_AXIS = 24
+"""The most letters of a comparison's name that fit under a forest plot's axis."""
 
 
 class FigureMethods(SubgroupMethods):
@@ -70,7 +73,7 @@ class FigureMethods(SubgroupMethods):
         cause: Hashable = None,
         panels: bool = False,
         percent: bool = False,
-        color: Color | Sequence[Color] | Mapping[Any, Color] | None = None,
+        color: Colors | None = None,
         linestyle: Dashes | Sequence[Dashes] | Mapping[Any, Dashes] | None = None,
         label: str = "",
         xlabel: str | None = None,
@@ -96,7 +99,8 @@ class FigureMethods(SubgroupMethods):
             at_risk: Print the numbers at risk.
             events: Print the events so far.
             censored: Print the censorings so far.
-            censor_marks: Mark censorings; by default unless a curve has 2,000 marks or more.
+            censor_marks: Mark censorings; by default unless a curve has 2,000 marks or more, or
+                several causes are drawn.
             interval: Shade the pointwise interval.
             band: The `(start, end)` of a simultaneous band to draw.
             median: Draw lines to the medians.
@@ -178,6 +182,8 @@ class FigureMethods(SubgroupMethods):
                 test(compared) if p_value else {},
             )
             drawn = figures.panels(study, request, notes)
+        if censor_marks is None and by_cause and cause is None and len(study.causes) > 1:
+            censor_marks = False
         look = curves.Appearance(
             xlabel=study.duration_name if xlabel is None else xlabel,
             ylabel=figures.ylabel(study, request) if ylabel is None else ylabel,
@@ -210,17 +216,30 @@ class FigureMethods(SubgroupMethods):
     ) -> "Axes":
         """Draw `subgroup_effects` as a forest plot, with the counts. Needs the `plot` extra.
 
-        `group` is the one to compare with the reference, if there are more than two. The other
-        keywords are those of `subgroup_effects` and `plot`.
+        A square's area is in proportion to the subgroup's precision, and the dotted line is the
+        ratio of the whole sample. `group` is the one to compare with the reference, if there are
+        more than two. The other keywords are those of `subgroup_effects` and `plot`.
         """
         from rss_accessor.plotting import forest
 
         effects = self.subgroup_effects(by, reference=reference, strata=strata, level=level)
-        rows, pair = subgroups.forest_rows(effects, group, level)
+        rows, arm, other = subgroups.forest_rows(effects, group, level)
+        pair = f"{arm} vs {other}"
+        is_long = len(pair) > _UNDER_AXIS
         if xlabel is None:
-            xlabel = joined("Hazard ratio" if strata is None else "Stratified HR", pair, by="\n")
+            xlabel = "Hazard ratio" if strata is None else "Stratified HR"
+            xlabel += "" if is_long else f"\n{pair}"
+        heading = subgroups.counts_heading
+        short = {heading(arm): heading("Group"), heading(other): heading("Reference")}
         return forest.draw(
-            rows, xlabel, label_heading="Subgroup", color=color, ax=ax, figsize=figsize
+            rows,
+            xlabel,
+            label_heading="Subgroup",
+            short_headings=short if is_long else None,
+            note=f"{pair} (reference)" if is_long else "",
+            color=color,
+            ax=ax,
+            figsize=figsize,
         )
 
     def report(

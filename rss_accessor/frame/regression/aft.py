@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 import numpy as np
 import pandas as pd
 
+from rss_accessor.aliases import Colors
 from rss_accessor.core.arguments import choice, confidence_level
 from rss_accessor.core.arrays.basics import Floats, Ints
 from rss_accessor.core.regression.aft import LEADING, AftFit
@@ -64,15 +65,19 @@ class AftModel(Model[AftFit]):
         self,
         *,
         level: float = 0.95,
+        color: Colors | None = None,
+        xlabel: str | None = None,
         ax: "Axes | None" = None,
         figsize: tuple[float, float] | None = None,
     ) -> "Axes":
         """Draw a forest plot of the time ratios or, with no covariates, a probability plot."""
         if self._terms.names:
-            return super().plot(level=level, ax=ax, figsize=figsize)
+            return super().plot(level=level, color=color, xlabel=xlabel, ax=ax, figsize=figsize)
         fitted = figures.Fitted(self._fits, self._keys, self._distribution, self._landmark)
         parameters = self.parameters(level=level)
-        return figures.probability(fitted, parameters, self._duration_name, level, ax, figsize)
+        xlabel = self._duration_name if xlabel is None else xlabel
+        look = {"color": color, "xlabel": xlabel, "ax": ax, "figsize": figsize}
+        return figures.probability(fitted, parameters, level, **look)
 
     def _predict(self, what: str, profiles: Profiles, asked: Floats, level: float) -> list[Any]:
         def predict(fit: AftFit) -> Floats:

@@ -1,5 +1,6 @@
 """The plots of a fitted model."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -11,12 +12,16 @@ from rss_accessor.core.regression.aft import AftFit
 from rss_accessor.core.regression.risk_sets import kaplan_meier
 from rss_accessor.errors import InputError
 from rss_accessor.frame.reading.labels import Labels
+from rss_accessor.frame.reading.words import text
 from rss_accessor.frame.results import wording
+
+from .terms import Terms
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MOST_LINES = 12
+_LIMITS = ("estimate", "lower", "upper")
 
 
 @dataclass(frozen=True)
@@ -30,35 +35,59 @@ class Fitted:
 
 
 def forest(
-    summary: pd.DataFrame, keys: list[Labels], ratio: str, level: float, ax: Any, figsize: Any
+    summary: pd.DataFrame, terms: Terms, keys: list[Labels], ratio: str, level: float, **look: Any
 ) -> "Axes":
-    """A row for each coefficient, under a heading for each subgroup."""
+    """A row for each coefficient, under a heading for each subgroup and each term with levels."""
     from rss_accessor.plotting.forest import draw
 
     title = ratio.replace("_", " ").capitalize()
-    numbers = summary[[ratio, "lower", "upper"]].set_axis(["estimate", "lower", "upper"], axis=1)
     heading = f"{title} ({wording.interval_name(level)})"
-    words = {
-        heading: [wording.ratio(*row) for row in numbers.to_numpy()],
-        "p": [wording.p_value(p) for p in summary["p_value"]],
-    }
-    table = numbers.assign(**words, role="member" if keys else "").reset_index(drop=True)
-    table.insert(
-        0, "label", summary["term"].str.replace(r"\[T\.(.*?)\]", r" = \1", regex=True).array
+    numbers = summary[[ratio, "lower", "upper", "p_value"]].to_numpy(float)
+    layout = [row for term, own in terms.terms for row in _term_rows(terms, term, own)]
+    rows: list[dict[str, Any]] = []
+    for subgroup, fitted in enumerate(numbers.reshape(-1, len(terms.names), 4)):
+        if keys:
+            rows.append({"label": _name(keys, subgroup), "role": "heading"})
+        for label, role, place in layout:
+            row: dict[str, Any] = {"label": label, "role": role or ("" if keys else "heading")}
+            if place is not None:
+                *limits, p = fitted[place]
+                row |= dict(zip(_LIMITS, limits, strict=True))
+                row |= {heading: wording.ratio(*limits), "p": wording.p_value(p)}
+            elif role == "member":
+                row[heading] = "Reference"
+            rows.append(row)
+    table = pd.DataFrame(rows, columns=["label", *_LIMITS, heading, "p", "role"])
+    xlabel = look.pop("xlabel")
+    return draw(
+        table.fillna({heading: "", "p": ""}),
+        title if xlabel is None else xlabel,
+        label_heading=_title(keys),
+        **look,
     )
-    if keys:
-        subgroups = keys[0].codes.size
-        first = np.arange(subgroups) * (len(table) // subgroups)
-        names = [_name(keys, subgroup) for subgroup in range(subgroups)]
-        headings = pd.DataFrame({"label": names, "role": "heading"}, first - 0.5)
-        table = pd.concat([table, headings]).sort_index().fillna(dict.fromkeys(words, ""))
-    by = _title(keys)
-    return draw(table.reset_index(drop=True), title, label_heading=by, ax=ax, figsize=figsize)
 
 
-def probability(
-    fitted: Fitted, parameters: pd.DataFrame, xlabel: str, level: float, ax: Any, figsize: Any
-) -> "Axes":
+def _term_rows(terms: Terms, term: str, own: slice) -> list[tuple[str, str, int | None]]:
+    """Each row's label, role and coefficient, of which a heading and a reference have none."""
+    levels = {str(x.name): x.levels for x in terms.covariates}
+    factors = [term] if term in levels else term.split(":")
+    pattern = ":".join(rf"{re.escape(each)}(?:\[(?:T\.)?(.*)\])?" for each in factors)
+    places, title = range(own.start, own.stop), " × ".join(factors)
+    labels = []
+    for name in terms.names[own]:
+        found = re.fullmatch(pattern, name, re.DOTALL)
+        parts = zip(found.groups(), factors, strict=True) if found else [(name, name)]
+        labels.append(" × ".join(factor if level is None else level for level, factor in parts))
+    if labels == [title]:
+        return [(title, "", own.start)]
+    known = levels.get(re.sub(r"^C\((\w+).*", r"\1", term))
+    absent = [] if known is None else [text(x) for x in known if text(x) not in labels]
+    reference = [(absent[0], "member", None)] if len(absent) == 1 else []
+    members = [(label, "member", place) for label, place in zip(labels, places, strict=True)]
+    return [(title, "", None), *reference, *members]
+
+
+def probability(fitted: Fitted, parameters: pd.DataFrame, level: float, **look: Any) -> "Axes":
     """The pooled curve of each subgroup as points, and its fit as a line."""
     from rss_accessor.plotting.probability import Sample, draw
 
@@ -72,12 +101,14 @@ def probability(
         Sample(_name(fitted.keys, subgroup), *_points_and_line(fit, fitted.landmark, level))
         for subgroup, fit in fits.items()
     ]
+    opening = f"({wording.interval_name(level)} "
     notes = [
-        f"{name} {wording.with_limits(x, lower, upper, wording.decimals_for(x, 3))}"
+        f"{name} "
+        + wording.with_limits(x, lower, upper, wording.decimals_for(x, 3)).replace("(", opening)
         for name, x, _, lower, upper in ([] if fitted.keys else parameters.to_numpy())
     ]
-    style = {"notes": notes, "title": _title(fitted.keys), "ax": ax, "figsize": figsize}
-    return draw(samples, fitted.distribution, xlabel=xlabel, level=level, **style)
+    title = _title(fitted.keys)
+    return draw(samples, fitted.distribution, level=level, notes=notes, title=title, **look)
 
 
 def _points_and_line(

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeAlias
 import numpy as np
 import pandas as pd
 
-from rss_accessor.aliases import Reals, Times
+from rss_accessor.aliases import Colors, Reals, Times
 from rss_accessor.core.arguments import confidence_level, number, within_memory
 from rss_accessor.core.arrays.basics import Floats
 from rss_accessor.core.regression.inference import Estimates
@@ -121,6 +121,8 @@ class Model(ABC, Generic[Fit]):
         self,
         *,
         level: float = 0.95,
+        color: Colors | None = None,
+        xlabel: str | None = None,
         ax: "Axes | None" = None,
         figsize: tuple[float, float] | None = None,
     ) -> "Axes":
@@ -129,7 +131,8 @@ class Model(ABC, Generic[Fit]):
         first = self._names.index("Intercept") + 1 if self._ratio == "time_ratio" else 0
         place = np.arange(len(table)) % len(self._names) - first
         shown = table[(place >= 0) & (place < len(self._terms.names))]
-        return figures.forest(shown, self._keys, self._ratio, level, ax, figsize)
+        look = {"color": color, "xlabel": xlabel, "ax": ax, "figsize": figsize}
+        return figures.forest(shown, self._terms, self._keys, self._ratio, level, **look)
 
     @property
     def _landmark(self) -> float:

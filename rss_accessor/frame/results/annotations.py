@@ -25,9 +25,11 @@ def ranking(study: Study, level: float) -> Notes:
     if not (study.ranks_have_order and study.table.design.is_ranked.any()):
         return {}
     table = overview.diagnose(study, None, level)
+    shown = ["concordance", "p_value", "relative_efficiency", "time"]
     findings = [
-        f"concordance {c:.2f} ({wording.p_clause(p)}), efficiency {efficiency:.2f}"
-        for c, p, efficiency in table[["concordance", "p_value", "relative_efficiency"]].to_numpy()
+        f"concordance {c:.2f} ({wording.p_clause(p)}), efficiency {efficiency:.2f} at time "
+        f"{time:,.{wording.decimals_for(time, 3)}f}"
+        for c, p, efficiency, time in table[shown].to_numpy()
     ]
     return _by_subgroup(study, table, findings, _groups(study, table))
 

@@ -101,8 +101,8 @@ def panels(study: Study, request: Request, notes: dict[Name, list[str]]) -> list
                 Curve(label, hue, variant, steps, tail, bands.get(name), medians[cell])
             )
         if request.rows:
-            counts = Counts(joined(arm, rank), None, _CellCounter(counter, cell), start)
-            panel.counts.append((rank or arm, counts))
+            at = _CellCounter(counter, cell)
+            panel.counts.append(Counts(joined(arm, rank), None, at, landmark_of(study)))
     return list(found.values())
 
 
@@ -250,8 +250,9 @@ class _Counter:
         if "At risk" in self.rows and table.arrivals is None:
             counts["At risk"] = readout.at_risk
         elif "At risk" in self.rows:  # at a curve's very start, count the units that enter then
-            after = np.maximum(times, self.starts[:, None] * (1 + _JUST) + np.finfo(float).tiny)
-            counts["At risk"] = Readout(table, after).at_risk
+            start = self.starts[:, None]
+            after = np.maximum(times, start * (1 + _JUST) + np.finfo(float).tiny)
+            counts["At risk"] = Readout(table, after).at_risk.reshape(shape) * (times >= start)
         if "Events" in self.rows and table.by_cause is None:
             counts["Events"] = readout.events_so_far
         elif "Events" in self.rows and table.by_cause is not None:

@@ -18,7 +18,6 @@ from .comparisons import groups_to_compare, references
 from .hazard_ratio import hazard_ratio
 
 _MOST_LEVELS = 100
-_SHORT = 24
 
 
 def subgroup_effects(
@@ -67,8 +66,10 @@ def _rows(study: Study, heading: Hashable, reference: Any, level: float) -> pd.D
     return table[["variable", "subgroup", *table.columns.drop(["variable", "subgroup"])]]
 
 
-def forest_rows(effects: pd.DataFrame, group: Hashable, level: float) -> tuple[pd.DataFrame, str]:
-    """A forest plot's rows for one group, and the comparison's name if that is short."""
+def forest_rows(
+    effects: pd.DataFrame, group: Hashable, level: float
+) -> tuple[pd.DataFrame, str, str]:
+    """A forest plot's rows for one group, with the names of that group and of the reference."""
     arms = effects.iloc[:, 2].astype(str)
     names = arms.unique().tolist()
     if (group is None and len(names) > 1) or (group is not None and str(group) not in names):
@@ -79,7 +80,7 @@ def forest_rows(effects: pd.DataFrame, group: Hashable, level: float) -> tuple[p
     arm = names[0] if group is None else str(group)
     effects = effects[arms == arm]
     reference = effects["reference"].iloc[0]
-    own, other = f"{arm}\n(events/n)", f"{reference}\n(events/n)"
+    own, other = counts_heading(arm), counts_heading(reference)
     ratio = f"Hazard ratio ({wording.interval_name(level)})"
     rows: list[dict[str, Any]] = []
     for place, (heading, part) in enumerate(effects.groupby("variable", sort=False)):
@@ -101,5 +102,9 @@ def forest_rows(effects: pd.DataFrame, group: Hashable, level: float) -> tuple[p
             )
     table = pd.DataFrame(rows)
     texts = table.columns.drop(["estimate", "lower", "upper"])
-    pair = f"{arm} vs {reference}"
-    return table.fillna(dict.fromkeys(texts, "")), pair * (len(pair) <= _SHORT)
+    return table.fillna(dict.fromkeys(texts, "")), arm, str(reference)
+
+
+def counts_heading(arm: Hashable) -> str:
+    """The heading of an arm's counts."""
+    return f"{arm}\n(events/n)"

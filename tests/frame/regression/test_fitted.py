@@ -175,7 +175,7 @@ def test_a_forest_plot_has_each_ratio(cohort, model):
     assert_fits(figure)
     shown = " ".join(text.get_text() for text in texts(figure))
     assert f"{fit.summary().set_index('term').iloc[:, 2]['group[T.treated]']:.2f}" in shown
-    assert "stage = III" in shown
+    assert "III" in shown
     assert "Intercept" not in shown
 
 

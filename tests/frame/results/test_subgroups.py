@@ -98,12 +98,17 @@ def test_the_plot_shows_the_table(trial):
     assert np.array_equal(limits, table[["lower", "upper"]])
     shown = {text.get_text() for text in ax.findobj(Text)}
     assert {"171/240", "195/240", f"Interaction p = {table.p_interaction[1]:.3f}"} <= shown
+    areas = np.array([line.get_markersize() ** 2 for line in with_gid(ax, "estimate")[1:]])
+    assert np.ptp(areas * np.log(table.upper / table.lower)[1:] ** 2) < 1e-9
     assert ax.get_xlabel() == "Hazard ratio\ntreated vs control"
 
 
 @pytest.mark.parametrize(("count", "size"), [(2, (3.5, 2.5)), (5, (7, 3))])
 def test_long_labels_fit(count, size):
-    assert_fits(arms(count).rss.forest("site", group=LONG[count // 2], figsize=size).figure)
+    ax = arms(count).rss.forest("site", group=LONG[count // 2], figsize=size)
+    assert_fits(ax.figure, smallest_font=6)
+    (note,) = with_gid(ax, "notes")
+    assert " ".join(note.get_text().split()) == f"{LONG[count // 2]} vs {LONG[0]} (reference)"
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,54 @@
+"""Forest and probability plots of fitted models."""
+
+import numpy as np
+import pytest
+
+from tests.plotting.artists import arms, assert_fits, legend, texts, with_gid
+from tests.slow_versions import parse
+
+
+def rows(ax):
+    """The texts beside each row of a forest plot."""
+    ax.figure.draw_without_rendering()
+    heights = [ax.transData.transform((1, row))[1] for row in range(round(ax.get_ylim()[0] + 0.5))]
+    shown = [x for x in texts(ax.figure) if x.get_verticalalignment() == "center"]
+    return [[x.get_text() for x in shown if x.get_position()[1] == y] for y in heights]
+
+
+def test_levels_stand_under_their_term_after_the_reference(trial):
+    fit = trial.assign(age=trial.index % 9).rss.cox("group * site + age")
+    ax = fit.plot(color="red", xlabel="HR")
+    assert [row[0] for row in rows(ax)] == [
+        *("group", "control", "treated", "site", "north", "south", "west"),
+        *("group × site", "treated × south", "treated × west", "age"),
+    ]
+    assert rows(ax)[4] == ["north", "Reference"]
+    drawn = np.concatenate([line.get_xydata() for line in with_gid(ax, "estimate")])
+    assert drawn[:, 0].tolist() == fit.summary().hazard_ratio.tolist()
+    assert drawn[:, 1].tolist() == [2, 5, 6, 8, 9, 10]
+    assert (with_gid(ax, "estimate")[0].get_color(), ax.get_xlabel()) == ("red", "HR")
+
+
+def test_subgroups_and_names_that_look_like_formulas(trial):
+    frame = trial.assign(**{"a:b": trial.group.map({"control": "[0, 5]", "treated": "x:y]"})})
+    fit = frame.rss.groupby("site").aft(["a:b"])
+    south = rows(fit.plot())[4:8]
+    assert [row[0] for row in south] == ["south", "a:b", "[0, 5]", "x:y]"]
+    assert south[3][1].startswith(f"{fit.summary().time_ratio[4]:.2f}")
+
+
+@pytest.mark.parametrize("size", [(3.5, 4), (7, 4)])
+def test_long_labels_fit(size):
+    assert_fits(arms(5).rss.cox(["group", "site"]).plot(figsize=size).figure, smallest_font=6)
+    assert_fits(arms(5).rss.groupby("group").aft().plot(figsize=size).figure)
+
+
+def test_a_weibull_fit_is_straight_and_its_slope_is_the_shape():
+    fit = parse("1, 2, 3+, 5, 6+").rss(rank=None).aft()
+    ax = fit.plot(figsize=(3.5, 3))
+    assert_fits(ax.figure)
+    (points,), (line,) = with_gid(ax, "points"), with_gid(ax, "fit")
+    assert points.get_xydata() == pytest.approx(np.array([[1, 0.1], [2, 0.3], [5, 0.55]]))
+    x, y = ax.transScale.transform(line.get_xydata()).T
+    assert np.diff(y) / np.diff(x * np.log(10)) == pytest.approx(fit.parameters().estimate[0])
+    assert legend(ax.get_legend())[:2] == ["Kaplan–Meier", "Weibull fit"]
