@@ -41,7 +41,9 @@ nav:
       - Large data: large-data.md
   - Analysis:
       - Curves and mean life: analysis.md
+      - Comparing groups: comparing.md
       - Late entry: late-entry.md
+      - Competing risks: competing-risks.md
   - Design:
       - Planning a study: planning.md
       - Simulation: simulation.md
@@ -51,9 +53,13 @@ nav:
       - The paper's studies: paper.md
   - Methods:
       - Curves and their variance: methods.md
+      - Tests and hazard ratios: methods/comparing.md
+      - Competing risks: methods/competing-risks.md
   - Validation:
       - What is validated: validation.md
       - Curves and mean life: validation/curves.md
+      - Tests and hazard ratios: validation/comparing.md
+      - Competing risks: validation/competing-risks.md
       - Interaction test: validation/subgroups.md
   - Reference:
       - API: api.md

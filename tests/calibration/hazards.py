@@ -90,6 +90,7 @@ def ratio_row(name, replicates=REPLICATES):
         "coverage": coverage(found, RATIO),
         "blind coverage": coverage(blind, RATIO),
         "width": width(found, np.log) / width(unranked, np.log),
+        "blind width": width(blind, np.log) / width(unranked, np.log),
         "power": rejected(found),
         "blind power": rejected(blind),
         "simple power": rejected(unranked),
