@@ -10,12 +10,13 @@ import numpy as np
 import pandas as pd
 
 from rss_accessor.core.arrays.basics import Bools, Floats, Ints
-from rss_accessor.core.arrays.runs import renumber
+from rss_accessor.core.arrays.runs import examples_of, renumber
 from rss_accessor.errors import DataWarning, InputError, warn
 
 from .words import GAPS, text
 
 _SHOWN = 3
+_MANY_ROWS = 20_000
 FIRST_ROWS = 256
 """In most frames these show every rank and group, which saves a pass over the rest."""
 
@@ -85,6 +86,11 @@ class Column:
                     if used.size < span or span > FIRST_ROWS:
                         return codes, pd.Index(used + lowest)
                 return codes, _consecutive(lowest, highest)
+        if shared := _shared_objects(numbers):
+            place, count = shared
+            few = Column(self.role, series.iloc[examples_of(place, count)])
+            codes, values = few.distinct(sort)
+            return codes[place], values
         if isinstance(series.dtype, pd.ArrowDtype) and hasattr(
             series.dtype.pyarrow_dtype, "value_type"
         ):
@@ -177,6 +183,19 @@ def wholly_empty(frame: pd.DataFrame) -> Bools:
             blank = blank | np.array([text(value).casefold() in GAPS for value in values], bool)
         empty[rows] = blank
     return empty
+
+
+def _shared_objects(values: Any) -> tuple[Ints, int] | None:
+    """Number the objects of a long column that repeats a few, as `read_csv` makes text.
+
+    The bytes of an array of objects are their addresses, which hash three times as fast as text.
+    """
+    if not isinstance(values, np.ndarray) or values.dtype != object or values.size < _MANY_ROWS:
+        return None
+    if len(set(map(id, values[:FIRST_ROWS]))) > FIRST_ROWS // 4:
+        return None
+    place, addresses = pd.factorize(np.frombuffer(values.tobytes(), np.intp), size_hint=FIRST_ROWS)
+    return (place, addresses.size) if 2 * addresses.size < values.size else None
 
 
 @lru_cache(64)

@@ -171,6 +171,37 @@ def samples_as_drawn(
     return [each.name for each in within]
 
 
+def _whole_samples(
+    keys: list[Labels], group: list[Labels], rank: Ints, size: Floats, k: int | None
+) -> Design | None:
+    """The usual design, which needs no inference and no check: each cell is a balanced sample.
+
+    The strata are in the order of keys, group and rank.
+    """
+    k = k or int(rank.max()) + 1
+    cell, place = np.divmod(np.arange(rank.size), k)
+    if rank.size % k or k > _UNUSUAL_K or (rank != place).any():
+        return None
+    first = cell * k
+    if (k > 1 and size.min() < 2) or any(
+        (each != each[first]).any() for each in (size, *(x.codes for x in keys + group))
+    ):
+        return None
+    subgroup, arm = (cross([x.codes for x in each], size.size)[0] for each in (keys, group))
+    return Design(
+        subgroup=subgroup,
+        group=arm,
+        cell=cell,
+        parent=first + place,
+        rank=rank,
+        set_size=np.full(size.size, k),
+        size=size,
+        parent_size=size,
+        parent_mass=size,
+        block=np.zeros(size.size, np.intp),
+    )
+
+
 def settled_design(
     sampled_within: list[Hashable] | None,
     named: list[Labels],
@@ -190,6 +221,12 @@ def settled_design(
     within = keys + group
     if sampled_within is not None:
         within = [each for each in named if each.name in sampled_within]
+    if len(within) == len(named) == len(keys + group) and not blocks:
+        rank = np.zeros(size.size, np.intp)
+        if ranked is not None:
+            rank = ranked.place[ranked.labels.codes[example]]
+        if design := _whole_samples(keys, group, rank, size, k):
+            return design, within
     if ranked is None:
         return Design.of(
             number(keys), number(group), number(within), number([]), size, number(blocks)
