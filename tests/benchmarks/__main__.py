@@ -11,6 +11,7 @@ if __name__ == "__main__":
         "regression",
         "hazard-ratios",
         "incidence",
+        "figures",
         "designs",
         "simulation",
         "logs",
