@@ -9,7 +9,7 @@ import pandas as pd
 
 from rss_accessor.aliases import Names
 from rss_accessor.errors import InputError, each_warning_once
-from rss_accessor.frame.results import logrank, subgroups
+from rss_accessor.frame.results import risk_sets, subgroups
 
 from .source import Source
 
@@ -54,7 +54,7 @@ class SubgroupMethods(Source):
             3     west          0.57           0.92
         """
         variables = self._variables(by)
-        read = partial(logrank.stratified, self._study, strata)
+        read = partial(risk_sets.stratified, self._study, strata)
         with each_warning_once():
             parts = ((heading, read(keys=(key,))) for heading, key in variables.items())
             return subgroups.subgroup_effects(read(keys=()), parts, reference, level)
