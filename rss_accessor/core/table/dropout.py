@@ -4,15 +4,18 @@ It takes two trends over the ranks to do harm: one in the rate of censoring, and
 events. Both are log-rank tests for trend on a life table, which costs little however long the data.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 import scipy
 
-from rss_accessor.core.arrays.basics import Bools, Floats, ratio
+from rss_accessor.core.arrays.basics import Bools, Floats, ratio, sum_by
 
 from .risk_table import RiskTable
 
 FALSE_ALARMS = 0.005
 _CLEAR_TREND = 2.0
+_FEW_CELLS = 8
 _MOST_BINS = 2_000_000
 
 
@@ -22,59 +25,66 @@ def dropout_by_rank(table: RiskTable, family: int | None = None) -> Bools:
     cells = design.cells.count
     if not design.is_ranked.any():
         return np.zeros(cells, bool)
-    excess, variance = _trends(table)
-    censoring, events = ratio(excess, np.sqrt(variance))
+    trends = _trends(table)
+    excess, variance = next(trends)
     bound = -scipy.special.ndtri(FALSE_ALARMS / 2 / (family or cells))
-    affected = (np.abs(censoring) > bound) & (np.abs(events) > _CLEAR_TREND)
-    if cells > 2 and family is None and not affected.any():  # a weak trend that many cells share
-        censoring, events = np.abs(ratio(excess.sum(axis=1), np.sqrt(variance.sum(axis=1))))
-        if censoring > -scipy.special.ndtri(FALSE_ALARMS / 2) and events > _CLEAR_TREND:
-            return design.is_ranked.copy()
+    suspect = np.abs(ratio(excess, np.sqrt(variance))) > bound
+    shared = cells > 2 and family is None  # a weak trend that many cells share
+    shared &= excess.sum() ** 2 > scipy.special.ndtri(FALSE_ALARMS / 2) ** 2 * variance.sum() > 0
+    if not (shared or suspect.any()):
+        return suspect
+    excess, variance = next(trends)
+    affected = suspect & (np.abs(ratio(excess, np.sqrt(variance))) > _CLEAR_TREND)
+    if shared and not affected.any() and excess.sum() ** 2 > _CLEAR_TREND**2 * variance.sum() > 0:
+        return design.is_ranked.copy()
     return affected
 
 
-def _trends(table: RiskTable) -> tuple[Floats, Floats]:
-    """Observed less expected rank scores, and their variances (censorings, events × cells)."""
+def _trends(table: RiskTable) -> Iterator[tuple[Floats, Floats]]:
+    """Each cell's observed less expected rank score, and its variance: censorings, then events."""
     design, ticks = table.design, table.times.size
     # Bins narrow as samples grow, so that their error stays well under the tests' own.
     bins = min(4 * np.sqrt(design.cell_size.max()), max(_MOST_BINS // table.strata.count, 16))
     width = int(np.ceil(ticks / bins))
-    censored, events, arrivals = _life_table(table, width)
-    leaving = censored + events - arrivals
-    at_start = leaving[:, ::-1].cumsum(axis=1)[:, ::-1]
+    powers = ((design.rank + 1) / (design.set_size + 1) - 0.5) ** np.arange(3)[:, None]
+
+    def moments(counts: Floats) -> Floats:
+        """Each cell's units, and their sums of the score and of its square (3 × cells × bins)."""
+        cells = design.cells
+        if cells.count > _FEW_CELLS:
+            return np.add.reduceat(powers[..., None] * counts, cells.first, axis=1)
+        return (powers[:, None] * (design.cell == np.arange(cells.count)[:, None])) @ counts
+
+    censored, events, *arrivals = map(moments, _life_table(table, width))
+    leaving = censored + events - arrivals[0] if arrivals else censored + events
+    at_start = leaving[..., ::-1].cumsum(axis=-1)[..., ::-1]
+    # A bin in which all that are left leave, as at the end of a study, says nothing.
+    telling = at_start[0] > leaving[0]
     # At one time, events come before censorings, and arrivals after both.
     earlier = (width + 1) / (2 * width)
-    exposed = at_start + (1 - earlier) * arrivals
-    exposed = np.stack([exposed - earlier * events, exposed - (1 - earlier) * censored]).clip(0)
-    score = ((design.rank + 1) / (design.set_size + 1) - 0.5)[:, None]
-
-    def by_cell(values: Floats) -> Floats:
-        return np.add.reduceat(values, design.cells.first, axis=-2)
-
-    exits = np.stack([censored, events])
-    at_risk, count = by_cell(exposed), by_cell(exits)
-    mean = ratio(by_cell(exposed * score), at_risk)
-    spread = ratio(by_cell(exposed * score**2), at_risk) - mean**2
-    # A bin in which all that are left leave, as at the end of a study, says nothing.
-    telling = by_cell(at_start - leaving) > 0
-    excess = (by_cell(exits * score) - count * mean) * telling
-    variance = count * ratio(at_risk - count, at_risk - 1).clip(0, 1) * spread * telling
-    return excess.sum(axis=-1), variance.sum(axis=-1).clip(0)
+    exposed = at_start + (1 - earlier) * arrivals[0] if arrivals else at_start
+    for exits, others, gone in [(censored, events, earlier), (events, censored, 1 - earlier)]:
+        risk_set, count = exposed - gone * others, exits[0]
+        at_risk = risk_set[0]
+        mean, square = ratio(risk_set[1:], at_risk)
+        untied = ratio(at_risk - count, at_risk - 1).clip(0, 1)
+        variance = count * untied * (square - mean**2) * telling
+        yield ((exits[1] - count * mean) * telling).sum(axis=-1), variance.sum(axis=-1).clip(0)
 
 
 def _life_table(table: RiskTable, width: int) -> list[Floats]:
-    """Censorings, events and arrivals, in bins of so many distinct times (strata × bins)."""
-    edges = np.arange(0, table.times.size + width, width)
-    strata = table.strata
-    if strata.count <= 64:
-        parts = zip(strata.first.tolist(), (strata.last + 1).tolist(), strict=True)
-        starts = np.array([a + table.tick[a:b].searchsorted(edges) for a, b in parts])
-    else:
-        origin = np.arange(strata.count) * edges[-1]
-        starts = (strata.spread(origin) + table.tick).searchsorted(origin[:, None] + edges)
+    """Censorings, events and any arrivals, in bins of so many distinct times (strata × bins)."""
+    strata, bins = table.strata, -(-table.times.size // width)
+    counts = [x for x in (table.censored, table.events, table.arrivals) if x is not None]
+    if strata.count > 64 or strata.length < 16 * strata.count * bins:
+        place = strata.spread(np.arange(strata.count) * bins) + table.tick // width
+        return [sum_by(place, each, strata.count * bins).reshape(-1, bins) for each in counts]
+    # Long bins are quicker to find by their edges.
+    edges = np.arange(bins + 1) * width
+    parts = zip(strata.first.tolist(), (strata.last + 1).tolist(), strict=True)
+    starts = np.array([a + table.tick[a:b].searchsorted(edges) for a, b in parts])
     filled = starts[:, 1:] > starts[:, :-1]
-    totals = np.zeros((3, *filled.shape))
-    for total, counts in zip(totals, (table.censored, table.events, table.arrivals), strict=True):
-        if counts is not None:
-            total[filled] = np.add.reduceat(counts, starts[:, :-1][filled])
+    totals = np.zeros((len(counts), *filled.shape))
+    for total, each in zip(totals, counts, strict=True):
+        total[filled] = np.add.reduceat(each, starts[:, :-1][filled])
     return list(totals)
