@@ -60,6 +60,13 @@ def time_argument(name: str, value: Any, unit: str, positive: bool = False) -> f
 
 def times_argument(name: str, values: Any, unit: str, positive: bool = False) -> Floats:
     """One time or several, in increasing order."""
+    if isinstance(values, np.ndarray | pd.Series | pd.Index):
+        plain = np.asarray(values)
+        if plain.ndim == 1 and plain.size and plain.dtype.kind in "iuf":
+            ordered = np.sort(plain).astype(float) + 0.0
+            for extreme in ordered[[0, -1]].tolist():  # NaN sorts last
+                time_argument(name, extreme, unit, positive)
+            return ordered
     values = list(values) if pd.api.types.is_list_like(values) else [values]
     if not values:
         raise InputError(f"{name} is empty. Give at least one time.")

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rss_accessor.core.arguments import choice, confidence_level, number
+from rss_accessor.core.arguments import choice, confidence_level, number, within_memory
 from rss_accessor.core.arrays.basics import ratio
 from rss_accessor.core.curves import band, hazard, survival
 from rss_accessor.core.curves.quantiles import quantiles
@@ -73,6 +73,8 @@ def quantile(study: Study, q: Any, method: Method, ci: str, level: float) -> pd.
     fractions = np.array([number("q", value, 0, 1) for value in as_tuple(q)])
     if not fractions.size:
         raise InputError("q is empty. Give at least one fraction, such as 0.5.")
+    rows = study.table.design.cells.count * fractions.size
+    within_memory("The table", rows, "Ask for fewer quantiles or subgroups.", bytes_each=120)
     warn_if_pooling_fails(study, method)
     time, lower, upper = quantiles(study.table, fractions, method, choice("ci", ci, TRANSFORMS), z)
     if not method.pooled and (study.table.design.size < STABLE_CYCLES).any():

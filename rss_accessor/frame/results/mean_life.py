@@ -64,6 +64,7 @@ def mean_life(
     if ci is not None:
         choice("ci", ci, TRANSFORMS)
     table = study.table
+    readout = Readout(table, windows.ends)
     value, variance, unresolved, lower, upper = np.stack(
         [
             (area.value, area.variance, area.unresolved, *areas.area_limits(area, ci, z))
@@ -71,7 +72,6 @@ def mean_life(
         ],
         axis=-1,
     ).reshape(5, -1)
-    readout = Readout(table, windows.ends)
     cells = readout.cells
     columns: dict[str, Any] = {
         name: np.tile(values, cells.count) for name, values in windows.columns.items()
