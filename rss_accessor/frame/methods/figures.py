@@ -23,7 +23,7 @@ from rss_accessor.errors import InputError, each_warning_once
 from rss_accessor.frame.reading.study import Study
 from rss_accessor.frame.reading.times import time_argument, times_argument
 from rss_accessor.frame.results import annotations, figures, report, subgroups
-from rss_accessor.frame.results.naming import landmark_of
+from rss_accessor.frame.results.naming import cause_label, landmark_of
 from rss_accessor.frame.results.risk_sets import stratified
 
 from .subgroups import SubgroupMethods, Variables
@@ -208,6 +208,7 @@ class FigureMethods(SubgroupMethods):
         group: Hashable = None,
         reference: Hashable = None,
         strata: Names = None,
+        cause: Hashable = None,
         level: float = 0.95,
         color: Color | None = None,
         xlabel: str | None = None,
@@ -222,12 +223,15 @@ class FigureMethods(SubgroupMethods):
         """
         from rss_accessor.plotting import forest
 
-        effects = self.subgroup_effects(by, reference=reference, strata=strata, level=level)
+        effects = self.subgroup_effects(
+            by, reference=reference, strata=strata, cause=cause, level=level
+        )
         rows, arm, other = subgroups.forest_rows(effects, group, level)
         pair = f"{arm} vs {other}"
         is_long = len(pair) > _UNDER_AXIS
         if xlabel is None:
             xlabel = "Hazard ratio" if strata is None else "Stratified HR"
+            xlabel += "" if cause is None else f" of {cause_label(str(cause))}"
             xlabel += "" if is_long else f"\n{pair}"
         heading = subgroups.counts_heading
         short = {heading(arm): heading("Group"), heading(other): heading("Reference")}

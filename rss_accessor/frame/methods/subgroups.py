@@ -9,6 +9,7 @@ import pandas as pd
 
 from rss_accessor.aliases import Names
 from rss_accessor.errors import InputError, each_warning_once
+from rss_accessor.frame.reading.study import Study
 from rss_accessor.frame.results import risk_sets, subgroups
 
 from .source import Source
@@ -28,6 +29,7 @@ class SubgroupMethods(Source):
         *,
         reference: Hashable = None,
         strata: Names = None,
+        cause: Hashable = None,
         level: float = 0.95,
     ) -> pd.DataFrame:
         """Give the hazard ratio overall and by each variable in turn, and test the interactions.
@@ -37,6 +39,7 @@ class SubgroupMethods(Source):
                 the keys of `groupby`, each on its own.
             reference: The group to compare with; by default the first.
             strata: As in `hazard_ratio`.
+            cause: As in `hazard_ratio`.
             level: The confidence level.
 
         Returns:
@@ -54,10 +57,13 @@ class SubgroupMethods(Source):
             3     west          0.57           0.92
         """
         variables = self._variables(by)
-        read = partial(risk_sets.stratified, self._study, strata)
+
+        def read(*keys: Any) -> Study:
+            return risk_sets.stratified(partial(self._study, keys=keys), strata, cause)
+
         with each_warning_once():
-            parts = ((heading, read(keys=(key,))) for heading, key in variables.items())
-            return subgroups.subgroup_effects(read(keys=()), parts, reference, level)
+            parts = ((heading, read(key)) for heading, key in variables.items())
+            return subgroups.subgroup_effects(read(), parts, reference, level)
 
     def _variables(self, by: Any) -> dict[Hashable, Any]:
         """The checked keys, by heading."""

@@ -123,3 +123,13 @@ def test_long_labels_fit(count, size):
 def test_bad_variables(trial, by, message):
     with pytest.raises(rss.InputError, match=message):
         trial.assign(age=trial.index // 2).rss.subgroup_effects(by)
+
+
+def test_one_cause_counts_the_others_as_censored(trial):
+    status = trial.event * (1 + (trial.index % 5 == 0))
+    sample = trial.assign(event=status).rss(event_value=[1, 2])
+    alone = trial.assign(event=status == 1).rss(check_dropout=False)
+    pd.testing.assert_frame_equal(
+        sample.subgroup_effects("site", cause=1), alone.subgroup_effects("site")
+    )
+    assert sample.forest("site", cause=1).get_xlabel().startswith("Hazard ratio of cause 1")
