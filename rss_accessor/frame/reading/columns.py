@@ -214,6 +214,12 @@ def _folded(label: str) -> str:
     return text(label).removeprefix("ï»¿").strip('"').casefold()
 
 
+def _splitting(separator: str, more: str = "") -> str:
+    # Without these two, 1.440 days would be read as 1.44, and nothing could show it afterwards.
+    numbers = " If it writes numbers as 1.234,5, add decimal=',' and thousands='.'."
+    return f"read the file with sep={separator!r}{more}.{numbers if separator == ';' else ''}"
+
+
 def _why(frame: pd.DataFrame, role: str, name: Hashable) -> str:
     """The likeliest reason that a column is absent, with its remedy."""
     labels = frame.columns.tolist()
@@ -229,14 +235,14 @@ def _why(frame: pd.DataFrame, role: str, name: Hashable) -> str:
                 for cell in cells
             ):
                 skip = ", and skiprows= for the lines above the header" if line else ""
-                return f"Its columns were not split: read the file with sep={separator!r}{skip}."
+                return f"Its columns were not split: {_splitting(separator, skip)}"
         if line and _key(name) in map(_key, cells):
             return (
                 f"The header is in row {line} of the data, under a title or blank rows: "
                 "read the file with header= or skiprows=."
             )
     if len(labels) == 1 and (separators := [s for s in ";\t" if s in str(labels[0])]):
-        return f"It is one column: read the file with sep={separators[0]!r}."
+        return f"It is one column: {_splitting(separators[0])}"
     near = difflib.get_close_matches(_key(name), [_key(label) for label in labels])
     if near:
         listed = f"Near matches: {[label for label in labels if _key(label) in near]}."

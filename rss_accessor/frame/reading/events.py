@@ -59,6 +59,7 @@ def events(column: Column, event_value: tuple[Any, ...] | None) -> tuple[Bools, 
         meant = {key for key in keys if key == 0 or _said(key)}
         if not meant:
             _check_stated(column, (0,), distinct, keys)
+        _doubt_synonyms(column, distinct, keys, meant)
     elif event_value is None:
         meant = _recognised(column, codes, distinct, keys)
     else:
@@ -109,19 +110,22 @@ def _said(key: Any) -> bool | None:
 
 
 def _without_unknowns(column: Column, keys: list[Any], stated: set[Any]) -> list[Any]:
-    """An unknown status is missing. Among several causes it may be one more, and is doubted."""
+    """An unknown status is missing, unless it may be a cause, or the only word for censoring."""
     if column.checked:
         return keys
-    keys = [None if key in GAPS and key not in stated else key for key in keys]
-    unsure = _UNSURE.intersection(keys) - stated
+    gaps, unsure = (each.intersection(keys) - stated for each in (GAPS, _UNSURE))
+    known = set(keys) - gaps - unsure - {None}
     are_causes = any(isinstance(key, str) and not _said(key) for key in stated)
-    if unsure and are_causes and len(set(keys) - unsure - {None}) > 2:
+    if known and known <= stated:
+        gaps, unsure = frozenset(), gaps | unsure
+    elif not (are_causes and len(known) > 2):
+        gaps, unsure = gaps | unsure, frozenset()
+    if unsure:
         column.doubt(
-            f"has {_listed(unsure)} among its causes, which counts as censored. If the outcome "
-            "itself is unknown, replace it with NaN"
+            f"has {_listed(unsure)} as an outcome, which counts as censored. If it is not known "
+            "whether there was an event, replace it with NaN"
         )
-        return keys
-    return [None if key in unsure else key for key in keys]
+    return [None if key in gaps else key for key in keys]
 
 
 def _recognised(column: Column, codes: Ints, distinct: pd.Index, keys: list[Any]) -> set[Any]:
@@ -187,9 +191,10 @@ def _doubt_synonyms(column: Column, distinct: pd.Index, keys: list[Any], stated:
         if isinstance(key, str) and key not in stated and any(alike(key, word) for word in words)
     ]
     if others:
+        remedy = "correct it" if column.role == "censored" else "add it to event_value=[...]"
         column.doubt(
             f"has {_listed(others)}, which counts as censored but looks like the event "
-            f"({_listed(words)}). If it is one, add it to event_value=[...]"
+            f"({_listed(words)}). If it is one, {remedy}"
         )
 
 

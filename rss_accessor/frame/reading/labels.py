@@ -12,7 +12,7 @@ from rss_accessor.core.arrays.basics import Ints
 
 from .columns import Column, plain
 from .numbers import parse_number
-from .words import GAPS, SAS_ZERO, UNKNOWNS, near_matches, text
+from .words import GAPS, SAS_ZERO, UNKNOWNS, gaps_among, near_matches, text
 
 _LARGEST_RANK = 10_000
 _COMPARED = 60
@@ -68,8 +68,8 @@ def labels(column: Column) -> Labels:
         return Labels(column, codes, values)
     values = _readable(values)
     items = values.tolist()
-    gaps = {""} if column.checked else GAPS
     words = [text(value) if value == value else "" for value in items]
+    gaps = {""} if column.checked else gaps_among(words)
     keys = [None if word.casefold() in gaps else word for word in words]
     is_text = all(isinstance(value, str) for value in items)
     in_order = not is_text or isinstance(values, pd.CategoricalIndex)
@@ -123,11 +123,8 @@ def ranks(column: Column) -> Ranks:
     if any(x is not None and not np.isnan(x) for x in numbers) or any(
         re.fullmatch(r"\d+,\d+", word or "") for word in words
     ):
-        raise column.error(
-            is_word[codes],
-            "is not a whole number",
-            'Correct those rows, or read the file with decimal=",".',
-        )
+        comma = ', or read the file with decimal=","' if "," in "".join(folded) else ""
+        raise column.error(is_word[codes], "is not a whole number", f"Correct those rows{comma}.")
     found = _merged(found, words, sort=False)
     return Ranks(found, np.arange(found.values.size), None, False, found.values.tolist())
 

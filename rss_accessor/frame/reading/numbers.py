@@ -136,6 +136,8 @@ def _not_numbers(column: Column, bad: Any, example: Any) -> InputError:
         remedy = 'Read the file with thousands="," (or decimal="," if that is a decimal comma).'
     elif re.fullmatch(r"[-+]?[\d.\s']*\d,[\d,.]*\d([eE][-+]?\d+)?", word):
         remedy = 'Read the file with decimal="," (or thousands="," if the comma groups digits).'
+    elif grouped := re.fullmatch(r"[1-9]\d{0,2}(?:([\s'’.])\d{3})+(\.\d+)?", word):
+        remedy = f"If {grouped[1]!r} groups the digits, remove it, or read with thousands=."
     elif re.fullmatch(r"[\d.]+\s*\+", word):
         remedy = "Remove the '+', and mark those rows as censored in the event column."
     elif column.role == "rank_by":

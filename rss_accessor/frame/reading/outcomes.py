@@ -118,6 +118,8 @@ def complete_rows(
     if gaps and missing == "raise":
         first, gap = gaps[0]
         remedy = bias or "Fill those rows in, or drop them with missing='drop'."
+        if gap.sum() > 1 and (gap | ~faulty & incomplete).all():
+            remedy = "No row has a value: check how the file was read, or name another column."
         if first.role in _CODED and any(map(text, first.series[gap].dropna().head(100))):
             remedy += f" If that is a true value, pass checked={first.name!r}."
         raise first.error(gap, "is missing", remedy)

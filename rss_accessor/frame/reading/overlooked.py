@@ -4,6 +4,7 @@ Only a frame that has such a name is looked into, so an ordinary one pays nothin
 """
 
 from collections.abc import Callable, Hashable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import lru_cache, partial
 
@@ -57,7 +58,8 @@ def warn_of_overlooked(
                 )
     if "id" not in options.stated:
         cell = [each.name for each in roles.keys + roles.group]
-        _warn_of_endpoints(found, roles, cell + [x for x in series if x in header], gather)
+        with suppress(TypeError):  # values such as dicts cannot be compared, and are no endpoints
+            _warn_of_endpoints(found, roles, cell + [x for x in series if x in header], gather)
 
 
 def warn_of_counts(

@@ -10,10 +10,11 @@ from typing import Any
 SAS_ZERO = 5.397605346934028e-79
 """What `read_sas` gives for a 0 in a transport file."""
 
+_LETTERED = frozenset(f".{letter}" for letter in ascii_lowercase)
 GAPS = frozenset(
     {"", ".", "._", "nan", "<na>", "'--"}
     | {"#n/a", "#null!", "#div/0!", "#value!", "#ref!", "#num!", "#name?"}  # spreadsheets
-    | {f".{letter}" for letter in ascii_lowercase}  # SAS and Stata
+    | _LETTERED  # SAS and Stata
     | {f"[{word}]" for word in ("not available", "not evaluated", "unknown", "discrepancy")}
 )
 """Missing in every role."""
@@ -26,6 +27,7 @@ NO_NUMBER = GAPS | UNKNOWNS | {"none", "nat", "not applicable"}
 
 _PIECES = re.compile(r"[^\W\d_]+|\.?\d+(?:[.,]\d+)*|(?<!\w)-|-(?!\w)|[^\w\s.-]")
 _MARKUP = re.compile(r"\x1b\[[\d;]*m|</?[a-z]+>|&nbsp;|\*\*")
+_SUFFIX = re.compile(r"\.[A-Za-z]\w+")
 _ROMAN = re.compile(r"[ivx]+[a-d]?")
 
 
@@ -37,6 +39,12 @@ def text(value: Any) -> str:
         except UnicodeDecodeError:
             value = value.decode("latin-1")
     return str(value).replace("\ufeff", "").replace("\u200b", "").strip()
+
+
+def gaps_among(labels: list[str]) -> frozenset[str]:
+    """What is missing in a column of labels. Beside `.py`, or alone, `.c` is a kind of file."""
+    others = [label for label in labels if label.casefold() not in GAPS]
+    return GAPS - _LETTERED if not others or any(map(_SUFFIX.fullmatch, others)) else GAPS
 
 
 def pieces(word: str) -> list[str]:

@@ -137,3 +137,9 @@ def test_dates_and_durations_displace_each_other():
         frame.rss(start="begun")
     with pytest.raises(rss.InputError, match="a date only if start="):
         frame.rss(rank=None, entry="seen").summary()
+
+
+def test_a_stated_format_needs_no_digits():
+    frame = pd.DataFrame({"first": ["Jan"], "last": ["Mar"], "event": 1})
+    dated = frame.rss(start="first", end="last", date_format="%b", rank=None)
+    assert dated.kaplan_meier().time.tolist()[-1] == 31 + 28

@@ -115,7 +115,7 @@ def test_an_unknown_status_is_missing(held):
 def test_unknown_may_be_a_cause():
     frame = STATUS.assign(event=["cancer", "unknown", "alive", "heart", "cancer", "alive"])
     assert srs(frame, event_value=["cancer", "unknown"]).summary().events[0] == 3
-    assert warned(srs(frame, event_value="cancer").summary, "among its causes").n[0] == 6
+    assert warned(srs(frame, event_value="cancer").summary, "as an outcome").n[0] == 6
 
 
 @pytest.mark.parametrize(
@@ -145,6 +145,41 @@ def test_a_remark_beside_the_number_of_the_event():
     warned(
         srs(FOUR.assign(event=["1", "1?", "10", "0"]), event_value=1).summary, r"has '1\?', which"
     )
+
+
+def test_a_remark_beside_the_zero_of_a_censoring_flag():
+    flagged = srs(FOUR.assign(CNSR=["0", "0?", "1", "2"]), censored="CNSR")
+    warned(flagged.summary, r"has '0\?', which.*correct it")
+
+
+@pytest.mark.parametrize("word", ["Unknown", "[Not Available]"])
+def test_unknown_as_the_only_word_for_censoring(held, word):
+    frame = held(FOUR.assign(event=["Dead", word, "Dead", word]))
+    found = warned(srs(frame, event_value="Dead").summary, "as an outcome")
+    assert (found.n[0], found.events[0]) == (4, 2)
+
+
+@pytest.mark.parametrize("kinds", [[".c", ".h"], [".R", ".py"]])
+def test_kinds_of_file_are_not_missing_values(kinds):
+    assert srs(FOUR.assign(event=1, group=kinds * 2)).summary().group.tolist() == kinds
+
+
+def test_columns_that_are_not_in_use_may_hold_anything(held):
+    frame = FOUR.assign(event=1, id=range(4), param=[{"depth": depth} for depth in range(4)])
+    assert srs(held(frame)).summary().n[0] == 4
+
+
+@pytest.mark.parametrize(
+    ("text", "advice"),
+    [
+        ("duration;event\n1.440;1\n900;0", "sep=';'.*thousands='.'"),
+        ("duration,event\n1 440,1\n900,0", "If ' ' groups the digits"),
+        ("duration,event,group\n5,1,\n9,0,", "'group'.*No row has a value"),
+    ],
+)
+def test_advice_on_a_file_that_was_misread(text, advice):
+    with pytest.raises(rss.InputError, match=advice):
+        srs(pd.read_csv(io.StringIO(text))).summary()
 
 
 def test_a_row_of_totals():
