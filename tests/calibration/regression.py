@@ -17,7 +17,7 @@ from .regression_designs import PROFILE, SIGMA, SWITCH_EFFECT, Study
 REPLICATES = 2000
 SAMPLES_FOR_WARNINGS = 100
 COLUMNS = ["design", "model", "quantity", "measure", "rate", "width", "samples"]
-TEN, TWENTY = (10,) * 4, (20,) * 4
+TEN, TWENTY, LOPSIDED = (10,) * 4, (20,) * 4, (150, 15, 15, 15)
 STUDIES = {
     "k 5, m 20": Study((20,) * 5, (20,) * 5, 0.9),
     "k 4, m 10, log-normal": Study(TEN, TEN, 0.5, distribution="lognormal"),
@@ -28,7 +28,7 @@ STUDIES = {
     "five covariates, k and allocations differ": Study((40, 25, 15, 10), (20, 50), 0.7, 5),
     "five covariates, log-logistic": Study(TWENTY, TWENTY, 0.8, 5, distribution="loglogistic"),
     "rare events": Study((60,) * 4, (60,) * 4, 0.7, 2, follow_up=0.17),
-    "rare events, 120/40/20/20": Study((120, 40, 20, 20), (120, 40, 20, 20), 0.7, follow_up=0.22),
+    "rare events, 150/15/15/15": Study(LOPSIDED, LOPSIDED, 0.4, 2, follow_up=0.2),
     "five strata": Study(TWENTY, TWENTY, 0.8, 2, sites=5),
     "m 5": Study((5,) * 4, (5,) * 4, 0.9, 2),
     "m 3": Study((3,) * 5, (3,) * 5, 0.7),

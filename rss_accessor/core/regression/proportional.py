@@ -4,9 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from rss_accessor.core.arrays.basics import Floats
+from rss_accessor.core.arrays.basics import Floats, ratio
 from rss_accessor.core.logrank.statistic import Residuals, refer
 
+from .allowances import inflation
 from .cox import CoxFit
 from .inference import NO_TEST
 from .risk_sets import kaplan_meier
@@ -27,7 +28,8 @@ def proportional_hazards(fit: CoxFit, terms: list[slice]) -> list[tuple[float, f
     if fit.leverage is not None and rows.is_ranked:
         efficient = likelihood.residuals(g)
         efficient -= explained @ likelihood.residuals()
-        whole = Residuals.of(rows.design, *rows.moments(rows.by_unit(efficient)))
+        corrected = inflation(fit.leverage + _share_of_risk(fit, g))
+        whole = Residuals.of(rows.design, *rows.moments(rows.by_unit(efficient), corrected))
 
     def test(term: slice) -> tuple[float, float, float]:
         span = np.linalg.qr(fit.basis.root[term].T)[0].T[None]
@@ -43,6 +45,18 @@ def proportional_hazards(fit: CoxFit, terms: list[slice]) -> list[tuple[float, f
         return found.statistic[0], found.p_value[0], found.df_denominator[0]
 
     return [test(term) for term in terms]
+
+
+def _share_of_risk(fit: CoxFit, g: Floats) -> Floats:
+    """Each unit's mean share w r / S of the risk set, over its own ∫ g² r dH.
+
+    A unit that is much of a late risk set is compared with itself, which shrinks its residual.
+    Such units are of the high ranks, so the design effect would run low where those weigh most.
+    """
+    likelihood, rows = fit.likelihood, fit.rows
+    whole = likelihood.risk * likelihood.exposure(likelihood.hazard, likelihood.missed, g**2)
+    own = rows.weight * likelihood.risk**2 * likelihood.exposure(*likelihood.noise(), g**2)
+    return ratio(rows.by_unit(own), rows.by_unit(whole))
 
 
 def _time_scale(fit: CoxFit) -> Floats:
