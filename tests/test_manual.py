@@ -7,7 +7,7 @@ import matplotlib.pyplot as plt
 import pytest
 
 import rss_accessor as rss
-from tests.manual_figures import DOCS, ROOT, blocks
+from tests.manual_figures import DOCS, IMAGE, ROOT, blocks, quoted_example
 
 PAGES = [ROOT / "README.md", *sorted(DOCS.rglob("*.md"))]
 CODE = re.compile(r"```.*?```|`[^`]*`", re.DOTALL)
@@ -33,6 +33,17 @@ def test_code_blocks(page, tmp_path, monkeypatch, capsys, request):
         assert capsys.readouterr().out.split() == block.output.split()
         assert plt.get_fignums() or not block.image
         plt.close("all")
+
+
+def test_every_figure_follows_the_code_that_makes_it():
+    shown = set()
+    for page in PAGES[1:]:
+        images = IMAGE.findall(page.read_text("utf-8"))
+        drawn = [each for each in blocks(page) if each.image]
+        assert [each.image for each in drawn] == images, name_of(page)
+        assert all(quoted_example(each) for each in drawn if each.language == "py"), name_of(page)
+        shown |= {(page.parent / image).resolve() for image in images}
+    assert shown == set(DOCS.resolve().rglob("*.png"))
 
 
 def test_a_repository_host_can_typeset_the_formulas():

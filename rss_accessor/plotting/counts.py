@@ -1,7 +1,7 @@
 """The numbers at risk, under whichever ticks the time axis has when it is drawn."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -28,7 +28,7 @@ class Counts:
     start: float
     """There are no counts before this time."""
     repeated: bool = False
-    """Whether a panel to the left names the group, so that the sample of its line is enough."""
+    """Whether a panel to the left has the same rows, and names them."""
 
 
 @dataclass(frozen=True)
@@ -63,9 +63,9 @@ class CountsTable:
                 for part in (_Line(line.words, line.bold, line.look), _Line("", source=line.source))
                 if part.words or part.source
             ]
-        elif all(row.repeated for row in self.rows) and counted and all(x.look for x in counted):
-            self.indent = self._overhang + _KEY * size
-            lines = [replace(each, words="") if each.source else each for each in lines]
+        elif counted and all(row.repeated for row in self.rows):
+            self.indent = 0
+            lines = [_Line("", source=x.source) if x.source else x for x in lines]
         limit = across - (2 * _KEY + 3) * size
         self._lines = [
             _Line(

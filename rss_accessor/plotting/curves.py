@@ -23,6 +23,7 @@ from .margins import Margins
 
 _MOST_STEPS = 1500
 _MOST_MARKS = 400
+_MOST_ENTRIES = 4
 _BLURRED_MARKS = 2000
 """So many marks on a curve are a thick line, and are left out unless asked for."""
 _RARE = 0.25
@@ -122,10 +123,10 @@ def draw(panels: list[Panel], look: Appearance, ax: Any, figsize: page.Size | No
 
 
 def _handles(lines: _Looks, hues: _Looks, variants: _Looks) -> list[Line2D]:
-    """An entry for each curve or, if both colours and dashes vary, for each of those."""
-    if len(hues) > 1 and len(variants) > 1:
-        dashes = [(name, own | {"color": "0.25"}) for name, own in variants.items()]
-        named = [*hues.items(), *dashes]
+    """An entry for each curve or, if they are many, for each colour and each kind of dashes."""
+    if len(hues) > 1 and len(variants) > 1 and len(lines) > _MOST_ENTRIES:
+        named = [(name, own | {"lw": 5, "solid_capstyle": "butt"}) for name, own in hues.items()]
+        named += [(name, own | {"color": "0.25"}) for name, own in variants.items()]
     else:
         named = list(lines.items())
     return [Line2D([], [], label=style.literal(name), **own) for name, own in named if name]
@@ -133,13 +134,13 @@ def _handles(lines: _Looks, hues: _Looks, variants: _Looks) -> list[Line2D]:
 
 def _counts(panels: list[Panel], looks: _Looks, columns: int) -> list[list[Counts]]:
     """Each panel's counts, with the lines of their curves."""
-    found = []
+    found, labels = [], [[row.label for row in panel.counts] for panel in panels]
     for number, panel in enumerate(panels):
-        left = number % columns
-        named = {row.label for row in panels[number - left].counts if left}
+        left = number - number % columns
+        repeated = left < number and labels[left] == labels[number]
         found.append(
             [
-                replace(x, look=looks.get(x.label) if x.label else None, repeated=x.label in named)
+                replace(x, look=looks.get(x.label) if x.label else None, repeated=repeated)
                 for x in panel.counts
             ]
         )
@@ -166,7 +167,8 @@ def _grid(count: int, ax: Any, figsize: page.Size | None) -> tuple[list[Axes], i
     columns = count if count <= 3 else math.ceil(math.sqrt(count))
     columns = columns if size is None else max(min(columns, int(size[0] / 2.3)), 1)
     rows = math.ceil(count / columns)
-    figure = plt.figure(figsize=size or (3.3 * columns + 0.3, 3.1 * rows), layout="constrained")
+    figure = plt.figure(figsize=size or (3.3 * columns + 0.3, 3.1 * rows))
+    figure.set_layout_engine("constrained", h_pad=0.04 if rows == 1 else 0.08)
     grid = figure.subplots(rows, columns, sharex=True, sharey=True, squeeze=False).ravel().tolist()
     for each in grid[count:]:
         each.remove()

@@ -130,14 +130,14 @@ def _intervals(ax: Axes, table: pd.DataFrame, roles: list[str], colour: Any) -> 
         ax.axvline(estimate[roles.index("total")], color=colour, lw=0.6, ls=":", zorder=1)
         with np.errstate(all="ignore"):
             widths = np.log(upper / lower)
-            sizes = np.clip(np.nan_to_num(8 * widths[roles.index("total")] / widths), 2, 9)
+            sizes = np.clip(np.nan_to_num(9.5 * widths[roles.index("total")] / widths), 2.5, 10)
     for row in rows:
         ends = np.clip([lower[row], upper[row]], low, high)
         ax.plot(ends, [row, row], "-", color=colour, lw=1.3, gid="interval")
         for end, edge, arrow in zip(ends, (low, high), "<>", strict=True):
             if end == edge:
                 ax.plot(end, row, arrow, color=colour, ms=4, clip_on=False, gid="arrow")
-        marker, size = ("D", 6.5) if roles[row] == "total" else ("s", sizes[row])
+        marker, size = ("D", 7) if roles[row] == "total" else ("s", sizes[row])
         ax.plot(estimate[row], row, marker, color=colour, ms=size, mew=0, gid="estimate")
 
 

@@ -111,7 +111,8 @@ class Margins(page.Lettering):
         """What a plan depends on, and the user may change."""
         ax = self.ax
         view = ax.get_xlim(), ax.get_ylim(), ax.get_xscale(), ax.get_yscale(), [*ax.get_xticks()]
-        return page.room(ax), view, ax.get_title(), len(ax.lines), len(ax.collections)
+        drawn = len(ax.lines), len(ax.collections), ax.get_legend() is None
+        return page.room(ax), view, ax.get_title(), drawn
 
     def _room(self) -> page.Size:
         """Fit the title, and return the room under it, without that of the time axis' labels."""
@@ -137,11 +138,13 @@ class Margins(page.Lettering):
         """Plan the notes at the present font size, and return the legend's plan."""
         self._width = room[0] - margin
         below = self._width + self._table.indent
-        whole = Entries([*self._curves, *self._key.values()], self._title, self.size, self._width)
+        removed = self._legend is not None and self.ax.get_legend() is None
+        handles = [] if removed else [*self._curves, *self._key.values()]
+        whole = Entries(handles, self._title, self.size, self._width)
         short = whole.without(self._table.rows)
         under = replace(short, limit=below).spread()
         notes = "\n".join(self._notes)
-        wordings = [notes, notes.replace(": ", ":\n")]
+        wordings = [notes, notes.replace(": ", ":\n").replace("), ", "),\n")]
         fits = page.width(notes, self.size) <= below
         self._note = page.wrapped(wordings[not fits], self.size, below)
         note_below = self._note_size(self._note)[1] + 0.5 * self.size if notes else 0

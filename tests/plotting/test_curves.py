@@ -226,7 +226,9 @@ def test_incidence_of_groups_with_grays_test(trial):
     both = sample.plot("incidence", p_value=True, figsize=(3.5, 4))
     assert_fits(both.figure)
     assert [line.is_dashed() for line in steps(both)] == [False, True] * 2
-    assert legend(both.get_legend())[-3:] == ["relapse", "death", "95% interval"]
+    assert legend(both.get_legend())[:2] == ["control, relapse", "control, death"]
+    many = sample(group="site").plot("incidence").get_legend()
+    assert legend(many) == ["north", "south", "west", "relapse", "death", "95% interval"]
     assert colours(both)[::2] == colours(both)[1::2] == colours(trial.rss.plot())
     ax = sample.plot("incidence", cause="death", p_value=True, strata="site")
     assert ax.get_ylabel() == "Cumulative incidence of death"

@@ -96,6 +96,14 @@ def test_the_users_own_legend_is_left_alone(trial):
     assert legend(own) == ["control", "treated"]
 
 
+def test_a_legend_that_is_removed_gives_up_its_corner(trial):
+    ax = trial.rss.plot(p_value=True)
+    ax.get_legend().remove()
+    ax.figure.draw_without_rendering()
+    assert ax.get_legend() is None
+    assert with_gid(ax, "notes")[0].get_position() == pytest.approx(ax.bbox.p1, abs=10)
+
+
 def test_a_figure_can_be_pickled_and_cropped(trial):
     copy = pickle.loads(pickle.dumps(trial.rss.plot(times=[0, 12]).figure))
     svg = io.StringIO()
