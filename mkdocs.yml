@@ -42,6 +42,7 @@ nav:
   - Analysis:
       - Curves and mean life: analysis.md
       - Comparing groups: comparing.md
+      - Regression: regression.md
       - Late entry: late-entry.md
       - Competing risks: competing-risks.md
   - Design:
@@ -54,11 +55,13 @@ nav:
   - Methods:
       - Curves and their variance: methods.md
       - Tests and hazard ratios: methods/comparing.md
+      - Regression: methods/regression.md
       - Competing risks: methods/competing-risks.md
   - Validation:
       - What is validated: validation.md
       - Curves and mean life: validation/curves.md
       - Tests and hazard ratios: validation/comparing.md
+      - Regression: validation/regression.md
       - Competing risks: validation/competing-risks.md
       - Interaction test: validation/subgroups.md
   - Reference:

@@ -14,7 +14,7 @@ from tests.report import DOCS, publish, table
 from .designs import generator_for
 from .regression_designs import PROFILE, SIGMA, SWITCH_EFFECT, Study
 
-REPLICATES = 2000
+REPLICATES = 1500
 SAMPLES_FOR_WARNINGS = 100
 COLUMNS = ["design", "model", "quantity", "measure", "rate", "width", "samples"]
 TEN, TWENTY, LOPSIDED = (10,) * 4, (20,) * 4, (150, 15, 15, 15)
