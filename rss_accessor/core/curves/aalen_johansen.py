@@ -11,7 +11,8 @@ from functools import cached_property
 
 import numpy as np
 
-from rss_accessor.core.arrays.basics import Floats, ratio
+from rss_accessor.core.arrays.basics import Floats, Ints, ratio
+from rss_accessor.core.arrays.segments import Segments
 from rss_accessor.core.table.product_limit import ProductLimit
 
 
@@ -55,19 +56,24 @@ class AalenJohansen:
         """F."""
         return self.shared.curves.curves.cumsum(self.rise)
 
-    @property
-    def variance(self) -> Floats:
-        """The units' squared influences, added up; for right censoring alone.
+    def jumps(self, share: Floats) -> tuple[Ints, Floats, Floats]:
+        """The steps at which F may rise; and the rises of `share` × F and of its variance.
 
-        With P = Cov(F, log S), which rises by dF (G(t−) − 1/R), the variance rises by
+        The variance is the units' squared influences, added up; for right censoring alone. With
+        P = Cov(F, log S), which rises by dF (G(t−) − 1/R), it rises by
         dF [dF G(t−) + 2 P(t−) + S(t−) (R − d_c)/R²].
         """
-        shared, rise = self.shared, self.rise
-        steps, at_risk = shared.curves.curves, shared.curves.at_risk
-        carried, share = rise * shared.greenwood_before, rise / at_risk
-        covariance = steps.previous(steps.cumsum(carried - share, in_place=True))
-        jumps = rise * (carried + 2 * covariance + shared.per_event - share)
-        return steps.cumsum(jumps, in_place=True)
+        shared, first = self.shared, self.shared.curves.curves.first
+        kept = self.events > 0
+        kept[first] = True  # so that no curve is empty
+        rows = kept.nonzero()[0]
+        steps = Segments(rows.searchsorted(first), rows.size)
+        per_event = shared.per_event.take(rows) * steps.spread(share)
+        rise = per_event * self.events.take(rows)
+        carried = rise * shared.greenwood_before.take(rows)
+        per_unit = rise / shared.curves.at_risk.take(rows)
+        covariance = steps.previous(steps.cumsum(carried - per_unit, in_place=True))
+        return rows, rise, rise * (carried + 2 * covariance + per_event - per_unit)
 
     def area(self, end: float) -> tuple[Floats, Floats, Floats]:
         """Each curve's area up to `end`; and at each step u, the influence of dM_c and of dM.

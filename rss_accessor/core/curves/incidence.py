@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rss_accessor.core.arrays.basics import Floats, Ints
+from rss_accessor.core.arrays.basics import Floats, Ints, sum_by
 from rss_accessor.core.table.readout import Readout
 from rss_accessor.core.table.risk_table import RiskTable
 from rss_accessor.core.table.timeline import look_up
@@ -42,6 +42,7 @@ class Incidences:
         assert table.by_cause is not None
         self.table, self.method, self.by_cause = table, method, table.by_cause
         self._shared = AllCauses(table.pooled if method.pooled else table.ranks)
+        self._follow_up: survival.FollowUp | None = None
 
     def incidence(self, readout: Readout, cause: int, with_loadings: bool = False) -> Loss:
         """F. Past the end of follow-up it is carried flat."""
@@ -50,11 +51,7 @@ class Incidences:
             influence = IncidenceInfluence(table, curve, cause)
             incidence, variance = curve.incidence, influence.variance()
         else:
-            rises = table.timeline.total(curve.rise * table.strata.spread(design.share))
-            incidence = table.timeline.pools.cumsum(rises, in_place=True)
-            terms = rank_terms.greenwood_terms(table, curve.variance)
-            by_rank = curve.incidence if design.splits_samples else curve.rise  # else unused
-            variance = rank_terms.curve_variance(table, terms, by_rank, incidence, 0.0)
+            incidence, variance = self._rank_average(curve)
         value, variance = readout.at(incidence, 0.0), readout.at(variance, 0.0)
         whole = value > 1 - _ROUNDING
         value[whole], variance[whole] = 1.0, 0.0
@@ -66,7 +63,9 @@ class Incidences:
             mean = value.reshape(design.cells.count, -1)[design.cell]
             by_rank = look_up(curve.incidence, readout.entry(), 0.0)
             loadings = design.share[:, None] * (by_rank - mean)
-        return Loss(value, survival.around(readout, self.method, 1 - value, variance), loadings)
+        if self._follow_up is None or self._follow_up.readout is not readout:
+            self._follow_up = survival.FollowUp(readout, self.method)
+        return Loss(value, self._follow_up.around(1 - value, variance), loadings)
 
     def time_lost(self, horizon: Readout, cause: int) -> Loss:
         """The area under F, up to the horizon."""
@@ -89,18 +88,33 @@ class Incidences:
             carried = table.ranks.survival[last] * (end - table.ranks.time[last]).clip(0)
             unresolved = design.cells.total(design.share * carried)
         value[value > end * (1 - _ROUNDING)] = end
-        events = self.events_so_far(horizon, cause).astype(float)
+        events = self.events(horizon, cause).astype(float)
         srs = self._srs_variance(end, cause) if self.method.doubt(design).any() else variance
         spared = areas.around(
             horizon, 0.0, self.method, end - value, variance, unresolved, events, srs
         )
         return Loss(value, spared, loadings[:, None])
 
-    def events_so_far(self, readout: Readout, cause: int) -> Ints:
-        """The events of the cause at or before each time."""
+    def events(self, readout: Readout, cause: int) -> Ints:
+        """The events of the cause since the row before."""
         timeline = self.table.timeline
         events = timeline.total(self.by_cause[cause]).astype(np.int64)
-        return readout.at(timeline.pools.cumsum(events, in_place=True), 0)
+        if readout.times is None:
+            return readout.at(events, 0)
+        return readout.cells.jumps(readout.at(timeline.pools.cumsum(events, in_place=True), 0), 0)
+
+    def _rank_average(self, curve: AalenJohansen) -> tuple[Floats, Floats]:
+        """Σ π_r F_r and its variance, at every row of the timeline."""
+        table, design, pools = self.table, self.table.design, self.table.timeline.pools
+        entries, *jumps = curve.jumps(design.share)
+        row = table.timeline.row.take(entries)
+        incidence, variance = (
+            pools.cumsum(sum_by(row, each, pools.length), in_place=True) for each in jumps
+        )
+        if design.splits_samples:
+            shares = rank_terms.Terms(np.zeros(table.strata.length), design.share_variance)
+            variance += rank_terms.curve_variance(table, shares, curve.incidence, incidence, 0.0)
+        return incidence, rank_terms.without_residue(pools, variance)
 
     def _curve(self, cause: int) -> AalenJohansen:
         if self.method.pooled:

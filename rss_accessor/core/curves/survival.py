@@ -27,30 +27,48 @@ def estimate(readout: Readout, method: Method) -> Estimate:
     """S at the rows of a result. Past the end of follow-up the curve is carried flat."""
     survival = curve(readout.table, method)
     plain = readout.at(variance(readout.table, method, survival), 0.0)
-    return around(readout, method, readout.at(survival, 1.0), plain)
+    return FollowUp(readout, method).around(readout.at(survival, 1.0), plain)
 
 
-def around(readout: Readout, method: Method, value: Floats, plain: Floats) -> Estimate:
-    """All that an interval needs, around a falling curve such as S and its `plain` variance."""
-    table, cells = readout.table, readout.cells
-    informative = readout.informative(value == 0)
-    return Estimate(
-        value=value,
-        variance=plain,
-        unresolved=np.zeros_like(value) if method.pooled else readout.unresolved(),
-        inflation=cells.view(method.inflation(table.design)),
-        allowance=allowance(readout, method, value, plain, informative),
-        informative=informative,
-        is_ranked=cells.view(table.design.is_ranked),
-        heaviest=cells.view(table.design.heaviest),
-    )
+class FollowUp:
+    """What censoring does to the intervals of a readout, which the curves of all causes share."""
+
+    def __init__(self, readout: Readout, method: Method) -> None:
+        self.readout, self.method = readout, method
+        self._half_events = _thin_ranks(readout, method)
+        self._unresolved = np.zeros(readout.cells.length) if method.pooled else readout.unresolved()
+        self._informative: Floats | None = None
+
+    def around(self, value: Floats, plain: Floats) -> Estimate:
+        """All that an interval needs, around a falling curve such as S and its `plain` variance."""
+        readout, method, design = self.readout, self.method, self.readout.table.design
+        informative, exhausted = self._informative, value == 0
+        if informative is None or exhausted.any():
+            informative = readout.informative(exhausted)
+            self._informative = None if exhausted.any() else informative
+        return Estimate(
+            value=value,
+            variance=plain,
+            unresolved=self._unresolved,
+            inflation=readout.cells.view(method.inflation(design)),
+            allowance=allowance(readout, method, value, plain, informative, self._half_events),
+            informative=informative,
+            is_ranked=readout.cells.view(design.is_ranked),
+            heaviest=readout.cells.view(design.heaviest),
+        )
 
 
 def allowance(
-    readout: Readout, method: Method, value: Floats, variance: Floats, informative: Floats
+    readout: Readout,
+    method: Method,
+    value: Floats,
+    variance: Floats,
+    informative: Floats,
+    half_events: Floats | None = None,
 ) -> Floats:
     """What an interval adds to the `variance` of S, which is `value`."""
-    added = _thin_ranks(readout, method, value)
+    added = _thin_ranks(readout, method) if half_events is None else half_events
+    added = added * allowance_weight(value) if added.any() else np.zeros(added.size)
     doubt = method.doubt(readout.table.design)
     if doubt.any():
         inflated = variance * readout.cells.view(method.inflation(readout.table.design))
@@ -59,10 +77,10 @@ def allowance(
     return added
 
 
-def _thin_ranks(readout: Readout, method: Method, value: Floats) -> Floats:
+def _thin_ranks(readout: Readout, method: Method) -> Floats:
     """Half an event for each rank that censoring has thinned.
 
-    It is ½ Σ [π_r (S_r(t−)/R_r − 1/n_r)]², faded before the median. The difference in the bracket
+    It is ½ Σ [π_r (S_r(t−)/R_r − 1/n_r)]². The difference in the bracket
     is the mass that censoring has piled on each unit still at risk in rank r.
     """
     table, ranks, design = readout.table, readout.table.ranks, readout.table.design
@@ -75,7 +93,7 @@ def _thin_ranks(readout: Readout, method: Method, value: Floats) -> Floats:
     )
     piled[strata.last] = 0.0  # a rank that has ended is `unresolved` instead
     half_events = readout.before(table.timeline.running(half_event(piled)))
-    return np.maximum(half_events, 0) * allowance_weight(value)
+    return np.maximum(half_events, 0, out=half_events)
 
 
 def loadings(readout: Readout, method: Method, value: Floats) -> Floats:

@@ -15,7 +15,6 @@ from .risk_table import RiskTable
 
 FALSE_ALARMS = 0.005
 _CLEAR_TREND = 2.0
-_FEW_CELLS = 8
 _MOST_BINS = 2_000_000
 
 
@@ -46,16 +45,7 @@ def _trends(table: RiskTable) -> Iterator[tuple[Floats, Floats]]:
     # Bins narrow as samples grow, so that their error stays well under the tests' own.
     bins = min(4 * np.sqrt(design.cell_size.max()), max(_MOST_BINS // table.strata.count, 16))
     width = int(np.ceil(ticks / bins))
-    powers = ((design.rank + 1) / (design.set_size + 1) - 0.5) ** np.arange(3)[:, None]
-
-    def moments(counts: Floats) -> Floats:
-        """Each cell's units, and their sums of the score and of its square (3 × cells × bins)."""
-        cells = design.cells
-        if cells.count > _FEW_CELLS:
-            return np.add.reduceat(powers[..., None] * counts, cells.first, axis=1)
-        return (powers[:, None] * (design.cell == np.arange(cells.count)[:, None])) @ counts
-
-    censored, events, *arrivals = map(moments, _life_table(table, width))
+    censored, events, *arrivals = _life_table(table, width)
     leaving = censored + events - arrivals[0] if arrivals else censored + events
     at_start = leaving[..., ::-1].cumsum(axis=-1)[..., ::-1]
     # A bin in which all that are left leave, as at the end of a study, says nothing.
@@ -73,18 +63,28 @@ def _trends(table: RiskTable) -> Iterator[tuple[Floats, Floats]]:
 
 
 def _life_table(table: RiskTable, width: int) -> list[Floats]:
-    """Censorings, events and any arrivals, in bins of so many distinct times (strata × bins)."""
-    strata, bins = table.strata, -(-table.times.size // width)
-    counts = [x for x in (table.censored, table.events, table.arrivals) if x is not None]
-    if strata.count > 64 or strata.length < 16 * strata.count * bins:
-        place = strata.spread(np.arange(strata.count) * bins) + table.tick // width
-        return [sum_by(place, each, strata.count * bins).reshape(-1, bins) for each in counts]
+    """Censorings, events and any arrivals, in bins of so many distinct times.
+
+    Each has the units, and their sums of the rank's score and of its square (3 × cells × bins).
+    """
+    strata, design, bins = table.strata, table.design, -(-table.times.size // width)
+    cells, score = design.cells.count, (design.rank + 1) / (design.set_size + 1) - 0.5
+    kinds = [x for x in (table.censored, table.events, table.arrivals) if x is not None]
+    totals = np.zeros((len(kinds), 3, cells, bins))
+    if strata.count > 64 or strata.length < 8 * strata.count * bins:
+        place, score = strata.spread(design.cell * bins) + table.tick // width, strata.spread(score)
+        for total, counts in zip(totals, kinds, strict=True):
+            for moment, values in zip(total, [counts, x := counts * score, x * score], strict=True):
+                moment[:] = sum_by(place, values, cells * bins).reshape(cells, bins)
+        return list(totals)
     # Long bins are quicker to find by their edges.
     edges = np.arange(bins + 1) * width
     parts = zip(strata.first.tolist(), (strata.last + 1).tolist(), strict=True)
     starts = np.array([a + table.tick[a:b].searchsorted(edges) for a, b in parts])
     filled = starts[:, 1:] > starts[:, :-1]
-    totals = np.zeros((len(counts), *filled.shape))
-    for total, each in zip(totals, counts, strict=True):
-        total[filled] = np.add.reduceat(each, starts[:, :-1][filled])
+    powers = score ** np.arange(3)[:, None, None] * (design.cell == np.arange(cells)[:, None])
+    for total, counts in zip(totals, kinds, strict=True):
+        by_stratum = np.zeros(filled.shape)
+        by_stratum[filled] = np.add.reduceat(counts, starts[:, :-1][filled])
+        total[:] = powers @ by_stratum
     return list(totals)

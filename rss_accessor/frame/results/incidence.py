@@ -40,7 +40,7 @@ def cumulative_incidence(
     beyond, at_risk = study.past_follow_up(readout, method.pooled), readout.at_risk
 
     def columns(cause: int) -> dict[str, Any]:
-        events = readout.cells.jumps(incidences.events_so_far(readout, cause), 0)
+        events = incidences.events(readout, cause)
         estimates = _estimates("incidence", incidences.incidence(readout, cause), ci, z)
         counts = {"time": readout.time, "at_risk": at_risk, "events": events}
         return counts | blanked(beyond, **estimates)
