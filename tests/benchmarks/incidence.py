@@ -16,8 +16,8 @@ def two_causes(rows):
     return frame.assign(event=frame.event * np.random.default_rng(0).integers(1, 3, rows))
 
 
-def ours(frame, **keywords):
-    return frame.rss(event_value=[1, 2], **keywords).cumulative_incidence()
+def ours(frame, times=None, **keywords):
+    return frame.rss(event_value=[1, 2], **keywords).cumulative_incidence(times)
 
 
 def by_statsmodels(frame):
@@ -47,17 +47,21 @@ def compared(rows, **clock):
     frame = two_causes(rows)
     found = ours(frame, rank=None).incidence
     np.testing.assert_allclose(np.ravel(by_statsmodels(frame).cinc)[-1], found.iloc[-1], rtol=1e-6)
+    times = np.linspace(0, frame.duration.quantile(0.95), 100)
     calls = [partial(each, frame) for each in (ours, by_statsmodels, with_limits)]
-    own, plain, limits = median_seconds(dict(enumerate(calls)), rounds=5, **clock).values()
-    return {
-        "rows": f"{rows:,}",
-        "`df.rss`": shown(own),
-        "statsmodels": f"{plain / own:.2f}×",
-        "statsmodels, with limits added": f"{limits / own:.2f}×",
-        "peak bytes a row": round(peak_bytes(calls[0]) / rows),
-    }
+    calls.append(partial(ours, frame, times))
+    whole, plain, limits, some = median_seconds(dict(enumerate(calls)), rounds=5, **clock).values()
+    for read, own, call in [("every time", whole, calls[0]), ("100 times", some, calls[-1])]:
+        yield {
+            "rows": f"{rows:,}",
+            "read at": read,
+            "`df.rss`": shown(own),
+            "statsmodels": f"{plain / own:.2f}×",
+            "statsmodels, with limits added": f"{limits / own:.2f}×" if own is whole else "",
+            "peak bytes a row": round(peak_bytes(call) / rows),
+        }
 
 
 def main():
-    rows = pd.DataFrame([compared(10**5), compared(10**6)])
+    rows = pd.DataFrame([*compared(10**5), *compared(10**6)])
     publish("performance.md", "incidence", f"{table(rows)}\n\n{machine('statsmodels')}")

@@ -136,9 +136,13 @@ class Trials:
     def run(self, method, *arguments, frame=None, ranks="rank", **options):
         """A method's rows for every replicate, or for those of a part of the frame."""
         frame = self.frame if frame is None else frame
-        samples = frame.rss(rank=ranks, **self._keywords).groupby(["replicate", "inside"])
-        found = getattr(samples, method)(*arguments, **options)
-        return found[found.inside]
+        at_a_time = -(-100_000 * (frame.replicate.max() + 1) // len(frame))
+        tables = []
+        for _, part in frame.groupby(frame.replicate.to_numpy() // at_a_time):
+            samples = part.rss(rank=ranks, **self._keywords).groupby(["replicate", "inside"])
+            tables.append(getattr(samples, method)(*arguments, **options))
+        found = pd.concat(tables, ignore_index=True)
+        return found[found.inside.astype(bool)]
 
     def warned(self, method, *arguments, replicates=200, **options):
         """The share of the first samples that get a warning."""

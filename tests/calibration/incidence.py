@@ -98,9 +98,8 @@ def gray_row(name, replicates=REPLICATES):
     cohorts = [replace(c, first_cause=s) for c, s in zip(PAIRS[name], shares, strict=True)]
     trials = Trials(name, cohorts, replicates // 2)
     for label, ranks in [("power", "rank"), ("blind power", None)]:
-        row[label] = rejected(
-            trials.run("gray", strata=trials.strata, ranks=ranks).query("cause == 1")
-        )
+        found = trials.run("gray", strata=trials.strata, ranks=ranks)
+        row[label] = rejected(found[found.cause == 1])
     return row
 
 
