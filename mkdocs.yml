@@ -12,7 +12,7 @@ markdown_extensions:
   - pymdownx.superfences
   - toc: {permalink: true}
 hooks: [docs/hooks/formulas.py]
-extra_css: [hooks/formulas.css]
+extra_css: [hooks/site.css]
 exclude_docs: |
   *.py
   __pycache__/
