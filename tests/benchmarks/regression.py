@@ -17,10 +17,12 @@ NAMES = [f"x{j}" for j in range(10)]
 
 
 def cohort(rows):
-    """Ten covariates, of which three are binary, that multiply the hazard by up to 1.35 each."""
+    """Ten covariates, of which three are binary. Times are continuous, and censored at random."""
     frame, rng = shuffled_sample(rows), np.random.default_rng(0)
     x = np.c_[rng.standard_normal((rows, 7)), rng.binomial(1, 0.4, (rows, 3))]
-    frame["duration"] *= np.exp(1.5 * x @ np.linspace(-0.3, 0.3, 10))
+    life = frame.duration * np.exp(1.5 * x @ np.linspace(-0.3, 0.3, 10))
+    end = rng.exponential(5 * life.median(), rows)
+    frame = frame.assign(duration=np.minimum(life, end), event=(life <= end).astype(int))
     return frame.assign(**dict(zip(NAMES, x.T, strict=True)))
 
 

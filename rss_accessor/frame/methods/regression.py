@@ -59,7 +59,8 @@ class RegressionMethods(Source):
     ) -> AftModel:
         """Fit a distribution of lifetimes, which covariates stretch: accelerated failure time.
 
-        The model is log T = intercept + β'x + σW, and exp(β) is a ratio of times.
+        The model is log T = intercept + β'x + σW, and exp(β) is a ratio of times. Durations are
+        used as they are, whatever the `resolution`.
 
         Args:
             covariates: As for `cox`, or None for one distribution.

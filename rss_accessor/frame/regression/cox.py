@@ -83,7 +83,8 @@ class CoxModel(Model[CoxFit]):
                 for stratum in sorted(members.keys() & blocks.keys()):
                     baseline, units = Baseline(fit, blocks[stratum]), members[stratum]
                     pairs = x[:, units].repeat(asked.size, axis=1), np.tile(asked, len(units))
-                    values = getattr(baseline, what)(*pairs, self._landmark, level)
+                    with np.errstate(over="ignore", invalid="ignore"):  # far outside the data
+                        values = getattr(baseline, what)(*pairs, self._landmark, level)
                     table[:, units] = values.reshape(-1, len(units), asked.size)
                     curves.append(((fit.rows, blocks[stratum]), (subgroup, *stratum)))
                     if what == "survival" and np.isnan(values[0]).any():

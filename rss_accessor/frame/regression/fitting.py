@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Hashable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal, TypeAlias, TypeVar, get_args
 
 import pandas as pd
@@ -64,7 +64,7 @@ class Sample:
         covariates: Any,
         strata: Any,
         variance: ModelVariance | None,
-        needs_intercept: bool = False,
+        parametric: bool = False,
     ) -> "Sample":
         """Find the columns in the header, and read those alone."""
         if variance is not None:
@@ -73,13 +73,15 @@ class Sample:
         if isinstance(covariates, str) and not matches(header, covariates):
             formula = Formula(covariates, header)
             names = list(dict.fromkeys(formula.columns.values()))
-            if needs_intercept and not formula.has_intercept:
+            if parametric and not formula.has_intercept:
                 raise InputError("This model always has an intercept. Remove '- 1' or '0 +'.")
         else:
             names = _found(header, "covariate", covariates)
         within = _found(header, "strata", strata)
         with each_warning_once():
             frame, options = collect([*names, *within])
+            if parametric:  # rounding would bias the distribution, and the rows are here anyway
+                options = replace(options, resolution=None)
             found = [
                 Covariate.read(column(frame, "covariate", x, checked=options.checked), options.unit)
                 for x in names

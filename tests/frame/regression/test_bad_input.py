@@ -125,6 +125,15 @@ def test_a_subgroup_that_cannot_be_fitted_spoils_no_other(cohort, model):
         assert found[found.site != "south"].lower.isna().all()
 
 
+def test_limits_allow_for_an_event_that_a_thin_rank_did_not_have():
+    """One event among the 5 would weigh as much as 20 among the 100."""
+    frame = pd.DataFrame({"duration": [1, 9, 9], "event": [1, 0, 0], "rank": [1, 1, 2]})
+    sample = frame.assign(n=[40, 60, 5]).rss(count="n", sampled_within=[])
+    (found,) = sample.aft(distribution="exponential").parameters().itertuples()
+    with_one_more = ((40 + 60 * 9) / 100 + (1 + 4 * 9) / 5) / (40 / 100 + 1 / 5)
+    assert found.lower < with_one_more < found.estimate - 1.96 * found.std_error
+
+
 def test_a_level_with_one_unit_is_doubted(cohort):
     rare = cohort.assign(x=cohort.index == cohort.query("event == 1 and duration > 10").index[0])
     with pytest.warns(rss.DesignWarning, match="Very few units.*'x'"):

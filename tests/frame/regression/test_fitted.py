@@ -115,6 +115,16 @@ def test_limits_touch_1_at_the_level_of_the_p_value(cohort, model):
     assert np.abs(limits.to_numpy() - 1).min() < 1e-9
 
 
+def test_a_resolution_does_not_bias_a_distribution(trial):
+    assert_frame_equal(trial.rss(resolution=3).aft().summary(), trial.rss.aft().summary())
+
+
+@both
+def test_a_prediction_far_outside_the_data_says_nothing(cohort, model):
+    found = getattr(cohort.rss, model)("age").survival(10, at={"age": [-1e6, 1e6]})
+    assert found[["lower", "upper"]].values.tolist() == [[0, 1], [0, 1]]
+
+
 def test_the_default_variance_follows_the_design(trial):
     def error(sample, **keywords):
         return sample.cox("group", **keywords).summary().std_error[0]
