@@ -27,8 +27,8 @@ from .frame.reading.columns import column, find, is_among, wholly_empty
 from .frame.reading.dates import Calendar
 from .frame.reading.logs import Log
 from .frame.reading.options import Options
-from .frame.reading.overlooked import Step, warn_of_counts, warn_of_overlooked
-from .frame.reading.partitions import POSITION, REPEATS
+from .frame.reading.overlooked import warn_of_counts, warn_of_overlooked
+from .frame.reading.partitions import POSITION, REPEATS, Step
 from .frame.reading.reader import axis_title, read
 from .frame.reading.roles import Roles
 from .frame.reading.study import Study

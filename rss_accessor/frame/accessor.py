@@ -10,8 +10,8 @@ import pandas as pd
 from rss_accessor.errors import InputError
 from rss_accessor.frame.reading.logs import Log
 from rss_accessor.frame.reading.options import Options
-from rss_accessor.frame.reading.overlooked import Step, warn_of_counts, warn_of_overlooked
-from rss_accessor.frame.reading.partitions import narrowed
+from rss_accessor.frame.reading.overlooked import warn_of_counts, warn_of_overlooked
+from rss_accessor.frame.reading.partitions import Step, narrowed
 from rss_accessor.frame.reading.reader import read
 from rss_accessor.frame.reading.study import Study
 

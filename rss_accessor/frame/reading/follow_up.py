@@ -9,6 +9,7 @@ import pandas as pd
 from rss_accessor.core.arrays.basics import Bools, Floats
 from rss_accessor.core.table.risk_table import TIE_TOLERANCE
 
+from .codes import CODES, doubt_high_code, doubt_low_code
 from .columns import Column
 from .dates import Calendar
 from .numbers import durations, numbers
@@ -17,13 +18,6 @@ from .times import microseconds_in, time_argument
 
 APART = 1 - 2 * TIE_TOLERANCE
 """One time is before another if it is less than this share of it."""
-
-_CODES = frozenset(
-    {99.0, 99.9, 999.9, 999.99, 9999.9, 9999.99}
-    | {float(digit * length) for digit in "789" for length in range(3, 10)}
-    | {float("9" * length + last) for last in "78" for length in range(2, 9)}
-)
-"""What studies write for "unknown" in a column of numbers."""
 
 
 @dataclass(frozen=True)
@@ -97,7 +91,7 @@ class FollowUp:
         if self.options.resolution is not None:
             faulty = (self.time < 0) | self._never_at_risk()
             if self.started is None:
-                faulty |= np.isin(self.time, list(_CODES)) | np.isin(-values[-1], list(_CODES))
+                faulty |= np.isin(self.time, list(CODES)) | np.isin(-values[-1], list(CODES))
             # Just inside its step, so that it is rounded to the same one again, and is no code.
             values = [
                 np.where(faulty, exact, rounded * (1 + inward * 1e-11 * np.sign(rounded)))
@@ -131,13 +125,6 @@ class FollowUp:
         return self.entry >= self.time * APART
 
     def _doubt_codes(self, rounded: Floats, rows: Bools | slice) -> None:
-        """A run of nines that stands far above every other duration is a code, not a time."""
-        advice = "which looks like a code for a missing value. If it is, replace it with NaN"
-        time = self.time[rows]
-        if (top := float(time.max())) in _CODES:
-            is_code = np.isin(time, [x for x in _CODES if top / 1.3 < x <= top])
-            rest = rounded[~is_code].max(initial=0)
-            if 0 < rest * (2 if top > 100 else 4) < top:
-                self.ended.doubt(f"has {top:.10g} among durations of at most {rest:g}, {advice}")
-        if self.entered and self.entry is not None and -(low := self.entry[rows].min()) in _CODES:
-            self.entered.doubt(f"has {low:.10g}, {advice}")
+        doubt_high_code(self.ended, self.time[rows], rounded)
+        if self.entered and self.entry is not None:
+            doubt_low_code(self.entered, self.entry[rows], always=True)

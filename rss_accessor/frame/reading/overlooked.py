@@ -8,20 +8,17 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import lru_cache, partial
 
-import numpy as np
 import pandas as pd
 
 from rss_accessor.errors import DataWarning, InputError, warn
 
-from .columns import Column, column, is_among, plain
+from .columns import Column, column, is_among
 from .numbers import counts, numbers
 from .options import Options
+from .partitions import Gather
 from .roles import Roles
+from .subjects import warn_of_endpoints, warn_of_intervals
 from .words import name_words
-
-Step = Callable[[pd.DataFrame], pd.DataFrame]
-Gather = Callable[[Sequence[Hashable], Step], pd.DataFrame]
-"""Apply a step to some columns of each part of a frame, and join the small results in order."""
 
 _NAMES = {
     "count": "count counts freq frequency quantity qty numberinstate numberofunits nunits",
@@ -33,7 +30,8 @@ _NAMES = {
     "cycle": "cycle",
 }
 _KINDS = {name: kind for kind, names in _NAMES.items() for name in names.split()}
-_PROBED, _STRIDE = 2000, 53
+_EARLIEST_DAY = 1000
+"""SAS, Stata, R and spreadsheets all number the days since 1973 higher than this."""
 
 
 def warn_of_overlooked(
@@ -41,7 +39,10 @@ def warn_of_overlooked(
 ) -> None:
     """Warn of frequencies, entries and endpoints. `further` are a method's other columns."""
     found = _by_kind((*header.columns.tolist(), *header.index.names))
-    if not found.keys() - {"id", "cycle"}:
+    if options.start is not None and "entry" not in options.stated:
+        _warn_of_start_as_entry(column(header, "start", options.start), gather)
+    unnamed_units = options.entry is not None and options.rank is not None and "id" in found
+    if not (found.keys() - {"id", "cycle"} or unnamed_units):
         return
     series = [key.name for key in options.keys if hasattr(key, "dtype")]
     roles = Roles.of(header, replace(options.without_series_keys(), strata=(), sampled_within=None))
@@ -59,7 +60,8 @@ def warn_of_overlooked(
     if "id" not in options.stated:
         cell = [each.name for each in roles.keys + roles.group]
         with suppress(TypeError):  # values such as dicts cannot be compared, and are no endpoints
-            _warn_of_endpoints(found, roles, cell + [x for x in series if x in header], gather)
+            if not warn_of_intervals(found, roles, gather):
+                warn_of_endpoints(found, roles, cell + [x for x in series if x in header], gather)
 
 
 def warn_of_counts(
@@ -103,67 +105,20 @@ def _as_entries(entered: Column, duration: Column, unit: str) -> tuple[bool, boo
     return not (entry > numbers(duration, unit)).any(), bool((entry > 0).any())
 
 
-def _warn_of_endpoints(
-    found: dict[str, list[Hashable]], roles: Roles, cell: list[Hashable], gather: Gather
-) -> None:
-    """Look for a subject with two endpoints in one curve, among the subjects of the first rows.
+def _warn_of_start_as_entry(start: Column, gather: Gather) -> None:
+    """R's `Surv(start, stop, event)` means late entry, and its times are no numbers of dates."""
 
-    IDs may begin again at each site, so a repeated one proves nothing without an endpoint. But
-    CDISC's names do: `USUBJID` is unique in a study, and `PARAMCD` is always an endpoint.
-    """
-    subjects = found.get("subject", []) + found.get("id", [])
-    subjects = sorted(subjects, key=lambda name: not is_among(name, ["usubjid"]))[:1]
-    endpoints = [name for name in found.get("endpoint", ()) if name != roles.event.name][:1]
-    if not (subjects and endpoints) and not any(
-        is_among(name, ["usubjid", "paramcd"]) for name in subjects + endpoints
-    ):
-        return
-    varying = endpoints[0] if endpoints else roles.duration.name
-    if varying in cell or (endpoints and gather(endpoints, _distinct)[varying].nunique() < 2):
-        return
-    same = list(dict.fromkeys(subjects + cell))
-    first = gather(subjects, lambda part: part.head(_PROBED)) if subjects else None
+    def too_early(each: Column) -> tuple[bool, bool]:
+        days = numbers(each)
+        return True, bool(((days != 0) & (days < _EARLIEST_DAY)).any())
 
-    def probed(part: pd.DataFrame) -> pd.DataFrame:
-        part = _thinned(part)
-        if first is not None:
-            part = part[part[subjects[0]].isin(first[subjects[0]].head(_PROBED))]
-        return part.dropna().drop_duplicates()
-
-    rows = gather([*same, varying], probed).drop_duplicates()
-    again = rows.duplicated(same).to_numpy() if same else np.arange(len(rows)) > 0
-    if not again.any():
-        return
-    whose = (
-        f" for one {subjects[0]!r}, such as {plain(rows[subjects[0]][again].iloc[0])!r}"
-        if subjects
-        else ""
-    )
-    remedy = f"Select one endpoint, or use .rss.groupby({varying!r})"
-    if not endpoints:
-        remedy = f"Keep one row for each, or for intervals name entry= and id={subjects[0]!r}"
-    warn(
-        f"Column {varying!r} has several values{whose}, and each row was counted as a unit of its "
-        f"own, so n is too large. {remedy}; if the rows are different units, pass id=None.",
-        DataWarning,
-    )
-
-
-def _distinct(part: pd.DataFrame) -> pd.DataFrame:
-    """The rows with a column's distinct values, found at once if there is only one."""
-    part = _thinned(part)
-    values = part.iloc[:, 0].array
-    return part.head(1) if values[1:].equals(values[:-1]) else part.drop_duplicates()
-
-
-def _thinned(part: pd.DataFrame) -> pd.DataFrame:
-    """Of a long frame, the first rows and a share of the rest, which costs that share of the time.
-
-    If every subject has a second row, it is among these for some 37 of the first subjects.
-    """
-    if len(part) <= 10 * _PROBED:
-        return part
-    return part.take(np.r_[:_PROBED, _PROBED : len(part) : _STRIDE])
+    if start.series.dtype.kind in "iuf" and _matters(gather, [start.name], too_early):
+        warn(
+            f"{start.title} holds small numbers, not dates, and each duration was taken to be the "
+            "end minus the start. If these are times since an origin, as in R's Surv(start, stop), "
+            "name them with entry= and duration=; if they are numbers of days, pass entry=None.",
+            DataWarning,
+        )
 
 
 @lru_cache(64)

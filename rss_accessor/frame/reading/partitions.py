@@ -4,7 +4,7 @@ A *tally* is the distinct rows of some columns, with how often each occurs. It i
 before decoding: tallies merge by addition, and the usual reader finishes the job.
 """
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,10 @@ from .dates import Calendar, witnesses
 from .follow_up import FollowUp
 from .options import Options
 from .roles import Roles
+
+Step = Callable[[pd.DataFrame], pd.DataFrame]
+Gather = Callable[[Sequence[Hashable], Step], pd.DataFrame]
+"""Apply a step to some columns of each part of a frame, and join the small results in order."""
 
 REPEATS = "__repeats"
 POSITION = "__position"

@@ -91,7 +91,7 @@ class Study:
         if short.size:
             shortest = int(short[supported[short].argmin()])
             where = f" for {describe(self.labels, shortest)}" if self.labels else ""
-            others = f" ({short.size - 1:,} more curves end too early)" if short.size > 1 else ""
+            others = f" (and too early for {short.size - 1:,} more)" if short.size > 1 else ""
             warn(
                 f"The largest supported time is {supported[shortest]:.12g}{where}{others}, so "
                 f"results past it, such as at {readout.time.max():.12g}, are NaN. Choose an "

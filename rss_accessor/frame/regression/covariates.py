@@ -10,10 +10,11 @@ from numpy.typing import NDArray
 
 from rss_accessor.core.arrays.basics import Bools, Floats
 from rss_accessor.core.arrays.runs import renumber
+from rss_accessor.frame.reading.codes import doubt_high_code, doubt_low_code
 from rss_accessor.frame.reading.columns import Column
 from rss_accessor.frame.reading.labels import labels
 from rss_accessor.frame.reading.numbers import numbers, parse_number
-from rss_accessor.frame.reading.words import text
+from rss_accessor.frame.reading.words import GAPS, text
 
 _FEW_LEVELS = 10
 _QUANTITIES = ("integer", "floating", "mixed-integer-float", "decimal", "timedelta")
@@ -33,8 +34,11 @@ class Covariate:
         """Text and categories have levels. True and false are 1 and 0."""
         series = column.series
         kind = "floating" if series.dtype.kind in "iuf" else pd.api.types.infer_dtype(series)
-        if kind == "boolean" or kind in _QUANTITIES or kind in _DATES:
-            return cls(column, _quantities(column, unit))
+        if kind == "boolean" or kind in _QUANTITIES or kind in _DATES or _has_text_gaps(column):
+            values = _quantities(column, unit)
+            doubt_high_code(column, values)
+            doubt_low_code(column, values)
+            return cls(column, values)
         found = cls.of_labels(column)
         assert found.levels is not None
         if kind != "categorical" and found.levels.size > _FEW_LEVELS:
@@ -43,8 +47,8 @@ class Covariate:
                 raise column.error(
                     numeric[found.values],
                     "holds numbers as text",
-                    "Convert it with pd.to_numeric or, if each value is a level of its own, with "
-                    ".astype('category').",
+                    "Convert it with pd.to_numeric (errors='coerce' makes any other text missing) "
+                    "or, if each value is a level of its own, with .astype('category').",
                 )
         return found
 
@@ -97,6 +101,17 @@ class Covariate:
                 found.missing, "is missing", "Fill those rows in, or leave them out."
             )
         return found
+
+
+def _has_text_gaps(column: Column) -> bool:
+    """Whether a column of numbers is text only because a missing one is spelt, as "." is."""
+    if isinstance(column.series.dtype, pd.CategoricalDtype) or column.checked:
+        return False
+    if any(parse_number(value) is None for value in column.series.head(_FEW_LEVELS)):
+        return False
+    distinct = column.distinct()[1]
+    spelt = any(text(value).casefold() in GAPS for value in distinct)
+    return spelt and all(parse_number(value) is not None for value in distinct)
 
 
 def _quantities(column: Column, unit: str) -> Floats:

@@ -106,3 +106,24 @@ def test_an_entry_column_that_is_not_named(held):
     assert frame.rss(rank=None, entry=None).summary().n[0] == 6
     staggered = frame.assign(entry=frame.enrolled)  # calendar times, some past the duration
     assert staggered.rss(rank=None).summary().n[0] == 6
+
+
+def test_start_and_stop_as_r_means_them(held):
+    study = held(ROWS.rename(columns={"entry": "from"})).rss(
+        start="from", end="duration", rank=None
+    )
+    with pytest.warns(rss.DataWarning, match="small numbers.*entry= and duration="):
+        study.summary()
+    assert study(entry=None).summary().n[0] == len(ROWS)
+
+
+@pytest.mark.parametrize("name", ["id", "patient"])
+def test_intervals_whose_unit_is_not_named(held, trial, name):
+    whole = trial.assign(entry=0.0, **{name: trial.index})
+    early = whole.assign(duration=whole.duration / 2, event=0)
+    study = held(pd.concat([early, whole.assign(entry=early.duration)])).rss(entry="entry")
+    with pytest.warns(rss.DataWarning, match=f"follow on from one another.*id='{name}'"):
+        study.summary()
+    pd.testing.assert_frame_equal(study(id=name).logrank(), trial.rss.logrank())
+    assert study(id=None).summary().n.sum() == 2 * len(trial)
+    held(whole.assign(**{name: trial.index % 80})).rss(entry="entry").logrank()

@@ -279,7 +279,7 @@ def test_alike_labels_that_are_both_common():
 @pytest.mark.parametrize("code", [9999, 999, 9998, 999.9])
 def test_a_code_among_the_durations(held, code, resolution):
     frame = held(ARMS.assign(duration=ARMS.duration.mask(ARMS.index == 5, code)))
-    warned(srs(frame, resolution=resolution).summary, f"has {code} among durations of at most 4")
+    warned(srs(frame, resolution=resolution).summary, f"has {code} among values of at most 4")
     assert srs(frame, resolution=resolution, checked="duration").summary().n[0] == 48
 
 
@@ -391,3 +391,28 @@ def test_one_missing_duration_is_no_pattern():
     frame = ARMS.assign(event=[0, 1] * 24, duration=ARMS.duration.shift())
     with pytest.raises(rss.InputError, match="missing='drop'"):
         srs(frame).summary()
+
+
+@pytest.mark.parametrize("code", [999, -99])
+def test_a_code_in_a_covariate(trial, code):
+    age = pd.Series(40.0 + trial.index % 37)
+    study = trial.assign(age=age.mask(trial.index % 100 == 0, code)).rss
+    warned(lambda: study.cox(["age"]), f"'age'.* has {code}.*code for a missing value")
+    study(checked="age").cox(["age"])
+
+
+def test_a_covariate_that_passes_through_a_code(trial):
+    assert len(trial.assign(change=trial.index % 199 - 99).rss.cox(["change"]).summary()) == 1
+
+
+@pytest.mark.parametrize("levels", [4, 40])
+def test_a_covariate_that_is_text_only_for_its_gaps(trial, levels):
+    score = pd.Series(trial.index % levels).mask(trial.index == 30)
+    numeric, spelt = (trial.assign(x=x).rss for x in (score, score.map(str).replace("nan", ".")))
+    with pytest.raises(rss.InputError, match=r"'x'.* missing in 1 row"):
+        spelt.cox(["x"])
+    found, expected = (
+        warned(lambda x=x: x(missing="drop").cox(["x"]).summary(), "Dropped 1 row")
+        for x in (spelt, numeric)
+    )
+    pd.testing.assert_frame_equal(found, expected)
