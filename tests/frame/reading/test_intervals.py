@@ -123,7 +123,7 @@ def test_intervals_whose_unit_is_not_named(held, trial, name):
     early = whole.assign(duration=whole.duration / 2, event=0)
     study = held(pd.concat([early, whole.assign(entry=early.duration)])).rss(entry="entry")
     with pytest.warns(rss.DataWarning, match=f"follow on from one another.*id='{name}'"):
-        study.summary()
+        study(check_dropout=False).summary()
     pd.testing.assert_frame_equal(study(id=name).logrank(), trial.rss.logrank())
-    assert study(id=None).summary().n.sum() == 2 * len(trial)
+    assert study(id=None, check_dropout=False).summary().n.sum() == 2 * len(trial)
     held(whole.assign(**{name: trial.index % 80})).rss(entry="entry").logrank()
