@@ -87,8 +87,8 @@ class ModelBasis:
         if target.hazard_ratio is not None:
             return None
         life, end = self.population._lifetime, np.array([target.end(self.follow_up)])
-        spared = np.concatenate([each.spared(life, end) for each in censors])
-        return Outlook((life.area if target.tau else life.survival)(end).item(), spared, target.tau)
+        mean_life = life.area(end).item() if target.tau else None
+        return Outlook.of_model(life, censors, end).only(mean_life, target.tau)
 
     def _end(self, target: Target) -> float:
         end, first = target.end(self.follow_up), float(self.population._lifetime.time_at(1 - 1e-5))
@@ -142,7 +142,8 @@ class PilotBasis:
             )
             return simple / ranked.mean()
 
-        names, close, outlook = self.pilot.rankings, self.follow_up.end, self._outlook(target)
+        names, close = self.pilot.rankings, self.follow_up.end
+        outlook = self._outlook(target, pooled)
         found = [
             Moments(
                 RankVariances(
@@ -160,12 +161,12 @@ class PilotBasis:
             self.pilot.warn_if_unlike(efficiency)
         return found
 
-    def _outlook(self, target: Target) -> Outlook | None:
+    def _outlook(self, target: Target, pooled: bool) -> Outlook | None:
         if target.hazard_ratio is not None:
             return None
         pilot, end = self.pilot, np.array([target.end(self.follow_up)])
-        value = pilot.whole.areas(0, target.tau)[0] if target.tau else pilot.survival(end)
-        return Outlook(value.item(), pilot.spared(end, self.follow_up).item(), target.tau)
+        mean_life = pilot.whole.areas(0, target.tau)[0].item() if target.tau else None
+        return Outlook.of_pilot(pilot, self.follow_up, end, pooled).only(mean_life, target.tau)
 
     def _events(self, target: Target) -> float:
         """The pilot's events that bear on the target, of which there must be some."""

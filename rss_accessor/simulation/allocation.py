@@ -52,14 +52,14 @@ class RankVariances:
         """The interval's width with n units."""
         assert self.outlook is not None
         n, z = np.asarray(n, float), critical_value(level)
-        return self.outlook.width(self.under(sizes) / n, 1 / sizes.min(axis=-1), n, z)
+        return self.outlook.width(self.under(sizes) / n, n, sizes, z)
 
     def widening(self, sizes: Floats, n: ArrayLike, level: float) -> Floats | float:
         """The factor by which the allowance for thin ranks widens that interval."""
         if self.outlook is None:
             return 1.0
         n, z = np.asarray(n, float), critical_value(level)
-        plain = self.outlook.width(self.under(sizes) / n, 1.0, n, z)
+        plain = self.outlook.width(self.under(sizes) / n, n, None, z)
         return ratio(self.width(sizes, n, level), plain, 1.0)
 
     @property

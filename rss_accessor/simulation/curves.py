@@ -2,7 +2,6 @@
 
 from typing import Any, Literal
 
-import numpy as np
 import xarray as xr
 
 from rss_accessor.aliases import (
@@ -118,8 +117,7 @@ def simulate(
     censors = [population._censoring(each, censoring_rule, end) for each in axes["censoring"]]
 
     exact = theory.variances(population, axes, censors, analysis.method.pooled, run.progress)
-    spared = np.array([each.spared(population._lifetime, horizon.times) for each in censors])
-    outlook = Outlook(horizon.survival, spared)
+    outlook = Outlook.of_model(population._lifetime, censors, horizon.times, analysis.method.pooled)
     return compare(
         ModelSource(population, axes["rho"], censors),
         axes,

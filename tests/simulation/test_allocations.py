@@ -190,3 +190,19 @@ def test_a_half_width_allows_for_thin_ranks():
     ds = rss.simulate(rss.Weibull(2), **design, m=plan.m.item(), replicates=500, seed=0)
     assert ds.width_rss.item() / 2 == pytest.approx(0.035, rel=0.05)
     assert 1.96 * np.sqrt(ds.var_rss.item()) < 0.9 * 0.035
+
+
+@pytest.mark.parametrize("end", [1 / 3, 2 / 3])
+def test_the_close_is_a_time_however_it_rounds(end):
+    design = {"k": 2, "m": 20, "rho": 1, "censoring": 0, "times": end, "follow_up": end}
+    assert rss.simulate(rss.Weibull(), **design, replicates=20).unsupported_rss == 0
+    with pytest.raises(rss.InputError, match="the very end"):
+        rss.simulate(rss.Weibull(), **design, accrual=0.1)
+
+
+def test_a_half_width_allows_for_ranks_that_accrual_thins():
+    design = {"k": 5, "rho": 0.9, "censoring": 0.2, "follow_up": 1.5, "accrual": 1.5}
+    model = rss.LogNormalAFT()
+    plan = rss.sample_size(model, **design, time=1, half_width=0.07)
+    ds = rss.simulate(model, **design, times=1, m=plan.m.item(), replicates=1000, seed=0)
+    assert ds.width_rss.item() / 2 == pytest.approx(0.07, rel=0.05)

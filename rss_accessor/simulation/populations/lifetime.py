@@ -14,6 +14,8 @@ from rss_accessor.core.arrays.basics import Bools, Floats, blocks
 from rss_accessor.errors import InputError
 
 _DRAWN_AT_ONCE = 2**24
+_ROUNDING = 1e-11
+"""A grid keeps 12 digits of a time, which may put the end of follow-up just past itself."""
 SCORE_LIMIT = 8.0
 """Integrals over a lifetime run over its normal score, z = Φ⁻¹(F(x)), from minus this to this."""
 
@@ -114,13 +116,13 @@ class FollowUp:
 
     def reaches(self, time: ArrayLike) -> Bools:
         """Whether any unit can be followed for so long."""
-        return np.less(time, self.end) if self.accrual else np.less_equal(time, self.end)
+        return np.less(time, self.end * (1 - _ROUNDING if self.accrual else 1 + _ROUNDING))
 
     def check(self, name: str, time: float) -> None:
         """Refuse a time for which no unit is followed."""
         if not self.reaches(time):
             raise InputError(
-                f"{name}={time:g} is {'past' if time > self.end else 'the very end of'} "
+                f"{name}={time:g} is {'past' if time > self.end * (1 + _ROUNDING) else 'the very end of'} "
                 f"follow_up={self.end:g}, where nothing is observed. Choose an earlier {name} or a "
                 "longer follow-up."
             )
@@ -161,11 +163,6 @@ class Censoring:
         with np.errstate(over="ignore"):
             staying = np.exp(-np.minimum((time / self.scale) ** self.shape, 500.0))
         return staying * self.follow_up.survival(time)
-
-    def spared(self, lifetime: Lifetime, times: ArrayLike) -> Floats:
-        """The share of the units that is not censored before each time: E K(min(X, t))."""
-        life, weight = lifetime.nodes
-        return np.array([weight @ self.survival(np.minimum(life, t)) for t in np.ravel(times)])
 
     def times(self, exponential: Floats, entry: Floats | float) -> Floats:
         """Censoring times from standard exponential draws, which several levels can share."""

@@ -74,15 +74,6 @@ class Pilot:
         """The events at or before each time."""
         return Readout(self.table, times).at(self.table.events.cumsum(), 0.0)
 
-    def spared(self, times: Floats, follow_up: FollowUp) -> Floats:
-        """The share of the units that is not censored before each time."""
-        whole, found = self.whole, []
-        for time, cut in zip(times, self.table.ticks_before(times), strict=True):
-            failed = np.sum(whole.events[:cut] * follow_up.survival(whole.times[:cut]))
-            later = np.sum(whole.events[cut:] + whole.censored[cut:])
-            found.append(failed + later * follow_up.survival(time))
-        return np.array(found)
-
     def ranks(self, name: str, k: int) -> Iterator[ProductLimit]:
         """Each rank's curve: that of all units, weighted by their chances to have the rank."""
         ranking, times = self.rankings[name], self.table.times
