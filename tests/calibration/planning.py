@@ -1,6 +1,9 @@
 """Plans against literal simulation, and `diagnose`:  python -m tests.calibration.planning"""
 
+import re
+import warnings
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -8,6 +11,7 @@ from scipy import stats
 
 import rss_accessor as rss
 from tests.calibration.designs import (
+    DISTRIBUTIONS,
     POPULATIONS,
     Arm,
     each_replicate,
@@ -15,73 +19,145 @@ from tests.calibration.designs import (
     in_parallel,
     two_or_more,
 )
-from tests.report import publish, table
+from tests.report import DOCS, publish, table
 
-REPLICATES = 4000
-# Population, k, rho, censoring, survival at the end of follow-up, hazard ratio and power.
-SETTINGS = [
-    ("exponential", 1, 0.0, 0.3, None, 0.65, 0.8),
-    ("exponential", 2, 0.9, 0.0, None, 1.5, 0.9),
-    ("exponential", 3, 0.5, 0.5, None, 0.55, 0.8),
-    ("exponential", 5, 0.9, 0.3, 0.3, 0.7, 0.8),
-    ("exponential", 8, 0.7, 0.1, None, 1.35, 0.8),
-    ("AFT", 2, 0.3, 0.3, None, 2.0, 0.9),
-    ("AFT", 4, 0.9, 0.1, 0.45, 0.65, 0.8),
-    ("AFT", 6, 1.0, 0.3, None, 0.75, 0.7),
-    ("AFT", 10, 0.7, 0.0, None, 1.3, 0.8),
-    ("Weibull 2", 3, 0.8, 0.3, None, 1.5, 0.6),
-    ("Weibull 2", 4, 0.95, 0.0, 0.2, 0.7, 0.9),
-    ("Weibull 2", 6, 0.6, 0.5, None, 0.6, 0.85),
-]
+PAGE = "validation/planning.md"
+REPLICATES, PILOT_ROWS = 4000, 5000
+KINDS = ("log-rank", "RML", "half-width")
 HALF_WIDTHS = [(0.5, 0.06), (0.75, 0.05), (0.6, 0.07), (0.9, 0.04)]
 
 
-def check(case):
-    kind, (population, k, rho, censoring, final, hazard_ratio, power) = case
-    arm = Arm(population, (1,), rho, censoring)
-    end = None if final is None else float(arm.time_at(final))
-    other, tau = replace(arm, hazard_ratio=hazard_ratio), float(arm.time_at(0.5))
-    level, half_width = HALF_WIDTHS[SETTINGS.index(case[1]) % len(HALF_WIDTHS)]
-    goal = {
-        "log-rank": {"hazard_ratio": hazard_ratio, "power": power},
-        "RML": {
-            "rml_difference": other.area(0, tau) - arm.area(0, tau),
-            "tau": tau,
-            "power": power,
-        },
-        "half-width": {"half_width": half_width, "survival": level},
-    }[kind]
-    plan = rss.sample_size(
-        POPULATIONS[population], k=k, rho=rho, censoring=censoring, follow_up=end, **goal
+class Setting(NamedTuple):
+    population: str
+    k: int
+    rho: float
+    censoring: float
+    final: float | None
+    """Survival at the end of follow-up."""
+    hazard_ratio: float
+    power: float
+    accrual: float = 0
+    """As a share of the study's length."""
+    allocation: str = "balanced"
+
+
+PLAIN = [
+    Setting("exponential", 1, 0.0, 0.3, None, 0.65, 0.8),
+    Setting("exponential", 2, 0.9, 0.0, None, 1.5, 0.9),
+    Setting("exponential", 3, 0.5, 0.5, None, 0.55, 0.8),
+    Setting("exponential", 5, 0.9, 0.3, 0.3, 0.7, 0.8),
+    Setting("exponential", 8, 0.7, 0.1, None, 1.35, 0.8),
+    Setting("AFT", 2, 0.3, 0.3, None, 2.0, 0.9),
+    Setting("AFT", 4, 0.9, 0.1, 0.45, 0.65, 0.8),
+    Setting("AFT", 6, 1.0, 0.3, None, 0.75, 0.7),
+    Setting("AFT", 10, 0.7, 0.0, None, 1.3, 0.8),
+    Setting("Weibull 2", 3, 0.8, 0.3, None, 1.5, 0.6),
+    Setting("Weibull 2", 4, 0.95, 0.0, 0.2, 0.7, 0.9),
+    Setting("Weibull 2", 6, 0.6, 0.5, None, 0.6, 0.85),
+]
+STAGGERED = [
+    Setting("exponential", 3, 0.8, 0.1, 0.2, 0.7, 0.8, 0.75),
+    Setting("exponential", 4, 0.9, 0.3, 0.3, 1.5, 0.9, 0.5, "optimal"),
+    Setting("AFT", 5, 0.9, 0.2, 0.35, 0.7, 0.8, 1, "optimal"),
+    Setting("AFT", 2, 0.6, 0.0, 0.4, 1.6, 0.7, 0.5),
+    Setting("Weibull 2", 4, 0.7, 0.3, 0.1, 0.6, 0.85, 0.6),
+    Setting("Weibull 2", 3, 0.95, 0.0, 0.25, 1.4, 0.8, 0.8, "optimal"),
+]
+BASES = {"a model": PLAIN, "a model, with accrual": STAGGERED, "a pilot": PLAIN[1::2] + STAGGERED}
+
+
+def pilot_of(arm, rng, rows):
+    """A simple random sample, with the concomitant on which `arm` ranks its sets."""
+    life = arm.time_at(1 - rng.random(rows))
+    distribution = DISTRIBUTIONS[arm.population]
+    signal = life / distribution.std()
+    if arm.population == "AFT":
+        signal = stats.norm.ppf(distribution.cdf(life))
+    score = arm.rho * signal + np.sqrt(1 - arm.rho**2) * rng.standard_normal(rows)
+    observed = arm.observe(rng, life[None], np.zeros(rows, int))
+    return observed[["duration", "event"]].assign(score=score)
+
+
+def closed(frame, rng, follow_up, accrual):
+    """The samples as they stand when the study closes."""
+    end = (follow_up or np.inf) - accrual * rng.random(len(frame))
+    return frame.assign(
+        event=frame.event & (frame.duration <= end), duration=np.minimum(frame.duration, end)
     )
-    design = {"cycles": (plan.m.item(),) * k, "follow_up": end or np.inf}
-    rng, arms = generator_for(case), [replace(each, **design) for each in (arm, other)]
-    if kind == "half-width":
-        curve = each_replicate(arms[0].draw(rng, REPLICATES)).kaplan_meier(arm.time_at(level))
-        found, wanted = (curve.upper - curve.lower).mean() / 2, half_width
+
+
+def check(case):
+    basis, kind, setting = case
+    rng, arm = generator_for(case), Arm(setting.population, (1,), setting.rho, setting.censoring)
+    end = setting.final and float(arm.time_at(setting.final))
+    close = {"follow_up": end, "accrual": setting.accrual and setting.accrual * end}
+    other, tau = replace(arm, hazard_ratio=setting.hazard_ratio), float(arm.time_at(0.5))
+    level, half_width = HALF_WIDTHS[BASES[basis].index(setting) % len(HALF_WIDTHS)]
+    time, difference = float(arm.time_at(level)), other.area(0, tau) - arm.area(0, tau)
+    goal = {
+        "log-rank": {"hazard_ratio": setting.hazard_ratio, "power": setting.power},
+        "RML": {"rml_difference": difference, "tau": tau, "power": setting.power},
+        "half-width": {"half_width": half_width, "time": time},
+    }[kind] | {"k": setting.k, "allocation": setting.allocation, **close}
+    if basis == "a pilot":
+        plan = pilot_of(arm, rng, PILOT_ROWS).rss.sample_size(rank_by="score", **goal)
     else:
-        samples = each_replicate(two_or_more(rng, arms, REPLICATES))
+        model = POPULATIONS[arm.population]
+        plan = rss.sample_size(model, rho=arm.rho, censoring=arm.censoring, **goal)
+
+    cycles = tuple(plan.m_rank.values.ravel().tolist())
+    arms = [replace(each, cycles=cycles) for each in (arm, other)[: 1 + (kind != "half-width")]]
+    samples = each_replicate(closed(two_or_more(rng, arms, REPLICATES), rng, **close))
+    if kind == "half-width":
+        curve = samples.kaplan_meier(time)
+        error = (curve.upper - curve.lower).mean() / 2 / half_width - 1
+    else:
         tests = samples.logrank() if kind == "log-rank" else samples.compare_rml(tau).iloc[::2]
-        found, wanted = (tests.p_value < 0.05).mean(), power
-    row = {"plan": kind, "population": population, "k": k, "rho": f"{rho:g}"}
-    row |= {"censoring": f"{censoring:g}", "follow-up to S": final or "", "m": plan.m.item()}
-    return row | {"planned": wanted, "simulated": found}
+        error = (tests.p_value < 0.05).mean() - setting.power
+    row = {"planned from": basis, "goal": kind, **setting._asdict(), "m": plan.m.item()}
+    return row | {"error": round(100 * error, 2)}
 
 
 def plans():
-    cases = [(kind, setting) for kind in ("log-rank", "RML", "half-width") for setting in SETTINGS]
+    cases = [(basis, kind, each) for basis in BASES for kind in KINDS for each in BASES[basis]]
     rows = pd.DataFrame(in_parallel(check, cases))
-    print(table(rows))
-    error = (rows.simulated - rows.planned) * 100
-    rows["error"] = error.where(rows.plan != "half-width", error / rows.planned)
-    ranges = rows.groupby("plan", sort=False).agg(
+    rows.to_csv(DOCS / "validation" / "plans.csv", index=False)
+    ranges = rows.groupby(["planned from", "goal"], sort=False).agg(
         plans=("m", "size"),
         m=("m", lambda m: f"{m.min()} to {m.max()}"),
         lowest=("error", "min"),
         highest=("error", "max"),
     )
-    ranges["unit"] = ["points of power", "points of power", "% of the half-width"]
+    ranges["unit"] = ["points of power", "points of power", "% of the half-width"] * len(BASES)
     return ranges.reset_index()
+
+
+def small_pilots(case):
+    """How the plans of many small pilots scatter, and whether their warnings say so."""
+    rows, kind = case
+    arm, rng = Arm("AFT", (1,), 0.8, 0.3), generator_for("small pilots", case)
+    goal = {
+        "half-width": {"half_width": 0.03, "time": float(arm.time_at(0.8))},
+        "log-rank": {"hazard_ratio": 0.75},
+    }[kind] | {"k": 4}
+    needed = rss.sample_size(POPULATIONS["AFT"], rho=0.8, censoring=0.3, **goal).n.item()
+    ratios, within = [], []
+    for _ in range(400):
+        with warnings.catch_warnings(record=True) as given:
+            warnings.simplefilter("always")
+            plan = pilot_of(arm, rng, rows).rss.sample_size(rank_by="score", **goal)
+        ratios.append(needed / plan.n.item())
+        if said := re.search(r"from (\S+) to (\S+) times", str([x.message for x in given])):
+            within.append(float(said[1]) <= ratios[-1] <= float(said[2]))
+    low, high = np.quantile(ratios, [0.05, 0.95])
+    return {
+        "goal": kind,
+        "pilot's rows": rows,
+        "units needed over planned, median": np.median(ratios),
+        "5% to 95%": f"{low:.2f} to {high:.2f}",
+        "warned": len(within) / len(ratios),
+        "within the warning's range": np.mean(within) if within else np.nan,
+    }
 
 
 def schoenfeld():
@@ -128,7 +204,12 @@ PILOTS = [
     Arm("AFT", (30,) * 4, 1, 0),
 ]
 
+SMALL = [(rows, "half-width") for rows in (100, 300, 1000)] + [
+    (rows, "log-rank") for rows in (50, 100, 300)
+]
+
 if __name__ == "__main__":
-    publish("validation.md", "plans", table(plans(), 1))
-    publish("validation.md", "schoenfeld", table(schoenfeld(), 0))
-    publish("validation.md", "diagnose", table(pd.DataFrame(in_parallel(diagnosis, PILOTS))))
+    publish(PAGE, "plans", table(plans(), 1))
+    publish(PAGE, "schoenfeld", table(schoenfeld(), 0))
+    publish(PAGE, "small-pilots", table(pd.DataFrame(in_parallel(small_pilots, SMALL)), 2))
+    publish(PAGE, "diagnose", table(pd.DataFrame(in_parallel(diagnosis, PILOTS))))
