@@ -5,7 +5,6 @@ distributed with the R package frailtySurv, and is loaded here through SurvSet. 
 drawn after the fact, and the flags were not known when the drives entered service.
 """
 
-import matplotlib.pyplot as plt
 from SurvSet.data import SurvLoader
 
 import rss_accessor  # noqa: F401
@@ -20,29 +19,50 @@ drives = (
     .assign(duration=table.time, event=table.event, brand=table.fac_brand)
 )
 
+# Flagged drives were followed for longer, so only pooled against pooled compares like with like.
+ranking = {"rank_by": "reallocated sectors", "ascending": False}
+plan = drives.rss.allocate(5, 1000, **ranking, time=730, estimator="pooled")
+print(f"The allocation for survival to day 730\n{plan.round(3).to_string(index=False)}")
+
 ds = drives.rss.simulate(
     rank_by=list(FLAGS.values()),
     ascending=False,
-    k=[2, 3, 5, 8],
+    k=5,
     m=200,
     times=[365, 730, 1095],
+    allocation=["balanced", plan.m],
+    estimator="pooled",
     seed=1,
 )
-columns = ["re_true", "re_mc", "re_mc_se", "bias_rss", "coverage_rss", "coverage_srs"]
-print("Sets of five, 200 cycles; time in days")
-print(ds.sel(k=5, m=200, drop=True)[columns].to_dataframe().round(3).to_string())
-ds.rss.plot("re_true").savefig("drives_efficiency.png", dpi=110)
+ds = ds.squeeze(drop=True).assign_coords(allocation=["equal", "planned"])
+figure = ds.rss.plot("re_true", x="time")
+figure.axes[0].set(xlabel="Days in service", xticks=ds.time)
+figure.savefig("drives_efficiency.png", dpi=110)
+ds["relative_width"] = ds.width_rss / ds.width_srs
+columns = ["re_true", "re_mc", "re_mc_se", "coverage_rss", "relative_width"]
+print(f"\nSets of five, 1,000 drives followed\n{ds[columns].to_dataframe().round(3).to_string()}")
 
-brands = drives[drives.brand.isin(["ST", "Hitachi"])]
-sample = brands.rss.sample(
-    5, 200, rank_by="reallocated sectors", ascending=False, group="brand", seed=1
-)
-for title, analysis in [
-    ("1,000 drives of each brand", sample.rss(group="brand")),
-    ("All drives of the two brands", brands.rss(group="brand", rank=None)),
-]:
-    print(f"\n{title}\n{analysis.logrank().to_string(index=False)}")
-    print(analysis.compare_rml(tau=1095, reference="Hitachi").round(3).to_string(index=False))
-ax = sample.rss(group="brand").plot(times=range(0, 1826, 365))
+brands = drives.assign(brand=drives.brand.map({"ST": "Seagate", "Hitachi": "Hitachi"})).dropna()
+sample = brands.rss.sample(5, plan.m, **ranking, group="brand", seed=1)
+# The aim is the whole table's answer, which makes no allowance for drop-out by rank either.
+ranked = sample.rss(group="brand", sampled_within="brand", check_dropout=False)
+whole = brands.rss(group="brand", rank=None)
+for title, analysis in [("1,000 drives of each brand", ranked), ("All their drives", whole)]:
+    weibull = analysis.groupby("brand").aft()
+    print(f"\n{title}")
+    for result in (
+        analysis.logrank(),
+        analysis.compare_rml(tau=1095, reference="Hitachi", estimator="pooled"),
+        weibull.parameters(),
+        weibull.quantile([0.01, 0.1]),
+    ):
+        print(result.round(2).to_string(index=False))
+
+days = {"times": [0, 365, 730, 1095], "end": 1095, "xlabel": "Days in service"}
+failed = {"percent": True, "ylabel": "Drives failed", "censor_marks": False}
+ax = ranked.plot("failure", **days, **failed, estimator="pooled")
+ax.figure.savefig("drives_brands.png", dpi=110)
+
+ax = ranked.groupby("brand").aft().plot()
 ax.set_xlabel("Days in service")
-plt.savefig("drives_brands.png", dpi=110)
+ax.figure.savefig("drives_weibull.png", dpi=110)
