@@ -46,7 +46,9 @@ nav:
       - Late entry: late-entry.md
       - Competing risks: competing-risks.md
   - Design:
-      - Planning a study: planning.md
+      - Planning from a pilot: planning.md
+      - Planning from a model: model-plans.md
+      - Ranking by eye: ranking-by-eye.md
       - Simulation: simulation.md
   - Examples:
       - Breast cancer: breast-cancer.md
@@ -57,6 +59,7 @@ nav:
       - Tests and hazard ratios: methods/comparing.md
       - Regression: methods/regression.md
       - Competing risks: methods/competing-risks.md
+      - Simulation and planning: methods/planning.md
   - Validation:
       - What is validated: validation.md
       - Curves and mean life: validation/curves.md
@@ -64,6 +67,7 @@ nav:
       - Regression: validation/regression.md
       - Competing risks: validation/competing-risks.md
       - Interaction test: validation/subgroups.md
+      - Plans and allocations: validation/planning.md
   - Reference:
       - API: api.md
       - Limits: limits.md

@@ -7,9 +7,9 @@ import rss_accessor as rss
 aft, weibull = rss.paper_grid("aft", seed=1), rss.paper_grid("weibull", seed=1)
 
 aft.sel(m=20, drop=True).rss.plot("re_true").savefig("paper_aft_true.png", dpi=90)
-for variable in ("re_mc", "re_greenwood"):
-    for m in (20, 50):
-        aft.sel(m=m).rss.plot(variable).savefig(f"paper_aft_{variable}_{m}.png", dpi=90)
+for m in (20, 50):
+    aft.sel(m=m).rss.plot("re_mc").savefig(f"paper_aft_re_mc_{m}.png", dpi=90)
+    aft.sel(m=m).rss.plot("re_greenwood").savefig(f"paper_aft_re_greenwood_{m}.png", dpi=90)
 weibull.sel(m=20, drop=True).rss.plot("re_true").savefig("paper_weibull_true.png", dpi=90)
 
 
