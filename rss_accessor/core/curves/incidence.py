@@ -14,7 +14,7 @@ from rss_accessor.core.table.readout import Readout
 from rss_accessor.core.table.risk_table import RiskTable
 from rss_accessor.core.table.timeline import look_up
 from rss_accessor.core.variance import rank_terms
-from rss_accessor.core.variance.exit_moments import exit_moments
+from rss_accessor.core.variance.exit_moments import against_others, exit_moments
 from rss_accessor.core.variance.intervals import Estimate
 from rss_accessor.core.variance.method import Method
 
@@ -130,10 +130,9 @@ class Incidences:
         table = self.table
 
         def at_exit(entries: Ints | slice) -> Sequence[Floats]:
-            censored, own, other = (each[None, table.timeline.row[entries]] for each in by_exit)
-            return [censored, *(own if c == cause else other for c in range(len(self.by_cause)))]
+            return [each[None, table.timeline.row[entries]] for each in by_exit]
 
-        sums, squares = exit_moments(table, at_exit, 1)
+        sums, squares = exit_moments(against_others(table, cause), at_exit, 1)
         weight = table.design.unit_weight
         return weight * sums.ravel(), weight**2 * squares.ravel()
 

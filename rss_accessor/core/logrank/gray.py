@@ -1,19 +1,19 @@
 """Gray's test that groups have one cumulative incidence of a cause (Gray, 1988)."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from rss_accessor.core.arguments import within_memory
-from rss_accessor.core.arrays.basics import Floats, Ints, ratio
+from rss_accessor.core.arrays.basics import Floats, ratio
 from rss_accessor.core.arrays.gram import gram
 from rss_accessor.core.table.risk_table import RiskTable
-from rss_accessor.core.variance.exit_moments import exit_moments
+from rss_accessor.core.variance.exit_moments import against_others, exit_moments
+from rss_accessor.errors import InputError
 
 from .risk_sets import RiskSets
 from .statistic import Residuals, Test, refer
 from .unseen import unseen_influence
 
+_MOST_GROUPS = 100
 _MAX_VALUES = 60_000_000
 
 
@@ -25,7 +25,12 @@ class Gray:
     """
 
     def __init__(self, table: RiskTable) -> None:
-        self.sets = sets = RiskSets(table, "marginal")
+        self.sets = sets = RiskSets(table, "marginal", copies=24)
+        if sets.slots > _MOST_GROUPS:
+            raise InputError(
+                f"Gray's test takes at most {_MOST_GROUPS} groups, and there are {sets.slots:,}. "
+                "Merge groups, or use compare_incidence."
+            )
         within_memory(
             f"Gray's test of {sets.slots:,} groups",
             sets.slots**2 * sets.pools.length,
@@ -113,13 +118,8 @@ class Gray:
         covariance = sets.by_subgroup(covariance)
         if not kinds:
             return covariance, None
-
-        def at_exit(entries: Ints | slice) -> Sequence[Floats]:
-            censored, own, other = residuals[:, :, entries]
-            assert table.by_cause is not None
-            return [censored, *(own if c == cause else other for c in range(len(table.by_cause)))]
-
-        return covariance, exit_moments(table, at_exit, groups)
+        two_causes = against_others(table, cause)
+        return covariance, exit_moments(two_causes, lambda at: list(residuals[:, :, at]), groups)
 
     def _previous(self, values: Floats, initial: float) -> Floats:
         return self.sets.pools.previous(values.T, initial).T

@@ -43,7 +43,7 @@ class HazardRatios:
 
 def hazard_ratios(table: RiskTable, reference: Ints, ties: Ties) -> HazardRatios:
     """Compare each cell with its subgroup's `reference` cell."""
-    sets, design = RiskSets(table, "marginal", last=reference), table.design
+    sets, design = RiskSets(table, "marginal", copies=5, last=reference), table.design
     likelihood = _Likelihood(sets, ties)
     coef, inverse = likelihood.maximise()
     variance = widened = np.diagonal(inverse, axis1=1, axis2=2)

@@ -10,6 +10,8 @@ from rss_accessor.core.arrays.runs import cross
 from rss_accessor.core.table.risk_table import RiskTable
 
 _MAX_GROUP_VALUES = 200_000_000
+_AN_ENTRY = 10
+"""The values that a comparison holds for each entry of the table, however many groups it has."""
 
 
 class RiskSets:
@@ -18,8 +20,13 @@ class RiskSets:
     A *slot* is a group's place within its subgroup.
     """
 
-    def __init__(self, table: RiskTable, method: str, last: Ints | None = None) -> None:
-        """`last` is the cell of each subgroup that is to have the last slot."""
+    def __init__(
+        self, table: RiskTable, method: str, copies: int, last: Ints | None = None
+    ) -> None:
+        """`last` is the cell of each subgroup that is to have the last slot.
+
+        At its peak, the caller holds so many `copies` of a value for each group at each time.
+        """
         design, subgroups = table.design, table.design.subgroups
         self.table = table
         self.slots = max(int(subgroups.sizes.max()), 2)
@@ -29,7 +36,7 @@ class RiskSets:
         """That of each stratum."""
         self.has_design_effect = method == "marginal" and bool(design.is_ranked.any())
         self.is_weighted = method == "marginal" and bool((design.unit_weight != 1).any())
-        self._check_size()
+        self._check_size(copies)
 
         within = [design.block] * bool(design.block.any()) + [design.rank] * (
             method == "stratified"
@@ -83,11 +90,12 @@ class RiskSets:
         """Each cell's value, from those of subgroups × slots."""
         return per_slot[self.table.design.subgroups.owner(), self.cell_slot]
 
-    def _check_size(self) -> None:
-        """A value for each group at each time is held twice, and a stratum's matrix seven times."""
+    def _check_size(self, copies: int) -> None:
+        """A design effect holds each stratum's matrix seven times."""
         by_time = self.slots * self.table.tick.size
         matrices = self.table.strata.count * self.slots**2
-        held = 2 * by_time + 7 * matrices if self.has_design_effect else by_time + matrices
+        held = copies * by_time + _AN_ENTRY * self.table.tick.size
+        held += matrices * (7 if self.has_design_effect else 1)
         within_memory(
             f"Comparing {self.slots:,} groups",
             by_time + matrices,

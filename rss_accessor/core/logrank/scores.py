@@ -62,7 +62,9 @@ class Scores:
 
     def __init__(self, table: RiskTable, weights: Sequence[Weight], method: str) -> None:
         self.table = table
-        self.sets = sets = RiskSets(table, method)
+        has_residuals = method == "marginal" and table.design.is_ranked.any()
+        copies = 1 + (5 * len(weights) - 3 if has_residuals else len(weights) - 1)
+        self.sets = sets = RiskSets(table, method, copies)
         self.shares = sets.at_risk()
         """p: each group's share of the risk set (slots × rows)."""
         self.at_risk = self.shares.sum(axis=0)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from rss_accessor.core.arguments import within_memory
 from rss_accessor.core.arrays.basics import Bools, Floats, Ints, blocks
 from rss_accessor.core.arrays.runs import changes, cross, run_numbers, run_totals
 from rss_accessor.core.arrays.segments import Segments
@@ -56,6 +57,7 @@ class RiskTable:
         causes: int = 0,
     ) -> "RiskTable":
         """Tabulate units, or rows that stand for `count` units each. No time may be −0.0."""
+        _check_causes(causes, time.size)
         rows = _Sorted.of(time, event, stratum, design.size.size, count, cause)
         count, cause = rows.carried
         exits = [rows.event, 1 - rows.event]
@@ -78,6 +80,7 @@ class RiskTable:
         unit: Ints | None = None,
     ) -> "RiskTable":
         """Tabulate rows that are at risk on (entry, time]. Arrivals get entries, as exits do."""
+        _check_causes(causes, 2 * time.size)
         # An arrival at 0 matters only to a unit that leaves at 0.
         late = (entry > 0 if time.min() > 0 else entry >= 0).nonzero()[0]
         ends = np.concatenate([time, entry[late]])
@@ -197,6 +200,11 @@ class RiskTable:
             arrivals=None if self.arrivals is None else self.arrivals[entries],
             spells=self.spells and self.spells.select(entries, self.tick.size),
         )
+
+
+def _check_causes(causes: int, entries: int) -> None:
+    remedy = "Give the rare causes one code, or pass rows with a count."
+    within_memory(f"A table of {causes:,} causes", causes * entries, remedy, 10**9, bytes_each=24)
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """Sums and products of influence values that depend only on when and how a unit leaves."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -25,6 +26,15 @@ def exit_kinds(spells: Spells) -> Ints:
     """The way in which each spell ends, as a position in `exit_counts`."""
     event = spells.event.astype(np.intp)
     return event if spells.cause is None else event * (spells.cause + event)
+
+
+def against_others(table: RiskTable, cause: int) -> RiskTable:
+    """The table with two causes: this one, and all the others."""
+    assert table.by_cause is not None
+    own, spells = table.by_cause[cause], table.spells
+    if spells is not None:
+        spells = replace(spells, cause=np.not_equal(spells.cause, cause).astype(np.uint8))
+    return replace(table, by_cause=np.stack([own, table.events - own]), spells=spells)
 
 
 def exit_moments(table: RiskTable, at_exit: AtExit, size: int) -> tuple[Floats, Floats]:

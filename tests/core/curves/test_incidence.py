@@ -199,3 +199,12 @@ def test_refusals():
     for method in (frame.cumulative_incidence, frame.compare_incidence, frame.time_lost):
         with pytest.raises(rss.InputError, match="name of a result column"):
             method(1)
+
+
+def test_too_many_groups_or_causes_are_refused():
+    frame = pd.DataFrame({"duration": np.arange(500_000), "event": 1})
+    with pytest.raises(rss.InputError, match="at most 100 groups"):
+        frame[:202].assign(group=frame.duration % 101).rss(rank=None).gray()
+    many = frame.assign(event=frame.duration % 2001).rss(rank=None, event_value=[*range(2001)])
+    with pytest.raises(rss.InputError, match="A table of 2,001 causes"):
+        many.cumulative_incidence(1)
