@@ -1,4 +1,4 @@
-"""Dask results equal pandas results, on a cluster of separate processes."""
+"""Dask results equal pandas results, in this process and on a cluster of separate ones."""
 
 import dask
 import dask.dataframe as dd
@@ -14,8 +14,8 @@ from tests.frame.results.test_results import CONTRACT
 
 
 @pytest.fixture(autouse=True)
-def _on_the_cluster(client):
-    with dask.config.set(scheduler=client):
+def _in_this_process():
+    with dask.config.set(scheduler="synchronous"):
         yield
 
 
@@ -41,6 +41,23 @@ def test_every_method_with_partitions_that_are_empty_or_lack_ranks_and_groups(
         found(*arguments, **options),
         getattr(trial.rss.groupby("site"), method)(*arguments, **options),
     )
+
+
+def test_every_kind_of_step_can_be_sent_to_a_worker(client, trial):
+    begun = pd.Timestamp("2024-01-01")
+    ended = begun + pd.to_timedelta(trial.duration.round(), "D")
+    frame = trial.assign(begun=begun, ended=ended, USUBJID=trial.index)
+    calls = [
+        lambda x: x.rss(start="begun", end="ended").groupby(x.site).logrank(),
+        lambda x: x.rss.cox(["group"]).summary(),
+        lambda x: x.drop(columns="rank").rss.sample(3, 5, rank_by="duration", seed=1),
+    ]
+    with dask.config.set(scheduler=client):
+        for call in calls:
+            same(call(split(frame, [0, 130])), call(frame))
+        same(
+            lifetimes(split(LOG, [4]).rss, partitions=2).compute().reset_index(drop=True), EXPECTED
+        )
 
 
 @pytest.mark.parametrize("seed", range(4))
