@@ -32,8 +32,8 @@ def against_others(table: RiskTable, cause: int) -> RiskTable:
     """The table with two causes: this one, and all the others."""
     assert table.by_cause is not None
     own, spells = table.by_cause[cause], table.spells
-    if spells is not None:
-        spells = replace(spells, cause=np.not_equal(spells.cause, cause).astype(np.uint8))
+    if spells is not None and spells.cause is not None:
+        spells = replace(spells, cause=(spells.cause != cause).astype(np.uint8))
     return replace(table, by_cause=np.stack([own, table.events - own]), spells=spells)
 
 

@@ -1,7 +1,7 @@
 """Reading the data for the methods in which groups share their risk sets."""
 
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from rss_accessor.errors import InputError
@@ -40,7 +40,7 @@ def stratified(
     if cause is None:
         return study
     place = list(map(str, study.causes)).index(chosen_causes(study, cause)[0])
-    return _OneCause(**vars(study) | {"table": study.table.of_cause(place)}, all_causes=study)
+    return replace(_OneCause(**vars(study), all_causes=study), table=study.table.of_cause(place))
 
 
 def warn_of_shared_risk_sets(study: Study, result: str, remedy: str) -> None:

@@ -189,6 +189,14 @@ def test_grays_test_of_a_cause_that_never_occurs():
     assert found.df.tolist() == [1, 1, 0]
 
 
+def test_grays_residuals_are_the_log_ranks_for_one_cause_and_one_curve():
+    """The degrees of freedom depend on how the residuals vary within every rank."""
+    arm = arms([25] * 4).assign(event=lambda df: df.event > 0)
+    shifted = arm.assign(group=1, rank=np.roll(arm["rank"], 10))
+    sample = pd.concat([arm, shifted]).rss(check_dropout=False)
+    assert_allclose(sample.gray().df_denominator, sample.logrank().df_denominator)
+
+
 def test_refusals():
     late = arms([20] * 2, [20] * 2).assign(entry=0.05).rss(entry="entry", **CAUSES)
     with pytest.raises(rss.InputError, match=r"not valid with entry=.*compare_incidence"):
