@@ -11,6 +11,10 @@ from rss_accessor.errors import InputError
 from .arguments import MAX_VALUES, whole, within_memory
 
 MAX_SET_SIZE = 200
+EVERY_RANK = (
+    "The curve is the mean of all ranks' curves, so a design that leaves one out, as median or "
+    "extreme ranked set sampling does, cannot give it. Follow some units of every rank."
+)
 _RANKED_AT_ONCE = 2**18
 
 
@@ -26,8 +30,16 @@ def cycles_of(k: Any, m: Any) -> Ints:
     k = whole("k", k, 1, MAX_SET_SIZE)
     if np.ndim(m) == 0:
         m = [m] * k
+    elif np.ndim(m) > 1:
+        raise InputError(
+            f"m must be one number, or a list of them; got a {type(m).__name__} of shape "
+            f"{np.shape(m)}. Of allocate's result give .m, and of a plan .m.item() or "
+            ".m_rank.squeeze()."
+        )
     elif len(m) != k:
         raise InputError(f"m must be one number, or one for each of the {k} ranks; got {len(m)}.")
+    elif empty := [r for r, count in enumerate(m, 1) if np.isscalar(count) and count == 0]:
+        raise InputError(f"m gives rank {empty[0]} no units. {EVERY_RANK}")
     return np.array([whole("m", count, 1, MAX_VALUES) for count in m])
 
 

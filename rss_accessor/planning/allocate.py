@@ -30,13 +30,12 @@ def allocate(basis: Basis, target: Target, k: Any, n: Any) -> pd.DataFrame:
             DesignWarning,
         )
     counts = Allocation("optimal").counts(ranked, n).ravel()
-    sizes = counts * k / n
     return pd.DataFrame(
         {
             "rank": np.arange(1, k + 1),
             "m": counts,
-            "relative_efficiency": (simple.under(1) / ranked.under(sizes)).item(),
+            "relative_efficiency": (simple.under(1) / ranked.under(counts * k / n)).item(),
             "balanced_efficiency": (simple.under(1) / ranked.under(1)).item(),
-            "relative_width": (ranked.width(sizes, n) / ranked.width(np.ones(k), n)).item(),
+            "relative_width": ranked.relative_width(counts),
         }
     )

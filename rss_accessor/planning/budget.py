@@ -109,7 +109,7 @@ def plan_budget(
         for place, moments in enumerate(basis.moments(target, size.tolist()))
         for design in _designs(moments, int(m[place]), allocations)
     ]
-    place, labels, counts, variances = map(list, zip(*rows, strict=True))
+    place, labels, counts, variances, widths = map(list, zip(*rows, strict=True))
     size, m, variance = size[place], m[place], np.array(variances)
     std_error = np.sqrt(variance / (size * m))
     designs = pd.DataFrame(
@@ -123,7 +123,7 @@ def plan_budget(
             "relative_efficiency": variance[0] / variance,
             "cost_efficiency": ((std_error[0] / std_error) ** 2).round(6),
             "stable": (size == 1) | (m >= STABLE_CYCLES),
-            "advice": "",
+            "advice": [_if_wider(each) for each in widths],
         }
         | ({"allocation": labels, "m_rank": counts} if allocations.given else {})
     )
@@ -133,13 +133,23 @@ def plan_budget(
 
 
 def _designs(moments: Moments, m: int, allocations: Allocations) -> Iterator[tuple[Any, ...]]:
-    """The label, counts and variance of the balanced design, and of each sound unequal one."""
+    """The label, counts, variance and width, of the balanced design and each sound unequal one.
+
+    The width is the interval's over the balanced design's.
+    """
     variances, k = moments.variances, moments.failing.shape[-1]
-    yield "balanced", (m,) * k, variances.under(1).item()
+    yield "balanced", (m,) * k, variances.under(1).item(), 1.0
     for rule in allocations.rules if k > 1 else ():
         counts = rule.counts(variances, k * m).ravel()
         if STABLE_CYCLES <= counts.min() < m:
-            yield rule.label, tuple(counts.tolist()), variances.under(counts / m).item()
+            variance, width = variances.under(counts / m), variances.relative_width(counts)
+            yield rule.label, tuple(counts.tolist()), variance.item(), width
+
+
+def _if_wider(width: float) -> str:
+    if width < 1.01:
+        return ""
+    return f" Its interval is {width - 1:.0%} wider than the balanced design's."
 
 
 def _advice(designs: pd.DataFrame) -> list[str]:
@@ -158,5 +168,5 @@ def _advice(designs: pd.DataFrame) -> list[str]:
             words += f" Under {STABLE_CYCLES} cycles: standard errors are unstable."
         if place == best_stable and design.cost_efficiency < designs["cost_efficiency"].max():
             words += " The best design with stable standard errors."
-        advice.append(words)
+        advice.append(f"{words}{design.advice}")
     return advice

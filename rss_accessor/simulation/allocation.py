@@ -16,6 +16,7 @@ from numpy.typing import ArrayLike
 
 from rss_accessor.core.arguments import choice, number
 from rss_accessor.core.arrays.basics import Floats, Ints, ratio
+from rss_accessor.core.ranked_sets import EVERY_RANK
 from rss_accessor.core.variance.allowances import STABLE_CYCLES
 from rss_accessor.core.variance.intervals import critical_value
 from rss_accessor.errors import InputError
@@ -54,6 +55,13 @@ class RankVariances:
         n, z = np.asarray(n, float), critical_value(level)
         return self.outlook.width(self.under(sizes) / n, n, sizes, z)
 
+    def relative_width(self, counts: Ints) -> float:
+        """For one scenario, that of these counts over an equal allocation's; 1 for a test."""
+        if self.outlook is None:
+            return 1.0
+        n, equal = counts.sum(), np.ones(counts.size)
+        return float((self.width(counts / counts.mean(), n) / self.width(equal, n)).item())
+
     def widening(self, sizes: Floats, n: ArrayLike, level: float) -> Floats | float:
         """The factor by which the allowance for thin ranks widens that interval."""
         if self.outlook is None:
@@ -86,7 +94,9 @@ class Allocation:
                 "allocation must be 'balanced', 'optimal', a list with a share for each rank, or "
                 f"a list of these; got a {type(rule).__name__}. Of allocate's result, give .m."
             )
-        shares = tuple(number("Each share of allocation", share, 0, 1e100) for share in rule)
+        shares = tuple(number("Each share of allocation", x, 0, 1e100, "[)") for x in rule)
+        if 0 in shares:
+            raise InputError(f"allocation gives rank {shares.index(0) + 1} no share. {EVERY_RANK}")
         if misfit := [k for k in sizes if k != len(shares)]:
             raise InputError(
                 f"allocation has {len(shares)} shares, and k={misfit[0]} needs one for each rank. "

@@ -109,3 +109,11 @@ def test_impossible_targets(options, message):
 def test_a_budget_too_small_for_any_design():
     with pytest.raises(rss.InputError, match="budget must be from 200"):
         rss.recommend_design(rss.Weibull(), rho=0.5, **COSTS | {"budget": 150})
+
+
+def test_advice_names_an_allocation_whose_interval_is_wider():
+    study = {"k": 5, "rho": 0.9, "censoring": 0.3, "survival": 0.98}
+    costs = {"cost_rank": 0, "cost_measure": 1, "budget": 600}
+    rules = [[379, 123, 38, 30, 30], "optimal"]
+    designs = rss.recommend_design(rss.LogNormalAFT(), **study, **costs, allocation=rules)
+    assert designs.advice.str.contains("wider").tolist() == [True, False, False, False]

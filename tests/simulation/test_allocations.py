@@ -156,7 +156,8 @@ def test_a_checkpoint_knows_the_new_arguments(tmp_path):
     [
         ({"allocation": [1, 2]}, "2 shares, and k=3"),
         ({"allocation": []}, "0 shares"),
-        ({"allocation": [1, 0, 1]}, "Each share"),
+        ({"allocation": [1, -1, 1]}, "Each share"),
+        ({"allocation": [1, 0, 1]}, "rank 2 no share.*median or extreme"),
         ({"allocation": [50, 49, 1]}, "under two units.*Raise m to 67"),
         ({"allocation": "neyman"}, "'balanced', 'optimal'"),
         ({"allocation": ["optimal", "optimal"]}, "more than once"),

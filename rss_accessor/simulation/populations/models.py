@@ -293,7 +293,8 @@ def check_population(population: Any) -> Population:
     if not isinstance(population, Population):
         raise InputError(
             "population must be rss.LogNormalAFT(), rss.Weibull() or rss.DellClutter(distribution);"
-            f" got a {type(population).__name__}. For a table, use df.rss.simulate(...)."
+            f" got a {type(population).__name__}. For a table, use df.rss.simulate, "
+            "df.rss.sample_size or df.rss.recommend_design."
         )
     return population
 

@@ -67,6 +67,8 @@ def test_counts_stand_for_repeated_rows():
         (TABLE.assign(score=TABLE.score.shift()), {}, "'score'.* missing in 1 row"),
         (TABLE, {"rank_by": "site"}, "ordered=True"),
         (TABLE, {"m": [1, 2]}, "one for each of the 3 ranks"),
+        (TABLE, {"m": [0, 2, 0]}, "rank 1 no units.*median or extreme"),
+        (TABLE, {"m": pd.DataFrame({"rank": [1, 2, 3], "m": 1})}, r"give \.m"),
         (TABLE, {"k": 2.5}, "whole number"),
     ],
 )
