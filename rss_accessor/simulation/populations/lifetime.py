@@ -121,10 +121,10 @@ class FollowUp:
     def check(self, name: str, time: float) -> None:
         """Refuse a time for which no unit is followed."""
         if not self.reaches(time):
+            place = "past" if time > self.end * (1 + _ROUNDING) else "the very end of"
             raise InputError(
-                f"{name}={time:g} is {'past' if time > self.end * (1 + _ROUNDING) else 'the very end of'} "
-                f"follow_up={self.end:g}, where nothing is observed. Choose an earlier {name} or a "
-                "longer follow-up."
+                f"{name}={time:g} is {place} follow_up={self.end:g}, where nothing is observed. "
+                f"Choose an earlier {name} or a longer follow-up."
             )
 
     def survival(self, time: Floats) -> Floats | float:
