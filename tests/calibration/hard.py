@@ -76,7 +76,16 @@ REPORTED = designs(
     [(m,) * k for k, m in product((3, 2, 6), (2, 3, 5, 10))],
     (0.3, 0.9),
     sites=20,
-)
+) + [
+    Hard("four to eight units", Arm(population, cycles, 0.6, 0.15), MIDDLE)
+    for population, cycles in [
+        ("Weibull 2", (2, 2)),
+        ("AFT", (3, 3)),
+        ("exponential", (2, 2, 2)),
+        ("exponential", (4, 4)),
+        ("AFT", (2, 3)),
+    ]
+]
 VALIDATED = [
     Arm(population, cycles, rho, censoring)
     for population, cycles, (rho, censoring) in product(

@@ -125,7 +125,7 @@ def _overhang(table: RiskTable, start: float, end: float, method: Method) -> Flo
 
     A curve that has reached 0 is known for ever, but one that got there in a single large step
     says little of the units whose mass that step carried. Three is the exact Poisson bound for
-    seeing none.
+    seeing none. With few cycles, part of the unit's own mass counts as well.
     """
     pools, design = table.timeline.pools, table.design
     last, blind = pools.last, table.blind
@@ -134,5 +134,6 @@ def _overhang(table: RiskTable, start: float, end: float, method: Method) -> Flo
         return left
     curve = survival.curve(table, method)
     drop = np.where(pools.sizes > 1, curve[last - 1], 1.0) * (curve[last] == 0)
-    piled = drop / blind.at_risk[last] - design.heaviest / design.cell_size
+    own = (1 - method.doubt(design)) * design.heaviest / design.cell_size
+    piled = drop / blind.at_risk[last] - own
     return left * np.where(piled > 1e-12, np.minimum(_OVERHANG * piled, 1), 0.0)

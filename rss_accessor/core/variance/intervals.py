@@ -160,8 +160,8 @@ def _limits(estimate: Estimate, ci: str, z: float | Floats) -> tuple[Floats, Flo
         upper[bound] = np.where(full, 1.0, 1 - exact)
     if estimate.heaviest is not None:
         loss = 1 - p
-        few = rare_events.few(loss, error, estimate.is_ranked)
-        upper[few] = 1 - rare_events.lower(1 - upper[few], loss[few], error[few], z_at(few))
+        few, weight = rare_events.few(loss, error, estimate.is_ranked, estimate.informative)
+        upper[few] = 1 - rare_events.lower(1 - upper[few], loss[few], error[few], weight, z_at(few))
         uneven = estimate.uneven()
         if uneven[0].size:
             loss = loss[uneven]
@@ -188,8 +188,9 @@ def hazard_limits(estimate: Estimate, z: float) -> tuple[Floats, Floats]:
         lower[none] = 0.0
         upper[none] = worst[none] - scipy.special.log_ndtr(-z) / estimate.informative[none]
     if estimate.heaviest is not None:
-        few, uneven = rare_events.few(hazard, error, estimate.is_ranked), estimate.uneven()
-        lower[few] = rare_events.lower(lower[few], hazard[few], error[few], z)
+        few, weight = rare_events.few(hazard, error, estimate.is_ranked, estimate.informative)
+        lower[few] = rare_events.lower(lower[few], hazard[few], error[few], weight, z)
+        uneven = estimate.uneven()
         loss = hazard[uneven]
         reach = rare_events.reach(loss.clip(max=0.5), error[uneven], estimate.excess(uneven), z)
         upper[uneven] = np.maximum(upper[uneven], loss + reach * (loss < 0.5))

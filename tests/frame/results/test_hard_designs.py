@@ -196,3 +196,14 @@ sample.rss.groupby(sample.cycle % 5000).kaplan_meier(np.linspace(0, 1, 10_000))
 """
     error = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stderr
     assert "InputError: The table needs about 12.0 GB for 50,000,000 values" in error
+
+
+def test_two_failures_among_six_are_few():
+    row = stacked("rank", "1, 2, 9+", "9+, 9+, 9+").rss.kaplan_meier(5).iloc[0]
+    assert row.upper > 0.9  # at which two or more of six fail in 11% of samples
+    assert row.upper < 1
+
+
+def test_four_early_failures_do_not_rule_out_a_long_tail():
+    row = stacked("rank", "1, 2", "3, 4").rss.rml(100).iloc[0]
+    assert row.upper > 2.5 + 96 * (1 - 0.025 ** (1 / 4))  # the exact bound on the share that lives

@@ -69,10 +69,8 @@ def test_a_cluster_gives_the_same_dataset_also_when_a_worker_dies(client, tmp_pa
                 marker.touch()
                 os.kill(os.getpid(), signal.SIGKILL)
 
-    client.register_plugin(DieOnce())
+    client.register_plugin(DieOnce())  # the marker disarms it for later tests
     found = run(replicates=30_000, executor=client)
-    client.wait_for_workers(2)
-    client.unregister_worker_plugin("die-once")
     assert marker.exists()
     xr.testing.assert_identical(found, expected)
 
