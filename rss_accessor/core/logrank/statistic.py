@@ -145,7 +145,7 @@ def refer(score: Floats, hypergeometric: Floats, residuals: Residuals | None) ->
         np.where(ranked, adjusted, statistic),
         df,
         np.where(ranked, p_adjusted, p_value),
-        np.where(ranked, spare, np.inf),
+        np.where(ranked & (df > 0), spare, np.inf),
     )
 
 
@@ -161,7 +161,7 @@ def _refer_one(score: Floats, variance: Floats, residuals: Residuals | None) -> 
     )
     ranked, effect = residuals.is_ranked, within_ranks / within_groups
     statistic /= np.where(ranked & (effect >= _LEAST_EFFECT), effect, 1.0)
-    nu = np.where(ranked, residuals.design.df()[:, 0], np.inf)
+    nu = np.where(ranked & (df > 0), residuals.design.df()[:, 0], np.inf)
     return Test(statistic, df, 2 * scipy.special.stdtr(nu, -np.sqrt(statistic)), nu)
 
 

@@ -187,6 +187,7 @@ def test_grays_test_of_a_cause_that_never_occurs():
     with pytest.warns(rss.DesignWarning, match="1 of the tests"):
         found = frame.rss(event_value=[1, 2, 3], sampled_within="group").gray()
     assert found.df.tolist() == [1, 1, 0]
+    assert found.df_denominator[2] == np.inf
 
 
 def test_grays_residuals_are_the_log_ranks_for_one_cause_and_one_curve():
