@@ -40,7 +40,10 @@ def test_subgroups_and_names_that_look_like_formulas(trial):
 @pytest.mark.parametrize("size", [(3.5, 4), (7, 4)])
 def test_long_labels_fit(size):
     assert_fits(arms(5).rss.cox(["group", "site"]).plot(figsize=size).figure, smallest_font=6)
-    assert_fits(arms(5).rss.groupby("group").aft().plot(figsize=size).figure)
+    ax = arms(5).rss.groupby("group").aft().plot(figsize=size)
+    assert_fits(ax.figure)
+    for line in with_gid(ax, "fit"):
+        assert min(line.get_xdata()) < ax.get_xlim()[0] < ax.get_xlim()[1] < max(line.get_xdata())
 
 
 def test_a_weibull_fit_is_straight_and_its_slope_is_the_shape():

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from rss_accessor.core.arrays.basics import Floats
 from rss_accessor.core.regression.aft import AftFit
 from rss_accessor.core.regression.risk_sets import kaplan_meier
 from rss_accessor.errors import InputError
@@ -97,8 +98,12 @@ def probability(fitted: Fitted, parameters: pd.DataFrame, level: float, **look: 
             f"A probability plot takes 1 to {_MOST_LINES} fitted models, and there are "
             f"{len(fits):,}. Use fewer, larger subgroups."
         )
+    # Every line runs past both ends of the axis, which the events of all subgroups set.
+    exits = np.concatenate([fit.rows.time for fit in fits.values()])
+    beyond = 1.5 * (exits.max() / exits.min()) ** 0.05
+    times = np.geomspace(exits.min() / beyond, exits.max() * beyond, 150)
     samples = [
-        Sample(_name(fitted.keys, subgroup), *_points_and_line(fit, fitted.landmark, level))
+        Sample(_name(fitted.keys, subgroup), *_points_and_line(fit, times, fitted.landmark, level))
         for subgroup, fit in fits.items()
     ]
     opening = f"({wording.interval_name(level)} "
@@ -112,12 +117,12 @@ def probability(fitted: Fitted, parameters: pd.DataFrame, level: float, **look: 
 
 
 def _points_and_line(
-    fit: AftFit, landmark: float, level: float
+    fit: AftFit, times: Floats, landmark: float, level: float
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """With late entry, the points start from the fitted survival at the first entry."""
     sets, survival = kaplan_meier(fit.rows)
     start = 0.0 if fit.rows.entry is None else max(fit.rows.entry.min(), 0.0)
-    time = np.append(start, np.geomspace(sets.time[1] / 1.5, fit.rows.time.max() * 1.5, 60))
+    time = np.append(start, times)
     value, _, lower, upper = fit.survival(np.empty((0, time.size)), time, landmark, level)
     line = pd.DataFrame({"time": time, "survival": value, "lower": lower, "upper": upper})[1:]
     points = pd.DataFrame({"time": sets.time.clip(0), "survival": value[0] * survival})
