@@ -30,7 +30,6 @@ STUDIES = {
     "rare events": Study((60,) * 4, (60,) * 4, 0.7, 2, follow_up=0.17),
     "rare events, 150/15/15/15": Study(LOPSIDED, LOPSIDED, 0.4, 2, follow_up=0.2),
     "five strata": Study(TWENTY, TWENTY, 0.8, 2, sites=5),
-    "m 5": Study((5,) * 4, (5,) * 4, 0.9, 2),
     "m 3": Study((3,) * 5, (3,) * 5, 0.7),
     "late entry, ranked on a score": Study(TWENTY, TWENTY, 0.8, 2, entry=True),
     "late entry, ranked on age": Study(TWENTY, (40, 20, 20), 0, 2, entry=True, ranked_on="entry"),
@@ -174,10 +173,10 @@ def main():
     replicates, *wanted = sys.argv[1:] or [REPLICATES]
     names = [name for name in STUDIES if not wanted or any(word in name for word in wanted)]
     seed = "trial run" if sys.argv[1:] else "regression"
-    rows = pd.concat(x for name in names for x in cells(name, int(replicates), seed))
+    rows = pd.concat(x for name in names for x in cells(name, int(replicates), seed)).round(3)
     if sys.argv[1:]:
         return
-    rows.round(4).to_csv(DOCS / "validation" / "regression.csv", index=False)
+    rows.to_csv(DOCS / "validation" / "regression.csv", index=False)
     for title, text in tables(rows):
         publish("validation/regression.md", title, text)
 

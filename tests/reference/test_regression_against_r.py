@@ -58,7 +58,7 @@ def test_coxph_and_what_follows_from_it(name, kind):
 def test_svycoxph(name, kind):
     ranked, expected = accessor(name), CASES[name]["cox"][kind]
     same_estimates(ranked.cox(FORMULA, strata="site", ties=kind).summary(), expected["design"])
-    by_site = ranked.groupby("site").cox(["arm", "age"], ties=kind).summary()
+    by_site = ranked.groupby("site").cox(["arm", "age"], ties=kind, variance="design").summary()
     same_estimates(by_site.query("site == 'y'"), expected["subgroup"])
 
 
@@ -79,5 +79,5 @@ def test_survreg(name, kind):
 def test_svysurvreg(name, kind):
     ranked, expected = accessor(name), CASES[name]["aft"][kind]
     same_estimates(ranked.aft("arm + stage + age", distribution=kind).summary(), expected["design"])
-    by_site = ranked.groupby("site").aft(distribution=kind).summary()
+    by_site = ranked.groupby("site").aft(distribution=kind, variance="design").summary()
     same_estimates(by_site.query("site == 'y'"), expected["subgroup"])

@@ -108,12 +108,12 @@ class AftLikelihood:
         return rows.weight * leverage
 
     def bias(self, inverse: Floats) -> Floats:
-        """About what the maximum owes to fitting β: each coefficient uses up one of the n units.
+        """About what the maximum owes to being fitted: each parameter uses up one of the n units.
 
-        So the weight D of log θ₀ should be D (1 − coefficients / n), as in restricted likelihood.
+        So the weight D of log θ₀ should be D (1 − parameters / n), as in restricted likelihood.
         """
         if not self._data.distribution.has_scale:
             return 0 * inverse[0]
         design = self._data.rows.design
         units = design.mass.sum() ** 2 / (design.mass @ design.unit_weight)
-        return inverse[0] * self._failed / self._shape * (len(inverse) - 1) / units
+        return inverse[0] * self._failed / self._shape * len(inverse) / units

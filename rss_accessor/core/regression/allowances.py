@@ -6,7 +6,7 @@ All four allowances vanish as a sample grows.
    its influence is divided by 1 − h, as a jackknife would have it.
 2. Where a few units decide an estimate, their residuals can all be near 0. So the variance that the
    influence values give a simple random sample is kept near the model's own, or above it.
-3. An estimate of a scale is biased. The square of that bias is added.
+3. An estimate of a scale is biased. One limit moves out by that bias.
 4. A thin rank of an unbalanced sample may happen to have no event, though one would weigh much.
    So the variance of such an event is added, as in the log-rank test.
 """
@@ -58,7 +58,7 @@ class Allowances:
         least = self._floor(1) * model
         raised = ratio(least, quadratic(gradient, self.unranked)).clip(1)
         variance = np.where(parts.any(axis=0), parts.sum(axis=0) * raised, least)
-        return parts, variance + (gradient @ self.bias) ** 2 + self.unseen * model
+        return parts, variance + self.unseen * model
 
     def jointly(self, contrasts: Floats) -> DesignVariance:
         """The covariance of some contrasts, with the floor in every direction."""

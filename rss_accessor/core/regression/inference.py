@@ -27,20 +27,25 @@ class Estimates:
     df: Floats
     allowed_error: Floats
     """The standard error with the allowances, which limits and tests use."""
+    bias: Floats | float = 0.0
 
     def margin(self, level: float) -> Floats:
-        """How far the limits lie from the estimate."""
+        """How far the limits lie from an unbiased estimate."""
         return -scipy.special.stdtrit(self.df, (1 - level) / 2) * self.allowed_error
 
     def limits(self, level: float) -> tuple[Floats, Floats]:
-        """The lower and the upper limit."""
-        margin = self.margin(level)
-        return self.value - margin, self.value + margin
+        """The lower and the upper limit, which hold both with the bias and without."""
+        margin, (low, high) = self.margin(level), self._centres()
+        return low - margin, high + margin
 
     def p_value(self) -> Floats:
         """For a true value of 0."""
+        distance = np.abs(np.clip(0, *self._centres()))
         with np.errstate(divide="ignore", invalid="ignore"):
-            return 2 * scipy.special.stdtr(self.df, -np.abs(self.value) / self.allowed_error)
+            return 2 * scipy.special.stdtr(self.df, -distance / self.allowed_error)
+
+    def _centres(self) -> tuple[Floats, Floats]:
+        return self.value - np.maximum(self.bias, 0), self.value - np.minimum(self.bias, 0)
 
 
 def survival_table(z: Estimates, distribution: Distribution, level: float) -> Floats:
@@ -79,7 +84,8 @@ class Uncertainty:
             np.tile(self.allowances.variance.part_df, value.size),
             np.arange(value.size).repeat(len(parts)),
         )
-        return Estimates(value, error, _unbounded(each.df()[:, 0]), np.sqrt(variance))
+        bias = gradient @ self.allowances.bias
+        return Estimates(value, error, _unbounded(each.df()[:, 0]), np.sqrt(variance), bias)
 
     def wald(self, theta: Floats, contrasts: Floats) -> tuple[float, float, float]:
         """Test that the contrasts of θ are all 0: the statistic, p, and F's second df.

@@ -53,7 +53,7 @@ class AftModel(Model[AftFit]):
 
         def rows(fit: AftFit) -> Floats:
             found = fit.coefficients()
-            found = replace(found, value=sign * found.value)
+            found = replace(found, value=sign * found.value, bias=sign * found.bias)
             with np.errstate(over="ignore"):
                 estimate, lower, upper = np.exp([found.value, *found.limits(level)])
             return np.array([estimate, estimate * found.std_error, lower, upper])[:, ::-1]

@@ -19,6 +19,8 @@ from rss_accessor.frame.results import assumptions
 _CLEAR_TREND = 2.0
 _HIGH_LEVERAGE = 0.3
 _FAR_TOO_SMALL = 3.0
+_HEAVY = 2.0
+_FEW_HEAVY_EVENTS = 30
 
 
 def warn_of_dropout(units: Units, fits: Sequence[CoxFit | AftFit | None]) -> None:
@@ -49,6 +51,26 @@ def warn_of_few_units(
                 f"Very few units decide the estimate of {names[collapsed.argmax()]!r}{where}, so "
                 "its std_error is far too small, and its limits and p-value are rough. Merge a "
                 "rare level, look for outliers, or use fewer terms. To go on regardless, pass "
+                "variance='design'.",
+                DesignWarning,
+            )
+            return
+
+
+def warn_of_thin_ranks(fits: Sequence[CoxFit | AftFit | None], keys: list[Labels]) -> None:
+    """Name the first model whose variance rests on the few events of its heaviest ranks."""
+    for subgroup, fit in enumerate(fits):
+        if fit is None:
+            continue
+        rows, design = fit.rows, fit.rows.design
+        heaviest = design.unit_weight.max()
+        times = heaviest * design.size.sum() / design.mass.sum()
+        if times > _HEAVY and rows.mass @ rows.event < _FEW_HEAVY_EVENTS * heaviest:
+            where = f" in {describe(keys, subgroup)}" if keys else ""
+            warn(
+                f"Events are few{where}, and one in the thinnest rank weighs {times:.1f} times the "
+                "average, so intervals and p-values can be too small. Treat a borderline "
+                "result as open, or follow more units of the thin ranks. To go on regardless, pass "
                 "variance='design'.",
                 DesignWarning,
             )

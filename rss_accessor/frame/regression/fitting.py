@@ -22,7 +22,7 @@ from rss_accessor.frame.reading.reader import Units, read_units
 from rss_accessor.frame.reading.study import describe
 
 from .covariates import Covariate
-from .doubts import warn_of_dropout, warn_of_few_units
+from .doubts import warn_of_dropout, warn_of_few_units, warn_of_thin_ranks
 from .formulas import Formula
 from .terms import Terms, listed
 
@@ -131,6 +131,7 @@ class Sample:
         warn_of_dropout(self.units, fits)
         if self.variance is None:
             warn_of_few_units(fits, names, self.keys)
+            warn_of_thin_ranks(fits, self.keys)
         return fits
 
     def _subgroups(self) -> Iterator[tuple[Ints, Rows]]:

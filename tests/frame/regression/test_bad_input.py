@@ -129,7 +129,9 @@ def test_limits_allow_for_an_event_that_a_thin_rank_did_not_have():
     """One event among the 5 would weigh as much as 20 among the 100."""
     frame = pd.DataFrame({"duration": [1, 9, 9], "event": [1, 0, 0], "rank": [1, 1, 2]})
     sample = frame.assign(n=[40, 60, 5]).rss(count="n", sampled_within=[])
-    (found,) = sample.aft(distribution="exponential").parameters().itertuples()
+    with pytest.warns(rss.DesignWarning, match=r"thinnest rank weighs 10\.5 times"):
+        sample.aft(distribution="exponential")
+    (found,) = sample.aft(distribution="exponential", variance="design").parameters().itertuples()
     with_one_more = ((40 + 60 * 9) / 100 + (1 + 4 * 9) / 5) / (40 / 100 + 1 / 5)
     assert found.lower < with_one_more < found.estimate - 1.96 * found.std_error
 

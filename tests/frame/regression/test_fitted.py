@@ -115,6 +115,14 @@ def test_limits_touch_1_at_the_level_of_the_p_value(cohort, model):
     assert np.abs(limits.to_numpy() - 1).min() < 1e-9
 
 
+@pytest.mark.parametrize(("distribution", "power"), [("weibull", -1), ("lognormal", 1)])
+def test_the_limits_of_a_scale_lean_against_its_bias(trial, distribution, power):
+    fit = trial.rss.aft(distribution=distribution)
+    sigma, *limits = fit.summary().iloc[-1][["time_ratio", "lower", "upper"]]
+    assert np.log(limits[1] / sigma) > 1.01 * np.log(sigma / limits[0])
+    assert_allclose(fit.parameters()[["lower", "upper"]].iloc[0], np.sort(np.power(limits, power)))
+
+
 def test_a_resolution_does_not_bias_a_distribution(trial):
     assert_frame_equal(trial.rss(resolution=3).aft().summary(), trial.rss.aft().summary())
 
