@@ -76,7 +76,7 @@ class Column:
     def distinct(self, sort: bool = False) -> tuple[Ints, pd.Index]:
         """Each row's code (−1 if it is missing) and the values that occur."""
         series = self.series
-        numbers = series.values
+        numbers = series.values if isinstance(series.dtype, np.dtype) else None
         if isinstance(numbers, np.ndarray) and numbers.dtype == np.intp and numbers.size:
             lowest, highest = int(numbers.min()), int(numbers.max())
             if lowest >= 0 and highest < numbers.size:  # small whole numbers need no hashing
