@@ -18,11 +18,13 @@ FUNCTION = r"<m[io]>(?:log|ln|exp|min|max)</m[io]>"
 THIN = '<mspace width="0.17em"/>'
 TIGHT = 'lspace="0" rspace="0"'
 SPACING = {
-    rf"({FUNCTION})(?=<mi|<msu|<mover|<mn)": rf"\1{THIN}",
+    rf"({FUNCTION})(?=<mi|<msu|<mover|<mn|<mfrac)": rf"\1{THIN}",
     rf"(</mi>|</mn>|</msub>|</msup>|&#x00029;</mo>)(?={FUNCTION})": rf"\1{THIN}",
     r"(&#x0002[8C];</mo>|&#x0003D;</mo>)<mo>&#x02212;": r'\1<mo form="prefix">&#x02212;',
     r"<mo>(&#x0002F;|&#x0002E;|min|max)</mo>": rf"<mo {TIGHT}>\1</mo>",
     r"<mo>&#x02212;</mo>(?=<mo[^>]*>&#x00029;)": rf"<mo {TIGHT}>&#x02212;</mo>",
+    # A prime is already raised and small.
+    r"<msup>(<mi>[^<]+</mi>)<mi>&#x02032;</mi></msup>": r"<mrow>\1<mi>&#x02032;</mi></mrow>",
     r"<mi>&#x0007E;</mi>": "<mo>&#x0223C;</mo>",
 }
 
