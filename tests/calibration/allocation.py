@@ -45,7 +45,7 @@ COHORTS = {
 
 
 def span(values, digits=3):
-    return f"{np.min(values):.{digits}f} to {np.max(values):.{digits}f}"
+    return " to ".join(dict.fromkeys(f"{x:.{digits}f}" for x in (np.min(values), np.max(values))))
 
 
 def described(setting):
