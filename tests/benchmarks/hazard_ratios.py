@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 import surpyval
 import survival
-from statsmodels.duration.hazard_regression import PHReg
 
 from tests.benchmarks.measure import machine, median_seconds, shown, shuffled_sample
 from tests.report import publish, table
@@ -32,10 +31,6 @@ def by_rust(duration, event, group):
     return survival.coef(survival.coxph("Surv(duration, event) ~ group", columns))[0]
 
 
-def by_statsmodels(duration, event, group):
-    return PHReg(duration, group[:, None], event).fit().params[0]
-
-
 def by_surpyval(duration, event, group):
     return surpyval.CoxPH.fit(duration, group[:, None], 1 - event).params[0]
 
@@ -44,7 +39,6 @@ PEERS = {
     "survival (Rust)": by_rust,
     "coxdev": by_coxdev,
     "surpyval": by_surpyval,
-    "statsmodels": by_statsmodels,
 }
 
 
@@ -74,5 +68,5 @@ def compared(rows, peers, **clock):
 
 def main():
     rows = [compared(10**5, PEERS), compared(10**6, list(PEERS)[:2])]
-    about = machine("survival", "coxdev", "surpyval", "statsmodels")
+    about = machine("survival", "coxdev", "surpyval")
     publish("performance.md", "hazard-ratios", f"{table(pd.DataFrame(rows))}\n\n{about}")
