@@ -222,7 +222,7 @@ def settled_design(
     if sampled_within is not None:
         within = [each for each in named if each.name in sampled_within]
     if len(within) == len(named) == len(keys + group) and not blocks:
-        rank = np.zeros(size.size, np.intp)
+        rank: Ints = np.zeros(size.size, np.intp)
         if ranked is not None:
             rank = ranked.place[ranked.labels.codes[example]]
         if design := _whole_samples(keys, group, rank, size, k):
