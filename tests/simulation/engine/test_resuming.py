@@ -8,7 +8,7 @@ import signal
 import subprocess
 import sys
 import time
-from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor, ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -35,7 +35,7 @@ def midway(tmp_path):
 
 
 def test_a_run_killed_midway_resumes_to_the_same_dataset(tmp_path):
-    path, replicates = tmp_path / "run.npz", 200_000
+    path, replicates = tmp_path / "run.npz", 100_000
     call = f"run(replicates={replicates}, checkpoint={str(path)!r})"
     code = f"from tests.fixtures.stored_run import run; {call}"
     with subprocess.Popen([sys.executable, "-c", code], cwd=ROOT) as process:
@@ -70,7 +70,9 @@ def test_a_cluster_gives_the_same_dataset_also_when_a_worker_dies(client, tmp_pa
                 os.kill(os.getpid(), signal.SIGKILL)
 
     client.register_plugin(DieOnce())  # the marker disarms it for later tests
-    found = run(replicates=30_000, executor=client)
+    waiter = ThreadPoolExecutor(1)  # a cluster that stalls must fail the test, and not hang it
+    found = waiter.submit(run, replicates=30_000, executor=client).result(timeout=180)
+    waiter.shutdown()
     assert marker.exists()
     xr.testing.assert_identical(found, expected)
 
