@@ -12,7 +12,8 @@ adtte = trial.set_axis(["AVAL", "CNSR", "RANK", "TRTP", "SITEID"], axis=1).assig
 )
 
 study = adtte.rss(duration="AVAL", censored="CNSR", rank="RANK", group="TRTP")
-ax = study.plot(times=range(0, 49, 6), xlabel="Months", median=True, hazard_ratio=True)
+labels = {"xlabel": "Months", "legend_title": "Treatment"}
+ax = study.plot(times=range(0, 49, 6), median=True, hazard_ratio=True, **labels)
 ax.figure.savefig("trial_survival.pdf")
 ax = study.forest({"Site": "SITEID", "Sex": "SEX", "Age": "AGEGR1"})
 ax.figure.savefig("trial_forest.pdf")

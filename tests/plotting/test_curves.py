@@ -96,6 +96,14 @@ def test_default_curves_differ_in_grey(trial):
     assert [line.is_dashed() for line in steps(arms(3).rss.plot())] == [False, True, True]
 
 
+def test_the_legends_title_is_the_columns_name_or_the_users(trial):
+    titles = [
+        trial.rss(group="site").plot(legend_title=title).get_legend().get_title().get_text()
+        for title in (None, "Centre", "")
+    ]
+    assert titles == ["site", "Centre", ""]
+
+
 def test_a_second_call_adds_to_the_axes(trial):
     ax = trial.rss(group=None).plot(label="ranked", times=[0])
     trial.head(100).rss(group=None, rank=None).plot(label="first", ax=ax)

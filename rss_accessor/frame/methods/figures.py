@@ -78,6 +78,7 @@ class FigureMethods(SubgroupMethods):
         label: str = "",
         xlabel: str | None = None,
         ylabel: str | None = None,
+        legend_title: str | None = None,
         ax: "Axes | Iterable[Axes] | None" = None,
         figsize: tuple[float, float] | None = None,
         estimator: Estimator | HazardEstimator | None = None,
@@ -116,6 +117,7 @@ class FigureMethods(SubgroupMethods):
             label: Text before each curve's name, to tell several calls on one Axes apart.
             xlabel: The time axis' label.
             ylabel: The vertical axis' label.
+            legend_title: By default the name of the group's column, unless that is "group".
             ax: Where to draw, or an Axes for each panel; by default a new figure. A figure that
                 has no layout engine is given the tight one.
             figsize: The new figure's width and height, in inches.
@@ -184,10 +186,12 @@ class FigureMethods(SubgroupMethods):
             drawn = figures.panels(study, request, notes)
         if censor_marks is None and by_cause and cause is None and len(study.causes) > 1:
             censor_marks = False
+        if legend_title is None:
+            legend_title = figures.legend_title(study, panels)
         look = curves.Appearance(
             xlabel=study.duration_name if xlabel is None else xlabel,
             ylabel=figures.ylabel(study, request) if ylabel is None else ylabel,
-            legend_title=figures.legend_title(study, panels),
+            legend_title=str(legend_title),
             level=level,
             interval=flag("interval", interval) and kind != "ranks",
             marks=None if censor_marks is None else flag("censor_marks", censor_marks),
