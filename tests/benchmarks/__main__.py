@@ -11,9 +11,11 @@ if __name__ == "__main__":
         "regression",
         "hazard-ratios",
         "incidence",
+        "entry",
         "figures",
         "designs",
         "simulation",
         "logs",
+        "limits",
     ]:
         importlib.import_module(f"tests.benchmarks.{name.replace('-', '_')}").main()

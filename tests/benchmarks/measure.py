@@ -71,7 +71,3 @@ def shown(seconds):
     if seconds >= 1:
         return f"{seconds:,.1f} s"
     return f"{seconds * 1e3:.3g} ms" if seconds >= 1e-4 else f"{seconds * 1e6:.3g} µs"
-
-
-def verdict(met):
-    return "met" if met else "**missed**"
