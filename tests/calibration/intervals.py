@@ -126,7 +126,7 @@ def main():
 
 def report(rows):
     enough = rows.query("at_risk >= 4")
-    others = summary(enough, VARIANCES + OTHERS)
+    thin, others = rows.query("at_risk < 4"), summary(enough, VARIANCES + OTHERS)
     others["width at S = 0.5"] = [
         enough.query("S == 0.5").get(f"{name} width", pd.Series(dtype=float)).median()
         for name in others.interval
@@ -137,7 +137,11 @@ def report(rows):
     publish(
         PAGE,
         "thin",
-        table(summary(rows.query("at_risk < 4"), DEFAULTS[:5]).drop(columns="highest at S = 0.5")),
+        table(
+            summary(thin, [name for name in DEFAULTS[:5] if name != "median"]).drop(
+                columns="highest at S = 0.5"
+            )
+        ),
     )
     figure(rows)
 

@@ -31,9 +31,20 @@ def quantiles(table: RiskTable, q: Floats, method: Method, ci: str, z: float) ->
     # If the lower curve never gets there, the quantile lies past the end of follow-up.
     earliest = np.where(np.isnan(earliest), readout.time[readout.cells.last, None], earliest)
     # Too few units cannot rule out that the quantile precedes the first observation.
-    most_units = np.maximum(readout.cells.largest(units), 1) / table.design.heaviest
-    earliest[scipy.special.ndtr(-z) ** (1 / most_units[:, None]) < 1 - q] = 0.0
-    return np.array([time, earliest, latest])
+    origin, watched = _start(readout, curve.value, units)
+    watched = np.maximum(watched, 1) / table.design.heaviest
+    too_few = scipy.special.ndtr(-z) ** (1 / watched[:, None]) < 1 - q
+    return np.array([time, np.where(too_few, origin[:, None], earliest), latest])
+
+
+def _start(readout: Readout, curve: Floats, units: Floats) -> tuple[Floats, Floats]:
+    """When each curve begins, and the units that are watched from then to its first event."""
+    table, cells = readout.table, readout.cells
+    if table.arrivals is None:
+        return np.zeros(cells.count), cells.largest(units)
+    first, event = table.timeline.pools.first, cells.first_where(curve < 1)
+    origin = np.where(table.blind.at_risk[first] > 0, 0.0, table.blind.time[first])
+    return origin, np.where(event < 0, cells.largest(units), units[event])
 
 
 def _crossing(readout: Readout, values: Floats, level: float) -> Floats:

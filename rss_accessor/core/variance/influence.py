@@ -139,6 +139,7 @@ class Influence:
         if spells.unit is not None:  # a later spell starts from the influence that its unit has
             final = np.where(spells.event, event[spells.exit], censored[spells.exit]) - offset
             earlier = spells.earlier(final)
+            assert earlier is not None
             brought = sum_by(spells.arrival + 1, earlier * count, length + 1)[1:]
             squares -= 2 * brought * censored
             arriving -= brought

@@ -207,3 +207,8 @@ def test_two_failures_among_six_are_few():
 def test_four_early_failures_do_not_rule_out_a_long_tail():
     row = stacked("rank", "1, 2", "3, 4").rss.rml(100).iloc[0]
     assert row.upper > 2.5 + 96 * (1 - 0.025 ** (1 / 4))  # the exact bound on the share that lives
+
+
+def test_a_low_quantile_is_bounded_by_those_who_had_entered():
+    frame = parse("3, 4, 9+, " + "9+, " * 97).assign(entry=[1] * 10 + [5] * 90)
+    assert frame.rss(rank=None, entry="entry").quantile(0.1).lower[0] == 1  # 0.9 ** 10 is 0.35
