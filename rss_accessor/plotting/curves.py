@@ -124,11 +124,10 @@ def draw(panels: list[Panel], look: Appearance, ax: Any, figsize: page.Size | No
 
 def _handles(lines: _Looks, hues: _Looks, variants: _Looks) -> list[Line2D]:
     """An entry for each curve or, if they are many, for each colour and each kind of dashes."""
+    named: list[tuple[str, style.Look]] = list(lines.items())
     if len(hues) > 1 and len(variants) > 1 and len(lines) > _MOST_ENTRIES:
         named = [(name, own | {"lw": 5, "solid_capstyle": "butt"}) for name, own in hues.items()]
         named += [(name, own | {"color": "0.25"}) for name, own in variants.items()]
-    else:
-        named = list(lines.items())
     return [Line2D([], [], label=style.literal(name), **own) for name, own in named if name]
 
 
