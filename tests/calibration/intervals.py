@@ -134,15 +134,8 @@ def report(rows):
     publish(PAGE, "defaults", table(summary(enough, DEFAULTS)))
     publish(PAGE, "widths", table(widths(enough)))
     publish(PAGE, "variances", table(others.replace({"interval": {"survival": "default"}})))
-    publish(
-        PAGE,
-        "thin",
-        table(
-            summary(thin, [name for name in DEFAULTS[:5] if name != "median"]).drop(
-                columns="highest at S = 0.5"
-            )
-        ),
-    )
+    single = summary(thin, ["survival", "hazard", "RML", "WML"])
+    publish(PAGE, "thin", table(single.drop(columns="highest at S = 0.5")))
     figure(rows)
 
 

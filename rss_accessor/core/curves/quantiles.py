@@ -44,7 +44,8 @@ def _start(readout: Readout, curve: Floats, units: Floats) -> tuple[Floats, Floa
         return np.zeros(cells.count), cells.largest(units)
     first, event = table.timeline.pools.first, cells.first_where(curve < 1)
     origin = np.where(table.blind.at_risk[first] > 0, 0.0, table.blind.time[first])
-    return origin, np.where(event < 0, cells.largest(units), units[event])
+    early = table.design.is_ranked & (event >= 0)  # k = 1 departs from R only where it must
+    return origin, np.where(early, units[event], cells.largest(units))
 
 
 def _crossing(readout: Readout, values: Floats, level: float) -> Floats:
