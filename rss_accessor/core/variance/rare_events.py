@@ -6,13 +6,12 @@ They apply to ranked samples, and only ever widen an interval.
 import numpy as np
 import scipy
 
-from rss_accessor.core.arrays.basics import Bools, Floats, Ints, ratio
+from rss_accessor.core.arrays.basics import Bools, Floats, Ints
 
 # The exact limit holds in full below the first of each pair, and has faded out by the second.
 _EVENTS = (6, 12)
 _LOSS = (0.2, 0.3)
 _HANDFUL = 10
-_MANY_EVENTS = (80, 160)
 
 Rows = tuple[Ints, ...]
 
@@ -43,8 +42,7 @@ def reach(loss: Floats, error: Floats, excess: Floats, z: float | Floats) -> Flo
 
     A thin rank with no event adds nothing to the variance, though one event there would weigh
     much. So the variance is taken to grow with x, at the `excess` e of the heaviest unit's weight
-    over the mean. Many events leave no rank without one, so that fades.
+    over the mean.
     """
-    fade = np.interp(ratio(loss, error) ** 2, _MANY_EVENTS, (1, 0))
-    half = z**2 * fade * excess * (1 - 2 * loss) / 2
+    half = z**2 * excess * (1 - 2 * loss) / 2
     return half + np.sqrt(half**2 + (z * error) ** 2)
