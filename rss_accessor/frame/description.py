@@ -36,7 +36,7 @@ def methods_by_task(accessor: type) -> str:
     """A line for each class of methods that an accessor has."""
     lines = ["Naming and reshaping: calling the accessor, groupby, lifetimes"]
     for task in accessor.__mro__:
-        if Source in task.__bases__:
+        if issubclass(task, Source) and task.__name__.endswith("Methods"):
             names = [name for name in vars(task) if not name.startswith("_")]
             lines.append(f"{task.__doc__}: {', '.join(names)}")
     return "\n".join(

@@ -31,21 +31,21 @@ def quantiles(table: RiskTable, q: Floats, method: Method, ci: str, z: float) ->
     # If the lower curve never gets there, the quantile lies past the end of follow-up.
     earliest = np.where(np.isnan(earliest), readout.time[readout.cells.last, None], earliest)
     # Too few units cannot rule out that the quantile precedes the first observation.
-    origin, watched = _start(readout, curve.value, units)
-    watched = np.maximum(watched, 1) / table.design.heaviest
-    too_few = scipy.special.ndtr(-z) ** (1 / watched[:, None]) < 1 - q
-    return np.array([time, np.where(too_few, origin[:, None], earliest), latest])
+    watched = np.maximum(_watched(readout, curve.value, units), 1) / table.design.heaviest
+    earliest[scipy.special.ndtr(-z) ** (1 / watched[:, None]) < 1 - q] = 0.0
+    return np.array([time, earliest, latest])
 
 
-def _start(readout: Readout, curve: Floats, units: Floats) -> tuple[Floats, Floats]:
-    """When each curve begins, and the units that are watched from then to its first event."""
+def _watched(readout: Readout, curve: Floats, units: Floats) -> Floats:
+    """Each cell's units; if its risk set is still filling, those watched until the first event."""
     table, cells = readout.table, readout.cells
     if table.arrivals is None:
-        return np.zeros(cells.count), cells.largest(units)
-    first, event = table.timeline.pools.first, cells.first_where(curve < 1)
-    origin = np.where(table.blind.at_risk[first] > 0, 0.0, table.blind.time[first])
-    early = table.design.is_ranked & (event >= 0)  # k = 1 departs from R only where it must
-    return origin, np.where(early, units[event], cells.largest(units))
+        return cells.largest(units)
+    blind, pools, event = table.blind, table.timeline.pools, cells.first_where(curve < 1)
+    fills = pools.largest(blind.at_risk) > blind.at_risk[pools.first_where(blind.at_risk > 0)]
+    # k = 1 departs from R only where it must.
+    early = fills & table.design.is_ranked & (event >= 0)
+    return np.where(early, units[event], cells.largest(units))
 
 
 def _crossing(readout: Readout, values: Floats, level: float) -> Floats:

@@ -212,4 +212,4 @@ def test_four_early_failures_do_not_rule_out_a_long_tail():
 def test_a_low_quantile_is_bounded_by_those_who_had_entered():
     frame = parse("3, 4, 9+, " + "9+, " * 97).assign(entry=[1] * 10 + [5] * 90)
     sample = frame.assign(rank=[1, 2] * 50).rss(entry="entry")
-    assert sample.quantile(0.1).lower[0] == 1  # none of ten fails with the chance 0.35
+    assert sample.quantile(0.1).lower[0] == 0  # none of ten fails with the chance 0.35
