@@ -1,7 +1,8 @@
 """Sorting, the step that dominates the cost of a large analysis.
 
 Beyond the cache a random read is dear, so the rows themselves are moved, a block at a time, and no
-permutation of the whole is formed.
+permutation of the whole is formed. NumPy's own sort of packed keys would save a tenth of a curve's
+time on some processors, but on AMD's Zen 4 it is far slower than these radix passes.
 """
 
 from itertools import pairwise

@@ -31,9 +31,8 @@ class Readout:
         if times is None:
             self.cells, tick = pools, table.timeline.tick
             if table.arrivals is not None:
-                self._exit_rows = np.logical_or(table.blind.events, table.blind.censored).nonzero()[
-                    0
-                ]
+                has_exit = np.logical_or(table.blind.events, table.blind.censored)
+                self._exit_rows = has_exit.nonzero()[0]
                 tick = tick[self._exit_rows]
                 self.cells = Segments(self._exit_rows.searchsorted(pools.first), tick.size)
             has_all = pools.count == 1 and tick.size == table.times.size

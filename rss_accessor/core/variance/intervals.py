@@ -11,6 +11,8 @@ from rss_accessor.core.arrays.basics import BLOCK, Bools, Floats, Ints, blocks
 
 from . import rare_events
 
+Limits = tuple[Floats, Floats]
+
 
 @dataclass(frozen=True)
 class Estimate:
@@ -84,39 +86,43 @@ def critical_value(level: float) -> float:
     return float(-scipy.special.ndtri((1 - level) / 2))
 
 
-def _log_log(p: Floats, margin: Floats) -> Floats:
+def _log_log(p: Floats, margin: Floats) -> Limits:
     log = np.log(p)
-    return np.exp(log * np.exp(margin / (p * log)))
+    factor = np.exp(margin / (p * log))
+    return np.exp(log / factor), np.exp(log * factor)
 
 
-def _log(p: Floats, margin: Floats) -> Floats:
-    return p * np.exp(margin / p)
+def _log(p: Floats, margin: Floats) -> Limits:
+    factor = np.exp(margin / p)
+    return p / factor, p * factor
 
 
-def _logit(p: Floats, margin: Floats) -> Floats:
-    return p / (p + (1 - p) * np.exp(-margin / (p * (1 - p))))
+def _logit(p: Floats, margin: Floats) -> Limits:
+    factor = np.exp(margin / (p * (1 - p)))
+    return p / (p + (1 - p) * factor), p / (p + (1 - p) / factor)
 
 
-def _arcsine(p: Floats, margin: Floats) -> Floats:
-    angle = np.arcsin(np.sqrt(p)) + margin / (2 * np.sqrt(p * (1 - p)))
-    return np.sin(angle.clip(0, np.pi / 2)) ** 2
+def _arcsine(p: Floats, margin: Floats) -> Limits:
+    angle, turn = np.arcsin(np.sqrt(p)), margin / (2 * np.sqrt(p * (1 - p)))
+    lower, upper = np.maximum(angle - turn, 0), np.minimum(angle + turn, np.pi / 2)
+    return np.sin(lower) ** 2, np.sin(upper) ** 2
 
 
-def _linear(p: Floats, margin: Floats) -> Floats:
-    return p + margin
+def _linear(p: Floats, margin: Floats) -> Limits:
+    return p - margin, p + margin
 
 
-TRANSFORMS: dict[str, Callable[[Floats, Floats], Floats]] = {
+TRANSFORMS: dict[str, Callable[[Floats, Floats], Limits]] = {
     "log-log": _log_log,
     "log": _log,
     "logit": _logit,
     "arcsine": _arcsine,
     "linear": _linear,
 }
-"""Each moves a probability by a signed margin, measured on its own scale by the delta method."""
+"""Each moves a probability down and up by a margin, taken to its own scale by the delta method."""
 
 
-def limits(estimate: Estimate, ci: str, z: float | Floats) -> tuple[Floats, Floats]:
+def limits(estimate: Estimate, ci: str, z: float | Floats) -> Limits:
     """Limits for a bounded quantity: the upper from S, the lower from S − unresolved.
 
     An estimate at a bound has no variance, and gets the exact binomial limit.
@@ -132,17 +138,18 @@ def limits(estimate: Estimate, ci: str, z: float | Floats) -> tuple[Floats, Floa
     return lower, upper
 
 
-def _limits(estimate: Estimate, ci: str, z: float | Floats) -> tuple[Floats, Floats]:
+def _limits(estimate: Estimate, ci: str, z: float | Floats) -> Limits:
     p, resolved = estimate.value, estimate.value - estimate.unresolved
     highest = p if estimate.overhang is None else p + estimate.overhang
     error = np.sqrt(estimate.interval_variance())
     if estimate.span != 1:
         error /= estimate.span
         p, resolved, highest = p / estimate.span, resolved / estimate.span, highest / estimate.span
-    margin = z * error
+    margin, moved = z * error, (resolved != highest).nonzero()
     with np.errstate(all="ignore"):
-        lower = TRANSFORMS[ci](resolved, -margin)
-        upper = TRANSFORMS[ci](highest, margin)
+        lower, upper = TRANSFORMS[ci](highest, margin)
+        if moved[0].size:
+            lower[moved] = TRANSFORMS[ci](resolved[moved], margin[moved])[0]
     lower[resolved <= 1e-12 * p] = 0.0
 
     def z_at(rows: tuple[Ints, ...]) -> float | Floats:
@@ -176,7 +183,7 @@ def _limits(estimate: Estimate, ci: str, z: float | Floats) -> tuple[Floats, Flo
     return lower, upper
 
 
-def hazard_limits(estimate: Estimate, z: float) -> tuple[Floats, Floats]:
+def hazard_limits(estimate: Estimate, z: float) -> Limits:
     """Limits for a cumulative hazard, on the log scale; the exact Poisson limit where it is 0."""
     hazard, worst = estimate.value, estimate.value + estimate.unresolved
     error = np.sqrt(estimate.variance * estimate.inflation + estimate.allowance)
