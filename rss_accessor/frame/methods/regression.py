@@ -1,5 +1,7 @@
 """Methods that fit a model."""
 
+from collections.abc import Hashable
+
 from rss_accessor.aliases import Names
 from rss_accessor.core.logrank.hazard_ratio import Ties
 from rss_accessor.frame.regression.aft import AftModel, Distribution, fit_aft
@@ -21,6 +23,7 @@ class RegressionMethods(Source):
         strata: Names = None,
         ties: Ties = "efron",
         variance: ModelVariance | None = None,
+        cause: Hashable = None,
     ) -> CoxModel:
         """Fit Cox's proportional hazards model to the population that was sampled.
 
@@ -35,6 +38,8 @@ class RegressionMethods(Source):
             ties: `"efron"` or `"breslow"`.
             variance: `"design"`, the default for ranked samples, or `"model"`, the inverse
                 information, which ignores the ranks and is the default for `rank=None`.
+            cause: One of the values of `event_value`, to model the hazard of that cause alone.
+                Predictions then suppose that no other cause strikes, and are no incidences.
 
         Returns:
             A model with `summary`, `tests`, `proportional_hazards`, `survival`, `quantile` and
@@ -46,9 +51,8 @@ class RegressionMethods(Source):
                            term  hazard_ratio  lower  upper
             0  group[T.treated]          0.59    0.5   0.71
         """
-        return fit_cox(
-            Sample.read(self._header, self._collected, covariates, strata, variance), ties
-        )
+        sample = Sample.read(self._header, self._collected, covariates, strata, variance, cause)
+        return fit_cox(sample, ties)
 
     def aft(
         self,
@@ -56,6 +60,7 @@ class RegressionMethods(Source):
         *,
         distribution: Distribution = "weibull",
         variance: ModelVariance | None = None,
+        cause: Hashable = None,
     ) -> AftModel:
         """Fit a distribution of lifetimes, which covariates stretch: accelerated failure time.
 
@@ -66,6 +71,7 @@ class RegressionMethods(Source):
             covariates: As for `cox`, or None for one distribution.
             distribution: `"weibull"`, `"lognormal"`, `"loglogistic"` or `"exponential"`.
             variance: As for `cox`.
+            cause: As for `cox`: the distribution is that of one failure mode.
 
         Returns:
             A model with `summary`, `tests`, `survival`, `quantile`, `parameters` and `plot`.
@@ -76,5 +82,5 @@ class RegressionMethods(Source):
                  q  time  lower  upper
             0  0.1   4.0    3.5    4.6
         """
-        sample = Sample.read(self._header, self._collected, covariates, None, variance, True)
+        sample = Sample.read(self._header, self._collected, covariates, None, variance, cause, True)
         return fit_aft(sample, distribution)

@@ -15,6 +15,7 @@ from rss_accessor.frame.reading.options import Options
 from rss_accessor.frame.reading.reader import Units
 from rss_accessor.frame.reading.study import Study, describe
 from rss_accessor.frame.results import assumptions
+from rss_accessor.frame.results.risk_sets import competing_cause_hint
 
 _CLEAR_TREND = 2.0
 _HIGH_LEVERAGE = 0.3
@@ -28,10 +29,12 @@ def warn_of_dropout(units: Units, fits: Sequence[CoxFit | AftFit | None]) -> Non
     trends = np.array([fit.rank_trend for fit in fits if fit is not None]).reshape(-1, 2)
     excess, variance = np.vstack([trends, trends.sum(axis=0)]).T
     if units.options.check_dropout and (excess**2 > _CLEAR_TREND**2 * variance).any():
+        study = units.study()
         assumptions.warn_of_dropout(
-            units.study(),
+            study,
             "The model is then biased, unless drop-out depends on its covariates alone. Add what "
-            "the units were ranked on as a covariate, or compare groups with compare_rml.",
+            "the units were ranked on as a covariate, or compare groups with compare_rml."
+            + competing_cause_hint(study),
         )
 
 

@@ -8,7 +8,7 @@ from typing import Any, Literal, TypeAlias, TypeVar, get_args
 import pandas as pd
 
 from rss_accessor.core.arguments import choice
-from rss_accessor.core.arrays.basics import Floats, Ints
+from rss_accessor.core.arrays.basics import Bools, Floats, Ints
 from rss_accessor.core.arrays.runs import cross
 from rss_accessor.core.regression.aft import AftFit
 from rss_accessor.core.regression.cox import CoxFit
@@ -20,6 +20,7 @@ from rss_accessor.frame.reading.labels import Labels
 from rss_accessor.frame.reading.options import Options, as_tuple
 from rss_accessor.frame.reading.reader import Units, read_units
 from rss_accessor.frame.reading.study import describe
+from rss_accessor.frame.results.naming import place_of_cause
 
 from .covariates import Covariate
 from .doubts import warn_of_dropout, warn_of_few_units, warn_of_thin_ranks
@@ -51,6 +52,8 @@ class Sample:
     """The rows of a call, and their matrix."""
 
     units: Units
+    event: Bools
+    """The events that are modelled. Those of other causes are neither these nor drop-out."""
     terms: Terms
     columns: list[Floats]
     strata: list[Covariate]
@@ -64,6 +67,7 @@ class Sample:
         covariates: Any,
         strata: Any,
         variance: ModelVariance | None,
+        cause: Hashable,
         parametric: bool = False,
     ) -> "Sample":
         """Find the columns in the header, and read those alone."""
@@ -80,6 +84,7 @@ class Sample:
         within = _found(header, "strata", strata)
         with each_warning_once():
             frame, options = collect([*names, *within])
+            options = replace(options, by_cause=cause is not None)
             if parametric:  # rounding would bias the distribution, and the rows are here anyway
                 options = replace(options, resolution=None)
             found = [
@@ -98,7 +103,10 @@ class Sample:
         terms, columns = formula.terms(used, within) if formula and used else listed(used)
         keys = [key.name for key in units.keys]
         blocks = [each for each in found[len(names) :] if each.name not in keys]
-        return cls(units, terms, columns, blocks, variance)
+        event = units.rows.event
+        if cause is not None:
+            event = event & (units.rows.cause == place_of_cause(units.rows.cause_names, cause))
+        return cls(units, event, terms, columns, blocks, variance)
 
     @property
     def keys(self) -> list[Labels]:
@@ -137,7 +145,7 @@ class Sample:
     def _subgroups(self) -> Iterator[tuple[Ints, Rows]]:
         rows, stratum = self.units.rows, self.units.stratum
         block, _ = cross([each.values for each in self.strata], stratum.size)
-        outcomes = rows.time, rows.event, rows.entry, rows.count, rows.unit
+        outcomes = rows.time, self.event, rows.entry, rows.count, rows.unit
         return by_subgroup(*outcomes, block, stratum, self.units.design)
 
     def _explanation(self, unfit: Unfit, names: list[str], rows: Rows) -> str:

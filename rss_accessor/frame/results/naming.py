@@ -1,6 +1,7 @@
 """The names of cells and subgroups as text, by which figures match the rows of several results."""
 
 from collections.abc import Hashable, Sequence
+from typing import Any
 
 import pandas as pd
 
@@ -34,10 +35,16 @@ def joined(*parts: str, by: str = ", ") -> str:
 
 def chosen_causes(study: Study, cause: Hashable) -> list[str]:
     """The one cause that was asked for, or all."""
-    chosen = [str(each) for each in study.causes if cause is None or cause in (each, str(each))]
-    if cause is not None and not chosen:
-        raise InputError(f"cause must be one of {study.causes}; got {cause!r}.")
-    return chosen
+    names = [str(each) for each in study.causes]
+    return names if cause is None else [names[place_of_cause(study.causes, cause)]]
+
+
+def place_of_cause(causes: Sequence[Any], cause: Hashable) -> int:
+    """The position of a cause, which may be given as text."""
+    for place, each in enumerate(causes):
+        if cause in (each, str(each)):
+            return place
+    raise InputError(f"cause must be one of {list(causes)}; got {cause!r}.")
 
 
 def cause_label(cause: str) -> str:

@@ -9,7 +9,7 @@ from rss_accessor.frame.reading.options import as_tuple
 from rss_accessor.frame.reading.study import Study
 
 from .assumptions import warn_of_dropout
-from .naming import chosen_causes
+from .naming import place_of_cause
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ def stratified(
         )
     if cause is None:
         return study
-    place = list(map(str, study.causes)).index(chosen_causes(study, cause)[0])
+    place = place_of_cause(study.causes, cause)
     return replace(_OneCause(**vars(study), all_causes=study), table=study.table.of_cause(place))
 
 
@@ -48,13 +48,18 @@ def warn_of_shared_risk_sets(study: Study, result: str, remedy: str) -> None:
 
     A competing cause is no drop-out: a cause's hazard is that of the units that are still there.
     """
-    competing = ""
     if isinstance(study, _OneCause):
         study, remedy = study.all_causes, "compare_incidence"
-    elif study.options.event_value is not None and not study.options.by_cause:
-        competing = " If a competing cause is the reason, list it in event_value and pass cause=."
     if study.table.arrivals is not None:
         remedy = "cox with the ranking variable as a covariate"
+    competing = competing_cause_hint(study)
     warn_of_dropout(
         study, f"{result} can then mislead. Use {remedy}, which allows for that.{competing}"
     )
+
+
+def competing_cause_hint(study: Study) -> str:
+    """What a warning of drop-out adds, if some censorings may be failures of another cause."""
+    if study.options.event_value is None or study.options.by_cause:
+        return ""
+    return " If a competing cause is the reason, list it in event_value and pass cause=."
