@@ -1,8 +1,11 @@
 """What late entry adds to the cost of a curve and a test."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 
+import rss_accessor as rss
 from tests.benchmarks.measure import median_seconds, shown, shuffled_sample
 from tests.benchmarks.scaling import allocated_megabytes
 from tests.report import publish, table
@@ -29,6 +32,8 @@ def cost(method, rows, whole_days, **levels):
 
 
 def main():
+    # Read without their entries, these durations do make censoring depend on the rank.
+    warnings.filterwarnings("ignore", "Censoring depends on the rank", rss.DesignWarning)
     rows = [
         cost(method, size, whole_days, **levels)
         for method, levels in (("kaplan_meier", {}), ("logrank", {"group": 2}))

@@ -1,5 +1,6 @@
 """The working tree against the first release, in processes that take turns; and the import."""
 
+import compileall
 import json
 import os
 import subprocess
@@ -57,6 +58,7 @@ def main():
         }
         for work in now
     ]
+    compileall.compile_dir(ROOT / "rss_accessor", quiet=1)  # as pip has done for pandas
     imports = ["import rss_accessor", "import pandas, xarray"]
     own, base = np.median([[python(code, ROOT)[1] for code in imports] for _ in range(9)], axis=0)
     words = f"`{imports[0]}` takes {own / base:.2f} times as long as `{imports[1]}`."
