@@ -135,8 +135,9 @@ def apart(spots: int, *coordinates: Floats) -> Bools:
     return kept
 
 
-def literal(label: str) -> str:
+def literal(value: object) -> str:
     """A label that matplotlib shows as typed, not as mathematics."""
+    label = str(value)
     if mpl.rcParams["text.usetex"]:
         return re.sub(r"([#$%&_{}])", r"\\\1", label)
     return label.replace("$", r"\$") if mpl.rcParams["text.parse_math"] else label

@@ -276,3 +276,7 @@ def test_a_large_sample_is_thinned_to_within_a_hair():
 def test_bad_options(trial, options, message):
     with pytest.raises(rss.InputError, match=message):
         trial.rss.plot(**options)
+
+
+def test_an_axis_label_need_not_be_text(trial):
+    assert trial.rss.plot(xlabel=2020).get_xlabel() == "2020"

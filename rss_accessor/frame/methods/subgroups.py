@@ -79,6 +79,11 @@ class SubgroupMethods(Source):
             keys = self._options.keys if by is None else map(self._key, given)
             named = [(getattr(key, "name", key), key) for key in keys]
         headings = [heading for heading, _ in named]
+        if not all(isinstance(heading, Hashable) for heading in headings):
+            raise InputError(
+                "by takes the names of columns, in a list, or Series. Add an array of values to "
+                "the frame with .assign(...), and name it."
+            )
         if not named:
             raise InputError(
                 "Name the variables that make the subgroups, as in by=['sex', 'site']."

@@ -1,6 +1,8 @@
 """Models of one cause among several."""
 
 import dask.dataframe as dd
+import numpy as np
+import pandas as pd
 import pytest
 from pandas.testing import assert_frame_equal
 
@@ -37,6 +39,7 @@ def test_a_competing_cause_that_takes_the_frail_is_no_dropout(model):
 
 
 @both
-def test_an_unknown_cause_is_refused(model):
-    with pytest.raises(rss.InputError, match=r"cause must be one of \[1, 2\]; got 3"):
-        getattr(arms([20, 30], [25] * 3).rss(**CAUSES), model)("group", cause=3)
+@pytest.mark.parametrize("cause", [3, [1], np.array([1, 2]), pd.NA], ids=repr)
+def test_an_unknown_cause_is_refused(model, cause):
+    with pytest.raises(rss.InputError, match=r"cause must be one of \[1, 2\]; got"):
+        getattr(arms([20, 30], [25] * 3).rss(**CAUSES), model)("group", cause=cause)

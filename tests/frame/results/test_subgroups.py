@@ -133,3 +133,8 @@ def test_one_cause_counts_the_others_as_censored(trial):
         sample.subgroup_effects("site", cause=1), alone.subgroup_effects("site")
     )
     assert sample.forest("site", cause=1).get_xlabel().startswith("Hazard ratio of cause 1")
+
+
+def test_an_array_of_values_is_refused_with_the_remedy(trial):
+    with pytest.raises(rss.InputError, match=r"array of values.*assign"):
+        trial.rss.subgroup_effects(np.where(trial.site == "north", "north", "other"))
