@@ -1,6 +1,6 @@
 """What a release promised: its names, signatures, columns and dimensions.
 
-With a release installed, write its record:  python tests/release/record.py COMMIT
+With a release installed, write its record:  python tests/release/record.py VERSION
 Records are never rewritten.
 """
 
@@ -17,6 +17,7 @@ import rss_accessor as rss
 import rss_accessor.dask
 
 MODEL = "rss.Weibull(), k=3, rho=0.8, censoring=0.2"
+PILOT = "rank_by='score', time=12"
 CALLS = [
     "s.kaplan_meier()",
     "s.kaplan_meier(12, by_rank=True)",
@@ -50,6 +51,28 @@ CALLS = [
     f"rss.sample_size({MODEL}, hazard_ratio=0.7)",
     f"rss.sample_size({MODEL}, half_width=0.05)",
     f"rss.recommend_design({MODEL}, cost_rank=1, cost_measure=50, budget=20_000)",
+    "s.hazard_ratio()",
+    "s.subgroup_effects('site')",
+    "s.forest('site')",
+    "s.report(12, 24)",
+    "s.cumulative_incidence(12)",
+    "s.time_lost(12)",
+    "s.compare_incidence(12)",
+    "s.gray()",
+    *(
+        f"s.{model}('group').{method}"
+        for model in ("cox", "aft")
+        for method in ("summary()", "tests()", "survival(12)", "quantile(0.5)", "plot()")
+    ),
+    "s.cox('group').proportional_hazards()",
+    "s.aft().parameters()",
+    f"cohort.rss.allocate(2, 200, {PILOT})",
+    f"cohort.rss.sample_size(k=2, half_width=0.05, {PILOT})",
+    f"cohort.rss.recommend_design(cost_rank=1, cost_measure=50, budget=20_000, {PILOT})",
+    "rss.field_sheet(2, 1, candidates=list('abcd'))",
+    f"rss.simulate({MODEL}, m=40, allocation='optimal', survival=0.5, replicates=4)",
+    "rss.simulate_statistic(rss.Weibull(), lambda x: x.rml(0.5).rename(columns={'rml': 'estimate'})"
+    ", truth=0.4, k=2, m=20, rho=0.5, censoring=0, replicates=4)",
 ]
 
 
@@ -60,6 +83,8 @@ def signatures():
         "ddf.rss": dd.from_pandas(pd.DataFrame({"a": [1]})).rss,
         "ds.rss": xr.Dataset().rss,
         "population": rss.Weibull(),
+        "cox": rss.datasets.trial().rss.cox("group"),
+        "aft": rss.datasets.trial().rss.aft(),
     }
     public = {f"rss.{name}": getattr(rss, name) for name in rss.__all__}
     public |= {f"rss.datasets.{name}": getattr(rss.datasets, name) for name in rss.datasets.__all__}
@@ -77,6 +102,7 @@ def _signature(each):
         "parameters": [
             [p.name, p.kind.name, None if p.default is p.empty else repr(p.default)]
             for p in parameters
+            if not p.name.startswith("_")
         ]
     }
 
