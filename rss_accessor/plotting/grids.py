@@ -67,7 +67,7 @@ def draw(grid: Grid, x: str | None, color: Any, ax: Any, figsize: page.Size | No
         each.spines[["top", "right"]].set_visible(False)
         each.grid(axis="y", color="0.92")
         if is_text:
-            each.set_xticks(across, [style.literal(str(word)) for word in values[x].values])
+            each.set_xticks(across, [style.literal(word) for word in values[x].values])
         elif across.size <= 10 and x != "time":
             each.set_xticks(across, [f"{tick:.3g}" if tick < 1 else f"{tick:g}" for tick in across])
         if given is not None:

@@ -2,7 +2,7 @@
 
 Beyond the cache a random read is dear, so the rows themselves are moved, a block at a time, and no
 permutation of the whole is formed. NumPy's own sort of packed keys would save a tenth of a curve's
-time on some processors, but on AMD's Zen 4 it is far slower than these radix passes.
+time on some processors, but that sort is known to be slow on others, such as AMD's Zen 4.
 """
 
 from itertools import pairwise

@@ -79,7 +79,7 @@ class SubgroupMethods(Source):
             keys = self._options.keys if by is None else map(self._key, given)
             named = [(getattr(key, "name", key), key) for key in keys]
         headings = [heading for heading, _ in named]
-        if not all(isinstance(heading, Hashable) for heading in headings):
+        if not all(map(pd.api.types.is_hashable, headings)):
             raise InputError(
                 "by takes the names of columns, in a list, or Series. Add an array of values to "
                 "the frame with .assign(...), and name it."

@@ -41,9 +41,10 @@ def chosen_causes(study: Study, cause: Hashable) -> list[str]:
 
 def place_of_cause(causes: Sequence[Any], cause: Hashable) -> int:
     """The position of a cause, which may be given as text."""
-    for place, each in enumerate(causes):
-        if isinstance(cause, Hashable) and cause in {each, str(each)}:
-            return place
+    if pd.api.types.is_hashable(cause):
+        for place, each in enumerate(causes):
+            if cause in {each, str(each)}:
+                return place
     raise InputError(f"cause must be one of {list(causes)}; got {cause!r}.")
 
 
