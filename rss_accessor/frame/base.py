@@ -26,6 +26,7 @@ from .methods.design import PilotMethods, SamplingMethods
 from .methods.figures import FigureMethods
 from .methods.incidence import IncidenceMethods
 from .methods.logrank import LogrankMethods
+from .methods.parametric import ParametricMethods
 from .methods.regression import RegressionMethods
 
 
@@ -35,6 +36,7 @@ class Accessor(
     ContrastMethods,
     LogrankMethods,
     RegressionMethods,
+    ParametricMethods,
     IncidenceMethods,
     FigureMethods,
     SamplingMethods,

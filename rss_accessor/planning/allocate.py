@@ -11,18 +11,18 @@ from rss_accessor.core.variance.allowances import STABLE_CYCLES
 from rss_accessor.errors import DesignWarning, InputError, warn
 from rss_accessor.simulation.allocation import Allocation
 
-from .targets import MOST_UNITS, Basis, Target
+from .targets import MOST_UNITS, Premise, Target
 
 
-def allocate(basis: Basis, target: Target, k: Any, n: Any) -> pd.DataFrame:
-    """Neyman's allocation for a basis with one scenario, and what it and an equal one gain."""
+def allocate(premise: Premise, target: Target, k: Any, n: Any) -> pd.DataFrame:
+    """Neyman's allocation for a premise with one scenario, and what it and an equal one gain."""
     k, n = whole("k", k, 1, MAX_SET_SIZE), whole("n", n, 1, MOST_UNITS)
     if n < 2 * k:
         raise InputError(
             f"n={n} is too small: each of the {k} ranks needs two units to have a variance. n is "
             f"the total to follow; raise it to {2 * k} at least, or lower k."
         )
-    simple, ranked = (each.variances for each in basis.moments(target, [1, k]))
+    simple, ranked = (each.variances for each in premise.moments(target, [1, k]))
     if k > 1 and n <= STABLE_CYCLES * k:
         warn(
             f"n={n} leaves no rank more than the {STABLE_CYCLES} units that stable standard errors "

@@ -15,8 +15,8 @@ from rss_accessor.simulation.allocation import Allocations, Rules
 from rss_accessor.simulation.populations.lifetime import FollowUp
 from rss_accessor.simulation.populations.models import Population, check_censoring, check_population
 
-from .bases import ModelBasis
-from .targets import MOST_UNITS, Basis, Moments, Target, one_target
+from .premises import ModelPremise
+from .targets import MOST_UNITS, Moments, Premise, Target, one_target
 
 
 def recommend_design(
@@ -68,21 +68,21 @@ def recommend_design(
         "rho": [check_population(population)._check_rho("rho", rho)],
         "censoring": [check_censoring("censoring", censoring)],
     }
-    basis = ModelBasis(population, axes, censoring_rule, FollowUp.of(follow_up, accrual))
-    target = one_target(basis, time=time, survival=survival, tau=tau, hazard_ratio=hazard_ratio)
+    premise = ModelPremise(population, axes, censoring_rule, FollowUp.of(follow_up, accrual))
+    target = one_target(premise, time=time, survival=survival, tau=tau, hazard_ratio=hazard_ratio)
     costs = cost_rank, cost_measure, budget
-    return plan_budget(basis, target, k, allocation, costs, stable_first=allocation is not None)
+    return plan_budget(premise, target, k, allocation, costs, stable_first=allocation is not None)
 
 
 def plan_budget(
-    basis: Basis,
+    premise: Premise,
     target: Target,
     k: Any,
     allocation: Any,
     costs: tuple[Any, Any, Any],
     stable_first: bool,
 ) -> pd.DataFrame:
-    """The designs for a basis with one scenario, given the two costs and the budget."""
+    """The designs for a premise with one scenario, given the two costs and the budget."""
     cost_rank, cost_measure, budget = costs
     asked = grid.set_sizes(k)
     allocations, size = Allocations.of(allocation, asked), np.array(sorted({1, *asked}))
@@ -106,7 +106,7 @@ def plan_budget(
     )
     rows = [
         (place, *design)
-        for place, moments in enumerate(basis.moments(target, size.tolist()))
+        for place, moments in enumerate(premise.moments(target, size.tolist()))
         for design in _designs(moments, int(m[place]), allocations)
     ]
     place, labels, counts, variances, widths = map(list, zip(*rows, strict=True))

@@ -19,11 +19,11 @@ from rss_accessor.simulation.engine import datasets
 from rss_accessor.simulation.populations.lifetime import FollowUp
 from rss_accessor.simulation.populations.models import Population, check_population
 
-from .bases import ModelBasis
+from .premises import ModelPremise
 from .targets import (
     MOST_UNITS,
-    Basis,
     Moments,
+    Premise,
     Target,
     hazard_ratio_for,
     hazard_ratio_of,
@@ -84,14 +84,14 @@ def sample_size(
     """
     axes = grid.model_axes(check_population(population), rho, censoring)
     other = None if rho_other is None else population._check_rho("rho_other", rho_other)
-    basis = ModelBasis(population, axes, censoring_rule, FollowUp.of(follow_up, accrual), other)
+    premise = ModelPremise(population, axes, censoring_rule, FollowUp.of(follow_up, accrual), other)
     goals = {
         "hazard_ratio": hazard_ratio,
         "rml_difference": rml_difference,
         "half_width": half_width,
     }
     details = {"tau": tau, "power": power, "time": time, "survival": survival, "rho_other": other}
-    return plan_size(basis, k, allocation, Goal.of(basis, goals, details, level))
+    return plan_size(premise, k, allocation, Goal.of(premise, goals, details, level))
 
 
 @dataclass(frozen=True)
@@ -105,12 +105,14 @@ class Goal:
     power: float | None = None
 
     @classmethod
-    def of(cls, basis: Basis, goals: dict[str, Any], details: dict[str, Any], level: Any) -> "Goal":
+    def of(
+        cls, premise: Premise, goals: dict[str, Any], details: dict[str, Any], level: Any
+    ) -> "Goal":
         """Check the arguments."""
         level, name = confidence_level(level), _one_goal(goals, details)
         if name == "half_width":
             half_width = number(name, goals[name], 0, 0.5)
-            horizon = horizon_of(basis, details["survival"], details["time"])
+            horizon = horizon_of(premise, details["survival"], details["time"])
             _warn_if_lopsided(horizon.survival.item(), half_width / critical_value(level))
             return cls(name, Target(time=horizon.times.item()), half_width, level)
         power = number("power", 0.8 if details["power"] is None else details["power"], 0, 1)
@@ -123,7 +125,7 @@ class Goal:
             ratio = hazard_ratio_of(goals[name])
             return cls(name, Target(hazard_ratio=ratio), float(np.log(ratio)), level, power)
         tau, difference = number("tau", details["tau"], 0), number(name, goals[name])
-        target = Target(tau=tau, hazard_ratio=hazard_ratio_for(basis, difference, tau))
+        target = Target(tau=tau, hazard_ratio=hazard_ratio_for(premise, difference, tau))
         return cls(name, target, difference, level, power)
 
     @property
@@ -161,19 +163,19 @@ class Goal:
         return critical_value(self.level) ** 2 / 2 * (k > 1 and self.name == "hazard_ratio")
 
 
-def plan_size(basis: Basis, k: Any, allocation: Any, goal: Goal) -> xr.Dataset:
-    """The plans over k, the basis's scenarios and the allocations."""
+def plan_size(premise: Premise, k: Any, allocation: Any, goal: Goal) -> xr.Dataset:
+    """The plans over k, the premise's scenarios and the allocations."""
     sizes = grid.set_sizes(k)
     allocations = Allocations.of(allocation, sizes)
-    axes = {"k": sizes} | basis.axes | allocations.axis
+    axes = {"k": sizes} | premise.axes | allocations.axis
     allocations.check_size(axes)
-    simple, *ranked = basis.moments(goal.target, [1, *sizes])
+    simple, *ranked = premise.moments(goal.target, [1, *sizes])
     n_srs = _plans(goal, simple, [Allocation("balanced")])["n"]
     plans = [_plans(goal, each, allocations.rules) for each in ranked]
     counts = [each.pop("m_rank") for each in plans]
     _warn_if_unstable([each.min(axis=-1) for each in counts if each.shape[-1] > 1])
     planned = {name: np.array([each[name] for each in plans]) for name in plans[0]}
-    dataset = datasets.labelled(axes, planned | {"n_srs": n_srs}, basis.about | goal.about)
+    dataset = datasets.labelled(axes, planned | {"n_srs": n_srs}, premise.about | goal.about)
     return allocations.shown(dataset, "m_rank", counts)
 
 

@@ -80,7 +80,7 @@ class Moments(NamedTuple):
     """The fraction of a rank that has an event in the study."""
 
 
-class Basis(Protocol):
+class Premise(Protocol):
     """What a plan rests on: a model population, or a pilot table."""
 
     @property
@@ -106,7 +106,7 @@ def failing(groups: Sequence[Exits]) -> Floats:
     return np.mean([each.events.sum(axis=1) for each in groups], axis=0)
 
 
-def one_target(basis: Basis, **given: Any) -> Target:
+def one_target(premise: Premise, **given: Any) -> Target:
     """The target that one of `time`, `survival`, `tau` and `hazard_ratio` names."""
     named = {name: value for name, value in given.items() if value is not None}
     if len(named) > 1:
@@ -115,16 +115,18 @@ def one_target(basis: Basis, **given: Any) -> Target:
         return Target(tau=number("tau", named["tau"], 0))
     if "hazard_ratio" in named:
         return Target(hazard_ratio=hazard_ratio_of(named["hazard_ratio"]))
-    return Target(time=horizon_of(basis, named.get("survival"), named.get("time")).times.item())
+    return Target(time=horizon_of(premise, named.get("survival"), named.get("time")).times.item())
 
 
-def horizon_of(basis: Basis, survival: Any, time: Any) -> grid.Horizon:
+def horizon_of(premise: Premise, survival: Any, time: Any) -> grid.Horizon:
     """The one time at which the curve is of interest; by default the median."""
     if time is None:
-        return basis.horizon(number("survival", 0.5 if survival is None else survival, 0, 1), None)
+        return premise.horizon(
+            number("survival", 0.5 if survival is None else survival, 0, 1), None
+        )
     if survival is not None:
         raise InputError("Give survival or time, not both: each fixes the other.")
-    return basis.horizon(None, number("time", time, 0))
+    return premise.horizon(None, number("time", time, 0))
 
 
 def hazard_ratio_of(value: Any) -> float:
@@ -138,9 +140,9 @@ def hazard_ratio_of(value: Any) -> float:
     return hazard_ratio
 
 
-def hazard_ratio_for(basis: Basis, difference: float, tau: float) -> float:
+def hazard_ratio_for(premise: Premise, difference: float, tau: float) -> float:
     """The hazard ratio at which the second group's RML exceeds the first's by `difference`."""
-    survival, width = basis.steps(tau)
+    survival, width = premise.steps(tau)
 
     def gain(hazard_ratio: float) -> float:
         return float(np.sum((survival**hazard_ratio - survival) * width))

@@ -27,7 +27,7 @@ _SPOTS = 300
 
 
 @dataclass(frozen=True)
-class Sample:
+class Points:
     """One set of points, and the line fitted to them."""
 
     label: str
@@ -56,7 +56,7 @@ class _Paper:
 
 
 def draw(
-    samples: list[Sample],
+    samples: list[Points],
     distribution: str,
     *,
     xlabel: str,

@@ -24,7 +24,7 @@ TAKEN = 0.6
 
 
 def estimate(horizon: Readout, start: float, method: Method) -> tuple[Estimate, Floats]:
-    """Return each cell's area up to the horizon, and each stratum's total influence on it."""
+    """Return each cell's area up to the horizon, and each strand's total influence on it."""
     table, design = horizon.table, horizon.table.design
     end = float(horizon.time[0])
     value, by_curve, remaining = _areas(table, start, end, method)
@@ -38,10 +38,10 @@ def estimate(horizon: Readout, start: float, method: Method) -> tuple[Estimate, 
             terms = jackknife.area_terms(table, start, end, remaining)
         else:
             own = design.share**2 * table.ranks.area_variance(remaining)
-            terms = rank_terms.Terms(own, design.share_variance)
+            terms = rank_terms.RankTerms(own, design.share_variance)
         variance = rank_terms.cell_variance(table, terms, deviation)
         loadings = design.share * deviation
-        unresolved = design.cells.total(design.share * remaining[table.strata.last])
+        unresolved = design.cells.total(design.share * remaining[table.strands.last])
 
     if method.variance == "multiplier":
         variance = multiplier.variance(

@@ -28,7 +28,7 @@ class Contrasts:
 def covariance(design: Design, loadings: Floats, reference: Ints) -> Floats:
     """Each cell's covariance with its `reference` cell: −Σ L L_ref / n over shared parents."""
     parents = int(design.parent.max()) + 1
-    key = design.cell * parents + design.parent  # increasing, as the strata are ordered
+    key = design.cell * parents + design.parent  # increasing, as the strands are ordered
     wanted = reference[design.cell] * parents + design.parent
     partner = key.searchsorted(wanted).clip(max=key.size - 1)
     weight = (key[partner] == wanted) / design.parent_size

@@ -53,11 +53,11 @@ def estimate(readout: Readout, estimator: str) -> Estimate:
 
 def _rank_average(table: RiskTable) -> tuple[Floats, Floats]:
     """Σ π_r H_r, with the variance Σ π_r² Σ d/R²."""
-    ranks, strata = table.ranks, table.strata
-    by_rank = strata.cumsum(ranks.hazard)
-    share = strata.spread(table.design.share)
+    ranks, strands = table.ranks, table.strands
+    by_rank = strands.cumsum(ranks.hazard)
+    share = strands.spread(table.design.share)
     hazard = table.timeline.pools.cumsum(table.timeline.total(share * ranks.hazard))
-    terms = rank_terms.greenwood_terms(table, strata.cumsum(ranks.hazard / ranks.at_risk))
+    terms = rank_terms.greenwood_terms(table, strands.cumsum(ranks.hazard / ranks.at_risk))
     return hazard, rank_terms.curve_variance(table, terms, by_rank, hazard, 0.0)
 
 
@@ -66,7 +66,7 @@ def _pooled(table: RiskTable) -> tuple[Floats, Floats]:
     pooled = table.pooled
     one_unit = ratio(1.0, pooled.at_risk)
     variance = Influence(table, one_unit).curve_variance()
-    per_event = table.strata.spread(table.design.unit_weight) * one_unit[table.timeline.row]
+    per_event = table.strands.spread(table.design.unit_weight) * one_unit[table.timeline.row]
     variance += _poisson_excess(table, pooled.hazard, per_event)
     return pooled.curves.cumsum(pooled.hazard), variance
 
@@ -79,25 +79,25 @@ def _population(table: RiskTable, curve: Floats) -> tuple[Floats, Floats]:
     where g_r is π_r² times Greenwood's sum, plus the variance of a subgroup's share. So Var dS,
     Cov(dS, L) and Var L each follow from a running sum.
     """
-    ranks, strata, timeline, design = table.ranks, table.strata, table.timeline, table.design
+    ranks, strands, timeline, design = table.ranks, table.strands, table.timeline, table.design
     pools, row = timeline.pools, timeline.row
     before = pools.previous(curve, 1.0)
-    per_event = strata.spread(design.share) * ranks.survival_before / ranks.at_risk / before[row]
+    per_event = strands.spread(design.share) * ranks.survival_before / ranks.at_risk / before[row]
     increment = timeline.total(per_event * table.events)
 
     initial = design.share_variance
-    g = strata.spread(design.share**2) * strata.cumsum(ranks.greenwood_terms)
-    g += strata.spread(initial)
+    g = strands.spread(design.share**2) * strands.cumsum(ranks.greenwood_terms)
+    g += strands.spread(initial)
     # Summed from the tail, because it is later divided by a small S².
     by_rank = g * ranks.survival**2
-    final = design.cells.total(by_rank[strata.last])
-    var_s = pools.tail_sum(pools.following(timeline.total(-strata.jumps(by_rank, initial)), final))
+    final = design.cells.total(by_rank[strands.last])
+    var_s = pools.tail_sum(pools.following(timeline.total(-strands.jumps(by_rank, initial)), final))
     var_s_before = pools.previous(var_s, design.cells.total(initial))
 
     c = (pools.previous(increment, 1.0) - increment) / before  # c_{J−1}, held at row J
-    c_between_entries = strata.jumps(pools.cumsum(c)[row])
-    memory = strata.cumsum(strata.previous(g * ranks.survival, initial) * c_between_entries)
-    from_drops = timeline.total(strata.jumps(ranks.survival, 1.0) * memory)
+    c_between_entries = strands.jumps(pools.cumsum(c)[row])
+    memory = strands.cumsum(strands.previous(g * ranks.survival, initial) * c_between_entries)
+    from_drops = timeline.total(strands.jumps(ranks.survival, 1.0) * memory)
     cov = pools.cumsum(c * var_s_before + from_drops)
     var_l = pools.cumsum(c * (2 * pools.previous(cov) + c * var_s_before))
 

@@ -32,7 +32,7 @@ class Loss:
     value: Floats
     spared: Estimate
     loadings: Floats | None
-    """Each stratum's total influence (strata × times): the source of covariance between groups."""
+    """Each strand's total influence (strands × times): the source of covariance between groups."""
 
 
 class Incidences:
@@ -42,7 +42,7 @@ class Incidences:
         assert table.by_cause is not None
         self.table, self.method, self.by_cause = table, method, table.by_cause
         self._shared = AllCauses(table.pooled if method.pooled else table.ranks)
-        self._follow_up: survival.FollowUp | None = None
+        self._thinning: survival.Thinning | None = None
 
     def incidence(self, readout: Readout, cause: int, with_loadings: bool = False) -> Loss:
         """F. Past the end of follow-up it is carried flat."""
@@ -63,9 +63,9 @@ class Incidences:
             mean = value.reshape(design.cells.count, -1)[design.cell]
             by_rank = look_up(curve.incidence, readout.entry(), 0.0)
             loadings = design.share[:, None] * (by_rank - mean)
-        if self._follow_up is None or self._follow_up.readout is not readout:
-            self._follow_up = survival.FollowUp(readout, self.method)
-        return Loss(value, self._follow_up.around(1 - value, variance), loadings)
+        if self._thinning is None or self._thinning.readout is not readout:
+            self._thinning = survival.Thinning(readout, self.method)
+        return Loss(value, self._thinning.around(1 - value, variance), loadings)
 
     def time_lost(self, horizon: Readout, cause: int) -> Loss:
         """The area under F, up to the horizon."""
@@ -81,10 +81,10 @@ class Incidences:
             by_rank, value = value, design.cells.total(design.share * value)
             deviation = by_rank - value[design.cell]
             own = design.share**2 * curve.area_variance(*coefficients)
-            terms = rank_terms.Terms(own, design.share_variance)
+            terms = rank_terms.RankTerms(own, design.share_variance)
             variance = rank_terms.cell_variance(table, terms, deviation)
             variance[variance <= 1e-14 * value**2 / design.cell_size] = 0.0
-            loadings, last = design.share * deviation, table.strata.last
+            loadings, last = design.share * deviation, table.strands.last
             carried = table.ranks.survival[last] * (end - table.ranks.time[last]).clip(0)
             unresolved = design.cells.total(design.share * carried)
         value[value > end * (1 - _ROUNDING)] = end
@@ -112,7 +112,7 @@ class Incidences:
             pools.cumsum(sum_by(row, each, pools.length), in_place=True) for each in jumps
         )
         if design.splits_samples:
-            shares = rank_terms.Terms(np.zeros(table.strata.length), design.share_variance)
+            shares = rank_terms.RankTerms(np.zeros(table.strands.length), design.share_variance)
             variance += rank_terms.curve_variance(table, shares, curve.incidence, incidence, 0.0)
         return incidence, rank_terms.without_residue(pools, variance)
 
@@ -122,11 +122,11 @@ class Incidences:
         return AalenJohansen(self._shared, self.by_cause[cause])
 
     def _pooled_events(self, cause: int) -> Floats:
-        weight = self.table.strata.spread(self.table.design.unit_weight)
+        weight = self.table.strands.spread(self.table.design.unit_weight)
         return self.table.timeline.total(self.by_cause[cause] * weight)
 
     def _pooled_moments(self, by_exit: Sequence[Floats], cause: int) -> tuple[Floats, Floats]:
-        """Each stratum's Σ z and Σ z², from the influence of each way to leave at each row."""
+        """Each strand's Σ z and Σ z², from the influence of each way to leave at each row."""
         table = self.table
 
         def at_exit(entries: Ints | slice) -> Sequence[Floats]:

@@ -2,7 +2,7 @@
 
 A unit's influence on F(t) is v · φ(t). The basis φ = (1, F, W) is that of the whole cell, where W
 is the influence of a unit that has been at risk from time 0 to t. The unit's coefficients v change
-only when it arrives or leaves, and so each stratum's Σ v and Σ v v' are step functions.
+only when it arrives or leaves, and so each strand's Σ v and Σ v v' are step functions.
 """
 
 from itertools import combinations_with_replacement
@@ -49,7 +49,7 @@ class IncidenceInfluence:
         """Σ over parents of w² [Σ z² − (Σ z)²/n], at every row of the timeline."""
         table, design = self.table, self.table.design
         weight, per_unit = design.unit_weight**2, 1 / design.parent_size
-        weights, per_units = table.strata.spread(weight), table.strata.spread(per_unit)
+        weights, per_units = table.strands.spread(weight), table.strands.spread(per_unit)
         variance = np.zeros(table.timeline.pools.length)
         for i, j in combinations_with_replacement(range(3), 2):
             (a, first_a), (b, first_b) = self._sums[i], self._sums[j]
@@ -62,7 +62,7 @@ class IncidenceInfluence:
         return without_residue(table.timeline.pools, variance)
 
     def sums_at(self, entry: Ints, row: Ints) -> Floats:
-        """Each stratum's total influence at located entries and rows (strata × times)."""
+        """Each strand's total influence at located entries and rows (strands × times)."""
         terms = [
             look_up(sums, entry, first[:, None]) * look_up(basis, row, initial)
             for (sums, first), basis, initial in zip(
@@ -72,8 +72,8 @@ class IncidenceInfluence:
         return self.table.design.unit_weight[:, None] * np.sum(terms, axis=0)
 
     def _running(self, *factors: int) -> tuple[Floats, Floats]:
-        """Each stratum's sum of a product of coefficients: after each entry, and before any."""
-        spells, late, strata = self._spells, self._late, self.table.strata
+        """Each strand's sum of a product of coefficients: after each entry, and before any."""
+        spells, late, strands = self._spells, self._late, self.table.strands
         before, during, after = (
             state[factors[0]] if len(factors) == 1 else state[factors[0]] * state[factors[1]]
             for state in (self._before, self._during, self._after)
@@ -81,12 +81,12 @@ class IncidenceInfluence:
         leaving, arriving = after - during, during[late] - before
         if spells.count is not None:
             leaving, arriving = leaving * spells.count, arriving * spells.count[late]
-        jumps = sum_by(spells.exit, leaving, strata.length)
-        jumps += sum_by(spells.arrival[late], arriving, strata.length)
+        jumps = sum_by(spells.exit, leaving, strands.length)
+        jumps += sum_by(spells.arrival[late], arriving, strands.length)
         # Of the units that are there from the start, only the coefficient of W is not 0.
-        first = self.table.ranks.at_risk[strata.first] * (min(factors) == 2)
-        jumps[strata.first] += first
-        return strata.cumsum(jumps, in_place=True), first
+        first = self.table.ranks.at_risk[strands.first] * (min(factors) == 2)
+        jumps[strands.first] += first
+        return strands.cumsum(jumps, in_place=True), first
 
 
 def _spells_from_time_zero(table: RiskTable) -> Spells:

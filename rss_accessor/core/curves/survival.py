@@ -27,10 +27,10 @@ def estimate(readout: Readout, method: Method) -> Estimate:
     """S at the rows of a result. Past the end of follow-up the curve is carried flat."""
     survival = curve(readout.table, method)
     plain = readout.at(variance(readout.table, method, survival), 0.0)
-    return FollowUp(readout, method).around(readout.at(survival, 1.0), plain)
+    return Thinning(readout, method).around(readout.at(survival, 1.0), plain)
 
 
-class FollowUp:
+class Thinning:
     """What censoring does to the intervals of a readout, which the curves of all causes share."""
 
     def __init__(self, readout: Readout, method: Method) -> None:
@@ -86,18 +86,18 @@ def _thin_ranks(readout: Readout, method: Method) -> Floats:
     table, ranks, design = readout.table, readout.table.ranks, readout.table.design
     if method.pooled or method.variance == "jackknife" or not design.is_ranked.any():
         return np.zeros(readout.cells.length)
-    strata, share = table.strata, design.share * design.is_ranked[design.cell]
-    mass_of_one = ranks.survival / strata.following(ranks.at_risk, np.inf)
-    piled = strata.apply(
-        np.multiply, strata.apply(np.subtract, mass_of_one, 1 / design.size), share
+    strands, share = table.strands, design.share * design.is_ranked[design.cell]
+    mass_of_one = ranks.survival / strands.following(ranks.at_risk, np.inf)
+    piled = strands.apply(
+        np.multiply, strands.apply(np.subtract, mass_of_one, 1 / design.size), share
     )
-    piled[strata.last] = 0.0  # a rank that has ended is `unresolved` instead
+    piled[strands.last] = 0.0  # a rank that has ended is `unresolved` instead
     half_events = readout.before(table.timeline.running(half_event(piled)))
     return np.maximum(half_events, 0, out=half_events)
 
 
 def loadings(readout: Readout, method: Method, value: Floats) -> Floats:
-    """Each stratum's total influence on its cell's S (strata × times): the source of covariance."""
+    """Each strand's total influence on its cell's S (strands × times): the source of covariance."""
     table, design = readout.table, readout.table.design
     survival = value.reshape(design.cells.count, -1)[design.cell]
     if method.pooled:
@@ -115,13 +115,13 @@ def srs_variance(table: RiskTable) -> Floats:
 def _rank_average(table: RiskTable) -> Floats:
     """The paper's estimator, S = Σ π_r S_r, at every row of the timeline."""
     ranks, timeline, design = table.ranks, table.timeline, table.design
-    if design.cells.count == table.strata.count:
+    if design.cells.count == table.strands.count:
         return ranks.survival
     # Summed from the tail, S keeps its relative accuracy there and ends at exactly 0.
-    drops = table.strata.jumps(ranks.survival, 1.0)
-    table.strata.apply(np.multiply, drops, -design.share)
+    drops = table.strands.jumps(ranks.survival, 1.0)
+    table.strands.apply(np.multiply, drops, -design.share)
     pools = timeline.pools
-    final = design.cells.total(design.share * ranks.survival[table.strata.last])
+    final = design.cells.total(design.share * ranks.survival[table.strands.last])
     drops = timeline.total(drops)
     curve = pools.tail_sum(pools.following(drops, final), in_place=True)
     return pools.apply(np.divide, curve, curve[pools.first] + drops[pools.first])
@@ -139,6 +139,6 @@ def variance(table: RiskTable, method: Method, survival: Floats) -> Floats:
         terms = rank_terms.greenwood_terms(table, table.ranks.variance)
     combined = rank_terms.curve_variance(table, terms, table.ranks.survival, survival, 1.0)
     if method.variance == "shrinkage":
-        strata = table.timeline.pools.spread(table.design.cells.sizes)
-        return shrink(combined, srs_variance(table), table.blind.beyond, strata)
+        strands = table.timeline.pools.spread(table.design.cells.sizes)
+        return shrink(combined, srs_variance(table), table.blind.beyond, strands)
     return combined

@@ -35,7 +35,7 @@ class HazardRatios:
     df: Floats
     """Those of the t reference; infinite for a simple random sample."""
     totals: Floats
-    """Each stratum's total influence on its subgroup's coefficients (strata × slots − 1), from
+    """Each strand's total influence on its subgroup's coefficients (strands × slots − 1), from
     which comes the covariance of subgroups that share a sample; 0 if no sample is ranked."""
     slot: Ints
     """Each cell's column of `totals`; a reference's is one past the last."""
@@ -66,7 +66,7 @@ def hazard_ratios(table: RiskTable, reference: Ints, ties: Ties) -> HazardRatios
             unseen = unseen_influence(sets, events, events)
             products += outer(unseen, unseen)
             wide, ranked_df = sandwich()
-        if design.block.any():
+        if design.stratum.any():
             wide = wide / likelihood.residual_share(coef)[:, None]
         # Ranks that predict every outcome leave nothing to estimate a variance from.
         used = design.subgroups.largest(design.is_ranked)[:, None] & (plain > 1e-6 * variance)
@@ -140,7 +140,7 @@ class _Likelihood:
         return coef, inverse
 
     def residual_moments(self, coef: Floats) -> tuple[Floats, Floats]:
-        """Each stratum's sums of score residuals, and of their products.
+        """Each strand's sums of score residuals, and of their products.
 
         A unit with the risk e that leaves at T has the residual δ (x − p)(T) − e Σ_{t≤T} (x − p) h,
         where h = m / Σ_g e_g N_g. Among tied events, p is the mean over the steps, and an event is
@@ -154,7 +154,7 @@ class _Likelihood:
             spared = steps.total(terms * self._gone)
             terms, shares = steps.total(terms), steps.total(shares * self._share)
         cumulative = self._times.cumsum(terms, in_place=True)
-        risk = sets.table.strata.spread(self._risk(coef)[sets.table.design.subgroup, sets.slot])
+        risk = sets.table.strands.spread(self._risk(coef)[sets.table.design.subgroup, sets.slot])
 
         def at_exit(entries: Ints | slice) -> Sequence[Floats]:
             time, x = self._time_of_row.take(sets.timeline.row[entries]), sets.membership(entries)

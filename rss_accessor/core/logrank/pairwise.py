@@ -28,7 +28,7 @@ def pairwise_logrank(table: RiskTable, weight: Weight, method: str) -> tuple[Int
     reference = np.arange(cells.count).repeat(later)
     cell = reference + 1 + np.arange(reference.size) - (later.cumsum() - later).repeat(later)
 
-    entries = np.add.reduceat(table.strata.sizes, cells.first)
+    entries = np.add.reduceat(table.strands.sizes, cells.first)
     blocks = Segments.of((entries[cell] + entries[reference]).cumsum() // _BLOCK_ENTRIES)
     tests = []
     for pairs in np.split(np.stack([reference, cell], axis=1), blocks.first[1:]):

@@ -15,7 +15,7 @@ _AN_ENTRY = 10
 
 
 class RiskSets:
-    """A row for each time in each *pool*: a block of a subgroup, or one rank of that.
+    """A row for each time in each *pool*: a stratum of a subgroup, or one rank of that.
 
     A *slot* is a group's place within its subgroup.
     """
@@ -33,14 +33,14 @@ class RiskSets:
         first = subgroups.first if last is None else last + 1
         self.cell_slot = (np.arange(design.cells.count) - subgroups.spread(first)) % self.slots
         self.slot = self.cell_slot[design.cell]
-        """That of each stratum."""
+        """That of each strand."""
         self.has_design_effect = method == "marginal" and bool(design.is_ranked.any())
         self.is_weighted = method == "marginal" and bool((design.unit_weight != 1).any())
         self._check_size(copies)
 
-        within = [design.block] * bool(design.block.any()) + [design.rank] * (
-            method == "stratified"
-        )
+        within = [design.stratum] if design.stratum.any() else []
+        if method == "stratified":
+            within.append(design.rank)
         pool = cross([design.subgroup, *within], design.size.size)[0] if within else design.subgroup
         self.timeline = table.merge(pool)
         self.pools = self.timeline.pools
@@ -51,12 +51,12 @@ class RiskSets:
         """Counts of units, each with its weight π_r/n_r if the method has weights."""
         if not self.is_weighted:
             return per_entry
-        return per_entry * self.table.strata.spread(self.table.design.unit_weight)
+        return per_entry * self.table.strands.spread(self.table.design.unit_weight)
 
     def by_slot(self, per_entry: Floats) -> Floats:
         """Add up the entries of each group at each row (slots × rows)."""
         rows = self.pools.length
-        place = self.table.strata.spread(self.slot * rows)
+        place = self.table.strands.spread(self.slot * rows)
         place += self.timeline.row
         return sum_by(place, per_entry, self.slots * rows).reshape(-1, rows)
 
@@ -72,7 +72,7 @@ class RiskSets:
     @cached_property
     def entry_slot(self) -> Ints:
         """The slot of each entry of the table."""
-        return self.table.strata.spread(self.slot.astype(np.min_scalar_type(self.slots)))
+        return self.table.strands.spread(self.slot.astype(np.min_scalar_type(self.slots)))
 
     def membership(self, entries: Ints | slice) -> Floats:
         """x: 1 for the group of each entry, in all slots but the last (slots − 1 × entries)."""
@@ -91,9 +91,9 @@ class RiskSets:
         return per_slot[self.table.design.subgroups.owner(), self.cell_slot]
 
     def _check_size(self, copies: int) -> None:
-        """A design effect holds each stratum's matrix seven times."""
+        """A design effect holds each strand's matrix seven times."""
         by_time = self.slots * self.table.tick.size
-        matrices = self.table.strata.count * self.slots**2
+        matrices = self.table.strands.count * self.slots**2
         held = copies * by_time + _AN_ENTRY * self.table.tick.size
         held += matrices * (7 if self.has_design_effect else 1)
         within_memory(

@@ -80,7 +80,7 @@ class Scores:
     def observed(self, w: int = 0) -> Floats:
         """Each cell's weighted events."""
         weighted = self._weigh(self._entry_events, w, self.sets.timeline.row)
-        return self.table.design.cells.total(self.table.strata.total(weighted))
+        return self.table.design.cells.total(self.table.strands.total(weighted))
 
     def expected(self, w: int | None = 0) -> Floats:
         """Each cell's events if all groups of a pool had one hazard; with no weight for None."""
@@ -117,7 +117,7 @@ class Scores:
         return sets.by_subgroup(matrix.reshape(-1, self._size, self._size))
 
     def residual_moments(self) -> tuple[Floats, Floats]:
-        """Each stratum's sums of score residuals, and of their products (strata × components).
+        """Each strand's sums of score residuals, and of their products (strands × components).
 
         A unit that leaves at T has the residual δ w (x − p)(T) − Σ_{t≤T} w (x − p) d/R, where x is
         1 for a member of the component's group, and p is that group's share of the risk set.
@@ -139,7 +139,7 @@ class Scores:
         return exit_moments(self.table, at_exit, self._size)
 
     def unseen(self) -> Floats | None:
-        """The allowance for thin ranks (strata × components), at each weight's largest."""
+        """The allowance for thin ranks (strands × components), at each weight's largest."""
         sets, design = self.sets, self.table.design
         if not sets.is_weighted:
             return None
@@ -151,7 +151,7 @@ class Scores:
                 largest = by_pool.largest(sets.pools.largest(weight * (self.events > 0)))
                 events = events * weight[sets.timeline.row] ** 2
             largest = largest[design.subgroup]
-            events = design.cells.total(ratio(self.table.strata.total(events), largest**2))
+            events = design.cells.total(ratio(self.table.strands.total(events), largest**2))
             parts.append(largest[:, None] * unseen_influence(sets, events, expected))
         return np.hstack(parts)
 

@@ -45,9 +45,9 @@ class Residuals:
     def of(
         cls, design: Design, sums: Floats, products: Floats, unseen: Floats | None = None
     ) -> "Residuals":
-        """Pool the strata's moments, after centring every group at its weighted mean.
+        """Pool the strands's moments, after centring every group at its weighted mean.
 
-        `unseen` is a further influence in each stratum, which counts within ranks alone.
+        `unseen` is a further influence in each strand, which counts within ranks alone.
         `products` is overwritten: with hundreds of groups it is the largest array of the test.
         """
         weight = design.unit_weight[:, None]

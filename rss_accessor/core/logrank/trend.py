@@ -14,7 +14,7 @@ def concordance(table: RiskTable) -> Floats:
     event's time outlived it; two events at one time are not ordered.
     """
     timeline, pools = table.timeline, table.timeline.pools
-    rank = table.strata.spread(table.design.rank)
+    rank = table.strands.spread(table.design.rank)
     lost = table.ranks.net_censored
     agree, disagree = np.zeros(pools.count), np.zeros(pools.count)
     lower_events, lower_outliving = np.zeros(pools.length), np.zeros(pools.length)
@@ -32,7 +32,7 @@ def trend_test(table: RiskTable) -> tuple[Floats, Floats]:
     """The log-rank test for trend over ranks: z (positive if low ranks fail first), and its p."""
     timeline, pools, blind = table.timeline, table.timeline.pools, table.blind
     design = table.design
-    score = table.strata.spread(0.5 - (design.rank + 1) / (design.set_size + 1))
+    score = table.strands.spread(0.5 - (design.rank + 1) / (design.set_size + 1))
     exits = table.events + table.ranks.net_censored
     mean = ratio(pools.tail_sum(timeline.total(exits * score)), blind.at_risk)
     spread = ratio(pools.tail_sum(timeline.total(exits * score**2)), blind.at_risk) - mean**2

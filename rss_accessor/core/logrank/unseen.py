@@ -14,9 +14,9 @@ _ENOUGH = 20.0
 
 
 def unseen_influence(sets: RiskSets, events: Floats, expected: Floats) -> Floats:
-    """The influence of an extra event in each cell's heaviest stratum (strata × slots − 1).
+    """The influence of an extra event in each cell's heaviest strand (strands × slots − 1).
 
-    It is (w − w̄)(x − p̄) √(1 − D/20w), for that stratum's weight w, the cell's mean weight w̄, its
+    It is (w − w̄)(x − p̄) √(1 − D/20w), for that strand's weight w, the cell's mean weight w̄, its
     weighted `events` D, and the groups' shares p̄ of the `expected` events. So it is 0 in a balanced
     sample, and once the events are as many as twenty of the heaviest.
     """
@@ -31,6 +31,6 @@ def unseen_influence(sets: RiskSets, events: Floats, expected: Floats) -> Floats
     )
     surprise = np.eye(sets.slots)[sets.cell_slot] - shares[subgroups.owner()]
     influence = np.zeros((weight.size, sets.slots - 1))
-    stratum = cells.first_where(weight == cells.spread(heaviest))
-    influence[stratum] = surprise[:, :-1] * (excess * (expected > 0))[:, None]
+    strand = cells.first_where(weight == cells.spread(heaviest))
+    influence[strand] = surprise[:, :-1] * (excess * (expected > 0))[:, None]
     return influence

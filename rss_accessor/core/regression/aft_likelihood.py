@@ -15,7 +15,7 @@ from rss_accessor.core.arrays.basics import Floats, Ints, ratio
 
 from .allowances import distances
 from .distributions import Distribution
-from .rows import Rows, gram
+from .rows import Rows, weighted_square
 
 
 @dataclass(frozen=True)
@@ -68,7 +68,7 @@ class AftLikelihood:
 
     def information(self) -> Floats:
         data, mass = self._data, self._data.rows.mass
-        information = -gram(data.x, mass * self._bend)
+        information = -weighted_square(data.x, mass * self._bend)
         bend = np.zeros(mass.size)
         bend[data.late] = mass[data.late] * self._entry_bend * data.waited
         mixed = data.x @ bend

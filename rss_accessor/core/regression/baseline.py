@@ -19,20 +19,20 @@ _MOST_WORK = 2_000_000_000
 
 
 class Baseline:
-    """The curves of one block. Covariates come as the user has them, one column for each result."""
+    """The curves of one stratum. Covariates come as the user has them, a column a result."""
 
-    def __init__(self, fit: CoxFit, block: int) -> None:
-        self._fit, self._block = fit, block
+    def __init__(self, fit: CoxFit, stratum: int) -> None:
+        self._fit, self._stratum = fit, stratum
         likelihood = fit.likelihood
         steps = likelihood.sets.steps
-        self._steps = slice(steps.first[block], steps.last[block] + 1)
+        self._steps = slice(steps.first[stratum], steps.last[stratum] + 1)
         self._time = likelihood.sets.time[self._steps]
         self._hazard = likelihood.hazard[self._steps].cumsum()
         self._noise = likelihood.noise()
         self._own_variance = self._noise[0][self._steps].cumsum()
         drift = [likelihood.drift(j)[0][self._steps].cumsum() for j in range(fit.theta.size)]
         self._mean = ratio(drift, self._hazard)
-        self._inside = fit.rows.block == block
+        self._inside = fit.rows.stratum == stratum
         self.end = float(fit.rows.time[self._inside].max())
         """The last time at which a unit is followed."""
 
@@ -81,7 +81,7 @@ class Baseline:
         return table
 
     def _standard(self, x: Floats) -> Floats:
-        return self._fit.basis.standard(x, np.full(x.shape[1], self._block))
+        return self._fit.basis.standard(x, np.full(x.shape[1], self._stratum))
 
     def _log_hazard(self, z: Floats, step: int) -> Estimates:
         fit, hazard = self._fit, self._hazard[step]

@@ -16,14 +16,14 @@ from .allowances import distances
 from .basis import Basis
 from .inference import Estimates, Uncertainty, influence_values
 from .newton import Unfit, maximise
-from .risk_sets import RiskSets
-from .rows import Rows, gram
+from .rows import Rows, weighted_square
+from .steps import Steps
 
 
 class PartialLikelihood:
     """At one θ. With `g`, a function of the steps, the methods are for the covariates g(t) x."""
 
-    def __init__(self, rows: Rows, sets: RiskSets, x: Floats, theta: Floats) -> None:
+    def __init__(self, rows: Rows, sets: Steps, x: Floats, theta: Floats) -> None:
         self.rows, self.sets, self.x = rows, sets, x
         predictor = theta @ x
         self.risk = np.exp(predictor)
@@ -50,9 +50,13 @@ class PartialLikelihood:
         """Σ w x x' r ∫ g dH − Σ g W m m', which needs no array of rows × p × p."""
         mean, pull = self._means
         failed = self.sets.failed if g is None else g * self.sets.failed
-        information = gram(self.x, self.rows.mass * self._expected(g)) - gram(mean, failed)
+        information = weighted_square(self.x, self.rows.mass * self._expected(g)) - weighted_square(
+            mean, failed
+        )
         if ties := self.sets.ties:
-            information -= gram(pull, self._spread[0] * (1 if g is None else g[ties.steps]))
+            information -= weighted_square(
+                pull, self._spread[0] * (1 if g is None else g[ties.steps])
+            )
         return information
 
     def residuals(self, g: Floats | None = None) -> Floats:
@@ -161,7 +165,7 @@ class CoxFit:
         if rows.events <= len(x):
             raise Unfit("events")
         basis = Basis.standardise(x, rows)
-        sets = RiskSets.of(rows, rows.block, efron)
+        sets = Steps.of(rows, rows.stratum, efron)
         try:
             theta, likelihood, inverse = maximise(
                 lambda theta: PartialLikelihood(rows, sets, x, theta), np.zeros(len(x))

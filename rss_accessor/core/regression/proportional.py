@@ -10,7 +10,7 @@ from rss_accessor.core.logrank.statistic import Residuals, refer
 from .allowances import inflation
 from .cox import CoxFit
 from .inference import NO_TEST
-from .risk_sets import kaplan_meier
+from .steps import kaplan_meier
 
 
 def proportional_hazards(fit: CoxFit, terms: list[slice]) -> list[tuple[float, float, float]]:

@@ -24,14 +24,14 @@ class Rows:
     event: Bools
     entry: Floats | None
     count: Floats
-    block: Ints
+    stratum: Ints
     """The level of `strata=`, numbered without gaps within the subgroup."""
     units: Segments | None
     """The rows of each unit, if some have several."""
     parents: Segments
     """The rows of each parent."""
     design: Design
-    """One cell, with a stratum for each parent."""
+    """One cell, with a strand for each parent."""
 
     @cached_property
     def weight(self) -> Floats:
@@ -66,7 +66,7 @@ class Rows:
         once, twice = count * factor, count * factor**2
         return (
             np.array([values[:, part] @ once[part] for part in parts]),
-            np.array([gram(values[:, part], twice[part]) for part in parts]),
+            np.array([weighted_square(values[:, part], twice[part]) for part in parts]),
         )
 
     def rank_trend(self, expected: Floats) -> Floats:
@@ -91,14 +91,14 @@ def by_subgroup(
     entry: Floats | None,
     count: Floats | None,
     unit: Ints | None,
-    block: Ints,
     stratum: Ints,
+    strand: Ints,
     design: Design,
 ) -> Iterator[tuple[Ints, Rows]]:
     """Each subgroup's positions among the rows, and those rows."""
     part, parts = cross([design.subgroup, design.parent], design.size.size)
     example, size = examples_of(part, parts), sum_by(part, design.size, parts)
-    of_row = part[stratum]
+    of_row = part[strand]
     order = stable_order(*((of_row, parts) if unit is None else cross([of_row, unit], unit.size)))
     lengths = np.bincount(of_row)
     subgroups = Segments.of(design.subgroup[example])
@@ -113,7 +113,7 @@ def by_subgroup(
                 event[at],
                 None if entry is None else entry[at],
                 np.ones(at.size) if count is None else count[at],
-                cross([block[at]], at.size)[0],
+                cross([stratum[at]], at.size)[0],
                 None if unit is None else Segments.of(unit[at]),
                 Segments.sized(lengths[own]),
                 replace(Design(**copied), size=size[own]),
@@ -121,7 +121,7 @@ def by_subgroup(
         )
 
 
-def gram(matrix: Floats, weight: Floats) -> Floats:
+def weighted_square(matrix: Floats, weight: Floats) -> Floats:
     """X diag(w) X', with no copy of the whole of X."""
     total = np.zeros((len(matrix), len(matrix)))
     for part in blocks(weight.size, CACHED):

@@ -16,18 +16,18 @@ def coarsened(table: RiskTable, keep: Floats, steps: int) -> RiskTable:
     spaced = (scipy.special.expit(np.linspace(-reach, reach, steps)) * ticks).astype(np.intp)
     stops = np.unique(np.r_[spaced, table.ticks_through(keep), ticks].clip(1))
     grid, step = table.times[stops - 1], stops.searchsorted(table.tick, "right")
-    stratum, spells = table.strata.owner(), table.spells
+    strand, spells = table.strands.owner(), table.spells
     if spells is None:
-        merged, count = cross([stratum, step], step.size)
+        merged, count = cross([strand, step], step.size)
         one = np.tile(examples_of(merged, count), 2)
         units = np.r_[np.bincount(merged, table.events), np.bincount(merged, table.censored)]
         event, some = np.arange(one.size) < count, units > 0
         one = one[some]
         return RiskTable.from_units(
-            grid[step[one]], event[some], stratum[one], table.design, units[some]
+            grid[step[one]], event[some], strand[one], table.design, units[some]
         )
     arrival = np.append(step, 0)[spells.arrival]
-    ends = [stratum[spells.exit], step[spells.exit], arrival, spells.event.astype(np.intp)]
+    ends = [strand[spells.exit], step[spells.exit], arrival, spells.event.astype(np.intp)]
     merged, count = cross(ends, arrival.size)
     owner, exit, arrival, failed = (each[examples_of(merged, count)] for each in ends)
     units = np.bincount(merged, spells.count).astype(float)

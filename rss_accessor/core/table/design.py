@@ -5,8 +5,8 @@ Four words are used throughout the core.
 - A *cell* is one group within one subgroup. It gets one curve.
 - A *sample* is a set of units that were ranked against each other.
 - A *parent* is one rank of one sample: independent, identically distributed units.
-- A *stratum* is the part of a parent that lies in one cell (and one block, in a stratified
-  test). Strata are ordered by cell.
+- A *strand* is the part of a parent that lies in one cell (and one stratum, in a stratified
+  test). Strands are ordered by cell.
 """
 
 from dataclasses import dataclass, fields, replace
@@ -21,7 +21,7 @@ from rss_accessor.core.arrays.segments import Segments
 
 @dataclass(frozen=True)
 class Design:
-    """The strata of an analysis. Every array has one value for each stratum."""
+    """The strands of an analysis. Every array has one value for each strand."""
 
     subgroup: Ints
     group: Ints
@@ -34,8 +34,8 @@ class Design:
     parent_size: Floats
     parent_mass: Floats
     """The units that the parent stands for: its sample's size over k."""
-    block: Ints
-    """The level of `strata=`: groups are compared within blocks."""
+    stratum: Ints
+    """The level of `strata=`: groups are compared within strata."""
 
     @classmethod
     def of(
@@ -45,9 +45,9 @@ class Design:
         sample: Ints,
         rank: Ints,
         size: Floats,
-        block: Ints | None = None,
+        stratum: Ints | None = None,
     ) -> "Design":
-        """Describe strata that are ordered by subgroup and group, and make up whole samples."""
+        """Describe strands that are ordered by subgroup and group, and make up whole samples."""
         cell, _ = cross([subgroup, group], size.size)
         parent, parents = cross([sample, rank], size.size)
         set_size = np.bincount(sample[examples_of(parent, parents)])[sample]
@@ -61,11 +61,11 @@ class Design:
             size=size,
             parent_size=sum_by(parent, size, parents)[parent],
             parent_mass=np.bincount(sample, size)[sample] / set_size,
-            block=np.zeros(size.size, np.intp) if block is None else block,
+            stratum=np.zeros(size.size, np.intp) if stratum is None else stratum,
         )
 
     def narrowed(self, size: Floats) -> "Design":
-        """Keep only so many units of each stratum. The others still count in their parents."""
+        """Keep only so many units of each strand. The others still count in their parents."""
         kept = {field.name: getattr(self, field.name)[size > 0] for field in fields(self)}
         for name in ("subgroup", "cell"):
             kept[name] = np.unique(kept[name], return_inverse=True)[1]
@@ -73,7 +73,7 @@ class Design:
 
     @cached_property
     def cells(self) -> Segments:
-        """The strata of each cell."""
+        """The strands of each cell."""
         return Segments.of(self.cell)
 
     @cached_property
@@ -93,7 +93,7 @@ class Design:
 
     @cached_property
     def mass(self) -> Floats:
-        """The total weight of a stratum's units."""
+        """The total weight of a strand's units."""
         return self.unit_weight * self.size
 
     @cached_property
@@ -103,7 +103,7 @@ class Design:
 
     @cached_property
     def share(self) -> Floats:
-        """π: a stratum's share of its cell, 1/k for a whole sample."""
+        """π: a strand's share of its cell, 1/k for a whole sample."""
         return self.mass / self.cell_mass[self.cell]
 
     @cached_property

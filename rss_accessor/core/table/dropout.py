@@ -43,7 +43,7 @@ def _trends(table: RiskTable) -> Iterator[tuple[Floats, Floats]]:
     """Each cell's observed less expected rank score, and its variance: censorings, then events."""
     design, ticks = table.design, table.times.size
     # Bins narrow as samples grow, so that their error stays well under the tests' own.
-    bins = min(4 * np.sqrt(design.cell_size.max()), max(_MOST_BINS // table.strata.count, 16))
+    bins = min(4 * np.sqrt(design.cell_size.max()), max(_MOST_BINS // table.strands.count, 16))
     width = int(np.ceil(ticks / bins))
     censored, events, *arrivals = _life_table(table, width)
     leaving = censored + events - arrivals[0] if arrivals else censored + events
@@ -67,24 +67,27 @@ def _life_table(table: RiskTable, width: int) -> list[Floats]:
 
     Each has the units, and their sums of the rank's score and of its square (3 × cells × bins).
     """
-    strata, design, bins = table.strata, table.design, -(-table.times.size // width)
+    strands, design, bins = table.strands, table.design, -(-table.times.size // width)
     cells, score = design.cells.count, (design.rank + 1) / (design.set_size + 1) - 0.5
     kinds = [x for x in (table.censored, table.events, table.arrivals) if x is not None]
     totals = np.zeros((len(kinds), 3, cells, bins))
-    if strata.count > 64 or strata.length < 8 * strata.count * bins:
-        place, score = strata.spread(design.cell * bins) + table.tick // width, strata.spread(score)
+    if strands.count > 64 or strands.length < 8 * strands.count * bins:
+        place, score = (
+            strands.spread(design.cell * bins) + table.tick // width,
+            strands.spread(score),
+        )
         for total, counts in zip(totals, kinds, strict=True):
             for moment, values in zip(total, [counts, x := counts * score, x * score], strict=True):
                 moment[:] = sum_by(place, values, cells * bins).reshape(cells, bins)
         return list(totals)
     # Long bins are quicker to find by their edges.
     edges = np.arange(bins + 1) * width
-    parts = zip(strata.first.tolist(), (strata.last + 1).tolist(), strict=True)
+    parts = zip(strands.first.tolist(), (strands.last + 1).tolist(), strict=True)
     starts = np.array([a + table.tick[a:b].searchsorted(edges) for a, b in parts])
     filled = starts[:, 1:] > starts[:, :-1]
     powers = score ** np.arange(3)[:, None, None] * (design.cell == np.arange(cells)[:, None])
     for total, counts in zip(totals, kinds, strict=True):
-        by_stratum = np.zeros(filled.shape)
-        by_stratum[filled] = np.add.reduceat(counts, starts[:, :-1][filled])
-        total[:] = powers @ by_stratum
+        by_strand = np.zeros(filled.shape)
+        by_strand[filled] = np.add.reduceat(counts, starts[:, :-1][filled])
+        total[:] = powers @ by_strand
     return list(totals)

@@ -62,16 +62,16 @@ class Readout:
         return self._locate(self.table.ticks_through(self.times))
 
     def entry(self) -> Ints:
-        """Each stratum's entry at each requested time (strata × times)."""
+        """Each strand's entry at each requested time (strands × times)."""
         assert self.times is not None
         table = self.table
         within_memory(
             "The covariance of the groups",
-            table.strata.count * self.times.size,
+            table.strands.count * self.times.size,
             _FEWER,
             bytes_each=_BYTES_A_ROW // 2,
         )
-        return locate(table.strata, table.tick, table.times.size, table.ticks_through(self.times))
+        return locate(table.strands, table.tick, table.times.size, table.ticks_through(self.times))
 
     @property
     def at_risk(self) -> Ints:
@@ -101,7 +101,7 @@ class Readout:
 
     def unresolved(self) -> Floats:
         """Σ π_r S_r over the ranks whose last observation is before this time."""
-        table, last = self.table, self.table.strata.last
+        table, last = self.table, self.table.strands.last
         pools = table.timeline.pools
         # The sum has a step for each rank at most, which is far fewer than there are rows.
         starts = np.concatenate([pools.first, table.timeline.row[last]])
@@ -124,8 +124,8 @@ class Readout:
             known = np.minimum(self.at_risk, self._mean_at_risk())
             known += self.before(pools.cumsum(self._events))
         if exhausted.any():
-            ranks, last = table.ranks, table.strata.last
-            entering = np.where(table.strata.sizes > 1, ranks.survival[last - 1], 1.0)
+            ranks, last = table.ranks, table.strands.last
+            entering = np.where(table.strands.sizes > 1, ranks.survival[last - 1], 1.0)
             heaviest = design.cells.largest(design.share * entering / ranks.at_risk[last])
             if table.arrivals is not None:  # a thin risk set can end a curve before its last row
                 blind = table.blind
@@ -183,5 +183,5 @@ def supported_time(table: RiskTable, pooled: bool = False) -> Floats:
     if pooled:
         finished = table.blind.censored[last] == 0
     else:
-        finished = table.design.cells.total(table.censored[table.strata.last]) == 0
+        finished = table.design.cells.total(table.censored[table.strands.last]) == 0
     return np.where(finished, np.inf, table.times[table.timeline.tick[last]])

@@ -1,4 +1,4 @@
-"""The risk table: events and censorings by stratum and time. Every method starts from it."""
+"""The risk table: events and censorings by strand and time. Every method starts from it."""
 
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
@@ -24,7 +24,7 @@ TIE_TOLERANCE = 1e-10
 
 @dataclass(frozen=True)
 class RiskTable:
-    """One *entry* for each stratum and time at which a unit left or arrived, ordered so."""
+    """One *entry* for each strand and time at which a unit left or arrived, ordered so."""
 
     times: Floats
     """The distinct times of the whole table, increasing."""
@@ -32,7 +32,7 @@ class RiskTable:
     """Each entry's position in `times`."""
     events: Floats
     censored: Floats
-    strata: Segments
+    strands: Segments
     design: Design
     uses_every_time: bool = False
     """Whether each of `times` is known to have an entry. A selection of cells may lack some."""
@@ -50,7 +50,7 @@ class RiskTable:
         cls,
         time: Floats,
         event: Bools,
-        stratum: Ints,
+        strand: Ints,
         design: Design,
         count: Floats | None = None,
         cause: Ints | None = None,
@@ -58,12 +58,12 @@ class RiskTable:
     ) -> "RiskTable":
         """Tabulate units, or rows that stand for `count` units each. No time may be −0.0."""
         _check_causes(causes, time.size)
-        rows = _Sorted.of(time, event, stratum, design.size.size, count, cause)
+        rows = _Sorted.of(time, event, strand, design.size.size, count, cause)
         count, cause = rows.carried
         exits = [rows.event, 1 - rows.event]
         exits += [rows.event & (cause == each) for each in range(causes)]
         events, censored, *by_cause = rows.totals(exits, count)
-        table = cls(rows.times, rows.tick, events, censored, rows.strata, design, True)
+        table = cls(rows.times, rows.tick, events, censored, rows.strands, design, True)
         return replace(table, by_cause=np.array(by_cause)) if causes else table
 
     @classmethod
@@ -72,7 +72,7 @@ class RiskTable:
         entry: Floats,
         time: Floats,
         event: Bools,
-        stratum: Ints,
+        strand: Ints,
         design: Design,
         count: Floats | None = None,
         cause: Ints | None = None,
@@ -86,7 +86,7 @@ class RiskTable:
         ends = np.concatenate([time, entry[late]])
         kind = np.concatenate([event, np.zeros(late.size, bool)])
         origin = np.arange(ends.size, dtype=np.min_scalar_type(ends.size))
-        rows = _Sorted.of(ends, kind, np.r_[stratum, stratum[late]], design.size.size, origin)
+        rows = _Sorted.of(ends, kind, np.r_[strand, strand[late]], design.size.size, origin)
         origin, place = rows.carried[0], np.empty(ends.size, np.intp)
         place[origin] = np.arange(ends.size) if rows.opens is None else run_numbers(rows.opens)
         exit, arrival = place[: time.size], np.full(time.size, -1)
@@ -108,7 +108,7 @@ class RiskTable:
             rows.tick,
             events,
             censored,
-            rows.strata,
+            rows.strands,
             design,
             uses_every_time=True,
             by_cause=np.array(by_cause) if causes else None,
@@ -118,14 +118,14 @@ class RiskTable:
 
     @cached_property
     def ranks(self) -> ProductLimit:
-        """Each stratum's own curve."""
+        """Each strand's own curve."""
         return ProductLimit(
-            self.strata, self.times, self.tick, self.events, self.censored, self.arrivals
+            self.strands, self.times, self.tick, self.events, self.censored, self.arrivals
         )
 
     @cached_property
     def timeline(self) -> Timeline:
-        """The strata of each cell, merged."""
+        """The strands of each cell, merged."""
         return self.merge(self.design.cell)
 
     @cached_property
@@ -140,16 +140,16 @@ class RiskTable:
         return self.blind if (weight == 1).all() else self.pool(self.timeline, weight)
 
     def release(self) -> None:
-        """Forget the strata's curves, so that what follows can reuse their memory."""
+        """Forget the strands's curves, so that what follows can reuse their memory."""
         vars(self).pop("ranks", None)
 
     def merge(self, pool: Ints) -> Timeline:
-        """Merge the strata that share a pool."""
-        return Timeline.merge(self.strata, self.tick, self.times.size, pool, self.uses_every_time)
+        """Merge the strands that share a pool."""
+        return Timeline.merge(self.strands, self.tick, self.times.size, pool, self.uses_every_time)
 
     def pool(self, timeline: Timeline, unit_weight: Floats | None = None) -> ProductLimit:
         """The curves of a timeline's pools."""
-        weight = None if unit_weight is None else self.strata.spread(unit_weight)
+        weight = None if unit_weight is None else self.strands.spread(unit_weight)
 
         def total(counts: Floats) -> Floats:
             return timeline.total(counts if weight is None else counts * weight)
@@ -183,18 +183,18 @@ class RiskTable:
     def select(self, cells: Ints, subgroup: Ints) -> "RiskTable":
         """Copy cells into new subgroups (numbered in order), each with its own copy of a parent."""
         design = self.design
-        strata = design.cells.positions(cells)
-        entries = self.strata.positions(strata)
+        strands = design.cells.positions(cells)
+        entries = self.strands.positions(strands)
         cell = np.arange(cells.size).repeat(design.cells.sizes[cells])
-        copied = {field.name: getattr(design, field.name)[strata] for field in fields(design)}
-        parent, _ = cross([subgroup[cell], copied["parent"]], strata.size)
+        copied = {field.name: getattr(design, field.name)[strands] for field in fields(design)}
+        parent, _ = cross([subgroup[cell], copied["parent"]], strands.size)
         copied.update(subgroup=subgroup[cell], cell=cell, parent=parent)
         return RiskTable(
             self.times,
             self.tick[entries],
             self.events[entries],
             self.censored[entries],
-            Segments.sized(self.strata.sizes[strata]),
+            Segments.sized(self.strands.sizes[strands]),
             Design(**copied),
             by_cause=None if self.by_cause is None else self.by_cause[:, entries],
             arrivals=None if self.arrivals is None else self.arrivals[entries],
@@ -213,7 +213,7 @@ class _Sorted:
 
     times: Floats
     tick: Ints
-    strata: Segments
+    strands: Segments
     event: Ints
     opens: Bools | None
     """The first row of each entry; None if each has one row."""
@@ -221,23 +221,23 @@ class _Sorted:
 
     @classmethod
     def of(
-        cls, time: Floats, event: Bools, stratum: Ints, strata: int, *columns: NDArray[Any] | None
+        cls, time: Floats, event: Bools, strand: Ints, strands: int, *columns: NDArray[Any] | None
     ) -> "_Sorted":
         # The event rides in the lowest bit of the narrowest type, so one column moves both.
-        packed = stratum.astype(np.min_scalar_type(2 * strata)) << 1 | event
+        packed = strand.astype(np.min_scalar_type(2 * strands)) << 1 | event
         given = [column for column in columns if column is not None]
         ordered, packed, *given = sort_by_time(time, packed, *given)
 
         new = np.ones(time.size, bool)
         for block in blocks(time.size - 1):
             np.less(ordered[block], ordered[1:][block] * (1 - TIE_TOLERANCE), out=new[1:][block])
-        packed, tick, *given = sort_by_code(packed >> 1, strata, packed, run_numbers(new), *given)
-        opens_stratum, opens = changes(packed >> 1), None
+        packed, tick, *given = sort_by_code(packed >> 1, strands, packed, run_numbers(new), *given)
+        opens_strand, opens = changes(packed >> 1), None
         if not new.all():
-            opens = opens_stratum | changes(tick)
-            ordered, tick, opens_stratum = ordered[new], tick[opens], opens_stratum[opens]
+            opens = opens_strand | changes(tick)
+            ordered, tick, opens_strand = ordered[new], tick[opens], opens_strand[opens]
         carried = [None if column is None else given.pop(0) for column in columns]
-        segments = Segments(opens_stratum.nonzero()[0], tick.size)
+        segments = Segments(opens_strand.nonzero()[0], tick.size)
         return cls(ordered, tick, segments, packed & 1, opens, carried)
 
     def totals(self, flags: list[Ints], count: Floats | None) -> list[Floats]:

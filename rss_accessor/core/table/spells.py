@@ -27,14 +27,14 @@ class Spells:
     """Given if a unit has several spells. Those of one unit are adjacent, and in order of time."""
 
     def select(self, entries: Ints, length: int) -> "Spells":
-        """The spells of a table made of whole strata, given as entries of this one's `length`."""
+        """The spells of a table made of whole strands, given as entries of this one's `length`."""
         order = stable_order(self.exit, length)
         per_entry = np.bincount(self.exit, minlength=length)
         copies = per_entry[entries]
         new_exit = np.arange(entries.size).repeat(copies)
         offset = per_entry.cumsum()[entries] - copies.cumsum()
         source = order[np.arange(new_exit.size) + offset.repeat(copies)]
-        shift = new_exit - self.exit[source]  # the same throughout a copy of a stratum
+        shift = new_exit - self.exit[source]  # the same throughout a copy of a strand
         unit = None
         if self.unit is not None:
             unit, units = cross([shift - shift.min(), self.unit[source]], source.size)

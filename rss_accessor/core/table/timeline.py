@@ -1,4 +1,4 @@
-"""Strata merged along time, so that a sum over ranks needs no rank × time matrix."""
+"""Strands merged along time, so that a sum over ranks needs no rank × time matrix."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -13,11 +13,11 @@ from rss_accessor.core.arrays.segments import Segments
 
 @dataclass(frozen=True)
 class Timeline:
-    """One row for each distinct time in each pool of strata."""
+    """One row for each distinct time in each pool of strands."""
 
-    strata: Segments
+    strands: Segments
     pool: Ints
-    """The pool of each stratum."""
+    """The pool of each strand."""
     row: Ints
     """The row of each entry of the risk table."""
     tick: Ints
@@ -26,31 +26,31 @@ class Timeline:
 
     @classmethod
     def merge(
-        cls, strata: Segments, tick: Ints, ticks: int, pool: Ints, every_tick: bool
+        cls, strands: Segments, tick: Ints, ticks: int, pool: Ints, every_tick: bool
     ) -> "Timeline":
-        """Merge the strata that share a pool. Pools are numbered without gaps."""
+        """Merge the strands that share a pool. Pools are numbered without gaps."""
         count = int(pool.max()) + 1
-        if count == strata.count and (pool[1:] > pool[:-1]).all():
-            return cls(strata, pool, np.arange(tick.size), tick, strata)
+        if count == strands.count and (pool[1:] > pool[:-1]).all():
+            return cls(strands, pool, np.arange(tick.size), tick, strands)
         if count == 1:
             row, used = (tick, np.arange(ticks)) if every_tick else renumber(tick, ticks)
-            return cls(strata, pool, row, used, Segments(np.zeros(1, np.intp), used.size))
-        row, used = renumber(strata.spread(pool * ticks) + tick, count * ticks)
+            return cls(strands, pool, row, used, Segments(np.zeros(1, np.intp), used.size))
+        row, used = renumber(strands.spread(pool * ticks) + tick, count * ticks)
         origin = np.arange(count) * ticks
         pools = Segments(used.searchsorted(origin), used.size)
-        return cls(strata, pool, row, used - pools.spread(origin), pools)
+        return cls(strands, pool, row, used - pools.spread(origin), pools)
 
     def total(self, per_entry: Floats) -> Floats:
         """Add up the entries of each row."""
         return sum_by(self.row, per_entry, self.pools.length)
 
     def running(self, per_entry: Floats, initial: Floats | None = None) -> Floats:
-        """Add up the strata's step functions at every row of their pool.
+        """Add up the strands's step functions at every row of their pool.
 
-        A stratum's function starts at `initial` (or 0) and takes the value `per_entry` from each
-        of its entries on. The sum changes by one stratum's jump at a time.
+        A strand's function starts at `initial` (or 0) and takes the value `per_entry` from each
+        of its entries on. The sum changes by one strand's jump at a time.
         """
-        jumps = self.total(self.strata.jumps(per_entry, 0.0 if initial is None else initial))
+        jumps = self.total(self.strands.jumps(per_entry, 0.0 if initial is None else initial))
         if initial is not None:
             jumps[self.pools.first] += sum_by(self.pool, initial, self.pools.count)
         return self.pools.cumsum(jumps, in_place=True)

@@ -10,9 +10,9 @@ STABLE_CYCLES = 20
 _DOUBT = 2.0
 
 
-def small_sample_factor(units: ArrayLike, strata: ArrayLike) -> Floats:
+def small_sample_factor(units: ArrayLike, strands: ArrayLike) -> Floats:
     """n / (n − k + 1): Greenwood's variance loses a degree of freedom to each further rank."""
-    return np.divide(units, np.subtract(units, strata) + 1)
+    return np.divide(units, np.subtract(units, strands) + 1)
 
 
 def doubt_of(cycles: ArrayLike) -> Floats:
@@ -47,6 +47,6 @@ def allowance_weight(survival: Floats) -> Floats:
     return np.minimum(4 * (1 - survival) ** 2, 1)
 
 
-def shrink(rank_wise: Floats, srs: Floats, at_risk: Floats | Ints, strata: Floats) -> Floats:
+def shrink(rank_wise: Floats, srs: Floats, at_risk: Floats | Ints, strands: Floats) -> Floats:
     """Move a variance toward a simple random sample's, by 1 / (1 + mean units at risk a rank)."""
-    return (at_risk * rank_wise + strata * srs) / (at_risk + strata)
+    return (at_risk * rank_wise + strands * srs) / (at_risk + strands)

@@ -27,7 +27,7 @@ class DesignVariance:
 
     @classmethod
     def of(cls, design: Design, owner: Ints, sums: Floats, products: Floats) -> "DesignVariance":
-        """From each stratum's owner, Σ z and Σ z z'. The rows of a unit are added up first."""
+        """From each strand's owner, Σ z and Σ z z'. The rows of a unit are added up first."""
         part, count = cross([owner, design.parent], owner.size)
         example = examples_of(part, count)
         n = design.parent_size[example][:, None, None]

@@ -38,15 +38,15 @@ def against_others(table: RiskTable, cause: int) -> RiskTable:
 
 
 def exit_moments(table: RiskTable, at_exit: AtExit, size: int) -> tuple[Floats, Floats]:
-    """Each stratum's Σ z (strata × size) and Σ z z' over its units."""
+    """Each strand's Σ z (strands × size) and Σ z z' over its units."""
     if table.spells is not None:
         return _spell_moments(table, table.spells, at_exit, size)
-    sums = np.zeros((table.strata.count, size))
-    products = np.zeros((table.strata.count, size, size))
-    for entries, reached, strata in table.strata.in_blocks(block_length(size)):
+    sums = np.zeros((table.strands.count, size))
+    products = np.zeros((table.strands.count, size, size))
+    for entries, reached, strands in table.strands.in_blocks(block_length(size)):
         for units, influence in zip(exit_counts(table), at_exit(entries), strict=True):
-            sums[reached] += strata.dot(influence, units[entries]).T
-            products[reached] += gram(strata, influence * units[entries], influence)
+            sums[reached] += strands.dot(influence, units[entries]).T
+            products[reached] += gram(strands, influence * units[entries], influence)
     return sums, products
 
 
@@ -54,8 +54,8 @@ def _spell_moments(
     table: RiskTable, spells: Spells, at_exit: AtExit, size: int
 ) -> tuple[Floats, Floats]:
     """A spell lacks what a unit censored at its start would have; a unit adds its spells up."""
-    stratum = table.strata.owner()[spells.exit]
-    order = stable_order(stratum, table.strata.count)
+    strand = table.strands.owner()[spells.exit]
+    order = stable_order(strand, table.strands.count)
     kind = exit_kinds(spells)
     influence: Floats = np.empty((size, order.size))
     for part in np.array_split(np.arange(order.size), -(-order.size // block_length(size))):
@@ -67,5 +67,5 @@ def _spell_moments(
         units = Segments.of(spells.unit[order])
         influence, order = units.total(influence), order[units.first]
     count = np.ones(order.size) if spells.count is None else spells.count[order]
-    strata = Segments.of(stratum[order])
-    return strata.dot(influence, count).T, gram(strata, influence * count, influence)
+    strands = Segments.of(strand[order])
+    return strands.dot(influence, count).T, gram(strands, influence * count, influence)

@@ -52,33 +52,33 @@ class Influence:
     def curve_variance(self) -> Floats:
         """The variance at every row.
 
-        A unit at risk has the influence w A(t) − c. With W their total weight in a stratum, and
-        the stratum's total influence written as `left` + W A(t), the variance is a quadratic:
+        A unit at risk has the influence w A(t) − c. With W their total weight in a strand, and
+        the strand's total influence written as `left` + W A(t), the variance is a quadratic:
 
             A² Σ W (w − W/n) − 2 A Σ (w Σc + left W/n) + Σ (squares − left²/n).
         """
         table, timeline, design = self.table, self.table.timeline, self.table.design
-        strata, pools = table.strata, timeline.pools
+        strands, pools = table.strands, timeline.pools
         left, waiting, first = self._left, self._waiting, self._waiting_at_first
         squares, offsets = self._squares_and_offsets
 
         def over_n(values: Floats) -> Floats:
-            return strata.apply(np.divide, values, design.parent_size)
+            return strands.apply(np.divide, values, design.parent_size)
 
         def running(jumps: Floats) -> Floats:
             return pools.cumsum(timeline.total(jumps), in_place=True)
 
-        constant = strata.jumps(over_n(left * left))
+        constant = strands.jumps(over_n(left * left))
         variance = running(np.subtract(squares, constant, out=constant))
-        jumps = strata.jumps(over_n(left * waiting))
+        jumps = strands.jumps(over_n(left * waiting))
         if offsets is not None:
             jumps += self._weighted(offsets.copy())
         linear = running(jumps)
         # The coefficient of A² shrinks as A grows, and is summed from the tail for accuracy.
-        negated = strata.apply(np.subtract, over_n(waiting.copy()), design.unit_weight)
+        negated = strands.apply(np.subtract, over_n(waiting.copy()), design.unit_weight)
         negated *= waiting
         initial = first * (first / design.parent_size - design.unit_weight)
-        drops = timeline.total(strata.jumps(negated, initial))
+        drops = timeline.total(strands.jumps(negated, initial))
         square = pools.tail_sum(pools.following(drops), in_place=True)
         for part in blocks(pools.length):
             a = self.compensator[part]
@@ -91,7 +91,7 @@ class Influence:
     def final_variance(self) -> Floats:
         """Each cell's variance once every unit has left."""
         design = self.table.design
-        squares = self.table.strata.total(self._squares_and_offsets[0])
+        squares = self.table.strands.total(self._squares_and_offsets[0])
         variance = design.cells.total(squares - self.final_sums() ** 2 / design.parent_size)
         if self._any_classical:
             classical = self.table.timeline.pools.total(self._greenwood_terms)
@@ -99,11 +99,11 @@ class Influence:
         return np.where(variance > 1e-12 * design.cells.total(squares), variance, 0.0)
 
     def final_sums(self) -> Floats:
-        """Each stratum's total influence once every unit has left."""
-        return self._left[self.table.strata.last]
+        """Each strand's total influence once every unit has left."""
+        return self._left[self.table.strands.last]
 
     def sums_at(self, entry: Ints, row: Ints) -> Floats:
-        """Each stratum's total influence at located entries and rows (strata × times)."""
+        """Each strand's total influence at located entries and rows (strands × times)."""
         waiting = look_up(self._waiting, entry, self._waiting_at_first[:, None])
         return look_up(self._left, entry, 0.0) + look_up(self.compensator, row, 0.0) * waiting
 
@@ -112,14 +112,14 @@ class Influence:
         weight = self.table.design.unit_weight
         if (weight == 1).all():
             return per_entry
-        return self.table.strata.apply(np.multiply, per_entry, weight)
+        return self.table.strands.apply(np.multiply, per_entry, weight)
 
     @cached_property
     def _left(self) -> Floats:
         censored, event = self.at_exit
         leaving = self.table.ranks.net_censored * censored
         leaving += self.table.events * event
-        return self.table.strata.cumsum(leaving, in_place=True)
+        return self.table.strands.cumsum(leaving, in_place=True)
 
     @cached_property
     def _squares_and_offsets(self) -> tuple[Floats, Floats | None]:
@@ -165,7 +165,7 @@ class Influence:
 
     @property
     def _waiting_at_first(self) -> Floats:
-        return self.table.design.unit_weight * self.table.ranks.at_risk[self.table.strata.first]
+        return self.table.design.unit_weight * self.table.ranks.at_risk[self.table.strands.first]
 
     @property
     def _waiting(self) -> Floats:

@@ -12,12 +12,12 @@ from rss_accessor.core.table.design import Design
 from rss_accessor.core.table.product_limit import ProductLimit
 from rss_accessor.core.table.risk_table import RiskTable
 
-from .rank_terms import Terms
+from .rank_terms import RankTerms
 
 
-def curve_terms(table: RiskTable) -> Terms:
+def curve_terms(table: RiskTable) -> RankTerms:
     """The jackknife's terms for S at every entry."""
-    ranks, strata = table.ranks, table.strata
+    ranks, strands = table.ranks, table.strands
     survival, beyond = ranks.survival, ranks.beyond
     if_censored, if_event = _changes_at_exit(ranks)
     sums = []
@@ -26,26 +26,26 @@ def curve_terms(table: RiskTable) -> Terms:
         (if_censored**2, if_event**2, survival**2),
     ]:
         leaving = ranks.censored * censored + ranks.events * event
-        left = strata.previous(strata.cumsum(ratio(leaving, scale)))
+        left = strands.previous(strands.cumsum(ratio(leaving, scale)))
         # A unit still at risk changes the curve just as one censored now would.
         sums.append(left * scale + leaving + beyond * censored)
     square, squared_sum, cross, spread = _coefficients(table.design)
-    own = strata.spread(square) * sums[1] - strata.spread(squared_sum) * sums[0] ** 2
-    return Terms(own, spread, strata.spread(cross) * sums[0])
+    own = strands.spread(square) * sums[1] - strands.spread(squared_sum) * sums[0] ** 2
+    return RankTerms(own, spread, strands.spread(cross) * sums[0])
 
 
-def area_terms(table: RiskTable, start: float, end: float, remaining: Floats) -> Terms:
-    """The jackknife's terms for each stratum's area, given the area after each entry."""
-    ranks, strata = table.ranks, table.strata
+def area_terms(table: RiskTable, start: float, end: float, remaining: Floats) -> RankTerms:
+    """The jackknife's terms for each strand's area, given the area after each entry."""
+    ranks, strands = table.ranks, table.strands
     widths = ranks.widths(start, end)
     if_censored, if_event = _changes_at_exit(ranks)
-    before = strata.previous(strata.cumsum(if_censored * widths))
+    before = strands.previous(strands.cumsum(if_censored * widths))
     after = np.where(ranks.survival > 0, ratio(remaining, ranks.survival), widths)
     censored, event = before + if_censored * after, before + if_event * after
-    total = strata.total(ranks.censored * censored + ranks.events * event)
-    squares = strata.total(ranks.censored * censored**2 + ranks.events * event**2)
+    total = strands.total(ranks.censored * censored + ranks.events * event)
+    squares = strands.total(ranks.censored * censored**2 + ranks.events * event**2)
     square, squared_sum, cross, spread = _coefficients(table.design)
-    return Terms(square * squares - squared_sum * total**2, spread, cross * total)
+    return RankTerms(square * squares - squared_sum * total**2, spread, cross * total)
 
 
 def _changes_at_exit(ranks: ProductLimit) -> tuple[Floats, Floats]:
@@ -59,8 +59,8 @@ def _changes_at_exit(ranks: ProductLimit) -> tuple[Floats, Floats]:
 def _coefficients(design: Design) -> tuple[Floats, Floats, Floats, Floats]:
     """The multipliers of ΣD², (ΣD)², ΣD (θ_r − θ) and (θ_r − θ)², for changes D in θ_r.
 
-    Leaving a unit out of a parent also moves the share of each stratum of that parent: down for
-    the unit's own stratum, up for the others.
+    Leaving a unit out of a parent also moves the share of each strand of that parent: down for
+    the unit's own strand, up for the others.
     """
     n, size = design.parent_size, design.size
     rest = design.cell_mass[design.cell] - design.mass

@@ -55,7 +55,7 @@ def _reweighted(table: RiskTable, rng: np.random.Generator) -> RiskTable:
     if spells is None:
         events, censored = rng.standard_gamma(table.events), rng.standard_gamma(table.censored)
         weighted = replace(table, events=events, censored=censored)
-        size = table.strata.total(events + censored)
+        size = table.strands.total(events + censored)
         parent_size = sum_by(design.parent, size, 1)
     else:
         weight = rng.standard_gamma(1.0 if spells.count is None else spells.count, spells.exit.size)
@@ -68,7 +68,7 @@ def _reweighted(table: RiskTable, rng: np.random.Generator) -> RiskTable:
             arrivals=sum_by(spells.arrival + 1, weight, length + 1)[1:],
             unweighted=table,
         )
-        size = table.strata.total(sum_by(spells.exit, weight * opens, length))
+        size = table.strands.total(sum_by(spells.exit, weight * opens, length))
         # Units that left before a landmark are in their parent, but not in the table.
         absent = -sum_by(design.parent, design.size, 1)
         absent += design.parent_size[examples_of(design.parent, absent.size)]

@@ -17,28 +17,30 @@ _ROUNDING = 1e-11
 
 
 @dataclass(frozen=True)
-class Terms:
-    """The coefficients of a variance. `spread` is by stratum; the others by entry for a curve."""
+class RankTerms:
+    """The coefficients of a variance. `spread` is by strand; the others by entry for a curve."""
 
     own: Floats
     spread: Floats
     cross: Floats | None = None
 
 
-def greenwood_terms(table: RiskTable, variance: Floats) -> Terms:
+def greenwood_terms(table: RiskTable, variance: Floats) -> RankTerms:
     """The terms of Σ π_r² [V_r + (1 − n_rD/n_r)(θ_r − θ)²/n_rD], overwriting each entry's V_r."""
     design = table.design
-    return Terms(table.strata.apply(np.multiply, variance, design.share**2), design.share_variance)
+    return RankTerms(
+        table.strands.apply(np.multiply, variance, design.share**2), design.share_variance
+    )
 
 
 def curve_variance(
-    table: RiskTable, terms: Terms, by_rank: Floats, mean: Floats, initial: float
+    table: RiskTable, terms: RankTerms, by_rank: Floats, mean: Floats, initial: float
 ) -> Floats:
     """Combine terms at every row, for rank curves that start at `initial` and average `mean`."""
     timeline, design = table.timeline, table.design
     variance = timeline.running(terms.own)
     if design.splits_samples:
-        spread = table.strata.spread(terms.spread) * by_rank
+        spread = table.strands.spread(terms.spread) * by_rank
         variance += timeline.running(spread * by_rank, terms.spread * initial**2)
         variance -= 2 * mean * timeline.running(spread, terms.spread * initial)
         variance += mean**2 * timeline.pools.spread(design.cells.total(terms.spread))
@@ -48,8 +50,8 @@ def curve_variance(
     return without_residue(timeline.pools, variance)
 
 
-def cell_variance(table: RiskTable, terms: Terms, deviation: Floats) -> Floats:
-    """Combine terms for one number a cell, given each stratum's θ_r − θ."""
+def cell_variance(table: RiskTable, terms: RankTerms, deviation: Floats) -> Floats:
+    """Combine terms for one number a cell, given each strand's θ_r − θ."""
     parts = terms.own + terms.spread * deviation**2
     if terms.cross is not None:
         parts += terms.cross * deviation

@@ -54,8 +54,8 @@ def choose(frame: pd.DataFrame, options: Options, request: Request) -> tuple[Int
     replace = flag("replace", request.replace)
     ranking = column(frame, "rank_by", request.rank_by)
     score = ranking_scores(ranking) * (1 if flag("ascending", request.ascending) else -1)
-    strata = [labels(each) for each in key_columns(frame, request.within)]
-    gaps = [(ranking, np.isnan(score))] + [(each.column, each.codes < 0) for each in strata]
+    within = [labels(each) for each in key_columns(frame, request.within)]
+    gaps = [(ranking, np.isnan(score))] + [(each.column, each.codes < 0) for each in within]
     count = None
     if options.count is not None:
         frequency = column(frame, "count", options.count)
@@ -67,7 +67,7 @@ def choose(frame: pd.DataFrame, options: Options, request: Request) -> tuple[Int
     if not units.size:
         raise InputError("The table is empty: there is nothing to draw from.")
 
-    population, populations = cross([each.codes[units] for each in strata], units.size)
+    population, populations = cross([each.codes[units] for each in within], units.size)
     needed = int(cycles.sum()) * cycles.size
     within_memory("The sample", needed * populations, "Lower k or m.")
     sizes = np.bincount(population)
@@ -75,7 +75,7 @@ def choose(frame: pd.DataFrame, options: Options, request: Request) -> tuple[Int
         smallest = int(units[(population == sizes.argmin()).argmax()])
         raise InputError(
             f"{int(cycles.sum()):,} sets of {cycles.size} need {needed:,} units, and "
-            f"{describe(strata, smallest, 'the table')} has {sizes.min():,}. Lower k or m, or pass "
+            f"{describe(within, smallest, 'the table')} has {sizes.min():,}. Lower k or m, or pass "
             "replace=True."
         )
     k, everyone = cycles.size, "selected" in added

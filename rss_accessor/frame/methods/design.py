@@ -29,8 +29,8 @@ from rss_accessor.frame.reading.columns import find, matches
 from rss_accessor.frame.reading.options import as_tuple
 from rss_accessor.frame.reading.times import time_argument
 from rss_accessor.planning.allocate import allocate
-from rss_accessor.planning.bases import PilotBasis
 from rss_accessor.planning.budget import plan_budget
+from rss_accessor.planning.premises import PilotPremise
 from rss_accessor.planning.sample_size import Goal, plan_size
 from rss_accessor.planning.targets import one_target
 from rss_accessor.simulation import grid
@@ -135,8 +135,8 @@ class PilotMethods(Source):
             >>> pilot.rss.allocate(2, 400, rank_by="age", time=400).m.tolist()
             [281, 119]
         """
-        basis = self._basis([rank_by], ascending, estimator, check_pilot)
-        return allocate(basis, one_target(basis, **self._times(time=time, tau=tau)), k, n)
+        premise = self._premise([rank_by], ascending, estimator, check_pilot)
+        return allocate(premise, one_target(premise, **self._times(time=time, tau=tau)), k, n)
 
     def sample_size(
         self,
@@ -167,14 +167,14 @@ class PilotMethods(Source):
         Returns:
             The variables of `rss.sample_size`, over `k, rank_by`.
         """
-        basis = self._basis(rank_by, ascending, estimator, check_pilot, follow_up, accrual)
+        premise = self._premise(rank_by, ascending, estimator, check_pilot, follow_up, accrual)
         goals = {
             "hazard_ratio": hazard_ratio,
             "rml_difference": rml_difference,
             "half_width": half_width,
         }
         details = self._times(tau=tau, time=time) | {"power": power, "survival": survival}
-        return plan_size(basis, k, allocation, Goal.of(basis, goals, details, level))
+        return plan_size(premise, k, allocation, Goal.of(premise, goals, details, level))
 
     def recommend_design(
         self,
@@ -200,11 +200,11 @@ class PilotMethods(Source):
         Returns:
             The columns of `rss.recommend_design`, with the stable designs first.
         """
-        basis = self._basis([rank_by], ascending, estimator, check_pilot, follow_up, accrual)
+        premise = self._premise([rank_by], ascending, estimator, check_pilot, follow_up, accrual)
         times = self._times(time=time, tau=tau)
-        target = one_target(basis, **times, survival=survival, hazard_ratio=hazard_ratio)
+        target = one_target(premise, **times, survival=survival, hazard_ratio=hazard_ratio)
         costs = cost_rank, cost_measure, budget
-        return plan_budget(basis, target, k, allocation, costs, stable_first=True)
+        return plan_budget(premise, target, k, allocation, costs, stable_first=True)
 
     def simulate(
         self,
@@ -262,7 +262,7 @@ class PilotMethods(Source):
         ranks = [] if own_rank is None else matches(self._header, own_rank)[:1]
         return read_pilot(*whole._collected(found + ranks), names, ascending, ranks)
 
-    def _basis(
+    def _premise(
         self,
         rank_by: Any,
         ascending: Any,
@@ -270,10 +270,10 @@ class PilotMethods(Source):
         check_pilot: Any,
         follow_up: Any = None,
         accrual: Any = None,
-    ) -> PilotBasis:
+    ) -> PilotPremise:
         end = FollowUp.of(**self._times(follow_up=follow_up, accrual=accrual))
         check_size = flag("check_pilot", check_pilot)
-        return PilotBasis(self._pilot(rank_by, ascending), end, estimator, check_size)
+        return PilotPremise(self._pilot(rank_by, ascending), end, estimator, check_size)
 
     def _times(self, **given: Any) -> dict[str, Any]:
         """Arguments that are times, in the unit of the durations."""

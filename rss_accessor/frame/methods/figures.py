@@ -23,8 +23,8 @@ from rss_accessor.errors import InputError, each_warning_once
 from rss_accessor.frame.reading.study import Study
 from rss_accessor.frame.reading.times import time_argument, times_argument
 from rss_accessor.frame.results import annotations, figures, report, subgroups
+from rss_accessor.frame.results.hazards import stratified
 from rss_accessor.frame.results.naming import cause_label, landmark_of
-from rss_accessor.frame.results.risk_sets import stratified
 
 from .subgroups import SubgroupMethods, Variables
 

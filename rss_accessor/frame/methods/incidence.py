@@ -6,7 +6,7 @@ import pandas as pd
 
 from rss_accessor.aliases import Estimator, Names, Times, Transform
 from rss_accessor.frame.results import incidence
-from rss_accessor.frame.results.risk_sets import stratified
+from rss_accessor.frame.results.hazards import stratified
 
 from .source import Source
 

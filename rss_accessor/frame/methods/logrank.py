@@ -13,7 +13,7 @@ from rss_accessor.aliases import (
 from rss_accessor.core.logrank.hazard_ratio import Ties
 from rss_accessor.core.logrank.scores import Weight
 from rss_accessor.frame.results import hazard_ratio, logrank
-from rss_accessor.frame.results.risk_sets import stratified
+from rss_accessor.frame.results.hazards import stratified
 
 from .source import Source
 

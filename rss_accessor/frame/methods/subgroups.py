@@ -10,7 +10,7 @@ import pandas as pd
 from rss_accessor.aliases import Names
 from rss_accessor.errors import InputError, each_warning_once
 from rss_accessor.frame.reading.study import Study
-from rss_accessor.frame.results import risk_sets, subgroups
+from rss_accessor.frame.results import hazards, subgroups
 
 from .source import Source
 
@@ -59,7 +59,7 @@ class SubgroupMethods(Source):
         variables = self._variables(by)
 
         def read(*keys: Any) -> Study:
-            return risk_sets.stratified(partial(self._study, keys=keys), strata, cause)
+            return hazards.stratified(partial(self._study, keys=keys), strata, cause)
 
         with each_warning_once():
             parts = ((heading, read(key)) for heading, key in variables.items())

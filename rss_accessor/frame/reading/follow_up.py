@@ -21,7 +21,7 @@ APART = 1 - 2 * TIE_TOLERANCE
 
 
 @dataclass(frozen=True)
-class FollowUp:
+class TimeAtRisk:
     """The times of every row, before any rounding. NaN marks a missing one."""
 
     ended: Column
@@ -42,7 +42,7 @@ class FollowUp:
         entered: Column | None,
         options: Options,
         calendar: Calendar | None = None,
-    ) -> "FollowUp":
+    ) -> "TimeAtRisk":
         """Decode the columns. Dates need a `calendar` if these are not all of the rows."""
         columns = [each for each in (ended, entered, started) if each]
         if started is None:

@@ -12,7 +12,7 @@ from rss_accessor.errors import DataWarning, InputError, warn
 
 from .columns import Column, wholly_empty
 from .events import causes, events
-from .follow_up import FollowUp
+from .follow_up import TimeAtRisk
 from .numbers import counts
 from .options import Options
 from .roles import Roles
@@ -57,7 +57,7 @@ def outcomes(
     frame: pd.DataFrame, roles: Roles, options: Options, gaps: list[tuple[Column, Bools]]
 ) -> Outcomes:
     """Decode durations, events and counts, and keep the rows that have no gap."""
-    follow_up = FollowUp.of(roles.duration, roles.start, roles.entry, options)
+    follow_up = TimeAtRisk.of(roles.duration, roles.start, roles.entry, options)
     event, event_missing = events(roles.event, options.event_value)
     gaps = [*follow_up.gaps, *gaps]
     if event_missing is not None:

@@ -15,7 +15,7 @@ from rss_accessor.errors import InputError
 
 from .columns import Column, column, wholly_empty
 from .dates import Calendar, witnesses
-from .follow_up import FollowUp
+from .follow_up import TimeAtRisk
 from .options import Options
 from .roles import Roles
 
@@ -44,7 +44,7 @@ def coarsened(
     """The columns that an analysis reads, with as few distinct times as give the same result."""
     rows = narrowed(frame, names)
     roles = Roles.of(rows, options)
-    follow_up = FollowUp.of(roles.duration, roles.start, roles.entry, options, calendar)
+    follow_up = TimeAtRisk.of(roles.duration, roles.start, roles.entry, options, calendar)
     for each, values in follow_up.coarsened().items():
         rows[each.name] = values
     return rows

@@ -27,10 +27,10 @@ from .times import time_argument
 
 @dataclass(frozen=True)
 class Units:
-    """The rows of an analysis, placed in the design. The labels have a code for each stratum."""
+    """The rows of an analysis, placed in the design. The labels have a code for each strand."""
 
     rows: Outcomes
-    stratum: Ints
+    strand: Ints
     design: Design
     keys: list[Labels]
     group: list[Labels]
@@ -42,7 +42,7 @@ class Units:
 
     def study(self, by_rank: bool = False) -> Study:
         """The risk table, with a cell for each group or, `by_rank`, for each of its ranks."""
-        design, stratum, ranks = self.design, self.stratum, self.ranks
+        design, strand, ranks = self.design, self.strand, self.ranks
         named = self.keys + self.group
         if by_rank:
             if ranks is None:
@@ -53,14 +53,14 @@ class Units:
                 named = [*named, ranks.labels]
             merged, cells = cross([design.cell, design.rank], design.size.size)
             first, own = examples_of(merged, cells), np.arange(cells)
-            stratum = merged[stratum]
+            strand = merged[strand]
             design = Design.of(own, own * 0, own, own * 0, sum_by(merged, design.size, cells))
         else:
             first = design.cells.first
         named = [each.take(first) for each in named]
         keys, arms = len(self.keys), len(self.keys + self.group)
         return Study(
-            table=_table(self.rows, stratum, design),
+            table=_table(self.rows, strand, design),
             keys=named[:keys],
             group=named[keys] if self.group else None,
             rank=named[arms] if len(named) > arms else None,
@@ -121,41 +121,41 @@ def read_units(
     if within is None and ranked and rows.unit is None and not isinstance(rows.kept, slice):
         within = samples_as_drawn(roles, named[: keys + group], ranked, options.k)
 
-    # From here on a label has one code for each stratum, not for each row.
-    stratum, size = _strata(coded, rows)
-    early = np.count_nonzero(np.bincount(stratum[:FIRST_ROWS])) == size.size
-    example = examples_of(stratum[:FIRST_ROWS] if early else stratum, size.size)
+    # From here on a label has one code for each strand, not for each row.
+    strand, size = _strands(coded, rows)
+    early = np.count_nonzero(np.bincount(strand[:FIRST_ROWS])) == size.size
+    example = examples_of(strand[:FIRST_ROWS] if early else strand, size.size)
     if not isinstance(rows.kept, slice):
         example = rows.kept.nonzero()[0][example]
     named = [each.take(example) for each in named]
     by_key, by_group = named[:keys], named[keys : keys + group]
-    blocks = [each for each in named if each.name in roles.strata]
+    strata = [each for each in named if each.name in roles.strata]
     design, samples = settled_design(
-        within, named, by_key, by_group, ranked, example, size, options.k, blocks
+        within, named, by_key, by_group, ranked, example, size, options.k, strata
     )
     if ranked is not None:
         ranked = replace(ranked, labels=ranked.labels.take(example))
     names = [each.name for each in samples]
-    units = Units(rows, stratum, design, by_key, by_group, ranked, names, roles, options)
+    units = Units(rows, strand, design, by_key, by_group, ranked, names, roles, options)
     return units if options.landmark is None else _from_landmark(units, len(frame))
 
 
-def _strata(coded: list[Labels], rows: Outcomes) -> tuple[Ints, Floats]:
+def _strands(coded: list[Labels], rows: Outcomes) -> tuple[Ints, Floats]:
     """Number the combinations of labels that occur, in order; and count the units of each."""
     codes, weight = [each.codes[rows.kept] for each in coded], once_each(rows)
     levels = [each.values.size for each in coded]
     if (
         coded and math.prod(levels) <= rows.time.size
     ):  # most likely all occur, and need no new number
-        stratum: Ints = codes[0].astype(np.intp, copy=False)
+        strand: Ints = codes[0].astype(np.intp, copy=False)
         for each, count in zip(codes[1:], levels[1:], strict=True):
-            stratum = stratum * count + each
-        size = np.bincount(stratum, weight)
+            strand = strand * count + each
+        size = np.bincount(strand, weight)
         if size.all():
-            return stratum, size.astype(float)
-        codes = [stratum]
-    stratum, count = cross(codes, rows.time.size)
-    return stratum, np.bincount(stratum, weight, count).astype(float)
+            return strand, size.astype(float)
+        codes = [strand]
+    strand, count = cross(codes, rows.time.size)
+    return strand, np.bincount(strand, weight, count).astype(float)
 
 
 def _from_landmark(units: Units, length: int) -> Units:
@@ -167,14 +167,14 @@ def _from_landmark(units: Units, length: int) -> Units:
             f"No unit is followed past landmark={landmark:g}; the longest duration is "
             f"{units.rows.time.max():g}. Choose an earlier one."
         )
-    rows, stratum = units.rows.take(later, length), units.stratum[later]
+    rows, strand = units.rows.take(later, length), units.strand[later]
     entry = np.full(later.size, landmark) if rows.entry is None else rows.entry.clip(landmark)
-    size = np.bincount(stratum, once_each(rows), units.design.size.size).astype(float)
+    size = np.bincount(strand, once_each(rows), units.design.size.size).astype(float)
     left = size > 0
     return replace(
         units,
         rows=replace(rows, entry=entry),
-        stratum=(left.cumsum() - 1)[stratum],
+        strand=(left.cumsum() - 1)[strand],
         design=units.design.narrowed(size),
         keys=[each.take(left) for each in units.keys],
         group=[each.take(left) for each in units.group],
@@ -182,11 +182,11 @@ def _from_landmark(units: Units, length: int) -> Units:
     )
 
 
-def _table(rows: Outcomes, stratum: Ints, design: Design) -> RiskTable:
+def _table(rows: Outcomes, strand: Ints, design: Design) -> RiskTable:
     if rows.unit is not None:
         last, rows = joined(rows)
-        stratum = stratum[last]
-    exits = rows.time, rows.event, stratum, design, rows.count, rows.cause, len(rows.cause_names)
+        strand = strand[last]
+    exits = rows.time, rows.event, strand, design, rows.count, rows.cause, len(rows.cause_names)
     if rows.entry is None:
         return RiskTable.from_units(*exits)
     return RiskTable.from_spells(rows.entry, *exits, rows.unit)

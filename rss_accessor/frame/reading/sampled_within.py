@@ -1,6 +1,6 @@
 """Which units were ranked against each other: `sampled_within`, and the checks of a sample.
 
-Every array here has one value for each stratum, not for each row.
+Every array here has one value for each strand, not for each row.
 """
 
 from collections.abc import Hashable
@@ -22,8 +22,8 @@ _UNUSUAL_K = 10
 
 
 @dataclass(frozen=True)
-class RankedStrata:
-    """The rank and size of each stratum, and the set size if the user stated it."""
+class RankedStrands:
+    """The rank and size of each strand, and the set size if the user stated it."""
 
     ranks: Ranks
     rank: Ints
@@ -163,8 +163,8 @@ def samples_as_drawn(
         weight = weight * roles.duration.repeats
     rows = (ranked.labels.codes >= 0) & (weight > 0)
     known = [replace(each, codes=each.codes[rows] + 1) for each in named]  # a gap is a label here
-    strata = RankedStrata(ranked, ranked.place[ranked.labels.codes[rows]], weight[rows], k)
-    within, balanced = strata.infer(known[: len(roles.keys)], known[len(roles.keys) :])
+    strands = RankedStrands(ranked, ranked.place[ranked.labels.codes[rows]], weight[rows], k)
+    within, balanced = strands.infer(known[: len(roles.keys)], known[len(roles.keys) :])
     if not balanced:
         return None
     _warn_if_only_totals_balance(within, known[len(roles.keys) :])
@@ -176,7 +176,7 @@ def _whole_samples(
 ) -> Design | None:
     """The usual design, which needs no inference and no check: each cell is a balanced sample.
 
-    The strata are in the order of keys, group and rank.
+    The strands are in the order of keys, group and rank.
     """
     k = k or int(rank.max()) + 1
     cell, place = np.divmod(np.arange(rank.size), k)
@@ -198,7 +198,7 @@ def _whole_samples(
         size=size,
         parent_size=size,
         parent_mass=size,
-        block=np.zeros(size.size, np.intp),
+        stratum=np.zeros(size.size, np.intp),
     )
 
 
@@ -211,9 +211,9 @@ def settled_design(
     example: Ints,
     size: Floats,
     k: int | None,
-    blocks: list[Labels],
+    strata: list[Labels],
 ) -> tuple[Design, list[Labels]]:
-    """Settle which strata make up a sample, and check each sample."""
+    """Settle which strands make up a sample, and check each sample."""
 
     def number(columns: list[Labels]) -> Ints:
         return cross([each.codes for each in columns], size.size)[0]
@@ -221,7 +221,7 @@ def settled_design(
     within = keys + group
     if sampled_within is not None:
         within = [each for each in named if each.name in sampled_within]
-    if len(within) == len(named) == len(keys + group) and not blocks:
+    if len(within) == len(named) == len(keys + group) and not strata:
         rank: Ints = np.zeros(size.size, np.intp)
         if ranked is not None:
             rank = ranked.place[ranked.labels.codes[example]]
@@ -229,23 +229,23 @@ def settled_design(
             return design, within
     if ranked is None:
         return Design.of(
-            number(keys), number(group), number(within), number([]), size, number(blocks)
+            number(keys), number(group), number(within), number([]), size, number(strata)
         ), within
 
     codes = ranked.labels.codes[example]
     if not ranked.has_order:  # a label that only dropped rows had is no rank
         ranked = replace(ranked, place=np.unique(codes).searchsorted(ranked.place))
-    strata = RankedStrata(ranked, ranked.place[codes], size, k)
+    strands = RankedStrands(ranked, ranked.place[codes], size, k)
     balanced = True
     if sampled_within is None:
-        within, balanced = strata.infer(keys, group)
-    strata.check(within)
+        within, balanced = strands.infer(keys, group)
+    strands.check(within)
     if not balanced:
-        _warn_of_unequal_ranks(within, strata.looks_stacked(within))
+        _warn_of_unequal_ranks(within, strands.looks_stacked(within))
     elif sampled_within is None:
         _warn_if_only_totals_balance(within, group)
     design = Design.of(
-        number(keys), number(group), number(within), strata.rank, size, number(blocks)
+        number(keys), number(group), number(within), strands.rank, size, number(strata)
     )
-    strata.warn_if_thin(design, within)
+    strands.warn_if_thin(design, within)
     return design, within

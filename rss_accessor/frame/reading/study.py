@@ -102,7 +102,7 @@ class Study:
 
 
 def describe(labels: Sequence[Labels], position: int, whole: str = "the data") -> str:
-    """Name one cell or stratum in a message."""
+    """Name one cell or strand in a message."""
     return ", ".join(f"{each.name}={each.at(position)!r}" for each in labels) or whole
 
 

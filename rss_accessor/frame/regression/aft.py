@@ -17,7 +17,7 @@ from rss_accessor.errors import InputError
 from rss_accessor.frame.reading.reader import axis_title
 
 from . import figures
-from .fitting import Sample
+from .fitting import ModelData
 from .model import Model, Profiles
 
 if TYPE_CHECKING:
@@ -88,7 +88,7 @@ class AftModel(Model[AftFit]):
         return [fit and predict(fit) for fit in self._fits]
 
 
-def fit_aft(sample: Sample, distribution: Distribution) -> AftModel:
+def fit_aft(sample: ModelData, distribution: Distribution) -> AftModel:
     """Fit each subgroup."""
     family = DISTRIBUTIONS[choice("distribution", distribution, DISTRIBUTIONS)]
     units = sample.units

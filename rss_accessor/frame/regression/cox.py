@@ -23,7 +23,7 @@ from rss_accessor.frame.reading.study import describe
 
 from .covariates import Covariate
 from .doubts import warn_of_thin_start
-from .fitting import Sample
+from .fitting import ModelData
 from .model import Model, Profiles
 
 
@@ -33,8 +33,8 @@ class CoxModel(Model[CoxFit]):
 
     _ratio = "hazard_ratio"
     _strata: list[Covariate]
-    _blocks: list[dict[tuple[int, ...], int]]
-    """For each subgroup, the block of each combination of the strata's codes."""
+    _numbers: list[dict[tuple[int, ...], int]]
+    """For each subgroup, the number of each combination of the strata's codes."""
 
     def proportional_hazards(self) -> pd.DataFrame:
         """Test whether each term's hazard ratio changes with time, as R's `cox.zph` does.
@@ -51,7 +51,7 @@ class CoxModel(Model[CoxFit]):
         profiles = super()._profiles(at)
         if not self._strata:
             return profiles
-        known = np.array(sorted(set().union(*self._blocks)))
+        known = np.array(sorted(set().union(*self._numbers)))
         agrees = np.ones((len(profiles.strata), len(known)), bool)
         for own, codes in zip(self._strata, known.T, strict=True):
             if at is not None and matches(at, own.name):
@@ -75,18 +75,18 @@ class CoxModel(Model[CoxFit]):
         for unit, stratum in enumerate(profiles.strata):
             members.setdefault(stratum, []).append(unit)
         found, curves, ends = [], [], []
-        for subgroup, (fit, blocks) in enumerate(zip(self._fits, self._blocks, strict=True)):
+        for subgroup, (fit, numbers) in enumerate(zip(self._fits, self._numbers, strict=True)):
             table = np.full((3 + (what == "survival"), len(profiles.strata), asked.size), np.nan)
             if fit is not None:
                 x = fit.basis.mean[:, None] if profiles.x is None else profiles.x
                 x = np.broadcast_to(x, (len(x), len(profiles.strata)))
-                for stratum in sorted(members.keys() & blocks.keys()):
-                    baseline, units = Baseline(fit, blocks[stratum]), members[stratum]
+                for stratum in sorted(members.keys() & numbers.keys()):
+                    baseline, units = Baseline(fit, numbers[stratum]), members[stratum]
                     pairs = x[:, units].repeat(asked.size, axis=1), np.tile(asked, len(units))
                     with np.errstate(over="ignore", invalid="ignore"):  # far outside the data
                         values = getattr(baseline, what)(*pairs, self._landmark, level)
                     table[:, units] = values.reshape(-1, len(units), asked.size)
-                    curves.append(((fit.rows, blocks[stratum]), (subgroup, *stratum)))
+                    curves.append(((fit.rows, numbers[stratum]), (subgroup, *stratum)))
                     if what == "survival" and np.isnan(values[0]).any():
                         ends.append((baseline.end, (subgroup, *stratum)))
             found.append(table.reshape(len(table), -1))
@@ -111,21 +111,21 @@ class CoxModel(Model[CoxFit]):
         return keys + [Labels(own.column, each, own.levels) for own, each in strata]
 
 
-def fit_cox(sample: Sample, ties: Ties) -> CoxModel:
+def fit_cox(sample: ModelData, ties: Ties) -> CoxModel:
     """Fit each subgroup."""
     efron = choice("ties", ties, get_args(Ties)) == "efron"
     names = sample.terms.names
     if not names:
         raise InputError("cox needs a covariate. For a curve without any, use kaplan_meier.")
-    blocks: list[dict[tuple[int, ...], int]] = []
+    numbers: list[dict[tuple[int, ...], int]] = []
 
     def fit(positions: Ints, rows: Rows, by_design: bool) -> CoxFit:
-        examples = positions[examples_of(rows.block, int(rows.block.max()) + 1)]
+        examples = positions[examples_of(rows.stratum, int(rows.stratum.max()) + 1)]
         codes = zip(*(each.values[examples].tolist() for each in sample.strata), strict=True)
-        blocks.append({stratum: block for block, stratum in enumerate(codes)} or {(): 0})
+        numbers.append({stratum: number for number, stratum in enumerate(codes)} or {(): 0})
         return CoxFit.of(rows, gathered(sample.columns, positions), efron, by_design)
 
     fits = sample.fit_each(fit, names)
     options = replace(sample.units.options, keys=())
     strata = [each.outline() for each in sample.strata]
-    return CoxModel(fits, sample.keys, sample.terms, names, options, strata, blocks)
+    return CoxModel(fits, sample.keys, sample.terms, names, options, strata, numbers)

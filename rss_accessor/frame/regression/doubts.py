@@ -15,7 +15,7 @@ from rss_accessor.frame.reading.options import Options
 from rss_accessor.frame.reading.reader import Units
 from rss_accessor.frame.reading.study import Study, describe
 from rss_accessor.frame.results import assumptions
-from rss_accessor.frame.results.risk_sets import competing_cause_hint
+from rss_accessor.frame.results.hazards import competing_cause_hint
 
 _CLEAR_TREND = 2.0
 _HIGH_LEVERAGE = 0.3
@@ -83,12 +83,12 @@ def warn_of_thin_ranks(fits: Sequence[CoxFit | AftFit | None], keys: list[Labels
 def warn_of_thin_start(
     baselines: Sequence[tuple[Rows, int]], labels: list[Labels], options: Options
 ) -> None:
-    """A baseline is a curve of its block's rows. The labels have a code for each one."""
+    """A baseline is a curve of its stratum's rows. The labels have a code for each one."""
     parts = []
-    for cell, (rows, block) in enumerate(baselines):
+    for cell, (rows, stratum) in enumerate(baselines):
         if rows.entry is None:
             return
-        own = rows.block == block
+        own = rows.stratum == stratum
         columns = rows.entry, rows.time, rows.event, np.full(own.size, cell), rows.count
         parts.append([column[own] for column in columns])
     entry, time, event, cells, count = map(np.concatenate, zip(*parts, strict=True))

@@ -10,7 +10,7 @@ import pandas as pd
 
 from rss_accessor.core.arrays.basics import Floats
 from rss_accessor.core.regression.aft import AftFit
-from rss_accessor.core.regression.risk_sets import kaplan_meier
+from rss_accessor.core.regression.steps import kaplan_meier
 from rss_accessor.errors import InputError
 from rss_accessor.frame.reading.labels import Labels
 from rss_accessor.frame.reading.words import text
@@ -90,7 +90,7 @@ def _term_rows(terms: Terms, term: str, own: slice) -> list[tuple[str, str, int 
 
 def probability(fitted: Fitted, parameters: pd.DataFrame, level: float, **look: Any) -> "Axes":
     """The pooled curve of each subgroup as points, and its fit as a line."""
-    from rss_accessor.plotting.probability import Sample, draw
+    from rss_accessor.plotting.probability import Points, draw
 
     fits = {subgroup: fit for subgroup, fit in enumerate(fitted.fits) if fit is not None}
     if not 0 < len(fits) <= _MOST_LINES:
@@ -103,7 +103,7 @@ def probability(fitted: Fitted, parameters: pd.DataFrame, level: float, **look: 
     beyond = 1.5 * (exits.max() / exits.min()) ** 0.05
     times = np.geomspace(exits.min() / beyond, exits.max() * beyond, 150)
     samples = [
-        Sample(_name(fitted.keys, subgroup), *_points_and_line(fit, times, fitted.landmark, level))
+        Points(_name(fitted.keys, subgroup), *_points_and_line(fit, times, fitted.landmark, level))
         for subgroup, fit in fits.items()
     ]
     opening = f"({wording.interval_name(level)} "

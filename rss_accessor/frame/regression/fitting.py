@@ -48,7 +48,7 @@ _EXPLANATIONS = {
 
 
 @dataclass(frozen=True)
-class Sample:
+class ModelData:
     """The rows of a call, and their matrix."""
 
     units: Units
@@ -69,7 +69,7 @@ class Sample:
         variance: ModelVariance | None,
         cause: Hashable,
         parametric: bool = False,
-    ) -> "Sample":
+    ) -> "ModelData":
         """Find the columns in the header, and read those alone."""
         if variance is not None:
             choice("variance", variance, get_args(ModelVariance))
@@ -102,11 +102,11 @@ class Sample:
         used = found[: len(names)]
         terms, columns = formula.terms(used, within) if formula and used else listed(used)
         keys = [key.name for key in units.keys]
-        blocks = [each for each in found[len(names) :] if each.name not in keys]
+        strata_used = [each for each in found[len(names) :] if each.name not in keys]
         event = units.rows.event
         if cause is not None:
             event = event & (units.rows.cause == place_of_cause(units.rows.cause_names, cause))
-        return cls(units, event, terms, columns, blocks, variance)
+        return cls(units, event, terms, columns, strata_used, variance)
 
     @property
     def keys(self) -> list[Labels]:
@@ -143,10 +143,10 @@ class Sample:
         return fits
 
     def _subgroups(self) -> Iterator[tuple[Ints, Rows]]:
-        rows, stratum = self.units.rows, self.units.stratum
-        block, _ = cross([each.values for each in self.strata], stratum.size)
+        rows, strand = self.units.rows, self.units.strand
+        stratum, _ = cross([each.values for each in self.strata], strand.size)
         outcomes = rows.time, self.event, rows.entry, rows.count, rows.unit
-        return by_subgroup(*outcomes, block, stratum, self.units.design)
+        return by_subgroup(*outcomes, stratum, strand, self.units.design)
 
     def _explanation(self, unfit: Unfit, names: list[str], rows: Rows) -> str:
         if unfit.cause == "events":

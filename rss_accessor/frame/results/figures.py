@@ -170,11 +170,11 @@ def _causes(study: Study, request: Request) -> dict[str, int]:
 
 def _starts(table: RiskTable) -> Floats:
     """When each cell's first unit came under observation."""
-    cells, strata = table.design.cells, table.strata
+    cells, strands = table.design.cells, table.strands
     if table.arrivals is None:
         return np.zeros(cells.count)
-    all_late = strata.total(table.arrivals) >= strata.total(table.events + table.censored)
-    return -cells.largest(-np.where(all_late, table.times[table.tick[strata.first]], 0))
+    all_late = strands.total(table.arrivals) >= strands.total(table.events + table.censored)
+    return -cells.largest(-np.where(all_late, table.times[table.tick[strands.first]], 0))
 
 
 def _steps(table: pd.DataFrame, before: pd.DataFrame, start: float, kind: str) -> pd.DataFrame:

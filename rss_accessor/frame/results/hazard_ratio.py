@@ -12,7 +12,7 @@ from rss_accessor.errors import DesignWarning, warn
 from rss_accessor.frame.reading.study import Study, blanked, describe
 
 from .comparisons import groups_to_compare, references
-from .risk_sets import warn_of_shared_risk_sets
+from .hazards import warn_of_shared_risk_sets
 
 
 def hazard_ratio(study: Study, reference: Any, ties: Ties, level: float) -> pd.DataFrame:

@@ -23,8 +23,8 @@ from rss_accessor.frame.reading.times import times_argument
 
 from .assumptions import warn_if_pooling_fails, warn_if_unresolved
 from .comparisons import contrast_table, groups_to_compare
+from .hazards import warn_of_shared_risk_sets
 from .logrank import columns_of, warn_of_small_groups
-from .risk_sets import warn_of_shared_risk_sets
 
 
 def cumulative_incidence(

@@ -15,7 +15,7 @@ from rss_accessor.errors import DesignWarning, InputError, warn
 from rss_accessor.frame.reading.study import Study, blanked, describe
 
 from .comparisons import groups_to_compare
-from .risk_sets import warn_of_shared_risk_sets
+from .hazards import warn_of_shared_risk_sets
 
 
 def logrank(study: Study, weight: Weight, method: str) -> pd.DataFrame:
@@ -42,7 +42,7 @@ def observed_expected(study: Study, weight: Weight, method: str) -> pd.DataFrame
     scores = Scores(table, [weight], method)
     columns = {
         "n": table.design.cell_size.astype(np.int64),
-        "events": table.design.cells.total(table.strata.total(table.events)).astype(np.int64),
+        "events": table.design.cells.total(table.strands.total(table.events)).astype(np.int64),
         "observed": scores.observed(),
         "expected": scores.expected(),
     }

@@ -107,7 +107,7 @@ def _sizes(study: Study) -> dict[str, Any]:
     return {
         "n": design.cell_size.astype(np.int64),
         "k": design.cells.largest(design.set_size),
-        "events": design.cells.total(table.strata.total(table.events)).astype(np.int64),
+        "events": design.cells.total(table.strands.total(table.events)).astype(np.int64),
     }
 
 

@@ -79,7 +79,7 @@ class Batch:
         return self.replicates - events / int(self.counts.sum())
 
     def units(self) -> tuple[Floats, Bools, Ints]:
-        """Every unit's duration, event, and stratum: k times its replicate, plus its rank."""
+        """Every unit's duration, event, and strand: k times its replicate, plus its rank."""
         keys = np.hstack([rows[:, : part.m] for part in self.parts for rows in part.keys]).ravel()
         sizes = np.tile(self.counts, self.replicates)
         event = (keys & np.uint64(1)) == 0

@@ -23,7 +23,7 @@ class _OneCause(Study):
 def stratified(
     read: Callable[..., Study], strata: Any, cause: Hashable = None, by_cause: bool = False
 ) -> Study:
-    """Read the data with a block for each level of `strata`, for one `cause` or for all."""
+    """Read the data with a stratum for each level of `strata`, for one `cause` or for all."""
     names = () if strata is None else as_tuple(strata)
     study = read(strata=names, by_cause=by_cause or cause is not None)
     if study.group is not None and study.group.name in names:

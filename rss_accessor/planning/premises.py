@@ -25,7 +25,7 @@ _SMALL_PILOT = 100
 
 
 @dataclass(frozen=True)
-class ModelBasis:
+class ModelPremise:
     """A model population, over rho × censoring."""
 
     population: Population
@@ -101,7 +101,7 @@ class ModelBasis:
 
 
 @dataclass(frozen=True)
-class PilotBasis:
+class PilotPremise:
     """A table, over its ranking variables. The planned study has its censoring, and may close."""
 
     pilot: Pilot

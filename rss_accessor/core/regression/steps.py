@@ -45,8 +45,8 @@ class Ties:
 
 
 @dataclass(frozen=True)
-class RiskSets:
-    """Each block has a *step* before all times, and then one for each time of an event.
+class Steps:
+    """Each stratum has a *step* before all times, and then one for each time of an event.
 
     A row is at risk in the steps after its `arrival`, up to and with its `exit`.
     """
@@ -60,16 +60,16 @@ class RiskSets:
     ties: Ties | None
 
     @classmethod
-    def of(cls, rows: Rows, block: Ints, efron: bool) -> "RiskSets":
+    def of(cls, rows: Rows, stratum: Ints, efron: bool) -> "Steps":
         """Times are tied as in the risk table."""
-        none = np.zeros(int(block.max()) + 1, np.intp)
-        entry = np.full(block.size, -1.0) if rows.entry is None else rows.entry
+        none = np.zeros(int(stratum.max()) + 1, np.intp)
+        entry = np.full(stratum.size, -1.0) if rows.entry is None else rows.entry
         design = Design.of(none, none, none, none, none + 1.0)
-        table = RiskTable.from_spells(entry, rows.time, rows.event, block, design, rows.count)
+        table = RiskTable.from_spells(entry, rows.time, rows.event, stratum, design, rows.count)
         assert table.spells is not None
         has_event = table.events > 0
-        step = has_event.cumsum() + table.strata.owner()
-        first = table.strata.first
+        step = has_event.cumsum() + table.strands.owner()
+        first = table.strands.first
         steps = Segments(step[first] - has_event[first], int(step[-1]) + 1)
         time, events = np.full(steps.length, -np.inf), np.zeros(steps.length)
         time[step[has_event]] = table.times[table.tick[has_event]]
@@ -82,7 +82,7 @@ class RiskSets:
             exit,
             None
             if rows.entry is None
-            else np.where(arrival < 0, steps.first[block], step[arrival]),
+            else np.where(arrival < 0, steps.first[stratum], step[arrival]),
             Ties.of(rows, exit, events) if efron else None,
         )
 
@@ -104,8 +104,8 @@ class RiskSets:
         return total
 
 
-def kaplan_meier(rows: Rows) -> tuple[RiskSets, Floats]:
-    """The steps of all blocks together, and the pooled curve at each."""
-    sets = RiskSets.of(rows, np.zeros_like(rows.block), efron=False)
+def kaplan_meier(rows: Rows) -> tuple[Steps, Floats]:
+    """The steps of all strata together, and the pooled curve at each."""
+    sets = Steps.of(rows, np.zeros_like(rows.stratum), efron=False)
     hazard = np.append(0.0, sets.failed[1:] / sets.at_risk(rows.mass)[1:])
     return sets, np.cumprod(1 - hazard.clip(max=1))
