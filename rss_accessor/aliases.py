@@ -35,6 +35,7 @@ Weights: TypeAlias = Literal["logrank", "fleming-harrington", "gehan", "tarone-w
 LogrankMethod: TypeAlias = Literal["marginal", "stratified", "srs"]
 Adjustment: TypeAlias = Literal["holm", "bonferroni", "benjamini-hochberg", "none"]
 CensoringRule: TypeAlias = Literal["exact", "nominal"]
+LimitRule: TypeAlias = Literal["calibrated", "plain"]
 Missing: TypeAlias = Literal["raise", "drop"]
 
 

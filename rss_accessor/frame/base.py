@@ -9,6 +9,7 @@ import pandas as pd
 
 from rss_accessor.aliases import (
     Codes,
+    LimitRule,
     Missing,
     Names,
     Time,
@@ -73,6 +74,7 @@ class Accessor(
         date_format: str | Unset | None = UNSET,
         event: Hashable = UNSET,
         censored: Hashable | None = UNSET,
+        between: Names = UNSET,
         rank: Hashable | None = UNSET,
         group: Hashable | None = UNSET,
         count: Hashable | None = UNSET,
@@ -87,6 +89,7 @@ class Accessor(
         resolution: Time | Unset | None = UNSET,
         checked: Names = UNSET,
         check_dropout: bool | Unset = UNSET,
+        limits: LimitRule | Unset = UNSET,
     ) -> Self:
         """Name the columns. The result is a new object with the same methods.
 
@@ -99,6 +102,10 @@ class Accessor(
             event: The column that tells events from censorings; `"event"` by default.
             censored: In place of `event`, a column in which 0 or false is the event and any other
                 code is censored, such as ADaM's `CNSR`.
+            between: In place of `duration` and `event`, the columns `(left, right)`: the event came
+                after `left`, and by `right`. A missing or infinite `right` is right-censored, a
+                `left` of 0 or missing is left-censored, and equal ends are exact. With `start`,
+                they are dates.
             rank: The column of ranks; `"rank"` by default, None for a simple random sample.
             group: The arms to compare; `"group"` if there is such a column, None for no arms.
             count: A column of whole-number frequencies: a row stands for that many units.
@@ -120,6 +127,8 @@ class Accessor(
                 looks mistyped, and a label such as `"."` is not taken for missing.
             check_dropout: Whether to warn when censoring depends on the rank, in the methods that
                 assume it does not.
+            limits: `"calibrated"` (the default), or `"plain"` for the textbook's limits from
+                `std_error` alone, which a reader can check by hand.
 
         Examples:
             >>> df = pd.DataFrame({"t": [3, 9, 5, 12], "status": [2, 1, 2, 2], "r": [1, 2, 1, 2]})
@@ -141,6 +150,7 @@ class Accessor(
             "date_format": date_format,
             "event": event,
             "censored": censored,
+            "between": between if between is UNSET or between is None else as_tuple(between),
             "rank": rank,
             "group": group,
             "count": count,
@@ -155,6 +165,7 @@ class Accessor(
             "resolution": resolution,
             "checked": checked if checked is UNSET else as_tuple(checked),
             "check_dropout": check_dropout,
+            "limits": limits,
         }
         return type(self)(self._frame, self._options.updated(given))
 

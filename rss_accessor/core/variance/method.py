@@ -35,6 +35,9 @@ class Method:
     seed: Seed = None
     stated: bool = True
     """Whether the user chose the estimator."""
+    plain: bool = False
+    """Whether limits come from the standard error alone."""
+    check_dropout: bool = True
 
     def __post_init__(self) -> None:
         choice("estimator", self.estimator, ESTIMATORS)

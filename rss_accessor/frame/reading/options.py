@@ -8,6 +8,7 @@ from typing import Any, get_args
 import pandas as pd
 
 from rss_accessor.aliases import (
+    LimitRule,
     Missing,
 )
 from rss_accessor.core.arguments import choice, flag, whole
@@ -26,7 +27,7 @@ class Unset(Enum):
 
 
 UNSET = Unset.UNSET
-_ALTERNATIVES = {"event": ["censored"], "duration": ["start", "end"]}
+_ALTERNATIVES = {"event": ["censored", "between"], "duration": ["start", "end", "between"]}
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,8 @@ class Options:
     event: Hashable = "event"
     censored: Hashable | None = None
     """If given, it stands in place of `event`."""
+    between: tuple[Hashable, ...] | None = None
+    """If given, the two ends stand in place of `duration` and `event`."""
     rank: Hashable | None = "rank"
     group: Hashable | None = UNSET
     count: Hashable | None = None
@@ -57,6 +60,7 @@ class Options:
     checked: tuple[Hashable, ...] = ()
     """The columns whose values are not to be doubted."""
     check_dropout: bool = True
+    limits: str = "calibrated"
     stated: frozenset[str] = frozenset()
     """The keywords that the user gave, if only as None."""
     keys: tuple[Any, ...] = ()
@@ -68,9 +72,18 @@ class Options:
 
     def __post_init__(self) -> None:
         choice("missing", self.missing, get_args(Missing))
+        choice("limits", self.limits, get_args(LimitRule))
         unit_length(self.unit)
         flag("check_dropout", self.check_dropout)
-        if (self.start is None) != (self.end is None):
+        if self.between is not None:
+            if len(self.between) != 2:
+                raise InputError("between must name two columns: between=(left, right).")
+            if self.end is not None or self.censored is not None or self.event_value is not None:
+                raise InputError(
+                    "between= says when the event came, if at all, so end=, censored= and "
+                    "event_value= do not apply. Leave them out."
+                )
+        elif (self.start is None) != (self.end is None):
             raise InputError("start= and end= go together. Name both columns of dates.")
         if self.censored is not None and self.event_value is not None:
             raise InputError(

@@ -63,7 +63,8 @@ class Study:
         elif estimator is None:
             can_pool = variance in ("greenwood", "multiplier")
             estimator = "pooled" if can_pool and has_many_small_samples(design) else "rank_average"
-        return Method(estimator, variance, replicates, seed, stated)
+        plain, checks = self.options.limits == "plain", self.options.check_dropout
+        return Method(estimator, variance, replicates, seed, stated, plain, checks)
 
     def by_cell(self, cell: Ints | None, columns: Mapping[str, Any]) -> pd.DataFrame:
         """A result with rows for the given cells, or one for each."""
