@@ -11,7 +11,7 @@ markdown_extensions:
   - pymdownx.highlight
   - pymdownx.superfences
   - toc: {permalink: true}
-hooks: [docs/hooks/formulas.py]
+hooks: [docs/hooks/api.py, docs/hooks/formulas.py]
 extra_css: [hooks/site.css]
 exclude_docs: |
   *.py

@@ -1,4 +1,4 @@
-"""Writing a script's results into the manual, between the page's own markers."""
+"""Writing a script's results into the manual, between the page's own markers, or into a file."""
 
 import re
 from pathlib import Path
@@ -27,3 +27,10 @@ def publish(page, name, text):
     if found != 1:
         raise LookupError(f"{path} needs exactly one <!-- {name} --> section.")
     path.write_text(updated, "utf-8")
+
+
+def save(name, frame):
+    """Print a benchmark's table, and keep it in tests/benchmarks/results/."""
+    print(f"\n{name}\n{table(frame)}", flush=True)
+    path = Path(__file__).parent / "benchmarks" / "results" / f"{name}.csv"
+    path.write_text(frame.to_csv(index=False, lineterminator="\n").replace("`", ""), "utf-8")

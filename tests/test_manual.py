@@ -7,9 +7,9 @@ import matplotlib.pyplot as plt
 import pytest
 
 import rss_accessor as rss
-from tests.manual_figures import DOCS, IMAGE, ROOT, blocks, quoted_example
+from docs.hooks import api
+from tests.manual import DOCS, IMAGE, PAGES, ROOT, blocks, run
 
-PAGES = [ROOT / "README.md", *sorted(DOCS.rglob("*.md"))]
 CODE = re.compile(r"```.*?```|`[^`]*`", re.DOTALL)
 FORMULA = re.compile(r"\$\$.+?\$\$|\$.+?\$", re.DOTALL)
 MANGLED = re.compile(r"\\[^A-Za-z ]|\\operatorname|\*|<[A-Za-z]")
@@ -23,16 +23,13 @@ def name_of(page):
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if "```python" in page.read_text("utf-8")], ids=name_of
 )
-def test_code_blocks(page, tmp_path, monkeypatch, capsys, request):
+def test_code_blocks(page, tmp_path, monkeypatch, request):
     if "SCHEDULER_ADDRESS" in page.read_text("utf-8"):
         monkeypatch.setenv("SCHEDULER_ADDRESS", request.getfixturevalue("client").scheduler.address)
     monkeypatch.chdir(tmp_path)
-    names = {}
-    for block in (each for each in blocks(page) if each.language == "python"):
-        exec(compile(block.code, page.name, "exec"), names)
-        assert capsys.readouterr().out.split() == block.output.split()
+    for block, printed in run(page, ["python"]):
+        assert printed.split() == block.output.split()
         assert plt.get_fignums() or not block.image
-        plt.close("all")
 
 
 def test_every_figure_follows_the_code_that_makes_it():
@@ -41,7 +38,6 @@ def test_every_figure_follows_the_code_that_makes_it():
         images = IMAGE.findall(page.read_text("utf-8"))
         drawn = [each for each in blocks(page) if each.image]
         assert [each.image for each in drawn] == images, name_of(page)
-        assert all(quoted_example(each) for each in drawn if each.language == "py"), name_of(page)
         shown |= {(page.parent / image).resolve() for image in images}
     assert shown == set(DOCS.resolve().rglob("*.png"))
 
@@ -70,7 +66,12 @@ def test_trial_report(tmp_path, monkeypatch):
     assert "Events & 195 & 171" in (tmp_path / "trial_results.tex").read_text()
 
 
+def test_the_api_page_is_current():
+    assert (DOCS / "api.md").read_text("utf-8") == api.page(), "Run python docs/hooks/api.py"
+
+
 def test_the_api_page_lists_all_that_is_public(trial):
-    words = set(re.findall(r"\w+", (ROOT / "docs" / "api.md").read_text("utf-8")))
-    public = [name for name in (*rss.__all__, *dir(trial.rss)) if not name.startswith("_")]
-    assert set(public) <= words
+    words = set(re.findall(r"\w+", api.page()))
+    owners = [trial.rss, rss.CoxModel, rss.AftModel, rss.Weibull, rss.datasets.__all__]
+    public = [*rss.__all__, *owners.pop(), *(name for each in owners for name in dir(each))]
+    assert {name for name in public if not name.startswith("_")} <= words

@@ -4,7 +4,7 @@ import ast
 import re
 from functools import cache
 
-from tests.manual_figures import DOCS, ROOT
+from tests.manual import DOCS, ROOT
 
 QUOTED = re.findall(r'^\| "(.+?)" \|', (DOCS / "warnings.md").read_text("utf-8"), re.MULTILINE)
 

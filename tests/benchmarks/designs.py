@@ -8,7 +8,7 @@ import pandas as pd
 
 import rss_accessor as rss
 from tests.benchmarks.measure import median_seconds, shown
-from tests.report import publish, table
+from tests.report import save
 
 REPLICATES, LOOPED = 10_000, 200
 DESIGN = {"k": 5, "m": 20, "rho": 0.8, "censoring": 0.3}
@@ -65,6 +65,4 @@ def main():
         run = {"replicates": REPLICATES, "seed": 1, "executor": thread, "progress": False}
         rows = [each for name in MODELS for each in model_rows(name, MODELS[name], run)]
     columns = ["work", "time", "beside", "its time", "ratio"]
-    publish(
-        "performance.md", "designs", table(pd.DataFrame([*rows, allocate_row()], columns=columns))
-    )
+    save("designs", pd.DataFrame([*rows, allocate_row()], columns=columns))

@@ -8,7 +8,7 @@ import pandas as pd
 import rss_accessor as rss
 from tests.benchmarks.measure import median_seconds, shown, shuffled_sample
 from tests.benchmarks.scaling import allocated_megabytes
-from tests.report import publish, table
+from tests.report import save
 
 
 def cost(method, rows, whole_days, **levels):
@@ -40,4 +40,4 @@ def main():
         for whole_days in (True, False)
         for size in (10**5, 10**6)
     ]
-    publish("performance.md", "entry", table(pd.DataFrame(rows)))
+    save("entry", pd.DataFrame(rows))

@@ -6,7 +6,7 @@ import matplotlib.pyplot as plt
 import pandas as pd
 
 from tests.benchmarks.measure import median_seconds, shown, shuffled_sample
-from tests.report import publish, table
+from tests.report import save
 
 ROWS = 1_000_000
 
@@ -40,4 +40,4 @@ def main():
         measured("two arms, with censoring marks and a test", two, censor_marks=True, p_value=True),
         measured("five arms", shuffled_sample(ROWS, group=5)),
     ]
-    publish("performance.md", "figures", table(pd.DataFrame(rows)))
+    save("figures", pd.DataFrame(rows))

@@ -13,7 +13,7 @@ import pandas as pd
 
 import rss_accessor as rss
 from tests.benchmarks.measure import in_new_process, shown, shuffled_sample
-from tests.report import publish, table
+from tests.report import save
 
 CAP = 4 * 10**9
 
@@ -119,4 +119,4 @@ def main():
     for name in REQUESTS:
         row, peak = in_new_process(largest_accepted, name)
         rows.append(row | {"peak memory": f"{peak / 1000:.1f} GB"})
-    publish("limits.md", "cap", table(pd.DataFrame(rows)))
+    save("limits", pd.DataFrame(rows))

@@ -1,4 +1,4 @@
-"""The working tree against the first release, in processes that take turns; and the import."""
+"""The working tree against the last release, in processes that take turns; and the import."""
 
 import compileall
 import json
@@ -16,7 +16,7 @@ from tests.report import publish, table
 
 from .measure import median_seconds, shown, shuffled_sample
 
-RELEASE = "a7ee713"
+RELEASE = "fe890ba"  # 0.2.0
 ROOT = Path(__file__).parents[2]
 
 
@@ -62,4 +62,5 @@ def main():
     imports = ["import rss_accessor", "import pandas, xarray"]
     own, base = np.median([[python(code, ROOT)[1] for code in imports] for _ in range(9)], axis=0)
     words = f"`{imports[0]}` takes {own / base:.2f} times as long as `{imports[1]}`."
-    publish("performance.md", "release", f"{table(pd.DataFrame(rows))}\n\n{words}")
+    print(table(pd.DataFrame(rows)))
+    publish("performance.md", "import", words)

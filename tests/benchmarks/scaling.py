@@ -11,7 +11,7 @@ from tests.benchmarks.measure import (
     shuffled_sample,
     user_seconds,
 )
-from tests.report import publish, table
+from tests.report import publish, save
 
 SIZES = {"base": (10**6, 5), "10,000,000 rows": (10**7, 5), "k = 50": (10**6, 50)}
 
@@ -45,7 +45,7 @@ def multiplier():
 
 def main():
     rows = [*growth("kaplan_meier"), *growth("logrank", group=2)]
-    publish("performance.md", "scaling", table(pd.DataFrame(rows)))
+    save("scaling", pd.DataFrame(rows))
     curve = shuffled_sample(10**5).rss.kaplan_meier
     seconds = median_seconds(
         {name: partial(curve, variance=name) for name in ("greenwood", "jackknife")}
