@@ -21,26 +21,32 @@ _MOST_WORK = 2_000_000_000
 class Baseline:
     """The curves of one stratum. Covariates come as the user has them, a column a result."""
 
-    def __init__(self, fit: CoxFit, stratum: int) -> None:
-        self._fit, self._stratum = fit, stratum
+    def __init__(self, fit: CoxFit, stratum: int, start: float) -> None:
+        self._fit, self._stratum, self._start = fit, stratum, start
         likelihood = fit.likelihood
         steps = likelihood.sets.steps
-        self._steps = slice(steps.first[stratum], steps.last[stratum] + 1)
+        own = np.arange(steps.first[stratum], steps.last[stratum] + 1)
+        self._steps = np.append(own[0], own[likelihood.sets.after(start)[own]])
         self._time = likelihood.sets.time[self._steps]
         self._hazard = likelihood.hazard[self._steps].cumsum()
-        self._noise = likelihood.noise()
-        self._own_variance = self._noise[0][self._steps].cumsum()
+        self._own_variance = likelihood.noise()[0][self._steps].cumsum()
         drift = [likelihood.drift(j)[0][self._steps].cumsum() for j in range(fit.theta.size)]
         self._mean = ratio(drift, self._hazard)
         self._inside = fit.rows.stratum == stratum
-        self.end = float(fit.rows.time[self._inside].max())
-        """The last time at which a unit is followed."""
+        self.end = fit.ends[stratum]
 
-    def survival(self, x: Floats, time: Floats, landmark: float, level: float) -> Floats:
+    def incidence(self, x: Floats, time: Floats, level: float) -> Floats:
+        """One less the survival of a subdistribution, with the same columns."""
+        survival, error, lower, upper = self.survival(x, time, level)
+        return np.array([1 - survival, error, 1 - upper, 1 - lower])
+
+    def survival(self, x: Floats, time: Floats, level: float) -> Floats:
         """The `survival_table`, with NaN past the end of follow-up.
 
         Before the first event, the lower limit is Poisson's for no event among those at risk.
         """
+        units, landmark = x.shape[1], self._start
+        x, time = x.repeat(time.size, axis=1), np.tile(time, units)
         z = self._standard(x)
         step = self._time.searchsorted(time * (1 + TIE_TOLERANCE), "right") - 1
         table = np.tile([[1.0], [0.0], [1.0], [1.0]], time.size)
@@ -53,16 +59,18 @@ class Baseline:
             at = time == early
             table[2, at] = np.exp(-self._unseen_hazard(z[:, at], early, level))
         table[:, time * (1 - TIE_TOLERANCE) > self.end] = np.nan
-        return table
+        return table.reshape(4, units, -1)
 
-    def quantile(self, x: Floats, q: Floats, landmark: float, level: float) -> Floats:
+    def quantile(self, x: Floats, q: Floats, level: float) -> Floats:
         """The first times at which the curve and its limits reach 1 − q; NaN if they do not.
 
         The limits have the model's variance at each time, times the design effect at the quantile.
         """
+        units, landmark = x.shape[1], self._start
+        x, q = x.repeat(q.size, axis=1), np.tile(q, units)
         table = np.full((3, q.size), np.nan)
         if self._time.size == 1:
-            return table
+            return table.reshape(3, units, -1)
         z, target = self._standard(x), np.log(-np.log1p(-q))
         log_hazard, time = np.log(self._hazard[1:]), np.append(self._time[1:], np.nan)
         needed = target - self._fit.theta @ z
@@ -78,7 +86,7 @@ class Baseline:
                 for row, limit in ((1, log_hazard + shift), (2, log_hazard - shift)):
                     table[row, i] = time[np.append(limit >= needed[i], True).argmax()]
         table[1, self._unseen_hazard(z, time[0], level) >= np.exp(target)] = landmark
-        return table
+        return table.reshape(3, units, -1)
 
     def _standard(self, x: Floats) -> Floats:
         return self._fit.basis.standard(x, np.full(x.shape[1], self._stratum))
@@ -97,10 +105,8 @@ class Baseline:
             return Uncertainty(model)
         sets, rows = likelihood.sets, fit.rows
         until = np.zeros(sets.steps.length)
-        until[self._steps][: step + 1] = 1.0
-        added = rows.event * (until * ratio(likelihood.hazard, sets.failed)).take(sets.exit)
-        added -= likelihood.risk * likelihood.exposure(*self._noise, until)
-        self._influence[0] = rows.by_unit(added)
+        until[self._steps[: step + 1]] = 1.0
+        self._influence[0] = rows.by_unit(likelihood.hazard_influence(until))
         return Uncertainty.by_design(rows, self._influence, fit.leverage, model, 0 * model[0])
 
     @cached_property

@@ -7,10 +7,12 @@ dH = W / S. Under Efron's rule, 1/S and m are means over the turns in which tied
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
-from rss_accessor.core.arrays.basics import Floats, ratio
+from rss_accessor.core.arrays.basics import Bools, Floats, Ints, ratio
+from rss_accessor.core.table.risk_table import TIE_TOLERANCE
 
 from .allowances import distances
 from .basis import Basis
@@ -72,6 +74,16 @@ class PartialLikelihood:
         rows, weight = self.rows, self.rows.count * self.expected
         centre = ratio(rows.parents.dot(self.x, weight), rows.parents.total(weight))
         return rows.weight * self.expected * distances(rows, self.x, centre.T, inverse)
+
+    def schoenfeld(self) -> Floats:
+        """Each event's x − m."""
+        event = self.rows.event
+        return self.x[:, event] - self._means[0][:, self.sets.exit[event]]
+
+    def hazard_influence(self, counted: Floats) -> Floats:
+        """Each row's influence on the sum of dH over some steps: ∫ dN / S − ∫ r W / S²."""
+        own = self._observed(counted * ratio(self.hazard, self.sets.failed))
+        return own - self.risk * self.exposure(*self.noise(), counted)
 
     def drift(self, j: int) -> tuple[Floats, Floats | None]:
         """Each step's m dH for the j-th covariate, which is −∂dH/∂θ_j; and the part missed."""
@@ -160,15 +172,21 @@ class CoxFit:
     """Of each unit, if the variance is the design's."""
 
     @classmethod
-    def of(cls, rows: Rows, x: Floats, efron: bool, by_design: bool) -> "CoxFit":
+    def of(cls, rows: Rows, x: Floats, efron: bool, by_design: bool) -> Self:
         """Fit the model. The matrix x is overwritten, and kept."""
+        return cls.over(Steps.of(rows, rows.stratum, efron), PartialLikelihood, rows, x, by_design)
+
+    @classmethod
+    def over(
+        cls, sets: Steps, kind: type[PartialLikelihood], rows: Rows, x: Floats, by_design: bool
+    ) -> Self:
+        """Maximise a likelihood over these risk sets."""
         if rows.events <= len(x):
             raise Unfit("events")
         basis = Basis.standardise(x, rows)
-        sets = Steps.of(rows, rows.stratum, efron)
         try:
             theta, likelihood, inverse = maximise(
-                lambda theta: PartialLikelihood(rows, sets, x, theta), np.zeros(len(x))
+                lambda theta: kind(rows, sets, x, theta), np.zeros(len(x))
             )
         except Unfit as error:
             raise Unfit(error.cause, basis.blame(error.blame)) from None
@@ -196,3 +214,55 @@ class CoxFit:
     def wald(self, covariates: slice) -> tuple[float, float, float]:
         """Test that some coefficients are all 0."""
         return self.uncertainty.wald(self.theta, self.contrasts[covariates])
+
+    @property
+    def log_likelihood(self) -> float:
+        """The partial one."""
+        return self.likelihood.value
+
+    @property
+    def log_risk(self) -> Floats:
+        """Each row's θ'x."""
+        return self.theta @ self.likelihood.x
+
+    @cached_property
+    def ends(self) -> Floats:
+        """The last time at which a unit of each stratum is followed."""
+        ends = np.zeros(self.likelihood.sets.steps.count)
+        np.maximum.at(ends, self.rows.stratum, self.rows.time)
+        return ends
+
+    def linear_predictor(self, x: Floats) -> Floats:
+        """The log hazard ratio of each column of the user's x, against x = 0."""
+        return self.contrasts @ self.theta @ x
+
+    def cumulative_hazard(self, x: Floats, stratum: Ints, time: float, start: float) -> Floats:
+        """r H from the start to the time, for each column of x; NaN past the end of follow-up."""
+        sets = self.likelihood.sets
+        counted = sets.after(start) & (sets.time <= time * (1 + TIE_TOLERANCE))
+        hazard = sets.steps.total(self.likelihood.hazard * counted)
+        hazard[time * (1 - TIE_TOLERANCE) > self.ends] = np.nan
+        with np.errstate(divide="ignore"):
+            return np.exp(self.theta @ self.basis.standard(x, stratum) + np.log(hazard)[stratum])
+
+    def martingale(self) -> Floats:
+        """Each row's events, less those expected."""
+        return self.rows.event - self.likelihood.expected
+
+    def deviance(self) -> Floats:
+        """Each row's deviance residual."""
+        return deviance_of(self.martingale(), self.rows.event)
+
+    def dfbeta(self) -> Floats:
+        """Each row's influence on the user's coefficients, with no weight."""
+        return self.contrasts @ self.inverse_information @ self.likelihood.residuals()
+
+    def schoenfeld(self) -> Floats:
+        """Each event's standard covariates, less the mean of its risk set."""
+        return self.likelihood.schoenfeld()
+
+
+def deviance_of(martingale: Floats, event: Bools) -> Floats:
+    """The signed root of −2 (m + δ log(δ − m)), for the martingale residual m."""
+    half = martingale + np.log1p(-martingale, where=event, out=np.zeros(event.size))
+    return np.sign(martingale) * np.sqrt((-2 * half).clip(0))

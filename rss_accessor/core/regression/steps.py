@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rss_accessor.core.arrays.basics import Floats, Ints
+from rss_accessor.core.arrays.basics import Bools, Floats, Ints
 from rss_accessor.core.arrays.segments import Segments
 from rss_accessor.core.logrank.ties import efron_steps
 from rss_accessor.core.table.design import Design
-from rss_accessor.core.table.risk_table import RiskTable
+from rss_accessor.core.table.risk_table import TIE_TOLERANCE, RiskTable
 
 from .rows import Rows
 
@@ -85,6 +85,10 @@ class Steps:
             else np.where(arrival < 0, steps.first[stratum], step[arrival]),
             Ties.of(rows, exit, events) if efron else None,
         )
+
+    def after(self, start: float) -> Bools:
+        """The steps of events after a time. At 0 that is all, even those at time 0."""
+        return self.time > (start * (1 + TIE_TOLERANCE) if start else -np.inf)
 
     def at_risk(self, per_row: Floats) -> Floats:
         """Each step's sum over the rows at risk."""

@@ -1,62 +1,71 @@
-"""What every fitted model has: its table, its tests and its predictions."""
+"""What every fitted model has: its table, its tests, its checks and its predictions."""
 
-from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable, Mapping, Sequence
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeAlias
+import html
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, Literal, Self, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from rss_accessor.aliases import Colors, Reals, Times
-from rss_accessor.core.arguments import confidence_level, number, within_memory
-from rss_accessor.core.arrays.basics import Floats
+from rss_accessor.aliases import Colors, Reals, Time, Times
+from rss_accessor.core.arguments import choice, confidence_level, number, within_memory
+from rss_accessor.core.arrays.basics import Floats, Ints
+from rss_accessor.core.regression.concordance import concordance
 from rss_accessor.core.regression.inference import Estimates
+from rss_accessor.core.regression.rows import Rows
 from rss_accessor.errors import InputError
-from rss_accessor.frame.reading.columns import Column, column, matches
 from rss_accessor.frame.reading.labels import Labels
 from rss_accessor.frame.reading.options import Options, as_tuple
 from rss_accessor.frame.reading.study import labelled
 from rss_accessor.frame.reading.times import time_argument, times_argument
 
 from . import figures
-from .fitting import Fit
+from .fitting import Fit, ModelData
+from .origin import Origin
+from .profiles import At, ProfileReader, Profiles, as_frame
 from .terms import Terms
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-At: TypeAlias = pd.DataFrame | Mapping[Hashable, object] | None
-"""Values of the covariates: a frame, or what makes one, such as `{"age": [50, 70]}`."""
-
-
-@dataclass(frozen=True)
-class Profiles:
-    """The units for which to predict."""
-
-    labels: list[Labels]
-    x: Floats | None
-    """The matrix; None for each subgroup's own mean."""
-    strata: list[tuple[int, ...]]
-    """For each unit, its codes in the columns of `strata`."""
+Residual: TypeAlias = Literal["martingale", "deviance", "dfbeta", "schoenfeld"]
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Model(ABC, Generic[Fit]):
+class Regression(Generic[Fit]):
     """A model for each subgroup. It is immutable, and shows itself as its `summary()`."""
 
     _ratio: ClassVar[str]
+    _residuals: ClassVar[Sequence[Residual]] = ("martingale", "deviance", "dfbeta")
     _fits: Sequence[Fit | None]
     _keys: list[Labels]
     _terms: Terms
     _names: list[str]
     _options: Options
+    _origin: Origin = field(default=Origin(pd.Index([]), slice(None), (), (), None), kw_only=True)
+
+    @classmethod
+    def _fitted(
+        cls, sample: ModelData, fit: Callable[[Ints, Rows, bool], Fit], names: list[str], *own: Any
+    ) -> Self:
+        """Fit each subgroup, as `ModelData.fit_each` does. `own` are a subclass's fields."""
+        places: list[Ints] = []
+
+        def noted(positions: Ints, rows: Rows, by_design: bool) -> Fit:
+            places.append(positions)
+            return fit(positions, rows, by_design)
+
+        fits, options = sample.fit_each(noted, names), replace(sample.units.options, keys=())
+        shared = fits, sample.keys, sample.terms, names, options
+        return cls(*shared, *own, _origin=Origin.of(sample, places))
 
     def __repr__(self) -> str:
-        return repr(self.summary())
+        return f"{self.summary()!r}\n{self._origin.note()}".rstrip("\n")
 
     def _repr_html_(self) -> str | None:
-        return self.summary()._repr_html_()
+        table, note = self.summary()._repr_html_(), html.escape(self._origin.note())
+        return f"{table}<p>{note}</p>" if table and note else table
 
     def summary(self, *, level: float = 0.95) -> pd.DataFrame:
         """Tabulate the coefficients.
@@ -86,36 +95,96 @@ class Model(ABC, Generic[Fit]):
         """
         return self._term_tests(lambda fit, terms: [fit.wald(term) for term in terms])
 
-    def survival(self, times: Times, *, at: At = None, level: float = 0.95) -> pd.DataFrame:
-        """Predict survival.
+    def statistics(self) -> pd.DataFrame:
+        """Tabulate how well the model fits, to compare it with others of its kind on the same rows.
+
+        With the design's variance, the AIC is Lumley and Scott's (2015): it counts each parameter
+        by its design effect. The concordance is Harrell's, weighted and within strata.
+
+        Returns:
+            Columns `n, events, log_likelihood, aic, concordance`. There is a row for each fit.
+        """
+
+        def values(fit: Fit) -> Floats:
+            rows, risk = fit.rows, fit.log_risk
+            spent = np.trace(np.linalg.solve(fit.inverse_information, fit.uncertainty.covariance))
+            pairs = self._ends(fit), rows.event, rows.mass, rows.stratum, rows.entry
+            return np.c_[
+                [
+                    rows.design.size.sum(),
+                    rows.events,
+                    fit.log_likelihood,
+                    2 * (spent - fit.log_likelihood),
+                    np.nan if risk is None else concordance(risk, *pairs),
+                ]
+            ]
+
+        columns = ["n", "events", "log_likelihood", "aic", "concordance"]
+        table = self._table({}, columns, values)
+        counts = table[["n", "events"]]
+        return (
+            table.astype(dict.fromkeys(counts, int)) if (counts % 1 == 0).all(axis=None) else table
+        )
+
+    def residuals(self, kind: Residual = "martingale") -> pd.Series | pd.DataFrame:
+        """Give each row's residual, on the index of the frame and in its order.
+
+        They are those of R's `coxph` and `survreg`, and of one unit where a row has a `count`.
 
         Args:
-            times: One time or several.
-            at: A frame with the covariates of the units to predict for. By default, every column of
-                the model's matrix is at its mean, which is not the population's curve. Without
-                the columns of `strata`, there is a result for each stratum.
-            level: The confidence level.
+            kind: `"martingale"`, the events observed less those expected; `"deviance"`, which is
+                more symmetric; `"dfbeta"`, about how far the row moves each coefficient; or
+                `"schoenfeld"`, an event's covariates less the mean of those at risk. `aft` has no
+                Schoenfeld residuals, and `fine_gray` no deviance ones.
 
         Returns:
-            The columns of `at` that the model uses, and `time, survival, std_error, lower, upper`.
+            A Series; for `"dfbeta"` and `"schoenfeld"`, a frame with a column for each
+                coefficient. It is NaN where a row was not used, or has no event for Schoenfeld's.
         """
-        asked = times_argument("times", times, self._options.unit)
-        columns = ["survival", "std_error", "lower", "upper"]
-        return self._predictions("survival", "time", asked, columns, at, level)
+        choice("For this model, kind", kind, self._residuals)
 
-    def quantile(self, q: Reals = 0.5, *, at: At = None, level: float = 0.95) -> pd.DataFrame:
-        """Predict the time by which a share q have failed: `quantile(0.1)` is the B10 life.
+        def values(fit: Any) -> Floats:
+            found: Floats = getattr(fit, kind)()
+            if kind == "schoenfeld":
+                table = np.full((len(found), fit.rows.event.size), np.nan)
+                table[:, fit.rows.event] = fit.basis.root @ found
+                return table
+            return found * fit.rows.weight if kind == "dfbeta" else found
 
-        `at` and `level` are those of `survival`.
+        found, index = [fit and values(fit) for fit in self._fits], self._origin.index.copy()
+        if kind in ("martingale", "deviance"):
+            return pd.Series(self._origin.placed(found, 1)[:, 0], index, name=kind)
+        return pd.DataFrame(self._origin.placed(found, len(self._names)), index, self._names)
+
+    def predict(self, at: At, *, time: Time | None = None, given: Time | None = None) -> pd.Series:
+        """Predict one number for each row, on its index: `df.assign(risk=fit.predict)`.
+
+        Args:
+            at: A frame with the covariates and any keys and strata. Each row is predicted by the
+                fit of its own subgroup, and is NaN if it lacks a value.
+            time: Predict the survival to this time; for `fine_gray`, the incidence by it.
+            given: With `time`, for units that are known to have lasted to this earlier time.
 
         Returns:
-            The columns of `at` that the model uses, and `q, time, lower, upper`. A time that the
-                curve of a Cox model does not reach is NaN.
+            Without `time`, the linear predictor: the covariates times `coef`, not centred. For
+                `aft` it includes the intercept, and a high value means a long life.
         """
-        asked = np.sort([number("q", each, 0, 1) for each in as_tuple(q)])
-        if not asked.size:
-            raise InputError("q is empty. Give at least one fraction.")
-        return self._predictions("quantile", "q", asked, ["time", "lower", "upper"], at, level)
+        frame, reader = as_frame(at, optional=False), self._reader
+        if time is None and given is not None:
+            raise InputError("given= needs time=, the later time to which survival is predicted.")
+        if time is not None:
+            time, start = time_argument("time", time, self._options.unit), self._start(given)
+        complete, values = reader.complete(frame), np.full(len(frame), np.nan)
+        if complete.any():
+            profiles = reader.every(frame if complete.all() else frame[complete])
+            if time is None:
+                found = self._each(profiles, 1, lambda fit, x, _: fit.linear_predictor(x))
+            else:
+                found = self._cumulative_hazards(profiles, time, start)
+            values[complete.nonzero()[0][profiles.row]] = found[0]
+        if time is None:
+            return pd.Series(values, frame.index, name="linear_predictor")
+        return self._chances(pd.Series(values, frame.index))
 
     def plot(
         self,
@@ -139,35 +208,82 @@ class Model(ABC, Generic[Fit]):
         given = self._options.landmark
         return 0.0 if given is None else time_argument("landmark", given, self._options.unit)
 
-    @abstractmethod
-    def _predict(self, what: str, profiles: Profiles, asked: Floats, level: float) -> list[Any]:
-        """For each subgroup, a method's columns for each unit and value asked; None if unfitted."""
+    @property
+    def _reader(self) -> ProfileReader:
+        return ProfileReader(self._terms, self._keys, (), self._options, self._origin.derived_keys)
 
-    def _profiles(self, at: pd.DataFrame | None) -> Profiles:
-        if at is None:
-            return Profiles([], None, [()])
-        columns = [self._column(at, each.name) for each in self._terms.covariates]
-        pairs = zip(self._terms.covariates, columns, strict=True)
-        x = self._terms.encode([own.like(given, self._options.unit) for own, given in pairs])
-        shown = [Labels(each, np.arange(len(at)), pd.Index(each.series)) for each in columns]
-        return Profiles(shown, np.reshape(x, (-1, len(at))), [()] * len(at))
+    def _start(self, given: Time | None) -> float:
+        """The time on which a prediction is conditional."""
+        if given is None:
+            return self._landmark
+        start = time_argument("given", given, self._options.unit)
+        if start < self._landmark:
+            raise InputError(
+                f"given={start:g} is before landmark={self._landmark:g}, and the model knows "
+                "nothing of that time. Give a later one, or fit without the landmark."
+            )
+        return start
 
-    def _column(self, at: pd.DataFrame, name: Hashable) -> Column:
-        if not matches(at, name) and name not in at.index.names:
-            needed = [each.name for each in self._terms.covariates]
-            raise InputError(f"`at` has no column {name!r}. Give a value for each of {needed}.")
-        return column(at, "in `at`", name)
+    def _ends(self, fit: Fit) -> Floats:
+        """Until when each row is compared with those that fail."""
+        return fit.rows.time
+
+    def _chances(self, cumulative_hazard: pd.Series) -> pd.Series:
+        return np.exp(-cumulative_hazard).rename("survival")
+
+    def _cumulative_hazards(self, profiles: Profiles, time: float, start: float) -> Floats:
+        return self._each(
+            profiles,
+            1,
+            lambda fit, x, _: fit.cumulative_hazard(x, np.full(x.shape[1], time), start),
+        )
+
+    def _predicted(
+        self, what: str, width: int, profiles: Profiles, asked: Floats, start: float, level: float
+    ) -> Floats:
+        """A method's columns, for each profile and each value asked."""
+
+        def values(fit: Fit, x: Floats, _: slice) -> Floats:
+            pairs = x.repeat(asked.size, axis=1), np.tile(asked, x.shape[1])
+            return getattr(fit, what)(*pairs, start, level).reshape(width, -1, asked.size)
+
+        return self._each(profiles, width, values, asked.size)
+
+    def _each(
+        self,
+        profiles: Profiles,
+        width: int,
+        values: Callable[[Any, Floats, slice], Floats],
+        *more: int,
+    ) -> Floats:
+        """Columns × profiles, from each subgroup's fit, matrix and place; NaN where none is."""
+        table = np.full((width, profiles.row.size, *more), np.nan)
+        for subgroup, own in profiles.by_subgroup():
+            if (fit := self._fits[subgroup]) is not None:
+                with np.errstate(over="ignore", invalid="ignore"):  # far outside the data
+                    table[:, own] = values(fit, profiles.matrix(own, fit.basis.mean), own)
+        return table
 
     def _predictions(
-        self, what: str, name: str, asked: Floats, columns: list[str], at: At, level: float
+        self,
+        what: str,
+        name: str | None,
+        asked: Floats,
+        columns: list[str],
+        at: At,
+        level: float,
+        given: Time | None = None,
     ) -> pd.DataFrame:
-        profiles = self._profiles(_as_frame(at))
-        units = len(profiles.strata)
-        size = len(self._fits) * units * asked.size * (len(columns) + len(self._names))
-        within_memory("This prediction", size, f"Ask for fewer values of {name} or rows of `at`.")
-        found = self._predict(what, profiles, asked, confidence_level(level))
-        labels = [each.take(np.arange(units).repeat(asked.size)) for each in profiles.labels]
-        return self._stacked({name: np.tile(asked, units)}, columns, found, labels)
+        """A row for each profile and each value asked, which is shown if it has a `name`."""
+        profiles, level = self._reader.every(as_frame(at)), confidence_level(level)
+        units = profiles.row.size
+        size = units * asked.size * (len(columns) + len(self._names))
+        within_memory("This prediction", size, "Ask for fewer values, or fewer rows of `at`.")
+        found = self._predicted(what, len(columns), profiles, asked, self._start(given), level)
+        table = {} if name is None else {name: np.tile(asked, units)}
+        table |= dict(zip(columns, found.reshape(len(columns), -1), strict=True))
+        each = np.arange(units).repeat(asked.size)
+        return labelled([labels.take(each) for labels in profiles.labels], table)
 
     def _term_tests(self, test: Callable[[Fit, list[slice]], Any]) -> pd.DataFrame:
         if not self._terms.names:
@@ -187,38 +303,52 @@ class Model(ABC, Generic[Fit]):
     def _table(
         self, index: dict[str, Any], columns: list[str], rows: Callable[[Fit], Floats]
     ) -> pd.DataFrame:
-        """A result from each fit's values (columns × rows)."""
-        return self._stacked(index, columns, [fit and rows(fit) for fit in self._fits])
+        """Each fit's values (columns × rows) below one another, with the same `index` for each."""
+        length = max(map(len, index.values()), default=1)
+        blank = np.full((len(columns), length), np.nan)
+        stacked = np.hstack([blank if fit is None else rows(fit) for fit in self._fits])
+        subgroup, row = np.divmod(np.arange(stacked.shape[1]), length)
+        table = {name: np.asarray(values)[row] for name, values in index.items()}
+        table |= dict(zip(columns, stacked, strict=True))
+        return labelled([key.take(subgroup) for key in self._keys], table)
 
-    def _stacked(
-        self,
-        index: dict[str, Any],
-        columns: list[str],
-        found: list[Any],
-        labels: Sequence[Labels] = (),
+
+class Model(Regression[Fit]):
+    """A model of the time to an event, which predicts survival."""
+
+    def survival(
+        self, times: Times, *, at: At = None, given: Time | None = None, level: float = 0.95
     ) -> pd.DataFrame:
-        """The subgroups' values below one another. `index` and `labels` are the same for each."""
-        ((name, values),) = index.items()
-        blank = np.full((len(columns), len(values)), np.nan)
-        stacked = np.hstack([blank if each is None else each for each in found])
-        subgroup, row = np.divmod(np.arange(stacked.shape[1]), len(values))
-        keys = [key.take(subgroup) for key in self._keys]
-        keys += [each.take(row) for each in labels if each.name not in [x.name for x in keys]]
-        return labelled(
-            keys, {name: np.asarray(values)[row], **dict(zip(columns, stacked, strict=True))}
-        )
+        """Predict survival, with its limits.
 
+        Args:
+            times: One time or several.
+            at: A frame with the covariates of the units to predict for. By default, every column of
+                the model's matrix is at its mean, which is not the population's curve. A row that
+                names no subgroup or stratum gets a result for each.
+            given: For units that have already lasted to this time. `times` still count from 0.
+            level: The confidence level.
 
-def _as_frame(at: Any) -> pd.DataFrame | None:
-    if isinstance(at, Mapping | pd.Series):
-        several = any(pd.api.types.is_list_like(value) for _, value in at.items())
-        try:
-            at = pd.DataFrame(dict(at) if several else [dict(at)])
-        except ValueError as error:
-            raise InputError(f"`at` does not make a frame: {error}. Give equal lengths.") from None
-    if at is not None and not (isinstance(at, pd.DataFrame) and len(at)):
-        raise InputError(
-            "`at` must be a DataFrame with a row or more, or a dict such as {'age': [50, 70]}; "
-            f"got {'an empty one' if isinstance(at, pd.DataFrame) else type(at).__name__}."
-        )
-    return at
+        Returns:
+            The columns of `at` that the model uses, and `time, survival, std_error, lower, upper`.
+        """
+        asked = times_argument("times", times, self._options.unit)
+        columns = ["survival", "std_error", "lower", "upper"]
+        return self._predictions("survival", "time", asked, columns, at, level, given)
+
+    def quantile(
+        self, q: Reals = 0.5, *, at: At = None, given: Time | None = None, level: float = 0.95
+    ) -> pd.DataFrame:
+        """Predict the time by which a share q have failed: `quantile(0.1)` is the B10 life.
+
+        `at`, `given` and `level` are those of `survival`. Subtract `given` for the remaining life.
+
+        Returns:
+            The columns of `at` that the model uses, and `q, time, lower, upper`. A time that the
+                curve of a Cox model does not reach is NaN.
+        """
+        asked = np.sort([number("q", each, 0, 1) for each in as_tuple(q)])
+        if not asked.size:
+            raise InputError("q is empty. Give at least one fraction.")
+        columns = ["time", "lower", "upper"]
+        return self._predictions("quantile", "q", asked, columns, at, level, given)

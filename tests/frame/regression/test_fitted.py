@@ -30,7 +30,8 @@ def numbers(fit):
 
 @pytest.mark.parametrize(("model", "ratio"), [("cox", "hazard_ratio"), ("aft", "time_ratio")])
 def test_columns_with_the_keys_first(cohort, model, ratio):
-    fit, at = getattr(cohort.rss.groupby("site"), model)(["age", "stage"]), cohort[:2]
+    fit = getattr(cohort.rss.groupby("site"), model)(["age", "stage"])
+    at = cohort[:2].drop(columns="site")
     limits, test = ["lower", "upper"], ["term", "statistic", "df", "p_value", "df_denominator"]
     for table, columns in [
         (fit.summary(), ["term", "coef", "std_error", ratio, *limits, "p_value"]),
