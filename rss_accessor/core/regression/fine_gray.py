@@ -140,7 +140,7 @@ class FineGrayFit(CoxFit):
     @property
     def lasts_until(self) -> Floats:
         """A row that fails of another cause never fails of this one (Wolbers and others, 2009)."""
-        assert isinstance(sets := self.likelihood.sets, LastingSteps)
-        time = self.rows.time.copy()
+        sets, time = self.likelihood.sets, self.rows.time.copy()
+        assert isinstance(sets, LastingSteps)
         time[sets.others] = 2 * time.max() + 1
         return time

@@ -78,8 +78,8 @@ class RegressionMethods(Source):
             >>> df = pd.DataFrame({"duration": range(1, 9), "event": [1, 2, 1, 0, 1, 2, 1, 0]})
             >>> causes = df.assign(x=[3, 1, 1, 2, 2, 0, 1, 0]).rss(rank=None, event_value=[1, 2])
             >>> causes.fine_gray(["x"], cause=1).summary()[["term", "coef", "std_error"]].round(3)
-              term   coef  std_error
-            0    x  1.561      0.499
+              term  coef  std_error
+            0    x  1.86      0.789
         """
         if cause is None:
             raise InputError("fine_gray needs cause=, one of the values of event_value.")

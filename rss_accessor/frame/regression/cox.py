@@ -106,6 +106,7 @@ class Semiparametric(Regression[CoxFit]):
         return number
 
 
+@dataclass(frozen=True, repr=False, eq=False)
 class CoxModel(Semiparametric, Model[CoxFit]):
     """What `df.rss.cox` returns: an immutable model for each subgroup, shown as its table."""
 

@@ -1,5 +1,7 @@
 """The fitted Fine–Gray model."""
 
+from dataclasses import dataclass
+
 import numpy as np
 import pandas as pd
 
@@ -16,6 +18,7 @@ from .fitting import ModelData
 from .profiles import At
 
 
+@dataclass(frozen=True, repr=False, eq=False)
 class FineGrayModel(Semiparametric):
     """What `df.rss.fine_gray` returns: an immutable model for each subgroup, shown as its table."""
 
@@ -62,7 +65,7 @@ def fit_fine_gray(sample: ModelData) -> FineGrayModel:
         raise InputError("fine_gray needs a covariate. Without any, use cumulative_incidence.")
     if len(units.rows.cause_names) < 2:
         raise InputError(
-            f"fine_gray needs the competing causes too, and has only {units.rows.cause_names[0]!r}. "
+            f"fine_gray needs the competing causes, and has only {units.rows.cause_names[0]!r}. "
             "List every cause in df.rss(event_value=[...]). If nothing competes, use cox."
         )
     if units.roles.entry is not None:
