@@ -90,6 +90,7 @@ class Accessor(
         checked: Names = UNSET,
         check_dropout: bool | Unset = UNSET,
         limits: LimitRule | Unset = UNSET,
+        post_stratified: bool | Unset = UNSET,
     ) -> Self:
         """Name the columns. The result is a new object with the same methods.
 
@@ -99,7 +100,8 @@ class Accessor(
                 as `lifetimes` reads dates, and times are reported in `unit`.
             end: With `start`, the column of dates of the event or the last contact.
             date_format: A `strptime` format, for dates in text that can be read in two ways.
-            event: The column that tells events from censorings; `"event"` by default.
+            event: The column that tells events from censorings; `"event"` by default, None if no
+                unit is censored.
             censored: In place of `event`, a column in which 0 or false is the event and any other
                 code is censored, such as ADaM's `CNSR`.
             between: In place of `duration` and `event`, the columns `(left, right)`: the event came
@@ -129,6 +131,8 @@ class Accessor(
                 assume it does not.
             limits: `"calibrated"` (the default), or `"plain"` for the textbook's limits from
                 `std_error` alone, which a reader can check by hand.
+            post_stratified: Whether the units are a simple random sample that was ranked
+                afterwards. The ranks' counts are then checked against equal shares.
 
         Examples:
             >>> df = pd.DataFrame({"t": [3, 9, 5, 12], "status": [2, 1, 2, 2], "r": [1, 2, 1, 2]})
@@ -166,6 +170,7 @@ class Accessor(
             "checked": checked if checked is UNSET else as_tuple(checked),
             "check_dropout": check_dropout,
             "limits": limits,
+            "post_stratified": post_stratified,
         }
         return type(self)(self._frame, self._options.updated(given))
 

@@ -61,6 +61,7 @@ class Options:
     """The columns whose values are not to be doubted."""
     check_dropout: bool = True
     limits: str = "calibrated"
+    post_stratified: bool = False
     stated: frozenset[str] = frozenset()
     """The keywords that the user gave, if only as None."""
     keys: tuple[Any, ...] = ()
@@ -75,6 +76,9 @@ class Options:
         choice("limits", self.limits, get_args(LimitRule))
         unit_length(self.unit)
         flag("check_dropout", self.check_dropout)
+        flag("post_stratified", self.post_stratified)
+        if self.event is None and self.event_value is not None:
+            raise InputError("event=None says that every row is an event. Leave event_value out.")
         if self.between is not None:
             if len(self.between) != 2:
                 raise InputError("between must name two columns: between=(left, right).")
