@@ -17,10 +17,13 @@ Cause = Literal["events", "constant", "collinear", "uninformative", "infinite", 
 
 
 class Unfit(Exception):
-    """A model has no estimate. `blame` says how much of the cause lies in each coefficient."""
+    """A model has no estimate. `blame` says how much of the cause lies in each coefficient.
 
-    def __init__(self, cause: Cause, blame: ArrayLike = ()) -> None:
-        self.cause, self.blame = cause, np.asarray(blame, float)
+    `why` explains a cause that lies in the times, and in no coefficient.
+    """
+
+    def __init__(self, cause: Cause, blame: ArrayLike = (), why: str = "") -> None:
+        self.cause, self.blame, self.why = cause, np.asarray(blame, float), why
 
 
 class Likelihood(Protocol):

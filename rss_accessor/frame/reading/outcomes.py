@@ -13,13 +13,14 @@ from rss_accessor.errors import DataWarning, InputError, warn
 from .columns import Column, wholly_empty
 from .events import causes, events
 from .follow_up import TimeAtRisk
+from .inspections import Ends
 from .numbers import counts
 from .options import Options
 from .roles import Roles
 from .words import text
 
 _CODED = ("event", "censored", "group", "key", "strata", "sampled_within")
-_BY_ROW = ("time", "event", "count", "entry", "cause", "unit")
+_BY_ROW = ("time", "event", "count", "entry", "cause", "unit", "since")
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,8 @@ class Outcomes:
     cause_names: Sequence[Any] = ()
     unit: Ints | None = None
     """Given if an `id` has several rows."""
+    since: Floats | None = None
+    """With `between`, an event lies in (since, time]. In the other rows it equals `time`."""
 
     def in_frame(self, positions: Ints, length: int) -> Bools:
         """Mark some of these rows among all those of the frame."""
@@ -57,8 +60,13 @@ def outcomes(
     frame: pd.DataFrame, roles: Roles, options: Options, gaps: list[tuple[Column, Bools]]
 ) -> Outcomes:
     """Decode durations, events and counts, and keep the rows that have no gap."""
-    follow_up = TimeAtRisk.of(roles.duration, roles.start, roles.entry, options)
-    event, event_missing = events(roles.event, options.event_value)
+    follow_up: TimeAtRisk | Ends
+    if options.between is None:
+        follow_up = TimeAtRisk.of(roles.duration, roles.start, roles.entry, options)
+        event, event_missing = events(roles.event, options.event_value)
+    else:
+        follow_up = Ends.of(roles, options)
+        event, event_missing = follow_up.event, None
     gaps = [*follow_up.gaps, *gaps]
     if event_missing is not None:
         gaps.insert(1, (roles.event, event_missing))
@@ -69,14 +77,21 @@ def outcomes(
         counted = given != 0  # a row that stands for no unit is no row
         count = given if count is None else given * count
         gaps = [(each, gap & counted) for each, gap in [*gaps, (roles.count, np.isnan(given))]]
-    bias = _one_sided(*gaps[0], event, event_missing)
+    if isinstance(follow_up, Ends):
+        bias = follow_up.advice
+    else:
+        bias = _one_sided(*gaps[0], event, event_missing)
     kept = complete_rows(frame, gaps, options.missing, bias)
     if counted is not None and not counted.all():
         kept = counted if isinstance(kept, slice) else kept & counted
     if not event[kept].size:
         raise InputError("The frame is empty: it has no complete rows. Check what filtered it.")
-    time, entry = follow_up.kept(kept, roles.id)
-    units = Outcomes(time, event[kept], None if count is None else count[kept], kept, entry)
+    if isinstance(follow_up, Ends):
+        time, since, entry = follow_up.kept(kept)
+    else:
+        (time, entry), since = follow_up.kept(kept, roles.id), None
+    count = None if count is None else count[kept]
+    units = Outcomes(time, event[kept], count, kept, entry, since=since)
     if options.by_cause:
         cause, names = causes(roles.event, options.event_value)
         units = replace(units, cause=cause[kept], cause_names=names)
