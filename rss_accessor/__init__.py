@@ -16,6 +16,7 @@ from .errors import (
 from .frame.accessor import of
 from .frame.regression.aft import AftModel
 from .frame.regression.cox import CoxModel
+from .frame.regression.fine_gray import FineGrayModel
 from .frame.statistic import simulate_statistic
 from .planning.budget import recommend_design
 from .planning.field import field_sheet
@@ -35,6 +36,7 @@ __all__ = [
     "DataWarning",
     "DellClutter",
     "DesignWarning",
+    "FineGrayModel",
     "FollowUpWarning",
     "InputError",
     "LogNormalAFT",

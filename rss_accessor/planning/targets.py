@@ -62,7 +62,8 @@ class Target:
         """Those of the log hazard ratio that give the standardised score its mean."""
         assert self.hazard_ratio is not None
         scores = Scores(_vast_sample(groups), [Weight()], "marginal")
-        sums, squares = (each.reshape(len(groups), -1) for each in scores.residual_moments())
+        found = scores.residual_moments()
+        sums, squares = (each.reshape(len(groups), -1) for each in (found.sums, found.products))
         units = _VAST * sums.shape[1]
         within_ranks = (squares / _VAST - (sums / _VAST) ** 2).sum(axis=0)
         within_groups = (squares.sum(axis=1) / units - (sums.sum(axis=1) / units) ** 2).sum()

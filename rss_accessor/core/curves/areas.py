@@ -29,8 +29,7 @@ def estimate(horizon: Readout, start: float, method: Method) -> tuple[Estimate, 
     end = float(horizon.time[0])
     value, by_curve, remaining = _areas(table, start, end, method)
     if method.pooled:
-        influence = Influence.on_area(table, remaining)
-        variance, loadings = influence.final_variance(), influence.final_sums()
+        variance, loadings = Influence.on_area(table, remaining).final()
         unresolved = np.zeros_like(value)
     else:
         deviation = by_curve - value[design.cell]

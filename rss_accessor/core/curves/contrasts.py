@@ -5,8 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-from rss_accessor.core.arrays.basics import Floats, Ints, ratio, sum_by
-from rss_accessor.core.table.design import Design
+from rss_accessor.core.arrays.basics import Floats, Ints, ratio
 from rss_accessor.core.variance.intervals import Estimate, critical_value, limits
 
 CONTRASTS = ("difference", "ratio")
@@ -23,16 +22,6 @@ class Contrasts:
     lower: Floats
     upper: Floats
     p_value: Floats
-
-
-def covariance(design: Design, loadings: Floats, reference: Ints) -> Floats:
-    """Each cell's covariance with its `reference` cell: −Σ L L_ref / n over shared parents."""
-    parents = int(design.parent.max()) + 1
-    key = design.cell * parents + design.parent  # increasing, as the strands are ordered
-    wanted = reference[design.cell] * parents + design.parent
-    partner = key.searchsorted(wanted).clip(max=key.size - 1)
-    weight = (key[partner] == wanted) / design.parent_size
-    return sum_by(design.cell, -weight[:, None] * loadings * loadings[partner], design.cells.count)
 
 
 @dataclass(frozen=True)

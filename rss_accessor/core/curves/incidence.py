@@ -4,7 +4,6 @@ Both come with the `Estimate` of what the cause spares, 1 − F or its area. Tha
 does, so survival's intervals and contrasts apply to it, with their allowances for the tail.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,13 +13,13 @@ from rss_accessor.core.table.readout import Readout
 from rss_accessor.core.table.risk_table import RiskTable
 from rss_accessor.core.table.timeline import look_up
 from rss_accessor.core.variance import rank_terms
-from rss_accessor.core.variance.exit_moments import against_others, exit_moments
+from rss_accessor.core.variance.curve_influence import CurveInfluence
+from rss_accessor.core.variance.exit_moments import against_others, at_rows, exit_moments
 from rss_accessor.core.variance.intervals import Estimate
 from rss_accessor.core.variance.method import Method
 
 from . import areas, survival
 from .aalen_johansen import AalenJohansen, AllCauses
-from .incidence_influence import IncidenceInfluence
 
 _ROUNDING = 1e-11
 
@@ -46,9 +45,9 @@ class Incidences:
 
     def incidence(self, readout: Readout, cause: int, with_loadings: bool = False) -> Loss:
         """F. Past the end of follow-up it is carried flat."""
-        table, design, curve = self.table, self.table.design, self._curve(cause)
+        design, curve = self.table.design, self._curve(cause)
         if self.method.pooled:
-            influence = IncidenceInfluence(table, curve, cause)
+            influence = self._pooled_influence(curve, cause)
             incidence, variance = curve.incidence, influence.variance()
         else:
             incidence, variance = self._rank_average(curve)
@@ -58,7 +57,7 @@ class Incidences:
 
         loadings = None
         if with_loadings and self.method.pooled:
-            loadings = influence.sums_at(readout.entry(), readout.row[design.cell])
+            loadings = influence.loadings(readout)
         elif with_loadings:
             mean = value.reshape(design.cells.count, -1)[design.cell]
             by_rank = look_up(curve.incidence, readout.entry(), 0.0)
@@ -73,9 +72,9 @@ class Incidences:
         end = float(horizon.time[0])
         value, *coefficients = curve.area(end)
         if self.method.pooled:
-            loadings, squares = self._pooled_moments(curve.at_exit(*coefficients), cause)
-            variance = design.cells.total(squares - loadings**2 / design.parent_size)
-            variance[variance <= 1e-12 * design.cells.total(squares)] = 0.0
+            by_exit = [each[None] for each in curve.at_exit(*coefficients)]
+            moments = exit_moments(against_others(table, cause), at_rows(table, by_exit), 1)
+            variance, loadings = moments.cell_variance(), moments.loadings[:, 0]
             unresolved = np.zeros_like(value)
         else:
             by_rank, value = value, design.cells.total(design.share * value)
@@ -122,19 +121,17 @@ class Incidences:
         return AalenJohansen(self._shared, self.by_cause[cause])
 
     def _pooled_events(self, cause: int) -> Floats:
-        weight = self.table.strands.spread(self.table.design.unit_weight)
-        return self.table.timeline.total(self.by_cause[cause] * weight)
+        masses = self.table.weighted.by_cause
+        assert masses is not None
+        return self.table.timeline.total(masses[cause])
 
-    def _pooled_moments(self, by_exit: Sequence[Floats], cause: int) -> tuple[Floats, Floats]:
-        """Each strand's Σ z and Σ z², from the influence of each way to leave at each row."""
-        table = self.table
-
-        def at_exit(entries: Ints | slice) -> Sequence[Floats]:
-            return [each[None, table.timeline.row[entries]] for each in by_exit]
-
-        sums, squares = exit_moments(against_others(table, cause), at_exit, 1)
-        weight = table.design.unit_weight
-        return weight * sums.ravel(), weight**2 * squares.ravel()
+    def _pooled_influence(self, curve: AalenJohansen, cause: int) -> CurveInfluence:
+        """A unit that has left has an influence on F(t) that is linear in F(t)."""
+        shared, incidence = curve.shared, curve.incidence
+        constant = curve.at_exit(shared.per_event, incidence * shared.per_survivor)
+        slope = curve.at_exit(np.zeros_like(incidence), -shared.per_survivor)
+        by_exit = list(zip(constant, slope, strict=True))
+        return CurveInfluence.of(against_others(self.table, cause), by_exit, [None, incidence])
 
     def _srs_variance(self, end: float, cause: int) -> Floats:
         """The variance of the time lost in a simple random sample of each cell's size."""

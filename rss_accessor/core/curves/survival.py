@@ -99,10 +99,10 @@ def _thin_ranks(readout: Readout, method: Method) -> Floats:
 def loadings(readout: Readout, method: Method, value: Floats) -> Floats:
     """Each strand's total influence on its cell's S (strands × times): the source of covariance."""
     table, design = readout.table, readout.table.design
-    survival = value.reshape(design.cells.count, -1)[design.cell]
+    survival = value.reshape(design.cells.count, -1)
     if method.pooled:
-        influence = Influence.on_log_survival(table)
-        return survival * influence.sums_at(readout.entry(), readout.row[design.cell])
+        return Influence.on_log_survival(table).curve.loadings(readout, survival)
+    survival = survival[design.cell]
     return design.share[:, None] * (look_up(table.ranks.survival, readout.entry(), 1.0) - survival)
 
 

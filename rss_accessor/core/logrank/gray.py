@@ -6,7 +6,8 @@ from rss_accessor.core.arguments import within_memory
 from rss_accessor.core.arrays.basics import Floats, ratio
 from rss_accessor.core.arrays.gram import gram
 from rss_accessor.core.table.risk_table import RiskTable
-from rss_accessor.core.variance.exit_moments import against_others, exit_moments
+from rss_accessor.core.variance.exit_moments import against_others, exit_counts, exit_moments
+from rss_accessor.core.variance.influence_sums import InfluenceSums
 from rss_accessor.errors import InputError
 
 from .risk_sets import RiskSets
@@ -38,11 +39,8 @@ class Gray:
             _MAX_VALUES,
         )
         self._at_risk = sets.at_risk()
-        self._events = sets.by_slot(sets.weighted(table.events))
-        self._units = self._at_risk
-        if sets.is_weighted:
-            exits = sets.by_slot(table.events + table.ranks.net_censored)
-            self._units = sets.pools.tail_sum(exits, in_place=True)
+        self._events = sets.by_slot(sets.masses.events)
+        self._units = sets.units_at_risk() if sets.is_weighted else self._at_risk
         ended = sets.by_slot(table.events) == self._units
         factor = np.where(ended, self._units == 0, 1 - ratio(self._events, self._at_risk))
         self._survival = sets.pools.accumulate(np.multiply, factor)
@@ -54,9 +52,9 @@ class Gray:
 
         The score of group k is Σ d_k − d · h_k (1 − F_k(t−)) / Σ_g h_g (1 − F_g(t−)).
         """
-        sets, table, pools = self.sets, self.sets.table, self.sets.pools
-        assert table.by_cause is not None
-        own = sets.by_slot(sets.weighted(table.by_cause[cause]))
+        sets, pools = self.sets, self.sets.pools
+        assert sets.masses.by_cause is not None
+        own = sets.by_slot(sets.masses.by_cause[cause])
         incidence = pools.cumsum(ratio(own, self._size))
         free = self._size * (1 - self._previous(incidence, 0.0))
         expected = pools.dot(ratio(free, free.sum(axis=0)), own.sum(axis=0)).T
@@ -67,11 +65,9 @@ class Gray:
             return refer(score, covariance, None), expected
         observed = sets.by_cell(sets.by_subgroup(pools.total(own).T))
         unseen = unseen_influence(sets, observed, expected)
-        return refer(score, covariance, Residuals.of(table.design, *moments, unseen)), expected
+        return refer(score, covariance, Residuals.of(moments, unseen)), expected
 
-    def _variability(
-        self, cause: int, events: Floats
-    ) -> tuple[Floats, tuple[Floats, Floats] | None]:
+    def _variability(self, cause: int, events: Floats) -> tuple[Floats, InfluenceSums | None]:
         """The scores' covariance in a simple random sample, and a ranked one's residual moments.
 
         With a_gk = h_k (1[g = k] − h_g / Σ h) and c_gk = Σ_{u>t} a_gk dF / (1 − F(u−)), an event in
@@ -85,8 +81,10 @@ class Gray:
         common = pools.cumsum(rise)
         hazard = ratio(rise, 1 - pools.previous(common))
         shares = ratio(self._size[:-1], total)
-        others = table.events - table.by_cause[cause]
-        competing, competing_units = sets.by_slot(sets.weighted(others)), sets.by_slot(others)
+        competing, competing_units = (
+            sets.by_slot(exit_counts(against_others(each, cause))[2])
+            for each in (sets.masses, table)
+        )
         tied = sets.timeline.total(table.by_cause[cause])
         units = total * ratio(self._units.sum(axis=0), self._at_risk.sum(axis=0))
 

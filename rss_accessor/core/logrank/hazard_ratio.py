@@ -7,11 +7,11 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from rss_accessor.core.arrays.basics import Bools, Floats, Ints, ratio
-from rss_accessor.core.arrays.gram import gram, outer
+from rss_accessor.core.arrays.gram import gram
 from rss_accessor.core.arrays.segments import Segments
 from rss_accessor.core.table.risk_table import RiskTable
-from rss_accessor.core.variance.design_variance import DesignVariance
 from rss_accessor.core.variance.exit_moments import exit_moments
+from rss_accessor.core.variance.influence_sums import InfluenceSums
 
 from .risk_sets import RiskSets
 from .scores import multinomial
@@ -50,22 +50,18 @@ def hazard_ratios(table: RiskTable, reference: Ints, ties: Ties) -> HazardRatios
     df: Floats = np.full(variance.shape, np.inf)
     totals: Floats = np.zeros((design.size.size, sets.slots - 1))
     if sets.has_design_effect:
-        sums, products = likelihood.residual_moments(coef)
-        weight = design.unit_weight[:, None]
-        products *= weight[..., None] ** 2
-        totals = (inverse[design.subgroup] @ (weight * sums)[..., None])[..., 0]
+        moments = likelihood.residual_moments(coef)
+        totals = (inverse[design.subgroup] @ moments.sums[..., None])[..., 0]
 
-        def sandwich() -> tuple[Floats, Floats]:
-            meat = DesignVariance.of(design, design.subgroup, weight * sums, products)
-            whole = meat.transformed(inverse)
+        def sandwich(extra: Floats | None = None) -> tuple[Floats, Floats]:
+            whole = moments.variance(extra).transformed(inverse)
             return np.diagonal(whole.covariance, axis1=1, axis2=2), whole.df()
 
-        plain, ranked_df = wide, _ = sandwich()
+        plain, ranked_df = sandwich()
+        wide = plain
         if sets.is_weighted:
             events = sets.by_cell(likelihood.observed)
-            unseen = unseen_influence(sets, events, events)
-            products += outer(unseen, unseen)
-            wide, ranked_df = sandwich()
+            wide, ranked_df = sandwich(unseen_influence(sets, events, events))
         if design.stratum.any():
             wide = wide / likelihood.residual_share(coef)[:, None]
         # Ranks that predict every outcome leave nothing to estimate a variance from.
@@ -98,7 +94,7 @@ class _Likelihood:
         self._time_of_row = kept.cumsum() - 1
         self._times = Segments(self._time_of_row[sets.pools.first], rows.size)
         at_risk = sets.at_risk().take(rows, axis=1)
-        events = sets.by_slot(sets.weighted(sets.table.events)).take(rows, axis=1)
+        events = sets.by_slot(sets.masses.events).take(rows, axis=1)
 
         self._linked = self._linked_to_reference(events, at_risk)
         self.free = self._linked[:, :-1]
@@ -139,8 +135,8 @@ class _Likelihood:
                 break
         return coef, inverse
 
-    def residual_moments(self, coef: Floats) -> tuple[Floats, Floats]:
-        """Each strand's sums of score residuals, and of their products.
+    def residual_moments(self, coef: Floats) -> InfluenceSums:
+        """Those of the score residuals.
 
         A unit with the risk e that leaves at T has the residual δ (x − p)(T) − e Σ_{t≤T} (x − p) h,
         where h = m / Σ_g e_g N_g. Among tied events, p is the mean over the steps, and an event is

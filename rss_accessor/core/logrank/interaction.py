@@ -3,9 +3,10 @@
 import numpy as np
 import scipy
 
-from rss_accessor.core.arrays.basics import Floats, Ints, ratio
-from rss_accessor.core.arrays.runs import cross, examples_of
+from rss_accessor.core.arrays.basics import Floats, Ints
+from rss_accessor.core.arrays.gram import outer
 from rss_accessor.core.table.design import Design
+from rss_accessor.core.variance.design_variance import Centring
 
 from .hazard_ratio import HazardRatios
 
@@ -34,16 +35,11 @@ def interaction(design: Design, fit: HazardRatios, cells: Ints) -> float:
 
 
 def _covariance(design: Design, fit: HazardRatios, cells: Ints) -> Floats:
-    """Subgroups a and b share no unit, but compete for the n places of a rank.
-
-    With T the total influence of a subgroup's units in a rank, that adds −T_a T_b/(n − 1).
-    """
-    parent, parents = cross([design.parent], design.parent.size)
-    totals = np.zeros((cells.size, parents))
-    for row, cell in enumerate(cells):
-        own = design.subgroup == design.subgroup[design.cells.first[cell]]
-        totals[row] = np.bincount(parent[own], fit.totals[own, fit.slot[cell]], parents)
-    others = design.parent_size[examples_of(parent, parents)] - 1
-    covariance = -ratio(totals, others) @ totals.T
+    """Subgroups share no unit, but compete for the places of a rank."""
+    first = design.cells.first[cells]
+    own = design.subgroup[:, None] == design.subgroup[first]
+    sums = fit.totals[:, fit.slot[cells]] * own
+    shared = Centring(design, design.subgroup * 0).of_sums(sums, 0 * outer(sums, sums))
+    covariance = shared.covariance[0]
     np.fill_diagonal(covariance, fit.interval_variance[cells])
     return covariance

@@ -20,9 +20,8 @@ def maxcombo(table: RiskTable, method: str) -> tuple[Test, Ints]:
     scores = Scores(table, [Weight("fleming-harrington", p, q) for p, q in POWERS], method)
     residuals = plain = None
     if scores.sets.has_design_effect:
-        sums, products = scores.residual_moments()
-        plain = Residuals.of(table.design, sums, products.copy())
-        residuals = Residuals.of(table.design, sums, products, scores.unseen())
+        moments = scores.residual_moments()
+        plain, residuals = Residuals.of(moments), Residuals.of(moments, scores.unseen())
     covariance = scores.hypergeometric
     tests = [
         refer(

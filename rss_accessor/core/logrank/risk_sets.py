@@ -35,7 +35,9 @@ class RiskSets:
         self.slot = self.cell_slot[design.cell]
         """That of each strand."""
         self.has_design_effect = method == "marginal" and bool(design.is_ranked.any())
-        self.is_weighted = method == "marginal" and bool((design.unit_weight != 1).any())
+        self.is_weighted = method == "marginal" and table.weighted is not table
+        self.masses = table.weighted if self.is_weighted else table
+        """The table with the units' weights, if the method has weights."""
         self._check_size(copies)
 
         within = [design.stratum] if design.stratum.any() else []
@@ -47,12 +49,6 @@ class RiskSets:
         self.pool_subgroup = np.empty(self.pools.count, np.intp)
         self.pool_subgroup[pool] = design.subgroup
 
-    def weighted(self, per_entry: Floats) -> Floats:
-        """Counts of units, each with its weight π_r/n_r if the method has weights."""
-        if not self.is_weighted:
-            return per_entry
-        return per_entry * self.table.strands.spread(self.table.design.unit_weight)
-
     def by_slot(self, per_entry: Floats) -> Floats:
         """Add up the entries of each group at each row (slots × rows)."""
         rows = self.pools.length
@@ -62,12 +58,18 @@ class RiskSets:
 
     def at_risk(self) -> Floats:
         """Each group's weight at risk (slots × rows)."""
-        table = self.table
-        exits = table.events + table.ranks.net_censored
-        at_risk = self.pools.tail_sum(self.by_slot(self.weighted(exits)), in_place=True)
-        if self.is_weighted and table.arrivals is not None:  # weights cancel but for rounding
-            at_risk[self.pools.tail_sum(self.by_slot(exits), in_place=True) == 0] = 0.0
+        at_risk = self._tail_sums(self.masses)
+        if self.is_weighted and self.table.arrivals is not None:  # weights cancel but for rounding
+            at_risk[self.units_at_risk() == 0] = 0.0
         return at_risk
+
+    def units_at_risk(self) -> Floats:
+        """The same in numbers of units."""
+        return self._tail_sums(self.table)
+
+    def _tail_sums(self, table: RiskTable) -> Floats:
+        exits = table.events + table.ranks.net_censored
+        return self.pools.tail_sum(self.by_slot(exits), in_place=True)
 
     @cached_property
     def entry_slot(self) -> Ints:
@@ -91,11 +93,11 @@ class RiskSets:
         return per_slot[self.table.design.subgroups.owner(), self.cell_slot]
 
     def _check_size(self, copies: int) -> None:
-        """A design effect holds each strand's matrix seven times."""
+        """A design effect holds each strand's matrix eight times."""
         by_time = self.slots * self.table.tick.size
         matrices = self.table.strands.count * self.slots**2
         held = copies * by_time + _AN_ENTRY * self.table.tick.size
-        held += matrices * (7 if self.has_design_effect else 1)
+        held += matrices * (8 if self.has_design_effect else 1)
         within_memory(
             f"Comparing {self.slots:,} groups",
             by_time + matrices,

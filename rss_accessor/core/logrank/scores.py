@@ -15,6 +15,7 @@ from rss_accessor.core.arrays.gram import block_length, gram
 from rss_accessor.core.arrays.segments import Segments
 from rss_accessor.core.table.risk_table import RiskTable
 from rss_accessor.core.variance.exit_moments import exit_moments
+from rss_accessor.core.variance.influence_sums import InfluenceSums
 from rss_accessor.errors import InputError
 
 from .risk_sets import RiskSets
@@ -72,7 +73,7 @@ class Scores:
         if table.arrivals is not None:  # only late entry leaves a risk set empty
             self._divisor = np.where(self.at_risk > 0, self.at_risk, 1.0)
         self.shares /= self._divisor
-        self._entry_events = sets.weighted(table.events)
+        self._entry_events = sets.masses.events
         self.events = sets.timeline.total(self._entry_events)
         self.weights = [weight.at(sets.pools, self.events, self.at_risk) for weight in weights]
         self._size = len(weights) * (sets.slots - 1)
@@ -116,8 +117,8 @@ class Scores:
                 matrix[reached, v, :, w] += multinomial(pools, self.shares[:-1, rows], weight)
         return sets.by_subgroup(matrix.reshape(-1, self._size, self._size))
 
-    def residual_moments(self) -> tuple[Floats, Floats]:
-        """Each strand's sums of score residuals, and of their products (strands × components).
+    def residual_moments(self) -> InfluenceSums:
+        """Those of the score residuals, with an estimate for each component.
 
         A unit that leaves at T has the residual δ w (x − p)(T) − Σ_{t≤T} w (x − p) d/R, where x is
         1 for a member of the component's group, and p is that group's share of the risk set.

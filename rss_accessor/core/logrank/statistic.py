@@ -10,6 +10,7 @@ from rss_accessor.core.arrays.gram import outer
 from rss_accessor.core.table.design import Design
 from rss_accessor.core.table.risk_table import RiskTable
 from rss_accessor.core.variance.design_variance import DesignVariance
+from rss_accessor.core.variance.influence_sums import InfluenceSums
 
 from .scores import Scores, Weight
 
@@ -42,28 +43,17 @@ class Residuals:
     """For each subgroup; where it is false the design effect is 1."""
 
     @classmethod
-    def of(
-        cls, design: Design, sums: Floats, products: Floats, unseen: Floats | None = None
-    ) -> "Residuals":
-        """Pool the strands's moments, after centring every group at its weighted mean.
+    def of(cls, moments: InfluenceSums, unseen: Floats | None = None) -> "Residuals":
+        """Pool the strands' moments, after centring every group at its weighted mean.
 
         `unseen` is a further influence in each strand, which counts within ranks alone.
-        `products` is overwritten: with hundreds of groups it is the largest array of the test.
         """
-        weight = design.unit_weight[:, None]
-        mean = (design.cells.total((weight * sums).T) / design.cell_mass).T[design.cell]
-        centred = sums - design.size[:, None] * mean
-        products -= outer(sums, mean)
-        products -= outer(mean, centred)
-        n_group = design.cell_size[design.cell, None]
-        scale = weight * ratio(n_group, n_group - 1)
+        design, moments = moments.design, moments.about_cell_means()
+        n_group = design.cell_size[design.cell, None, None]
         first = design.cells.first[design.subgroups.first]
-        within_groups = np.add.reduceat(scale[..., None] * products, first)
-        products *= weight[..., None] ** 2
-        if unseen is not None:
-            products += outer(unseen, unseen)
-        variance = DesignVariance.of(design, design.subgroup, weight * centred, products)
-        return cls(within_groups, variance, design.subgroups.largest(design.is_ranked))
+        within_groups = np.add.reduceat(ratio(n_group, n_group - 1) * moments.products, first)
+        is_ranked = design.subgroups.largest(design.is_ranked)
+        return cls(within_groups, moments.variance(unseen), is_ranked)
 
     @property
     def within_ranks(self) -> Floats:
@@ -103,7 +93,7 @@ def design_residuals(scores: Scores) -> Residuals | None:
     """The residuals behind the design effect, or None if the test has none."""
     if not scores.sets.has_design_effect:
         return None
-    return Residuals.of(scores.table.design, *scores.residual_moments(), scores.unseen())
+    return Residuals.of(scores.residual_moments(), scores.unseen())
 
 
 def refer(score: Floats, hypergeometric: Floats, residuals: Residuals | None) -> Test:

@@ -17,6 +17,7 @@ import numpy as np
 
 from rss_accessor.core.arrays.basics import Floats, ratio
 from rss_accessor.core.variance.design_variance import DesignVariance
+from rss_accessor.core.variance.influence_sums import InfluenceSums
 
 from .rows import CACHED, Rows
 
@@ -46,9 +47,8 @@ class Allowances:
         cls, rows: Rows, influence: Floats, leverage: Floats, model: Floats, bias: Floats
     ) -> "Allowances":
         """From each unit's leverage, and its influence (parameters × units) with no weight."""
-        sums, products = rows.moments(influence, inflation(leverage))
-        unranked = np.tensordot(rows.design.unit_weight, products, 1)
-        variance = rows.variance(sums, products)
+        moments = InfluenceSums.of(rows.sampling, influence, inflation(leverage))
+        variance, unranked = moments.variance(), moments.products.sum(axis=0)
         return cls(variance, unranked, model, float(leverage.max()), bias, _unseen(rows))
 
     def each(self, gradient: Floats) -> tuple[Floats, Floats]:

@@ -7,6 +7,7 @@ import scipy
 
 from rss_accessor.core.arrays.basics import Floats, blocks
 from rss_accessor.core.variance.design_variance import DesignVariance
+from rss_accessor.core.variance.influence_sums import InfluenceSums
 
 from .allowances import Allowances, quadratic
 from .distributions import Distribution
@@ -70,7 +71,7 @@ class Uncertainty:
         cls, rows: Rows, influence: Floats, leverage: Floats, model: Floats, bias: Floats
     ) -> "Uncertainty":
         """From each unit's leverage, and its influence (parameters × units) with no weight."""
-        covariance = rows.variance(*rows.moments(influence)).covariance[0]
+        covariance = InfluenceSums.of(rows.sampling, influence).variance().covariance[0]
         return cls(covariance, Allowances.of(rows, influence, leverage, model, bias))
 
     def of(self, value: Floats, gradient: Floats) -> Estimates:

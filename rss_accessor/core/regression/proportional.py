@@ -6,6 +6,7 @@ import numpy as np
 
 from rss_accessor.core.arrays.basics import Floats, ratio
 from rss_accessor.core.logrank.statistic import Residuals, refer
+from rss_accessor.core.variance.influence_sums import InfluenceSums
 
 from .allowances import inflation
 from .cox import CoxFit
@@ -29,7 +30,7 @@ def proportional_hazards(fit: CoxFit, terms: list[slice]) -> list[tuple[float, f
         efficient = likelihood.residuals(g)
         efficient -= explained @ likelihood.residuals()
         corrected = inflation(fit.leverage + _share_of_risk(fit, g))
-        whole = Residuals.of(rows.design, *rows.moments(rows.by_unit(efficient), corrected))
+        whole = Residuals.of(InfluenceSums.of(rows.sampling, rows.by_unit(efficient), corrected))
 
     def test(term: slice) -> tuple[float, float, float]:
         span = np.linalg.qr(fit.basis.root[term].T)[0].T[None]

@@ -11,7 +11,7 @@ from rss_accessor.core.arrays.runs import cross, examples_of
 from rss_accessor.core.arrays.segments import Segments
 from rss_accessor.core.arrays.sorting import stable_order
 from rss_accessor.core.table.design import Design
-from rss_accessor.core.variance.design_variance import DesignVariance
+from rss_accessor.core.table.sampling import Sampling
 
 CACHED = 4096
 
@@ -57,17 +57,14 @@ class Rows:
         """Add up the rows of each unit."""
         return values if self.units is None else self.units.total(values)
 
-    def moments(self, values: Floats, factor: Floats | float = 1.0) -> tuple[Floats, Floats]:
-        """Each parent's Σ z and Σ z z', for z = factor × values (estimates × units)."""
-        count, first = self.count, self.parents.first
-        if self.units is not None:
-            count, first = count[self.units.first], self.units.first.searchsorted(first)
-        parts = list(map(slice, first, [*first[1:], count.size]))
-        once, twice = count * factor, count * factor**2
-        return (
-            np.array([values[:, part] @ once[part] for part in parts]),
-            np.array([weighted_square(values[:, part], twice[part]) for part in parts]),
-        )
+    @cached_property
+    def sampling(self) -> Sampling:
+        """The same design, with one value for each unit."""
+        if self.units is None:
+            return Sampling(self.design, self.parents, self.count)
+        first = self.units.first
+        parents = Segments(first.searchsorted(self.parents.first), first.size)
+        return Sampling(self.design, parents, self.count[first])
 
     def rank_trend(self, expected: Floats) -> Floats:
         """How far the events less those `expected` rise with the rank; and the variance of that."""
@@ -77,12 +74,6 @@ class Rows:
         return np.array(
             [self.parents.total(excess) @ score, self.parents.total(variance) @ score**2]
         )
-
-    def variance(self, sums: Floats, products: Floats) -> DesignVariance:
-        """The design's variance of a weighted total, given the `moments` of its terms."""
-        weight = self.design.unit_weight[:, None]
-        owner = np.zeros(weight.size, np.intp)
-        return DesignVariance.of(self.design, owner, weight * sums, weight[:, None] ** 2 * products)
 
 
 def by_subgroup(

@@ -20,6 +20,7 @@ from .timeline import Timeline
 
 TIE_TOLERANCE = 1e-10
 """Times whose relative difference is at most this are tied: they differ by rounding alone."""
+_COUNTS = ("events", "censored", "arrivals", "by_cause")
 
 
 @dataclass(frozen=True)
@@ -136,8 +137,19 @@ class RiskTable:
     @cached_property
     def pooled(self) -> ProductLimit:
         """Each cell's curve on pooled risk sets, with units weighted π_r / n_r."""
-        weight = self.design.unit_weight
-        return self.blind if (weight == 1).all() else self.pool(self.timeline, weight)
+        return self.blind if self.weighted is self else self.weighted.pool(self.timeline)
+
+    @property
+    def weighted(self) -> "RiskTable":
+        """The same entries, with the units' weights in place of their numbers."""
+        return self if (self.design.unit_weight == 1).all() else self._weighted
+
+    @cached_property
+    def _weighted(self) -> "RiskTable":
+        weight = self.strands.spread(self.design.unit_weight)
+        counts = {name: getattr(self, name) for name in _COUNTS}
+        masses = {name: x * weight for name, x in counts.items() if x is not None}
+        return replace(self, **masses, unweighted=self.unweighted or replace(self))
 
     def release(self) -> None:
         """Forget the strands's curves, so that what follows can reuse their memory."""
@@ -147,21 +159,14 @@ class RiskTable:
         """Merge the strands that share a pool."""
         return Timeline.merge(self.strands, self.tick, self.times.size, pool, self.uses_every_time)
 
-    def pool(self, timeline: Timeline, unit_weight: Floats | None = None) -> ProductLimit:
+    def pool(self, timeline: Timeline) -> ProductLimit:
         """The curves of a timeline's pools."""
-        weight = None if unit_weight is None else self.strands.spread(unit_weight)
-
-        def total(counts: Floats) -> Floats:
-            return timeline.total(counts if weight is None else counts * weight)
-
-        curves = ProductLimit(
-            timeline.pools, self.times, timeline.tick, total(self.events), total(self.censored)
-        )
+        events, censored = map(timeline.total, (self.events, self.censored))
+        curves = ProductLimit(timeline.pools, self.times, timeline.tick, events, censored)
         if self.arrivals is None:
             return curves
-        counts = self.unweighted or (None if weight is None else self)
-        unweighted = None if counts is None else counts.pool(timeline)
-        return replace(curves, arrivals=total(self.arrivals), unweighted=unweighted)
+        unweighted = None if self.unweighted is None else self.unweighted.pool(timeline)
+        return replace(curves, arrivals=timeline.total(self.arrivals), unweighted=unweighted)
 
     def ticks_through(self, times: Floats) -> Ints:
         """How many of the table's times are at or before each of `times`."""
@@ -170,6 +175,19 @@ class RiskTable:
     def ticks_before(self, times: Floats) -> Ints:
         """How many of the table's times are strictly before each of `times`."""
         return self.times.searchsorted(times * (1 - TIE_TOLERANCE), "left")
+
+    @property
+    def all_causes(self) -> "RiskTable":
+        """The table in which the causes are not told apart."""
+        if self.by_cause is None:
+            return self
+        return self.with_causes(None, self.spells and replace(self.spells, cause=None))
+
+    def with_causes(self, by_cause: Floats | None, spells: Spells | None) -> "RiskTable":
+        """The same events, told apart in another way."""
+        table = replace(self, by_cause=by_cause, spells=spells)
+        vars(table)["timeline"] = self.timeline
+        return table
 
     def of_cause(self, cause: int) -> "RiskTable":
         """The table in which a unit that fails of another cause is censored."""

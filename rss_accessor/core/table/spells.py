@@ -26,6 +26,11 @@ class Spells:
     unit: Ints | None
     """Given if a unit has several spells. Those of one unit are adjacent, and in order of time."""
 
+    @property
+    def is_late(self) -> Bools:
+        """Whether each spell has an arrival."""
+        return self.arrival >= 0
+
     def select(self, entries: Ints, length: int) -> "Spells":
         """The spells of a table made of whole strands, given as entries of this one's `length`."""
         order = stable_order(self.exit, length)
@@ -51,9 +56,8 @@ class Spells:
             unit=unit,
         )
 
-    def earlier(self, values: Floats) -> Floats | None:
-        """For each spell, the sum over its unit's earlier spells; None if each unit has one."""
-        if self.unit is None:
-            return None
+    def earlier(self, values: Floats) -> Floats:
+        """For each spell, the sum over its unit's earlier spells."""
+        assert self.unit is not None
         units = Segments.of(self.unit)
         return units.previous(units.cumsum(values))

@@ -1,7 +1,10 @@
 """From influence values to the design's variance.
 
 Each unit has an influence z, which carries its weight π_r/n_r. The variance is the sum over parents
-of n/(n − 1) Σ (z − z̄)². A unit outside a subgroup has z = 0, and still counts in its parent.
+of n/(n − 1) Σ (z − z̄)². A unit outside a subgroup has z = 0, and still counts in its parent. This
+is the variance of a total in a stratified sample, as Binder (1983) uses it for any estimator.
+
+An estimate has an *owner*: a cell, or a subgroup. A *part* is one owner's share of one parent.
 """
 
 from dataclasses import dataclass, replace
@@ -10,10 +13,37 @@ from functools import cached_property
 import numpy as np
 
 from rss_accessor.core.arrays.basics import Floats, Ints, ratio, sum_by
+from rss_accessor.core.arrays.gram import outer
 from rss_accessor.core.arrays.runs import cross, examples_of
 from rss_accessor.core.table.design import Design
 
 _MOST_DF = 1e9
+
+
+class Centring:
+    """The one place that knows how a design turns sums of squares into a variance.
+
+    Curves leave n/(n − 1) out, as Greenwood's formula does, and are not `unbiased`.
+    """
+
+    def __init__(self, design: Design, owner: Ints, unbiased: bool = True) -> None:
+        """`owner` is that of each strand, and does not fall."""
+        self.design, self.owner = design, owner
+        self.part, self.parts = cross([owner, design.parent], owner.size)
+        self.example = examples_of(self.part, self.parts)
+        n = design.parent_size[self.example]
+        # A rank with one unit keeps its distance from 0, which is the safe side.
+        self.mean = (n > 1) / n if unbiased else 1 / n
+        """For each part, what turns its total into its parent's mean."""
+        self.factor = 1 / (1 - self.mean) if unbiased else np.ones(n.size)
+
+    def of_sums(self, sums: Floats, products: Floats) -> "DesignVariance":
+        """From each strand's Σ z and Σ z z'."""
+        total, parts = (sum_by(self.part, each, self.parts) for each in (sums, products))
+        parts -= outer(total * self.mean[:, None], total)
+        parts *= self.factor[:, None, None]
+        df = np.maximum(sum_by(self.part, self.design.size, self.parts) - 1, 1)
+        return DesignVariance(parts, df, self.owner[self.example])
 
 
 @dataclass(frozen=True)
@@ -24,18 +54,6 @@ class DesignVariance:
     """What each parent adds to each owner's covariance (parts × estimates × estimates)."""
     part_df: Floats
     part_owner: Ints
-
-    @classmethod
-    def of(cls, design: Design, owner: Ints, sums: Floats, products: Floats) -> "DesignVariance":
-        """From each strand's owner, Σ z and Σ z z'. The rows of a unit are added up first."""
-        part, count = cross([owner, design.parent], owner.size)
-        example = examples_of(part, count)
-        n = design.parent_size[example][:, None, None]
-        total, squares = sum_by(part, sums, count), sum_by(part, products, count)
-        centred = ratio(n * squares - total[:, :, None] * total[:, None, :], n - 1)
-        # A rank with one unit keeps its distance from 0, which is the safe side.
-        parts = np.where(n > 1, centred, squares)
-        return cls(parts, np.maximum(sum_by(part, design.size, count) - 1, 1), owner[example])
 
     @cached_property
     def covariance(self) -> Floats:

@@ -10,6 +10,7 @@ from rss_accessor.core.arguments import confidence_level
 from rss_accessor.core.arrays.basics import Bools, Floats, Ints
 from rss_accessor.core.curves import contrasts, survival
 from rss_accessor.core.table.readout import Readout
+from rss_accessor.core.variance.influence_sums import between_cells
 from rss_accessor.core.variance.intervals import Estimate
 from rss_accessor.core.variance.method import Method
 from rss_accessor.errors import DesignWarning, InputError, warn
@@ -93,7 +94,7 @@ def contrast_table(
     parts = []
     for estimate, loadings in estimates:
         if design.splits_samples:
-            cov = contrasts.covariance(design, loadings, against)
+            cov = between_cells(study.table, loadings, against)
         else:
             cov = np.zeros_like(estimate.value).reshape(design.cells.count, -1)
         parts.append(contrasts.compare(estimate, cov, cell, other, level, complement))
