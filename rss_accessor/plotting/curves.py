@@ -5,8 +5,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-import matplotlib as mpl
-import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -14,12 +12,10 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import ScalarFormatter
 
 from rss_accessor.core.arrays.basics import Floats
-from rss_accessor.errors import InputError
 
 from . import page, style, ticks
 from .counts import Counts
-from .legends import Entries
-from .margins import Margins
+from .panels import Captions, Panels
 
 _MOST_STEPS = 1500
 _MOST_MARKS = 400
@@ -37,7 +33,7 @@ _Looks = dict[str, style.Look]
 
 @dataclass(frozen=True)
 class Curve:
-    """A step function."""
+    """A step function or, if it is smooth, a line through its points."""
 
     label: str
     hue: str
@@ -49,6 +45,7 @@ class Curve:
     """From this time on the curve rests on too few of its ranks."""
     band: pd.DataFrame | None = None
     median: float = math.nan
+    is_smooth: bool = False
 
 
 @dataclass
@@ -78,11 +75,13 @@ class Appearance:
     ordered_hues: bool
     color: Any
     linestyle: Any
+    footnote: str
 
 
 def draw(panels: list[Panel], look: Appearance, ax: Any, figsize: page.Size | None) -> Axes:
     """Draw the panels, and return the first one's Axes."""
-    grid, columns = _grid(len(panels), ax, figsize)
+    figure = Panels.of(len(panels), ax, figsize)
+    grid, columns = figure.axes, figure.columns
     curves = [curve for panel in panels for curve in panel.curves]
     hues, variants = _looks(grid[0], curves, look)
     lines = {curve.label: hues[curve.hue] | variants[curve.variant] for curve in curves}
@@ -94,32 +93,10 @@ def draw(panels: list[Panel], look: Appearance, ax: Any, figsize: page.Size | No
         _label_axes(each, look, is_leftmost=number % columns == 0)
         if look.ticks is None and look.landmark:
             each.xaxis.set_major_locator(ticks.TicksFrom(look.landmark))
-        if ax is None:
-            page.shrink_if_narrow(each)
-
-    handles = _handles(lines, hues, variants)
     counts = _counts(panels, hues | lines, columns)
-    rows, figure = math.ceil(len(grid) / columns), grid[0].figure.figure
-    legend, reserved = (handles, list(key.values())), 0.0
-    if ax is None and len(grid) > 1:  # the legend stands under all the panels
-        size, across = page.font_size("x-small"), 72 * figure.get_figwidth() - 12
-        entries = Entries([*handles, *key.values()], look.legend_title, size, across)
-        entries = entries.without([row for own in counts for row in own]).spread()
-        if entries.handles:
-            entries.legend(figure, "outside lower center", 0.4)
-        legend, reserved = ([], []), (entries.extent[1] + size) / rows
-    margins = [Margins.of(each) for each in grid]
-    for margin, panel, own in zip(margins, panels, counts, strict=True):
-        margin.add(*legend, look.legend_title, panel.notes, own, panel.title)
-        legend, margin.reserved = ([], []), reserved
-        margin.panels = margins if ax is None else margin.panels
-    if ax is None and figsize is None:
-        margins[0].plan()
-        depth = max(each.depth for each in margins) + reserved
-        figure.set_figheight(figure.get_figheight() + rows * depth / 72)
-    for margin in margins:
-        margin.plan()
-    return grid[0]
+    captions = [Captions(x.title, x.notes, own) for x, own in zip(panels, counts, strict=True)]
+    handles = _handles(lines, hues, variants)
+    return figure.letter(captions, handles, [*key.values()], look.legend_title, look.footnote)
 
 
 def _handles(lines: _Looks, hues: _Looks, variants: _Looks) -> list[Line2D]:
@@ -144,36 +121,6 @@ def _counts(panels: list[Panel], looks: _Looks, columns: int) -> list[list[Count
             ]
         )
     return found
-
-
-def _grid(count: int, ax: Any, figsize: page.Size | None) -> tuple[list[Axes], int]:
-    """An Axes for each panel, and how many stand in a row."""
-    wide, high = mpl.rcParams["figure.figsize"]
-    if count == 1 and np.shape(ax) != (1,):
-        return [page.axes(ax, figsize, (wide, 0.875 * high))], 1
-    if ax is not None:
-        given = np.ravel(ax).tolist()
-        if len(given) != count:
-            raise InputError(
-                f"ax must hold an Axes for each of the {count} panels; got {len(given)}."
-            )
-        for each in given[1:]:
-            for name in "xy":
-                if not getattr(each, f"get_shared_{name}_axes")().joined(each, given[0]):
-                    getattr(each, f"share{name}")(given[0])
-        return [page.axes(each, figsize) for each in given], 1
-    size = page.inches(figsize)
-    columns = count if count <= 3 else math.ceil(math.sqrt(count))
-    columns = columns if size is None else max(min(columns, int(size[0] / 2.3)), 1)
-    rows = math.ceil(count / columns)
-    figure = plt.figure(figsize=size or (3.3 * columns + 0.3, 3.1 * rows))
-    figure.set_layout_engine("constrained", h_pad=0.04 if rows == 1 else 0.08)
-    grid = figure.subplots(rows, columns, sharex=True, sharey=True, squeeze=False).ravel().tolist()
-    for each in grid[count:]:
-        each.remove()
-    for each in grid[:count]:
-        each.tick_params(labelbottom=True, labelleft=True)
-    return grid[:count], columns
 
 
 def _looks(ax: Axes, curves: Sequence[Curve], look: Appearance) -> list[_Looks]:
@@ -203,10 +150,13 @@ def _draw_curve(ax: Axes, curve: Curve, line: style.Look, look: Appearance) -> d
     if shown.empty:
         return key
     body = _thinned(_between(shown, 0, curve.tail))
-    ax.step(body["time"], body["value"], where="post", label=style.literal(curve.label), **line)
+    joins: style.Look = {"drawstyle": "default" if curve.is_smooth else "steps-post"}
+    ax.plot(body["time"], body["value"], label=style.literal(curve.label), **joins, **line)
     if look.interval:
-        corners = [body[name].to_numpy().repeat(2) for name in ("time", "lower", "upper")]
-        style.shade(ax, corners[0][1:], corners[1][:-1], corners[2][:-1], line["color"])
+        time, *limits = (body[name].to_numpy() for name in ("time", "lower", "upper"))
+        if not curve.is_smooth:
+            time, limits = time.repeat(2)[1:], [each.repeat(2)[:-1] for each in limits]
+        style.shade(ax, time, limits[0], limits[1], line["color"])
         key["interval"] = style.interval_key(look.level)
     if curve.band is not None:
         band = _thinned(_between(curve.band, 0, look.end))

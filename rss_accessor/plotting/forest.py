@@ -15,7 +15,7 @@ from rss_accessor.errors import InputError
 
 from . import page, style, ticks
 
-_MOST_ROWS = 200
+_MOST_ROWS = 600
 _DRAWN = ("estimate", "lower", "upper", "role")
 _WIDEST_RATIO = 100.0
 """A limit this many times beyond all estimates is cut off, and ends in an arrow."""
@@ -27,6 +27,7 @@ _LABEL_WIDTHS = (22, 15, 10, 7)
 _GAP = 0.9
 _ROW = 2.3
 """The space between columns, and the height of a row, in font sizes."""
+_SIDE_LINES = 3
 
 
 @dataclass(frozen=True)
@@ -68,6 +69,7 @@ def draw(
     label_heading: str = "",
     short_headings: Mapping[str, str] | None = None,
     note: str = "",
+    sides: tuple[str, str] | None = None,
     color: Any = None,
     ax: Axes | None = None,
     figsize: page.Size | None = None,
@@ -78,7 +80,8 @@ def draw(
     name: left of the axis if it comes before `estimate`, and right of it otherwise. An optional
     column `role` marks a row as a `"heading"`, a `"member"` under one, or a `"total"`. With a
     total, the squares' areas are in proportion to their precision. `short_headings` stand in for
-    headings that do not fit, and `note` goes under the plot.
+    headings and `sides` that do not fit. `sides` says what each side of 1 means, and `note` goes
+    under all.
     """
     if not 0 < len(table) <= _MOST_ROWS:
         raise InputError(
@@ -86,7 +89,7 @@ def draw(
             "fewer terms or subgroups."
         )
     roles = table["role"].tolist() if "role" in table else [""] * len(table)
-    sides: tuple[list[_Column], list[_Column]] = [], []
+    columns: tuple[list[_Column], list[_Column]] = [], []
     for place, name in enumerate(table.columns):
         if name not in _DRAWN:
             is_label = name == "label"
@@ -96,11 +99,12 @@ def draw(
                 [1.0 * (is_label and role == "member") for role in roles],
                 [is_label and role in ("heading", "total") for role in roles],
             )
-            sides[place > table.columns.get_loc("estimate")].append(column)
+            columns[place > table.columns.get_loc("estimate")].append(column)
 
     size = page.font_size("small")
-    text = sum(column.width(size) + _GAP * size for side in sides for column in side)
-    natural = np.clip(text / 72 + 2.4, 5, 7), (_ROW * len(table) + 12 + 2 * bool(note)) * size / 72
+    text = sum(column.width(size) + _GAP * size for side in columns for column in side)
+    below = 12 + 2 * bool(note) + 3 * bool(sides)
+    natural = np.clip(text / 72 + 2.4, 5, 7), (_ROW * len(table) + below) * size / 72
     ax = page.axes(ax, figsize, natural)
     ax.set_xscale("log")
     ticks.round_ticks(ax.xaxis)
@@ -110,7 +114,7 @@ def draw(
     ax.set_xlabel(style.literal(xlabel), fontsize="small")
     ax.tick_params(labelsize="small")
     ax.spines[["top", "right", "left"]].set_visible(False)
-    _Columns(ax, *sides, short_headings or {}, note).plan()
+    _Columns(ax, *columns, short_headings or {}, note, sides).plan()
     return ax
 
 
@@ -151,8 +155,10 @@ class _Columns(page.Lettering):
         right: list[_Column],
         short_headings: Mapping[str, str],
         note: str,
+        sides: tuple[str, str] | None,
     ) -> None:
         super().__init__(ax)
+        self._sides, self._short = sides or (), short_headings
         self._largest, self._left, self._note = self.size, len(left), note
         label, *others = left + right
         short = [replace(x, heading=short_headings.get(x.heading, x.heading)) for x in others]
@@ -182,6 +188,16 @@ class _Columns(page.Lettering):
             self.ax.xaxis.label.set_fontsize(self.size)
             self.ax.tick_params(labelsize=self.size)
 
+    def _side_texts(self, columns: list[_Column]) -> list[str]:
+        """Each may reach under the columns on its side, wherever 1 lies on the axis."""
+        beside = columns[: self._left], columns[self._left :]
+        room = [max(sum(each.width(1) + _GAP for each in side) - _GAP / 2, 6) for side in beside]
+        whole, short = (
+            [page.wrapped(words, 1, limit) for words, limit in zip(texts, room, strict=False)]
+            for texts in (self._sides, [self._short.get(each, each) for each in self._sides])
+        )
+        return whole if max(map(page.lines_in, whole), default=0) <= _SIDE_LINES else short
+
     def _size_for(self, columns: list[_Column]) -> float:
         across, down = page.room(self.ax)
         text = sum(column.width(1) + _GAP for column in columns)
@@ -189,7 +205,9 @@ class _Columns(page.Lettering):
         tall = np.array([[1, *map(page.lines_in, column.cells), 1] for column in columns])
         lines = (tall[:, 1:] + tall[:, :-1]).max() / 2 + 0.15
         heading = max(page.lines_in(column.heading) for column in columns)
-        note = math.ceil(1.1 * page.width(self._note, self.size) / across)
+        lengths = (page.width(line, self.size) for line in self._note.splitlines())
+        note = sum(math.ceil(1.1 * each / across) for each in lengths)
+        note += max(map(page.lines_in, self._side_texts(columns)), default=-1) + 1
         height = 1.2 * (lines * len(columns[0].cells) + heading + note)
         beside_label = (across - 12) / (text + page.width(self.ax.get_xlabel(), 1))
         fitting = min((0.78 * across - 12) / text, beside_label, (down - 30) / (height + 3))
@@ -215,11 +233,28 @@ class _Columns(page.Lettering):
                     parts.append(self.text(at + indent * em, y, words, **font))
             x += wide
         end = max(x - _GAP * em, box.x1)
+        under = self.ax.xaxis.label.get_window_extent(renderer).y0 - 0.4 * em
+        if texts := self._side_texts(self._columns):
+            parts += self._side_parts(texts, under)
+            under -= (1.2 * max(map(page.lines_in, texts)) + 1.3) * em
         if self._note:
             note = page.wrapped(self._note, self.size, page.room(self.ax)[0] - 14)
-            under = self.ax.xaxis.label.get_window_extent(renderer).y0 - 0.4 * em
             parts.append(self.text(start, under, note, va="top", gid="notes"))
         return [*parts, Line2D([start, end], [box.y1] * 2, color="0.45", lw=0.8, ls="-")]
+
+    def _side_parts(self, texts: list[str], top: float) -> list[Artist]:
+        """On each side of 1, an arrow that points away from it, over its meaning."""
+        box, em = self.ax.bbox, self.size * self.pixels
+        one = np.clip(self.ax.get_xaxis_transform().transform((1, 0))[0], box.x0, box.x1)
+        parts: list[Artist] = []
+        for words, sign, align, head in zip(texts, (-1, 1), ("right", "left"), "<>", strict=True):
+            if words:
+                x, y = one + sign * em * np.array([0.6, 4.2]), [top - 0.3 * em] * 2
+                arrow: style.Look = {"marker": head, "markevery": [1], "ms": 0.5 * self.size}
+                parts.append(Line2D(x, y, color="0.25", lw=0.8, ls="-", mew=0, **arrow))
+                font = {"ha": align, "va": "top", "gid": "sides"}
+                parts.append(self.text(x[0], top - 0.9 * em, words, **font))
+        return parts
 
 
 def _in_two(words: str) -> str:

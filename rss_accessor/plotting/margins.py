@@ -43,6 +43,7 @@ class Margins(page.Lettering):
         self._curves: list[Any] = []
         self._key: dict[str, Any] = {}
         self._notes: list[str] = []
+        self._footnotes: list[str] = []
         self._title = self._heading = self._heading_shown = ""
         self._legend: Any = None
         self._legend_plan: Any = None
@@ -67,12 +68,15 @@ class Margins(page.Lettering):
         notes: list[str],
         counts: Sequence[Counts] = (),
         heading: str = "",
+        footnote: str = "",
     ) -> "Margins":
-        """Add the legend's entries and title, lines of notes, counts, and the Axes' title."""
+        """Add the legend's entries and title, notes, counts, the Axes' title and a footnote."""
         self._curves += curves
         self._key |= {entry.get_label(): entry for entry in key}
         self._title = self._title or title * bool(curves)
         self._notes += notes
+        if footnote and footnote not in self._footnotes:
+            self._footnotes.append(footnote)
         self._table.rows += counts
         if heading:
             self._heading = heading
@@ -99,6 +103,7 @@ class Margins(page.Lettering):
             spare = []
             for each, (_, down) in rooms.items():
                 depth = each._table.height + each._notes_below + each._legend_below
+                depth += each._footnote_below
                 each.depth = depth if scale == scales[0] else each.depth
                 spare.append(down - depth - min(_SHORTEST_AXES, 0.7 * down))
             if min(spare) >= 0:
@@ -118,7 +123,9 @@ class Margins(page.Lettering):
         """Fit the title, and return the room under it, without that of the time axis' labels."""
         across, down = page.room(self.ax)
         if self._heading and self.ax.get_title() == self._heading_shown:
-            heading = page.wrapped(self._heading, self._medium, across - 5 * self._medium)
+            size = self._medium if across >= page.NARROW else self._largest
+            heading = page.wrapped(self._heading, size, across - 5 * self._medium)
+            self.ax.title.set_fontsize(size)
             self._heading_shown = style.literal(heading)
             self.ax.title.set_text(self._heading_shown)
         self.ax.get_xlim()  # brings the limits up to date
@@ -148,6 +155,9 @@ class Margins(page.Lettering):
         fits = page.width(notes, self.size) <= below
         self._note = page.wrapped(wordings[not fits], self.size, below)
         note_below = self._note_size(self._note)[1] + 0.5 * self.size if notes else 0
+        self._footnote = page.wrapped("\n".join(self._footnotes), self.size, below)
+        self._footnote_below = self._note_size(self._footnote)[1] + 0.5 * self.size
+        self._footnote_below *= bool(self._footnotes)
 
         # Whatever goes under the axis lowers the room inside it.
         places = [True, False] if notes_may_be_inside else [False]
@@ -155,6 +165,7 @@ class Margins(page.Lettering):
             self._legend_below = under.extent[1] if entries is under else 0
             self._notes_below = 0 if notes_inside else note_below
             height = room[1] - self._table.height - self._legend_below - self._notes_below
+            height -= self._footnote_below
             taken: dict[str, page.Size] = {}
             spot = self._note_spot = None
             if entries is not under and entries.handles:
@@ -224,6 +235,10 @@ class Margins(page.Lettering):
         if self._legend_below and self._legend is not None:
             anchor = left, top - self._notes_below * self.pixels
             self._legend.set_bbox_to_anchor(anchor, IdentityTransform())
+        if self._footnotes:
+            y = top - (self._notes_below + self._legend_below) * self.pixels
+            font = {"va": "top", "linespacing": 1.25}
+            parts.append(self.text(left, y, self._footnote, gid="footnote", **font))
         return parts
 
     def get_window_extent(self, renderer: Any = None) -> Bbox:

@@ -60,9 +60,11 @@ def draw(
     distribution: str,
     *,
     xlabel: str,
+    ylabel: str | None = None,
     level: float,
     notes: list[str] | None = None,
     title: str = "",
+    footnote: str = "",
     color: Any = None,
     ax: Axes | None = None,
     figsize: page.Size | None = None,
@@ -103,13 +105,13 @@ def draw(
     ax.grid(color="0.9", lw=0.6)
     ax.set_axisbelow(True)
     ax.set_xlabel(style.literal(xlabel))
-    ax.set_ylabel(f"Failed ({paper.name} scale)")
+    ax.set_ylabel(f"Failed ({paper.name} scale)" if ylabel is None else style.literal(ylabel))
     ax.spines[["top", "right"]].set_visible(False)
     if is_new:
         page.shrink_if_narrow(ax)
     fitted = any(sample.fit is not None for sample in samples)
     key = [style.interval_key(level, "interval of the fit")] if fitted else []
-    Margins.of(ax).add(handles, key, title, notes or []).plan()
+    Margins.of(ax).add(handles, key, title, notes or [], footnote=footnote).plan()
     return ax
 
 

@@ -3,19 +3,27 @@
 from abc import abstractmethod
 from collections.abc import Hashable, Iterable, Mapping
 from functools import partial
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import pandas as pd
 
-from rss_accessor.aliases import Names
+from rss_accessor.aliases import Color, Names
 from rss_accessor.errors import InputError, each_warning_once
 from rss_accessor.frame.reading.study import Study
 from rss_accessor.frame.results import hazards, subgroups
+from rss_accessor.frame.results.analysis import analysis_of, footnote
+from rss_accessor.frame.results.naming import cause_label
 
 from .source import Source
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
 Key: TypeAlias = "Hashable | pd.Series[Any]"
 Variables: TypeAlias = "Key | Iterable[Key] | Mapping[str, Key]"
+
+_UNDER_AXIS = 24
+"""The most letters of a comparison's name that fit under a forest plot's axis."""
 
 
 class SubgroupMethods(Source):
@@ -64,6 +72,56 @@ class SubgroupMethods(Source):
         with each_warning_once():
             parts = ((heading, read(key)) for heading, key in variables.items())
             return subgroups.subgroup_effects(read(), parts, reference, level)
+
+    def forest(
+        self,
+        by: Variables = None,
+        *,
+        group: Hashable = None,
+        reference: Hashable = None,
+        strata: Names = None,
+        cause: Hashable = None,
+        favours: subgroups.Favours = False,
+        level: float = 0.95,
+        color: Color | None = None,
+        xlabel: str | None = None,
+        ax: "Axes | None" = None,
+        figsize: tuple[float, float] | None = None,
+    ) -> "Axes":
+        """Draw `subgroup_effects` as a forest plot, with the counts. Needs the `plot` extra.
+
+        A square's area is in proportion to the subgroup's precision, and the dotted line is the
+        ratio of the whole sample. `group` is the one to compare with the reference, if there are
+        more than two. `favours=True` says which side favours which group, if the event is unwanted;
+        or give the two texts. The other keywords are those of `subgroup_effects` and `plot`.
+        """
+        from rss_accessor.plotting import forest
+
+        effects = self.subgroup_effects(
+            by, reference=reference, strata=strata, cause=cause, level=level
+        )
+        rows, arm, other = subgroups.forest_rows(effects, group, level)
+        pair = f"{arm} vs {other}"
+        is_long = len(pair) > _UNDER_AXIS
+        if xlabel is None:
+            xlabel = "Hazard ratio" if strata is None else "Stratified HR"
+            xlabel += "" if cause is None else f" of {cause_label(str(cause))}"
+            xlabel += "" if is_long else f"\n{pair}"
+        heading = subgroups.counts_heading
+        short = {heading(arm): heading("Group"), heading(other): heading("Reference")}
+        usual = f"Favours {arm}", f"Favours {other}"
+        short |= dict(zip(usual, ("Favours group", "Favours reference"), strict=True))
+        return forest.draw(
+            rows,
+            xlabel,
+            label_heading="Subgroup",
+            short_headings=short if is_long else None,
+            note=footnote(analysis_of(self._options), f"{pair} (reference)" * is_long),
+            sides=subgroups.sides_of(favours, usual),
+            color=color,
+            ax=ax,
+            figsize=figsize,
+        )
 
     def _variables(self, by: Any) -> dict[Hashable, Any]:
         """The checked keys, by heading."""

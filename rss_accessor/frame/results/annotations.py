@@ -41,12 +41,15 @@ def logrank_test(study: Study) -> Notes:
     return _by_subgroup(study, table, [f"{test} {wording.p_clause(p)}" for p in table["p_value"]])
 
 
-def gray_test(study: Study, cause: Hashable) -> Notes:
-    """The p-value of `gray`, for one cause or for each."""
+def gray_test(study: Study, cause: Hashable, apart: bool) -> Notes:
+    """The p-value of `gray`, for one cause or for each. If `apart`, causes lead the names."""
     table, causes = incidence.gray(study), chosen_causes(study, cause)
     table = table[table["cause"].astype(str).isin(causes)].reset_index(drop=True)
     test = "Stratified Gray's test" if study.options.strata else "Gray's test"
     lines = [f"{test} {wording.p_clause(p)}" for p in table["p_value"]]
+    if apart:
+        parts = rows_by(table, ["cause", *(key.name for key in study.keys)])
+        return {name: [lines[row] for row in rows.index] for name, rows in parts.items()}
     leads = [cause_label(str(each)) for each in table["cause"]]
     return _by_subgroup(study, table, lines, leads if len(causes) > 1 else None)
 

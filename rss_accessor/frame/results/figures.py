@@ -1,12 +1,13 @@
 """Gathering the result tables that a plot of curves draws."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
+from rss_accessor.core.arguments import choice, flag
 from rss_accessor.core.arrays.basics import Floats, Ints
 from rss_accessor.core.table.readout import Readout
 from rss_accessor.core.table.risk_table import TIE_TOLERANCE, RiskTable
@@ -20,7 +21,10 @@ from .naming import Name, cause_label, chosen_causes, joined, landmark_of, name_
 if TYPE_CHECKING:
     from rss_accessor.plotting.curves import Panel
 
-_MOST_CURVES = 40
+Dashes: TypeAlias = str | tuple[float, Sequence[float]]
+LineStyles: TypeAlias = Dashes | Sequence[Dashes] | Mapping[Any, Dashes]
+
+MOST_CURVES = 40
 _MOST_PANELS = 64
 _DOUBTFUL = 2
 """A tail is set apart once its unresolved mass is more than so many standard errors."""
@@ -49,21 +53,44 @@ class Request:
     rows: list[str]
     """Which of "At risk", "Events" and "Censored" stand under the axis."""
     label: str
-    panels: bool
+    panels: str
+    """What gets a panel of its own: "subgroup", "cause" or nothing."""
+
+
+def check_apply(kind: str, only: Mapping[str, Sequence[str]], **given: bool) -> None:
+    """Refuse a keyword that was given, and is `only` for other kinds of plot."""
+    for name in given:
+        if given[name] and kind not in only[name]:
+            others = f", only to {list(only[name])}" if only[name] else ""
+            raise InputError(f"{name} does not apply to kind={kind!r}{others}. Leave it out.")
+
+
+def panels_by(panels: Any, study: Study) -> str:
+    """What `panels=` gives a panel to."""
+    if not isinstance(panels, str):
+        if not flag("panels", panels):
+            return ""
+        panels = "cause" if len(study.causes) > 1 and not study.keys else "subgroup"
+    if choice("panels, if not True or False,", panels, ("subgroup", "cause")) == "subgroup":
+        if not study.keys:
+            raise InputError(
+                "panels=True draws a panel for each subgroup. Call .groupby(...) first."
+            )
+    elif not study.causes:
+        raise InputError("panels='cause' is for kind='incidence'. Use that, or leave panels out.")
+    return panels
 
 
 def check_size(study: Study, panels: bool) -> None:
     """Refuse a plot that nobody could read."""
     cells = study.table.design.cells.count
     subgroups = pd.Series([name_of(study.keys, cell) for cell in range(min(cells, 10_000))])
-    if panels and not study.keys:
-        raise InputError("panels=True draws a panel for each subgroup. Call .groupby(...) first.")
     if panels and subgroups.nunique() > _MOST_PANELS:
         raise InputError(f"A plot takes at most {_MOST_PANELS} panels. Group by fewer keys.")
     most = subgroups.value_counts().max() if panels else cells
-    if most > _MOST_CURVES:
+    if most > MOST_CURVES:
         raise InputError(
-            f"The plot would have {most:,} curves, and the limit is {_MOST_CURVES}. "
+            f"The plot would have {most:,} curves, and the limit is {MOST_CURVES}. "
             "Group by fewer keys, or draw from the table of kaplan_meier()."
         )
 
@@ -80,29 +107,31 @@ def panels(study: Study, request: Request, notes: dict[Name, list[str]]) -> list
     medians, bands = _medians(study, request), _bands(study, request)
     counter = _Counter(study.table, request.rows, causes, starts)
 
-    apart = len(study.keys) * request.panels
+    by_cause = request.panels == "cause"
+    apart = len(study.keys) * (request.panels == "subgroup")
     arms = study.keys[apart:] + ([] if study.group is None else [study.group])
     found: dict[Name, Panel] = {}
     for cell, start in enumerate(starts):
         name = name_of(study.labels, cell)
-        if name[:apart] not in found:
-            title = [f"{key.name} = {x}" for key, x in zip(study.keys, name[:apart], strict=False)]
-            found[name[:apart]] = Panel(joined(*title), _notes(notes, name[:apart]))
-        panel = found[name[:apart]]
+        title = [f"{key.name} = {x}" for key, x in zip(study.keys, name[:apart], strict=False)]
         arm = joined(request.label, *name_of(arms, cell))
         rank = "" if study.rank is None else f"rank {study.rank.at(cell)}"
-        for cause in causes or [""]:
+        for number, cause in enumerate(causes or [""]):
+            place = (cause,) if by_cause else name[:apart]
+            if place not in found:
+                heading = cause_label(cause) if by_cause else joined(*title)
+                found[place] = Panel(heading, _notes(notes, place))
             own = (*name, cause) if causes else name
-            named = cause_label(cause) if len(causes) > 1 else ""
+            named = cause_label(cause) if len(causes) > 1 and not by_cause else ""
             hue, variant = (rank, arm) if rank else (arm, named) if arms else (named or arm, "")
             steps = _steps(tables[own], before[own], start, request.kind)
             label, tail = joined(arm, rank, named), _tail(tables[own])
-            panel.curves.append(
+            found[place].curves.append(
                 Curve(label, hue, variant, steps, tail, bands.get(name), medians[cell])
             )
-        if request.rows:
-            at = _CellCounter(counter, cell)
-            panel.counts.append(Counts(joined(arm, rank), None, at, landmark_of(study)))
+            if request.rows and (by_cause or not number):
+                at = _CellCounter(counter, cell, cause if by_cause else None)
+                found[place].counts.append(Counts(joined(arm, rank), None, at, landmark_of(study)))
     return list(found.values())
 
 
@@ -118,7 +147,7 @@ def legend_title(study: Study, panels: bool) -> str:
 def ylabel(study: Study, request: Request) -> str:
     """The quantity drawn, with its cause if there is one, and the landmark."""
     causes = list(_causes(study, request))
-    of = f" of {cause_label(causes[0])}" if len(causes) == 1 else ""
+    of = f" of {cause_label(causes[0])}" if len(causes) == 1 and request.panels != "cause" else ""
     since = landmark_of(study)
     given = f"\n(if event-free at {since:,.10g})" if since else ""
     return _YLABELS.get(request.kind, "Survival probability") + of + given
@@ -188,10 +217,11 @@ def _steps(table: pd.DataFrame, before: pd.DataFrame, start: float, kind: str) -
         "upper": np.r_[before["upper"] if entered else np.nan, table["upper"]],
         "censored": np.r_[False, table["censored"] > 0],
     }
-    return _oriented(pd.DataFrame(steps, copy=False), kind)
+    return oriented(pd.DataFrame(steps, copy=False), kind)
 
 
-def _oriented(table: pd.DataFrame, kind: str) -> pd.DataFrame:
+def oriented(table: pd.DataFrame, kind: str) -> pd.DataFrame:
+    """Turn survival into failure, if that is the kind of plot."""
     if kind != "failure":
         return table
     return table.assign(
@@ -224,7 +254,7 @@ def _bands(study: Study, request: Request) -> dict[Name, pd.DataFrame]:
     table = curves.confidence_band(study, request.band[0], request.band[1], method, request.level)
     bands = rows_by(table, [each.name for each in study.labels])
     return {
-        name: _oriented(rows.assign(value=rows["survival"]), request.kind)
+        name: oriented(rows.assign(value=rows["survival"]), request.kind)
         for name, rows in bands.items()
     }
 
@@ -268,6 +298,15 @@ class _Counter:
 class _CellCounter:
     counter: _Counter
     cell: int
+    cause: str | None
+    """The one whose events to give, if not all."""
 
     def __call__(self, times: Floats) -> dict[str, Ints]:
-        return {name: values[self.cell] for name, values in self.counter.at(times).items()}
+        counts = self.counter.at(times).items()
+        if self.cause is None:
+            return {name: values[self.cell] for name, values in counts}
+        return {
+            name.partition(",")[0]: values[self.cell]
+            for name, values in counts
+            if name.partition(", ")[2] in ("", cause_label(self.cause))
+        }

@@ -1,17 +1,22 @@
 """The table of results that a paper prints."""
 
+from collections.abc import Hashable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from rss_accessor.core.variance.method import Method
+from rss_accessor.frame.reading.columns import plain
 from rss_accessor.frame.reading.study import Study
 
-from . import comparisons, curves, hazard_ratio, logrank, overview, wording
+from . import comparisons, curves, hazard_ratio, incidence, logrank, overview, wording
+from .analysis import analysis_of
 from .annotations import LOGRANK
+from .hazards import stratified
 from .mean_life import Windows, mean_life
-from .naming import Name, joined, landmark_of, name_of, rows_by
+from .naming import Name, cause_label, joined, landmark_of, name_of, place_of_cause, rows_by
 from .text_table import TextTable
 
 _DIGITS = 3
@@ -28,20 +33,13 @@ def report(
     level: float,
 ) -> TextTable:
     """A row for each cell. `compared` is the study with the strata of the hazards' comparison."""
-    names = [name_of(study.labels, cell) for cell in range(study.table.design.cells.count)]
     median = curves.quantile(study, 0.5, method, "log-log", level)
     ci = f"({wording.interval_name(level)})"
     columns = {f"Median {ci}": _column(study, median, "time", _decimals(median, "time"), "NR")}
     if times is not None:
         survival = curves.kaplan_meier(study, times, method, "log-log", level)
-        survival[["survival", "lower", "upper"]] *= 100
-        for time, rows in survival.groupby("time"):
-            decimals = max(_decimals(rows, "survival"), 1)
-            columns[f"Survival at {time:,.10g}, % {ci}"] = _column(
-                study, rows, "survival", decimals
-            )
-
-    compares = reference is not None or (study.table.design.subgroups.sizes > 1).any()
+        columns |= _percents(study, survival, "survival", "Survival", level)
+    compares = _compares(study, reference)
     if tau is not None:
         windows = Windows.restricted(study, tau)
         means = mean_life(study, windows, method, None, level)
@@ -56,15 +54,61 @@ def report(
                 heading = f"Difference in mean life to {end:,.10g} {ci}"
                 columns[heading] = _column(study, own, "estimate", decimals)
     if compares:
-        columns |= _hazards(compared, names, reference, level)
+        columns |= _hazards(compared, reference, level, "Hazard ratio")
+    return _table(study, {"Events": overview._sizes(study)["events"]}, columns)
 
-    sizes = overview._sizes(study)
-    cells = {
-        heading: [column.get(name, "") for name in names] for heading, column in columns.items()
+
+def report_of_cause(
+    study: Study,
+    compared: Study,
+    cause: Hashable,
+    times: Any,
+    tau: Any,
+    reference: Any,
+    method: Method,
+    level: float,
+) -> TextTable:
+    """The same for one of several causes. Both studies tell the causes apart."""
+    place = place_of_cause(study.causes, cause)
+    name, ci = cause_label(str(study.causes[place])), f"({wording.interval_name(level)})"
+
+    def own(table: pd.DataFrame) -> pd.DataFrame:
+        return table[table["cause"].cat.codes == place]
+
+    columns: dict[str, _Column] = {}
+    if times is not None:
+        found = own(incidence.cumulative_incidence(study, times, method, "log-log", level))
+        columns |= _percents(study, found, "incidence", f"Incidence of {name}", level)
+    if tau is not None:
+        found = own(incidence.time_lost(study, tau, method, "log-log", level))
+        for end, rows in found.groupby("tau"):
+            column = _column(study, rows, "time_lost", _decimals(rows, "time_lost"))
+            columns[f"Time lost to {name} by {end:,.10g} {ci}"] = column
+    if _compares(study, reference):
+        alone = stratified(lambda **_: compared, None, cause)
+        columns |= _hazards(alone, reference, level, "Cause-specific hazard ratio")
+        if study.options.entry is None:
+            columns |= _test(compared, "Gray's test", own(incidence.gray(compared)))
+    studies = replace(study, table=study.table.of_cause(place)), study
+    events, every = (overview._sizes(each)["events"] for each in studies)
+    return _table(study, {f"Events, {name}": events, "Competing events": every - events}, columns)
+
+
+def _compares(study: Study, reference: Any) -> bool:
+    return reference is not None or bool((study.table.design.subgroups.sizes > 1).any())
+
+
+def _table(study: Study, counts: dict[str, Any], columns: dict[str, _Column]) -> TextTable:
+    """The labels, the counts, the results, and what these allow for."""
+    names = [name_of(study.labels, cell) for cell in range(study.table.design.cells.count)]
+    after = f" after {landmark_of(study):,.10g}" if landmark_of(study) else ""
+    counts = {"n": overview._sizes(study)["n"]} | counts
+    cells = {heading + after: each for heading, each in counts.items()}
+    cells |= {heading: [own.get(name, "") for name in names] for heading, own in columns.items()}
+    cells |= {
+        heading: [words] * len(names) for heading, words in analysis_of(study.options).items()
     }
-    since = landmark_of(study)
-    n, events = (f"{name} after {since:,.10g}" if since else name for name in ("n", "Events"))
-    table = study.by_cell(None, {n: sizes["n"], events: sizes["events"]} | cells)
+    table = study.by_cell(None, cells)
     for place, labels in enumerate(study.labels):
         table[labels.name] = [name[place] for name in names]
     return TextTable(table)
@@ -79,28 +123,44 @@ def transposed(table: TextTable, study: Study) -> TextTable:
     return turned
 
 
-def _hazards(study: Study, names: list[Name], reference: Any, level: float) -> dict[str, _Column]:
+def _hazards(study: Study, reference: Any, level: float, title: str) -> dict[str, _Column]:
     ratios = hazard_ratio.hazard_ratio(study, reference, "efron", level)
     ratio: _Column = {}
     p_value: _Column = {}
     for name, row in _by_cell(study, ratios):
-        ratio[(*name[:-1], str(row["reference"]))] = "Reference"
-        ratio[name] = wording.ratio(*row[["hazard_ratio", "lower", "upper"]])
+        ratio[(*name[:-1], str(plain(row["reference"])))] = "Reference"
+        ratio[name] = wording.ratio(row["hazard_ratio"], row["lower"], row["upper"])
         p_value[name] = wording.p_value(row["p_value"])
-    # A subgroup's one test stands in its last row.
-    last = [names[cell] for cell in study.table.design.subgroups.last]
-    tests = map(wording.p_value, logrank.logrank(study, *LOGRANK)["p_value"])
-    stratified = ", stratified" if study.options.strata else ""
+    within = ", stratified" if study.options.strata else ""
     return {
-        f"Hazard ratio{stratified} ({wording.interval_name(level)})": ratio,
+        f"{title}{within} ({wording.interval_name(level)})": ratio,
         "Hazard ratio p": p_value,
-        f"Log-rank p{stratified}": dict(zip(last, tests, strict=True)),
+    } | _test(study, "Log-rank", logrank.logrank(study, *LOGRANK))
+
+
+def _test(study: Study, test: str, table: pd.DataFrame) -> dict[str, _Column]:
+    """A subgroup's one test stands in its last row."""
+    last = [name_of(study.labels, cell) for cell in study.table.design.subgroups.last]
+    heading = f"{test} p{', stratified' if study.options.strata else ''}"
+    return {heading: dict(zip(last, map(wording.p_value, table["p_value"]), strict=True))}
+
+
+def _percents(
+    study: Study, table: pd.DataFrame, estimate: str, title: str, level: float
+) -> dict[str, _Column]:
+    table = table.assign(**{name: 100 * table[name] for name in (estimate, "lower", "upper")})
+    return {
+        f"{title} at {time:,.10g}, % ({wording.interval_name(level)})": _column(
+            study, rows, estimate, max(_decimals(rows, estimate), 1)
+        )
+        for time, rows in table.groupby("time")
     }
 
 
-def _by_cell(study: Study, table: pd.DataFrame) -> list[tuple[Name, pd.Series]]:
+def _by_cell(study: Study, table: pd.DataFrame) -> list[tuple[Name, dict[str, Any]]]:
+    """Each cell's one row. A Series would turn a reference of 0 into 0.0."""
     parts = rows_by(table, [each.name for each in study.labels])
-    return [(name, rows.iloc[0]) for name, rows in parts.items()]
+    return [(name, {x: rows[x].iloc[0] for x in rows}) for name, rows in parts.items()]
 
 
 def _column(

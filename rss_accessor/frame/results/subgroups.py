@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Iterable
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -16,6 +16,8 @@ from rss_accessor.frame.reading.study import Study
 from . import overview, wording
 from .comparisons import groups_to_compare, references
 from .hazard_ratio import hazard_ratio
+
+Favours: TypeAlias = bool | tuple[str, str]
 
 _MOST_LEVELS = 100
 
@@ -103,6 +105,18 @@ def forest_rows(
     table = pd.DataFrame(rows)
     texts = table.columns.drop(["estimate", "lower", "upper"])
     return table.fillna(dict.fromkeys(texts, "")), arm, str(reference)
+
+
+def sides_of(favours: Any, usual: tuple[str, str]) -> tuple[str, str] | None:
+    """What a forest plot says to the left of 1, and to the right."""
+    if isinstance(favours, bool | np.bool_):
+        return usual if favours else None
+    if not (isinstance(favours, tuple | list) and [*map(type, favours)] == [str, str]):
+        raise InputError(
+            "favours must be True, or the texts for the left and the right side, such as "
+            f"('Favours surgery', 'Favours waiting'); got {favours!r}."
+        )
+    return favours[0], favours[1]
 
 
 def counts_heading(arm: Hashable) -> str:

@@ -1,7 +1,9 @@
 """A DataFrame whose text stays text in the files that it writes."""
 
 import inspect
-from contextlib import ExitStack
+import re
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from typing import Any
 
 import pandas as pd
@@ -16,9 +18,13 @@ _LATEX = str.maketrans(
         "<": r"\textless{}",
         ">": r"\textgreater{}",
         "|": r"\textbar{}",
+        "≤": r"$\leq$",  # pdfLaTeX stops at these three
+        "≥": r"$\geq$",
+        "−": "$-$",
         "\n": " ",
     }
 )
+_MARKDOWN = re.compile(r"[\\|*_`\[$~]|<(?=[A-Za-z/!?])|&(?=#?\w+;)")
 
 
 class TextTable(pd.DataFrame):
@@ -35,52 +41,78 @@ class TextTable(pd.DataFrame):
         """As pandas', with LaTeX's special characters escaped unless `escape=False`."""
         table = pd.DataFrame(self)
         if escape is not False:
-            table = table.map(_escaped).rename(index=_escaped, columns=_escaped)
-            table = table.rename_axis(index=_escaped, columns=_escaped)
+            table = self._escaped(for_latex)
             if keywords.get("columns") is not None:
-                keywords["columns"] = [_escaped(name) for name in keywords["columns"]]
+                keywords["columns"] = [_if_text(for_latex)(name) for name in keywords["columns"]]
         return table.to_latex(*arguments, escape=False, **self._defaults | keywords)
 
     def to_html(self, *arguments: Any, **keywords: Any) -> Any:
         """As pandas', which escapes."""
         return super().to_html(*arguments, **self._defaults | keywords)
 
+    def to_markdown(self, *arguments: Any, **keywords: Any) -> Any:
+        """As pandas', with Markdown's special characters escaped, and numbers as they are shown."""
+        table = self._escaped(lambda words: _MARKDOWN.sub(r"\\\g<0>", words).replace("\n", " "))
+        defaults = self._defaults | {"disable_numparse": True}
+        return table.to_markdown(*arguments, **defaults | keywords)
+
     def to_excel(self, excel_writer: Any, sheet_name: str = "Sheet1", **keywords: Any) -> None:
         """As pandas', but no text becomes a formula, a link or an error value."""
-        with ExitStack() as stack:
-            writer = excel_writer
-            if not isinstance(writer, pd.ExcelWriter):
-                own = inspect.signature(pd.ExcelWriter.__new__).parameters
-                opening = {name: keywords.pop(name) for name in [*keywords] if name in own}
-                writer = stack.enter_context(pd.ExcelWriter(writer, **opening))
-            if writer.engine == "xlsxwriter":
-                sheet = writer.sheets.get(sheet_name) or writer.book.add_worksheet(sheet_name)
-                sheet.add_write_handler(str, type(sheet).write_string)
-                stack.callback(sheet.write_handlers.pop, str)
+        with text_writer(self, excel_writer, sheet_name, keywords) as writer:
             super().to_excel(writer, sheet_name=sheet_name, **self._defaults | keywords)
-            if writer.engine == "openpyxl":
-                self._mark_as_text(writer.book)
 
     @property
     def style(self) -> Any:
-        """Pandas' Styler, with HTML escaped."""
-        styler = pd.DataFrame(self).style.format(escape="html")
-        return styler.format_index(escape="html").format_index(escape="html", axis=1)
+        """Pandas' Styler, whose writers keep text as text too."""
+        from .text_styler import TextStyler  # needs Jinja2
+
+        return TextStyler(pd.DataFrame(self))
 
     @property
     def _defaults(self) -> dict[str, Any]:
         return {"index": self.index.dtype.kind != "i" or self.index.name is not None}
 
-    def _mark_as_text(self, book: Any) -> None:
-        axes = [axis.to_frame().to_numpy().ravel() for axis in self.axes]
-        parts = [self.to_numpy().ravel(), *axes, self.index.names, self.columns.names]
-        texts = {each for part in parts for each in part if isinstance(each, str)}
-        for sheet in book.worksheets:
-            for row in sheet.iter_rows():
-                for cell in row:
-                    if cell.data_type in "fe" and cell.value in texts:
-                        cell.data_type, cell.quotePrefix = "s", True
+    def _escaped(self, escape: Callable[[str], str]) -> pd.DataFrame:
+        each = _if_text(escape)
+        table = pd.DataFrame(self).map(each).rename(index=each, columns=each)
+        return table.rename_axis(index=each, columns=each)
 
 
-def _escaped(value: Any) -> Any:
-    return value.translate(_LATEX) if isinstance(value, str) else value
+def for_latex(words: str) -> str:
+    """A text that LaTeX prints as it is."""
+    return words.translate(_LATEX)
+
+
+@contextmanager
+def text_writer(
+    table: pd.DataFrame, target: Any, sheet_name: str, keywords: dict[str, Any]
+) -> Iterator[Any]:
+    """An Excel writer for the table's text. The keywords that open it are taken from the rest."""
+    with ExitStack() as stack:
+        writer = target
+        if not isinstance(writer, pd.ExcelWriter):
+            own = inspect.signature(pd.ExcelWriter.__new__).parameters
+            opening = {name: keywords.pop(name) for name in [*keywords] if name in own}
+            writer = stack.enter_context(pd.ExcelWriter(writer, **opening))
+        if writer.engine == "xlsxwriter":
+            sheet = writer.sheets.get(sheet_name) or writer.book.add_worksheet(sheet_name)
+            sheet.add_write_handler(str, type(sheet).write_string)
+            stack.callback(sheet.write_handlers.pop, str)
+        yield writer
+        if writer.engine == "openpyxl":
+            _mark_as_text(table, writer.book)
+
+
+def _mark_as_text(table: pd.DataFrame, book: Any) -> None:
+    axes = [axis.to_frame().to_numpy().ravel() for axis in table.axes]
+    parts = [table.to_numpy().ravel(), *axes, table.index.names, table.columns.names]
+    texts = {each for part in parts for each in part if isinstance(each, str)}
+    for sheet in book.worksheets:
+        for row in sheet.iter_rows():
+            for cell in row:
+                if cell.data_type in "fe" and cell.value in texts:
+                    cell.data_type, cell.quotePrefix = "s", True
+
+
+def _if_text(escape: Callable[[str], str]) -> Callable[[Any], Any]:
+    return lambda value: escape(value) if isinstance(value, str) else value

@@ -1,6 +1,7 @@
 """Numbers as a paper prints them. The text is plain ASCII, which any format can hold."""
 
 import math
+from collections.abc import Iterable
 
 _SMALLEST_P = 0.001
 
@@ -49,6 +50,12 @@ def decimals_for(value: float, digits: int) -> int:
     if not (math.isfinite(value) and value > 0):
         return 0
     return max(digits - 1 - math.floor(math.log10(value)), 0)
+
+
+def listed(names: Iterable[str]) -> str:
+    """With commas between, or semicolons if a name has a comma of its own."""
+    names = list(names)
+    return ("; " if any("," in each for each in names) else ", ").join(names)
 
 
 def interval_name(level: float) -> str:

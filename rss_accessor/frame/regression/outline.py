@@ -1,0 +1,90 @@
+"""What a model's figures and table say of its data, noted when it is fitted."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from rss_accessor.core.arrays.basics import Bools, Floats, Ints
+from rss_accessor.frame.reading.reader import axis_title
+from rss_accessor.frame.results.renaming import Renaming
+
+from .fitting import ModelData
+from .headings import Line, factors_of, lines_of
+from .terms import Terms
+
+_FIRST = 64
+
+
+@dataclass(frozen=True)
+class Outline:
+    """Counts are unweighted, and have the shape 2 × subgroups (× levels): units, and events."""
+
+    terms: Terms
+    total: Ints
+    by_level: dict[str, Ints]
+    """For each term whose columns mark levels: the rows that none marks, and then each one's."""
+    duration_name: str
+    cause: Hashable
+    columns: list[Hashable]
+    """All those of the frame."""
+
+    @classmethod
+    def of(cls, sample: ModelData) -> "Outline":
+        """Count the units and events."""
+        units, terms = sample.units, sample.terms
+        rows, subgroups = units.rows, units.design.subgroups.count
+        subgroup = units.design.subgroup[units.strand] if subgroups > 1 else 0
+
+        def counted(level: Ints, levels: int) -> Ints:
+            counts = _counts(subgroup * levels + level, subgroups * levels, sample.event, rows)
+            return counts.reshape(2, subgroups, levels)
+
+        by_level = {}
+        for term, own in terms.terms:
+            factors = factors_of(term, terms)
+            if len(factors) == 1 or all(factor in terms.levels for factor in factors):
+                level = _marked(sample.columns[own])
+                if level is not None:
+                    by_level[term] = counted(level, own.stop - own.start + 1)
+        return cls(
+            terms=terms,
+            total=counted(np.zeros(sample.event.size, np.intp), 1)[..., 0],
+            by_level=by_level,
+            duration_name=axis_title(units.roles.duration, units.options.unit),
+            cause=_cause(sample),
+            columns=list(sample.header),
+        )
+
+    def lines(self, names: Renaming, chosen: Any = None) -> list[Line]:
+        """The lines of the model's table."""
+        return lines_of(self.terms, self.by_level, names, chosen)
+
+
+def _cause(sample: ModelData) -> Hashable:
+    rows = sample.units.rows
+    return None if rows.cause is None else rows.cause_names[rows.cause[sample.event.argmax()]]
+
+
+def _marked(columns: list[Floats]) -> Ints | None:
+    """Which column, from 1, marks each row; None if they are contrasts of another kind."""
+    if not np.isin(columns[0][:_FIRST], (0, 1)).all():
+        return None
+    level = np.zeros(columns[0].size, np.intp)
+    for number, column in enumerate(columns, 1):
+        marked = column.nonzero()[0]
+        if (column[marked] != 1).any() or level[marked].any():
+            return None
+        level[marked] = number
+    return level
+
+
+def _counts(code: Ints, size: int, event: Bools, rows: Any) -> Ints:
+    """A unit with several rows counts once in each level that it has had."""
+    both = np.bincount(2 * code + event, rows.count, 2 * size).reshape(size, 2)
+    units = both.sum(axis=1)
+    if rows.unit is not None:
+        once = np.unique(rows.unit * size + code, return_index=True)[1]
+        units = np.bincount(code[once], None if rows.count is None else rows.count[once], size)
+    return np.array([units, both[:, 1]]).astype(np.intp)
