@@ -1,7 +1,6 @@
 """Dates written as text or as numbers: the spellings that they may have, and their values."""
 
 import re
-import warnings
 from typing import Any
 
 import numpy as np
@@ -23,6 +22,7 @@ Words = list[str | None]
 _LARGEST_DAY_NUMBER = 1e6
 _FULL_DATE = re.compile(r"\d{4}(\D\d{1,2}\D\d{1,2}|\d{4})")
 _YEAR_AND_PERIOD = re.compile(r"(19|20)\d\d[0-5]\d")
+_DAY_AND_MONTH = re.compile(r"(?<![\d:./-])(\d\d?)[-/., ]+\d+[-/., ]+\d")
 _ZONE = re.compile(r":\d\d(?:\.\d+)?\s*(?:[AP]M\s*)?(?:Z|UTC|GMT|([+-])(\d\d):?(\d\d)?)$")
 
 
@@ -44,12 +44,10 @@ def candidates(words: Words) -> list[str]:
         return ["%Y-%m"]
     # No one writes the year, then the day.
     others = sorted(word for word in given if not re.match(r"\d{4}(\D|$)", word))
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # pandas remarks when it guesses that the day is first
-        guesses = [
-            guess_datetime_format(word) or guess_datetime_format(word.title())  # SAS has 13MAR2024
-            for word in others[:: max(len(others) // 20, 1)]
-        ]
+    guesses = [
+        _guess(word) or _guess(word.title())  # SAS has 13MAR2024
+        for word in others[:: max(len(others) // 20, 1)]
+    ]
     forms = [form for guess in guesses if guess for form in _both_orders(guess)]
     return list(dict.fromkeys(["ISO8601", *forms]))
 
@@ -87,6 +85,12 @@ def offsets(words: Words) -> Floats:
 def ticks(values: Any) -> Floats:
     """An index of dates or spans, in microseconds."""
     return np.where(values.isna(), np.nan, values.as_unit("us").asi8)
+
+
+def _guess(word: str) -> str | None:
+    """pandas warns if it finds the day first and was not told to expect that."""
+    numbers = _DAY_AND_MONTH.search(word)
+    return guess_datetime_format(word, dayfirst=bool(numbers and int(numbers[1]) > 12))
 
 
 def _both_orders(form: str) -> list[str]:

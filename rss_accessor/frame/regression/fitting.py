@@ -58,6 +58,7 @@ class ModelData:
     columns: list[Floats]
     strata: list[Covariate]
     variance: ModelVariance | None
+    cause: Hashable = None
 
     @classmethod
     def read(
@@ -100,13 +101,14 @@ class ModelData:
         _check_roles(units, names, within)
         found = [each.among(units.rows.kept) for each in found]
         used = found[: len(names)]
-        terms, columns = formula.terms(used, within) if formula and used else listed(used)
+        count = units.rows.count
+        terms, columns = formula.terms(used, within, count) if formula and used else listed(used)
         keys = [key.name for key in units.keys]
         strata_used = [each for each in found[len(names) :] if each.name not in keys]
         event = units.rows.event
         if cause is not None:
             event = event & (units.rows.cause == place_of_cause(units.rows.cause_names, cause))
-        return cls(units, event, terms, columns, strata_used, variance)
+        return cls(units, event, terms, columns, strata_used, variance, cause)
 
     @property
     def keys(self) -> list[Labels]:
@@ -199,4 +201,12 @@ def _check_roles(units: Units, covariates: list[Hashable], strata: list[Hashable
         raise InputError(
             f"strata names the rank column {roles.rank.name!r}. The ranks are already allowed for, "
             "and an effect within ranks is not the population's. Leave it out."
+        )
+    if roles.rank is not None and roles.rank.name in covariates and not roles.rank.checked:
+        warn(
+            f"The rank column {roles.rank.name!r} is a covariate, so the other coefficients are "
+            "effects within a rank, which change with k and are not the population's. The ranks "
+            "are already allowed for: leave it out, or use what the units were ranked on. To keep "
+            f"it, pass checked={roles.rank.name!r}.",
+            DesignWarning,
         )

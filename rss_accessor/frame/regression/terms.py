@@ -1,6 +1,6 @@
 """A model's terms, and the columns of its matrix. A list of names is never evaluated."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -25,6 +25,10 @@ class Terms:
     """Of the coefficients."""
     covariates: list[Covariate]
     encode: Callable[[Sequence[Covariate]], list[Floats]]
+    levels: dict[str, list[str]]
+    """Of each factor that has them, in order, as the coefficients' names spell them."""
+    sources: dict[str, Hashable]
+    """The column of each factor that is no more than one, or its levels."""
 
     @classmethod
     def of(
@@ -44,7 +48,11 @@ class Terms:
                 )
             terms.append((term, slice(len(names), len(names) + len(own))))
             names += own
-        return cls(terms, names, [each.outline() for each in covariates], encode)
+        levels = {
+            str(x.name): list(map(text, x.levels)) for x in covariates if x.levels is not None
+        }
+        sources = {str(each.name): each.name for each in covariates}
+        return cls(terms, names, [each.outline() for each in covariates], encode, levels, sources)
 
 
 def listed(covariates: Sequence[Covariate]) -> tuple[Terms, list[Floats]]:
