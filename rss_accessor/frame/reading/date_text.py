@@ -64,7 +64,7 @@ def parse(words: Words, spelling: str) -> Floats:
         return np.where(np.abs(days) <= _LARGEST_DAY_NUMBER, np.rint(days * DAY), np.nan)
     # pandas would take "2024" for 1 January, and "today" from the clock whatever the format.
     dated = _FULL_DATE.match if spelling == "ISO8601" else re.compile("(?!today$|now$)").match
-    whole = pd.Index([word if word and dated(word) else None for word in words], object)
+    whole = pd.Index([word if word and dated(word) else None for word in words], np.dtype(object))
     try:
         dates = pd.to_datetime(whole, format=spelling, errors="coerce", utc=True)
     except ValueError as error:

@@ -15,6 +15,7 @@ from rss_accessor.errors import InputError
 
 from .columns import FIRST_ROWS, Column
 from .follow_up import APART
+from .inspections import no_valid_form
 from .intervals import Histories, joined, once_each
 from .labels import Labels, Ranks, identifiers, labels, ranks
 from .options import Options
@@ -85,11 +86,14 @@ def read_units(
     repeats: Floats | None = None,
     gaps: Sequence[tuple[Column, Bools]] = (),
     group_may_change: bool = False,
+    takes_between: bool = False,
 ) -> Units:
     """Decode and check the rows. `gaps` are the missing values of a method's further columns.
 
     A group that changes between the rows of an id is an error, or else no part of the design.
     """
+    if options.between is not None and not takes_between:
+        raise no_valid_form()
     roles = Roles.of(frame, options, repeats)
     named = [labels(each) for each in roles.keys + roles.group + roles.others]
     ranked = None if roles.rank is None else ranks(roles.rank)
@@ -195,6 +199,8 @@ def _table(rows: Outcomes, strand: Ints, design: Design) -> RiskTable:
 def axis_title(duration: Column, unit: str) -> str:
     """What a plot calls the time, with its unit where that is known."""
     dated = duration.role == "end"
-    name = "Time" if dated or duration.name == "duration" else str(duration.name)
+    name = (
+        "Time" if dated or duration.role == "left" or duration.name == "duration" else duration.name
+    )
     spelled = {"D": "days", "W": "weeks", "Y": "years", "h": "hours"}.get(unit, unit)
-    return f"{name} ({spelled})" if dated or duration.series.dtype.kind == "m" else name
+    return f"{name} ({spelled})" if dated or duration.series.dtype.kind in "mM" else str(name)

@@ -12,16 +12,19 @@ from rss_accessor.errors import InputError
 from .columns import Column, column, is_among, matches
 from .options import UNSET, Options
 
+_NO_COLUMN = "(every row)"
+"""The name of the events under `event=None`."""
+
 
 @dataclass(frozen=True)
 class Roles:
     """The columns that an analysis reads."""
 
     duration: Column
-    """In the role of the duration or, with a `start`, of the `end`."""
+    """In the role of the duration or, with a `start`, of the `end`; or the left of `between`."""
     start: Column | None
     event: Column
-    """In the role of the event, or of `censored`."""
+    """In the role of the event, or of `censored`; or the right of `between`."""
     rank: Column | None
     count: Column | None
     entry: Column | None
@@ -45,8 +48,12 @@ class Roles:
             return None if name is None else required(role, name)
 
         start = optional("start", options.start)
-        duration = optional("end", options.end) or required("duration", options.duration)
-        event = optional("censored", options.censored) or required("event", options.event)
+        if options.between is None:
+            duration = optional("end", options.end) or required("duration", options.duration)
+            event = optional("censored", options.censored) or optional("event", options.event)
+            event = event or Column("event", pd.Series(True, frame.index, name=_NO_COLUMN), repeats)
+        else:
+            duration, event = map(required, ("left", "right"), options.between)
         rank, count = optional("rank", options.rank), optional("count", options.count)
         entry, unit = optional("entry", options.entry), optional("id", options.id)
         _check_distinct(
@@ -101,7 +108,7 @@ class Roles:
     @property
     def names(self) -> list[Hashable]:
         """Every column's name, once."""
-        return list(dict.fromkeys(each.name for each in self.columns))
+        return list(dict.fromkeys(x.name for x in self.columns if x.name is not _NO_COLUMN))
 
 
 def key_columns(

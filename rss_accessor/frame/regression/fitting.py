@@ -58,7 +58,8 @@ class ModelData:
     columns: list[Floats]
     strata: list[Covariate]
     variance: ModelVariance | None
-    cause: Hashable = None
+    header: Sequence[Hashable] = ()
+    """The names of all the frame's columns."""
 
     @classmethod
     def read(
@@ -97,7 +98,9 @@ class ModelData:
                 for x in within
             ]
             gaps = [(each.column, each.missing) for each in found]
-            units = read_units(frame, options, gaps=gaps, group_may_change=True)
+            units = read_units(
+                frame, options, gaps=gaps, group_may_change=True, takes_between=parametric
+            )
         _check_roles(units, names, within)
         found = [each.among(units.rows.kept) for each in found]
         used = found[: len(names)]
@@ -108,7 +111,7 @@ class ModelData:
         event = units.rows.event
         if cause is not None:
             event = event & (units.rows.cause == place_of_cause(units.rows.cause_names, cause))
-        return cls(units, event, terms, columns, strata_used, variance, cause)
+        return cls(units, event, terms, columns, strata_used, variance, list(header.columns))
 
     @property
     def keys(self) -> list[Labels]:
@@ -151,6 +154,8 @@ class ModelData:
         return by_subgroup(*outcomes, stratum, strand, self.units.design)
 
     def _explanation(self, unfit: Unfit, names: list[str], rows: Rows) -> str:
+        if unfit.why:
+            return unfit.why
         if unfit.cause == "events":
             widest = max(self.terms.terms, key=lambda x: x[1].stop - x[1].start, default=None)
             remedy = "A model needs more events; kaplan_meier still gives limits."

@@ -36,16 +36,6 @@ class Factor:
         self._contrasts: Any = None
         self._fields: list[Any] = []
 
-    @property
-    def source(self) -> Hashable | None:
-        """The column, if the factor is no more than that, or its levels."""
-        node = self._expression.tree
-        while isinstance(node, ast.Call) and node.args:
-            if getattr(node.func, "id", "") not in ("C", "factor", "as_factor", "relevel"):
-                break
-            node = node.args[0]
-        return self._expression.columns.get(getattr(node, "id", ""))
-
     def fit(self, covariates: Mapping[Hashable, Covariate], count: Floats | None) -> Values:
         """Learn from the units that the rows stand for, and return the rows' values."""
         data, rows = self._data(covariates)

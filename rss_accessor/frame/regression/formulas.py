@@ -92,7 +92,6 @@ class Formula:
             terms = replace(
                 Terms.of(named, covariates, matrix),
                 levels={x.name: list(map(str, x.levels)) for x in factors.values() if x.levels},
-                sources={x.name: x.source for x in factors.values() if x.source is not None},
             )
             return terms, matrix.of(values)
 

@@ -1,6 +1,6 @@
 """A model's terms, and the columns of its matrix. A list of names is never evaluated."""
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -27,8 +27,6 @@ class Terms:
     encode: Callable[[Sequence[Covariate]], list[Floats]]
     levels: dict[str, list[str]]
     """Of each factor that has them, in order, as the coefficients' names spell them."""
-    sources: dict[str, Hashable]
-    """The column of each factor that is no more than one, or its levels."""
 
     @classmethod
     def of(
@@ -51,8 +49,7 @@ class Terms:
         levels = {
             str(x.name): list(map(text, x.levels)) for x in covariates if x.levels is not None
         }
-        sources = {str(each.name): each.name for each in covariates}
-        return cls(terms, names, [each.outline() for each in covariates], encode, levels, sources)
+        return cls(terms, names, [each.outline() for each in covariates], encode, levels)
 
 
 def listed(covariates: Sequence[Covariate]) -> tuple[Terms, list[Floats]]:

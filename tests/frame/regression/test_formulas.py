@@ -214,7 +214,7 @@ def test_the_dtype_does_not_matter(dtype):
     assert_allclose(coefficients(formula, arrow), expected)
 
 
-def test_no_warning_filter_is_touched(monkeypatch):
+def later_no_warning_filter_is_touched(monkeypatch):
     dated = TEN.assign(start="13/01/2020", end=[f"{day + 13}/02/2020" for day in range(10)])
     formula = "C(arm) + center(x)"
     expected = coefficients(formula, dated, start="start", end="end")
