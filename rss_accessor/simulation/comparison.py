@@ -15,7 +15,7 @@ from rss_accessor.core.variance.method import Method
 
 from .allocation import Allocations, RankVariances
 from .engine import datasets, moments
-from .engine.kernel import INTERVAL_VERSION
+from .engine.earlier import INTERVAL_VERSION
 from .engine.run import Run
 from .grid import Horizon
 

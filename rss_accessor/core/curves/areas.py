@@ -50,7 +50,7 @@ def estimate(horizon: Readout, start: float, method: Method) -> tuple[Estimate, 
         srs = _srs_variance(table, start, end)
         variance = shrink(variance, srs, horizon.at_risk, design.cells.sizes.astype(float))
     result = around(horizon, start, method, value, variance, unresolved)
-    return replace(result, overhang=_overhang(table, start, end, method)), loadings[:, None]
+    return replace(result, above=_overhang(table, start, end, method)), loadings[:, None]
 
 
 def around(
@@ -87,13 +87,14 @@ def around(
         span=end - start,
         heaviest=design.heaviest,
         taken=TAKEN,
+        plain=method.plain,
     )
 
 
 def area_limits(area: Estimate, ci: str | None, z: float) -> tuple[Floats, Floats]:
     """Limits for an area. By default a simple random sample gets the customary plain interval."""
-    if ci is not None:
-        return limits(area, ci, z)
+    if ci is not None or area.plain:
+        return limits(area, ci or "linear", z)
     lower, upper = np.where(area.is_ranked, limits(area, "logit", z), limits(area, "linear", z))
     return lower, upper
 

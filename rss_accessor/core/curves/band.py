@@ -1,7 +1,6 @@
 """A simultaneous confidence band for the survival curve over a window."""
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -35,11 +34,10 @@ class Band:
 def band(table: RiskTable, start: float, end: float, method: Method, level: float) -> Band:
     """An equal-precision band: the logit interval, with the critical value of the maximum.
 
-    `method` names the estimator, and the multiplier replicates from which that value comes. A
-    maximum seeks out the times at which a variance runs low, so the rank average has the
-    jackknife's. The limits are steps that must hold a smooth curve, so each is one unit wider.
+    `method` names the estimator, and the multiplier replicates from which that value comes. The
+    limits are steps that must hold a smooth curve, so each is one unit wider, unless it is plain.
     """
-    pointwise = Method(method.estimator, "greenwood" if method.pooled else "jackknife")
+    pointwise = replace(method, variance="greenwood", replicates=None)
     window = np.array([start, end])
     edges, rows = Readout(table, window), Readout(table)
     at_rows = survival.estimate(rows, pointwise)
@@ -50,16 +48,20 @@ def band(table: RiskTable, start: float, end: float, method: Method, level: floa
     cell = np.concatenate([edges.cells.owner(), rows.cells.owner()[inside]])
     time = np.concatenate([edges.time, rows.time[inside]])
     order = np.lexsort((time, cell))
-    arrays: dict[str, Any] = {
-        name: np.concatenate([values, getattr(at_rows, name)[inside]])[order]
-        for name, values in at_edges.arrays.items()
-    }
-    joined = Estimate(**arrays)
-    cell = cell[order]
-    lower, upper = limits(joined, "logit", z[cell])
-    at_risk = np.concatenate([edges.at_risk, rows.at_risk[inside]])[order]
-    unit = ratio(joined.value, at_risk)
-    return Band(cell, time[order], joined.value, (lower - unit).clip(0), (upper + unit).clip(max=1))
+    lower, upper = (
+        np.concatenate([at_edge, at_row[inside]])[order]
+        for at_edge, at_row in zip(
+            _limits(edges, at_edges, z), _limits(rows, at_rows, z), strict=True
+        )
+    )
+    value = np.concatenate([at_edges.value, at_rows.value[inside]])[order]
+    return Band(cell[order], time[order], value, lower, upper)
+
+
+def _limits(readout: Readout, estimate: Estimate, z: Floats) -> tuple[Floats, Floats]:
+    lower, upper = limits(estimate, "logit", readout.cells.spread(z))
+    unit = 0.0 if estimate.plain else ratio(estimate.value, readout.at_risk)
+    return (lower - unit).clip(0), (upper + unit).clip(max=1)
 
 
 def _inside(table: RiskTable, window: Floats) -> Bools:

@@ -41,10 +41,11 @@ class _Side:
     def of(cls, estimate: Estimate, own: Ints, other: Ints, z: float) -> "_Side":
         """The estimates at the positions `own`, which are compared with those at `other`."""
         value, wide = estimate.value, estimate.interval_variance()
-        resolved = value - estimate.unresolved
-        least = np.where(resolved > 1e-12 * value, resolved, 0.0)
-        most = value if estimate.overhang is None else value + estimate.overhang
+        least, most = np.where(estimate.least > 1e-12 * value, estimate.least, 0.0), estimate.most
         lower, upper = limits(estimate, "logit", z)
+        if estimate.plain:
+            x, variance = value[own], estimate.variance[own]
+            return cls(x, variance, x, x, lower[own], upper[own], variance, variance)
         down, up = (wide + unseen for unseen in _unseen(estimate, wide))
         # The smaller group has the variance that the larger one's rate implies, up to an event's.
         units = np.maximum(estimate.informative, 1)
@@ -76,8 +77,8 @@ def compare(
 ) -> Contrasts:
     """Wald contrasts of cells with their references; `cov` is over cells × horizons.
 
-    As for one curve, a limit allows for the unresolved mass of the group that would move it
-    outward. The p-value is that of the same interval. With `complement`, the contrasts are of
+    Each limit starts where the groups' own limits do, on the side that moves it outward.
+    The p-value is that of the same interval. With `complement`, the contrasts are of
     span − value, such as 1 − S.
     """
     z, span = critical_value(level), estimate.span
@@ -89,23 +90,27 @@ def compare(
     x, y = a.value, b.value
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         low, high, p = _wald(
-            a.least - b.most, a.most - b.least, a.down + b.up - 2 * c, a.up + b.down - 2 * c, z
+            (a.least - b.most, x - y, a.most - b.least),
+            a.down + b.up - 2 * c,
+            a.up + b.down - 2 * c,
+            z,
         )
         difference = low.clip(-span), high.clip(max=span), p
         log_lower, log_upper, log_p = _wald(
-            np.log(a.least / b.most),
-            np.log(a.most / b.least),
+            (np.log(a.least / b.most), np.log(x / y), np.log(a.most / b.least)),
             a.down / x**2 + b.up / y**2 - 2 * c / (x * y),
             a.up / x**2 + b.down / y**2 - 2 * c / (x * y),
             z,
         )
         # A zero has no logarithm: the ratio then takes its limits from those of its two parts.
         zero = (x == 0) | (y == 0)
-        quotient = (
+        quotient: tuple[Floats, ...] = (
             np.where(zero, ratio(a.lower, b.upper), np.exp(log_lower)),
             np.where(zero, ratio(a.upper, b.lower, np.inf), np.exp(log_upper)),
             np.where(zero, p, log_p),
         )
+        if estimate.plain:
+            quotient = tuple(np.where(zero, np.nan, each) for each in quotient)
         value = (x - y, x / y)
         variance = (
             a.variance + b.variance - 2 * c,
@@ -131,9 +136,12 @@ def _unseen(estimate: Estimate, variance: Floats) -> list[Floats]:
 
 
 def _wald(
-    low: Floats, high: Floats, var_down: Floats, var_up: Floats, z: float
+    estimate: tuple[Floats, Floats, Floats], var_down: Floats, var_up: Floats, z: float
 ) -> tuple[Floats, Floats, Floats]:
-    """Limits around an estimate that lies from `low` to `high`, and the p-value of 0."""
+    """Limits, and the p-value of 0. An estimate comes between the points at which they start."""
+    low, value, high = estimate
     down, up = np.sqrt(np.maximum(var_down, 0)), np.sqrt(np.maximum(var_up, 0))
-    distance = np.where(low > 0, low / down, np.where(high < 0, -high / up, 0.0))
-    return low - z * down, high + z * up, 2 * scipy.special.ndtr(-distance)
+    above, below = np.minimum(low, value) > 0, np.maximum(high, value) < 0
+    distance = np.where(above, low / down, np.where(below, -high / up, 0.0))
+    lower, upper = np.minimum(low - z * down, value), np.maximum(high + z * up, value)
+    return lower, upper, 2 * scipy.special.ndtr(-distance)

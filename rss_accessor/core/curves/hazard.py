@@ -1,5 +1,6 @@
 """Nelson–Aalen estimators of the cumulative hazard."""
 
+from dataclasses import replace
 from typing import get_args
 
 import numpy as np
@@ -18,36 +19,31 @@ from . import survival
 ESTIMATORS = get_args(HazardEstimator)
 
 
-def estimate(readout: Readout, estimator: str) -> Estimate:
-    """The cumulative hazard at the rows of a result."""
+def estimate(readout: Readout, estimator: str, method: Method) -> Estimate:
+    """The cumulative hazard at the rows of a result. Its limits follow those of `method`'s S."""
     table, cells = readout.table, readout.cells
-    unresolved: Floats = np.zeros(cells.length)
-    method = Method("pooled" if estimator == "pooled" else "rank_average")
     curve = survival.curve(table, method)
-    value = readout.at(curve, 1.0)
-    if estimator == "population":
-        hazard, variance = _population(table, curve)
-        # The increment that would follow if every unresolved unit failed now.
-        unresolved = ratio(readout.unresolved(), value)
-    elif estimator == "pooled":
+    if estimator == "pooled":
         hazard, variance = _pooled(table)
+        of_curve = variance * curve**2
     else:
-        hazard, variance = _rank_average(table)
-    variance, informative = (
-        readout.at(variance, 0.0),
-        readout.informative(np.zeros(cells.length, bool)),
-    )
-    added = survival.allowance(readout, method, value, variance * value**2, informative)
-    return Estimate(
+        hazard, variance = (
+            _population(table, curve) if estimator == "population" else _rank_average(table)
+        )
+        of_curve = survival.variance(table, method, curve)
+    alive = survival.around(readout, method, curve, of_curve)
+    # The mean of the ranks' hazards does not move with the population's survival.
+    per_survival = ratio(estimator == "population", alive.value)
+    return replace(
+        alive,
         value=readout.at(hazard, 0.0),
-        variance=variance,
-        unresolved=unresolved,
-        inflation=cells.view(method.inflation(table.design)),
-        allowance=ratio(added, value**2),
-        informative=informative,
-        is_ranked=cells.view(table.design.is_ranked),
+        variance=readout.at(variance, 0.0),
+        unresolved=alive.unresolved * per_survival,
+        below=(alive.most - alive.value) * per_survival,
+        above=(alive.value - alive.least) * per_survival,
+        allowance=ratio(alive.allowance, alive.value**2),
+        informative=readout.informative(np.zeros(cells.length, bool)),
         span=np.inf,
-        heaviest=cells.view(table.design.heaviest),
     )
 
 

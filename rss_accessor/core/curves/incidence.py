@@ -5,6 +5,7 @@ does, so survival's intervals and contrasts apply to it, with their allowances f
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -17,8 +18,9 @@ from rss_accessor.core.variance.curve_influence import CurveInfluence
 from rss_accessor.core.variance.exit_moments import against_others, at_rows, exit_moments
 from rss_accessor.core.variance.intervals import Estimate
 from rss_accessor.core.variance.method import Method
+from rss_accessor.core.variance.thin_ranks import Thinning
 
-from . import areas, survival
+from . import areas
 from .aalen_johansen import AalenJohansen, AllCauses
 
 _ROUNDING = 1e-11
@@ -41,7 +43,7 @@ class Incidences:
         assert table.by_cause is not None
         self.table, self.method, self.by_cause = table, method, table.by_cause
         self._shared = AllCauses(table.pooled if method.pooled else table.ranks)
-        self._thinning: survival.Thinning | None = None
+        self._thinning: Thinning | None = None
 
     def incidence(self, readout: Readout, cause: int, with_loadings: bool = False) -> Loss:
         """F. Past the end of follow-up it is carried flat."""
@@ -63,8 +65,11 @@ class Incidences:
             by_rank = look_up(curve.incidence, readout.entry(), 0.0)
             loadings = design.share[:, None] * (by_rank - mean)
         if self._thinning is None or self._thinning.readout is not readout:
-            self._thinning = survival.Thinning(readout, self.method)
-        return Loss(value, self._thinning.around(1 - value, variance), loadings)
+            self._thinning = Thinning(readout, self.method)
+        spared = self._thinning.around(
+            1 - value, variance, lambda: (1 - curve.incidence, *self._spared_when_pooled(cause))
+        )
+        return Loss(value, spared, loadings)
 
     def time_lost(self, horizon: Readout, cause: int) -> Loss:
         """The area under F, up to the horizon."""
@@ -115,9 +120,27 @@ class Incidences:
             variance += rank_terms.curve_variance(table, shares, curve.incidence, incidence, 0.0)
         return incidence, rank_terms.without_residue(pools, variance)
 
+    def _spared_when_pooled(self, cause: int) -> tuple[Floats, Floats]:
+        """1 − F on the pooled risk set, and its variance in a simple random sample of that size."""
+        design, pools = self.table.design, self.table.timeline.pools
+        rows, *jumps = self._pooled_curve(cause).jumps(np.ones(pools.count))
+        incidence, variance = (
+            pools.cumsum(sum_by(rows, each, pools.length), in_place=True) for each in jumps
+        )
+        return 1 - incidence, pools.apply(
+            np.multiply, variance, design.cell_mass / design.cell_size
+        )
+
+    @cached_property
+    def _all_pooled(self) -> AllCauses:
+        return self._shared if self.method.pooled else AllCauses(self.table.pooled)
+
+    def _pooled_curve(self, cause: int) -> AalenJohansen:
+        return AalenJohansen(self._all_pooled, self._pooled_events(cause))
+
     def _curve(self, cause: int) -> AalenJohansen:
         if self.method.pooled:
-            return AalenJohansen(self._shared, self._pooled_events(cause))
+            return self._pooled_curve(cause)
         return AalenJohansen(self._shared, self.by_cause[cause])
 
     def _pooled_events(self, cause: int) -> Floats:
@@ -136,5 +159,5 @@ class Incidences:
     def _srs_variance(self, end: float, cause: int) -> Floats:
         """The variance of the time lost in a simple random sample of each cell's size."""
         design = self.table.design
-        curve = AalenJohansen(AllCauses(self.table.pooled), self._pooled_events(cause))
+        curve = self._pooled_curve(cause)
         return curve.area_variance(*curve.area(end)[1:]) * design.cell_mass / design.cell_size

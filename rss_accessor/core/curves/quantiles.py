@@ -30,6 +30,8 @@ def quantiles(table: RiskTable, q: Floats, method: Method, ci: str, z: float) ->
     )
     # If the lower curve never gets there, the quantile lies past the end of follow-up.
     earliest = np.where(np.isnan(earliest), readout.time[readout.cells.last, None], earliest)
+    if method.plain:
+        return np.array([time, earliest, latest])
     # Too few units cannot rule out that the quantile precedes the first observation.
     watched = np.maximum(_watched(readout, curve.value, units), 1) / table.design.heaviest
     earliest[scipy.special.ndtr(-z) ** (1 / watched[:, None]) < 1 - q] = 0.0

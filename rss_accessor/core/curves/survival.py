@@ -2,20 +2,16 @@
 
 import numpy as np
 
-from rss_accessor.core.arrays.basics import Floats, ratio
+from rss_accessor.core.arrays.basics import Floats
 from rss_accessor.core.table.readout import Readout
 from rss_accessor.core.table.risk_table import RiskTable
 from rss_accessor.core.table.timeline import look_up
 from rss_accessor.core.variance import jackknife, multiplier, rank_terms
-from rss_accessor.core.variance.allowances import (
-    allowance_weight,
-    few_cycles,
-    half_event,
-    shrink,
-)
+from rss_accessor.core.variance.allowances import shrink
 from rss_accessor.core.variance.influence import Influence
 from rss_accessor.core.variance.intervals import Estimate
 from rss_accessor.core.variance.method import Method
+from rss_accessor.core.variance.thin_ranks import Thinning
 
 
 def curve(table: RiskTable, method: Method) -> Floats:
@@ -26,74 +22,17 @@ def curve(table: RiskTable, method: Method) -> Floats:
 def estimate(readout: Readout, method: Method) -> Estimate:
     """S at the rows of a result. Past the end of follow-up the curve is carried flat."""
     survival = curve(readout.table, method)
-    plain = readout.at(variance(readout.table, method, survival), 0.0)
-    return Thinning(readout, method).around(readout.at(survival, 1.0), plain)
+    return around(readout, method, survival, variance(readout.table, method, survival))
 
 
-class Thinning:
-    """What censoring does to the intervals of a readout, which the curves of all causes share."""
-
-    def __init__(self, readout: Readout, method: Method) -> None:
-        self.readout, self.method = readout, method
-        self._half_events = _thin_ranks(readout, method)
-        self._unresolved = np.zeros(readout.cells.length) if method.pooled else readout.unresolved()
-        self._informative: Floats | None = None
-
-    def around(self, value: Floats, plain: Floats) -> Estimate:
-        """All that an interval needs, around a falling curve such as S and its `plain` variance."""
-        readout, method, design = self.readout, self.method, self.readout.table.design
-        informative, exhausted = self._informative, value == 0
-        if informative is None or exhausted.any():
-            informative = readout.informative(exhausted)
-            self._informative = None if exhausted.any() else informative
-        return Estimate(
-            value=value,
-            variance=plain,
-            unresolved=self._unresolved,
-            inflation=readout.cells.view(method.inflation(design)),
-            allowance=allowance(readout, method, value, plain, informative, self._half_events),
-            informative=informative,
-            is_ranked=readout.cells.view(design.is_ranked),
-            heaviest=readout.cells.view(design.heaviest),
-        )
-
-
-def allowance(
-    readout: Readout,
-    method: Method,
-    value: Floats,
-    variance: Floats,
-    informative: Floats,
-    half_events: Floats | None = None,
-) -> Floats:
-    """What an interval adds to the `variance` of S, which is `value`."""
-    added = _thin_ranks(readout, method) if half_events is None else half_events
-    added = added * allowance_weight(value) if added.any() else np.zeros(added.size)
-    doubt = method.doubt(readout.table.design)
-    if doubt.any():
-        inflated = variance * readout.cells.view(method.inflation(readout.table.design))
-        srs = ratio(value * (1 - value), informative)
-        added += few_cycles(inflated, srs, readout.cells.view(doubt))
-    return added
-
-
-def _thin_ranks(readout: Readout, method: Method) -> Floats:
-    """Half an event for each rank that censoring has thinned.
-
-    It is ½ Σ [π_r (S_r(t−)/R_r − 1/n_r)]². The difference in the bracket
-    is the mass that censoring has piled on each unit still at risk in rank r.
-    """
-    table, ranks, design = readout.table, readout.table.ranks, readout.table.design
-    if method.pooled or method.variance == "jackknife" or not design.is_ranked.any():
-        return np.zeros(readout.cells.length)
-    strands, share = table.strands, design.share * design.is_ranked[design.cell]
-    mass_of_one = ranks.survival / strands.following(ranks.at_risk, np.inf)
-    piled = strands.apply(
-        np.multiply, strands.apply(np.subtract, mass_of_one, 1 / design.size), share
+def around(readout: Readout, method: Method, survival: Floats, variance: Floats) -> Estimate:
+    """All that an interval needs, from S and its variance at every row of the timeline."""
+    table = readout.table
+    return Thinning(readout, method).around(
+        readout.at(survival, 1.0),
+        readout.at(variance, 0.0),
+        lambda: (table.ranks.survival, table.pooled.survival, srs_variance(table)),
     )
-    piled[strands.last] = 0.0  # a rank that has ended is `unresolved` instead
-    half_events = readout.before(table.timeline.running(half_event(piled)))
-    return np.maximum(half_events, 0, out=half_events)
 
 
 def loadings(readout: Readout, method: Method, value: Floats) -> Floats:

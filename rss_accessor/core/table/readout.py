@@ -73,7 +73,7 @@ class Readout:
         )
         return locate(table.strands, table.tick, table.times.size, table.ticks_through(self.times))
 
-    @property
+    @cached_property
     def at_risk(self) -> Ints:
         """The units that entered before this time, and have a duration of this time or more."""
         pools = self.table.timeline.pools

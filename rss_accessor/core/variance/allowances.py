@@ -29,21 +29,23 @@ def few_cycles(variance: Floats, srs: Floats, doubt: Floats) -> Floats:
     return doubt * np.maximum(srs - variance, 0)
 
 
-def half_event(piled: Floats) -> Floats:
-    """The variance of half an event, given the mass that censoring has piled on a unit.
+def half_events(piled: Floats, survival: Floats) -> Floats:
+    """The variance of half an event in each rank, from the squares of the mass `piled` on a unit.
 
     A rank with two units left and no event among them has a Greenwood variance that says nothing
-    of how far its next event will move the curve.
+    of how far its next event will move the curve. Before the median this fades, since such an event
+    is then unlikely, and a transformed interval would blow it up by 1 / (1 − S)².
     """
+    return piled * np.minimum(2 * (1 - survival) ** 2, 0.5)
+
+
+def half_event(piled: Floats) -> Floats:
+    """The variance of half an event, given the mass that censoring has piled on a unit."""
     return piled**2 / 2
 
 
 def allowance_weight(survival: Floats) -> Floats:
-    """How much of the half events counts: all of them from the median on.
-
-    While few units have failed, an event among the last few is unlikely, and a transformed interval
-    would blow the allowance up by 1 / (1 − S)².
-    """
+    """How much of the half events counts: all of them from the median on."""
     return np.minimum(4 * (1 - survival) ** 2, 1)
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import scipy
 
-from rss_accessor.core.arrays.basics import BLOCK, Bools, Floats, Ints, blocks
+from rss_accessor.core.arrays.basics import BLOCK, Bools, Floats, Ints, blocks, ratio
 
 from . import rare_events
 
@@ -33,17 +33,31 @@ class Estimate:
     """The largest possible value: 1 for survival, the window's length for a mean life."""
     heaviest: Floats | None = None
     """The largest weight of a unit over the mean weight. Without it, rare events get no care."""
-    overhang: Floats | None = None
-    """How much larger an area could be, if censoring made its curve end in one large step."""
+    below: Floats | None = None
+    """How far below the value the lower limit starts, if not by `unresolved`."""
+    above: Floats | None = None
+    """How far above it the upper limit starts. That may be less than 0."""
     taken: float = 1.0
     """The share of a unit's part in the span that its event typically takes."""
+    plain: bool = False
+    """Whether the limits come from the value and the variance alone."""
+
+    @property
+    def least(self) -> Floats:
+        """Where the lower limit starts."""
+        return self.value - (self.unresolved if self.below is None else self.below)
+
+    @property
+    def most(self) -> Floats:
+        """Where the upper limit starts."""
+        return self.value if self.above is None else self.value + self.above
 
     @property
     def arrays(self) -> dict[str, Any]:
         """The fields that have a value for each estimate."""
         return {name: x for name, x in vars(self).items() if isinstance(x, np.ndarray)}
 
-    def part(self, rows: slice) -> "Estimate":
+    def part(self, rows: slice | Ints) -> "Estimate":
         """Some of the estimates."""
         return replace(self, **{name: values[rows] for name, values in self.arrays.items()})
 
@@ -123,7 +137,7 @@ TRANSFORMS: dict[str, Callable[[Floats, Floats], Limits]] = {
 
 
 def limits(estimate: Estimate, ci: str, z: float | Floats) -> Limits:
-    """Limits for a bounded quantity: the upper from S, the lower from S − unresolved.
+    """Limits for a bounded quantity: the lower from `least`, and the upper from `most`.
 
     An estimate at a bound has no variance, and gets the exact binomial limit.
     """
@@ -138,9 +152,18 @@ def limits(estimate: Estimate, ci: str, z: float | Floats) -> Limits:
     return lower, upper
 
 
+def _plain_limits(estimate: Estimate, ci: str, z: float | Floats) -> Limits:
+    p, margin = estimate.value / estimate.span, z * np.sqrt(estimate.variance) / estimate.span
+    with np.errstate(all="ignore"):
+        ends = np.where((p > 0) & (p < 1), TRANSFORMS[ci](p, margin), p)
+    lower, upper = ends.clip(0, 1) * estimate.span
+    return lower, upper
+
+
 def _limits(estimate: Estimate, ci: str, z: float | Floats) -> Limits:
-    p, resolved = estimate.value, estimate.value - estimate.unresolved
-    highest = p if estimate.overhang is None else p + estimate.overhang
+    if estimate.plain:
+        return _plain_limits(estimate, ci, z)
+    p, resolved, highest = estimate.value, estimate.least, estimate.most
     error = np.sqrt(estimate.interval_variance())
     if estimate.span != 1:
         error /= estimate.span
@@ -151,6 +174,7 @@ def _limits(estimate: Estimate, ci: str, z: float | Floats) -> Limits:
         if moved[0].size:
             lower[moved] = TRANSFORMS[ci](resolved[moved], margin[moved])[0]
     lower[resolved <= 1e-12 * p] = 0.0
+    np.maximum(upper, p, out=upper)
 
     def z_at(rows: tuple[Ints, ...]) -> float | Floats:
         return np.broadcast_to(z, p.shape)[rows] if isinstance(z, np.ndarray) else z
@@ -171,11 +195,12 @@ def _limits(estimate: Estimate, ci: str, z: float | Floats) -> Limits:
         upper[few] = 1 - rare_events.lower(1 - upper[few], loss[few], error[few], weight, z_at(few))
         uneven = estimate.uneven()
         if uneven[0].size:
-            loss = loss[uneven]
+            loss = loss[uneven].round(12)  # a half is on neither side, however it was summed
             rarer = np.minimum(loss, 1 - loss)  # the same holds for survivors as for events
             reach = rare_events.reach(rarer, error[uneven], estimate.excess(uneven), z_at(uneven))
             lower[uneven] = np.minimum(lower[uneven], resolved[uneven] - reach * (loss < 0.5))
-            upper[uneven] = np.maximum(upper[uneven], p[uneven] + reach * (loss > 0.5))
+            start = np.minimum(p[uneven], highest[uneven])
+            upper[uneven] = np.maximum(upper[uneven], start + reach * (loss > 0.5))
     for limit in (lower, upper):
         limit.clip(0.0, 1.0, out=limit)
         if estimate.span != 1:
@@ -185,15 +210,19 @@ def _limits(estimate: Estimate, ci: str, z: float | Floats) -> Limits:
 
 def hazard_limits(estimate: Estimate, z: float) -> Limits:
     """Limits for a cumulative hazard, on the log scale; the exact Poisson limit where it is 0."""
-    hazard, worst = estimate.value, estimate.value + estimate.unresolved
+    hazard = estimate.value
+    if estimate.plain:
+        factor = np.exp(ratio(z * np.sqrt(estimate.variance), hazard))
+        return hazard / factor, hazard * factor
+    least, most = estimate.least, estimate.most
     error = np.sqrt(estimate.variance * estimate.inflation + estimate.allowance)
     margin = z * error
     with np.errstate(all="ignore"):
-        lower = hazard * np.exp(-margin / hazard)
-        upper = worst * np.exp(margin / worst)
+        lower = np.minimum(least * np.exp(-margin / least), hazard)
+        upper = most * np.exp(margin / most)
         none = hazard == 0
         lower[none] = 0.0
-        upper[none] = worst[none] - scipy.special.log_ndtr(-z) / estimate.informative[none]
+        upper[none] = most[none] - scipy.special.log_ndtr(-z) / estimate.informative[none]
     if estimate.heaviest is not None:
         few, weight = rare_events.few(hazard, error, estimate.is_ranked, estimate.informative)
         lower[few] = rare_events.lower(lower[few], hazard[few], error[few], weight, z)

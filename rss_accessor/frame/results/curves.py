@@ -1,5 +1,6 @@
 """Result tables of curves: survival, hazard, their quantiles, band and efficiency."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -54,7 +55,7 @@ def nelson_aalen(study: Study, times: Any, estimator: str | None, level: float) 
     estimator = "pooled" if method.pooled else estimator or "population"
     warn_if_pooling_fails(study, method)
     readout = _readout(study, times)
-    curve = hazard.estimate(readout, estimator)
+    curve = hazard.estimate(readout, estimator, method)
     lower, upper = hazard_limits(curve, z)
     estimates = blanked(
         study.past_follow_up(readout, method.pooled),
@@ -122,7 +123,7 @@ def efficiency(study: Study, times: Any, method: Method) -> pd.DataFrame:
             "ratio of their variances is no efficiency. estimator='pooled' compares like with "
             "like.",
         )
-    curve = survival.estimate(readout, method)
+    curve = survival.estimate(readout, replace(method, plain=True))
     srs_variance = readout.at(survival.srs_variance(table), 0.0)
     estimates = blanked(
         study.past_follow_up(readout, method.pooled),

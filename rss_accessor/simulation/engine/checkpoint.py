@@ -19,7 +19,7 @@ import numpy as np
 from rss_accessor.core.arrays.basics import Floats
 from rss_accessor.errors import CheckpointError
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _REMEDY = "It was left as it is. Choose another path, or delete it to start again."
 
 
@@ -104,14 +104,14 @@ class Checkpoint:
             with self.path.open("rb") as file, np.load(file, allow_pickle=False) as archive:
                 header = json.loads(archive["header"].item())
                 version = header["format_version"]
-                if version in (1, FORMAT_VERSION):
+                if version in range(1, FORMAT_VERSION + 1):
                     stored = dict(header["settings"])
                     progress = Progress(int(header["seed"]), int(header["done"]), archive["totals"])
         except Exception as error:  # damage surfaces as almost any kind of error
             raise self._error(
                 f"is damaged, or is no checkpoint ({type(error).__name__})."
             ) from error
-        if version not in (1, FORMAT_VERSION):
+        if version not in range(1, FORMAT_VERSION + 1):
             raise self._error(
                 f"has format version {version}, and this release reads up to {FORMAT_VERSION}.",
                 "Upgrade rss-accessor.",

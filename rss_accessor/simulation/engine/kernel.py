@@ -6,7 +6,7 @@ censoring time's is the observation. In a sorted row the j-th unit's factor depe
 (tied events telescope), so the product over eight units is one look-up by their byte of flags.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -15,17 +15,9 @@ from numpy.typing import NDArray
 from rss_accessor.core.arrays.basics import Bools, Floats, Ints, ratio
 from rss_accessor.core.table.design import Design
 from rss_accessor.core.table.risk_table import TIE_TOLERANCE, RiskTable
-from rss_accessor.core.variance.allowances import (
-    allowance_weight,
-    doubt_of,
-    few_cycles,
-    half_event,
-    small_sample_factor,
-)
+from rss_accessor.core.variance.allowances import doubt_of, few_cycles, small_sample_factor
 from rss_accessor.core.variance.intervals import Estimate
-
-INTERVAL_VERSION = 2
-"""Version 1 had no allowance for rare events, unequal allocations or few cycles."""
+from rss_accessor.core.variance.thin_ranks import Pooled, are_thin, borrowing
 
 Keys = NDArray[np.uint64]
 Flags = NDArray[np.uint8]
@@ -92,38 +84,108 @@ class Batch:
         design = Design.of(replicate, rank * 0, replicate, rank, self.counts[rank].astype(float))
         return RiskTable.from_units(*self.units(), design)
 
-    def curves(self, times: Floats, interval: int = INTERVAL_VERSION) -> tuple[Estimate, Bools]:
-        """The estimates (times × replicates), and which lie past their sample's follow-up."""
-        k, n = self.counts.size, int(self.counts.sum())
-        by_part = [part.read(times) for part in self.parts]
-        by_rank, greenwood, staying, lost, ended = (
-            by_part[0] if len(by_part) == 1 else map(np.hstack, zip(*by_part, strict=True))
-        )
-        weight = 1 / (k * self.counts[:, None])
-        # A censored unit hands its mass on to the R − 1 others: an event's factor, inverted.
-        mass = ratio(weight, staying)
+    def curves(self, times: Floats) -> tuple[Estimate, Bools]:
+        """The estimates (times × replicates), and which lie past their sample's follow-up.
 
+        Their limits are the accessor's with `check_dropout=False`.
+        """
+        k, n, ranks = self.counts.size, int(self.counts.sum()), self.ranks(times)
+        estimate, by_rank = ranks.average(), ranks.survival
+        at_risk = ranks.at_risk.sum(axis=1)
+        thin = are_thin(at_risk, k * n * ranks.weight.max())
+        # Until a unit is censored, the pooled curve and its variance are the rank average's.
+        thin &= ranks.lost.any(axis=1) & (k > 1)
+        if thin.any():
+            spread, weight = by_rank * (1 - by_rank) / k, ranks.weight
+            within, uncensored = spread.sum(axis=1), (spread * weight).sum(axis=1)
+            mean_weight = np.where(within > 1e-12, ratio(uncensored, within), weight.mean())
+            value, srs = np.zeros((2, *thin.shape))
+            needed = thin.any(axis=1)
+            value[needed], srs[needed] = self._pooled(times[needed])
+            pooled = Pooled(value, srs, n, at_risk, uncensored, mean_weight)
+            allowance, below, above = borrowing(estimate, pooled, estimate.inflation)
+            below = np.where(thin, below, estimate.unresolved)
+            estimate = replace(
+                estimate, allowance=allowance * thin, below=below, above=above * thin
+            )
+        if ranks.doubt:
+            variance = estimate.variance * estimate.inflation + estimate.allowance
+            srs = ratio(estimate.value * (1 - estimate.value), estimate.informative)
+            estimate.allowance[:] += few_cycles(variance, srs, ranks.doubt)
+        return estimate, (at_risk == 0) & (estimate.value > 0)
+
+    def ranks(self, times: Floats) -> "RankCurves":
+        """Each rank's own curve."""
+        by_part = [part.read(times) for part in self.parts]
+        found = by_part[0] if len(by_part) == 1 else map(np.hstack, zip(*by_part, strict=True))
+        return RankCurves(self.counts, *found)
+
+    def _pooled(self, times: Floats) -> tuple[Floats, Floats]:
+        """The pooled curve, and a simple random sample's variance (times × replicates)."""
+        counts, n = self.counts, int(self.counts.sum())
+        keys = np.full((self.replicates, n + -n % 8), _PADDING)
+        by_rank = [rows[:, : part.m] for part in self.parts for rows in part.keys]
+        np.concatenate(by_rank, axis=1, out=keys[:, :n])
+        if (counts == counts[0]).all():
+            survival, greenwood = Batch.sorting([keys[None]], [n]).parts[0].product_limit(times)
+            return survival[:, 0], (survival**2 * greenwood)[:, 0]
+        order = keys[:, :n].argsort(axis=-1)
+        keys = np.take_along_axis(keys, order, -1)
+        weight = (n / counts.size / counts).repeat(counts)[order]
+        at_risk, beyond = weight[:, ::-1].cumsum(axis=-1)[:, ::-1], np.zeros(weight.shape)
+        beyond[:, :-1] = at_risk[:, 1:]
+        failed = (keys < _through(times)[:, None, None]) & (keys & np.uint64(1) == 0)
+        survival = np.where(failed, beyond / at_risk, 1.0).prod(axis=-1)
+        greenwood = np.einsum("tru,ru->tr", failed, ratio(weight, at_risk * beyond))
+        return survival, survival**2 * greenwood
+
+
+@dataclass(frozen=True)
+class RankCurves:
+    """Arrays over times × ranks × replicates, for ranks of `counts` units."""
+
+    counts: Ints
+    survival: Floats
+    greenwood: Floats
+    """Σ d / (R (R − d))."""
+    staying: Floats
+    """Π (1 − 1/R) over the censorings before the time."""
+    lost: Ints
+    """The number of those censorings."""
+    at_risk: Ints
+
+    @property
+    def weight(self) -> Floats:
+        """π_r / n_r, as a column."""
+        return 1 / (self.counts.size * self.counts[:, None])
+
+    @property
+    def mass(self) -> Floats:
+        """That of a unit at risk. A censored unit hands its own on to the R − 1 others."""
+        return ratio(self.weight, self.staying)
+
+    @property
+    def doubt(self) -> Floats:
+        """The share of the gain from ranking that so few cycles cannot vouch for."""
+        return doubt_of(1 / self.weight.sum()) * (self.counts.size > 1)
+
+    def average(self) -> Estimate:
+        """The rank average, with nothing yet added to its variance."""
+        k, n, by_rank = self.counts.size, int(self.counts.sum()), self.survival
         value = by_rank.sum(axis=1) / k
-        variance = (by_rank * by_rank * greenwood).sum(axis=1) / k**2
-        inflation = small_sample_factor(n, k)
-        informative = np.where(value == 0, ratio(1.0, mass.max(axis=1)), n - lost.sum(axis=1))
-        piled = (mass - weight) * (~ended & (k > 1))
-        allowance = half_event(piled).sum(axis=1) * allowance_weight(value)
-        doubt = doubt_of(1 / weight.sum()) * (k > 1 and interval > 1)
-        if doubt:
-            srs = ratio(value * (1 - value), informative)
-            allowance += few_cycles(variance * inflation, srs, doubt)
-        estimate = Estimate(
+        informative = n - self.lost.sum(axis=1, dtype=float)
+        if not value.all():
+            informative = np.where(value == 0, ratio(1.0, self.mass.max(axis=1)), informative)
+        return Estimate(
             value=value,
-            variance=variance,
-            unresolved=(by_rank * ended).sum(axis=1) / k,
-            inflation=np.full(value.shape, inflation),
-            allowance=allowance,
+            variance=(by_rank * by_rank * self.greenwood).sum(axis=1) / k**2,
+            unresolved=(by_rank * (self.at_risk == 0)).sum(axis=1) / k,
+            inflation=np.full(value.shape, small_sample_factor(n, k)),
+            allowance=np.zeros(value.shape),
             informative=informative,
             is_ranked=np.full(value.shape, k > 1),
-            heaviest=np.full(value.shape, n * weight.max()) if interval > 1 else None,
+            heaviest=np.full(value.shape, n * self.weight.max()),
         )
-        return estimate, ended.all(axis=1) & (value > 0)
 
 
 @dataclass(frozen=True)
@@ -134,27 +196,42 @@ class _Part:
     m: int
     events: Flags
 
-    def read(self, times: Floats) -> tuple[Floats, Floats, Floats, Ints, Bools]:
-        """Over times × ranks × replicates: S_r, Greenwood's sum, Π (1 − 1/R) over the censorings
-        before the time, their number, and whether the rank has ended."""
-        before = encode(times * (1 - TIE_TOLERANCE), False)
-        failed = self._flags_below(encode(times * (1 + TIE_TOLERANCE), True), self.events)
-        lost = self._flags_below(before, ~self.events)
-        offsets = np.arange(0, 32 * self.keys.shape[-1], 256).reshape(-1, 1, 1, 1)
-        factors, terms = _tables(self.m)
-        index = failed + offsets
+    def read(self, times: Floats) -> tuple[Floats, Floats, Floats, Ints, Ints]:
+        """The arrays of `RankCurves`."""
+        left = self._flags_below(encode(times * (1 - TIE_TOLERANCE), False))
+        lost = left & ~self._events
         return (
-            factors.take(index).prod(axis=0),
-            terms.take(index).sum(axis=0),
-            factors.take(lost + offsets).prod(axis=0),
+            *self.product_limit(times),
+            _tables(self.m)[0].take(lost + self._offsets).prod(axis=0),
             np.bitwise_count(lost).sum(axis=0, dtype=np.int32),
-            self.keys[..., self.m - 1] < before[:, None, None],
+            self.m - np.bitwise_count(left).sum(axis=0, dtype=np.int32),
         )
 
-    def _flags_below(self, bounds: Keys, among: Flags) -> Flags:
-        """Flag the units below each bound: bytes × bounds × ranks × replicates."""
-        flags = np.stack([np.packbits(self.keys < bound) for bound in bounds]) & among
-        return np.moveaxis(flags.reshape(bounds.size, *self.keys.shape[:2], -1), -1, 0).copy()
+    def product_limit(self, times: Floats) -> tuple[Floats, Floats]:
+        """S and Greenwood's sum, over times × ranks × replicates."""
+        index = (self._flags_below(_through(times)) & self._events) + self._offsets
+        factors, terms = _tables(self.m)
+        return factors.take(index).prod(axis=0), terms.take(index).sum(axis=0)
+
+    @property
+    def _offsets(self) -> Ints:
+        return np.arange(0, 32 * self.keys.shape[-1], 256).reshape(-1, 1, 1, 1)
+
+    @cached_property
+    def _events(self) -> Flags:
+        return self._bytes_first(self.events[None])
+
+    def _flags_below(self, bounds: Keys) -> Flags:
+        return self._bytes_first(np.stack([np.packbits(self.keys < bound) for bound in bounds]))
+
+    def _bytes_first(self, flags: Flags) -> Flags:
+        """Rows of packed flags, as bytes × rows × ranks × replicates."""
+        return np.moveaxis(flags.reshape(len(flags), *self.keys.shape[:2], -1), -1, 0).copy()
+
+
+def _through(times: Floats) -> Keys:
+    """The keys below which events count at each time."""
+    return encode(times * (1 + TIE_TOLERANCE), True)
 
 
 @lru_cache(maxsize=16)

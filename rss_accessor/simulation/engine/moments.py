@@ -12,7 +12,8 @@ from rss_accessor.core.table.readout import Readout, supported_time
 from rss_accessor.core.variance.intervals import limits
 from rss_accessor.core.variance.method import Method
 
-from .kernel import INTERVAL_VERSION, Batch
+from .earlier import INTERVAL_VERSION, as_in
+from .kernel import Batch
 from .run import Block
 
 RSS, SRS = 0, 1
@@ -93,13 +94,16 @@ class CurveJob:
     def _read(self, block: Block, batch: Batch, times: Floats) -> list[Any]:
         """The estimates, variances, limits and which lie past follow-up (times × replicates)."""
         if self.method == Method():
-            curve, unsupported = batch.curves(times, self.interval)
-            return [curve.value, curve.variance, *limits(curve, "log-log", self.z), unsupported]
-        readout, place = Readout(batch.table, np.sort(times)), times.argsort().argsort()
-        curve = survival.estimate(readout, replace(self.method, seed=block.stream(_MULTIPLIERS)))
-        unsupported = readout.unsupported(supported_time(batch.table, self.method.pooled))
-        rows = [curve.value, curve.variance, *limits(curve, "log-log", self.z), unsupported]
-        return [each.reshape(-1, times.size).T[place] for each in rows]
+            curve, unsupported = batch.curves(times)
+        else:
+            readout, place = Readout(batch.table, np.sort(times)), times.argsort().argsort()
+            rows = np.arange(readout.cells.length).reshape(-1, times.size).T[place]
+            method = replace(self.method, seed=block.stream(_MULTIPLIERS), check_dropout=False)
+            curve = survival.estimate(readout, method).part(rows)
+            unsupported = readout.unsupported(supported_time(batch.table, method.pooled))[rows]
+        if self.interval < INTERVAL_VERSION:
+            curve = as_in(self.interval, curve, batch.ranks(times), self.method)
+        return [curve.value, curve.variance, *limits(curve, "log-log", self.z), unsupported]
 
 
 def precision(means: Sequence[Floats], count: Floats) -> tuple[dict[str, Any], dict[str, Any]]:

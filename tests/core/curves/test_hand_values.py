@@ -23,17 +23,19 @@ def test_rank_average_curve():
     ]
 
 
-def test_default_interval_allows_for_the_unresolved_mass_and_the_ranks():
+def test_default_interval_borrows_from_the_pooled_curve():
     row = THREE_RANKS.rss.kaplan_meier([7]).iloc[0]
-    high, low = 0.4305555556, 0.4305555556 - 0.0833333333
-    # A unit at risk now carries 3/8 of rank 2 and 1/3 of rank 3, where each began with 1/4.
-    allowance = ((3 / 8 - 1 / 4) ** 2 + (1 / 3 - 1 / 4) ** 2) / 9 / 2
+    # Pooled, 12, 11, 8, 5 and 4 units are at risk at the events, two of which come at time 2.
+    pooled = 11 / 12 * 9 / 11 * 7 / 8 * 4 / 5 * 3 / 4
+    srs = pooled**2 * (1 / 132 + 2 / 99 + 1 / 56 + 1 / 20 + 1 / 12)
+    uncensored = (1 / 4 * 3 / 4 + 3 / 8 * 5 / 8 + 2 / 3 * 1 / 3) / 4 / 9
+    variance = (uncensored + srs - pooled * (1 - pooled) / 12) * 12 / 10
     # Four cycles give up 2 (1/4 − 1/20) of the gain over the nine units not censored earlier.
-    variance = 0.02255336934 * 12 / 10
-    allowance += 0.4 * (high * (1 - high) / 9 - variance)
-    margin = 1.959963985 * np.sqrt(variance + allowance)
-    assert row.upper == pytest.approx(high ** np.exp(margin / (high * np.log(high))))
-    assert row.lower == pytest.approx(low ** np.exp(-margin / (low * np.log(low))))
+    shortfall = row.survival * (1 - row.survival) / 9 - variance
+    assert shortfall < 0
+    # Rank 1 has ended, and its mass of 1/12 spans the gap to the pooled curve.
+    factor = np.exp(1.959963985 * np.sqrt(variance) / (pooled * np.log(pooled)))
+    assert [row.lower, row.upper] == pytest.approx([pooled ** (1 / factor), pooled**factor])
 
 
 def test_rank_average_hazard():

@@ -30,7 +30,7 @@ def both_ways(seed, counts, censoring, step):
     if len(set(counts)) == 1:
         by_rank = [np.concatenate(by_rank)]
     batch = Batch.sorting([padded(keys) for keys in by_rank], counts[: len(by_rank)])
-    return batch, frame.rss(sampled_within="replicate").groupby("replicate")
+    return batch, frame.rss(sampled_within="replicate", check_dropout=False).groupby("replicate")
 
 
 def sums_of(batch, truth, method, times=TIMES):

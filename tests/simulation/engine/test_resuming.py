@@ -77,14 +77,15 @@ def test_a_cluster_gives_the_same_dataset_also_when_a_worker_dies(client, tmp_pa
     xr.testing.assert_identical(found, expected)
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 def test_stored_datasets_open_whole(version):
     stored = rss.load_dataset(STORED.with_name(f"format_{version}") / "dataset.nc")
     assert (stored.attrs["interval_version"], stored.attrs["seed"], len(stored)) == (version, 7, 17)
-    xr.testing.assert_allclose(stored.sel(survival=0.5), run()[list(stored)].sel(survival=0.5))
+    same = list(stored.drop_vars(["coverage_rss", "width_rss"] if version < 3 else []))
+    xr.testing.assert_allclose(stored[same].sel(survival=0.5), run()[same].sel(survival=0.5))
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 def test_stored_checkpoints_resume_with_their_interval_and_redo_no_work(version, tmp_path):
     folder = shutil.copytree(STORED.with_name(f"format_{version}"), tmp_path / "copy")
     stored = rss.load_dataset(folder / "dataset.nc")
@@ -177,8 +178,8 @@ def test_a_run_does_not_overwrite_another_that_took_its_checkpoint(midway, tmp_p
 
 
 def test_files_of_a_later_format_ask_for_an_upgrade(midway, tmp_path):
-    np.savez(midway, header=json.dumps({"format_version": 3}))
-    with pytest.raises(rss.CheckpointError, match=r"format version 3.*Upgrade"):
+    np.savez(midway, header=json.dumps({"format_version": 4}))
+    with pytest.raises(rss.CheckpointError, match=r"format version 4.*Upgrade"):
         run(checkpoint=midway)
     xr.Dataset(attrs={"format_version": 2}).to_netcdf(tmp_path / "later.nc", engine="scipy")
     with pytest.raises(rss.InputError, match=r"format version 2.*Upgrade"):

@@ -1,0 +1,179 @@
+"""The limits of a rank average where censoring has left its ranks few units.
+
+Each rank's own curve runs out k times sooner than the whole sample's, and its Greenwood variance
+is then too small. The pooled curve still has units, so the limits borrow from it.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from rss_accessor.core.arrays.basics import Bools, Floats, Ints, ratio
+from rss_accessor.core.table.dropout import dropout_by_rank
+from rss_accessor.core.table.readout import Readout
+
+from . import rank_terms
+from .allowances import STABLE_CYCLES, few_cycles, half_events, small_sample_factor
+from .intervals import Estimate
+from .method import Method
+
+
+@dataclass(frozen=True)
+class Pooled:
+    """What pooling the ranks says of some estimates of a falling curve, such as S."""
+
+    value: Floats
+    srs_variance: Floats
+    """That of a simple random sample of the same size, with the same censoring."""
+    units: Floats | int
+    at_risk: Ints
+    uncensored: Floats
+    """The rank average's variance if no unit were censored: Σ π_r² S_r (1 − S_r) / n_r."""
+    weight: Floats
+    """The weight of a unit, π_r / n_r, averaged with the weights π_r S_r (1 − S_r)."""
+
+    def variance(self) -> Floats:
+        """The variance without censoring, plus what censoring costs a simple random sample.
+
+        Ranking takes Σ π_r (S_r − S)² / n off a variance (Dell and Clutter 1972). A unit's
+        influence on the pooled curve averages 1(X > t) − S, so that holds under censoring too.
+        """
+        cost = self.units * self.srs_variance - self.value * (1 - self.value)
+        return self.uncensored + self.weight * np.maximum(cost, 0)
+
+
+def are_thin(at_risk: Ints, ranks: Floats | float) -> Bools:
+    """Whether so many `ranks`, times the heaviest weight, average under 20 units at risk."""
+    return at_risk < STABLE_CYCLES * (1 - 1e-9) * ranks
+
+
+def borrowing(estimate: Estimate, pooled: Pooled, factor: Floats) -> tuple[Floats, Floats, Floats]:
+    """An estimate's `allowance`, `below` and `above`. `factor` is the small-sample one.
+
+    A rank that has ended is carried flat, so the truth lies up to `unresolved` lower. The limits
+    start from the point of that range which is nearest the pooled curve. The variance gains the
+    square of the distance that is left, and is at least `Pooled.variance`.
+    """
+    value = estimate.value
+    shift = np.minimum(np.maximum(value - pooled.value, 0), estimate.unresolved)
+    allowance = np.maximum(
+        factor * (value - shift - pooled.value) ** 2,
+        factor * pooled.variance() - estimate.inflation * estimate.variance,
+    )
+    # A pooled curve that rests on one unit cannot speak for the ranks that have ended.
+    below = np.where(pooled.at_risk > 1, shift, estimate.unresolved)
+    return allowance, below, -shift * (pooled.value > 1e-12)
+
+
+Sources = Callable[[], tuple[Floats, Floats, Floats]]
+"""Each rank's curve at its entries; the pooled curve and `srs_variance` along the timeline."""
+
+
+class Thinning:
+    """What censoring does to the intervals of a readout, which the curves of all causes share."""
+
+    def __init__(self, readout: Readout, method: Method) -> None:
+        self.readout, self.method = readout, method
+        self._unresolved = np.zeros(readout.cells.length) if method.pooled else readout.unresolved()
+        self._informative: Floats | None = None
+
+    def around(self, value: Floats, variance: Floats, sources: Sources) -> Estimate:
+        """All that an interval needs, around a falling curve such as S and its variance."""
+        readout, method, design = self.readout, self.method, self.readout.table.design
+        informative, exhausted = self._informative, value == 0
+        if informative is None or exhausted.any():
+            informative = readout.informative(exhausted)
+            self._informative = None if exhausted.any() else informative
+        estimate = Estimate(
+            value=value,
+            variance=variance,
+            unresolved=self._unresolved,
+            inflation=readout.cells.view(method.inflation(design)),
+            allowance=np.zeros(value.size),
+            informative=informative,
+            is_ranked=readout.cells.view(design.is_ranked),
+            heaviest=readout.cells.view(design.heaviest),
+            plain=method.plain,
+        )
+        if method.plain:
+            return estimate
+        if not method.pooled and design.is_ranked.any():
+            estimate = self._for_thin_ranks(estimate, sources)
+        doubt = method.doubt(design)
+        if doubt.any():
+            estimate.allowance[:] += few_cycles(
+                variance * estimate.inflation + estimate.allowance,
+                ratio(value * (1 - value), informative),
+                readout.cells.view(doubt),
+            )
+        return estimate
+
+    def _for_thin_ranks(self, estimate: Estimate, sources: Sources) -> Estimate:
+        rows, design = self._thin_rows, self.readout.table.design
+        if self._dropout.any():
+            estimate.allowance[:] = half_events(self._piled, estimate.value)
+        if not rows.size:
+            return estimate
+        cell = self.readout.cells.last.searchsorted(rows)
+        factor = small_sample_factor(design.cell_size, design.cells.sizes)[cell]
+        pooled = self._pooled(cell, *sources())
+        below, above = estimate.unresolved.copy(), np.zeros(estimate.value.size)
+        estimate.allowance[rows], below[rows], above[rows] = borrowing(
+            estimate.part(rows), pooled, factor
+        )
+        return replace(estimate, below=below, above=above)
+
+    @cached_property
+    def _dropout(self) -> Bools:
+        """The cells whose pooled curve is biased. Each is judged by itself."""
+        table = self.readout.table
+        if not self.method.check_dropout:
+            return np.zeros(table.design.cells.count, bool)
+        return dropout_by_rank(table, family=1)
+
+    @cached_property
+    def _thin_rows(self) -> Ints:
+        readout, design = self.readout, self.readout.table.design
+        borrows = design.is_ranked & ~self._dropout
+        ranks = readout.cells.view(design.cells.sizes * design.heaviest * borrows)
+        return are_thin(readout.at_risk, ranks).nonzero()[0]
+
+    def _pooled(self, cell: Ints, by_rank: Floats, curve: Floats, srs: Floats) -> Pooled:
+        readout, rows, table = self.readout, self._thin_rows, self.readout.table
+        design, strands = table.design, table.strands
+
+        def at_rows(per_row: Floats, initial: float = 0.0) -> Floats:
+            return readout.at(per_row, initial)[rows]
+
+        spread = strands.apply(np.multiply, by_rank * (1 - by_rank), design.share)
+        within = at_rows(table.timeline.running(spread))
+        each = design.share / design.size
+        weight = design.cells.total(design.share * each)[cell]
+        if (design.heaviest > 1 + 1e-9).any():
+            weighted = at_rows(table.timeline.running(strands.apply(np.multiply, spread, each)))
+            weight = np.where(within > 1e-12, ratio(weighted, within), weight)
+        uncensored = within * weight
+        if design.splits_samples:
+            shares = rank_terms.RankTerms(np.zeros(strands.length), design.share_variance)
+            mean = table.timeline.running(strands.spread(design.share) * by_rank, design.share)
+            uncensored += at_rows(rank_terms.curve_variance(table, shares, by_rank, mean, 1.0))
+        units, at_risk = design.cell_size[cell], readout.at_risk[rows]
+        return Pooled(at_rows(curve, 1.0), at_rows(srs), units, at_risk, uncensored, weight)
+
+    @cached_property
+    def _piled(self) -> Floats:
+        """Σ [π_r (S_r(t−)/R_r − 1/n_r)]², in the cells with drop-out by rank.
+
+        The difference is the mass that censoring has piled on each unit at risk in rank r. A rank
+        that an event has ended keeps that of its last unit.
+        """
+        table, design = self.readout.table, self.readout.table.design
+        ranks, strands, last = table.ranks, table.strands, table.strands.last
+        mass = ranks.survival / strands.following(ranks.at_risk, np.inf)
+        mass[last] = np.where(ranks.survival[last] > 0, 1 / design.size, mass[last - 1])
+        mass[last[strands.sizes == 1]] = 1 / design.size[strands.sizes == 1]
+        strands.apply(np.subtract, mass, 1 / design.size)
+        strands.apply(np.multiply, mass, design.share * self._dropout[design.cell])
+        return np.maximum(self.readout.before(table.timeline.running(mass * mass)), 0)
