@@ -1,137 +1,237 @@
 """A fitted accelerated failure time model: its coefficients and predictions, from θ."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Literal, TypeAlias
 
 import numpy as np
 
 from rss_accessor.core.arrays.basics import Floats
+from rss_accessor.core.curves.turnbull import Schedule, Turnbull
+from rss_accessor.errors import InputError
 
+from . import aft_targets
 from .aft_likelihood import AftData, AftLikelihood
+from .aft_limits import Profiled, Weibayes
+from .aft_maximum import LEADING, check_times, maximum
+from .aft_targets import Linearised, Targets
+from .allowances import quadratic
 from .basis import Basis
 from .distributions import Distribution
 from .inference import Estimates, Uncertainty, influence_values, survival_table
-from .newton import Unfit, maximise
 from .rows import Rows
+from .steps import kaplan_meier
 
-LEADING = 2
-"""The rows of the matrix that come before the covariates: y and 1."""
+Limits: TypeAlias = Literal["wald", "likelihood"]
+FEW_FAILURES = 100
+"""Below this, the design's limits come from the likelihood unless Wald's are asked for."""
 
 
 @dataclass(frozen=True)
 class AftFit:
     """One subgroup's model."""
 
-    rows: Rows
-    distribution: Distribution
+    data: AftData
+    since: Floats | None
+    """With inspections, an event lies in (since, time]."""
     basis: Basis
-    origin: float
-    spread: float
-    """y = (log t − origin) / spread."""
-    theta: Floats
-    free: slice
+    free: Floats
+    """The estimate of θ, less θ₀ if σ is fixed."""
+    inverse_information: Floats
     uncertainty: Uncertainty
+    log_likelihood: float
     rank_trend: Floats
     """What the ranks say of the events beyond the covariates, as in `Rows.rank_trend`."""
+    ci: Limits = "wald"
 
     @classmethod
-    def of(cls, rows: Rows, x: Floats, distribution: Distribution, by_design: bool) -> "AftFit":
+    def of(
+        cls,
+        rows: Rows,
+        x: Floats,
+        distribution: Distribution,
+        by_design: bool,
+        since: Floats | None = None,
+        ci: Limits | None = None,
+    ) -> "AftFit":
         """Fit the model. The covariates follow `LEADING` spare rows of x, which is overwritten."""
-        if rows.events < len(x) - (not distribution.has_scale):
-            raise Unfit("events")
+        check_times(rows, since, len(x) - LEADING, distribution)
         basis = Basis.standardise(x[LEADING:], rows)
-        log_time = np.log(rows.time)
-        origin, spread = float(log_time.mean()), 1.0
-        if distribution.has_scale and np.ptp(log_time) > 1e-10:
-            spread = float(max(log_time.std(), np.ptp(log_time) / 10))
-        x[0], x[1] = (log_time - origin) / spread, 1.0
-        entry = np.zeros(0) if rows.entry is None else rows.entry
-        late = (entry > 0).nonzero()[0]
-        data = AftData(rows, distribution, x, late, (log_time[late] - np.log(entry[late])) / spread)
-
-        start = np.zeros(len(x))
-        exposure = np.exp(x[0])
-        exposure[late] *= -np.expm1(-data.waited)
-        start[:2] = 1.0, np.log(rows.mass @ rows.event / (rows.mass @ exposure))
-        try:
-            free, likelihood, inverse = maximise(
-                lambda at: AftLikelihood(data, at), start[data.free]
-            )
-        except Unfit as error:
-            direction = np.append(np.zeros(data.free.start), error.blame)
-            blame = np.r_[0.0, basis.blame(direction[LEADING:]), abs(direction[0])]
-            raise Unfit(error.cause, blame) from None
+        data, trend = AftData.of(rows, since, x, distribution), np.zeros(2)
+        if not rows.events:
+            unknown = np.full((1, 1), np.nan)
+            free = np.array([-np.inf])
+            return cls(data, since, basis, free, unknown, Uncertainty(unknown), 0.0, trend)
+        free, likelihood, inverse = maximum(data, basis)
         uncertainty = Uncertainty(inverse)
         if by_design:
             leverage, bias = rows.by_unit(likelihood.leverage(inverse)), likelihood.bias(inverse)
             influence = influence_values(rows, likelihood, inverse)
             uncertainty = Uncertainty.by_design(rows, influence, leverage, inverse, bias)
-        theta, trend = data.whole(free), rows.rank_trend(likelihood.expected())
-        return cls(rows, distribution, basis, origin, spread, theta, data.free, uncertainty, trend)
+        if since is None:  # an inspection that finds a unit working is no sign of drop-out
+            trend = rows.rank_trend(likelihood.expected())
+        value = float(likelihood.value + data.constant)
+        fit = cls(data, since, basis, free, inverse, uncertainty, value, trend)
+        few = by_design and fit.failures < FEW_FAILURES
+        return replace(fit, ci=ci or ("likelihood" if few else "wald"))
+
+    @property
+    def rows(self) -> Rows:
+        """Those that were fitted."""
+        return self.data.rows
+
+    @property
+    def failures(self) -> float:
+        """The effective number of failures, or fewer if inspections say less about σ.
+
+        Among many survivors, D exact failures give log σ the variance 1 / D.
+        """
+        rows = self.rows
+        mass = rows.mass @ rows.event
+        if not mass:
+            return 0.0
+        per_unit = rows.mass @ rows.weight / rows.mass.sum()
+        if self.since is not None and self.data.distribution.has_scale:
+            mass = min(mass, self.free[0] ** 2 / self.inverse_information[0, 0])
+        return float(mass / per_unit)
 
     def coefficients(self) -> Estimates:
         """The intercept, the log time ratios and, if it is estimated, log σ."""
-        value, gradient = self._coefficients()
-        return self.uncertainty.of(value, gradient[:, self.free])
+        return self._estimates(self._coefficients())
 
     def wald(self, covariates: slice) -> tuple[float, float, float]:
         """Test that some log time ratios are all 0."""
-        value, gradient = (each[1:][covariates] for each in self._coefficients())
-        gradient = gradient[:, self.free]
+        value, gradient = (each[1:][covariates] for each in self._coefficients().at(self.free))
         # The least change in θ that accounts for those ratios, to first order.
         span, root = np.linalg.qr(gradient.T)
         return self.uncertainty.wald(span @ np.linalg.solve(root.T, value), gradient)
 
     def survival(self, x: Floats, time: Floats, landmark: float, level: float) -> Floats:
         """The `survival_table` of each column of x, from the landmark to its time."""
-        with np.errstate(all="ignore"):
-            table = survival_table(self._deviate(x, time, landmark), self.distribution, level)
-        table[:, time <= landmark] = [[1.0], [0.0], [1.0], [1.0]]
+        table, later = np.tile([[1.0], [0.0], [1.0], [1.0]], time.size), time > landmark
+        if later.any():
+            z = self._predicted(aft_targets.deviate, x[:, later], time[later], landmark)
+            with np.errstate(all="ignore"):
+                table[:, later] = survival_table(z, self.data.distribution, level)
         return table
 
     def quantile(self, x: Floats, q: Floats, landmark: float, level: float) -> Floats:
         """The time by which a share q of those past the landmark have failed, and its limits."""
-        log_time = self._log_quantile(x, q, landmark)
-        with np.errstate(over="ignore"):
-            return np.exp([log_time.value, *log_time.limits(level)]).clip(landmark)
+        log_time = self._predicted(aft_targets.log_quantile, x, np.ones(q.size), landmark, q)
+        return _times(log_time, landmark, level)
 
-    def _deviate(self, x: Floats, time: Floats, landmark: float) -> Estimates:
-        point = self._point(x, time)
-        z: Floats = self.theta @ point
-        if landmark:
-            start = self._point(x, np.full(time.size, landmark))
-            (after, rate, _), (before, spared, _) = (
-                self._hazard(z),
-                self._hazard(self.theta @ start),
+    def mean_life(self, x: Floats, asked: Floats, landmark: float, level: float) -> Floats:
+        """The mean lifetime of those past the landmark, and its limits."""
+        log_time = self._predicted(aft_targets.log_mean, x, np.ones(asked.size), landmark)
+        table, family = _times(log_time, landmark, level), self.data.distribution
+        if self.ci == "likelihood" or not family.has_scale:
+            return table
+        if np.isinf(log_time.value).any():  # Wald's limits need an estimate
+            return replace(self, ci="likelihood").mean_life(x, asked, landmark, level)
+        with np.errstate(all="ignore"):
+            widest = np.exp(self.coefficients().limits(level)[1][-1:])
+            table[2, np.isinf(family.log_mean(widest, np.full(asked.size, -np.inf)))] = np.inf
+        return table
+
+    def linear_predictor(self, x: Floats) -> Floats:
+        """β₀ + β'x, for each column of x."""
+        theta = self.data.whole(self.free)
+        location = self._point(x, np.ones(x.shape[1]))[:, 1:] @ theta[1:]
+        return self.data.origin - self.data.spread / theta[0] * location
+
+    def cumulative_hazard(self, x: Floats, time: Floats, landmark: float) -> Floats:
+        """H(time) − H(landmark), and 0 up to the landmark."""
+        sigma = self.data.spread / self.data.whole(self.free)[0]
+        with np.errstate(all="ignore"):
+            ends = np.log([time, np.full(time.size, landmark)])
+            z = (ends - self.linear_predictor(x)) / sigma
+            after, before = self.data.distribution.hazards(z)[0][0]
+            return np.where(time > landmark, after - (before if landmark else 0), 0.0)
+
+    @property
+    def log_risk(self) -> Floats | None:
+        """High for the rows that should fail first. Intervals have no order to compare it with."""
+        if self.since is not None and (self.since < self.rows.time).any():
+            return None
+        return self.data.whole(self.free)[LEADING:] @ self.data.x[LEADING:]
+
+    def martingale(self) -> Floats:
+        """Each row's event less what the model expects."""
+        with np.errstate(all="ignore"):
+            return self.rows.event - AftLikelihood(self.data, self.free).expected()
+
+    def deviance(self) -> Floats:
+        """As in R's survreg, positive for a long life. Late entry takes Cox's form, so signed."""
+        with np.errstate(all="ignore"):
+            if not self.data.late.at.size:
+                return AftLikelihood(self.data, self.free).deviance()
+            excess, event = self.martingale(), self.rows.event
+            lost = -2 * (excess + np.log(np.where(event, 1 - excess, 1.0)))
+            return -np.sign(excess) * np.sqrt(lost.clip(0))
+
+    def dfbeta(self) -> Floats:
+        """Each row's influence on the `coefficients`, with no weight."""
+        gradient = self._coefficients().at(self.free)[1]
+        with np.errstate(all="ignore"):
+            scores = AftLikelihood(self.data, self.free).residuals()
+        return gradient @ self.inverse_information @ scores
+
+    def points(self) -> tuple[Floats, Floats]:
+        """The times at which the rows' own curve has fallen, and its values, for a plot."""
+        rows = self.rows
+        if self.since is None:
+            steps, survival = kaplan_meier(rows)
+            return steps.time.clip(0), survival
+        if self.data.late.at.size and rows.entry is not None:
+            raise InputError(
+                "A probability plot needs Turnbull's curve, which takes no entry=. Compare "
+                "distributions with distributions()."
             )
-            z = self.distribution.inverse(after - before)
-            point = (rate * point - spared * start) / self._hazard(z)[1]
-        return self.uncertainty.of(z, point[self.free].T)
+        visits = Schedule.of(self.since, np.where(rows.event, rows.time, np.inf))
+        curve = Turnbull.of(visits, rows.mass)
+        return curve.right[curve.right < np.inf], curve.survival[curve.right < np.inf]
 
-    def _log_quantile(self, x: Floats, q: Floats, landmark: float) -> Estimates:
-        start = self._point(x, np.full(q.size, landmark or 1.0))
-        before, spared, _ = self._hazard(self.theta @ start) if landmark else np.zeros((3, 1))
-        z = self.distribution.inverse(before - np.log1p(-q))
-        point = start.copy()
-        point[0] = (z - self.theta[1:] @ point[1:]) / self.theta[0]
-        gradient = (spared / self._hazard(z)[1] * start - point) * self.spread / self.theta[0]
-        return self.uncertainty.of(self.origin + self.spread * point[0], gradient[self.free].T)
+    def _predicted(
+        self,
+        function: Callable[..., Linearised],
+        x: Floats,
+        time: Floats,
+        landmark: float,
+        *more: Floats,
+    ) -> Estimates:
+        given = np.full(time.size, self._y(np.array(landmark)) if landmark else -np.inf)
+        return self._estimates(Targets(function, self.data, (self._point(x, time), given, *more)))
 
-    def _hazard(self, z: Floats) -> tuple[Floats, Floats, Floats]:
-        return self.distribution.hazards(z)[0]
+    def _estimates(self, targets: Targets) -> Estimates:
+        if not self.rows.events:
+            exposure = self.rows.mass @ self.data.exposure() / self.rows.weight.max()
+            value = -np.inf * np.sign(targets.at(-np.log([exposure]))[1][:, 0])
+            unknown = np.full(value.size, np.nan)
+            return Weibayes(value, unknown, unknown, unknown, targets=targets, exposure=exposure)
+        value, gradient = targets.at(self.free)
+        found = self.uncertainty.of(value, gradient)
+        if self.ci == "wald":
+            return found
+        effect = found.allowed_error**2 / quadratic(gradient, self.inverse_information)
+        return Profiled(**vars(found), targets=targets, free=self.free, design_effect=effect)
+
+    def _y(self, time: Floats) -> Floats:
+        return (np.log(time) - self.data.origin) / self.data.spread
 
     def _point(self, x: Floats, time: Floats) -> Floats:
-        y = (np.log(time) - self.origin) / self.spread
-        return np.vstack([y, np.ones(y.size), self.basis.standard(x, np.zeros(y.size, np.intp))])
+        standard = self.basis.standard(x, np.zeros(time.size, np.intp))
+        return np.vstack([self._y(time), np.ones(time.size), standard]).T
 
-    def _coefficients(self) -> tuple[Floats, Floats]:
-        """The values, and their gradients in θ. With σ = spread / θ₀, β is linear in −σ θ."""
-        size, sigma = self.theta.size, self.spread / self.theta[0]
-        linear = np.zeros((size, size))
+    def _coefficients(self) -> Targets:
+        """β is linear in −σ θ."""
+        size = len(self.data.x)
+        linear, offset = np.zeros((size, size)), np.eye(size)[0] * self.data.origin
         linear[1:-1, LEADING:] = self.basis.inverse.T
         linear[0] = np.eye(size)[1] - self.basis.centre[:, 0] @ linear[1:-1]
-        value, gradient = -sigma * linear @ self.theta, -sigma * linear
-        gradient[:, 0] = -value / self.theta[0]
-        value[0] += self.origin
-        value[-1], gradient[-1, 0] = np.log(sigma), -1 / self.theta[0]
-        kept = slice(None if self.distribution.has_scale else -1)
-        return value[kept], gradient[kept]
+        kept = slice(None if self.data.distribution.has_scale else -1)
+        return Targets(aft_targets.coefficient, self.data, (linear[kept], offset[kept]))
+
+
+def _times(log_time: Estimates, landmark: float, level: float) -> Floats:
+    with np.errstate(all="ignore"):
+        return np.exp([log_time.value, *log_time.limits(level)]).clip(landmark)

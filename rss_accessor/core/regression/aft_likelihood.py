@@ -1,21 +1,39 @@
 """The weighted likelihood of an accelerated failure time model, log T = β'x + σ W.
 
-With y the centred and scaled log time, a row has z = θ'(y, 1, x) and the log-likelihood
+With y the centred and scaled log time, a row has z = θ'(y, 1, x), and adds
 
-    δ (log h(z) + log θ₀) − H(z) + H(z at entry).
+    −H(z)                        if it was still working,
+    log h(z) + log θ₀ − H(z)     if it failed then,
+    log(S(z − θ₀ d) − S(z))      if it failed in an interval that is d long in y,
 
-In these parameters z is linear and, without late entry, the likelihood is concave.
+and H(z − θ₀ d) if it entered d earlier. In these parameters z is linear and, without late entry,
+the likelihood is concave (Burridge, 1981). Its derivatives are taken in z and in θ₀ at a fixed z,
+where those of an interval stay bounded however narrow it is.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from rss_accessor.core.arrays.basics import Floats, Ints, ratio
+from rss_accessor.core.arrays.basics import Bools, Floats, Ints, ratio
 
 from .allowances import distances
 from .distributions import Distribution
 from .rows import Rows, weighted_square
+
+_NARROW = 1e-4
+"""The density at the middle gives the probability of a shorter interval of y to about 1e-9."""
+_TINY = 1e-250
+
+
+class Earlier(NamedTuple):
+    """Rows that have an earlier time too."""
+
+    at: Ints
+    by: Floats
+    """How much lower y is then; infinite for time 0."""
 
 
 @dataclass(frozen=True)
@@ -25,86 +43,206 @@ class AftData:
     rows: Rows
     distribution: Distribution
     x: Floats
-    late: Ints
-    """The rows that enter after time 0."""
-    waited: Floats
-    """For those, y less its value at entry."""
+    origin: float
+    spread: float
+    """y = (log t − origin) / spread."""
+    exact: Bools
+    """The events that have a density."""
+    intervals: Earlier
+    late: Earlier
+    constant: float
+    """What the log-likelihood of the times has over that of y."""
+
+    @classmethod
+    def of(
+        cls, rows: Rows, since: Floats | None, x: Floats, distribution: Distribution
+    ) -> "AftData":
+        """Fill in the first two rows of x. An event lies in (since, time]."""
+        time, entry = rows.time, np.zeros(0) if rows.entry is None else rows.entry
+        if since is not None and not time.all():  # never inspected: it leaves as it enters
+            entry = np.where(time == 0, time.max(), entry if entry.size else 0.0)
+            time = np.where(time == 0, time.max(), time)
+        y = np.log(time)
+        origin, spread = float(y.mean()), 1.0
+        if distribution.sigma is not None:
+            origin, spread = float(y.max()), distribution.sigma
+        elif np.ptp(y) > 1e-10:
+            spread = float(max(y.std(), np.ptp(y) / 10))
+        x[0], x[1] = (y - origin) / spread, 1.0
+
+        def earlier(at: Ints, then: Floats) -> Earlier:
+            with np.errstate(divide="ignore"):
+                return Earlier(at, np.log1p((time[at] - then[at]) / then[at]) / spread)
+
+        exact, intervals, constant = rows.event, earlier(np.zeros(0, np.intp), time), 0.0
+        late = earlier((entry > 0).nonzero()[0], entry)
+        if since is not None:
+            exact = rows.event & (since == time)
+            intervals = earlier((rows.event & ~exact).nonzero()[0], since)
+        constant -= (rows.mass * exact) @ (y + np.log(spread))
+        if (narrow := intervals.by < _NARROW).any():
+            at, half = intervals.at[narrow], np.zeros(y.size)
+            exact[at], half[at] = True, intervals.by[narrow] / 2
+            constant += rows.mass[at] @ np.log(2 * half[at])
+            x[0] -= half
+            late = Earlier(late.at, late.by - half[late.at])
+            intervals = Earlier(intervals.at[~narrow], intervals.by[~narrow])
+        return cls(rows, distribution, x, origin, spread, exact, intervals, late, float(constant))
 
     @property
     def free(self) -> slice:
-        """The parameters that are estimated. Without a scale, θ₀ is 1."""
+        """The parameters that are estimated. With a fixed σ, θ₀ is 1."""
         return slice(0 if self.distribution.has_scale else 1, None)
 
+    @cached_property
+    def exact_mass(self) -> float:
+        """The weight of the events that have a density."""
+        return float(self.rows.mass @ self.exact)
+
     def whole(self, free: Floats) -> Floats:
-        return free if self.distribution.has_scale else np.append(1.0, free)
+        """θ, from its free part."""
+        return free if self.distribution.has_scale else np.insert(free, 0, 1.0, axis=-1)
+
+    def exposure(self) -> Floats:
+        """Each row's time at risk on the clock exp(y), as if events came at their right ends."""
+        exposure = np.exp(self.x[0])
+        exposure[self.late.at] *= -np.expm1(-self.late.by)
+        return exposure
+
+
+class _Stretch(NamedTuple):
+    """What an earlier time adds to some rows' derivatives in θ₀, at a fixed z."""
+
+    at: Ints
+    slope: Floats
+    mixed: Floats
+    """In θ₀ and z."""
+    bend: Floats
 
 
 class AftLikelihood:
-    """At one value of the free parameters."""
+    """At one value of the free parameters. `value`, `score` and `information` take several too."""
 
     def __init__(self, data: AftData, free: Floats) -> None:
-        theta, rows, late = data.whole(free), data.rows, data.late
+        theta = data.whole(free)
+        self._data, self._shape = data, theta[..., :1]
         z = theta @ data.x
         cumulative, log_hazard = data.distribution.hazards(z)
-        value, self._slope, self._bend = (
-            rows.event * own - lost for own, lost in zip(log_hazard, cumulative, strict=True)
+        self._terms, self._slope, self._bend = (
+            data.exact * own - lost for own, lost in zip(log_hazard, cumulative, strict=True)
         )
-        # z at entry is z − θ₀ waited, so its terms join those of z, but for the ones in θ₀ alone.
-        self._spared, self._entry_slope, self._entry_bend = data.distribution.hazards(
-            z[late] - theta[0] * data.waited
-        )[0]
-        value[late] += self._spared
-        self._cumulative = cumulative[0]
-        self._slope[late] += self._entry_slope
-        self._bend[late] += self._entry_bend
-        self._data, self._shape, self._failed = data, theta[0], rows.mass @ rows.event
-        self.value = float(rows.mass @ value + self._failed * np.log(theta[0]))
+        self._expected, self._stretches = cumulative[0], list[_Stretch]()
+        self._before = self._within = self._spared = np.zeros(0)
+        if data.intervals.at.size:
+            ends = z, *cumulative[:2], *log_hazard[:2]
+            self._add_intervals(*(each.take(data.intervals.at, axis=-1) for each in ends))
+        if data.late.at.size:
+            self._add_entries(z)
+        self.value = self._terms @ data.rows.mass
+        if data.exact_mass or data.late.at.size:
+            self.value += data.exact_mass * np.log(theta[..., 0])
+
+    def _add_intervals(
+        self, z: Floats, cumulative: Floats, hazard: Floats, log_hazard: Floats, log_slope: Floats
+    ) -> None:
+        """P = S(left) (1 − exp(−ΔH)), and each end's density over P, all from logarithms."""
+        (at, length), distribution = self._data.intervals, self._data.distribution
+        closed = length < np.inf
+        length = np.where(closed, length, 0.0)
+        left = z - self._shape * length
+        (before, left_hazard, _), (left_log, left_slope, _) = distribution.hazards(left)
+        before = np.where(closed, before, 0.0)
+        within = cumulative - before
+        log_chance = np.log(-np.expm1(-within))
+        if (far := cumulative < _TINY).any():
+            high = distribution.far_left(z)
+            low = np.where(closed, distribution.far_left(left), -np.inf)
+            log_chance = np.where(far, high + np.log(-np.expm1(low - high)), log_chance)
+        upper = np.exp(log_hazard - within - log_chance)
+        lower = np.where(closed, np.exp(left_log - log_chance), 0.0)
+        upper_slope = np.where(upper > 0, upper * (log_slope - hazard), 0.0)
+        lower_slope, slope = lower * (left_slope - left_hazard), upper - lower
+        self._terms[..., at], self._slope[..., at] = log_chance - before, slope
+        self._bend[..., at] = upper_slope - lower_slope - slope**2
+        mixed, bend = length * (lower_slope - lower * slope), length**2 * (lower_slope + lower**2)
+        self._stretches.append(_Stretch(at, length * lower, mixed, -bend))
+        self._before, self._within = before, within
+
+    def _add_entries(self, z: Floats) -> None:
+        at, waited = self._data.late
+        entry = z.take(at, axis=-1) - self._shape * waited
+        self._spared, slope, bend = self._data.distribution.hazards(entry)[0]
+        self._terms[..., at] += self._spared
+        self._slope[..., at] += slope
+        self._bend[..., at] += bend
+        self._stretches.append(_Stretch(at, -waited * slope, -waited * bend, waited**2 * bend))
 
     def score(self) -> Floats:
         data, mass = self._data, self._data.rows.mass
-        score = data.x @ (mass * self._slope)
-        score[0] += self._failed / self._shape - mass[data.late] @ (data.waited * self._entry_slope)
-        return score[data.free]
+        score = (mass * self._slope) @ data.x.T
+        score[..., 0] += data.exact_mass / self._shape[..., 0]
+        for each in self._stretches:
+            score[..., 0] += each.slope @ mass[each.at]
+        return score[..., data.free]
 
     def information(self) -> Floats:
         data, mass = self._data, self._data.rows.mass
-        information = -weighted_square(data.x, mass * self._bend)
-        bend = np.zeros(mass.size)
-        bend[data.late] = mass[data.late] * self._entry_bend * data.waited
-        mixed = data.x @ bend
-        information[0] += mixed
-        information[:, 0] += mixed
-        information[0, 0] += self._failed / self._shape**2 - bend[data.late] @ data.waited
-        return information[data.free, data.free]
+        weight = -mass * self._bend
+        if weight.ndim == 1:
+            information = weighted_square(data.x, weight)
+        else:
+            information = (weight[:, None] * data.x) @ data.x.T
+        information[..., 0, 0] += data.exact_mass / self._shape[..., 0] ** 2
+        for each in self._stretches:
+            mixed = (each.mixed * mass[each.at]) @ data.x.take(each.at, axis=1).T
+            information[..., 0, :] -= mixed
+            information[..., :, 0] -= mixed
+            information[..., 0, 0] -= each.bend @ mass[each.at]
+        return information[..., data.free, data.free]
 
     def residuals(self) -> Floats:
         """Each row's own score."""
         data = self._data
         residuals = data.x * self._slope
-        residuals[0] += data.rows.event / self._shape
-        residuals[0, data.late] -= data.waited * self._entry_slope
+        residuals[0] += data.exact / self._shape
+        for each in self._stretches:
+            residuals[0, each.at] += each.slope
         return residuals[data.free]
 
     def expected(self) -> Floats:
-        """Each row's expected number of events, H(z) − H(z at entry)."""
-        expected = self._cumulative.copy()
-        expected[self._data.late] -= self._spared
+        """Each row's H(T) − H(entry), or its mean over an interval (Farrington, 2000)."""
+        expected, within = self._expected.copy(), self._within.clip(_TINY, 700)
+        expected[self._data.intervals.at] = self._before + 1 - within / np.expm1(within)
+        expected[self._data.late.at] -= self._spared
         return expected
 
+    def deviance(self) -> Floats:
+        """The signed root of twice what each row would gain from a location of its own."""
+        data, (at, length) = self._data, self._data.intervals
+        likeliest, closed = data.distribution.likeliest, length < np.inf
+        best = data.exact * (likeliest(np.array(1e-8)) - np.log(1e-8))  # the largest density
+        best[at[closed]] = likeliest(self._shape * length[closed])
+        return -np.sign(self._slope) * np.sqrt(2 * (best - self._terms).clip(0))
+
     def leverage(self, inverse: Floats) -> Floats:
-        """Each row's w Σ −l'' d'I⁻¹d over its two ends, for their distance d from its parent.
+        """Each row's w Σ −l'' d'I⁻¹d over its ends, for their distance d from its parent.
 
         The terms of an end that two rows of a unit share cancel, in the parent's centre too.
         """
         data, rows, late = self._data, self._data.rows, self._data.late
         x, weight = data.x[data.free], rows.count * self.expected()
-        waited = data.waited * data.distribution.has_scale
-        totals, owner = rows.parents.dot(x, weight), rows.parents.last.searchsorted(late)
-        totals[0] += np.bincount(owner, rows.count[late] * self._spared * waited, totals.shape[1])
+        totals = rows.parents.dot(x, weight)
+        if data.distribution.has_scale:
+            spared = rows.count[late.at] * self._spared * late.by
+            totals[0] += np.bincount(
+                rows.parents.last.searchsorted(late.at), spared, totals.shape[1]
+            )
         centre = ratio(totals, rows.parents.total(weight))
         leverage = -self._bend * distances(rows, x, centre.T, inverse)
-        along = (inverse[0] @ x)[late] - (inverse[0] @ centre)[owner]
-        leverage[late] += self._entry_bend * waited * (2 * along - waited * inverse[0, 0])
+        for each in self._stretches if data.distribution.has_scale else ():
+            owner = rows.parents.last.searchsorted(each.at)
+            along = (inverse[0] @ x)[each.at] - (inverse[0] @ centre)[owner]
+            leverage[each.at] -= 2 * each.mixed * along + each.bend * inverse[0, 0]
         return rows.weight * leverage
 
     def bias(self, inverse: Floats) -> Floats:
@@ -112,8 +250,11 @@ class AftLikelihood:
 
         So the weight D of log θ₀ should be D (1 − parameters / n), as in restricted likelihood.
         """
-        if not self._data.distribution.has_scale:
+        data = self._data
+        if not data.distribution.has_scale:
             return 0 * inverse[0]
-        design = self._data.rows.design
+        design, pull = data.rows.design, data.exact_mass / self._shape[0]
+        if data.intervals.at.size:
+            pull += self._stretches[0].slope @ data.rows.mass[data.intervals.at]
         units = design.mass.sum() ** 2 / (design.mass @ design.unit_weight)
-        return inverse[0] * self._failed / self._shape * len(inverse) / units
+        return inverse[0] * pull * len(inverse) / units

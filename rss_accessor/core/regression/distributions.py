@@ -1,7 +1,7 @@
 """The distributions of the error W in log T = β'x + σ W, each by its cumulative hazard H(z)."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy
@@ -20,7 +20,19 @@ class Distribution:
     """H(z), and the log of the hazard H'(z)."""
     inverse: Callable[[Floats], Floats]
     """The z at which H has a value."""
-    has_scale: bool = True
+    far_left: Callable[[Floats], Floats]
+    """log F(z), where F is too small for a float."""
+    likeliest: Callable[[Floats], Floats]
+    """The log of the largest probability that an interval of some width can have."""
+    log_mean: Callable[[Floats, Floats], Floats]
+    """log E(exp(σ W) | W > z), given σ and z."""
+    sigma: float | None = None
+    """If it is fixed."""
+
+    @property
+    def has_scale(self) -> bool:
+        """Whether σ is to be estimated."""
+        return self.sigma is None
 
 
 def _extreme_value(z: Floats) -> tuple[Derivatives, Derivatives]:
@@ -51,9 +63,51 @@ def _normal_inverse(cumulative: Floats) -> Floats:
     return -scipy.special.ndtri_exp(-cumulative)
 
 
+def _normal_far_left(z: Floats) -> Floats:
+    return scipy.special.log_ndtr(z)
+
+
+def _extreme_likeliest(width: Floats) -> Floats:
+    return np.log(-np.expm1(-width)) - width / np.expm1(width)
+
+
+def _logistic_likeliest(width: Floats) -> Floats:
+    return np.log(np.tanh(width / 4))
+
+
+def _normal_likeliest(width: Floats) -> Floats:
+    return np.log(scipy.special.erf(width / np.sqrt(8)))
+
+
+def _extreme_log_mean(sigma: Floats, z: Floats) -> Floats:
+    """exp(H) Γ(1 + σ, H) for H = exp(z), or its series in 1 / H before that underflows."""
+    hazard = np.exp(z)
+    exact = scipy.special.gammaln(1 + sigma) + np.log(scipy.special.gammaincc(1 + sigma, hazard))
+    series = np.ones_like(hazard)
+    for term in range(7, -1, -1):
+        series = 1 + (sigma - term) / hazard * series
+    return np.where(hazard < 100 + 10 * sigma, exact + hazard, sigma * z + np.log(series))
+
+
+def _logistic_log_mean(sigma: Floats, z: Floats) -> Floats:
+    """An incomplete beta function, which is infinite unless σ < 1."""
+    survival, powers = scipy.special.expit(-z), (1 - sigma, 1 + sigma)
+    share = scipy.special.betainc(*powers, survival) / survival
+    return np.where(sigma < 1, scipy.special.betaln(*powers) + np.log(share), np.inf)
+
+
+def _normal_log_mean(sigma: Floats, z: Floats) -> Floats:
+    return sigma**2 / 2 + scipy.special.log_ndtr(sigma - z) - scipy.special.log_ndtr(-z)
+
+
+_WEIBULL = Distribution(_extreme_value, np.log, np.positive, _extreme_likeliest, _extreme_log_mean)
 DISTRIBUTIONS = {
-    "weibull": Distribution(_extreme_value, np.log),
-    "lognormal": Distribution(_normal, _normal_inverse),
-    "loglogistic": Distribution(_logistic, _logistic_inverse),
-    "exponential": Distribution(_extreme_value, np.log, has_scale=False),
+    "weibull": _WEIBULL,
+    "lognormal": Distribution(
+        _normal, _normal_inverse, _normal_far_left, _normal_likeliest, _normal_log_mean
+    ),
+    "loglogistic": Distribution(
+        _logistic, _logistic_inverse, np.positive, _logistic_likeliest, _logistic_log_mean
+    ),
+    "exponential": replace(_WEIBULL, sigma=1.0),
 }

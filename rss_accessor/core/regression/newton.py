@@ -26,7 +26,7 @@ class Unfit(Exception):
         self.cause, self.blame, self.why = cause, np.asarray(blame, float), why
 
 
-class Likelihood(Protocol):
+class Surface(Protocol):
     """A log-likelihood at one value of its parameters."""
 
     @property
@@ -39,11 +39,15 @@ class Likelihood(Protocol):
     def information(self) -> Floats:
         """Minus the second derivatives."""
 
+
+class Likelihood(Surface, Protocol):
+    """One that is a sum over rows."""
+
     def residuals(self) -> Floats:
         """The derivative of the score by each row's weight."""
 
 
-_At = TypeVar("_At", bound=Likelihood)
+_At = TypeVar("_At", bound=Surface)
 
 
 def maximise(likelihood: Callable[[Floats], _At], theta: Floats) -> tuple[Floats, _At, Floats]:

@@ -15,6 +15,7 @@ from rss_accessor.aliases import (
 from rss_accessor.core.arguments import flag
 from rss_accessor.frame.results import curves, overview
 from rss_accessor.frame.results.mean_life import Windows, mean_life
+from rss_accessor.frame.results.turnbull import Inspected
 
 from .source import Source
 
@@ -37,6 +38,11 @@ class CurveMethods(Source):
         seed: Seed = None,
     ) -> pd.DataFrame:
         """Estimate the survival curve S = Σ π_r S_r, with the variance Σ π_r² V_r.
+
+        With `between=`, it is Turnbull's curve, and has no counts and no `unresolved`. Where it
+        falls somewhere in (`undefined_from`, `time`], it is NaN inside that stretch, and lies from
+        `at_least` to `at_most`. It has limits if no unit's inspection lies inside the interval of
+        another's failure, as on a common schedule.
 
         Args:
             times: Where to read the curve; by default at every observed time. The counts of
@@ -61,6 +67,10 @@ class CurveMethods(Source):
             0   2.0        3      0.75   0.03125
             1   5.0        1      0.25   0.03125
         """
+        if self._options.between is not None:
+            data = Inspected.read(*self._collected([]), flag("by_rank", by_rank))
+            method = data.method(estimator, variance, replicates, seed)
+            return data.kaplan_meier(times, ci, level, method)
         study = self._study(flag("by_rank", by_rank))
         method = study.method(estimator, variance, replicates, seed)
         return curves.kaplan_meier(study, times, method, ci, level)
@@ -108,6 +118,9 @@ class CurveMethods(Source):
         or an upper limit that is never reached is NaN. A lower limit is 0 if the sample is too
         small to exclude that, and is at most the last observed time.
 
+        With `between=`, the data say only that the time lies from `at_least` to `at_most`, and
+        `time` is interpolated between those, as in a life table.
+
         Returns:
             Columns `q, time, lower, upper`.
 
@@ -116,6 +129,9 @@ class CurveMethods(Source):
             >>> df.rss(rank=None).quantile().time.item()
             2.5
         """
+        if self._options.between is not None:
+            data = Inspected.read(*self._collected([]))
+            return data.quantile(q, ci, level, data.method(estimator, variance, replicates, seed))
         study = self._study()
         method = study.method(estimator, variance, replicates, seed)
         return curves.quantile(study, q, method, ci, level)
@@ -204,8 +220,11 @@ class OverviewMethods(Source):
 
         Returns:
             Columns `n, k, units_per_rank, events, median, lower, upper, supported_time`. The
-                supported time is infinite for a curve that has reached 0.
+                supported time is infinite for a curve that has reached 0. With `between=`,
+                `exact, interval_censored, left_censored, right_censored` follow `events`.
         """
+        if self._options.between is not None:
+            return Inspected.read(*self._collected([])).summary(level)
         return overview.summary(self._study(), level)
 
     def diagnose(self, time: Time | None = None, *, level: float = 0.95) -> pd.DataFrame:

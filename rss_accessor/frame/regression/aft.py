@@ -1,24 +1,28 @@
 """The fitted accelerated failure time model."""
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, Literal, TypeAlias
+from typing import TYPE_CHECKING, Literal, TypeAlias, get_args
 
 import numpy as np
 import pandas as pd
 
-from rss_accessor.aliases import Colors
-from rss_accessor.core.arguments import choice, confidence_level
+from rss_accessor.aliases import Colors, Time
+from rss_accessor.core.arguments import choice, confidence_level, number
 from rss_accessor.core.arrays.basics import Floats, Ints
-from rss_accessor.core.regression.aft import LEADING, AftFit
+from rss_accessor.core.regression.aft import AftFit, Limits
+from rss_accessor.core.regression.aft_maximum import LEADING
 from rss_accessor.core.regression.basis import gathered
 from rss_accessor.core.regression.distributions import DISTRIBUTIONS
 from rss_accessor.core.regression.rows import Rows
-from rss_accessor.errors import InputError
-from rss_accessor.frame.reading.reader import axis_title
+from rss_accessor.errors import InputError, each_warning_once
+from rss_accessor.frame.reading.reader import Units, axis_title
+from rss_accessor.frame.reading.study import labelled
 
 from . import figures
+from .aft_doubts import warn_of_inspection_times, warn_of_wald_limits
 from .fitting import ModelData
-from .model import Model, Profiles
+from .model import Model
+from .profiles import At
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -38,7 +42,7 @@ class AftModel(Model[AftFit]):
         """Tabulate the distribution's own shape and scale, for a model with no covariates.
 
         They are those of SciPy's `weibull_min`, `lognorm`, `fisk` and `expon`. The scale is
-        exp(intercept). The shape is 1/σ, but σ for the log-normal; the exponential has none.
+        exp(intercept). The shape is 1/σ, but σ for the log-normal; one that is fixed has no row.
 
         Returns:
             Columns `parameter, estimate, std_error, lower, upper`.
@@ -53,13 +57,27 @@ class AftModel(Model[AftFit]):
 
         def rows(fit: AftFit) -> Floats:
             found = fit.coefficients()
-            found = replace(found, value=sign * found.value, bias=sign * found.bias)
             with np.errstate(over="ignore"):
-                estimate, lower, upper = np.exp([found.value, *found.limits(level)])
+                estimate, *limits = np.exp(sign * [found.value, *found.limits(level)])
+            lower, upper = np.sort(limits, axis=0)
             return np.array([estimate, estimate * found.std_error, lower, upper])[:, ::-1]
 
         names = ["shape", "scale"][-sign.size :]
         return self._table({"parameter": names}, ["estimate", "std_error", "lower", "upper"], rows)
+
+    def mean_life(
+        self, *, at: At = None, given: Time | None = None, level: float = 0.95
+    ) -> pd.DataFrame:
+        """Predict the mean lifetime: the mean time to failure (MTTF).
+
+        `at`, `given` and `level` are those of `survival`. Subtract `given` for the mean remaining
+        life. A log-logistic distribution with a shape of 1 or less has an infinite mean.
+
+        Returns:
+            The columns of `at` that the model uses, and `mean_life, lower, upper`.
+        """
+        columns = ["mean_life", "lower", "upper"]
+        return self._predictions("mean_life", None, np.zeros(1), columns, at, level, given)
 
     def plot(
         self,
@@ -79,32 +97,64 @@ class AftModel(Model[AftFit]):
         look = {"color": color, "xlabel": xlabel, "ax": ax, "figsize": figsize}
         return figures.probability(fitted, parameters, level, **look)
 
-    def _predict(self, what: str, profiles: Profiles, asked: Floats, level: float) -> list[Any]:
-        def predict(fit: AftFit) -> Floats:
-            x = fit.basis.mean[:, None] if profiles.x is None else profiles.x
-            pairs = x.repeat(asked.size, axis=1), np.tile(asked, x.shape[1])
-            return getattr(fit, what)(*pairs, self._landmark, level)
 
-        return [fit and predict(fit) for fit in self._fits]
-
-
-def fit_aft(sample: ModelData, distribution: Distribution) -> AftModel:
+def fit_aft(
+    sample: ModelData,
+    distribution: Distribution,
+    shape: float | None = None,
+    ci: Limits | None = None,
+) -> AftModel:
     """Fit each subgroup."""
     family = DISTRIBUTIONS[choice("distribution", distribution, DISTRIBUTIONS)]
-    units = sample.units
-    zeros = (units.rows.time == 0).nonzero()[0]
-    if zeros.size:
-        raise units.roles.duration.error(
-            units.rows.in_frame(zeros, len(units.roles.duration.series)),
-            "gives a duration of 0, which has no logarithm,",
-            "For aft, give those rows a small positive time, such as half the unit of measurement. "
-            "cox takes them as they are.",
-        )
+    if shape is not None:
+        if distribution != "weibull":
+            raise InputError(
+                f"shape= fixes the Weibull shape, but distribution={distribution!r}. Leave one out."
+            )
+        family = replace(family, sigma=1 / number("shape", shape, 0))
+    units, since = sample.units, sample.units.rows.since
+    plain = units.options.limits == "plain"
+    if ci is not None and choice("ci", ci, get_args(Limits)) == "likelihood" and plain:
+        raise InputError("limits='plain' asks for Wald's limits. Leave it out, or ci='likelihood'.")
+    _refuse_zeros(units)
+    warn_of_inspection_times(units, sample.event)
 
     def fit(positions: Ints, rows: Rows, by_design: bool) -> AftFit:
-        return AftFit.of(rows, gathered(sample.columns, positions, LEADING), family, by_design)
+        x = gathered(sample.columns, positions, LEADING)
+        left = None if since is None else since[positions]
+        return AftFit.of(rows, x, family, by_design, left, "wald" if plain else ci)
 
     names = ["Intercept", *sample.terms.names, *["log(scale)"] * family.has_scale]
-    fits, options = sample.fit_each(fit, names), replace(units.options, keys=())
     title = axis_title(units.roles.duration, units.options.unit)
-    return AftModel(fits, sample.keys, sample.terms, names, options, distribution, title)
+    model = AftModel._fitted(sample, fit, names, distribution, title)
+    if ci is None and not plain:
+        warn_of_wald_limits(model._fits, model._keys)
+    return model
+
+
+def distributions(sample: ModelData) -> pd.DataFrame:
+    """Every distribution's fit, with the best of each subgroup first."""
+    with each_warning_once():
+        fits = [fit_aft(sample, name, ci="wald").statistics() for name in get_args(Distribution)]
+    value, aic = (np.transpose([fit[name] for fit in fits]) for name in ("log_likelihood", "aic"))
+    subgroup = np.arange(len(aic)).repeat(len(fits))
+    best = aic.argsort(axis=1, kind="stable").ravel()
+    columns = {
+        "distribution": np.array(get_args(Distribution))[best],
+        "log_likelihood": value[subgroup, best],
+        "aic": aic[subgroup, best],
+    }
+    return labelled([key.take(subgroup) for key in sample.keys], columns)
+
+
+def _refuse_zeros(units: Units) -> None:
+    """A unit that awaits its first inspection is no fault: it only says nothing."""
+    rows = units.rows
+    zeros = ((rows.time == 0) & (rows.event | (rows.since is None))).nonzero()[0]
+    if zeros.size:
+        raise (units.roles.duration if rows.since is None else units.roles.event).error(
+            rows.in_frame(zeros, len(units.roles.duration.series)),
+            "gives a duration of 0, which has no logarithm,",
+            "For aft, give those rows a small positive time, such as half the unit of measurement. "
+            f"{'cox' if rows.since is None else 'kaplan_meier'} takes them as they are.",
+        )

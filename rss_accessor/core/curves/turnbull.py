@@ -1,0 +1,220 @@
+"""Turnbull's (1976) curve: the distribution that makes some intervals (left, right] most likely.
+
+All mass lies on the *innermost* intervals, where a left end is followed at once by a right end. A
+row covers a run of them, so its chance is a difference of two values of the distribution function
+F, and no rows × intervals matrix is needed.
+
+Each round takes three steps. That of the convex minorant (Jongbloed, 1998) finds which intervals
+have mass, Turnbull's own puts the masses on the right scale, and Newton's finishes. The rounds end
+when the conditions for a maximum hold (Gentleman and Geyer, 1994).
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy
+
+from rss_accessor.core.arrays.basics import Floats, Ints
+from rss_accessor.core.arrays.runs import changes
+from rss_accessor.core.table.risk_table import TIE_TOLERANCE
+from rss_accessor.errors import InputError
+
+_AIM, _ENOUGH = 1e-11, 1e-8
+_MOST_ROUNDS = 500
+_BAND_WORK = 1e8
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """The ends of some rows, as places among those that differ by more than rounding."""
+
+    ends: Floats
+    left: Ints
+    right: Ints
+
+    @classmethod
+    def of(cls, left: Floats, right: Floats) -> "Schedule":
+        """A `right` is infinite for a unit that has not failed."""
+        distinct, place = np.unique(np.append(left, right), return_inverse=True)
+        new = np.append(True, distinct[:-1] < distinct[1:] * (1 - TIE_TOLERANCE))
+        place = (new.cumsum() - 1)[place]
+        return cls(distinct[new], place[: left.size], place[left.size :])
+
+    @property
+    def times(self) -> Floats:
+        """Those at which a unit was seen."""
+        return self.ends[(self.ends < np.inf) & ((self.ends > 0) | (self.right.min() == 0))]
+
+    @property
+    def is_common(self) -> bool:
+        """Whether no end lies inside the interval of a failure, so that all are in order."""
+        return bool(((self.right - self.left <= 1) | np.isinf(self.ends[self.right])).all())
+
+    def before(self, times: Floats) -> Floats:
+        """The earliest time of the failures that are found at each of these."""
+        earliest = np.arange(self.ends.size)
+        np.minimum.at(earliest, self.right, self.left)
+        place = self.ends.searchsorted(times * (1 - TIE_TOLERANCE)).clip(max=earliest.size - 1)
+        return np.minimum(self.ends[earliest[place]], times)
+
+
+@dataclass(frozen=True)
+class Turnbull:
+    """The intervals (left, right] that carry mass, in order. Equal ends are a point."""
+
+    left: Floats
+    right: Floats
+    mass: Floats
+
+    @classmethod
+    def of(cls, rows: Schedule, weight: Floats) -> "Turnbull":
+        """Estimate, with a weight for each row."""
+        # Position 2i is the i-th end itself, and 2i + 1 what lies between it and the next.
+        low, high, size = 2 * rows.left + (rows.left < rows.right), 2 * rows.right, rows.ends.size
+        opens, closes = (np.bincount(x, minlength=2 * size) > 0 for x in (low, high))
+        marks = (opens | closes).nonzero()[0]
+        innermost = closes[marks] & (opens[marks] | np.append(False, ~closes[marks[:-1]]))
+        stops = marks[innermost]
+        starts = np.where(opens[stops], stops, np.roll(marks, 1)[innermost])
+        passed = np.append(0, np.bincount(stops, minlength=2 * size).cumsum())
+        runs = _Runs.merged(passed[low], passed[high + 1], weight / weight.sum(), stops.size)
+        mass = _masses(runs)
+        held = mass > 0
+        return cls(rows.ends[starts[held] // 2], rows.ends[stops[held] // 2], mass[held])
+
+    @property
+    def survival(self) -> Floats:
+        """At each right end."""
+        return np.append(self.mass[:0:-1].cumsum()[::-1], 0.0)
+
+    def read(self, times: Floats) -> Floats:
+        """The least and the most that survival can be, and the left end of a fall, or NaN.
+
+        That is given for a time inside an interval with mass, or at its right end.
+        """
+        early, late = times * (1 - TIE_TOLERANCE), times * (1 + TIE_TOLERANCE)
+        ended, begun = self.right.searchsorted(late, "right"), self.left.searchsorted(early)
+        levels = np.append(1.0, self.survival)
+        falling = (begun > 0) & (self.right[begun - 1] >= early) & (begun >= ended)
+        since = np.where(falling, self.left[begun - 1], np.nan)
+        return np.array([levels[np.maximum(begun, ended)], levels[ended], since])
+
+    def quantile(self, q: Floats) -> Floats:
+        """The time by linear interpolation, and the least and the most that it can be.
+
+        Where the curve is flat at 1 − q, the time is the middle of that stretch.
+        """
+        failed = self.mass.cumsum()
+        first, last = (failed[:-1].searchsorted(q + shift) for shift in (-1e-9, 1e-9))
+        left, right = self.left[first], self.right[first]
+        with np.errstate(invalid="ignore"):
+            time = right - (right - left) * ((failed[first] - q) / self.mass[first]).clip(0, 1)
+        time = np.where(last > first, (right + self.left[last]) / 2, time)
+        return np.array([time, left, np.where(last > first, self.left[last], right)])
+
+
+@dataclass(frozen=True)
+class _Runs:
+    """Distinct rows. Each covers the intervals from `first` to just before `stop`, of `size`."""
+
+    first: Ints
+    stop: Ints
+    weight: Floats
+    size: int
+
+    @classmethod
+    def merged(cls, first: Ints, stop: Ints, weight: Floats, size: int) -> "_Runs":
+        key = first * (size + 1) + stop
+        order = key.argsort()
+        opens = changes(key[order]).nonzero()[0]
+        example = order[opens]
+        return cls(first[example], stop[example], np.add.reduceat(weight[order], opens), size)
+
+    def within(self, mass: Floats) -> Floats:
+        """Each row's total. The rounding of the running sum is added back, for tiny masses."""
+        total = np.append(0.0, mass.cumsum())
+        lost = np.append(0.0, (mass - np.diff(total)).cumsum())
+        return (total[self.stop] - total[self.first]) + (lost[self.stop] - lost[self.first])
+
+    def at_ends(self, values: Floats, sign: float = -1.0) -> Floats:
+        """Add each row's value to F at its right end and, with the sign, at its left."""
+        right, left = (np.bincount(x, values, self.size + 1) for x in (self.stop, self.first))
+        return (right + sign * left)[1:-1]
+
+    def slopes(self, chance: Floats) -> Floats:
+        """The derivative by each mass: at the maximum 1 where there is mass, and at most 1."""
+        share = self.weight / chance
+        return share[self.first == 0].sum() - np.append(0.0, self.at_ends(share).cumsum())
+
+    def climb(self, mass: Floats, chance: Floats, step: Floats) -> Floats:
+        """Go as far along a step as raises the likelihood. Masses below 0 become 0."""
+        for _ in range(30):
+            moved = (mass + step).clip(0)
+            change = self.within(moved - mass) / chance
+            # Two sums of logarithms would hide a gain as small as the last ones.
+            if change.min() > -0.99:
+                gain = self.weight @ np.log1p(change) - np.log1p((moved - mass).sum())
+                if gain >= 0:
+                    return moved / moved.sum()
+            step = step / 2
+        return mass
+
+
+def _masses(runs: _Runs) -> Floats:
+    mass = np.full(runs.size, 1 / runs.size)
+    before = np.inf
+    for _ in range(_MOST_ROUNDS):
+        slopes = runs.slopes(runs.within(mass))
+        error = max(slopes.max() - 1, 1 - slopes[mass > 0].min())
+        if error < _AIM or before / 2 < error < _ENOUGH:
+            return np.where(mass > 1e-6 * runs.weight.min(), mass, 0.0)
+        mass, before = _convex_minorant(runs, mass * slopes), error
+        held = mass > 0
+        place = np.append(0, held.cumsum())
+        fewer = runs
+        if not held.all():
+            fewer = _Runs.merged(place[runs.first], place[runs.stop], runs.weight, place[-1])
+        mass[held] = _newton(fewer, mass[held])
+    raise InputError(
+        f"Turnbull's curve did not converge in {_MOST_ROUNDS} rounds. Round the ends to fewer "
+        "distinct times, or fit a distribution with aft."
+    )
+
+
+def _convex_minorant(runs: _Runs, mass: Floats) -> Floats:
+    """Newton's step in F with only the diagonal of the information, made monotone."""
+    chance = runs.within(mass)
+    share = runs.weight / chance
+    curvature = runs.at_ends(share / chance, 1.0)
+    aim = mass.cumsum()[:-1] + runs.at_ends(share) / curvature
+    rising = scipy.optimize.isotonic_regression(aim, weights=curvature).x.clip(0, 1)
+    return runs.climb(mass, chance, np.diff(rising, prepend=0.0, append=1.0) - mass)
+
+
+def _newton(runs: _Runs, mass: Floats) -> Floats:
+    """By conjugate gradients, preconditioned with as wide a band of the information as is cheap."""
+    size = runs.size - 1
+    if not size:
+        return mass
+    chance = runs.within(mass)
+    curvature, span = runs.weight / chance**2, runs.stop - runs.first
+    near = (runs.first > 0) & (runs.stop <= size) & (span**2 <= _BAND_WORK / size)
+    band = np.zeros((span[near].max(initial=0) + 1, size))
+    band[0] = runs.at_ends(curvature, 1.0) * (1 + 1e-14)
+    band[span[near], runs.first[near] - 1] = -curvature[near]
+    factor = scipy.linalg.cholesky_banded(band, lower=True, check_finite=False)
+
+    def information(change: Floats) -> Floats:
+        change = np.concatenate([[0.0], change, [0.0]])
+        return runs.at_ends(curvature * (change[runs.stop] - change[runs.first]))
+
+    def roughly_solved(score: Floats) -> Floats:
+        return scipy.linalg.cho_solve_banded((factor, True), score, check_finite=False)
+
+    matrix, inverse = (
+        scipy.sparse.linalg.LinearOperator((size, size), each, dtype=float)
+        for each in (information, roughly_solved)
+    )
+    score = runs.at_ends(runs.weight / chance)
+    step = scipy.sparse.linalg.cg(matrix, score, rtol=1e-3, maxiter=50, M=inverse)[0]
+    return runs.climb(mass, chance, np.diff(step, prepend=0.0, append=0.0))

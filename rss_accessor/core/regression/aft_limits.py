@@ -1,0 +1,207 @@
+"""Limits from the likelihood itself, which hold with few failures where Wald's do not.
+
+The limits of a function g of θ are its least and its largest value where the log-likelihood is
+within c / 2 of its maximum. With the model's own variance, c is the quantile of chi-square. With
+the design's it is t² times g's design effect, as in Rao and Scott's (1984) correction.
+"""
+
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+import scipy
+
+from rss_accessor.core.arrays.basics import Floats, Ints, blocks
+
+from .aft_likelihood import AftData, AftLikelihood
+from .aft_targets import Targets
+from .inference import Estimates
+from .newton import Unfit, maximise
+
+_MOST_STEPS = 200
+_MOST_HALVINGS = 40
+_SETTLED = 1e-9
+"""The squared length of a last step, in standard errors. A limit's error is of that order."""
+_FLAT = 1e-11
+"""This share of the estimate of θ₀ stands for 0, where σ is infinite."""
+_CELLS = 1_000_000
+
+
+@dataclass(frozen=True, kw_only=True)
+class Profiled(Estimates):
+    """Estimates whose limits and tests come from the likelihood ratio."""
+
+    targets: Targets
+    free: Floats
+    """The maximum."""
+    design_effect: Floats
+
+    def limits(self, level: float) -> tuple[Floats, Floats]:
+        """Each moves out by the bias on its side, as Wald's do. One that is absent is infinite."""
+        drop = scipy.special.stdtrit(self.df, (1 - level) / 2) ** 2 * self.design_effect / 2
+        wanted = np.isfinite(drop).nonzero()[0]
+        which, side = np.tile(wanted, 2), np.repeat([-1.0, 1.0], wanted.size)
+        found = np.full((2, drop.size), np.nan)
+        for part in blocks(which.size, max(_CELLS // self.targets.data.x.size, 1)):
+            at = which[part]
+            with np.errstate(all="ignore"):
+                limit = _extremes(self.targets, at, side[part], self.free, drop[at])
+            found[(side[part] > 0) * 1, at] = limit
+        return found[0] - np.maximum(self.bias, 0), found[1] - np.minimum(self.bias, 0)
+
+    def p_value(self) -> Floats:
+        """Of coefficients, for a true value of 0."""
+        data, (linear, offset) = self.targets.data, self.targets.arguments
+        null = self.value.clip(np.minimum(self.bias, 0), np.maximum(self.bias, 0))
+        # With θ₀ = spread / σ, either kind of coefficient is fixed by a plane: normal'θ = height.
+        is_scale, normal = ~linear.any(axis=1), -data.spread * linear
+        normal[:, 0] = np.where(is_scale, 1.0, offset - null)
+        height = is_scale * data.spread * np.exp(-null * is_scale)
+        height -= normal[:, 0] * data.free.start
+        top = AftLikelihood(data, self.free).value
+        planes = zip(normal[:, data.free], height, strict=True)
+        lost = np.array([top - _best_on(data, self.free, *plane) for plane in planes]).clip(0)
+        return 2 * scipy.special.stdtr(self.df, -np.sqrt(2 * lost / self.design_effect))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Weibayes(Estimates):
+    """With σ fixed and no failure, lives have a lower limit and no estimate (Nelson, 1985).
+
+    It is the life under which no failure has the chance 1 − level, so it is one-sided.
+    """
+
+    targets: Targets
+    exposure: float
+
+    def limits(self, level: float) -> tuple[Floats, Floats]:
+        bound = self.targets.at(np.log([-np.log1p(-level) / self.exposure]))[0]
+        return np.minimum(bound, self.value), np.maximum(bound, self.value)
+
+    def p_value(self) -> Floats:
+        return np.full(self.value.size, np.nan)
+
+
+def _extremes(targets: Targets, which: Ints, side: Floats, best: Floats, drop: Floats) -> Floats:
+    """Venzon and Moolgavkar's (1988) iteration, for all limits at once.
+
+    Each step goes to the extreme of a linear g on the contour of a quadratic likelihood. It is
+    Newton's step for l + ν g, and is halved until that rises.
+    """
+    data, limits = targets.data, side * np.inf
+    theta = np.tile(best, (which.size, 1))
+    here = AftLikelihood(data, theta)
+    contour, least = here.value - drop, _FLAT * best[0]
+    active, last, pace = np.arange(which.size), 0 * theta, np.ones(which.size)
+    for _ in range(_MOST_STEPS):
+        value, gradient = targets.at(theta, which[active])
+        outward = gradient * side[active, None]
+        height, score, information = here.value, here.score(), here.information()
+        lowest = np.maximum(theta[:, 0] / 10, least) - theta[:, 0]
+        slack = height - contour[active]
+        step, pull, metric = _step(
+            slack, score, information, outward, lowest if data.distribution.has_scale else None
+        )
+        length = _form(step, metric, step)
+        steady = ~(np.abs((gradient * step).sum(axis=1)) > 1e-5)
+        done = (length < _SETTLED) & steady
+        # A value that still depends on log θ₀ where θ₀ is all but 0 has no limit.
+        endless = (theta[:, 0] < 2 * least) & (np.abs(gradient[:, 0] * least) > 1e-3)
+        found = done & ~(endless & data.distribution.has_scale)
+        limits[active[found]] = (value + (gradient * step).sum(axis=1))[found]
+        beyond = (side[active] * value == np.inf) & (slack >= 0)
+        kept = ~done & ~beyond & np.isfinite(length)
+        if not kept.any():
+            break
+        # A curved g can send the steps to and fro. Aitken's factor ends that.
+        turn = step - last
+        aitken = -pace * _form(last, metric, turn) / _form(turn, metric, turn)
+        pace = np.where(_form(last, metric, step) < 0, aitken, 2 * pace).clip(1e-3, 1)
+        active, theta, last, pull, height, pace = (
+            each[kept] for each in (active, theta, step, pull, height, pace)
+        )
+        step = last * pace[:, None]
+        for _ in range(_MOST_HALVINGS):
+            here = AftLikelihood(data, theta + step)
+            gain = here.value - height + (pull * step).sum(axis=1)
+            worse = ~(gain >= -1e-11 * np.abs(height)) | np.isinf(gain)
+            if not worse.any():
+                break
+            step[worse] /= 2
+        theta = theta + step
+    return limits
+
+
+def _step(
+    slack: Floats, score: Floats, information: Floats, outward: Floats, lowest: Floats | None
+) -> tuple[Floats, Floats, Floats]:
+    """The step, ν times the gradient, and the information made positive.
+
+    The step in θ₀ is no less than `lowest`, which keeps σ positive.
+    """
+    values, vectors = np.linalg.eigh(np.nan_to_num(information, posinf=0, neginf=0))
+    values = np.maximum(np.abs(values), 1e-14 * np.abs(values).max(axis=1, keepdims=True))
+    metric, inverse = (vectors * x[:, None] @ vectors.swapaxes(1, 2) for x in (values, 1 / values))
+    centre = np.einsum("bij,bj->bi", inverse, score)
+    room = 2 * slack + (score * centre).sum(axis=1)
+
+    def furthest(centre: Floats, inverse: Floats, room: Floats) -> tuple[Floats, Floats]:
+        direction = np.einsum("bij,bj->bi", inverse, outward)
+        reach = (direction * outward).sum(axis=1)
+        nu = np.where(reach > 0, np.sqrt(room.clip(0) / reach), 0.0)[:, None]
+        return centre + nu * direction, nu * outward
+
+    step, pull = furthest(centre, inverse, room)
+    if lowest is not None and (bound := step[:, 0] < lowest).any():
+        along, shift = inverse[:, 0] / inverse[:, 0, :1], lowest - centre[:, 0]
+        rest = inverse - along[:, :, None] * inverse[:, None, 0]
+        rest[:, 0] = rest[:, :, 0] = 0
+        held = furthest(centre + along * shift[:, None], rest, room - shift**2 / inverse[:, 0, 0])
+        step[bound] = held[0][bound]
+        step[bound, 0] = lowest[bound]
+        # The bound's own multiplier joins the pull, so that the step is again Newton's.
+        pull[bound] = (np.einsum("bij,bj->bi", metric, step) - score)[bound]
+    return step, pull, metric
+
+
+def _form(first: Floats, metric: Floats, second: Floats) -> Floats:
+    return np.einsum("bi,bij,bj->b", first, metric, second)
+
+
+class _OnPlane:
+    """The likelihood at start + axes'u."""
+
+    def __init__(self, data: AftData, start: Floats, axes: Floats, u: Floats) -> None:
+        self._whole, self._axes = AftLikelihood(data, start + u @ axes), axes
+        self.value = self._whole.value
+
+    def score(self) -> Floats:
+        return self._axes @ self._whole.score()
+
+    def information(self) -> Floats:
+        return self._axes @ self._whole.information() @ self._axes.T
+
+
+def _best_on(data: AftData, best: Floats, normal: Floats, height: float) -> float:
+    """The highest log-likelihood where normal'θ = height, even if no θ attains it."""
+    axes = np.linalg.svd(normal[None])[2][1:]
+    toward = normal.copy()
+    toward[0] *= not (data.distribution.has_scale and normal[1:].any())
+    start = best + toward * (height - normal @ best) / (normal @ toward)
+    seen = [-np.inf]
+
+    def likelihood(u: Floats) -> _OnPlane:
+        found = _OnPlane(data, start, axes, u)
+        seen.append(found.value)
+        return found
+
+    with np.errstate(all="ignore"), suppress(Unfit):
+        likelihood(np.zeros(len(axes)))
+        # A start far in a tail comes nearer with a wider distribution, which stays on the plane.
+        while not height and data.distribution.has_scale and start[0] > _FLAT:
+            start = start / 2
+            if likelihood(np.zeros(len(axes))).value <= seen[-2] > -np.inf:
+                break
+        if len(axes):
+            maximise(likelihood, np.zeros(len(axes)))
+    return float(np.nanmax(seen))
