@@ -22,7 +22,7 @@ def each(family):
 def accessor(name, **keywords):
     frame = pd.DataFrame(CASES[name]["data"])
     histories = {"entry": "entry", "id": "id"} if "id" in frame else {}
-    return frame.rss(sampled_within="arm", **histories, **keywords)
+    return frame.rss(sampled_within="arm", checked="duration", **histories, **keywords)
 
 
 def same(actual, expected):

@@ -86,7 +86,7 @@ def _extremes(targets: Targets, which: Ints, side: Floats, best: Floats, drop: F
     """Venzon and Moolgavkar's (1988) iteration, for all limits at once.
 
     Each step goes to the extreme of a linear g on the contour of a quadratic likelihood. It is
-    Newton's step for l + ν g, and is halved until that rises.
+    Newton's step for l + λ g, and is halved until that rises.
     """
     data, limits = targets.data, side * np.inf
     theta = np.tile(best, (which.size, 1))
@@ -135,7 +135,7 @@ def _extremes(targets: Targets, which: Ints, side: Floats, best: Floats, drop: F
 def _step(
     slack: Floats, score: Floats, information: Floats, outward: Floats, lowest: Floats | None
 ) -> tuple[Floats, Floats, Floats]:
-    """The step, ν times the gradient, and the information made positive.
+    """The step, λ times the gradient, and the information made positive.
 
     The step in θ₀ is no less than `lowest`, which keeps σ positive.
     """
@@ -148,8 +148,8 @@ def _step(
     def furthest(centre: Floats, inverse: Floats, room: Floats) -> tuple[Floats, Floats]:
         direction = np.einsum("bij,bj->bi", inverse, outward)
         reach = (direction * outward).sum(axis=1)
-        nu = np.where(reach > 0, np.sqrt(room.clip(0) / reach), 0.0)[:, None]
-        return centre + nu * direction, nu * outward
+        scale = np.where(reach > 0, np.sqrt(room.clip(0) / reach), 0.0)[:, None]
+        return centre + scale * direction, scale * outward
 
     step, pull = furthest(centre, inverse, room)
     if lowest is not None and (bound := step[:, 0] < lowest).any():

@@ -94,9 +94,9 @@ class Inspected:
             where = f" for {describe(self.study.labels, cell[first])}" if self.study.labels else ""
             warn(
                 f"Turnbull's curve is undefined at {time[first]:.12g}{where}, since the "
-                f"inspections do not say when it falls after {since[first]:.12g}. It is NaN at such "
-                "times, and lies from at_least to at_most. Ask for times of inspection, or fit a "
-                "distribution with aft.",
+                f"inspections do not say when it falls after {since[first]:.12g}. It is NaN at "
+                "such times, and lies from at_least to at_most. Ask for times of inspection, or "
+                "fit a distribution with aft.",
                 FollowUpWarning,
             )
         columns = {"time": time, "survival": np.where(undefined, np.nan, least)}
@@ -104,9 +104,7 @@ class Inspected:
         columns |= {"at_least": least, "at_most": most, "undefined_from": since}
         return self.study.by_cell(cell, columns)
 
-    def quantile(
-        self, q: Any, ci: str, level: float, method: Method | None = None
-    ) -> pd.DataFrame:
+    def quantile(self, q: Any, ci: str, level: float, method: Method | None = None) -> pd.DataFrame:
         """A lower limit goes back to the inspection before, since the fall may have come then."""
         table = curves.quantile(self.study, q, method or self.method(), ci, level)
         shares = table["q"].to_numpy().reshape(len(self._cells), -1)

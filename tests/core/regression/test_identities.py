@@ -82,6 +82,8 @@ def test_the_order_of_rows_and_the_scale_of_a_covariate_do_not_matter(model, fra
 @given(frames())
 def test_a_subgroup_that_was_sampled_apart_is_a_sample_of_its_own(model, frame):
     both = pd.concat([frame.assign(part=0), frame[::2].assign(part=1)], ignore_index=True)
-    together = MODELS[model](both.rss(sampled_within="part").groupby("part")).summary()
-    alone = MODELS[model](frame[::2].rss(sampled_within=[])).summary()
+    together = MODELS[model](
+        both.rss(sampled_within="part", checked="duration").groupby("part")
+    ).summary()
+    alone = MODELS[model](frame[::2].rss(sampled_within=[], checked="duration")).summary()
     same(together.query("part == 1").iloc[:, 2:].to_numpy(), alone.iloc[:, 1:].to_numpy())

@@ -47,7 +47,9 @@ def test_the_second_case_of_that_vignette():
 
 def test_an_exponential_scale_is_the_time_at_risk_for_each_event():
     frame = parse("2, 5, 4, 6+, 3").assign(entry=[0, 0, 2, 3, 1])
-    found = frame.rss(rank=None, entry="entry").aft(distribution="exponential").parameters()
+    found = (
+        frame.rss(rank=None, entry="entry").aft(distribution="exponential", ci="wald").parameters()
+    )
     assert_allclose(found[["estimate", "std_error"]], [[14 / 4, 14 / 4 / np.sqrt(4)]])
 
 
@@ -137,7 +139,7 @@ def test_aft_with_late_entry_has_the_influence_values_of_its_likelihood(distribu
     def estimates(theta, w):
         return np.r_[theta, error.sf(deviate(theta, TIME, AT))]
 
-    sample = frame.rss(sampled_within=[], entry="entry", id="id")
+    sample = frame.rss(sampled_within=[], entry="entry", id="id", checked="duration")
     fit = sample.aft(["x", "z"], distribution=distribution)
     found = coefficients_and_survival(fit)
     assert_allclose(found, design_errors(frame, likelihood, found[:-1, 0], estimates), rtol=1e-5)
