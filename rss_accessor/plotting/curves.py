@@ -13,13 +13,14 @@ from matplotlib.ticker import ScalarFormatter
 
 from rss_accessor.core.arrays.basics import Floats
 
-from . import page, style, ticks
+from . import inspected, page, style, ticks
 from .counts import Counts
 from .panels import Captions, Panels
 
 _MOST_STEPS = 1500
 _MOST_MARKS = 400
 _MOST_ENTRIES = 4
+_BARS_APART = 2.5
 _BLURRED_MARKS = 2000
 """So many marks on a curve are a thick line, and are left out unless asked for."""
 _RARE = 0.25
@@ -40,7 +41,10 @@ class Curve:
     """Curves of one hue share a colour, and those of one variant their dashes."""
     variant: str
     table: pd.DataFrame
-    """Columns `time, value, lower, upper, censored`. The first row is the curve's start."""
+    """Columns `time, value, lower, upper, censored`. The first row is the curve's start.
+
+    A curve from inspections also has `since`, as `inspected.draw` describes.
+    """
     tail: float = math.inf
     """From this time on the curve rests on too few of its ranks."""
     band: pd.DataFrame | None = None
@@ -87,8 +91,15 @@ def draw(panels: list[Panel], look: Appearance, ax: Any, figsize: page.Size | No
     lines = {curve.label: hues[curve.hue] | variants[curve.variant] for curve in curves}
     key: dict[str, Any] = {}
     for number, (each, panel) in enumerate(zip(grid, panels, strict=True)):
-        for curve in panel.curves:
-            key |= _draw_curve(each, curve, lines[curve.label], look)
+        for place, curve in enumerate(panel.curves):
+            line = lines[curve.label]
+            if "since" not in curve.table:
+                key |= _draw_curve(each, curve, line, look)
+                continue
+            table, level = _thinned(curve.table), look.level if look.interval else None
+            shift = _BARS_APART * (place - (len(panel.curves) - 1) / 2)
+            key |= inspected.draw(each, table, curve.label, line, look.end, level, shift)
+            _make_room(each, _between(table, 0, look.end), interval=False)
         key |= _draw_medians(each, panel.curves, look.end)
         _label_axes(each, look, is_leftmost=number % columns == 0)
         if look.ticks is None and look.landmark:

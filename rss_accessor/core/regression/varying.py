@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rss_accessor.core.arrays.basics import Floats
+from rss_accessor.core.arrays.basics import Floats, ratio
 
 from .cox import CoxFit
 from .inference import Estimates
@@ -35,8 +35,8 @@ class Varying:
 def varying_coefficients(fit: CoxFit, places: list[int]) -> list[Varying]:
     """The scaled residuals of some coefficients, and their smooths.
 
-    A smooth's mean is the coefficient, with the fit's variance. Its departures from the mean have
-    the sandwich variance of independent events, each divided by one minus its leverage.
+    A smooth has the sandwich variance of independent events, each residual divided by one minus
+    its leverage. Its mean is the coefficient, and that part is rescaled to the fit's own variance.
     """
     rows, whole = fit.rows, fit.coefficients()
     order = rows.time[rows.event].argsort(kind="stable")
@@ -44,19 +44,23 @@ def varying_coefficients(fit: CoxFit, places: list[int]) -> list[Varying]:
     scaled = (mass.sum() * fit.contrasts[places] @ fit.inverse_information) @ fit.schoenfeld()
     share, grid = mass / mass.sum(), np.linspace(time[0], time[-1], _POINTS)
     at_events, on_grid = _splines(time, share, count.sum(), grid)
-    leverage = share / count * (1 + (at_events**2).sum(axis=0))
+    leverage = share / count * (at_events**2).sum(axis=0)
     noise = (share / np.maximum(1 - leverage, 0.05)) ** 2 / count
 
     def one(place: int, residual: Floats) -> Varying:
         slopes = at_events @ (share * residual)
         covariance = (at_events * (noise * (residual - slopes @ at_events) ** 2)) @ at_events.T
-        added = (on_grid * (covariance @ on_grid)).sum(axis=0)
         fitted = whole.value[place]
+
+        def error(of_mean: float) -> Floats:
+            scaled = np.vstack([ratio(of_mean * on_grid[0], covariance[0, 0] ** 0.5), on_grid[1:]])
+            return np.sqrt((scaled * (covariance @ scaled)).sum(axis=0).clip(0))
+
         smooth = Estimates(
             fitted + slopes @ on_grid,
-            np.sqrt(whole.std_error[place] ** 2 + added),
-            np.full(grid.size, min(whole.df[place], max(count.sum() - len(slopes) - 1, 1))),
-            np.sqrt(whole.allowed_error[place] ** 2 + added),
+            error(whole.std_error[place]),
+            np.full(grid.size, min(whole.df[place], max(count.sum() - len(slopes), 1))),
+            error(whole.allowed_error[place]),
         )
         return Varying(time, fitted + residual, fitted, grid, smooth)
 
@@ -64,17 +68,17 @@ def varying_coefficients(fit: CoxFit, places: list[int]) -> list[Varying]:
 
 
 def _splines(time: Floats, share: Floats, events: float, grid: Floats) -> tuple[Floats, Floats]:
-    """A basis at the events and on the grid, of mean 0 and orthonormal over the events."""
+    """A basis at the events and on the grid, orthonormal over the events. The first row is 1."""
     knots = np.unique(np.quantile(time, _KNOTS, weights=share, method="inverted_cdf"))
     if events < _EVENTS_A_KNOT * knots.size or knots.size < 2:
         knots = np.unique(time[[0, -1]])  # a straight line, or a constant if all are tied
     if knots.size < 2:
-        return np.empty((0, time.size)), np.empty((0, grid.size))
+        return np.ones((1, time.size)), np.ones((1, grid.size))
     both, knots = ((x - knots[0]) / np.ptp(knots) for x in (np.r_[time, grid], knots))
     cubes = [(both - knot).clip(0) ** 3 for knot in knots]
     ramps = [(cube - cubes[-1]) / (1 - knot) for cube, knot in zip(cubes, knots[:-1], strict=False)]
     basis = np.array([both, *(ramp - ramps[-1] for ramp in ramps[:-1])])
     basis -= (basis[:, : time.size] @ share)[:, None]
     root = np.linalg.qr((basis[:, : time.size] * np.sqrt(share)).T, mode="r")
-    basis = np.linalg.solve(np.transpose(root), basis)
+    basis = np.vstack([np.ones(both.size), np.linalg.solve(np.transpose(root), basis)])
     return basis[:, : time.size], basis[:, time.size :]

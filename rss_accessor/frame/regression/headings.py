@@ -13,7 +13,7 @@ from rss_accessor.frame.results.renaming import Renaming, level_text
 from .terms import Terms
 
 _QUOTED = re.compile(r"`([^`]*)`")
-_AS_IS = ("C", "I", "factor", "relevel")
+_AS_IS = ("C", "I", "factor", "relevel", "cut", "as_factor")
 _TRANSFORMS = {
     **dict.fromkeys(["bs", "ns", "cr", "cs", "cc"], "{}, spline"),
     **dict.fromkeys(["scale", "standardize"], "{}, per SD"),
@@ -172,7 +172,8 @@ def _columns_of(term: str, terms: Terms) -> list[str]:
 
 def _parsed(factor: str) -> ast.expr | None:
     try:
-        return ast.parse(_QUOTED.sub(lambda found: f"Q({found[1]!r})", factor), mode="eval").body
+        code = _QUOTED.sub(lambda found: f"Q({found[1]!r})", factor).replace("as.f", "as_f")
+        return ast.parse(code.replace("^", "**"), mode="eval").body
     except (SyntaxError, ValueError):
         return None
 

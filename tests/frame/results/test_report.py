@@ -58,6 +58,37 @@ def test_one_sample_with_a_median_not_reached_and_a_time_past_follow_up():
     assert table["All"].tolist() == [4, 1, "NR (0 to NR)", "75.0 (12.8 to 96.1)", "NE"]
 
 
+@pytest.mark.parametrize("arms", [(0, 1), (0.5, 2.0), (False, True)])
+def test_a_numeric_group_has_its_reference(trial, arms):
+    numeric = trial.assign(group=trial["group"].map({"control": arms[0], "treated": arms[1]}))
+    assert numeric.rss.report().iloc[:, 1:].equals(trial.rss.report().iloc[:, 1:])
+
+
+def test_one_of_several_causes(trial):
+    status = trial["event"] * (1 + (trial.index % 3 == 0))
+    study = trial.assign(event=status).rss(event_value=[1, 2])
+    incidence = study.cumulative_incidence(12).iloc[3][["incidence", "lower", "upper"]]
+    lost = study.time_lost(36).iloc[3][["time_lost", "lower", "upper"]]
+    ratio = study.hazard_ratio(cause=2, strata="site").iloc[0]
+    treated = status[trial["group"] == "treated"]
+    assert study.report(12, 36, cause=2, strata="site").iloc[1].to_dict() == {
+        "group": "treated",
+        "n": 240,
+        "Events, cause 2": (treated == 2).sum(),
+        "Competing events": (treated == 1).sum(),
+        "Incidence of cause 2 at 12, % (95% CI)": wording.with_limits(*100 * incidence, 1),
+        "Time lost to cause 2 by 36 (95% CI)": wording.with_limits(*lost, 2),
+        "Cause-specific hazard ratio, stratified (95% CI)": wording.ratio(
+            *ratio[["hazard_ratio", "lower", "upper"]]
+        ),
+        "Hazard ratio p": wording.p_value(ratio["p_value"]),
+        "Log-rank p, stratified": wording.p_value(study.logrank(cause=2, strata="site").p_value[0]),
+        "Gray's test p, stratified": wording.p_value(study.gray(strata="site").p_value[1]),
+    }
+    with pytest.raises(rss.InputError, match="cause must be one of"):
+        study.report(cause=3)
+
+
 def test_dask_gives_the_same_table(trial):
     pd.testing.assert_frame_equal(
         dd.from_pandas(trial, 3).rss.report(12, strata="site"), trial.rss.report(12, strata="site")
@@ -67,25 +98,20 @@ def test_dask_gives_the_same_table(trial):
 @pytest.mark.parametrize("transpose", [False, True])
 def test_labels_stay_text(awkward, transpose, tmp_path):
     table = awkward.report(2, transpose=transpose).iloc[:5]
-    latex = table.to_latex()
-    for words in (
-        r"\#2",
-        r"50\% \& \$5\_\{a\}",
-        r"\textless{}b\textgreater{}",
-        "{[}0, 5)",
-        r"95\%",
-    ):
-        assert words in latex
-    assert "%" not in latex.replace(r"\%", "")
-    for html in (table.to_html(), table.style.to_html()):
-        assert "&lt;b&gt;" in html
-        assert "<b>" not in html
-    table.to_excel(tmp_path / "table.xlsx", engine="openpyxl")
-    rows = openpyxl.load_workbook(tmp_path / "table.xlsx").active.iter_rows()
-    kinds = {cell.value: cell.data_type for row in rows for cell in row}
-    # Pandas does not write the name of a table's columns to Excel.
-    assert {kinds[label] for label in LABELS + ["=arm"] * (not transpose)} == {"s"}
-    assert "f" not in kinds.values()
+    restyled = table.style.format(precision=1).set_properties(color="red")
+    for writer in (table, table.style, restyled):
+        latex, html = writer.to_latex(), writer.to_html()
+        for words in (r"\#2", r"50\% \& \$5\_\{a\}", r"\textless{}b", "{[}0, 5)", r"95\%"):
+            assert words in latex
+        assert "%" not in latex.replace(r"\%", "")
+        assert ("&lt;b&gt;" in html, "<b>" in html, "&amp;amp;" in html) == (True, False, False)
+        writer.to_excel(tmp_path / "table.xlsx", engine="openpyxl")
+        rows = openpyxl.load_workbook(tmp_path / "table.xlsx").active.iter_rows()
+        kinds = {cell.value: cell.data_type for row in rows for cell in row}
+        # Pandas does not write the name of a table's columns to Excel.
+        assert {kinds[label] for label in LABELS + ["=arm"] * (not transpose)} == {"s"}
+        assert "f" not in kinds.values()
+    assert "<i>" in table.style.format("<i>{}</i>").to_html()
 
 
 def test_the_users_own_formulas_in_a_workbook_are_kept(awkward, tmp_path):
