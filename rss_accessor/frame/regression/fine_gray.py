@@ -22,6 +22,8 @@ from .profiles import At
 class FineGrayModel(Semiparametric):
     """What `df.rss.fine_gray` returns: an immutable model for each subgroup, shown as its table."""
 
+    _effect = "Subdistribution hazard ratio"
+    _plots = ("forest", "incidence", "schoenfeld")
     _residuals = ("martingale", "dfbeta", "schoenfeld")
 
     def cumulative_incidence(

@@ -2,13 +2,13 @@
 
 import html
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any, ClassVar, Generic, Literal, Self, TypeAlias
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Generic, Literal, Self, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from rss_accessor.aliases import Colors, Reals, Time, Times
+from rss_accessor.aliases import Reals, Time, Times
 from rss_accessor.core.arguments import choice, confidence_level, number, within_memory
 from rss_accessor.core.arrays.basics import Floats, Ints
 from rss_accessor.core.regression.concordance import concordance
@@ -20,20 +20,18 @@ from rss_accessor.frame.reading.options import Options, as_tuple
 from rss_accessor.frame.reading.study import labelled
 from rss_accessor.frame.reading.times import time_argument, times_argument
 
-from . import figures
 from .fitting import Fit, ModelData
 from .origin import Origin
+from .outline import Outline
+from .presentation import Presentation
 from .profiles import At, ProfileReader, Profiles, as_frame
 from .terms import Terms
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 Residual: TypeAlias = Literal["martingale", "deviance", "dfbeta", "schoenfeld"]
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Regression(Generic[Fit]):
+class Regression(Presentation, Generic[Fit]):
     """A model for each subgroup. It is immutable, and shows itself as its `summary()`."""
 
     _ratio: ClassVar[str]
@@ -43,7 +41,8 @@ class Regression(Generic[Fit]):
     _terms: Terms
     _names: list[str]
     _options: Options
-    _origin: Origin = field(default=Origin(pd.Index([]), slice(None), (), (), None), kw_only=True)
+    _origin: Origin
+    _outline: Outline
 
     @classmethod
     def _fitted(
@@ -58,7 +57,7 @@ class Regression(Generic[Fit]):
 
         fits, options = sample.fit_each(noted, names), replace(sample.units.options, keys=())
         shared = fits, sample.keys, sample.terms, names, options
-        return cls(*shared, *own, _origin=Origin.of(sample, places))
+        return cls(*shared, Origin.of(sample, places), Outline.of(sample), *own)
 
     def __repr__(self) -> str:
         return f"{self.summary()!r}\n{self._origin.note()}".rstrip("\n")
@@ -185,23 +184,6 @@ class Regression(Generic[Fit]):
         if time is None:
             return pd.Series(values, frame.index, name="linear_predictor")
         return self._chances(pd.Series(values, frame.index))
-
-    def plot(
-        self,
-        *,
-        level: float = 0.95,
-        color: Colors | None = None,
-        xlabel: str | None = None,
-        ax: "Axes | None" = None,
-        figsize: tuple[float, float] | None = None,
-    ) -> "Axes":
-        """Draw a forest plot of the ratios; for `aft` with no covariates, a probability plot."""
-        table = self.summary(level=level)
-        first = self._names.index("Intercept") + 1 if self._ratio == "time_ratio" else 0
-        place = np.arange(len(table)) % len(self._names) - first
-        shown = table[(place >= 0) & (place < len(self._terms.names))]
-        look = {"color": color, "xlabel": xlabel, "ax": ax, "figsize": figsize}
-        return figures.forest(shown, self._terms, self._keys, self._ratio, level, **look)
 
     @property
     def _landmark(self) -> float:

@@ -52,7 +52,9 @@ def test_estimates_and_the_designs_errors(step):
     )
     influence = pd.DataFrame((up - down) / 2e-5).groupby(frame["rank"].to_numpy())
     error = np.sqrt((influence.var() * influence.count()).sum())
-    fit = frame.rss(event_value=[1, 2], sampled_within=[]).fine_gray(["x"], cause=1, variance="design")
+    fit = frame.rss(event_value=[1, 2], sampled_within=[]).fine_gray(
+        ["x"], cause=1, variance="design"
+    )
     table, curve = fit.summary(), fit.cumulative_incidence(TIMES, at={"x": AT})
     assert_allclose([*table.coef, *curve.incidence], expected, rtol=1e-8)
     assert_allclose([*table.std_error, *curve.std_error], error, rtol=1e-6)
