@@ -9,6 +9,7 @@ a factor of the step times one of the row, so a forward scan adds these units to
 from dataclasses import dataclass, replace
 
 import numpy as np
+import scipy
 
 from rss_accessor.core.arrays.basics import Bools, Floats, Ints, sum_by
 from rss_accessor.core.arrays.segments import Segments
@@ -134,13 +135,34 @@ class FineGrayFit(CoxFit):
 
     @property
     def rank_trend(self) -> Floats:
-        """Always a clear one: G is common to all, so no covariate can explain drop-out by rank."""
-        return np.array([1.0, 0.0])
+        """None is claimed. G is common to all, so drop-out by rank is doubted whatever the fit."""
+        return np.zeros(2)
+
+    def censoring_trend(self) -> tuple[float, float, int]:
+        """A score test that censoring depends on the covariates: p, the size, and on which most.
+
+        The size is about the standard deviation, over the units, of the log hazard of censoring.
+        """
+        rows, x, censoring = self.rows, self.likelihood.x, self._sets.censoring
+        losses = replace(rows, event=censoring.censored)
+        null = PartialLikelihood(losses, censoring.sets, x, 0 * self.theta)
+        score, variance = null.score(), weighted_square(null.residuals(), rows.mass * rows.weight)
+        if not variance.trace() > 1:  # hardly any censoring, or all of it at the end
+            return 1.0, 0.0, 0
+        statistic = score @ np.linalg.pinv(variance, 1e-10, hermitian=True) @ score
+        root = self.basis.root
+        most = np.abs(root @ score / np.linalg.norm(root, axis=1)).argmax()
+        size = np.sqrt(statistic * len(x) / variance.trace())
+        return scipy.special.chdtrc(len(x), statistic), size, int(most)
 
     @property
     def lasts_until(self) -> Floats:
         """A row that fails of another cause never fails of this one (Wolbers and others, 2009)."""
-        sets, time = self.likelihood.sets, self.rows.time.copy()
-        assert isinstance(sets, LastingSteps)
-        time[sets.others] = 2 * time.max() + 1
+        time = self.rows.time.copy()
+        time[self._sets.others] = 2 * time.max() + 1
         return time
+
+    @property
+    def _sets(self) -> LastingSteps:
+        assert isinstance(self.likelihood.sets, LastingSteps)
+        return self.likelihood.sets

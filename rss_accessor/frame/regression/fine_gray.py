@@ -10,12 +10,18 @@ from rss_accessor.core.arrays.basics import Floats, Ints
 from rss_accessor.core.regression.cox import CoxFit
 from rss_accessor.core.regression.fine_gray import FineGrayFit
 from rss_accessor.core.regression.rows import Rows
-from rss_accessor.errors import InputError
+from rss_accessor.errors import DesignWarning, InputError, warn
+from rss_accessor.frame.reading.study import describe
 from rss_accessor.frame.reading.times import times_argument
+from rss_accessor.frame.results.assumptions import warn_of_dropout
 
 from .cox import Semiparametric
 from .fitting import ModelData
 from .profiles import At
+
+_CLEAR = 0.005
+_MATERIAL = 0.2
+"""A warning needs a p-value under the first, and a `censoring_trend` of more than this size."""
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -80,4 +86,26 @@ def fit_fine_gray(sample: ModelData) -> FineGrayModel:
     def fit(positions: Ints, rows: Rows, x: Floats, by_design: bool) -> FineGrayFit:
         return FineGrayFit.among(rows, other[positions], x, by_design)
 
-    return FineGrayModel._of(sample, fit)
+    model = FineGrayModel._of(sample, fit)
+    if units.options.check_dropout:
+        _warn_of_censoring(model, sample)
+    return model
+
+
+def _warn_of_censoring(model: FineGrayModel, sample: ModelData) -> None:
+    """The model has one curve of censoring for all units of a subgroup."""
+    fits = {at: fit for at, fit in enumerate(model._fits) if isinstance(fit, FineGrayFit)}
+    for subgroup, fit in fits.items():
+        p_value, size, most = fit.censoring_trend()
+        if p_value * len(fits) < _CLEAR and size > _MATERIAL:
+            where = f" in {describe(model._keys, subgroup)}" if model._keys else ""
+            warn(
+                f"Censoring depends on the covariates{where}, most on {model._names[most]!r}. "
+                "That biases a Fine–Gray model. Fit its levels apart with .rss.groupby(...), or "
+                "use cox(cause=...). To go on regardless, pass df.rss(check_dropout=False).",
+                DesignWarning,
+            )
+            return
+    if any(fit.rows.is_ranked for fit in fits.values()):
+        remedy = "The model is then biased. Compare groups with compare_incidence."
+        warn_of_dropout(sample.units.study(), remedy)

@@ -86,6 +86,17 @@ def test_counts_and_a_landmark():
     assert_allclose(*(each.cumulative_incidence(1).incidence for each in (short, long)))
 
 
+def test_censoring_that_follows_a_covariate_or_the_rank_warns(cohort):
+    cohort["event"] *= 1 + (cohort.index % 3 == 0)
+    end = np.random.default_rng(0).exponential(15, len(cohort))
+    for leave, cause in [(cohort.stage == "II", r"'stage\[T.II\]'"), (cohort["rank"] > 2, "rank")]:
+        left = leave & (end < cohort.duration)
+        frame = cohort.assign(duration=cohort.duration.mask(left, end), event=cohort.event * ~left)
+        with pytest.warns(rss.DesignWarning, match=f"Censoring depends on .*{cause}"):
+            frame.rss(event_value=[1, 2]).fine_gray(["age", "stage"], cause=1)
+        frame.rss(event_value=[1, 2], check_dropout=False).fine_gray(["age", "stage"], cause=1)
+
+
 def test_concordance_keeps_the_other_causes_at_risk():
     frame = pd.DataFrame({"duration": range(1, 6), "event": [2, 1, 0, 1, 0], "x": [3, 4, 1, 2, 0]})
     fit = frame.rss(rank=None, event_value=[1, 2]).fine_gray(["x"], cause=1)
