@@ -35,6 +35,8 @@ class Points:
     """Columns `time, survival`, with a row for every event."""
     fit: pd.DataFrame | None = None
     """Columns `time, survival, lower, upper`."""
+    is_inspected: bool = False
+    """Whether the curve is Turnbull's, which is known at the end of a fall, not within it."""
 
 
 @dataclass(frozen=True)
@@ -71,7 +73,7 @@ def draw(
 ) -> Axes:
     """Draw a point in the middle of each step of a curve, and the fitted line with its limits."""
     paper = _Paper(NAMES[distribution])
-    points = [_points(sample.curve, paper) for sample in samples]
+    points = [_points(sample, paper) for sample in samples]
     if not any(time.size for time, _ in points):
         raise InputError(
             "A probability plot needs an event after time 0, and there is none. Draw the survival "
@@ -96,8 +98,9 @@ def draw(
             handles.append(Line2D([], [], label=style.literal(sample.label), **line, **dot))
         else:
             fit_name = f"{'exponential' if distribution == 'exponential' else paper.name} fit"
+            curve = "Turnbull" if sample.is_inspected else "Kaplan–Meier"
             handles += [
-                Line2D([], [], label="Kaplan–Meier", ls="", color=look["color"], **dot),
+                Line2D([], [], label=curve, ls="", color=look["color"], **dot),
                 *[Line2D([], [], label=fit_name, **look)] * (sample.fit is not None),
             ]
     ticks.round_ticks(ax.xaxis)
@@ -115,11 +118,12 @@ def draw(
     return ax
 
 
-def _points(curve: pd.DataFrame, paper: _Paper) -> tuple[Floats, Floats]:
-    time, after = curve["time"].to_numpy(), curve["survival"].to_numpy()
+def _points(sample: Points, paper: _Paper) -> tuple[Floats, Floats]:
+    time, after = sample.curve["time"].to_numpy(), sample.curve["survival"].to_numpy()
     before = np.r_[1, after[:-1]]
-    steps = (before - after > 1e-13) & (time > 0)
-    time, failed = time[steps], 1 - (before[steps] + after[steps]) / 2
+    failed = 1 - (after if sample.is_inspected else (before + after) / 2)
+    steps = (before - after > 1e-13) & (time > 0) & (failed < 1 - 1e-9)
+    time, failed = time[steps], failed[steps]
     if time.size <= _SPOTS:
         return time, failed
     kept = style.apart(_SPOTS, np.log(time), paper.forward(failed))

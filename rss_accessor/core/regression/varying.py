@@ -35,8 +35,9 @@ class Varying:
 def varying_coefficients(fit: CoxFit, places: list[int]) -> list[Varying]:
     """The scaled residuals of some coefficients, and their smooths.
 
-    A smooth has the sandwich variance of independent events, each residual divided by one minus
-    its leverage. Its mean is the coefficient, and that part is rescaled to the fit's own variance.
+    A smooth's mean is the coefficient, with the fit's variance. Its departure from the mean has the
+    sandwich variance of independent events, each residual divided by one minus its leverage. The
+    two are correlated as they would be if every residual had one variance: only by unequal weights.
     """
     rows, whole = fit.rows, fit.coefficients()
     order = rows.time[rows.event].argsort(kind="stable")
@@ -46,15 +47,17 @@ def varying_coefficients(fit: CoxFit, places: list[int]) -> list[Varying]:
     at_events, on_grid = _splines(time, share, count.sum(), grid)
     leverage = share / count * (at_events**2).sum(axis=0)
     noise = (share / np.maximum(1 - leverage, 0.05)) ** 2 / count
+    by_weights, shapes = (at_events * (share**2 / count)) @ at_events.T, on_grid[1:]
+    spread = np.sqrt(by_weights[0, 0] * (shapes * (by_weights[1:, 1:] @ shapes)).sum(axis=0))
+    correlation = ratio(by_weights[0, 1:] @ shapes, spread)
 
     def one(place: int, residual: Floats) -> Varying:
-        slopes = at_events @ (share * residual)
+        slopes, fitted = at_events @ (share * residual), whole.value[place]
         covariance = (at_events * (noise * (residual - slopes @ at_events) ** 2)) @ at_events.T
-        fitted = whole.value[place]
+        departure = np.sqrt((shapes * (covariance[1:, 1:] @ shapes)).sum(axis=0).clip(0))
 
         def error(of_mean: float) -> Floats:
-            scaled = np.vstack([ratio(of_mean * on_grid[0], covariance[0, 0] ** 0.5), on_grid[1:]])
-            return np.sqrt((scaled * (covariance @ scaled)).sum(axis=0).clip(0))
+            return np.sqrt(of_mean**2 + departure**2 + 2 * correlation * of_mean * departure)
 
         smooth = Estimates(
             fitted + slopes @ on_grid,

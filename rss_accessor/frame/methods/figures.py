@@ -22,6 +22,7 @@ from rss_accessor.frame.results import annotations, figures
 from rss_accessor.frame.results.analysis import analysis_of, footnote
 from rss_accessor.frame.results.hazards import stratified
 from rss_accessor.frame.results.naming import landmark_of
+from rss_accessor.frame.results.turnbull import Inspected
 
 from .subgroups import SubgroupMethods
 from .tables import TableMethods
@@ -86,6 +87,8 @@ class FigureMethods(SubgroupMethods, TableMethods):
 
         The legend, the notes and the counts follow later changes of size, limits and ticks. Where
         the `unresolved` mass is over two standard errors, a curve is dotted and has no interval.
+        With `between`, the curve is Turnbull's: a box marks each stretch in which it falls at
+        unknown times, any limits are bars, and there are no numbers at risk.
 
         Args:
             kind: `"survival"`; `"failure"` for 1 − S; `"cumulative_hazard"`; `"incidence"` for each
@@ -152,7 +155,15 @@ class FigureMethods(SubgroupMethods, TableMethods):
         }
         with each_warning_once():
             by_cause = kind == "incidence"
-            study = self._study(kind == "ranks", by_cause=by_cause)
+            inspected = None
+            if self._options.between is None:
+                study = self._study(kind == "ranks", by_cause=by_cause)
+            else:
+                asked = {"events": events, "censored": censored, "censor_marks": censor_marks}
+                asked |= {"band": band is not None, "median": median, "p_value": p_value}
+                _check_inspected(kind, asked | {"hazard_ratio": hazard_ratio})
+                inspected = Inspected.read(*self._collected([]), kind == "ranks")
+                study = inspected.study
             request = figures.Request(
                 kind=kind,
                 estimator=estimator,
@@ -169,15 +180,20 @@ class FigureMethods(SubgroupMethods, TableMethods):
             )
             causes_apart, subgroups_apart = (request.panels == x for x in ("cause", "subgroup"))
             figures.check_size(study, subgroups_apart)
-            whole = self._study() if kind == "ranks" else study
-            compared = whole if strata is None else stratified(self._study, strata, None, by_cause)
-            gray = partial(annotations.gray_test, cause=cause, apart=causes_apart)
-            notes = annotations.merged(
-                annotations.ranking(whole, level) if kind == "ranks" else {},
-                annotations.hazard_ratios(compared, reference, level) if hazard_ratio else {},
-                (gray if by_cause else annotations.logrank_test)(compared) if p_value else {},
-            )
-            drawn = figures.panels(study, request, notes)
+            if inspected is None:
+                compared = self._study() if kind == "ranks" else study
+                notes = annotations.ranking(compared, level) if kind == "ranks" else {}
+                if strata is not None:
+                    compared = stratified(self._study, strata, None, by_cause)
+                gray = partial(annotations.gray_test, cause=cause, apart=causes_apart)
+                notes = annotations.merged(
+                    notes,
+                    annotations.hazard_ratios(compared, reference, level) if hazard_ratio else {},
+                    (gray if by_cause else annotations.logrank_test)(compared) if p_value else {},
+                )
+                drawn = figures.panels(study, request, notes)
+            else:
+                drawn = figures.inspected_panels(inspected, request)
         if censor_marks is None and cause is None and len(study.causes) > 1 and not causes_apart:
             censor_marks = False
         if legend_title is None:
@@ -199,3 +215,13 @@ class FigureMethods(SubgroupMethods, TableMethods):
             footnote=footnote(analysis_of(study.options)),
         )
         return curves.draw(drawn, look, ax, figsize)
+
+
+def _check_inspected(kind: str, asked: dict[str, bool | None]) -> None:
+    refused = [f"kind={kind!r}"] * (kind in ("cumulative_hazard", "incidence"))
+    refused += [f"{name}=" for name, wanted in asked.items() if wanted]
+    if refused:
+        raise InputError(
+            f"With between=, the plot is Turnbull's curve, which has no {refused[0]}: the times of "
+            "the events are not known. Leave it out; aft compares groups, and gives quantiles."
+        )

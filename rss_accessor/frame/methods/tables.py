@@ -21,6 +21,7 @@ from rss_accessor.frame.results.analysis import analysis_of
 from rss_accessor.frame.results.characteristics import Members, Variable, characteristics
 from rss_accessor.frame.results.hazards import stratified
 from rss_accessor.frame.results.renaming import Renaming
+from rss_accessor.frame.results.turnbull import Inspected
 
 from .source import Source
 
@@ -66,6 +67,7 @@ class TableMethods(Source):
             The units, the events, the median, survival and mean life; and, for two or more groups,
                 the difference in mean life, the hazard ratio with its p-value, and the log-rank
                 p-value. NR is a median or limit that is not reached, and NE is not estimable.
+                With `between`: the kinds of row, the median and survival.
 
         Examples:
             >>> rss.datasets.trial().rss.report(times=24, transpose=True).head(4)
@@ -77,6 +79,17 @@ class TableMethods(Source):
         """
         flag("transpose", transpose)
         by_cause = cause is not None
+        if self._options.between is not None:
+            if any(each is not None for each in (tau, reference, strata, cause)):
+                raise InputError(
+                    "With between=, the table has no tau, reference, strata or cause. Leave them "
+                    "out; aft compares groups, and gives the mean life."
+                )
+            with each_warning_once():
+                data = Inspected.read(*self._collected([]))
+                method = data.method(estimator, variance, seed=seed)
+                table = report.report_of_inspections(data, times, method, level)
+            return report.transposed(table, data.study) if transpose else table
         if by_cause and variance != "greenwood":
             raise InputError("A cause's incidence has one variance. Leave variance= out.")
         with each_warning_once():
@@ -132,7 +145,7 @@ class TableMethods(Source):
                     "of median= must be among them."
                 )
             frame, options = self._collected(names)
-            units = read_units(frame, options)
+            units = read_units(frame, options, takes_between=True)
             first, members = _members(units)
             variables = [_variable(frame, x, units, first, x in by_median) for x in names]
         design, words = units.design, Renaming(labels, self._header.columns)

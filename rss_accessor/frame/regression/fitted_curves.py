@@ -8,7 +8,6 @@ import pandas as pd
 
 from rss_accessor.core.arrays.basics import Floats
 from rss_accessor.core.regression.aft import AftFit
-from rss_accessor.core.regression.steps import kaplan_meier
 from rss_accessor.core.regression.varying import varying_coefficients
 from rss_accessor.errors import InputError, without_warnings
 from rss_accessor.frame.reading.columns import plain
@@ -196,14 +195,18 @@ def probability(
     from rss_accessor.plotting.probability import Points, draw
 
     fits, keys = _fitted(model, "A probability plot", _MOST_LINES), model._keys
+    if not any(fit.rows.events for fit in fits.values()):
+        raise InputError("A probability plot needs a failure. survival() still gives lower limits.")
     # Every line runs past both ends of the axis, which the events of all subgroups set.
     exits = np.concatenate([fit.rows.time for fit in fits.values()])
+    exits = exits[exits > 0]
     beyond = 1.5 * (exits.max() / exits.min()) ** 0.05
     times = np.geomspace(exits.min() / beyond, exits.max() * beyond, 60)
     samples = [
         Points(
             subgroup_name(keys, subgroup, names),
             *_points_and_line(fit, times, model._landmark, level),
+            is_inspected=fit.since is not None,
         )
         for subgroup, fit in fits.items()
     ]
@@ -223,12 +226,12 @@ def _points_and_line(
     fit: AftFit, times: Floats, landmark: float, level: float
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """With late entry, the points start from the fitted survival at the first entry."""
-    sets, survival = kaplan_meier(fit.rows)
+    fallen, survival = fit.points()
     start = 0.0 if fit.rows.entry is None else max(fit.rows.entry.min(), 0.0)
     time = np.append(start, times)
     value, _, lower, upper = fit.survival(np.empty((0, time.size)), time, landmark, level)
     line = pd.DataFrame({"time": time, "survival": value, "lower": lower, "upper": upper})[1:]
-    points = pd.DataFrame({"time": sets.time.clip(0), "survival": value[0] * survival})
+    points = pd.DataFrame({"time": fallen, "survival": value[0] * survival})
     return points, line[line["time"] > landmark]
 
 

@@ -1,22 +1,24 @@
 """Gathering the result tables that a plot of curves draws."""
 
-from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from rss_accessor.core.arguments import choice, flag
-from rss_accessor.core.arrays.basics import Floats, Ints
+from rss_accessor.core.arrays.basics import Floats
 from rss_accessor.core.table.readout import Readout
-from rss_accessor.core.table.risk_table import TIE_TOLERANCE, RiskTable
+from rss_accessor.core.table.risk_table import RiskTable
 from rss_accessor.core.variance.method import Method
 from rss_accessor.errors import InputError
 from rss_accessor.frame.reading.study import Study
 
 from . import curves, incidence
+from .at_risk import JUST, CellCounter, Counter
 from .naming import Name, cause_label, chosen_causes, joined, landmark_of, name_of, rows_by
+from .turnbull import Inspected
 
 if TYPE_CHECKING:
     from rss_accessor.plotting.curves import Panel
@@ -28,7 +30,6 @@ MOST_CURVES = 40
 _MOST_PANELS = 64
 _DOUBTFUL = 2
 """A tail is set apart once its unresolved mass is more than so many standard errors."""
-_JUST = 10 * TIE_TOLERANCE
 _YLABELS = {
     "failure": "Probability of the event",
     "cumulative_hazard": "Cumulative hazard",
@@ -97,21 +98,51 @@ def check_size(study: Study, panels: bool) -> None:
 
 def panels(study: Study, request: Request, notes: dict[Name, list[str]]) -> list["Panel"]:
     """Every cell's curves and counts, with the notes on each subgroup."""
-    from rss_accessor.plotting.counts import Counts
-    from rss_accessor.plotting.curves import Curve, Panel
-
     causes, starts = _causes(study, request), _starts(study.table)
     tables = _estimates(study, request, None)
     first_exit = min(table["time"].iloc[0] for table in tables.values())
-    before = _estimates(study, request, first_exit * (1 - _JUST))
+    before = _estimates(study, request, first_exit * (1 - JUST))
     medians, bands = _medians(study, request), _bands(study, request)
-    counter = _Counter(study.table, request.rows, causes, starts)
 
+    def curve(cell: int, name: Name) -> tuple[Any, ...]:
+        steps = _steps(tables[name], before[name], starts[cell], request.kind)
+        return steps, _tail(tables[name]), bands.get(name), medians[cell]
+
+    counter = Counter(study.table, request.rows, causes, starts) if request.rows else None
+    return _arranged(study, request, notes, curve, counter)
+
+
+def inspected_panels(data: Inspected, request: Request) -> list["Panel"]:
+    """Turnbull's curves. Inspections do not say who is at risk, so there are no counts."""
+    method = data.method(request.estimator, request.variance, seed=request.seed)
+    table = data.kaplan_meier(None, request.ci, request.level, method)
+    tables = rows_by(table, [each.name for each in data.study.labels])
+
+    def curve(cell: int, name: Name) -> tuple[Any, ...]:
+        rows = tables[name].rename(columns={"survival": "value", "undefined_from": "since"})
+        start = pd.DataFrame({"time": [landmark_of(data.study)], "value": 1.0})
+        return (oriented(pd.concat([start, rows], ignore_index=True), request.kind),)
+
+    return _arranged(data.study, request, {}, curve, None)
+
+
+def _arranged(
+    study: Study,
+    request: Request,
+    notes: dict[Name, list[str]],
+    curve: Callable[[int, Name], tuple[Any, ...]],
+    counter: Counter | None,
+) -> list["Panel"]:
+    """Name the curves, and deal them to panels. `curve` gives a `Curve`'s other fields."""
+    from rss_accessor.plotting.counts import Counts
+    from rss_accessor.plotting.curves import Curve, Panel
+
+    causes = _causes(study, request)
     by_cause = request.panels == "cause"
     apart = len(study.keys) * (request.panels == "subgroup")
     arms = study.keys[apart:] + ([] if study.group is None else [study.group])
     found: dict[Name, Panel] = {}
-    for cell, start in enumerate(starts):
+    for cell in range(study.table.design.cells.count):
         name = name_of(study.labels, cell)
         title = [f"{key.name} = {x}" for key, x in zip(study.keys, name[:apart], strict=False)]
         arm = joined(request.label, *name_of(arms, cell))
@@ -124,13 +155,10 @@ def panels(study: Study, request: Request, notes: dict[Name, list[str]]) -> list
             own = (*name, cause) if causes else name
             named = cause_label(cause) if len(causes) > 1 and not by_cause else ""
             hue, variant = (rank, arm) if rank else (arm, named) if arms else (named or arm, "")
-            steps = _steps(tables[own], before[own], start, request.kind)
-            label, tail = joined(arm, rank, named), _tail(tables[own])
-            found[place].curves.append(
-                Curve(label, hue, variant, steps, tail, bands.get(name), medians[cell])
-            )
-            if request.rows and (by_cause or not number):
-                at = _CellCounter(counter, cell, cause if by_cause else None)
+            label = joined(arm, rank, named)
+            found[place].curves.append(Curve(label, hue, variant, *curve(cell, own)))
+            if counter and (by_cause or not number):
+                at = CellCounter(counter, cell, cause if by_cause else None)
                 found[place].counts.append(Counts(joined(arm, rank), None, at, landmark_of(study)))
     return list(found.values())
 
@@ -257,56 +285,3 @@ def _bands(study: Study, request: Request) -> dict[Name, pd.DataFrame]:
         name: oriented(rows.assign(value=rows["survival"]), request.kind)
         for name, rows in bands.items()
     }
-
-
-@dataclass(frozen=True)
-class _Counter:
-    """Every cell's counts at any times. The ticks may change until the figure is saved."""
-
-    table: RiskTable
-    rows: list[str]
-    causes: dict[str, int]
-    starts: Floats
-    known: dict[bytes, dict[str, Ints]] = field(default_factory=dict)
-
-    def at(self, times: Floats) -> dict[str, Ints]:
-        if times.tobytes() not in self.known:
-            self.known[times.tobytes()] = self._read(times)
-        return self.known[times.tobytes()]
-
-    def _read(self, times: Floats) -> dict[str, Ints]:
-        table, shape = self.table, (self.starts.size, times.size)
-        readout, counts = Readout(table, times), {}
-        if "At risk" in self.rows and table.arrivals is None:
-            counts["At risk"] = readout.at_risk
-        elif "At risk" in self.rows:  # at a curve's very start, count the units that enter then
-            start = self.starts[:, None]
-            after = np.maximum(times, start * (1 + _JUST) + np.finfo(float).tiny)
-            counts["At risk"] = Readout(table, after).at_risk.reshape(shape) * (times >= start)
-        if "Events" in self.rows and table.by_cause is None:
-            counts["Events"] = readout.events_so_far
-        elif "Events" in self.rows and table.by_cause is not None:
-            for cause, place in self.causes.items():
-                own = Readout(replace(table, events=table.by_cause[place]), times)
-                counts[f"Events, {cause_label(cause)}"] = own.events_so_far
-        if "Censored" in self.rows:
-            counts["Censored"] = readout.exits[1].reshape(shape).cumsum(axis=1)
-        return {name: values.reshape(shape) for name, values in counts.items()}
-
-
-@dataclass(frozen=True)
-class _CellCounter:
-    counter: _Counter
-    cell: int
-    cause: str | None
-    """The one whose events to give, if not all."""
-
-    def __call__(self, times: Floats) -> dict[str, Ints]:
-        counts = self.counter.at(times).items()
-        if self.cause is None:
-            return {name: values[self.cell] for name, values in counts}
-        return {
-            name.partition(",")[0]: values[self.cell]
-            for name, values in counts
-            if name.partition(", ")[2] in ("", cause_label(self.cause))
-        }

@@ -18,6 +18,7 @@ from .hazards import stratified
 from .mean_life import Windows, mean_life
 from .naming import Name, cause_label, joined, landmark_of, name_of, place_of_cause, rows_by
 from .text_table import TextTable
+from .turnbull import Inspected
 
 _DIGITS = 3
 _Column = dict[Name, str]
@@ -80,7 +81,7 @@ def report_of_cause(
         found = own(incidence.cumulative_incidence(study, times, method, "log-log", level))
         columns |= _percents(study, found, "incidence", f"Incidence of {name}", level)
     if tau is not None:
-        found = own(incidence.time_lost(study, tau, method, "log-log", level))
+        found = own(incidence.time_lost(study, tau, method, "logit", level))
         for end, rows in found.groupby("tau"):
             column = _column(study, rows, "time_lost", _decimals(rows, "time_lost"))
             columns[f"Time lost to {name} by {end:,.10g} {ci}"] = column
@@ -92,6 +93,36 @@ def report_of_cause(
     studies = replace(study, table=study.table.of_cause(place)), study
     events, every = (overview._sizes(each)["events"] for each in studies)
     return _table(study, {f"Events, {name}": events, "Competing events": every - events}, columns)
+
+
+def report_of_inspections(data: Inspected, times: Any, method: Method, level: float) -> TextTable:
+    """The kinds of row, and Turnbull's curve. Where that is undefined, its bounds stand for it."""
+    study, summary = data.study, data.summary(level)
+
+    def column(title: str, table: pd.DataFrame, fewest: int, absent: str) -> dict[str, _Column]:
+        decimals = max(_decimals(table, "at_least"), fewest)
+        cells = {cell: _bounded(row, decimals, absent) for cell, row in _by_cell(study, table)}
+        has_limits = any("(" in each for each in cells.values())
+        return {title + f" ({wording.interval_name(level)})" * has_limits: cells}
+
+    columns = column("Median", data.quantile(0.5, "log-log", level, method), 0, "NR")
+    if times is not None:
+        survival = data.kaplan_meier(times, "log-log", level, method)
+        survival[["survival", "lower", "upper", "at_least", "at_most"]] *= 100
+        for time, rows in survival.groupby("time"):
+            columns |= column(f"Survival at {time:,.10g}, %", rows, 1, "NE")
+    kinds = ("exact", "interval_censored", "left_censored", "right_censored")
+    counts = {x.replace("_", "-").capitalize(): summary[x] for x in kinds if summary[x].any()}
+    return _table(study, {"Events": summary["events"]} | counts, columns)
+
+
+def _bounded(row: dict[str, Any], decimals: int, absent: str) -> str:
+    least, most, lower, upper = (
+        f"{row[each]:,.{decimals}f}" if np.isfinite(row[each]) else absent
+        for each in ("at_least", "at_most", "lower", "upper")
+    )
+    words = least if least == most else absent if most == absent else f"between {least} and {most}"
+    return words if lower == upper == absent else f"{words} ({lower} to {upper})"
 
 
 def _compares(study: Study, reference: Any) -> bool:

@@ -13,31 +13,24 @@ import rss_accessor.dask
 
 @pytest.fixture
 def unbalanced():
-    """Rank 1 has three units and rank 2 one, so that their weights are 2/3 and 2."""
-    return pd.DataFrame(
-        {
-            "duration": [1, 2, 3, 4],
-            "event": 1,
-            "rank": [1, 1, 1, 2],
-            "age": [40, 50, 60, 80],
-            "sex": ["F", "F", None, "M"],
-            "smokes": [True, False, False, False],
-        }
-    ).rss(sampled_within=[])
+    """Rank 1 has six units and rank 2 two, so that their weights are 2/3 and 2."""
+    columns = {"duration": [1, 2, 3, 4], "event": 1, "rank": [1, 1, 1, 2], "age": [40, 50, 60, 80]}
+    columns |= {"sex": ["F", "F", None, "M"], "smokes": [True, False, False, False], "n": 2}
+    return pd.DataFrame(columns).rss(sampled_within=[], count="n")
 
 
 def test_an_unbalanced_sample_by_hand(unbalanced):
     labels = {"age": "Age", "F": "Female", ("smokes", False): "Never", "duration": "not shown"}
     table = unbalanced.characteristics(["age", "sex", "smokes"], labels=labels)
-    # The mean is (50 + 80)/2, and the variance ((625 + 225 + 25)/6 + 225/2) × 4/3.
+    # The mean is (50 + 80)/2, and the variance ((625 + 225 + 25)/6 + 225/2) × 8/7.
     assert table.to_numpy().tolist() == [
-        ["n", "", "4"],
-        ["Age, weighted mean (SD)", "", "65.0 (18.6)"],
-        ["sex, n (weighted %)", "Female", "2 (40.0)"],
-        ["", "M", "1 (60.0)"],
-        ["", "Missing", "1"],
-        ["smokes, n (weighted %)", "Never", "3 (83.3)"],
-        ["", "Yes", "1 (16.7)"],
+        ["n", "", "8"],
+        ["Age, weighted mean (SD)", "", "65.0 (17.2)"],
+        ["sex, n (weighted %)", "Female", "4 (40.0)"],
+        ["", "M", "2 (60.0)"],
+        ["", "Missing", "2"],
+        ["smokes, n (weighted %)", "Never", "6 (83.3)"],
+        ["", "Yes", "2 (16.7)"],
     ]
     assert r"weighted \%" in table.to_latex()
     medians = unbalanced.characteristics("age", median="age")
