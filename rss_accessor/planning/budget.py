@@ -1,13 +1,14 @@
 """Which design a budget should buy."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from rss_accessor.aliases import CensoringRule, Wholes
-from rss_accessor.core.arguments import number
+from rss_accessor.aliases import CensoringRule, Reals, Wholes
+from rss_accessor.core.arguments import number, whole
+from rss_accessor.core.arrays.basics import Ints
 from rss_accessor.core.variance.allowances import STABLE_CYCLES
 from rss_accessor.errors import InputError
 from rss_accessor.simulation import grid
@@ -16,7 +17,8 @@ from rss_accessor.simulation.populations.lifetime import FollowUp
 from rss_accessor.simulation.populations.models import Population, check_censoring, check_population
 
 from .premises import ModelPremise
-from .targets import MOST_UNITS, Moments, Premise, Target, one_target
+from .targets import MOST_UNITS, Moments, Premise, Target, group_count, targets_of
+from .worth import WITHIN_NOISE, allocated, worth
 
 
 def recommend_design(
@@ -28,10 +30,12 @@ def recommend_design(
     cost_measure: float,
     budget: float,
     k: Wholes = range(2, 11),
-    time: float | None = None,
-    survival: float | None = None,
-    tau: float | None = None,
+    time: Reals | None = None,
+    survival: Reals | None = None,
+    tau: Reals | None = None,
     hazard_ratio: float | None = None,
+    rml_difference: float | None = None,
+    available: int | None = None,
     follow_up: float | None = None,
     accrual: float | None = None,
     allocation: Rules = None,
@@ -39,8 +43,9 @@ def recommend_design(
 ) -> pd.DataFrame:
     """List the designs that a budget buys, the most precise first.
 
-    Precision is that of survival at the median, unless one of `time`, `survival`, `tau` and
-    `hazard_ratio` says otherwise. The arguments not listed here are those of `sample_size`.
+    Precision is that of survival at the median, unless `time`, `survival`, `tau`, `hazard_ratio`
+    or `rml_difference` says otherwise. With several targets, a design is judged by the one for
+    which it does worst. The arguments not listed here are those of `sample_size`.
 
     Args:
         cost_rank: The cost of screening one candidate. A simple random sample screens none.
@@ -49,15 +54,19 @@ def recommend_design(
         k: The set sizes to set beside simple random sampling, which is k = 1.
         tau: Judge by restricted mean life to this horizon.
         hazard_ratio: Judge by the log hazard ratio of two equal groups.
+        rml_difference: Judge by this difference in their mean lives to `tau`.
+        available: The number of candidates that exist, in all. No design screens more.
         allocation: Unequal allocations to set beside the balanced ones. Those that leave a rank
             under 20 units are left out, and the stable designs come first.
 
     Returns:
         Columns `k, m, n, n_screened, cost, std_error, relative_efficiency, cost_efficiency,
-            stable, advice`. The two efficiencies compare with a simple random sample of the same
-            size and of the same budget. `stable` is false for a ranked design with under 20
-            cycles. Designs of which the budget cannot buy two cycles are left out. With
-            `allocation`, also that column and `m_rank`, the units of each rank in each group.
+            stable, advice, n_srs, n_saved`. The two efficiencies compare with a simple random
+            sample of the same size and of the same budget, and `n_srs` is the size of one that is
+            as precise. `stable` is false for a ranked design with under 20 cycles. Designs that
+            cannot have two cycles are left out. With `allocation`, also that column and `m_rank`,
+            the units of each rank in each group. Each target has its own efficiency, in a column
+            such as `efficiency_time_365`.
 
     Examples:
         >>> costs = {"cost_rank": 1, "cost_measure": 50, "budget": 20_000}
@@ -69,81 +78,92 @@ def recommend_design(
         "censoring": [check_censoring("censoring", censoring)],
     }
     premise = ModelPremise(population, axes, censoring_rule, FollowUp.of(follow_up, accrual))
-    target = one_target(premise, time=time, survival=survival, tau=tau, hazard_ratio=hazard_ratio)
-    costs = cost_rank, cost_measure, budget
-    return plan_budget(premise, target, k, allocation, costs, stable_first=allocation is not None)
+    targets = targets_of(premise, time, survival, tau, hazard_ratio, rml_difference)
+    means = cost_rank, cost_measure, budget, available
+    return plan_budget(premise, targets, k, allocation, means, stable_first=allocation is not None)
 
 
 def plan_budget(
     premise: Premise,
-    target: Target,
+    targets: list[Target],
     k: Any,
     allocation: Any,
-    costs: tuple[Any, Any, Any],
+    means: tuple[Any, Any, Any, Any],
     stable_first: bool,
 ) -> pd.DataFrame:
-    """The designs for a premise with one scenario, given the two costs and the budget."""
-    cost_rank, cost_measure, budget = costs
-    asked = grid.set_sizes(k)
-    allocations, size = Allocations.of(allocation, asked), np.array(sorted({1, *asked}))
-    screening, following = (
-        number("cost_rank", cost_rank, 0, ends="[)"),
-        number("cost_measure", cost_measure, 0),
+    """The designs for one scenario, given the two costs, the budget and the candidates."""
+    asked, groups = grid.set_sizes(k), group_count(targets)
+    allocations = Allocations.of(allocation, asked)
+    sizes, cycles, costs = _affordable(np.array(sorted({1, *asked})), groups, *means)
+    by_size = list(zip(*(premise.moments(target, sizes) for target in targets), strict=True))
+    simple = np.array([each.variances.under(1).item() / cycles[0] for each in by_size[0]])
+    rows = []
+    for size, m, cost, moments in zip(sizes, cycles, costs, by_size, strict=True):
+        for label, counts in _designs(moments, m, allocations):
+            variance = np.array([x.variances.under(counts / m).item() for x in moments]) / (
+                size * m
+            )
+            worst, n = (simple / variance).argmin(), groups * size * m
+            gains = worth(targets, moments, counts, n)
+            width = max(each.variances.relative_width(counts) for each in moments)
+            rows.append(
+                {
+                    "k": size,
+                    "m": m,
+                    "n": n,
+                    "n_screened": n * size,
+                    "cost": cost,
+                    "std_error": np.sqrt(variance[worst]),
+                    "relative_efficiency": gains["relative_efficiency"],
+                    "cost_efficiency": (simple / variance)[worst].round(6),
+                    "stable": size == 1 or m >= STABLE_CYCLES,
+                    "advice": _if_wider(width),
+                }
+                | (
+                    {"allocation": label, "m_rank": tuple(counts.tolist())}
+                    if allocations.given
+                    else {}
+                )
+                | gains
+            )
+    order = ["stable", "cost_efficiency"] if stable_first else "cost_efficiency"
+    designs = pd.DataFrame(rows).sort_values(
+        order, ascending=False, kind="stable", ignore_index=True
     )
-    groups = len(target.hazard_ratios)
+    premise.check(targets, max(sizes))
+    return designs.assign(advice=_advice(designs))
+
+
+def _affordable(
+    size: Ints, groups: int, cost_rank: Any, cost_measure: Any, budget: Any, available: Any
+) -> tuple[list[int], list[int], list[float]]:
+    """The set sizes that can have two cycles, the most that each can have, and their cost."""
+    screening = number("cost_rank", cost_rank, 0, ends="[)")
+    following = number("cost_measure", cost_measure, 0)
     cycle_cost = groups * size * (following + np.where(size > 1, size * screening, 0))
     cycles = np.floor(number("budget", budget, 0) / cycle_cost * (1 + 1e-12))
+    if available is not None:
+        cycles = np.minimum(cycles, whole("available", available, 2 * groups) // (groups * size**2))
     if not 2 <= cycles[0] <= MOST_UNITS:
         raise InputError(
             f"budget must be from {2 * cycle_cost[0]:g}, the cost of the smallest design, to "
             f"{MOST_UNITS * cycle_cost[0]:.3g}; got {budget:g}. Give it in the unit of the costs."
         )
-    affordable = cycles >= 2
-    size, m, cycle_cost = (
-        size[affordable],
-        cycles[affordable].astype(np.int64),
-        cycle_cost[affordable],
-    )
-    rows = [
-        (place, *design)
-        for place, moments in enumerate(premise.moments(target, size.tolist()))
-        for design in _designs(moments, int(m[place]), allocations)
-    ]
-    place, labels, counts, variances, widths = map(list, zip(*rows, strict=True))
-    size, m, variance = size[place], m[place], np.array(variances)
-    std_error = np.sqrt(variance / (size * m))
-    designs = pd.DataFrame(
-        {
-            "k": size,
-            "m": m,
-            "n": groups * size * m,
-            "n_screened": groups * size * size * m,
-            "cost": m * cycle_cost[place],
-            "std_error": std_error,
-            "relative_efficiency": variance[0] / variance,
-            "cost_efficiency": ((std_error[0] / std_error) ** 2).round(6),
-            "stable": (size == 1) | (m >= STABLE_CYCLES),
-            "advice": [_if_wider(each) for each in widths],
-        }
-        | ({"allocation": labels, "m_rank": counts} if allocations.given else {})
-    )
-    order = ["stable", "cost_efficiency"] if stable_first else "cost_efficiency"
-    designs = designs.sort_values(order, ascending=False, kind="stable", ignore_index=True)
-    return designs.assign(advice=_advice(designs))
+    kept = cycles >= 2
+    m = cycles[kept].astype(np.int64)
+    return size[kept].tolist(), m.tolist(), (m * cycle_cost[kept]).tolist()
 
 
-def _designs(moments: Moments, m: int, allocations: Allocations) -> Iterator[tuple[Any, ...]]:
-    """The label, counts, variance and width, of the balanced design and each sound unequal one.
-
-    The width is the interval's over the balanced design's.
-    """
-    variances, k = moments.variances, moments.failing.shape[-1]
-    yield "balanced", (m,) * k, variances.under(1).item(), 1.0
+def _designs(
+    moments: Sequence[Moments], m: int, allocations: Allocations
+) -> Iterator[tuple[str, Ints]]:
+    """The label and the counts of the balanced design, and of each sound unequal one."""
+    k = moments[0].failing.shape[-1]
+    yield "balanced", np.full(k, m)
     for rule in allocations.rules if k > 1 else ():
-        counts = rule.counts(variances, k * m).ravel()
+        counts = allocated(rule, moments, k * m)
         if STABLE_CYCLES <= counts.min() < m:
-            variance, width = variances.under(counts / m), variances.relative_width(counts)
-            yield rule.label, tuple(counts.tolist()), variance.item(), width
+            yield rule.label, counts
 
 
 def _if_wider(width: float) -> str:
@@ -164,6 +184,8 @@ def _advice(designs: pd.DataFrame) -> list[str]:
             words = f"{design.cost_efficiency - 1:.1%} more efficient than simple random sampling."
         else:
             words = "No better than simple random sampling."
+        if design.k > 1 and design.cost_efficiency > 1 and getattr(design, "within_noise", False):
+            words += f" {WITHIN_NOISE}"
         if not design.stable:
             words += f" Under {STABLE_CYCLES} cycles: standard errors are unstable."
         if place == best_stable and design.cost_efficiency < designs["cost_efficiency"].max():

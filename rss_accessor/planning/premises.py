@@ -1,6 +1,8 @@
 """The two things that a plan can rest on: a model population with its rho, and a pilot table."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,7 +13,7 @@ from rss_accessor.core.variance.method import Method
 from rss_accessor.errors import DesignWarning, InputError, warn
 from rss_accessor.simulation import grid, tables
 from rss_accessor.simulation.allocation import RankVariances
-from rss_accessor.simulation.outlook import Outlook
+from rss_accessor.simulation.outlook import Borrowing, Outlook
 from rss_accessor.simulation.populations import theory
 from rss_accessor.simulation.populations.expected import Exits
 from rss_accessor.simulation.populations.lifetime import Censoring, FollowUp, Lifetime
@@ -19,6 +21,7 @@ from rss_accessor.simulation.populations.models import Population
 from rss_accessor.simulation.populations.pilot import Pilot
 from rss_accessor.simulation.progress import progress_bar
 
+from .influence import Influence, efficiency_error
 from .targets import Moments, Target, failing
 
 _SMALL_PILOT = 100
@@ -50,6 +53,7 @@ class ModelPremise:
 
     def moments(self, target: Target, sizes: list[int]) -> list[Moments]:
         population, first = self.population, self.population._lifetime
+        sizes = [1, *sizes]
         lives = [first, *(Lifetime(first.distribution, h) for h in target.hazard_ratios[1:])]
         to_target, to_close = (
             theory.edges_of(lives, end) for end in (self._end(target), self.follow_up.end)
@@ -58,16 +62,17 @@ class ModelPremise:
             population._censoring(x, self.rule, self.follow_up) for x in self.axes["censoring"]
         ]
 
-        def cell(ranks: list[theory.JudgedRanks], censor: Censoring) -> tuple[Floats, Floats]:
+        def cell(ranks: list[theory.JudgedRanks], censor: Censoring) -> list[Floats]:
             def exits(edges: Floats) -> list[Exits]:
                 return [theory.exits(*x, censor, edges) for x in zip(ranks, lives, strict=True)]
 
             if target.time is None:
-                return target.variances(exits(to_target)), failing(exits(to_close))
+                return [target.variances(exits(to_target)), failing(exits(to_close))]
             exact = theory.rank_variances(ranks[0], first, [censor], np.array([target.time]))
-            return exact[0, 0], failing(exits(to_close))
+            return [exact[0, 0], failing(exits(to_close)), *Borrowing.ends(exits(to_target)[0])]
 
-        found = [np.empty((2, len(self.axes["rho"]), len(censors), k)) for k in sizes]
+        parts = 2 if target.time is None else 4
+        found = [np.empty((parts, len(self.axes["rho"]), len(censors), k)) for k in sizes]
         with progress_bar("Planning", sum(each[0].size for each in found), None) as bar:
             for r, rho in enumerate(self.axes["rho"]):
                 qualities = rho, rho if self.rho_other is None else self.rho_other
@@ -81,7 +86,16 @@ class ModelPremise:
                         values[:, r, c] = cell(ranks, censor)
                         bar.update(k)
         outlook = self._outlook(target, censors)
-        return [Moments(RankVariances(each, outlook=outlook), events) for each, events in found]
+        simple = RankVariances(found[0][0], outlook=outlook)
+        moments = []
+        for values, events, *ends in found[1:]:
+            borrowing = Borrowing(ends[0], ends[1], simple.under(1)) if ends else None
+            ranked = RankVariances(values, outlook=outlook, borrowing=borrowing)
+            moments.append(Moments(ranked, events, simple))
+        return moments
+
+    def check(self, targets: Sequence[Target], k: int) -> None:
+        """A model is exact."""
 
     def _outlook(self, target: Target, censors: list[Censoring]) -> Outlook | None:
         if target.hazard_ratio is not None:
@@ -108,6 +122,8 @@ class PilotPremise:
     follow_up: FollowUp
     estimator: str | None
     check_size: bool
+    covariates: Floats | None = None
+    """Those that the study will be adjusted for (terms × units)."""
 
     @property
     def axes(self) -> dict[str, list[Any]]:
@@ -127,46 +143,74 @@ class PilotPremise:
         return curve.survival, curve.widths(0, tau)
 
     def moments(self, target: Target, sizes: list[int]) -> list[Moments]:
-        pooled = Method("rank_average" if self.estimator is None else self.estimator).pooled
-        is_test = target.time is None and target.tau is None
-        if is_test and self.estimator is not None:
-            raise InputError("estimator does not apply to a plan for hazard_ratio. Leave it out.")
-        events, end = self._events(target), target.end(self.follow_up)
+        pooled, events = self._is_pooled, self._events(target)
+        rankings, outlook = self.pilot.rankings, self._outlook(target)
+        plain = self._variances(target, next(iter(rankings)), 1, pooled)
+        simple = RankVariances(np.tile(plain, (len(rankings), 1)), events, outlook)
+        influence = Influence.of(self.pilot, target, self.follow_up, plain.item())
+        # With none named, a random sample could still be adjusted for the ranking variable.
+        if self.covariates is None:
+            rivals = [influence.adjusted(each.score[None]) for each in rankings.values()]
+            own = [influence] * len(rankings)
+        else:
+            own = rivals = [influence.adjusted(self.covariates)] * len(rankings)
 
-        def exits(name: str, k: int, until: float) -> list[Exits]:
-            return self.pilot.exits(name, k, target.hazard_ratios, self.follow_up, until)
+        def moments(k: int) -> Moments:
+            ranked = [
+                np.maximum(self._variances(target, name, k, pooled) - each.removed(ranking, k), 0)
+                for (name, ranking), each in zip(rankings.items(), own, strict=True)
+            ]
+            shared, rivals_shared = (np.array([x.shared(k) for x in y]) for y in (own, rivals))
+            left = np.array([np.maximum(plain - each.explained, 0) for each in rivals])
+            close, borrowing = self.follow_up.end, None
+            if target.time is not None and not pooled:
+                ends = [Borrowing.ends(self._exits(target, x, k, target.time)[0]) for x in rankings]
+                survival, at_risk = np.swapaxes(ends, 0, 1)
+                borrowing = Borrowing(survival, at_risk, simple.under(1))
+            return Moments(
+                RankVariances(np.array(ranked), events, outlook, shared, borrowing),
+                np.array([failing(self._exits(target, name, k, close)) for name in rankings]),
+                simple,
+                RankVariances(left, events, outlook, rivals_shared),
+                partial(efficiency_error, own[0], list(rankings.values())),
+            )
+
+        return [moments(k) for k in sizes]
+
+    def check(self, targets: Sequence[Target], k: int) -> None:
+        curves = [each for each in targets if not each.is_logrank]
+        if not curves and self.estimator is not None:
+            raise InputError("estimator does not apply to a plan for hazard_ratio. Leave it out.")
 
         def efficiency(name: str, pooled: bool) -> Floats:
-            simple, ranked = (
-                target.variances(exits(name, k, end), pooled) for k in (1, max(sizes))
-            )
-            return simple / ranked.mean()
+            pairs = [[self._variances(x, name, size, pooled) for size in (1, k)] for x in curves]
+            return np.array([simple / ranked.mean() for simple, ranked in pairs])
 
-        names, close = self.pilot.rankings, self.follow_up.end
-        outlook = self._outlook(target, pooled)
-        found = [
-            Moments(
-                RankVariances(
-                    np.array([target.variances(exits(name, k, end), pooled) for name in names]),
-                    events,
-                    outlook,
-                ),
-                np.array([failing(exits(name, k, close)) for name in names]),
-            )
-            for k in sizes
-        ]
         if self.check_size:
-            self._warn_if_small(target, events)
-        if self.estimator is None and not is_test:
+            self._warn_if_small(targets)
+        if curves and self.estimator is None and self.covariates is None:
             self.pilot.warn_if_unlike(efficiency)
-        return found
 
-    def _outlook(self, target: Target, pooled: bool) -> Outlook | None:
+    @property
+    def _is_pooled(self) -> bool:
+        default = "rank_average" if self.covariates is None else "pooled"
+        pooled = Method(default if self.estimator is None else self.estimator).pooled
+        if self.covariates is not None and not pooled:
+            raise InputError("An adjusted analysis uses the pooled estimator. Leave out estimator.")
+        return pooled
+
+    def _exits(self, target: Target, name: str, k: int, until: float) -> list[Exits]:
+        return self.pilot.exits(name, k, target.hazard_ratios, self.follow_up, until)
+
+    def _variances(self, target: Target, name: str, k: int, pooled: bool) -> Floats:
+        return target.variances(self._exits(target, name, k, target.end(self.follow_up)), pooled)
+
+    def _outlook(self, target: Target) -> Outlook | None:
         if target.hazard_ratio is not None:
             return None
         pilot, end = self.pilot, np.array([target.end(self.follow_up)])
         mean_life = pilot.whole.areas(0, target.tau)[0].item() if target.tau else None
-        return Outlook.of_pilot(pilot, self.follow_up, end, pooled).only(mean_life, target.tau)
+        return Outlook.of_pilot(pilot, self.follow_up, end).only(mean_life, target.tau)
 
     def _events(self, target: Target) -> float:
         """The pilot's events that bear on the target, of which there must be some."""
@@ -193,11 +237,11 @@ class PilotPremise:
             )
         return float(events)
 
-    def _warn_if_small(self, target: Target, events: float) -> None:
+    def _warn_if_small(self, targets: Sequence[Target]) -> None:
         """A variance that rests on d events has a relative standard error of about 1/√d."""
-        count, what = events, "events"
-        if target.time is not None:
-            passed = self.pilot.table.ticks_before(np.array(target.time))
+        count, what = min((self._events(each), "events") for each in targets)
+        for time in (each.time for each in targets if each.time is not None):
+            passed = self.pilot.table.ticks_before(np.array(time))
             at_risk = int(np.count_nonzero(self.pilot.tick >= passed))
             count, what = min((count, what), (max(at_risk, 1), "units at risk"))
         if count < _SMALL_PILOT:

@@ -4,8 +4,9 @@ The variances come from the accessor's own estimators, applied to the exits that
 have. So a plan is for the very test or interval that the analysis will use.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -34,6 +35,12 @@ class Target:
     time: float | None = None
     tau: float | None = None
     hazard_ratio: float | None = None
+    label: str = ""
+
+    @property
+    def is_logrank(self) -> bool:
+        """Whether it is the hazard ratio itself."""
+        return self.time is None and self.tau is None
 
     @property
     def hazard_ratios(self) -> list[float]:
@@ -50,7 +57,7 @@ class Target:
 
     def variances(self, groups: Sequence[Exits], pooled: bool = False) -> Floats:
         """σ_r², added over the groups, from their exits up to the end."""
-        if self.time is None and self.tau is None:
+        if self.is_logrank:
             return self._logrank_variances(groups)
         curves = [(each.ranks(), each.whole() if pooled else None) for each in groups]
         if self.tau is not None:
@@ -79,6 +86,16 @@ class Moments(NamedTuple):
     variances: RankVariances
     failing: Floats
     """The fraction of a rank that has an event in the study."""
+    simple: RankVariances
+    """Those of a simple random sample that is not adjusted."""
+    adjusted: RankVariances | None = None
+    """With a pilot, those of one that is."""
+    error: Callable[[Floats], Floats] | None = None
+    """With a pilot, the relative standard error of the efficiency, given the ranks' sizes."""
+
+    def efficiency(self, sizes: Floats | float) -> Floats:
+        """Against the simple random sample, for the ranks' sizes relative to their mean."""
+        return self.simple.under(1) / self.variances.under(sizes)
 
 
 class Premise(Protocol):
@@ -101,33 +118,61 @@ class Premise(Protocol):
     def moments(self, target: Target, sizes: list[int]) -> list[Moments]:
         """The moments for each set size."""
 
+    def check(self, targets: Sequence[Target], k: int) -> None:
+        """Refuse or warn of what the premise cannot support, for sets of up to k."""
+
 
 def failing(groups: Sequence[Exits]) -> Floats:
     """The fraction of each rank that has an event, over equal groups."""
     return np.mean([each.events.sum(axis=1) for each in groups], axis=0)
 
 
-def one_target(premise: Premise, **given: Any) -> Target:
-    """The target that one of `time`, `survival`, `tau` and `hazard_ratio` names."""
-    named = {name: value for name, value in given.items() if value is not None}
-    if len(named) > 1:
-        raise InputError(f"Give at most one of {', '.join(given)}; got {' and '.join(named)}.")
-    if "tau" in named:
-        return Target(tau=number("tau", named["tau"], 0))
-    if "hazard_ratio" in named:
-        return Target(hazard_ratio=hazard_ratio_of(named["hazard_ratio"]))
-    return Target(time=horizon_of(premise, named.get("survival"), named.get("time")).times.item())
+def targets_of(
+    premise: Premise, time: Any, survival: Any, tau: Any, hazard_ratio: Any, rml_difference: Any
+) -> list[Target]:
+    """The targets that these arguments name; by default, survival at the median."""
+    compared = comparisons(premise, hazard_ratio, rml_difference, tau)
+    own_tau = tau if rml_difference is None else None
+    return estimates(premise, time, survival, own_tau, by_default=not compared) + compared
 
 
-def horizon_of(premise: Premise, survival: Any, time: Any) -> grid.Horizon:
-    """The one time at which the curve is of interest; by default the median."""
-    if time is None:
-        return premise.horizon(
-            number("survival", 0.5 if survival is None else survival, 0, 1), None
-        )
-    if survival is not None:
+def estimates(
+    premise: Premise, time: Any, survival: Any, tau: Any, by_default: bool = True
+) -> list[Target]:
+    """Survival at each time or level, and then mean life to each tau, in one group."""
+    if time is not None and survival is not None:
         raise InputError("Give survival or time, not both: each fixes the other.")
-    return premise.horizon(None, number("time", time, 0))
+    if by_default and time is None and survival is None and tau is None:
+        survival = 0.5
+
+    def each(name: str, values: Any, highest: float = np.inf) -> list[tuple[float, str]]:
+        given = (
+            [] if values is None else grid.axis(name, values, partial(number, low=0, high=highest))
+        )
+        return [(x, f"{name}_{x:.10g}") for x in given]
+
+    horizons = [(premise.horizon(None, x), label) for x, label in each("time", time)]
+    horizons += [(premise.horizon(x, None), label) for x, label in each("survival", survival, 1)]
+    return [Target(time=horizon.times.item(), label=label) for horizon, label in horizons] + [
+        Target(tau=x, label=label) for x, label in each("tau", tau)
+    ]
+
+
+def comparisons(premise: Premise, hazard_ratio: Any, rml_difference: Any, tau: Any) -> list[Target]:
+    """The hazard ratio of two groups, and then their difference in mean life to tau."""
+    found = []
+    if hazard_ratio is not None:
+        found.append(Target(hazard_ratio=hazard_ratio_of(hazard_ratio), label="hazard_ratio"))
+    if rml_difference is not None:
+        tau = number("tau", tau, 0)
+        ratio = hazard_ratio_for(premise, number("rml_difference", rml_difference), tau)
+        found.append(Target(tau=tau, hazard_ratio=ratio, label="rml_difference"))
+    return found
+
+
+def group_count(targets: Sequence[Target]) -> int:
+    """Two if any target compares groups. The others are then for the first group."""
+    return max(len(each.hazard_ratios) for each in targets)
 
 
 def hazard_ratio_of(value: Any) -> float:

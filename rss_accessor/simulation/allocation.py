@@ -5,8 +5,8 @@ rank's influence values. Neyman's rule, n_r ∝ σ_r, makes it smallest. The opt
 Neyman's above a floor, which rises where thin ranks would widen the interval.
 """
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 from typing import Any, Literal, SupportsFloat, TypeAlias
 
 import numpy as np
@@ -22,7 +22,7 @@ from rss_accessor.core.variance.intervals import critical_value
 from rss_accessor.errors import InputError
 
 from . import grid
-from .outlook import Outlook
+from .outlook import Borrowing, Outlook
 
 Rule: TypeAlias = Literal["balanced", "optimal"] | Iterable[SupportsFloat]
 """The name of an allocation, or a share for each rank."""
@@ -33,6 +33,7 @@ _LEAST_SIZE = 0.25
 _PRIOR_EVENTS = 10
 _FLOORS_TRIED = 25
 _NEARLY_NARROWEST = 1.02
+_ASCENTS = 40
 
 
 @dataclass(frozen=True)
@@ -44,16 +45,23 @@ class RankVariances:
     """The events of the pilot that they were estimated from."""
     outlook: Outlook | None = None
     """Given if they are for one group's interval, rather than for a test."""
+    shared: Floats | float = 0.0
+    """What no allocation changes: n times the error of the means that the sample is adjusted to."""
+    borrowing: Borrowing | None = None
+    """Given if a plan is to allow for it in the interval's width. Allocations do not."""
 
     def under(self, sizes: Floats | float) -> Floats:
         """n times the estimate's variance, for the ranks' sizes relative to their mean."""
-        return np.mean(self.values / sizes, axis=-1)
+        return np.mean(self.values / sizes, axis=-1) + self.shared
 
     def width(self, sizes: Floats, n: ArrayLike, level: float = 0.95) -> Floats:
         """The interval's width with n units."""
         assert self.outlook is not None
         n, z = np.asarray(n, float), critical_value(level)
-        return self.outlook.width(self.under(sizes) / n, n, sizes, z)
+        variance = self.under(sizes) / n
+        if self.borrowing is not None:
+            variance = self.borrowing.variance(variance, n, sizes)
+        return self.outlook.width(variance, n, sizes, z)
 
     def relative_width(self, counts: Ints) -> float:
         """For one scenario, that of these counts over an equal allocation's; 1 for a test."""
@@ -112,13 +120,26 @@ class Allocation:
 
     def counts(self, variances: RankVariances, n: ArrayLike) -> Ints:
         """Whole numbers of units, which add up to n."""
-        weights = self._weights(variances)
+        return self.counts_for_all([variances], [1.0], n)
+
+    def counts_for_all(
+        self, targets: Sequence[RankVariances], scales: Sequence[Floats | float], n: ArrayLike
+    ) -> Ints:
+        """Likewise. The optimal rule makes the largest variance, over its scale, the smallest."""
+        weights = self._weights(targets[0])
         k, total = weights.shape[-1], np.asarray(n)[..., None]
         mean, fewest = total / k, np.asarray(2)
         if self.label == "optimal":
-            fewest = np.minimum(np.maximum(np.ceil(_LEAST_SIZE * mean), STABLE_CYCLES), total // k)
-            if variances.outlook is not None:
-                fewest = _narrowing_floor(variances, weights, fewest, total)
+            least = np.minimum(np.maximum(np.ceil(_LEAST_SIZE * mean), STABLE_CYCLES), total // k)
+            fewest = least
+            for each in targets:
+                if each.outlook is not None:
+                    own = _narrowing_floor(
+                        replace(each, borrowing=None), self._weights(each), least, total
+                    )
+                    fewest = np.maximum(fewest, own)
+            if len(targets) > 1:
+                weights = _compromise(targets, scales, fewest / mean)
         counts = np.floor(mean * _in_proportion(weights, fewest / mean) * (1 + 1e-13))
         # Each unit that is left goes where it lowers Σ w²/n the most.
         gain = weights**2 / (counts * (counts + 1))
@@ -196,6 +217,36 @@ class Allocations:
 
 def _is_list(value: Any) -> bool:
     return bool(pd.api.types.is_list_like(value)) and getattr(value, "ndim", 1) > 0
+
+
+def _compromise(
+    targets: Sequence[RankVariances], scales: Sequence[Floats | float], floor: Floats
+) -> Floats:
+    """The weights under which the worst of several scaled variances is least.
+
+    They are Neyman's for the mixture of the targets whose least variance is largest. That is the
+    dual problem, which is concave, so the mixture is moved toward the worst target while it rises.
+    """
+    pairs = list(zip(targets, map(np.asarray, scales), strict=True))
+    values = np.array([np.maximum(x.shrunk / scale[..., None], 1e-300) for x, scale in pairs])
+    shared = np.array([np.broadcast_to(x.shared / scale, values.shape[1:-1]) for x, scale in pairs])
+
+    def weights(mixture: Floats) -> Floats:
+        return np.sqrt((mixture[..., None] * values).sum(axis=0))
+
+    def losses(mixture: Floats) -> Floats:
+        return np.mean(values / _in_proportion(weights(mixture), floor), axis=-1) + shared
+
+    mixture, pace = np.full(shared.shape, 1 / len(targets)), np.full(shared.shape[1:], 2.0)
+    loss = losses(mixture)
+    for _ in range(_ASCENTS):
+        tried = np.maximum(mixture * (loss / loss.max(axis=0)) ** pace, 1e-12)
+        tried /= tried.sum(axis=0)
+        found = losses(tried)
+        rises = (tried * found).sum(axis=0) >= (mixture * loss).sum(axis=0)
+        mixture, loss = np.where(rises, tried, mixture), np.where(rises, found, loss)
+        pace = np.where(rises, pace * 1.5, pace / 3)
+    return weights(mixture)
 
 
 def _narrowing_floor(variances: RankVariances, weights: Floats, fewest: Floats, n: Ints) -> Floats:

@@ -1,22 +1,29 @@
 """The width that a planned interval will have.
 
-It is not a matter of variance alone. One event weighs much in a rank that has few units, or few
-left, and an interval allows for that even if none was seen. So the allocation with the least
-variance can have a wide interval.
+It is not a matter of variance alone. One event weighs much in a rank that has few units, and an
+interval allows for that even if none was seen. So the allocation with the least variance can have a
+wide interval.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 
 from rss_accessor.core.arrays.basics import Floats, ratio
 from rss_accessor.core.curves.areas import TAKEN, area_limits
-from rss_accessor.core.variance.allowances import allowance_weight, half_event
+from rss_accessor.core.variance.allowances import STABLE_CYCLES, small_sample_factor
 from rss_accessor.core.variance.intervals import Estimate, limits
+from rss_accessor.core.variance.thin_ranks import Pooled
 
+from .populations.expected import Exits
 from .populations.lifetime import Censoring, FollowUp, Lifetime
 from .populations.pilot import Pilot
+
+_BEYOND = np.exp(-0.5) / np.sqrt(2 * np.pi)
+"""E[(Z² − 1)₊; Z < 0]. The distance between the rank average and the pooled curve has about the gap
+of their variances for its own, and the interval adds its square where that is more than the gap."""
 
 
 @dataclass(frozen=True)
@@ -29,8 +36,6 @@ class Outlook:
     value: Floats
     uncensored: Floats
     """The share of the units that is not censored before the time: E K(min(X, t))."""
-    piled: Floats
-    """The mass that censoring has piled on a unit at risk, over its own: 1/K(t) − 1."""
     tau: float | None = None
 
     @classmethod
@@ -40,46 +45,35 @@ class Outlook:
         """For survival, over censoring × times."""
         nodes, weight = life.nodes
         uncensored = [[weight @ x.survival(np.minimum(nodes, t)) for t in times] for x in censors]
-        piled = np.array([1 / each.survival(times) - 1 for each in censors])
-        # Drop-out alone piles little, and plans without accrual keep their customary sizes.
-        counts = censors[0].follow_up.accrual > 0 and not pooled
-        return cls(life.survival(times), np.array(uncensored), piled * counts)
+        return cls(life.survival(times), np.array(uncensored))
 
     @classmethod
-    def of_pilot(cls, pilot: Pilot, follow_up: FollowUp, times: Floats, pooled: bool) -> "Outlook":
+    def of_pilot(cls, pilot: Pilot, follow_up: FollowUp, times: Floats) -> "Outlook":
         """For survival, over times."""
         curve, cut = pilot.whole, pilot.table.ticks_before(times)
         failed = np.r_[0, np.cumsum(curve.events * follow_up.survival(curve.times))][cut]
         at_risk = np.r_[curve.at_risk, 0][cut] * follow_up.survival(times)
-        piled = ratio(np.r_[1, curve.survival][cut], at_risk, 1.0) - 1
-        return cls(pilot.survival(times), failed + at_risk, piled * (not pooled))
+        return cls(pilot.survival(times), failed + at_risk)
 
     def only(self, mean_life: float | None, tau: float | None) -> "Outlook":
         """That of a single time, without its axis; for the mean life to it, if one is given."""
-        value, uncensored, piled = (x[..., 0] for x in (self.value, self.uncensored, self.piled))
-        if tau is None:
-            return Outlook(value, uncensored, piled)
-        return Outlook(np.array(mean_life), uncensored, 0 * piled, tau)
+        value = self.value[..., 0] if tau is None else np.array(mean_life)
+        return Outlook(value, self.uncensored[..., 0], tau)
 
     def width(self, variance: Floats, n: Floats, sizes: Floats | None, z: float) -> Floats:
         """That of the default interval around the truth, for an estimate with this variance.
 
         `sizes` are the ranks', relative to their mean. With none, thin ranks are not allowed for.
         """
-        heaviest: Floats = np.ones(())
-        allowance: Floats = np.zeros(())
-        if sizes is not None and sizes.shape[-1] > 1:
-            heaviest = 1 / sizes.min(axis=-1)
-            by_rank = half_event((self.piled / n)[..., None] / sizes)
-            allowance = by_rank.sum(axis=-1) * allowance_weight(self.value)
-        parts = np.broadcast_arrays(self.value, variance, allowance, heaviest, n * self.uncensored)
-        value, variance, allowance, heaviest, informative = (each.flatten() for each in parts)
+        heaviest = np.ones(()) if sizes is None else 1 / sizes.min(axis=-1)
+        parts = np.broadcast_arrays(self.value, variance, heaviest, n * self.uncensored)
+        value, variance, heaviest, informative = (each.flatten() for each in parts)
         estimate = Estimate(
             value=value,
             variance=variance,
             unresolved=np.zeros(value.size),
             inflation=np.ones(value.size),
-            allowance=allowance,
+            allowance=np.zeros(value.size),
             informative=informative,
             is_ranked=np.ones(value.size, bool),
             heaviest=heaviest,
@@ -90,3 +84,34 @@ class Outlook:
             area_limits(estimate, None, z) if self.tau else limits(estimate, "log-log", z)
         )
         return (upper - lower).reshape(parts[0].shape)
+
+
+@dataclass(frozen=True)
+class Borrowing:
+    """What the rank average's interval takes from the pooled curve, if few are left at risk."""
+
+    survival: Floats
+    """Over scenarios × ranks."""
+    at_risk: Floats
+    """The share of each rank."""
+    simple: Floats
+    """n times the variance of a simple random sample, over scenarios."""
+
+    @staticmethod
+    def ends(exits: Exits) -> Floats:
+        """Each rank's survival, and its share at risk, at the end of the exits."""
+        return np.array([[rank.survival[-1] for rank in exits.ranks()], exits.censored[:, -1]])
+
+    def variance(self, own: Floats, n: Floats, sizes: Floats) -> Floats:
+        """The mean variance of the interval, given the estimate's own and the ranks' sizes."""
+        k, spread = sizes.shape[-1], self.survival * (1 - self.survival)
+        if k == 1:
+            return own
+        uncensored = np.mean(spread / sizes, axis=-1) / n
+        at_risk = n * np.mean(self.at_risk * sizes, axis=-1)
+        weight = ratio(uncensored, spread.mean(axis=-1))
+        pooled = Pooled(self.survival.mean(axis=-1), self.simple, 1, at_risk, uncensored, weight)
+        enough = STABLE_CYCLES * k / sizes.min(axis=-1)
+        chance = scipy.special.ndtr((enough - at_risk) / np.sqrt(enough))
+        gap = np.maximum(pooled.variance() - own, 0)
+        return small_sample_factor(n, k) * (own + chance * gap * (1 + _BEYOND))

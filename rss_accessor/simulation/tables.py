@@ -46,7 +46,7 @@ def simulate_table(
     if check_censoring:
         pilot.warn_if_unlike(efficiency)
     source, truth = TableSource.of(pilot), pilot.survival(times)
-    outlook = Outlook.of_pilot(pilot, FollowUp(), times, analysis.method.pooled)
+    outlook = Outlook.of_pilot(pilot, FollowUp(), times)
     variances = {
         k: RankVariances(
             np.array([by_rank(name, k, analysis.method.pooled) for name in pilot.rankings]),

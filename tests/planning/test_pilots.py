@@ -140,7 +140,7 @@ def test_dask_counts_and_time_spans_give_the_same_plan(pilot):
     ("options", "message"),
     [
         ({"n": 5}, "n=5 is too small"),
-        ({"time": 1, "tau": 1}, "at most one"),
+        ({"time": 1, "survival": 0.5}, "not both"),
         ({"time": 1e-6}, "no event before"),
         ({"tau": 1e6}, "past the table's follow-up"),
         ({"rank_by": "age"}, "age"),

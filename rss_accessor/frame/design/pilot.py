@@ -1,6 +1,6 @@
 """Reading a table as the population of a simulation or a plan."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable
 from dataclasses import replace
 from typing import Any
 
@@ -8,16 +8,19 @@ import numpy as np
 import pandas as pd
 import scipy
 
-from rss_accessor.core.arguments import flag
 from rss_accessor.core.arrays.basics import Floats, Ints
 from rss_accessor.core.ranked_sets import MAX_SET_SIZE, units_of
-from rss_accessor.errors import DesignWarning, InputError, warn
+from rss_accessor.errors import DesignWarning, InputError, warn, without_warnings
 from rss_accessor.frame.reading.columns import Column, column
-from rss_accessor.frame.reading.numbers import ranking_scores
-from rss_accessor.frame.reading.options import UNSET, Options, as_tuple
+from rss_accessor.frame.reading.options import UNSET, Options
+from rss_accessor.frame.reading.outcomes import Outcomes
 from rss_accessor.frame.reading.reader import read_units
 from rss_accessor.simulation import grid
 from rss_accessor.simulation.populations.pilot import Pilot
+
+from .ranking import Ranker
+from .score import RiskScore
+from .selection import refuse_weights
 
 _UNEVEN = 1.25
 _BY_CHANCE = 0.001
@@ -25,6 +28,7 @@ _BY_CHANCE = 0.001
 
 def as_one_population(options: Options) -> Options:
     """The options under which a table is a pilot: no ranks, groups or late entry."""
+    refuse_weights(options)
     if options.keys or options.group not in (UNSET, None):
         raise InputError(
             "Simulations and plans take the whole table as one population. Leave out group= and "
@@ -40,27 +44,40 @@ def as_one_population(options: Options) -> Options:
 
 
 def read_pilot(
-    frame: pd.DataFrame, options: Options, rank_by: Any, ascending: Any, ranks: list[Hashable]
-) -> Pilot:
-    """Read the outcomes and the ranking variables, with one unit for each that a row counts.
+    frame: pd.DataFrame, options: Options, rankers: list[Ranker], ranks: list[Hashable]
+) -> tuple[Pilot, Floats | None]:
+    """Read the outcomes and the ranking variables. Also the covariates of `adjust`, if any.
 
     `ranks` has the table's own rank column, if there is one.
     """
-    columns = [column(frame, "rank_by", name) for name in as_tuple(rank_by)]
-    names = grid.axis("rank_by", [each.name for each in columns], lambda _, name: str(name))
-    scores = [
-        ranking_scores(each) * (1 if up else -1)
-        for each, up in zip(columns, _directions(ascending, rank_by, columns), strict=True)
-    ]
+    names = grid.axis("rank_by", [each.label for each in rankers], lambda _, name: str(name))
+    columns = [each.column(frame, options) for each in rankers]
+    scores = [each.scores(found) for each, found in zip(rankers, columns, strict=True)]
     gaps = [(each, np.isnan(score)) for each, score in zip(columns, scores, strict=True)]
-    rows = read_units(frame, options, gaps=gaps).rows
+    units = read_units(frame, options, gaps=gaps)
+    rows = units.rows
     for name in ranks:
         _warn_if_unbalanced(column(frame, "rank", name), rows.kept, rows.count)
+    unit = each_unit(rows, len(names))
+    time, event, row = rows.time[unit], rows.event[unit], np.arange(len(frame))[rows.kept][unit]
+    by_name = {}
+    for name, ranker, score in zip(names, rankers, scores, strict=True):
+        by_name[name] = score[row]
+        if isinstance(ranker.given, RiskScore):  # a score flatters the rows that it was fitted to
+            fit = ranker.given._fit
+            with without_warnings():
+                values = [each[row] for each in fit.read(frame, ())]
+            if fit.folds.recognises(values, time, event):
+                by_name[name] = -fit.scores(values, fit.folds.deal(values, time, event))
+    return Pilot.of(time, event, by_name), None
+
+
+def each_unit(rows: Outcomes, columns: int) -> Ints:
+    """The position of each row, once for every unit that it counts."""
     unit: Ints = np.arange(rows.time.size)
-    if rows.count is not None:
-        unit = units_of(unit, rows.count, bytes_each=100 + 50 * len(names))
-    by_name = {name: score[rows.kept][unit] for name, score in zip(names, scores, strict=True)}
-    return Pilot.of(rows.time[unit], rows.event[unit], by_name)
+    if rows.count is None:
+        return unit
+    return units_of(unit, rows.count, bytes_each=100 + 50 * columns)
 
 
 def _warn_if_unbalanced(rank: Column, kept: Any, count: Floats | None) -> None:
@@ -79,18 +96,3 @@ def _warn_if_unbalanced(rank: Column, kept: Any, count: Floats | None) -> None:
             "of each rank; or, if the rows are the population, pass df.rss(rank=None).",
             DesignWarning,
         )
-
-
-def _directions(ascending: Any, rank_by: Any, columns: list[Column]) -> list[bool]:
-    if isinstance(ascending, Mapping):
-        given = [ascending.get(name) for name in as_tuple(rank_by)]
-    else:
-        given = (
-            list(ascending) if pd.api.types.is_list_like(ascending) else [ascending] * len(columns)
-        )
-    if len(given) != len(columns) or None in given:
-        raise InputError(
-            f"ascending must be one value, or one for each of {[each.name for each in columns]}; "
-            f"got {ascending!r}."
-        )
-    return [flag("ascending", each) for each in given]

@@ -1,6 +1,6 @@
 """Drawing a ranked set sample from the rows of a table."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,11 +14,13 @@ from rss_accessor.core.arrays.runs import cross
 from rss_accessor.errors import InputError
 from rss_accessor.frame.reading.columns import column, matches
 from rss_accessor.frame.reading.labels import labels
-from rss_accessor.frame.reading.numbers import counts, ranking_scores
+from rss_accessor.frame.reading.numbers import counts
 from rss_accessor.frame.reading.options import UNSET, Options, as_tuple
 from rss_accessor.frame.reading.outcomes import complete_rows
 from rss_accessor.frame.reading.roles import key_columns
 from rss_accessor.frame.reading.study import describe
+
+from .ranking import Ranker
 
 
 @dataclass(frozen=True)
@@ -27,12 +29,16 @@ class Request:
 
     k: Any
     m: Any
-    rank_by: Any
-    ascending: bool
+    ranker: Ranker
     within: Sequence[Any]
     replace: bool
     seed: Any
     keep: str
+
+    @property
+    def rank_by(self) -> Hashable:
+        """The name of what is ranked on."""
+        return self.ranker.given if self.ranker.is_name else self.ranker.label
 
     def added_columns(self, frame: pd.DataFrame) -> list[str]:
         """The columns that the sample gains, which the table must not have."""
@@ -52,8 +58,8 @@ def choose(frame: pd.DataFrame, options: Options, request: Request) -> tuple[Int
     added = request.added_columns(frame)
     cycles = ranked_sets.cycles_of(request.k, request.m)
     replace = flag("replace", request.replace)
-    ranking = column(frame, "rank_by", request.rank_by)
-    score = ranking_scores(ranking) * (1 if flag("ascending", request.ascending) else -1)
+    ranking = request.ranker.column(frame, options)
+    score = request.ranker.scores(ranking)
     within = [labels(each) for each in key_columns(frame, request.within)]
     gaps = [(ranking, np.isnan(score))] + [(each.column, each.codes < 0) for each in within]
     count = None
@@ -109,8 +115,22 @@ def with_columns(rows: pd.DataFrame, added: dict[str, Any]) -> pd.DataFrame:
     return sample
 
 
+def refuse_weights(options: Options) -> None:
+    """Designs are made of rows that are independent, and equally likely to be met."""
+    for name, remedy in [
+        ("weight", "For a pilot, resample the rows by their weights, or give whole ones as count="),
+        ("cluster", "Give one row for each cluster, and rank whole clusters"),
+    ]:
+        if getattr(options, name, None) is not None:
+            raise InputError(
+                f"Sampling, scores and plans take no {name}=: they treat the rows as independent "
+                f"units of equal weight. {remedy}; then leave it out."
+            )
+
+
 def drawn_within(options: Options, group: Any) -> list[Any]:
     """The columns within which sets are formed: the groupby keys, then `group`."""
+    refuse_weights(options)
     if group is None and options.group is not UNSET:
         group = options.group
     return [*options.keys, *(() if group is None else as_tuple(group))]

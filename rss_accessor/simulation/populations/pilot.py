@@ -29,12 +29,18 @@ class Ranking:
 
     order: Ints
     ties: Segments
+    score: Floats
+    """Of each unit, in the table's order."""
 
     def chances(self, rank: int, k: int) -> Floats:
         """The chance of each unit, in this order, to have this rank (from 0) in a set of k."""
-        edges = np.append(self.ties.first, self.order.size) / self.order.size
-        mass = np.diff(scipy.special.betainc(rank + 1, k - rank, edges))
+        mass = np.diff(scipy.special.betainc(rank + 1, k - rank, self.edges))
         return self.ties.spread(np.maximum(mass, 1e-100) / self.ties.sizes)
+
+    @cached_property
+    def edges(self) -> Floats:
+        """The share of the units that comes before each run of ties, and then 1."""
+        return np.append(self.ties.first, self.order.size) / self.order.size
 
 
 @dataclass(frozen=True)
@@ -54,7 +60,7 @@ class Pilot:
         rankings = {}
         for name, score in scores.items():
             order = np.lexsort((2 * tick + ~event, score))
-            rankings[name] = Ranking(order, Segments.of(score[order]))
+            rankings[name] = Ranking(order, Segments.of(score[order]), score)
         return cls(table, tick, event, rankings)
 
     def __str__(self) -> str:
