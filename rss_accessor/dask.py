@@ -24,12 +24,13 @@ from .frame.base import Accessor
 from .frame.design import selection
 from .frame.reading import partitions
 from .frame.reading.columns import column, find, is_among, wholly_empty
+from .frame.reading.cycles import cycle_name
 from .frame.reading.dates import Calendar
 from .frame.reading.logs import Log
 from .frame.reading.options import Options
 from .frame.reading.overlooked import warn_of_counts, warn_of_overlooked
 from .frame.reading.partitions import POSITION, REPEATS, Step
-from .frame.reading.reader import axis_title, read
+from .frame.reading.reader import axis_title, is_balanced, read
 from .frame.reading.roles import Roles
 from .frame.reading.study import Study
 
@@ -60,9 +61,19 @@ class DaskAccessor(Accessor):
         keyed = _Keyed(self._frame, asked.keys)
         roles, names = keyed.in_use(asked)
         tally = _tally(keyed, names, self._selection(roles, names, asked))
+        if (cycle := self._cycle(roles)) and not is_balanced(
+            tally, replace(asked, keys=keyed.keys(tally)), _repeats(tally)
+        ):
+            tally = _tally(keyed, names + cycle, self._selection(roles, names + cycle, asked))
         study = read(tally, replace(asked, keys=keyed.keys(tally)), by_rank, _repeats(tally))
         warn_of_overlooked(self._header, asked, self._gather)
         return replace(study, duration_name=axis_title(roles.duration, asked.unit))
+
+    def _cycle(self, roles: Roles) -> list[Hashable]:
+        """The column of cycles, if the design may have to be read from it."""
+        name = cycle_name(self._header, roles)
+        is_open = roles.sampled_within is None and not self._options.post_stratified
+        return [name] if name is not None and roles.rank and is_open else []
 
     def _selection(self, roles: Roles, names: list[Hashable], options: Options) -> Step:
         """The step that takes a partition's columns, with no more distinct times than needed."""
@@ -87,7 +98,8 @@ class DaskAccessor(Accessor):
         keyed = _Keyed(self._frame, self._options.keys)
         header = self._header
         further = [x for x in (*header.columns, *header.index.names) if is_among(x, names)]
-        wanted = list(dict.fromkeys([*keyed.in_use(self._options)[1], *further]))
+        roles, in_use = keyed.in_use(self._options)
+        wanted = list(dict.fromkeys([*in_use, *further, *self._cycle(roles)]))
         warn_of_overlooked(header, self._options, self._gather, names)
         rows = _gathered(keyed.rows(wanted), lambda part: part)
         if wholly_empty(rows.drop(columns=keyed.derived)).any():

@@ -1,6 +1,7 @@
 """Finding a column by name, and saying what is wrong with it."""
 
 import difflib
+import sys
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
@@ -11,7 +12,7 @@ import pandas as pd
 
 from rss_accessor.core.arrays.basics import Bools, Floats, Ints
 from rss_accessor.core.arrays.runs import examples_of, renumber
-from rss_accessor.errors import DataWarning, InputError, warn
+from rss_accessor.errors import InputError, doubt
 
 from .words import GAPS, text
 
@@ -31,6 +32,14 @@ class Column:
     """For a tally of a larger frame: how many of its rows each row stands for."""
     checked: bool = False
     """Whether the user vouches for its values, so that they are not doubted."""
+
+    def __post_init__(self) -> None:
+        """Arrow's ordered dictionary is pandas' ordered categories, which sort in their order."""
+        dtype = self.series.dtype
+        if isinstance(dtype, pd.ArrowDtype) and getattr(dtype.pyarrow_dtype, "ordered", False):
+            ordered = self.series.array.__arrow_array__().to_pandas().array
+            series = pd.Series(ordered, self.series.index, name=self.name)
+            object.__setattr__(self, "series", series)
 
     @property
     def name(self) -> Hashable:
@@ -70,8 +79,8 @@ class Column:
     def doubt(self, finding: str) -> None:
         """Warn that values look mistyped, unless the user has checked them."""
         if not self.checked:
-            settle = f"if the column is right as it is, pass checked={self.name!r}"
-            warn(f"{self.title} {finding}; {settle}.", DataWarning)
+            caller = sys._getframe(1)
+            doubt((caller.f_code, caller.f_lineno), self.name, f"{self.title} {finding}")
 
     def distinct(self, sort: bool = False) -> tuple[Ints, pd.Index]:
         """Each row's code (−1 if it is missing) and the values that occur."""

@@ -66,7 +66,7 @@ def parse(words: Words, spelling: str) -> Floats:
     dated = _FULL_DATE.match if spelling == "ISO8601" else re.compile("(?!today$|now$)").match
     whole = pd.Index([word if word and dated(word) else None for word in words], np.dtype(object))
     try:
-        dates = pd.to_datetime(whole, format=spelling, errors="coerce", utc=True)
+        dates = pd.to_datetime(whole, format=spelling, errors="coerce", utc=True, cache=False)
     except ValueError as error:
         raise InputError(f"date_format={spelling!r} is not valid ({error}). Correct it.") from None
     return ticks(dates.tz_localize(None))

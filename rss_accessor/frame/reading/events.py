@@ -38,6 +38,10 @@ _NUMBERED = re.compile(r"(\d)\s*[:=]\s*(\D.*)")
 _OPPOSITE = re.compile(r".*cnsr|cens|.*(?<!un)(?<!non)(?<!not)censor(ed|ing|ship)?")
 _LEFT = re.compile(r"lost|withdr|censor")
 _TOTALS = frozenset({"total", "totals", "grand total", "subtotal", "sum"})
+_BETWEEN = (
+    "Give each row the times after which and by which it failed, with a missing right end if it "
+    "has not, and name the two columns with between=(left, right)"
+)
 _UNSURE = UNKNOWNS - {"[not applicable]"}  # which is what the living have as a cause of death
 
 
@@ -66,6 +70,8 @@ def events(column: Column, event_value: tuple[Any, ...] | None) -> tuple[Bools, 
         meant = stated
         _check_stated(column, event_value, distinct, keys)
         _doubt_synonyms(column, distinct, keys, stated)
+    if inspected := _inspected(keys):
+        column.doubt(f"has {_listed(inspected)}, but every time was taken to be exact. {_BETWEEN}")
     if totals := _TOTALS.intersection(keys) - meant:
         column.doubt(
             f"has {_listed(totals)}, which counts as censored. If that is a row of totals, drop it"
@@ -109,6 +115,15 @@ def _said(key: Any) -> bool | None:
     return True if word in _EVENT else False if word in _CENSORED else None
 
 
+def _inspected(keys: Iterable[Any]) -> set[str]:
+    """The codes for left or interval censoring. `left` alone may mean that a unit withdrew."""
+    words = {key: " ".join(name_words(key)) for key in keys if isinstance(key, str)}
+    sure = {"interval", "interval censored", "left censored"}
+    if not (sure.intersection(words.values()) or {"left", "right"} <= set(words.values())):
+        return set()
+    return {key for key, word in words.items() if word in sure or word == "left"}
+
+
 def _without_unknowns(column: Column, keys: list[Any], stated: set[Any]) -> list[Any]:
     """An unknown status is missing, unless it may be a cause, or the only word for censoring."""
     if column.checked:
@@ -140,6 +155,12 @@ def _recognised(column: Column, codes: Ints, distinct: pd.Index, keys: list[Any]
     unknown = {key for key in present if meaning[key] is None}
     if unknown or len(set(meaning.values())) < len(present):
         bad = np.array([key in (unknown or present) for key in keys] + [False])[codes]
+        if inspected := _inspected(present):
+            raise column.error(
+                np.array([key in inspected for key in keys] + [False])[codes],
+                f"has {_listed(inspected)}, which say that a time is not exact,",
+                f"{_BETWEEN}.",
+            )
         flag = f" If 0 is the event, name the column with censored={column.name!r} instead."
         raise column.error(
             bad,

@@ -16,6 +16,7 @@ from .columns import Column, column, is_among
 from .numbers import counts, numbers
 from .options import Options
 from .partitions import Gather
+from .repeats import warn_of_subjects, warn_of_whole_sets
 from .roles import Roles
 from .subjects import warn_of_endpoints, warn_of_intervals
 from .words import name_words
@@ -26,7 +27,8 @@ _NAMES = {
     "endpoint": "paramcd param paramn endpoint etype eventtype",
     "subject": "usubjid subjid subject subjectid patient patientid patid ptid participant "
     "participantid serial serialnumber",
-    "id": "id",
+    "id": "id pid caseid personid unitid animalid patno ptno patientno subjectno",
+    "set": "set setid setno setnum setnumber rankedset",
     "cycle": "cycle",
 }
 _KINDS = {name: kind for kind, names in _NAMES.items() for name in names.split()}
@@ -37,12 +39,11 @@ _EARLIEST_DAY = 1000
 def warn_of_overlooked(
     header: pd.DataFrame, options: Options, gather: Gather, further: Sequence[Hashable] = ()
 ) -> None:
-    """Warn of frequencies, entries and endpoints. `further` are a method's other columns."""
+    """Warn of frequencies, entries and related rows. `further` are a method's other columns."""
     found = _by_kind((*header.columns.tolist(), *header.index.names))
     if options.start is not None and "entry" not in options.stated:
         _warn_of_start_as_entry(column(header, "start", options.start), gather)
-    unnamed_units = options.entry is not None and options.rank is not None and "id" in found
-    if not (found.keys() - {"id", "cycle"} or unnamed_units):
+    if not found.keys() - {"cycle"}:
         return
     series = [key.name for key in options.keys if hasattr(key, "dtype")]
     roles = Roles.of(header, replace(options.without_series_keys(), strata=(), sampled_within=None))
@@ -57,11 +58,23 @@ def warn_of_overlooked(
                     f"be at risk from time 0. If it is, pass entry={name!r}; if not, entry=None.",
                     DataWarning,
                 )
-    if "id" not in options.stated:
-        cell = [each.name for each in roles.keys + roles.group]
-        with suppress(TypeError):  # values such as dicts cannot be compared, and are no endpoints
-            if not warn_of_intervals(found, roles, gather):
-                warn_of_endpoints(found, roles, cell + [x for x in series if x in header], gather)
+    if "cluster" in options.stated:
+        return
+    with suppress(TypeError, InputError):  # values such as dicts cannot be compared, and are no IDs
+        for name in found.get("set", ())[:1]:
+            if roles.rank is not None and not is_among(name, used):
+                warn_of_whole_sets(name, roles, gather)
+        cell = [each.name for each in roles.keys + roles.group] + [x for x in series if x in header]
+        if (
+            "id" in options.stated
+            or warn_of_intervals(found, roles, gather)
+            or warn_of_endpoints(found, roles, cell, gather)
+        ):
+            return
+        # A Series key may be what tells a subject's rows apart, and cannot be gathered.
+        named = [*found.get("subject", ()), *found.get("id", ())]
+        if named and not (is_among(named[0], used) or roles.count or series):
+            warn_of_subjects(named[0], header, roles, options, gather)
 
 
 def warn_of_counts(

@@ -11,17 +11,19 @@ from rss_accessor.core.arrays.basics import Bools, Floats, Ints, sum_by
 from rss_accessor.core.arrays.runs import cross, examples_of
 from rss_accessor.core.table.design import Design
 from rss_accessor.core.table.risk_table import RiskTable
-from rss_accessor.errors import InputError
+from rss_accessor.errors import InputError, each_warning_once, without_warnings
 
 from .columns import FIRST_ROWS, Column
+from .cycles import Cycles
 from .follow_up import APART
 from .inspections import no_valid_form
 from .intervals import Histories, joined, once_each
 from .labels import Labels, Ranks, identifiers, labels, ranks
+from .numbers import counts
 from .options import Options
 from .outcomes import Outcomes, outcomes
 from .roles import Roles
-from .sampled_within import samples_as_drawn, settled_design
+from .sampled_within import as_drawn, settled_design
 from .study import Study
 from .times import time_argument
 
@@ -80,6 +82,7 @@ def read(
     return read_units(frame, options, repeats).study(by_rank)
 
 
+@each_warning_once()
 def read_units(
     frame: pd.DataFrame,
     options: Options,
@@ -121,9 +124,22 @@ def read_units(
             histories.check_constant(roles.count, rows.count)
         rows = replace(rows, unit=histories.unit if histories.later.size else None)
 
+    cell = named[: keys + group]
+
+    def cycles(size: Floats | None = None) -> Cycles | None:
+        assert ranked is not None
+        if size is None:
+            size, own = np.zeros(len(frame)), once_each(rows)
+            size[rows.kept] = 1 if own is None else own
+        return Cycles.read(frame, roles, cell, ranked.labels, size)
+
     within = roles.sampled_within
-    if within is None and ranked and rows.unit is None and not isinstance(rows.kept, slice):
-        within = samples_as_drawn(roles, named[: keys + group], ranked, options.k)
+    if within is None and ranked and options.post_stratified:
+        within = []
+    elif within is None and ranked and rows.unit is None and not isinstance(rows.kept, slice):
+        drawn = _row_sizes(roles)
+        strands, known = as_drawn(cell, ranked, drawn, options.k)
+        within = strands.settle(known[:keys], known[keys:], lambda: cycles(drawn))
 
     # From here on a label has one code for each strand, not for each row.
     strand, size = _strands(coded, rows)
@@ -135,13 +151,29 @@ def read_units(
     by_key, by_group = named[:keys], named[keys : keys + group]
     strata = [each for each in named if each.name in roles.strata]
     design, samples = settled_design(
-        within, named, by_key, by_group, ranked, example, size, options.k, strata
+        within, named, by_key, by_group, ranked, example, size, options, strata, cycles
     )
     if ranked is not None:
         ranked = replace(ranked, labels=ranked.labels.take(example))
     names = [each.name for each in samples]
     units = Units(rows, strand, design, by_key, by_group, ranked, names, roles, options)
     return units if options.landmark is None else _from_landmark(units, len(frame))
+
+
+def is_balanced(frame: pd.DataFrame, options: Options, repeats: Floats | None) -> bool:
+    """Whether each cell has equal counts of all its ranks, so that the design needs no cycles."""
+    roles = Roles.of(frame, options, repeats)
+    assert roles.rank is not None
+    with without_warnings():
+        cell = [labels(each) for each in roles.keys + roles.group]
+        strands, known = as_drawn(cell, ranks(roles.rank), _row_sizes(roles), options.k)
+    return not strands.size.size or strands.balances(known)
+
+
+def _row_sizes(roles: Roles) -> Floats:
+    """The units that each row of the frame stands for."""
+    size = np.ones(len(roles.duration.series)) if roles.count is None else counts(roles.count)
+    return size if roles.duration.repeats is None else size * roles.duration.repeats
 
 
 def _strands(coded: list[Labels], rows: Outcomes) -> tuple[Ints, Floats]:

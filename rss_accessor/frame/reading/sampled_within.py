@@ -3,22 +3,24 @@
 Every array here has one value for each strand, not for each row.
 """
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
 
 import numpy as np
+import scipy
 
 from rss_accessor.core.arrays.basics import Bools, Floats, Ints
 from rss_accessor.core.arrays.runs import cross, examples_of
 from rss_accessor.core.table.design import Design
 from rss_accessor.errors import DesignWarning, InputError, warn
 
+from .cycles import Cycles
 from .labels import Labels, Ranks, not_ranks
-from .numbers import counts
-from .roles import Roles
+from .options import Options
 from .study import describe
 
 _UNUSUAL_K = 10
+_BY_CHANCE = 0.001
 
 
 @dataclass(frozen=True)
@@ -33,13 +35,31 @@ class RankedStrands:
     def infer(self, keys: list[Labels], group: list[Labels]) -> tuple[list[Labels], bool]:
         """Return the columns that "auto" takes, and whether their cells are balanced."""
         for columns in (keys + group, keys, group, []):
-            sample, count = self._samples(columns)
-            parent, parents = cross([sample, self.rank], sample.size)
-            parent_size = np.bincount(parent, self.size, parents)[parent]
-            balanced = (parent_size == parent_size[examples_of(sample, count)][sample]).all()
-            if balanced and not self._incomplete(sample, count).any():
+            if self.balances(columns):
                 return columns, True
         return group, False
+
+    def balances(self, columns: list[Labels]) -> bool:
+        """Whether each cell of these columns has equal counts of all its ranks."""
+        sample, count = self._samples(columns)
+        parent, parents = cross([sample, self.rank], sample.size)
+        parent_size = np.bincount(parent, self.size, parents)[parent]
+        equal = (parent_size == parent_size[examples_of(sample, count)][sample]).all()
+        return bool(equal) and not self._incomplete(sample, count).any()
+
+    def settle(
+        self, keys: list[Labels], group: list[Labels], cycles: Callable[[], Cycles | None]
+    ) -> list[Hashable] | None:
+        """The columns that the counts or the cycles show to be the samples, if either does."""
+        within, balanced = self.infer(keys, group)
+        if not (balanced and len(within) == len(keys + group)) and (drawn := cycles()):
+            found = drawn.samples()
+            if found is not None:
+                return found
+        if not balanced:
+            return None
+        _warn_if_only_totals_balance(within, group)
+        return [each.name for each in within]
 
     def check(self, columns: list[Labels]) -> None:
         """Refuse ranks that are no ranks, and samples that lack one."""
@@ -81,6 +101,26 @@ class RankedStrands:
         sizes = np.bincount(sample * top + self.rank, self.size, count * top).reshape(count, top)
         steps = np.diff(sizes)
         return top > 2 and bool((steps <= 0).all() and (steps[:, 0] == 0).all())
+
+    def warn_of_shares(self, columns: list[Labels]) -> None:
+        """In a post-stratified sample each rank has the same chance. This is Pearson's test."""
+        sample, count = self._samples(columns)
+        parent, parents = cross([sample, self.rank], sample.size)
+        size, own = np.bincount(parent, self.size), sample[examples_of(parent, parents)]
+        expected = (np.bincount(own, size) / np.bincount(own))[own]
+        departure = (size - expected) ** 2 / expected
+        p_value = scipy.special.chdtrc(parents - count, departure.sum())
+        if p_value < _BY_CHANCE and not self.ranks.labels.column.checked:
+            worst = int((parent == departure.argmax()).argmax())
+            warn(
+                f"The ranks' counts reject equal shares (p = {p_value:.1g}): rank "
+                f"{self._name(int(self.rank[worst]))} of {describe(columns, worst, 'the sample')} "
+                f"has {size[parent[worst]]:,.0f} units for {expected[parent[worst]]:,.0f}. The "
+                "results are then biased. Rank again, breaking ties at random and against units of "
+                "the same population, or pass rank=None. To go on regardless, pass "
+                f"checked={self.ranks.labels.name!r}.",
+                DesignWarning,
+            )
 
     def warn_if_thin(self, design: Design, columns: list[Labels]) -> None:
         """Warn of ranks with one unit."""
@@ -143,32 +183,23 @@ def _warn_of_unequal_ranks(columns: list[Labels], looks_stacked: bool) -> None:
     )
     warn(
         f"The ranks have unequal counts. {stacked if looks_stacked else ''}"
+        "If these rows are subgroups of a larger sample (a filtered frame, or pandas' "
+        "groupby().apply), the results are biased: pass the whole sample, and use "
+        f".rss.groupby(...). {traits if names else ''}"
+        "If a random sample was ranked afterwards, pass post_stratified=True. "
         f"The results assume that {taken} a whole unbalanced sample with one k, whose ranks weigh "
-        f"1/k each; if so, pass sampled_within={names} to silence this. "
-        f"{traits if names else ''}"
-        "If instead these rows are subgroups of a larger sample (a filtered frame, or pandas' "
-        "groupby().apply), equal weights are biased: pass the whole sample, use "
-        ".rss.groupby(...), and name the columns within which sets were formed in sampled_within "
-        "([] for none).",
+        f"1/k each; only if so, pass sampled_within={names} to silence this.",
         DesignWarning,
     )
 
 
-def samples_as_drawn(
-    roles: Roles, named: list[Labels], ranked: Ranks, k: int | None
-) -> list[Hashable] | None:
-    """What "auto" takes before incomplete rows are dropped, which would upset the balance."""
-    weight = np.ones(ranked.labels.codes.size) if roles.count is None else counts(roles.count)
-    if roles.duration.repeats is not None:
-        weight = weight * roles.duration.repeats
-    rows = (ranked.labels.codes >= 0) & (weight > 0)
+def as_drawn(
+    named: list[Labels], ranked: Ranks, size: Floats, k: int | None
+) -> tuple[RankedStrands, list[Labels]]:
+    """Each row as a strand, before incomplete ones are dropped, which would upset the balance."""
+    rows = (ranked.labels.codes >= 0) & (size > 0)
     known = [replace(each, codes=each.codes[rows] + 1) for each in named]  # a gap is a label here
-    strands = RankedStrands(ranked, ranked.place[ranked.labels.codes[rows]], weight[rows], k)
-    within, balanced = strands.infer(known[: len(roles.keys)], known[len(roles.keys) :])
-    if not balanced:
-        return None
-    _warn_if_only_totals_balance(within, known[len(roles.keys) :])
-    return [each.name for each in within]
+    return RankedStrands(ranked, ranked.place[ranked.labels.codes[rows]], size[rows], k), known
 
 
 def _whole_samples(
@@ -210,15 +241,16 @@ def settled_design(
     ranked: Ranks | None,
     example: Ints,
     size: Floats,
-    k: int | None,
+    options: Options,
     strata: list[Labels],
+    cycles: Callable[[], Cycles | None],
 ) -> tuple[Design, list[Labels]]:
     """Settle which strands make up a sample, and check each sample."""
 
     def number(columns: list[Labels]) -> Ints:
         return cross([each.codes for each in columns], size.size)[0]
 
-    within = keys + group
+    within, k = keys + group, options.k
     if sampled_within is not None:
         within = [each for each in named if each.name in sampled_within]
     if len(within) == len(named) == len(keys + group) and not strata:
@@ -236,14 +268,16 @@ def settled_design(
     if not ranked.has_order:  # a label that only dropped rows had is no rank
         ranked = replace(ranked, place=np.unique(codes).searchsorted(ranked.place))
     strands = RankedStrands(ranked, ranked.place[codes], size, k)
-    balanced = True
     if sampled_within is None:
-        within, balanced = strands.infer(keys, group)
+        sampled_within = strands.settle(keys, group, cycles)
+    if sampled_within is None and (drawn := cycles()):
+        sampled_within = drawn.samples_with_gaps()
+    within = group if sampled_within is None else [x for x in named if x.name in sampled_within]
     strands.check(within)
-    if not balanced:
+    if sampled_within is None:
         _warn_of_unequal_ranks(within, strands.looks_stacked(within))
-    elif sampled_within is None:
-        _warn_if_only_totals_balance(within, group)
+    elif options.post_stratified:
+        strands.warn_of_shares(within)
     design = Design.of(
         number(keys), number(group), number(within), strands.rank, size, number(strata)
     )

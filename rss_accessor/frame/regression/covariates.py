@@ -1,5 +1,6 @@
 """A column as a covariate: numbers, or labels with levels."""
 
+import re
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from typing import Any
@@ -10,13 +11,14 @@ from numpy.typing import NDArray
 
 from rss_accessor.core.arrays.basics import Bools, Floats
 from rss_accessor.core.arrays.runs import renumber
-from rss_accessor.frame.reading.codes import doubt_high_code, doubt_low_code
+from rss_accessor.frame.reading.codes import doubt_codes
 from rss_accessor.frame.reading.columns import Column
 from rss_accessor.frame.reading.labels import labels
 from rss_accessor.frame.reading.numbers import numbers, parse_number
 from rss_accessor.frame.reading.words import GAPS, text
 
 _FEW_LEVELS = 10
+_AMOUNT = re.compile(r"[-+−]?[$€£¥]?\s?[-+−]?(\d{1,3}([,.\s'’]\d{3})+|\d+)([.,]\d+)?\s?[%‰$€£¥]?")
 _QUANTITIES = ("integer", "floating", "mixed-integer-float", "decimal", "timedelta")
 _DATES = ("date", "datetime", "datetime64", "period")
 
@@ -36,20 +38,12 @@ class Covariate:
         kind = "floating" if series.dtype.kind in "iuf" else pd.api.types.infer_dtype(series)
         if kind == "boolean" or kind in _QUANTITIES or kind in _DATES or _has_text_gaps(column):
             values = _quantities(column, unit)
-            doubt_high_code(column, values)
-            doubt_low_code(column, values)
+            doubt_codes(column, values)
             return cls(column, values)
         found = cls.of_labels(column)
         assert found.levels is not None
-        if kind != "categorical" and found.levels.size > _FEW_LEVELS:
-            numeric = np.array([parse_number(x) is not None for x in found.levels] + [False])
-            if numeric.mean() > 0.5:
-                raise column.error(
-                    numeric[found.values],
-                    "holds numbers as text",
-                    "Convert it with pd.to_numeric (errors='coerce' makes any other text missing) "
-                    "or, if each value is a level of its own, with .astype('category').",
-                )
+        if kind != "categorical" and found.levels.size > 2:
+            _check_not_numbers(column, found.values, found.levels)
         return found
 
     @classmethod
@@ -101,6 +95,28 @@ class Covariate:
                 found.missing, "is missing", "Fill those rows in, or leave them out."
             )
         return found
+
+
+def _check_not_numbers(column: Column, codes: NDArray[Any], levels: pd.Index) -> None:
+    """Many numbers as text are refused; a few may be levels, unless they are written as amounts."""
+    numeric = np.array([parse_number(x) is not None for x in levels] + [False])
+    amounts = [text(x) for x, plain in zip(levels, numeric, strict=False) if not plain]
+    amounts = amounts if all(map(_AMOUNT.fullmatch, amounts)) else []
+    if levels.size > _FEW_LEVELS and numeric.mean() > 0.5:
+        bad = ~numeric[codes] & (codes >= 0)
+        raise column.error(
+            bad if bad.any() else numeric[codes],
+            "holds numbers as text, and other text" if bad.any() else "holds numbers as text",
+            f"{'Correct those rows, and c' if bad.any() else 'C'}onvert it with pd.to_numeric "
+            "(errors='coerce' makes any other text missing) or, if each value is a level of its "
+            "own, with .astype('category').",
+        )
+    if amounts:
+        column.doubt(
+            f"has text such as {amounts[0]!r}, which looks like numbers, but was taken for "
+            f"{levels.size:,} unordered levels. If it is numbers, read the file with decimal= or "
+            "thousands=, or remove the signs and use pd.to_numeric"
+        )
 
 
 def _has_text_gaps(column: Column) -> bool:

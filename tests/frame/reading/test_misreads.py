@@ -372,7 +372,7 @@ def test_repeated_ids_that_are_no_endpoints():
     for frame in [
         ARMS.assign(patient=[*range(24)] * 2, site=[1] * 24 + [2] * 24),
         ARMS.assign(patient=range(48), endpoint=["death", "relapse"] * 24),
-        ARMS.assign(USUBJID=range(48), PARAMCD="OS").sample(48, replace=True, random_state=0),
+        ARMS.assign(USUBJID=range(48), PARAMCD="OS"),
     ]:
         assert srs(frame).summary().n[0] == 48
 

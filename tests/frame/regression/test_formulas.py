@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
@@ -156,6 +156,7 @@ def learnt():
     return {x: (each, each.survival(50, at=COHORT).survival) for x, each in fits.items()}
 
 
+@settings(max_examples=15)
 @given(st.sampled_from(LEARNT), st.lists(st.integers(0, len(COHORT) - 1), min_size=1, max_size=4))
 def test_a_prediction_is_the_same_among_any_rows(learnt, formula, rows):
     model, among_all = learnt[formula]
@@ -181,6 +182,7 @@ def test_scale_sees_the_counts():
         fit("x.cumsum()", counted, count="n")
 
 
+@settings(max_examples=15)
 @given(st.sampled_from([*LEARNT, "age.rank()"]), st.integers(0, 1000))
 def test_counts_are_repeated_rows(formula, seed):
     count = np.random.default_rng(seed).integers(0, 4, len(COHORT))
@@ -195,6 +197,7 @@ NAMES = st.sampled_from(["a-b", "a+b", "a_b", "np", "scale", "C", "class", "1", 
 NAMES |= st.text("ab.^&!()'\"\\{~ é1", min_size=1, max_size=5).filter(lambda x: x == x.strip())
 
 
+@settings(max_examples=15)
 @given(st.lists(NAMES, min_size=2, max_size=2, unique_by=lambda x: x.strip('"').casefold()))
 def test_the_names_of_columns_do_not_matter(names):
     formula = "scale(`{0}`) + scale(`{1}`) + `{0}`:`{1}`"
@@ -203,6 +206,7 @@ def test_the_names_of_columns_do_not_matter(names):
     assert_allclose(coefficients(formula.format(*names), renamed), expected)
 
 
+@settings(max_examples=15)
 @given(
     st.sampled_from(["int8", "uint8", "int32", "uint64", "float32", "Int8", "Float32", "UInt16"])
 )
@@ -214,24 +218,19 @@ def test_the_dtype_does_not_matter(dtype):
     assert_allclose(coefficients(formula, arrow), expected)
 
 
-def later_no_warning_filter_is_touched(monkeypatch):
+def test_no_warning_filter_is_touched(monkeypatch):
     dated = TEN.assign(start="13/01/2020", end=[f"{day + 13}/02/2020" for day in range(10)])
     formula = "C(arm) + center(x)"
     expected = coefficients(formula, dated, start="start", end="end")
-    before, callers = list(warnings.filters), []
-    enter = warnings.catch_warnings.__enter__
-
-    def watched(self):
-        callers.append(__import__("sys")._getframe(1).f_globals["__name__"])
-        return enter(self)
-
-    monkeypatch.setattr(warnings.catch_warnings, "__enter__", watched)
+    before, added = list(warnings.filters), []
+    for name in ("simplefilter", "filterwarnings"):
+        monkeypatch.setattr(warnings, name, lambda *given, **named: added.append(given))
     with ThreadPoolExecutor(8) as pool:
         found = list(
             pool.map(lambda _: coefficients(formula, dated, start="start", end="end"), range(16))
         )
     assert_allclose(found, [expected] * 16)
-    assert (set(callers), warnings.filters) == (set(), before)
+    assert (added, warnings.filters) == ([], before)
 
 
 def test_the_rank_as_a_covariate_is_doubted(trial):

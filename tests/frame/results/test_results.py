@@ -98,7 +98,7 @@ def test_auto_takes_the_finest_balanced_reading(trial, scrambled, within):
 
 def test_a_filtered_frame_gets_one_warning_with_both_readings(trial):
     part = trial.query("duration > 3")
-    with pytest.warns(rss.DesignWarning, match="whole unbalanced.*subgroups of a larger") as caught:
+    with pytest.warns(rss.DesignWarning, match="subgroups of a larger.*whole unbalanced") as caught:
         found = part.rss.rml(12)
     assert len(caught) == 1
     assert_frame_equal(found, part.rss(sampled_within="group").rml(12))

@@ -1,0 +1,132 @@
+"""What the column `cycle` tells of the design, where the ranks' counts leave that open.
+
+A draw numbers the units of each rank from 1 to m, and begins again in each sample.
+"""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+
+from rss_accessor.core.arrays.basics import Floats, Ints
+from rss_accessor.core.arrays.runs import cross, examples_of
+from rss_accessor.errors import DesignWarning, InputError, warn
+
+from .columns import column, matches
+from .labels import Labels
+from .numbers import counts
+from .roles import Roles
+
+_MOST_COLUMNS = 5
+"""Of more keys than this, not every combination is tried."""
+_SPARSEST = 20
+"""A column that lacks more than all but one in so many of its numbers counts something else."""
+
+
+def cycle_name(frame: pd.DataFrame, roles: Roles) -> Hashable | None:
+    """The column of cycles, if there is one and it has no other role."""
+    found = matches(frame, "cycle") or [x for x in frame.index.names if x == "cycle"]
+    return found[0] if len(found) == 1 and found[0] not in roles.names else None
+
+
+@dataclass(frozen=True)
+class Cycles:
+    """The rank and cycle of each row that counts, from 0, and its labels."""
+
+    rank: Ints
+    cycle: Ints
+    size: Floats
+    labels: dict[Hashable, Ints]
+
+    @classmethod
+    def read(
+        cls, frame: pd.DataFrame, roles: Roles, named: list[Labels], ranks: Labels, size: Floats
+    ) -> "Cycles | None":
+        """None unless every row with a rank, and with a size, has a whole number for a cycle."""
+        if (name := cycle_name(frame, roles)) is None:
+            return None
+        rows = (ranks.codes >= 0) & (size > 0)
+        try:
+            cycle = counts(column(frame, "cycle", name))[rows]
+        except InputError:
+            return None
+        if not (cycle.size and cycle.min() >= 1 and cycle.max() <= _SPARSEST * cycle.size):
+            return None
+        codes = {each.name: each.codes[rows] + 1 for each in named}  # a gap is a label here
+        return cls(ranks.codes[rows], cycle.astype(np.intp) - 1, size[rows], codes)
+
+    def samples(self) -> list[Hashable] | None:
+        """The fewest columns within which each rank has its cycles from 1 to m, once.
+
+        Failing that, equally often, as in like samples that are told apart by no column in use.
+        """
+        fits = [
+            (most, names)
+            for names in self._candidates()
+            if (most := self._repeats(names)) and not self._has_runs(names)
+        ]
+        return min(fits, key=lambda fit: fit[0])[1] if fits else None
+
+    def samples_with_gaps(self) -> list[Hashable] | None:
+        """The fewest columns within which no rank has a cycle twice, with a warning of the gaps."""
+        if np.unique(self.cycle).size == self.cycle.size:  # these number the rows
+            return None
+        for names in self._candidates():
+            parent, parents = self._parents(names)
+            if cross([parent, self.cycle], parent.size)[1] < self.size.sum():
+                continue
+            lacking = int((_largest(parent, parents, self.cycle) + 1).sum()) - parent.size
+            if not lacking or self._has_runs(names):
+                return None
+            warn(
+                f"The column 'cycle' has gaps, so at least {lacking:,} of the rows that were drawn "
+                "are absent. If they were filtered out, as by pandas' groupby().apply, the results "
+                "are biased: pass the whole sample, and use .rss.groupby(...). If they were lost "
+                f"at random within their ranks, pass sampled_within={names}, as was assumed.",
+                DesignWarning,
+            )
+            return names
+        return None
+
+    def _candidates(self) -> list[list[Hashable]]:
+        every = list(self.labels)
+        lengths = range(len(every) if len(every) <= _MOST_COLUMNS else 2)
+        return [*(list(x) for length in lengths for x in combinations(every, length)), every]
+
+    def _samples(self, names: list[Hashable]) -> tuple[Ints, int]:
+        return cross([self.labels[name] for name in names], self.rank.size)
+
+    def _parents(self, names: list[Hashable]) -> tuple[Ints, int]:
+        return cross([self._samples(names)[0], self.rank], self.rank.size)
+
+    def _repeats(self, names: list[Hashable]) -> float:
+        """How often a rank has each cycle; 0 if there are gaps, or that varies in a sample."""
+        (sample, samples), (parent, parents) = self._samples(names), self._parents(names)
+        place, places = cross([parent, self.cycle], parent.size)
+        if (_largest(parent, parents, self.cycle) + 1).sum() > places:
+            return 0
+        times = np.bincount(place, self.size)[place]
+        return times.max() if (times == times[examples_of(sample, samples)][sample]).all() else 0
+
+    def _has_runs(self, names: list[Hashable]) -> bool:
+        """Whether another column could mark samples whose cycles were numbered on, one by one."""
+        parent, parents = self._parents(names)
+        if cross([parent, self.cycle], parent.size)[1] < self.size.sum():  # they begin again
+            return False
+        for other in self.labels.keys() - names:
+            part, parts = self._parents([*names, other])
+            sample, samples = self._samples([*names, other])
+            ranks = np.bincount(sample[examples_of(part, parts)], minlength=samples)
+            if parts > parents and ranks.min() == ranks.max():
+                span = _largest(part, parts, self.cycle) + _largest(part, parts, -self.cycle) + 1
+                if (span == np.bincount(part, self.size)).all():
+                    return True
+        return False
+
+
+def _largest(codes: Ints, count: int, values: Ints) -> Ints:
+    largest = np.full(count, values.min())
+    np.maximum.at(largest, codes, values)
+    return largest
