@@ -105,6 +105,9 @@ class Column:
         ):
             series = series.astype(object)
         try:
+            if series.dtype == object:  # an Index of an array of objects swaps the warning filters
+                codes, found = pd.factorize(series.to_numpy(), sort=sort)
+                return codes, pd.Index(pd.Series(found, dtype=found.dtype), dtype=found.dtype)
             return series.factorize(sort=sort)
         except TypeError as error:
             stata = series.map(lambda value: type(value).__name__ == "StataMissingValue")

@@ -1,6 +1,7 @@
 """Dates written as text or as numbers: the spellings that they may have, and their values."""
 
 import re
+import threading
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,8 @@ Words = list[str | None]
 """Each distinct date as text; None if it is missing."""
 
 _LARGEST_DAY_NUMBER = 1e6
+_ONE_AT_A_TIME = threading.Lock()
+"""`to_datetime` swaps the warning filters for a moment, and two threads could leave them so."""
 _FULL_DATE = re.compile(r"\d{4}(\D\d{1,2}\D\d{1,2}|\d{4})")
 _YEAR_AND_PERIOD = re.compile(r"(19|20)\d\d[0-5]\d")
 _DAY_AND_MONTH = re.compile(r"(?<![\d:./-])(\d\d?)[-/., ]+\d+[-/., ]+\d")
@@ -66,7 +69,8 @@ def parse(words: Words, spelling: str) -> Floats:
     dated = _FULL_DATE.match if spelling == "ISO8601" else re.compile("(?!today$|now$)").match
     whole = pd.Index([word if word and dated(word) else None for word in words], np.dtype(object))
     try:
-        dates = pd.to_datetime(whole, format=spelling, errors="coerce", utc=True, cache=False)
+        with _ONE_AT_A_TIME:
+            dates = pd.to_datetime(whole, format=spelling, errors="coerce", utc=True, cache=False)
     except ValueError as error:
         raise InputError(f"date_format={spelling!r} is not valid ({error}). Correct it.") from None
     return ticks(dates.tz_localize(None))

@@ -2,8 +2,10 @@
 
 import json
 import pickle
+import time
 import warnings
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -218,19 +220,28 @@ def test_the_dtype_does_not_matter(dtype):
     assert_allclose(coefficients(formula, arrow), expected)
 
 
-def test_no_warning_filter_is_touched(monkeypatch):
+def test_threads_leave_the_warning_filters_alone(monkeypatch):
+    """Filters are left changed when two threads are inside `catch_warnings` at once."""
     dated = TEN.assign(start="13/01/2020", end=[f"{day + 13}/02/2020" for day in range(10)])
-    formula = "C(arm) + center(x)"
-    expected = coefficients(formula, dated, start="start", end="end")
-    before, added = list(warnings.filters), []
-    for name in ("simplefilter", "filterwarnings"):
-        monkeypatch.setattr(warnings, name, lambda *given, **named: added.append(given))
-    with ThreadPoolExecutor(8) as pool:
-        found = list(
-            pool.map(lambda _: coefficients(formula, dated, start="start", end="end"), range(16))
-        )
-    assert_allclose(found, [expected] * 16)
-    assert (added, warnings.filters) == ([], before)
+    dated["arm"] = dated.arm.map({0: "a", 1: "b"})
+    job = partial(coefficients, "C(arm) + center(x)", dated, start="start", end="end")
+    expected, before, inside, most = job(), list(warnings.filters), [], [0]
+
+    class Slow(warnings.catch_warnings):
+        def __enter__(self):
+            inside.append(super().__enter__())
+            time.sleep(0.001)
+            most.append(len(inside))
+
+        def __exit__(self, *error):
+            inside.pop()
+            super().__exit__(*error)
+
+    with monkeypatch.context() as patch, ThreadPoolExecutor(8) as pool:
+        patch.setattr(warnings, "catch_warnings", Slow)
+        found = [each.result() for each in [pool.submit(job) for _ in range(8)]]
+    assert_allclose(found, [expected] * 8)
+    assert (max(most) <= 1, warnings.filters) == (True, before)
 
 
 def test_the_rank_as_a_covariate_is_doubted(trial):
