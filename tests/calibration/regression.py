@@ -5,11 +5,13 @@ With arguments it prints the designs whose names hold a NAME, from other seeds, 
 
 import sys
 import warnings
+from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from tests.report import DOCS, publish, table
+from tests.report import publish, table
 
 from .designs import generator_for
 from .regression_designs import PROFILE, SIGMA, SWITCH_EFFECT, Study
@@ -17,6 +19,7 @@ from .regression_designs import PROFILE, SIGMA, SWITCH_EFFECT, Study
 REPLICATES = 1500
 SAMPLES_FOR_WARNINGS = 100
 COLUMNS = ["design", "model", "quantity", "measure", "rate", "width", "samples"]
+BESIDE = ["ranks ignored", "random sample"]
 TEN, TWENTY, LOPSIDED = (10,) * 4, (20,) * 4, (150, 15, 15, 15)
 STUDIES = {
     "k 5, m 20": Study((20,) * 5, (20,) * 5, 0.9),
@@ -87,17 +90,20 @@ def rejections(found, term):
 
 
 def measured(study, frames, model):
-    """The first frame has the study's effects, and the second none."""
+    """The frames have the study's effects, none, and the effects in simple random samples."""
     fit, null = (
-        fitted(study, x.rss(**study.keywords()).groupby("replicate"), model) for x in frames
+        fitted(study, x.rss(**study.keywords()).groupby("replicate"), model) for x in frames[:2]
     )
     ignoring_ranks = study.keywords() | {"rank": None, "sampled_within": "auto"}
-    blind = fitted(study, frames[0].rss(**ignoring_ranks).groupby("replicate"), model)
+    blind, random = (
+        fitted(study, x.rss(**ignoring_ranks).groupby("replicate"), model) for x in frames[::2]
+    )
     for quantity, *interval in intervals(study, fit, model):
         yield quantity, "coverage", *coverage(*interval)
-    yield "rank-blind", "coverage", *coverage(*next(intervals(study, blind, model))[1:])
+    yield "ranks ignored", "coverage", *coverage(*next(intervals(study, blind, model))[1:])
+    yield "random sample", "coverage", *coverage(*next(intervals(study, random, model))[1:])
     yield "coefficient of group", "power", *rejections(fit.summary(), "group")
-    yield "rank-blind", "power", *rejections(blind.summary(), "group")
+    yield "ranks ignored", "power", *rejections(blind.summary(), "group")
     tests = {"Wald": null.tests()}
     if model == "cox":
         tests["proportional hazards"] = fit.proportional_hazards()
@@ -121,6 +127,8 @@ def warned(study, frame, model):
 def cells(name, replicates, seed):
     study, rng = STUDIES[name], generator_for(seed, name)
     frames = [study.draw(rng, replicates, null) for null in (False, True)]
+    sizes = {"first": (sum(study.first),), "second": (sum(study.second),)}
+    frames.append(replace(study, **sizes, frail_leave=False).draw(rng, replicates // 5))
     for model in models(study):
         with warnings.catch_warnings(action="ignore"):
             rows = [(name, model, *row) for row in measured(study, frames, model)]
@@ -136,37 +144,18 @@ def span(rates):
     return "" if rates.empty else low if low == high else f"{low}–{high}"
 
 
-def coverage_row(rows):
-    def of(start):
-        return span(rows.rate[rows.quantity.str.startswith(start) & (rows.measure != "power")])
-
+def summary_row(name, rows):
+    """The width and the warnings are those of the design's first model."""
+    first = rows[(rows.model == rows.model.iloc[0]) & (rows.measure == "coverage")]
+    width = first.set_index("quantity").width
+    own = rows[(rows.measure == "coverage") & ~rows.quantity.isin(BESIDE)]
     return {
-        "coefficients": of("coefficient"),
-        "survival": of("survival"),
-        "B10": of("B10"),
-        **({"scale": of("scale")} if of("scale") else {"median": of("median")}),
-        "Wald": of("Wald"),
-        **({} if of("scale") else {"proportional hazards": of("proportional")}),
+        "design": name,
+        **{model: span(own.rate[own.model == model]) for model in ("cox", "aft")},
+        "width": f"{width['coefficient of group'] / width['random sample']:.2f}",
+        "size": span(rows.rate[rows.measure == "size"]),
         "warned": f"{rows.warned.iloc[0]:.0%}",
     }
-
-
-def blind_row(rows):
-    arm, power = rows[rows.quantity == "coefficient of group"].itertuples()
-    blind, blind_power = rows[rows.quantity == "rank-blind"].itertuples()
-    return {
-        "events": f"{arm.events:.0f}",
-        "coverage": f"{arm.rate:.3f} ({blind.rate:.3f})",
-        "width": f"{arm.width:.2f} ({blind.width:.2f})",
-        "power": f"{power.rate:.2f} ({blind_power.rate:.2f})",
-    }
-
-
-def tables(rows):
-    for model, own in rows.groupby("model"):
-        for title, row in {model: coverage_row, f"{model}-blind": blind_row}.items():
-            by_design = own.groupby("design", sort=False)
-            yield title, table(pd.DataFrame([{"design": x, **row(y)} for x, y in by_design]))
 
 
 def main():
@@ -176,9 +165,9 @@ def main():
     rows = pd.concat(x for name in names for x in cells(name, int(replicates), seed)).round(3)
     if sys.argv[1:]:
         return
-    rows.to_csv(DOCS / "validation" / "regression.csv", index=False)
-    for title, text in tables(rows):
-        publish("validation/regression.md", title, text)
+    rows.to_csv(Path(__file__).with_suffix(".csv"), index=False)
+    summary = pd.DataFrame([summary_row(*each) for each in rows.groupby("design", sort=False)])
+    publish("validation/regression.md", "models", table(summary))
 
 
 if __name__ == "__main__":
