@@ -14,10 +14,13 @@ from rss_accessor.aliases import (
     Names,
     Time,
 )
-from rss_accessor.core.arguments import whole
+from rss_accessor.core.arguments import flag, whole
 from rss_accessor.errors import InputError
+from rss_accessor.frame.reading.inspection_logs import InspectionLog
 from rss_accessor.frame.reading.logs import Log
 from rss_accessor.frame.reading.options import UNSET, Options, Unset, as_tuple
+from rss_accessor.frame.reading.reader import read_units
+from rss_accessor.frame.reading.study import Study
 
 from .description import description, methods_by_task
 from .design.selection import Request
@@ -62,7 +65,7 @@ class Accessor(
 
     def __repr__(self) -> str:
         return description(
-            self._header, self._options, self._study if self._header is self._frame else None
+            self._header, self._options, self._described if self._header is self._frame else None
         )
 
     def __call__(
@@ -198,6 +201,8 @@ class Accessor(
         partitions: int = 1,
         entry: Hashable | None = None,
         entry_unit: str | None = None,
+        between: bool = False,
+        start: Hashable | None = None,
     ) -> Any:
         """Turn a log with one row for each unit and day into one row for each unit.
 
@@ -214,6 +219,11 @@ class Accessor(
             entry: A column of ages, such as power-on hours. A unit's age on its first day becomes
                 the column `entry`, and `duration` is then its age at the end.
             entry_unit: The unit of those ages, such as `"h"`; by default that of the durations.
+            between: Whether the rows are inspections. The result then has `left`, the last one that
+                found the unit working, and `right`, the first that found it failed, in place of
+                `duration` and `event`.
+            start: With `between`, a column of the dates on which units went into service. By
+                default time begins at a unit's first row.
 
         Returns:
             A frame of the same kind, with `id`, `duration` (from the first appearance to the first
@@ -231,8 +241,16 @@ class Accessor(
         if entry_unit is not None and options.entry is None:
             raise InputError("entry_unit is the unit of a column of ages. Name that with entry=.")
         columns = id, date, failure, as_tuple(baseline)
-        log = Log.of(self._header, *columns, options, entry_unit or options.unit)
+        kind = InspectionLog if flag("between", between) else Log
+        if start is not None and not between:
+            raise InputError("start= applies to a log of inspections. Pass between=True.")
+        log = kind.of(self._header, *columns, options, entry_unit or options.unit, start)
         return self._lifetimes(log, whole("partitions", partitions, 1))
+
+    def _described(self) -> Study:
+        if self._options.between is None:
+            return self._study()
+        return read_units(*self._collected([]), takes_between=True).study()
 
     @staticmethod
     def _drawn_by(request: Request) -> list[Hashable]:

@@ -12,10 +12,9 @@ from rss_accessor.errors import InputError
 
 from . import aft_targets
 from .aft_likelihood import AftData, AftLikelihood
-from .aft_limits import Profiled, Weibayes
+from .aft_limits import Profiled, Weibayes, design_effect
 from .aft_maximum import LEADING, check_times, maximum
 from .aft_targets import Linearised, Targets
-from .allowances import quadratic
 from .basis import Basis
 from .distributions import Distribution
 from .inference import Estimates, Uncertainty, influence_values, survival_table
@@ -68,7 +67,8 @@ class AftFit:
             leverage, bias = rows.by_unit(likelihood.leverage(inverse)), likelihood.bias(inverse)
             influence = influence_values(rows, likelihood, inverse)
             uncertainty = Uncertainty.by_design(rows, influence, leverage, inverse, bias)
-        if since is None:  # an inspection that finds a unit working is no sign of drop-out
+        # On schedules that differ, to be last seen working is no sign of having dropped out.
+        if since is None or (rows.is_ranked and _schedule(rows, since).is_common):
             trend = rows.rank_trend(likelihood.expected())
         value = float(likelihood.value + data.constant)
         fit = cls(data, since, basis, free, inverse, uncertainty, value, trend)
@@ -182,13 +182,12 @@ class AftFit:
         if self.since is None:
             steps, survival = kaplan_meier(rows)
             return steps.time.clip(0), survival
-        if self.data.late.at.size and rows.entry is not None:
+        if rows.entry is not None and rows.entry.max() > 0:
             raise InputError(
                 "A probability plot needs Turnbull's curve, which takes no entry=. Compare "
                 "distributions with distributions()."
             )
-        visits = Schedule.of(self.since, np.where(rows.event, rows.time, np.inf))
-        curve = Turnbull.of(visits, rows.mass)
+        curve = Turnbull.of(_schedule(rows, self.since), rows.mass)
         return curve.right[curve.right < np.inf], curve.survival[curve.right < np.inf]
 
     def _predicted(
@@ -212,7 +211,11 @@ class AftFit:
         found = self.uncertainty.of(value, gradient)
         if self.ci == "wald":
             return found
-        effect = found.allowed_error**2 / quadratic(gradient, self.inverse_information)
+        effect = np.ones(value.size)
+        if self.uncertainty.allowances is not None:
+            effect = design_effect(self.uncertainty.allowances, gradient)
+            # A variance that rests on D events has the relative variance 1 / D, or 2 / df.
+            found = replace(found, df=np.minimum(found.df, 2 * self.rows.events))
         return Profiled(**vars(found), targets=targets, free=self.free, design_effect=effect)
 
     def _y(self, time: Floats) -> Floats:
@@ -230,6 +233,10 @@ class AftFit:
         linear[0] = np.eye(size)[1] - self.basis.centre[:, 0] @ linear[1:-1]
         kept = slice(None if self.data.distribution.has_scale else -1)
         return Targets(aft_targets.coefficient, self.data, (linear[kept], offset[kept]))
+
+
+def _schedule(rows: Rows, since: Floats) -> Schedule:
+    return Schedule.of(since, np.where(rows.event, rows.time, np.inf))
 
 
 def _times(log_time: Estimates, landmark: float, level: float) -> Floats:

@@ -249,6 +249,7 @@ class AftLikelihood:
         """About what the maximum owes to being fitted: each parameter uses up one of the n units.
 
         So the weight D of log θ₀ should be D (1 − parameters / n), as in restricted likelihood.
+        A test that stops at a failure loses that whole failure, if this is more.
         """
         data = self._data
         if not data.distribution.has_scale:
@@ -257,4 +258,7 @@ class AftLikelihood:
         if data.intervals.at.size:
             pull += self._stretches[0].slope @ data.rows.mass[data.intervals.at]
         units = design.mass.sum() ** 2 / (design.mass @ design.unit_weight)
-        return inverse[0] * pull * len(inverse) / units
+        share, time = len(inverse) / units, data.rows.time
+        if time[data.exact].max(initial=0) == time.max():
+            share = max(share, 1 / data.rows.events)
+        return inverse[0] * pull * share

@@ -11,10 +11,11 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-from rss_accessor.core.arrays.basics import Floats, Ints, blocks
+from rss_accessor.core.arrays.basics import Floats, Ints, blocks, ratio
 
 from .aft_likelihood import AftData, AftLikelihood
 from .aft_targets import Targets
+from .allowances import Allowances, quadratic
 from .inference import Estimates
 from .newton import Unfit, maximise
 
@@ -80,6 +81,17 @@ class Weibayes(Estimates):
 
     def p_value(self) -> Floats:
         return np.full(self.value.size, np.nan)
+
+
+def design_effect(allowances: Allowances, gradient: Floats) -> Floats:
+    """The design's variance over a simple random sample's, which is estimated in two ways.
+
+    The model's own makes limits robust to a wrong model. That from the same influence values is low
+    whenever the design's is low by chance, as it often is with few failures. The smaller is used.
+    """
+    variance = quadratic(gradient, allowances.variance.covariance[0])
+    random = np.minimum(*(quadratic(gradient, x) for x in (allowances.model, allowances.unranked)))
+    return np.where(variance > 0, ratio(variance, random, 1.0), 1.0)
 
 
 def _extremes(targets: Targets, which: Ints, side: Floats, best: Floats, drop: Floats) -> Floats:

@@ -6,7 +6,7 @@ values. Spans merge into spans, so a log can be reduced in parts, and in any ord
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -23,13 +23,15 @@ from .options import Options
 from .outcomes import complete_rows
 from .times import microseconds_in
 
-_FIRST, _LAST, _FAILED = "__first", "__last", "__failed"
+FIRST, LAST, FAILED = "__first", "__last", "__failed"
+ORIGIN = "__origin"
 
 
 @dataclass(frozen=True)
 class Log:
     """A log's columns and, once it is `settled`, how to decode them."""
 
+    results: ClassVar[tuple[str, str]] = "duration", "event"
     id: Hashable
     date: Hashable
     failure: Hashable
@@ -39,6 +41,8 @@ class Log:
     entry: Hashable | None
     """The column of ages, which are in `entry_unit`."""
     entry_unit: str
+    start: Hashable | None = None
+    """In a log of inspections, the column of dates on which time begins."""
     calendar: Calendar | None = None
     failure_keys: frozenset[Any] = frozenset()
     unknown_keys: frozenset[Any] = frozenset()
@@ -53,6 +57,7 @@ class Log:
         baseline: Sequence[Any],
         options: Options,
         entry_unit: str,
+        start: Any = None,
     ) -> "Log":
         """Find the columns."""
         if options.keys or options.count is not None:
@@ -69,11 +74,22 @@ class Log:
         if entry in names:
             raise InputError(f"entry must be a column of ages, not {entry!r}. Name another.")
         microseconds_in(entry_unit)
-        for name in ("duration", "event", *(() if entry is None else ["entry"])):
+        for name in (*cls.results, *(() if entry is None else ["entry"])):
             if taken := matches(pd.DataFrame(columns=list(kept)), name):
                 raise InputError(f"Column {taken[0]!r} has the name of a result column. Rename it.")
-        settings = options.unit, options.date_format, entry, entry_unit
+        start = None if start is None else find(header, "start", start)
+        if start is not None and (start in names or entry is not None):
+            raise InputError(
+                "start must be a column of its own, of dates on which units went into service, "
+                "and stands in place of the ages of entry=. Give only one."
+            )
+        settings = options.unit, options.date_format, entry, entry_unit, start
         return cls(names[0], names[1], names[2], tuple(kept)[1:], *settings)
+
+    @property
+    def decoded(self) -> list[Hashable]:
+        """The columns that `settled` looks at."""
+        return [self.id, self.date, self.failure, *(() if self.start is None else [self.start])]
 
     @property
     def first_day(self) -> list[Hashable]:
@@ -83,9 +99,9 @@ class Log:
     def outline(self, frame: pd.DataFrame) -> pd.DataFrame:
         """What `settled` needs to see of some rows, with as few distinct values as that allows."""
         unit, date, failure = self._columns(frame)
-        dates = witnesses(date, self.date_format)
+        dates = {x.name: witnesses(x, self.date_format) for x in (date, *self._starts(frame))}
         known = np.where(identifiers(unit)[0] < 0, np.nan, 0.0)
-        return pd.DataFrame({self.id: known, self.date: dates, self.failure: failure.series.array})
+        return pd.DataFrame({self.id: known, **dates, self.failure: failure.series.array})
 
     def settled(
         self, frame: pd.DataFrame, options: Options, repeats: Floats | None = None
@@ -93,7 +109,7 @@ class Log:
         """Check the whole log, or a tally of its outlines, and decide how to decode it."""
         unit, date, failure = self._columns(frame, repeats)
         failure = replace(failure, checked=is_among(failure.name, options.checked))
-        calendar = Calendar.of([date], self.date_format)
+        calendar = Calendar.of([date, *self._starts(frame, repeats)], self.date_format)
         failed, unknown = events(failure, options.event_value)
         gaps = [(unit, identifiers(unit)[0] < 0), (date, np.isnan(calendar.microseconds(date)))]
         gaps += [] if unknown is None else [(failure, unknown)]
@@ -125,38 +141,63 @@ class Log:
             np.isnan(time) | np.array([key in self.unknown_keys for key in keys])[failure_codes]
         ] = -1
         baseline = {name: column(frame, "baseline", name).series for name in self.first_day}
-        return self._reduce(codes, units, time, time, np.where(failed, time, np.inf), baseline)
+        for start in self._starts(frame):
+            baseline[ORIGIN] = pd.Series(self.calendar.microseconds(start))
+        return self._spans(codes, units, time, np.where(failed, time, np.inf), baseline)
 
     def merged(self, spans: pd.DataFrame) -> pd.DataFrame:
         """Reduce the spans of several parts."""
         codes, units = spans[self.id].factorize()
-        first, last, failed = (spans[name].to_numpy() for name in (_FIRST, _LAST, _FAILED))
-        baseline = {name: spans[name] for name in self.first_day}
+        first, last, failed = (spans[name].to_numpy() for name in (FIRST, LAST, FAILED))
+        baseline = {name: spans[name] for name in self._kept}
         return self._reduce(codes, units, first, last, failed, baseline)
 
     def lifetimes(self, spans: pd.DataFrame) -> pd.DataFrame:
         """One row for each unit of fully merged spans, in the order of the IDs."""
+        spans = self._one_each(spans)
+        span, ages = np.minimum(spans[LAST], spans[FAILED]) - spans[FIRST], self._ages(spans)
+        columns = {
+            self.id: spans[self.id],
+            "duration": ages.get("entry", 0.0) + span / microseconds_in(self.unit),
+            "event": np.isfinite(spans[FAILED]).astype(np.int64),
+        }
+        return pd.DataFrame(columns | ages | {name: spans[name] for name in self.baseline})
+
+    def _one_each(self, spans: pd.DataFrame) -> pd.DataFrame:
         repeated = spans[self.id].duplicated(keep=False)
         if repeated.any():
             spans = pd.concat([spans[~repeated], self._one_first_day(spans[repeated])])
         order = Column("id", spans[self.id]).distinct(sort=True)[0].argsort()
-        spans = spans.iloc[order].reset_index(drop=True)
-        span = np.minimum(spans[_LAST], spans[_FAILED]) - spans[_FIRST]
-        columns = {
-            self.id: spans[self.id],
-            "duration": span / microseconds_in(self.unit),
-            "event": np.isfinite(spans[_FAILED]).astype(np.int64),
-        }
-        if self.entry is not None:
-            by_unit = spans[self.entry].set_axis(spans[self.id])  # so that an error names the unit
-            age = durations(Column("entry", by_unit), self.entry_unit)
-            entry = age * microseconds_in(self.entry_unit) / microseconds_in(self.unit)
-            columns |= {"duration": entry + columns["duration"], "entry": entry}
-        return pd.DataFrame(columns | {name: spans[name] for name in self.baseline})
+        return spans.iloc[order].reset_index(drop=True)
+
+    def _ages(self, spans: pd.DataFrame) -> dict[Hashable, Floats]:
+        """The column `entry`, if there is one."""
+        if self.entry is None:
+            return {}
+        by_unit = spans[self.entry].set_axis(spans[self.id])  # so that an error names the unit
+        age = durations(Column("entry", by_unit), self.entry_unit)
+        return {"entry": age * microseconds_in(self.entry_unit) / microseconds_in(self.unit)}
 
     def _columns(self, frame: pd.DataFrame, repeats: Floats | None = None) -> list[Column]:
         roles = {"id": self.id, "date": self.date, "failure": self.failure}
         return [column(frame, role, name, repeats) for role, name in roles.items()]
+
+    def _starts(self, frame: pd.DataFrame, repeats: Floats | None = None) -> list[Column]:
+        return [] if self.start is None else [column(frame, "start", self.start, repeats)]
+
+    @property
+    def _kept(self) -> list[Hashable]:
+        return [*self.first_day, *(() if self.start is None else [ORIGIN])]
+
+    def _spans(
+        self,
+        codes: Ints,
+        units: pd.Index,
+        time: Floats,
+        failed: Floats,
+        baseline: dict[Hashable, pd.Series],
+    ) -> pd.DataFrame:
+        return self._reduce(codes, units, time, time, failed, baseline)
 
     def _reduce(
         self,
@@ -180,9 +221,9 @@ class Log:
         spans = pd.DataFrame(
             {
                 self.id: units.take(owner),
-                _FIRST: start[owner],
-                _LAST: extreme(np.fmax, last)[owner],
-                _FAILED: extreme(np.fmin, failed)[owner],
+                FIRST: start[owner],
+                LAST: extreme(np.fmax, last)[owner],
+                FAILED: extreme(np.fmin, failed)[owner],
             }
             | {name: values.iloc[rows].reset_index(drop=True) for name, values in baseline.items()}
         )
@@ -192,12 +233,13 @@ class Log:
     def _one_first_day(self, spans: pd.DataFrame) -> pd.DataFrame:
         """Join a unit's rows of one day, if they differ only where one has no value."""
         by_unit = spans.groupby(self.id, observed=True, sort=False)
-        for name in self.first_day:
+        for name in self._kept:
             values = by_unit[name].nunique()
             if (values > 1).any():
+                title = f"{self.start!r} (start)" if name == ORIGIN else f"{name!r} (baseline)"
                 units = [plain(unit) for unit in values.index[values > 1]]
                 raise InputError(
-                    f"Column {name!r} (baseline) has different values on the first day of "
+                    f"Column {title} has different values on the first day of "
                     f"{len(units):,} of the units, such as {sorted(units, key=str)[:3]}. Keep one "
                     "row for that day, for instance with drop_duplicates."
                 )

@@ -1,12 +1,12 @@
 """The fitted accelerated failure time model."""
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Literal, TypeAlias, get_args
+from typing import Literal, TypeAlias, get_args
 
 import numpy as np
 import pandas as pd
 
-from rss_accessor.aliases import Colors, Time
+from rss_accessor.aliases import Time
 from rss_accessor.core.arguments import choice, confidence_level, number
 from rss_accessor.core.arrays.basics import Floats, Ints
 from rss_accessor.core.regression.aft import AftFit, Limits
@@ -15,17 +15,13 @@ from rss_accessor.core.regression.basis import gathered
 from rss_accessor.core.regression.distributions import DISTRIBUTIONS
 from rss_accessor.core.regression.rows import Rows
 from rss_accessor.errors import InputError, each_warning_once
-from rss_accessor.frame.reading.reader import Units, axis_title
+from rss_accessor.frame.reading.reader import Units
 from rss_accessor.frame.reading.study import labelled
 
-from . import figures
 from .aft_doubts import warn_of_inspection_times, warn_of_wald_limits
 from .fitting import ModelData
 from .model import Model
 from .profiles import At
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 Distribution: TypeAlias = Literal["weibull", "lognormal", "loglogistic", "exponential"]
 
@@ -35,8 +31,10 @@ class AftModel(Model[AftFit]):
     """What `df.rss.aft` returns: an immutable model for each subgroup, shown as its table."""
 
     _ratio = "time_ratio"
+    _effect = "Time ratio"
+    _sides = "Shorter life", "Longer life"
+    _plots = ("forest", "probability", "survival", "failure")
     _distribution: Distribution
-    _duration_name: str
 
     def parameters(self, *, level: float = 0.95) -> pd.DataFrame:
         """Tabulate the distribution's own shape and scale, for a model with no covariates.
@@ -79,24 +77,6 @@ class AftModel(Model[AftFit]):
         columns = ["mean_life", "lower", "upper"]
         return self._predictions("mean_life", None, np.zeros(1), columns, at, level, given)
 
-    def plot(
-        self,
-        *,
-        level: float = 0.95,
-        color: Colors | None = None,
-        xlabel: str | None = None,
-        ax: "Axes | None" = None,
-        figsize: tuple[float, float] | None = None,
-    ) -> "Axes":
-        """Draw a forest plot of the time ratios or, with no covariates, a probability plot."""
-        if self._terms.names:
-            return super().plot(level=level, color=color, xlabel=xlabel, ax=ax, figsize=figsize)
-        fitted = figures.Fitted(self._fits, self._keys, self._distribution, self._landmark)
-        parameters = self.parameters(level=level)
-        xlabel = self._duration_name if xlabel is None else xlabel
-        look = {"color": color, "xlabel": xlabel, "ax": ax, "figsize": figsize}
-        return figures.probability(fitted, parameters, level, **look)
-
 
 def fit_aft(
     sample: ModelData,
@@ -125,8 +105,7 @@ def fit_aft(
         return AftFit.of(rows, x, family, by_design, left, "wald" if plain else ci)
 
     names = ["Intercept", *sample.terms.names, *["log(scale)"] * family.has_scale]
-    title = axis_title(units.roles.duration, units.options.unit)
-    model = AftModel._fitted(sample, fit, names, distribution, title)
+    model = AftModel._fitted(sample, fit, names, distribution)
     if ci is None and not plain:
         warn_of_wald_limits(model._fits, model._keys)
     return model

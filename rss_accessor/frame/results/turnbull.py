@@ -13,6 +13,7 @@ from rss_accessor.core.arrays.basics import Bools, Floats, Ints
 from rss_accessor.core.arrays.runs import cross
 from rss_accessor.core.arrays.sorting import stable_order
 from rss_accessor.core.curves.turnbull import Schedule, Turnbull
+from rss_accessor.core.variance.intervals import TRANSFORMS
 from rss_accessor.core.variance.method import Method
 from rss_accessor.errors import FollowUpWarning, InputError, warn, without_warnings
 from rss_accessor.frame.reading.options import Options
@@ -21,6 +22,7 @@ from rss_accessor.frame.reading.study import Study, describe
 from rss_accessor.frame.reading.times import times_argument
 
 from . import curves, overview
+from .assumptions import warn_of_dropout
 
 _LIMITS = ["variance", "std_error", "lower", "upper"]
 
@@ -65,15 +67,13 @@ class Inspected:
                 "With between=, the curve is Turnbull's, which pools the ranks. Leave estimator= "
                 "and variance= out."
             )
-        study = self.study
-        if not self._common.all():  # an inspection that finds a unit working is then no drop-out
-            study = replace(study, options=replace(study.options, check_dropout=False))
-        return study.method("pooled", variance, replicates, seed)
+        return self.study.method("pooled", variance, replicates, seed)
 
     def kaplan_meier(
         self, times: Any, ci: str, level: float, method: Method | None = None
     ) -> pd.DataFrame:
         """The curve at some times, or at each cell's inspections."""
+        self._warn_of_dropout()
         asked = None if times is None else times_argument("times", times, self.study.unit)
         at = [visits.times if asked is None else asked for _, visits in self._cells]
         cell, time = np.arange(len(at)).repeat([each.size for each in at]), np.concatenate(at)
@@ -87,7 +87,7 @@ class Inspected:
                 :, cell[limited], grid.searchsorted(time[limited])
             ]
         else:
-            choice("ci", ci, curves.TRANSFORMS)
+            choice("ci", ci, TRANSFORMS)
             confidence_level(level)
         if undefined.any():
             first = int(undefined.argmax())
@@ -106,7 +106,9 @@ class Inspected:
 
     def quantile(self, q: Any, ci: str, level: float, method: Method | None = None) -> pd.DataFrame:
         """A lower limit goes back to the inspection before, since the fall may have come then."""
-        table = curves.quantile(self.study, q, method or self.method(), ci, level)
+        self._warn_of_dropout()
+        with without_warnings():
+            table = curves.quantile(self.study, q, method or self.method(), ci, level)
         shares = table["q"].to_numpy().reshape(len(self._cells), -1)
         lower = table["lower"].to_numpy().reshape(shares.shape)
         found = [
@@ -146,12 +148,19 @@ class Inspected:
             supported_time=np.where(last[:, 1] < np.inf, np.inf, last[:, 0]),
         )
 
+    def _warn_of_dropout(self) -> None:
+        """On schedules that differ, to be last seen working is no sign of having dropped out."""
+        if self._common.all():
+            warn_of_dropout(
+                self.study,
+                "Turnbull's curve pools the ranks, and is then biased. Average the curves of "
+                "kaplan_meier(by_rank=True), or fit aft with what the units were ranked on.",
+            )
+
     def _pooled(self, times: Floats, ci: str, level: float, method: Method | None) -> Floats:
         """Limits × cells × times. Whether a time is supported is for Turnbull's curve to say."""
-        method = method or self.method()
-        curves.warn_if_pooling_fails(self.study, method)
         with without_warnings():
-            table = curves.kaplan_meier(self.study, times, method, ci, level)
+            table = curves.kaplan_meier(self.study, times, method or self.method(), ci, level)
         return table[_LIMITS].to_numpy().T.reshape(len(_LIMITS), -1, times.size)
 
     @property
