@@ -280,3 +280,17 @@ def test_bad_options(trial, options, message):
 
 def test_an_axis_label_need_not_be_text(trial):
     assert trial.rss.plot(xlabel=2020).get_xlabel() == "2020"
+
+
+def test_incidence_has_a_panel_for_each_cause(trial):
+    study = trial.assign(event=trial["event"] * (1 + trial.index % 2)).rss(event_value=[1, 2])
+    first, second = study.plot(
+        "incidence", panels=True, p_value=True, events=True, times=24
+    ).figure.axes
+    assert (first.get_title(), second.get_title()) == ("cause 1", "cause 2")
+    table = study.cumulative_incidence().loc[lambda x: (x.cause == 2) & (x.group == "treated")]
+    assert steps(second)[1].get_ydata()[1:].tolist() == table["incidence"].tolist()
+    assert words(second, "events")[1] == str(table["events"][table["time"] <= 24].sum())
+    assert words(second, "notes") == [f"Gray's test p = {study.gray().p_value[1]:.3f}"]
+    with pytest.raises(rss.InputError, match="is for kind='incidence'"):
+        trial.rss.plot(panels="cause")

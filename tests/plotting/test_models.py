@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from tests.plotting.artists import arms, assert_fits, legend, texts, with_gid
+from tests.plotting.artists import arms, assert_fits, legend, texts, with_gid, words
 from tests.slow_versions import parse
 
 
@@ -22,7 +22,7 @@ def test_levels_stand_under_their_term_after_the_reference(trial):
         *("group", "control", "treated", "site", "north", "south", "west"),
         *("group × site", "treated × south", "treated × west", "age"),
     ]
-    assert rows(ax)[4] == ["north", "Reference"]
+    assert rows(ax)[4] == ["north", "122/160", "Reference"]
     drawn = np.concatenate([line.get_xydata() for line in with_gid(ax, "estimate")])
     assert drawn[:, 0].tolist() == fit.summary().hazard_ratio.tolist()
     assert drawn[:, 1].tolist() == [2, 5, 6, 8, 9, 10]
@@ -34,7 +34,7 @@ def test_subgroups_and_names_that_look_like_formulas(trial):
     fit = frame.rss.groupby("site").aft(["a:b"])
     south = rows(fit.plot())[4:8]
     assert [row[0] for row in south] == ["south", "a:b", "[0, 5]", "x:y]"]
-    assert south[3][1].startswith(f"{fit.summary().time_ratio[4]:.2f}")
+    assert south[3][2].startswith(f"{fit.summary().time_ratio[4]:.2f}")
 
 
 @pytest.mark.parametrize("size", [(3.5, 4), (7, 4)])
@@ -46,8 +46,21 @@ def test_long_labels_fit(size):
         assert min(line.get_xdata()) < ax.get_xlim()[0] < ax.get_xlim()[1] < max(line.get_xdata())
 
 
+def test_each_side_of_1_says_whom_it_favours(trial):
+    own = "Favours a drug with a very long name", "Favours placebo"
+    for ax, expected in [
+        (trial.rss.forest("site", favours=True), ["Favours treated", "Favours control"]),
+        (trial.rss.aft("group").plot(favours=True), ["Shorter life", "Longer life"]),
+        (arms(2).rss.cox("group").plot(favours=own, figsize=(3.5, 2.5)), own),
+    ]:
+        assert [" ".join(each.split()) for each in words(ax, "sides")] == list(expected)
+        left, right = (each.get_window_extent() for each in with_gid(ax, "sides"))
+        assert left.x1 < ax.transData.transform((1, 0))[0] < right.x0
+    assert_fits(ax.figure)
+
+
 def test_a_weibull_fit_is_straight_and_its_slope_is_the_shape():
-    fit = parse("1, 2, 3+, 5, 6+").rss(rank=None).aft()
+    fit = parse("1, 2, 3+, 5, 6+").rss(rank=None).aft(ci="wald")
     ax = fit.plot(figsize=(3.5, 3))
     assert_fits(ax.figure)
     (points,), (line,) = with_gid(ax, "points"), with_gid(ax, "fit")
