@@ -1,5 +1,7 @@
 """Turnbull's curve in a plot and in a table."""
 
+import itertools
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -30,7 +32,7 @@ def test_a_box_stands_where_the_curve_is_undefined(visits):
     assert_fits(ax.figure)
     assert boxes(ax) == [[0, 0.8, 1, 1], [2, 0.4, 3, 0.8]]
     points = steps(ax)[0].get_xydata()
-    drawn = [(*a, *b) for a, b in zip(points, points[1:], strict=False) if np.abs(a - b).sum() > 0]
+    drawn = [(*a, *b) for a, b in itertools.pairwise(points) if np.abs(a - b).sum() > 0]
     assert drawn == [pytest.approx((1, 0.8, 2, 0.8))]
     bars = with_gid(ax, "interval")[0].get_xydata().reshape(-1, 3, 2)
     assert bars[-1, :2, 1] == pytest.approx(
