@@ -1,6 +1,7 @@
 """A formula's factor as columns of the matrix: numbers as they are, and levels by contrasts."""
 
 import ast
+import re
 from collections.abc import Hashable, Mapping
 from typing import Any
 
@@ -23,6 +24,9 @@ Values = list[NDArray[Any]]
 """A factor's columns of numbers, or one with the codes of its levels."""
 _AS_INTEGERS = 999
 """Integers up to this name their levels without a decimal point."""
+_KEEPS_WHOLE = re.compile(
+    r"[A-Z]|contr|(.*\.)?(c$|(as_)?factor|relevel|ifelse|where|p?m(in|ax)|clip|abs|round|floor|ceil)"
+)
 
 
 class Factor:
@@ -150,7 +154,9 @@ class Factor:
         """Whether it is made of integers, although it is computed in floats."""
         numbers = [fitted[x] for x in self._expression.columns.values() if fitted[x].levels is None]
         return not any(
-            isinstance(node, ast.Div) or isinstance(getattr(node, "value", None), float)
+            isinstance(node, ast.Div)
+            or isinstance(getattr(node, "value", None), float)
+            or (isinstance(node, ast.Call) and not _KEEPS_WHOLE.match(ast.unparse(node.func)))
             for node in ast.walk(self._expression.tree)
         ) and all(
             each.column.series.dtype.kind in "iub" and np.abs(each.values).max() <= _AS_INTEGERS

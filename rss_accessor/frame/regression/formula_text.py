@@ -93,6 +93,8 @@ def split(source: str, header: pd.DataFrame) -> tuple[str, dict[str, Expression]
         word, position = found[0], found.end()
         if word[-1] in "([{":
             position = _closing(source, position - 1)
+            while source[position : position + 1] == "[":
+                position = _closing(source, position)
             code = source[found.start() : position]
             factor = Expression.of_code(code[1:-1] if word == "{" else code, header)
         elif word[0] in "%'\"" or re.fullmatch(r"[\d.]+", word):

@@ -119,6 +119,8 @@ class Evaluator:
                 return _ARITHMETIC[type(sign)](as_number(of(operand)))
             case ast.BinOp(left, sign, right) if type(sign) in _ARITHMETIC:
                 return _arithmetic(_ARITHMETIC[type(sign)], of(left), of(right))
+            case ast.BoolOp(ast.And(), [flags, ast.Constant(int(mask))]):  # x & 4 tests a bit
+                return of(flags).astype(np.dtype(int)) & mask
             case ast.BoolOp(sign, values):
                 both = np.logical_and if isinstance(sign, ast.And) else np.logical_or
                 return reduce(both, (_truth(of(each)) for each in values))
