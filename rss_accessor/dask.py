@@ -142,7 +142,7 @@ class DaskAccessor(Accessor):
         return selection.with_columns(rows.drop(columns=keyed.derived), added)
 
     def _lifetimes(self, log: Log, partitions: int) -> Any:
-        names = [log.id, log.date, log.failure]
+        names = log.decoded
         tally = _tally(_Keyed(self._frame, ()), names, log.outline)
         log = log.settled(tally, self._options, _repeats(tally))
         rows = _projected(self._frame, [*names, *log.first_day])

@@ -37,7 +37,7 @@ def number(
     """Return `value` as a float if it lies in the interval; `ends` is "[]", "[)", "(]" or "()"."""
     value = _scalar(value)
     if isinstance(value, Real) and not isinstance(value, bool | np.timedelta64):
-        x = float(value)
+        x = _float(value)
         if (low < x or (ends[0] == "[" and low == x)) and (
             x < high or (ends[1] == "]" and x == high)
         ):
@@ -51,7 +51,7 @@ def whole(name: str, value: Any, low: int, high: float = math.inf) -> int:
     """Return `value` as an int if it is a whole number from `low` to `high`."""
     value = _scalar(value)
     if isinstance(value, Real) and not isinstance(value, bool):
-        x = float(value)
+        x = _float(value)
         if x.is_integer() and low <= x <= high:
             return int(x)
     span = f"of {low} or more" if high == math.inf else f"from {low} to {high:,}"
@@ -94,6 +94,14 @@ def within_memory(
             f"{what} needs about {needed / 1e9:.1f} GB for {size:,} values, and this process can "
             f"have {left / 1e9:.1f} GB more. {remedy}"
         )
+
+
+def _float(value: Real) -> float:
+    """NaN, which is in no interval, for an integer too large for a float."""
+    try:
+        return float(value)
+    except OverflowError:
+        return math.nan
 
 
 def _scalar(value: Any) -> Any:

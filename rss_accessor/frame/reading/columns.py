@@ -137,7 +137,7 @@ def matches(frame: pd.DataFrame, name: Hashable) -> list[Hashable]:
 
 def find(frame: pd.DataFrame, role: str, name: Any) -> Hashable:
     """The label of the one column, or index level, that `name` means."""
-    if not pd.api.types.is_hashable(name) or name is None:
+    if not pd.api.types.is_hashable(name) or name is None or name is pd.NA:
         raise InputError(
             f"{role} must be the name of one column; got a {type(name).__name__}. "
             "Add the values to the frame with .assign(...), and give that name."
