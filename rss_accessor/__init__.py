@@ -14,6 +14,7 @@ from .errors import (
     RSSWarning,
 )
 from .frame.accessor import of
+from .frame.design.score import RiskScore, load_score
 from .frame.regression.aft import AftModel
 from .frame.regression.cox import CoxModel
 from .frame.regression.fine_gray import FineGrayModel
@@ -41,11 +42,13 @@ __all__ = [
     "InputError",
     "LogNormalAFT",
     "RSSWarning",
+    "RiskScore",
     "Weibull",
     "__version__",
     "datasets",
     "field_sheet",
     "load_dataset",
+    "load_score",
     "of",
     "paper_grid",
     "recommend_design",

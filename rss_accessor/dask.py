@@ -30,9 +30,11 @@ from .frame.reading.logs import Log
 from .frame.reading.options import Options
 from .frame.reading.overlooked import warn_of_counts, warn_of_overlooked
 from .frame.reading.partitions import POSITION, REPEATS, Step
-from .frame.reading.reader import axis_title, is_balanced, read
+from .frame.reading.placing import is_balanced
+from .frame.reading.reader import read
 from .frame.reading.roles import Roles
 from .frame.reading.study import Study
+from .frame.reading.units import axis_title
 
 __all__: list[str] = []
 
@@ -56,8 +58,7 @@ class DaskAccessor(Accessor):
             raise InputError("A Series key of a Dask frame must be built from that frame.")
         return key.rename("key") if isinstance(key, dd.Series) and key.name is None else key
 
-    def _study(self, by_rank: bool = False, **changes: Any) -> Study:
-        asked = replace(self._options, **changes)
+    def _tabulated(self, asked: Options, by_rank: bool) -> Study:
         keyed = _Keyed(self._frame, asked.keys)
         roles, names = keyed.in_use(asked)
         tally = _tally(keyed, names, self._selection(roles, names, asked))

@@ -2,7 +2,6 @@
 
 import inspect
 from collections.abc import Callable, Hashable, Sequence
-from dataclasses import replace
 from typing import Any, Concatenate, ParamSpec
 
 import pandas as pd
@@ -27,8 +26,7 @@ class FrameAccessor(Accessor):
 
     __slots__ = ()
 
-    def _study(self, by_rank: bool = False, **changes: Any) -> Study:
-        options = replace(self._options, **changes) if changes else self._options
+    def _tabulated(self, options: Options, by_rank: bool) -> Study:
         study = read(self._frame, options, by_rank)
         warn_of_overlooked(self._frame, options, self._gather)
         return study

@@ -1,7 +1,7 @@
 """What the pandas and the Dask accessor have in common: naming columns, and reshaping."""
 
 from abc import abstractmethod
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import replace
 from typing import Any, NoReturn, Self
 
@@ -26,12 +26,15 @@ from .description import description, methods_by_task
 from .design.selection import Request
 from .methods.contrasts import ContrastMethods
 from .methods.curves import CurveMethods, OverviewMethods
-from .methods.design import PilotMethods, SamplingMethods
+from .methods.design import PilotMethods
 from .methods.figures import FigureMethods
 from .methods.incidence import IncidenceMethods
 from .methods.logrank import LogrankMethods
 from .methods.parametric import ParametricMethods
 from .methods.regression import RegressionMethods
+from .methods.sampling import SamplingMethods
+from .methods.weights import WeightMethods
+from .regression.adjustment import read_by_unit
 
 
 class Accessor(
@@ -42,6 +45,7 @@ class Accessor(
     RegressionMethods,
     ParametricMethods,
     IncidenceMethods,
+    WeightMethods,
     FigureMethods,
     SamplingMethods,
     PilotMethods,
@@ -83,6 +87,10 @@ class Accessor(
         count: Hashable | None = UNSET,
         entry: Hashable | None = UNSET,
         id: Hashable | None = UNSET,
+        weight: Hashable | None = UNSET,
+        cluster: Hashable | None = UNSET,
+        adjust: Names = UNSET,
+        candidates: pd.DataFrame | Unset | None = UNSET,
         landmark: Time | Unset | None = UNSET,
         event_value: Codes = UNSET,
         unit: str | Unset = UNSET,
@@ -119,6 +127,14 @@ class Accessor(
                 scale, or of dates if `start` is given. A unit is at risk on (entry, duration].
             id: The column that names the unit. A repeated one is an error, unless `entry` makes
                 its rows intervals that do not overlap. None says that every row is another unit.
+            weight: A column of positive sampling or inverse-probability weights, which multiply
+                the design's. Unlike a count, a weight adds no units.
+            cluster: A column whose equal values mark rows that are not independent: a litter, a
+                batch, two eyes, a whole set or, with `entry`, one subject's recurrent events.
+            adjust: Baseline covariates, as a list or a formula. Each group is reweighted to the
+                means of all groups together, or of `candidates`; each subgroup to its own.
+            candidates: A frame with those covariates for everyone who was screened, or for a
+                register. It needs no outcomes.
             landmark: A time. Every result is then conditional on surviving past it.
             event_value: The value, or list of values, that means an event.
             unit: The unit in which Timedeltas and spans of dates are reported; `"D"` by default.
@@ -131,7 +147,7 @@ class Accessor(
             checked: Columns whose values are right as they stand. They get no warning that a value
                 looks mistyped, and a label such as `"."` is not taken for missing.
             check_dropout: Whether to warn when censoring depends on the rank, in the methods that
-                assume it does not.
+                assume it does not. False also lets the rank average's limits assume that.
             limits: `"calibrated"` (the default), or `"plain"` for the textbook's limits from
                 `std_error` alone, which a reader can check by hand.
             post_stratified: Whether the units are a simple random sample that was ranked
@@ -163,6 +179,10 @@ class Accessor(
             "count": count,
             "entry": entry,
             "id": id,
+            "weight": weight,
+            "cluster": cluster,
+            "adjust": list(adjust) if isinstance(adjust, list | Iterator) else adjust,
+            "candidates": candidates,
             "landmark": landmark,
             "event_value": event_value,
             "unit": unit,
@@ -251,6 +271,17 @@ class Accessor(
         if self._options.between is None:
             return self._study()
         return read_units(*self._collected([]), takes_between=True).study()
+
+    def _study(self, by_rank: bool = False, **changes: Any) -> Study:
+        options = replace(self._options, **changes) if changes else self._options
+        if not options.by_unit:
+            return self._tabulated(options, by_rank)
+        collect = type(self)(self._frame, options)._collected
+        return read_by_unit(self._header, collect, options, by_rank)[1]
+
+    @abstractmethod
+    def _tabulated(self, options: Options, by_rank: bool) -> Study:
+        """Read a study whose risk table says all there is to say."""
 
     @staticmethod
     def _drawn_by(request: Request) -> list[Hashable]:

@@ -20,15 +20,30 @@ def gram(segments: Segments, a: Floats, b: Floats, symmetric: bool = True) -> Fl
 
     The loop is over the segments or over the elements of the matrix, whichever are fewer.
     """
-    size = len(a)
-    matrix = np.empty((segments.count, size, size))
-    if size > 2 and 2 * segments.count < size**2:
+    matrix = np.empty((segments.count, len(a), len(b)))
+    if matrix[0].size > 4 and (2 * segments.count < matrix[0].size or _are_long(segments)):
         for each, part in zip(matrix, map(slice, segments.first, segments.last + 1), strict=True):
             np.matmul(a[:, part], b[:, part].T, out=each)
         return matrix
-    for i, j in product(range(size), repeat=2):
+    for i, j in product(range(len(a)), range(len(b))):
         matrix[:, i, j] = matrix[:, j, i] if symmetric and j < i else segments.dot(a[i], b[j])
     return matrix
+
+
+def products_with(segments: Segments, matrices: Floats, x: Floats) -> Floats:
+    """Multiply the column at each position by its segment's matrix."""
+    result = np.zeros((matrices.shape[1], segments.length))
+    if _are_long(segments):
+        for each, part in zip(matrices, map(slice, segments.first, segments.last + 1), strict=True):
+            np.matmul(each, x[:, part], out=result[:, part])
+        return result
+    for j, row in enumerate(x):
+        result += segments.spread(matrices[:, :, j].T) * row
+    return result
+
+
+def _are_long(segments: Segments) -> bool:
+    return segments.length > 200 * segments.count
 
 
 def outer(a: Floats, b: Floats) -> Floats:

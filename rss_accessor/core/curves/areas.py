@@ -70,10 +70,10 @@ def around(
     design, end = horizon.table.design, float(horizon.time[0])
     variance = np.where(variance > (1e-13 * value) ** 2, variance, 0.0)
     # A variance that rests on few events is itself uncertain.
-    few_events = 1 + design.is_ranked / np.maximum(
+    few_events = 1 + design.has_design / np.maximum(
         horizon.events_so_far if events is None else events, 1
     )
-    inflation, doubt = method.inflation(design) * few_events, method.doubt(design)
+    inflation, doubt = method.inflation(horizon.table) * few_events, method.doubt(design)
     if srs is None:
         srs = _srs_variance(horizon.table, start, end) if doubt.any() else variance
     return Estimate(
@@ -83,11 +83,12 @@ def around(
         inflation=inflation,
         allowance=few_cycles(variance * inflation, srs * few_events, doubt),
         informative=horizon.informative(value == 0),
-        is_ranked=design.is_ranked,
+        is_ranked=design.has_design,
         span=end - start,
         heaviest=design.heaviest,
         taken=TAKEN,
         plain=method.plain,
+        df=None if horizon.table.sampling is None else horizon.table.sampling.df,
     )
 
 

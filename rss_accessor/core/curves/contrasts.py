@@ -74,17 +74,23 @@ def compare(
     reference: Ints,
     level: float,
     complement: bool = False,
+    most_df: Floats | float = np.inf,
 ) -> Contrasts:
     """Wald contrasts of cells with their references; `cov` is over cells × horizons.
 
     Each limit starts where the groups' own limits do, on the side that moves it outward.
     The p-value is that of the same interval. With `complement`, the contrasts are of
-    span − value, such as 1 − S.
+    span − value, such as 1 − S. Estimates that have degrees of freedom get Welch's t.
     """
     z, span = critical_value(level), estimate.span
     position = np.arange(cov.size).reshape(cov.shape)
     own, other = position[cell], position[reference]
     a, b, c = _Side.of(estimate, own, other, z), _Side.of(estimate, other, own, z), cov[cell]
+    df: Floats | None = None
+    if estimate.df is not None and not estimate.plain:
+        c = c * np.sqrt(estimate.inflation[own] * estimate.inflation[other])
+        noise = a.variance**2 / estimate.df[own] + b.variance**2 / estimate.df[other]
+        df = np.minimum(ratio((a.variance + b.variance) ** 2, noise, np.inf), most_df)
     if complement:
         a, b = a.complement(span), b.complement(span)
     x, y = a.value, b.value
@@ -94,6 +100,7 @@ def compare(
             a.down + b.up - 2 * c,
             a.up + b.down - 2 * c,
             z,
+            df,
         )
         difference = low.clip(-span), high.clip(max=span), p
         log_lower, log_upper, log_p = _wald(
@@ -101,6 +108,7 @@ def compare(
             a.down / x**2 + b.up / y**2 - 2 * c / (x * y),
             a.up / x**2 + b.down / y**2 - 2 * c / (x * y),
             z,
+            df,
         )
         # A zero has no logarithm: the ratio then takes its limits from those of its two parts.
         zero = (x == 0) | (y == 0)
@@ -113,8 +121,8 @@ def compare(
             quotient = tuple(np.where(zero, np.nan, each) for each in quotient)
         value = (x - y, x / y)
         variance = (
-            a.variance + b.variance - 2 * c,
-            (a.variance + (x / y) ** 2 * b.variance - 2 * c * x / y) / y**2,
+            a.variance + b.variance - 2 * cov[cell],
+            (a.variance + (x / y) ** 2 * b.variance - 2 * cov[cell] * x / y) / y**2,
         )
     lower, upper, p_value = (np.stack(both, -1) for both in zip(difference, quotient, strict=True))
     std_error = np.sqrt(np.maximum(np.stack(variance, -1), 0))
@@ -136,12 +144,17 @@ def _unseen(estimate: Estimate, variance: Floats) -> list[Floats]:
 
 
 def _wald(
-    estimate: tuple[Floats, Floats, Floats], var_down: Floats, var_up: Floats, z: float
+    estimate: tuple[Floats, Floats, Floats],
+    var_down: Floats,
+    var_up: Floats,
+    z: float,
+    df: Floats | None,
 ) -> tuple[Floats, Floats, Floats]:
     """Limits, and the p-value of 0. An estimate comes between the points at which they start."""
     low, value, high = estimate
     down, up = np.sqrt(np.maximum(var_down, 0)), np.sqrt(np.maximum(var_up, 0))
     above, below = np.minimum(low, value) > 0, np.maximum(high, value) < 0
     distance = np.where(above, low / down, np.where(below, -high / up, 0.0))
-    lower, upper = np.minimum(low - z * down, value), np.maximum(high + z * up, value)
-    return lower, upper, 2 * scipy.special.ndtr(-distance)
+    t = z if df is None else -scipy.special.stdtrit(df, scipy.special.ndtr(-z))
+    tail = scipy.special.ndtr(-distance) if df is None else scipy.special.stdtr(df, -distance)
+    return np.minimum(low - t * down, value), np.maximum(high + t * up, value), 2 * tail

@@ -62,8 +62,9 @@ def _pooled(table: RiskTable) -> tuple[Floats, Floats]:
     pooled = table.pooled
     one_unit = ratio(1.0, pooled.at_risk)
     variance = Influence(table, one_unit).curve_variance()
-    per_event = table.strands.spread(table.design.unit_weight) * one_unit[table.timeline.row]
-    variance += _poisson_excess(table, pooled.hazard, per_event)
+    if table.sampling is None:  # otherwise it is R's robust variance as it stands
+        per_event = table.strands.spread(table.design.unit_weight) * one_unit[table.timeline.row]
+        variance += _poisson_excess(table, pooled.hazard, per_event)
     return pooled.curves.cumsum(pooled.hazard), variance
 
 

@@ -46,7 +46,7 @@ def _watched(readout: Readout, curve: Floats, units: Floats) -> Floats:
     blind, pools, event = table.blind, table.timeline.pools, cells.first_where(curve < 1)
     fills = pools.largest(blind.at_risk) > blind.at_risk[pools.first_where(blind.at_risk > 0)]
     # k = 1 departs from R only where it must.
-    early = fills & table.design.is_ranked & (event >= 0)
+    early = fills & table.design.has_design & (event >= 0)
     return np.where(early, units[event], cells.largest(units))
 
 
@@ -57,7 +57,7 @@ def _crossing(readout: Readout, values: Floats, level: float) -> Floats:
     def first_below(bound: float) -> Ints:
         # A limit can rise again. R then takes its highest value below the level, and k = 1 follows.
         below = np.where(values < bound, values, -1.0)
-        least = np.where(readout.table.design.is_ranked, 0.0, cells.largest(below).clip(0))
+        least = np.where(readout.table.design.has_design, 0.0, cells.largest(below).clip(0))
         return cells.first_where(below >= cells.spread(least))
 
     reaches, leaves = first_below(level + _LEVEL_TOLERANCE), first_below(level - _LEVEL_TOLERANCE)

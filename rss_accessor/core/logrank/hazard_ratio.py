@@ -2,21 +2,23 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import Literal, TypeAlias
 
 import numpy as np
 
-from rss_accessor.core.arrays.basics import Bools, Floats, Ints, ratio
+from rss_accessor.core.arrays.basics import Bools, Floats, Ints, ratio, sum_by
 from rss_accessor.core.arrays.gram import gram
+from rss_accessor.core.arrays.runs import cross
 from rss_accessor.core.arrays.segments import Segments
 from rss_accessor.core.table.risk_table import RiskTable
-from rss_accessor.core.variance.exit_moments import exit_moments
+from rss_accessor.core.variance.exit_moments import AtExit, exit_moments, unit_values
+from rss_accessor.core.variance.fit_limits import Allowances, inflation, shown_in_strata, survey_df
 from rss_accessor.core.variance.influence_sums import InfluenceSums
 
 from .risk_sets import RiskSets
 from .scores import multinomial
 from .ties import efron_steps
-from .unseen import unseen_influence
 
 Ties: TypeAlias = Literal["efron", "breslow"]
 
@@ -31,50 +33,83 @@ class HazardRatios:
     coef: Floats
     variance: Floats
     interval_variance: Floats
-    """With the allowances for the thin ranks of an unbalanced sample, and for small strata."""
+    """What limits and tests use, by the rule of `fit_limits`."""
     df: Floats
     """Those of the t reference; infinite for a simple random sample."""
-    totals: Floats
-    """Each strand's total influence on its subgroup's coefficients (strands × slots − 1), from
-    which comes the covariance of subgroups that share a sample; 0 if no sample is ranked."""
+    influence: tuple[AtExit, Floats]
+    """The score residuals, and each subgroup's matrix that takes them to its coefficients."""
     slot: Ints
-    """Each cell's column of `totals`; a reference's is one past the last."""
+    """Each cell's place among those; a reference's is one past the last."""
 
 
-def hazard_ratios(table: RiskTable, reference: Ints, ties: Ties) -> HazardRatios:
+def hazard_ratios(
+    table: RiskTable, reference: Ints, ties: Ties, plain_limits: bool = False
+) -> HazardRatios:
     """Compare each cell with its subgroup's `reference` cell."""
-    sets, design = RiskSets(table, "marginal", copies=5, last=reference), table.design
+    sets, design = RiskSets(table, "marginal", copies=7, last=reference), table.design
     likelihood = _Likelihood(sets, ties)
     coef, inverse = likelihood.maximise()
     variance = widened = np.diagonal(inverse, axis1=1, axis2=2)
     df: Floats = np.full(variance.shape, np.inf)
-    totals: Floats = np.zeros((design.size.size, sets.slots - 1))
+    with_expected = cache(lambda: likelihood.residuals(coef))
+
+    def residuals(entries: Ints | slice) -> Sequence[Floats]:
+        return [each[:-1] for each in with_expected()(entries)]
+
     if sets.has_design_effect:
-        moments = likelihood.residual_moments(coef)
-        totals = (inverse[design.subgroup] @ moments.sums[..., None])[..., 0]
-
-        def sandwich(extra: Floats | None = None) -> tuple[Floats, Floats]:
-            whole = moments.variance(extra).transformed(inverse)
-            return np.diagonal(whole.covariance, axis1=1, axis2=2), whole.df()
-
-        plain, ranked_df = sandwich()
-        wide = plain
-        if sets.is_weighted:
-            events = sets.by_cell(likelihood.observed)
-            wide, ranked_df = sandwich(unseen_influence(sets, events, events))
-        if design.stratum.any():
-            wide = wide / likelihood.residual_share(coef)[:, None]
+        sums, corrected, leverage = _with_leverage(sets, residuals, with_expected(), inverse)
+        plain = np.diagonal(sums.variance().transformed(inverse).covariance, axis1=1, axis2=2)
+        if plain_limits:
+            free = likelihood.free.sum(axis=1)
+            wide, design_df = plain, survey_df(table.sampling, design, free)[:, None]
+        else:
+            events, shown = likelihood.observed.sum(axis=1), likelihood.shown()
+            allowances = Allowances.of(corrected, leverage, inverse, events, shown, inverse)
+            wide, design_df = allowances.each(np.eye(sets.slots - 1))
+        used = design.subgroups.largest(design.has_design)[:, None]
+        widened, df = np.where(used, wide, variance), np.where(used, design_df, df)
         # Ranks that predict every outcome leave nothing to estimate a variance from.
-        used = design.subgroups.largest(design.is_ranked)[:, None] & (plain > 1e-6 * variance)
-        variance, widened = np.where(used, plain, variance), np.where(used, wide, variance)
-        df = np.where(used, ranked_df, df)
+        variance = np.where(used & (plain > 1e-6 * variance), plain, variance)
 
     def by_cell(values: Floats) -> Floats:
         known = np.where(likelihood.free, values, np.nan)
         return sets.by_cell(np.pad(known, [(0, 0), (0, 1)], constant_values=np.nan))
 
-    return HazardRatios(
-        by_cell(coef), by_cell(variance), by_cell(widened), by_cell(df), totals, sets.cell_slot
+    coefs, variance, widened, df = map(by_cell, (coef, variance, widened, df))
+    return HazardRatios(coefs, variance, widened, df, (residuals, inverse), sets.cell_slot)
+
+
+def _with_leverage(
+    sets: RiskSets, residuals: AtExit, with_expected: AtExit, inverse: Floats
+) -> tuple[InfluenceSums, InfluenceSums, Floats]:
+    """The residuals' sums; those corrected for leverage; and each subgroup's largest leverage.
+
+    As in a Cox model, a unit that expects E events has the leverage w E d'I⁻¹d. Here d is its x
+    less the mean of its stratum's events, and then less its parent's mean.
+    """
+    table, design = sets.table, sets.table.design
+    part, parts = cross([design.subgroup, design.parent], design.size.size)
+    crosses = table.sampling is not None and table.sampling.crossing is not None
+    if parts == part.size and not (crosses or design.stratum.any()):  # a parent has one x
+        sums = exit_moments(table, residuals, sets.slots - 1)
+        return sums, sums, np.zeros(design.subgroups.count)
+    sampling, values = unit_values(table, with_expected, sets.slots)
+    values, expected = values[:-1], values[-1]
+
+    def centre(x: Floats, code: Ints, weight: Floats) -> Floats:
+        total = np.bincount(code, weight)[:, None]
+        return ratio(sum_by(code, x * weight[:, None], len(total)), total)[code]
+
+    x = np.eye(sets.slots)[sets.slot, :-1]
+    x -= centre(x, sets.timeline.pool, table.strands.total(sets.masses.events))
+    own = centre(x, part, sampling.strands.dot(expected, sampling.count))
+    x -= centre(own, design.subgroup, design.mass) if crosses else own
+    distance = np.einsum("si,sij,sj->s", x, inverse[design.subgroup], x)
+    leverage = sampling.weight * expected * sampling.strands.spread(distance)
+    return (
+        InfluenceSums.of(sampling, values),
+        InfluenceSums.of(sampling, values, inflation(sampling, leverage)),
+        design.subgroups.largest(sampling.cells.largest(leverage)),
     )
 
 
@@ -135,8 +170,8 @@ class _Likelihood:
                 break
         return coef, inverse
 
-    def residual_moments(self, coef: Floats) -> InfluenceSums:
-        """Those of the score residuals.
+    def residuals(self, coef: Floats) -> AtExit:
+        """The score residuals, and below them the events that a unit expects, e Σ_{t≤T} h.
 
         A unit with the risk e that leaves at T has the residual δ (x − p)(T) − e Σ_{t≤T} (x − p) h,
         where h = m / Σ_g e_g N_g. Among tied events, p is the mean over the steps, and an event is
@@ -156,30 +191,27 @@ class _Likelihood:
             time, x = self._time_of_row.take(sets.timeline.row[entries]), sets.membership(entries)
 
             def exposure(sums: Floats) -> Floats:
-                return risk[entries] * (x * sums[-1].take(time) - sums[:-1].take(time, axis=1))
+                own = sums.take(time, axis=1)
+                own[:-1] -= x * own[-1]
+                return np.multiply(own, risk[entries], out=own)
 
-            censored = -exposure(cumulative)
-            failed = censored + (x - shares.take(time, axis=1)) * (risk[entries] > 0)
-            return censored, failed if spared is None else failed + exposure(spared)
+            censored = exposure(cumulative)
+            failed = censored.copy() if spared is None else censored - exposure(spared)
+            failed[:-1] += (x - shares.take(time, axis=1)) * (risk[entries] > 0)
+            return censored, failed
 
-        return exit_moments(sets.table, at_exit, sets.slots - 1)
+        return at_exit
 
-    def residual_share(self, coef: Floats) -> Floats:
-        """How much of the information the squared residuals show: 1 − 1/R, averaged over it.
-
-        Each residual is taken about a mean of R units that include its own. In small strata that
-        counts: the residuals of matched pairs show half of the score's variance.
-        """
-        sets, shares = self.sets, self._shares(coef)[0]
-        information = self._mass * (shares * (1 - shares)).sum(axis=0)
-        if self._steps is not None:
-            information = self._steps.total(information)
-        at_risk = sets.table.pool(sets.timeline).at_risk[self._rows]
-        hidden, whole = (
-            sets.by_subgroup(self._times.total(each))
-            for each in (ratio(information, at_risk), information)
-        )
-        return 1 - ratio(hidden, whole)
+    def shown(self) -> Floats:
+        """The share of the variance that each subgroup's residuals show, if it has strata."""
+        sets = self.sets
+        stratified = np.bincount(sets.pool_subgroup) > 1
+        if not stratified.any():
+            return np.ones(stratified.size)
+        counts = sets.table.pool(sets.timeline)
+        by_pool = sets.pools.total(shown_in_strata(counts.events, counts.at_risk))
+        whole, part = sets.by_subgroup(by_pool.T).T
+        return np.where(stratified, ratio(part, whole, 1.0), 1.0)
 
     def _risk(self, coef: Floats) -> Floats:
         """e = exp(β) for every slot; 0 for a group that is left out."""

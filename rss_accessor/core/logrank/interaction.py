@@ -4,14 +4,15 @@ import numpy as np
 import scipy
 
 from rss_accessor.core.arrays.basics import Floats, Ints
-from rss_accessor.core.arrays.gram import outer
-from rss_accessor.core.table.design import Design
-from rss_accessor.core.variance.design_variance import Centring
+from rss_accessor.core.table.risk_table import RiskTable
+from rss_accessor.core.variance.adjusted import Regression
+from rss_accessor.core.variance.design_variance import UnitCentring
+from rss_accessor.core.variance.exit_moments import unit_values
 
 from .hazard_ratio import HazardRatios
 
 
-def interaction(design: Design, fit: HazardRatios, cells: Ints) -> float:
+def interaction(table: RiskTable, fit: HazardRatios, cells: Ints) -> float:
     """The p-value of Wald's test that the cells, each of another subgroup, have one coefficient.
 
     Cells without a finite coefficient are left out. For ranked samples the reference is Welch's F:
@@ -24,7 +25,7 @@ def interaction(design: Design, fit: HazardRatios, cells: Ints) -> float:
         return np.nan
     contrasts = np.diff(np.eye(r), axis=0)
     differences = contrasts @ fit.coef[cells]
-    covariance = contrasts @ _covariance(design, fit, cells) @ contrasts.T
+    covariance = contrasts @ _covariance(table, fit, cells) @ contrasts.T
     wald = differences @ np.linalg.solve(covariance, differences)
     weight = 1 / fit.interval_variance[cells]
     noise = ((1 - weight / weight.sum()) ** 2 / fit.df[cells]).sum()
@@ -34,12 +35,15 @@ def interaction(design: Design, fit: HazardRatios, cells: Ints) -> float:
     return float(scipy.special.fdtrc(r - 1, (r**2 - 1) / (3 * noise), statistic))
 
 
-def _covariance(design: Design, fit: HazardRatios, cells: Ints) -> Floats:
-    """Subgroups share no unit, but compete for the places of a rank."""
-    first = design.cells.first[cells]
-    own = design.subgroup[:, None] == design.subgroup[first]
-    sums = fit.totals[:, fit.slot[cells]] * own
-    shared = Centring(design, design.subgroup * 0).of_sums(sums, 0 * outer(sums, sums))
-    covariance = shared.covariance[0]
+def _covariance(table: RiskTable, fit: HazardRatios, cells: Ints) -> Floats:
+    """Subgroups share no unit, but compete for the places of a rank, and may share clusters."""
+    residuals, inverse = fit.influence
+    subgroup = table.design.subgroups.owner()[cells]
+    sampling, values = unit_values(table, residuals, inverse.shape[-1])
+    own = sampling.strands.spread(table.design.subgroup) == subgroup[:, None]
+    z = inverse[subgroup, fit.slot[cells]] @ values * own * sampling.weight
+    if sampling.adjustment is not None:
+        z = Regression(sampling).adjusted(z)[0]
+    covariance = UnitCentring(sampling, table.design.subgroup * 0).of_units(z).covariance[0]
     np.fill_diagonal(covariance, fit.interval_variance[cells])
     return covariance

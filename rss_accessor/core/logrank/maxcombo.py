@@ -33,7 +33,7 @@ def maxcombo(table: RiskTable, method: str) -> tuple[Test, Ints]:
     ]
     if plain is not None:
         within = plain.within_ranks
-        usable = plain.is_ranked & (within[:, 0, 0] > 1e-6 * covariance[:, 0, 0])
+        usable = plain.has_design & (within[:, 0, 0] > 1e-6 * covariance[:, 0, 0])
         covariance = np.where(usable[:, None, None], within, covariance)
 
     statistics = np.array([test.statistic for test in tests])

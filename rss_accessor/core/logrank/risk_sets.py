@@ -34,7 +34,7 @@ class RiskSets:
         self.cell_slot = (np.arange(design.cells.count) - subgroups.spread(first)) % self.slots
         self.slot = self.cell_slot[design.cell]
         """That of each strand."""
-        self.has_design_effect = method == "marginal" and bool(design.is_ranked.any())
+        self.has_design_effect = method == "marginal" and bool(design.has_design.any())
         self.is_weighted = method == "marginal" and table.weighted is not table
         self.masses = table.weighted if self.is_weighted else table
         """The table with the units' weights, if the method has weights."""

@@ -39,7 +39,7 @@ class Residuals:
     within_groups: Floats
     """Subgroups × components²: what a simple random sample would have."""
     design: DesignVariance
-    is_ranked: Bools
+    has_design: Bools
     """For each subgroup; where it is false the design effect is 1."""
 
     @classmethod
@@ -52,8 +52,8 @@ class Residuals:
         n_group = design.cell_size[design.cell, None, None]
         first = design.cells.first[design.subgroups.first]
         within_groups = np.add.reduceat(ratio(n_group, n_group - 1) * moments.products, first)
-        is_ranked = design.subgroups.largest(design.is_ranked)
-        return cls(within_groups, moments.variance(unseen), is_ranked)
+        has_design = design.subgroups.largest(design.has_design)
+        return cls(within_groups, moments.variance(unseen), has_design)
 
     @property
     def within_ranks(self) -> Floats:
@@ -64,7 +64,7 @@ class Residuals:
         """The residuals of one component."""
         one = np.s_[:, component : component + 1, component : component + 1]
         design = replace(self.design, parts=self.design.parts[one])
-        return Residuals(self.within_groups[one], design, self.is_ranked)
+        return Residuals(self.within_groups[one], design, self.has_design)
 
 
 def logrank(table: RiskTable, weight: Weight, method: str) -> Test:
@@ -130,7 +130,7 @@ def refer(score: Floats, hypergeometric: Floats, residuals: Residuals | None) ->
     nu = residuals.design.transformed(standardise @ root @ whiten).joint_df(dimension)
     spare = nu - dimension + 1
     p_adjusted = scipy.special.fdtrc(dimension, spare, adjusted * spare / (nu * dimension))
-    ranked = residuals.is_ranked
+    ranked = residuals.has_design
     return Test(
         np.where(ranked, adjusted, statistic),
         df,
@@ -149,7 +149,7 @@ def _refer_one(score: Floats, variance: Floats, residuals: Residuals | None) -> 
         np.maximum(each[:, 0, 0] * precision, 0) + _SINGULAR
         for each in (residuals.within_groups, residuals.within_ranks)
     )
-    ranked, effect = residuals.is_ranked, within_ranks / within_groups
+    ranked, effect = residuals.has_design, within_ranks / within_groups
     statistic /= np.where(ranked & (effect >= _LEAST_EFFECT), effect, 1.0)
     nu = np.where(ranked & (df > 0), residuals.design.df()[:, 0], np.inf)
     return Test(statistic, df, 2 * scipy.special.stdtr(nu, -np.sqrt(statistic)), nu)

@@ -21,7 +21,7 @@ def unseen_influence(sets: RiskSets, events: Floats, expected: Floats) -> Floats
     sample, and once the events are as many as twenty of the heaviest.
     """
     design = sets.table.design
-    cells, subgroups, weight = design.cells, design.subgroups, design.unit_weight
+    cells, subgroups, weight = design.cells, design.subgroups, design.heavy_weight()
     heaviest = cells.largest(weight)
     fade = np.maximum(1 - events / (_ENOUGH * heaviest), 0)
     excess = (heaviest - design.cell_mass / design.cell_size) * np.sqrt(fade)

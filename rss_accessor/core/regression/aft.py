@@ -68,7 +68,7 @@ class AftFit:
             influence = influence_values(rows, likelihood, inverse)
             uncertainty = Uncertainty.by_design(rows, influence, leverage, inverse, bias)
         # On schedules that differ, to be last seen working is no sign of having dropped out.
-        if since is None or (rows.is_ranked and _schedule(rows, since).is_common):
+        if since is None or (rows.design.is_ranked.any() and _schedule(rows, since).is_common):
             trend = rows.rank_trend(likelihood.expected())
         value = float(likelihood.value + data.constant)
         fit = cls(data, since, basis, free, inverse, uncertainty, value, trend)

@@ -19,8 +19,8 @@ import numpy as np
 
 from rss_accessor.core.arrays.basics import Bools, Floats, Ints, ratio
 
-from .allowances import distances
 from .distributions import Distribution
+from .leverage import distances
 from .rows import Rows, weighted_square
 
 _NARROW = 1e-4
@@ -257,7 +257,7 @@ class AftLikelihood:
         design, pull = data.rows.design, data.exact_mass / self._shape[0]
         if data.intervals.at.size:
             pull += self._stretches[0].slope @ data.rows.mass[data.intervals.at]
-        units = design.mass.sum() ** 2 / (design.mass @ design.unit_weight)
+        units = design.mass.sum() ** 2 / (design.mass @ design.heavy_weight())
         share, time = len(inverse) / units, data.rows.time
         if time[data.exact].max(initial=0) == time.max():
             share = max(share, 1 / data.rows.events)

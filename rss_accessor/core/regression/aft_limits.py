@@ -12,10 +12,10 @@ import numpy as np
 import scipy
 
 from rss_accessor.core.arrays.basics import Floats, Ints, blocks, ratio
+from rss_accessor.core.variance.fit_limits import Allowances, quadratic
 
 from .aft_likelihood import AftData, AftLikelihood
 from .aft_targets import Targets
-from .allowances import Allowances, quadratic
 from .inference import Estimates
 from .newton import Unfit, maximise
 
@@ -90,7 +90,9 @@ def design_effect(allowances: Allowances, gradient: Floats) -> Floats:
     whenever the design's is low by chance, as it often is with few failures. The smaller is used.
     """
     variance = quadratic(gradient, allowances.variance.covariance[0])
-    random = np.minimum(*(quadratic(gradient, x) for x in (allowances.model, allowances.unranked)))
+    random = np.minimum(
+        *(quadratic(gradient, x) for x in (allowances.model[0], allowances.unranked[0]))
+    )
     return np.where(variance > 0, ratio(variance, random, 1.0), 1.0)
 
 

@@ -11,12 +11,13 @@ from typing import Self
 
 import numpy as np
 
-from rss_accessor.core.arrays.basics import Bools, Floats, Ints, ratio
+from rss_accessor.core.arrays.basics import Bools, Floats, Ints, ratio, sum_by
 from rss_accessor.core.table.risk_table import TIE_TOLERANCE
+from rss_accessor.core.variance.fit_limits import shown_in_strata
 
-from .allowances import distances
 from .basis import Basis
 from .inference import Estimates, Uncertainty, influence_values
+from .leverage import distances
 from .newton import Unfit, maximise
 from .rows import Rows, weighted_square
 from .steps import Steps
@@ -194,7 +195,14 @@ class CoxFit:
         if by_design:
             influence = influence_values(rows, likelihood, inverse)
             leverage = rows.by_unit(likelihood.leverage(inverse))
-            uncertainty = Uncertainty.by_design(rows, influence, leverage, inverse, 0 * theta)
+            shown = 1.0
+            if rows.stratum.any():
+                events = sum_by(sets.exit, rows.count * rows.event, sets.steps.length)
+                whole, part = shown_in_strata(events, sets.at_risk(rows.count)).sum(axis=1)
+                shown = part / whole
+            uncertainty = Uncertainty.by_design(
+                rows, influence, leverage, inverse, 0 * theta, shown
+            )
         return cls(rows, basis, theta, likelihood, inverse, uncertainty, leverage)
 
     @property

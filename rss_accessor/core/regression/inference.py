@@ -6,10 +6,9 @@ import numpy as np
 import scipy
 
 from rss_accessor.core.arrays.basics import Floats, blocks
-from rss_accessor.core.variance.design_variance import DesignVariance
+from rss_accessor.core.variance.fit_limits import Allowances, inflation, quadratic, survey_df
 from rss_accessor.core.variance.influence_sums import InfluenceSums
 
-from .allowances import Allowances, quadratic
 from .distributions import Distribution
 from .newton import Likelihood
 from .rows import CACHED, Rows
@@ -64,29 +63,39 @@ class Uncertainty:
 
     covariance: Floats
     allowances: Allowances | None = None
-    """None for the model's own covariance, whose reference is the normal distribution."""
+    """None for the model's own covariance, and for plain limits."""
+    bias: Floats | None = None
+    """That of an estimate of a scale. One limit moves out by it."""
+    df: float = np.inf
+    """Those of the t reference, where there are no allowances."""
 
     @classmethod
     def by_design(
-        cls, rows: Rows, influence: Floats, leverage: Floats, model: Floats, bias: Floats
+        cls,
+        rows: Rows,
+        influence: Floats,
+        leverage: Floats,
+        model: Floats,
+        bias: Floats,
+        shown: float = 1.0,
     ) -> "Uncertainty":
         """From each unit's leverage, and its influence (parameters × units) with no weight."""
-        covariance = InfluenceSums.of(rows.sampling, influence).variance().covariance[0]
-        return cls(covariance, Allowances.of(rows, influence, leverage, model, bias))
+        sampling = rows.sampling
+        covariance = InfluenceSums.of(sampling, influence).variance().covariance[0]
+        if rows.plain_limits:
+            return cls(covariance, df=survey_df(sampling, rows.design, len(model)).item())
+        corrected = InfluenceSums.of(sampling, influence, inflation(sampling, leverage))
+        largest, events, share = np.c_[[leverage.max(), rows.mass @ rows.event, shown]]
+        return cls(covariance, Allowances.of(corrected, largest, model[None], events, share), bias)
 
     def of(self, value: Floats, gradient: Floats) -> Estimates:
         """By the delta method, given the gradients (estimates × parameters)."""
         error = np.sqrt(quadratic(gradient, self.covariance))
         if self.allowances is None:
-            return Estimates(value, error, np.full(value.size, np.inf), error)
-        parts, variance = self.allowances.each(gradient)
-        each = DesignVariance(
-            parts.T.reshape(-1, 1, 1),
-            np.tile(self.allowances.variance.part_df, value.size),
-            np.arange(value.size).repeat(len(parts)),
-        )
-        bias = gradient @ self.allowances.bias
-        return Estimates(value, error, _unbounded(each.df()[:, 0]), np.sqrt(variance), bias)
+            return Estimates(value, error, np.full(value.size, self.df), error)
+        (variance,), (df,) = self.allowances.each(gradient)
+        bias = 0.0 if self.bias is None else gradient @ self.bias
+        return Estimates(value, error, _unbounded(df), np.sqrt(variance), bias)
 
     def wald(self, theta: Floats, contrasts: Floats) -> tuple[float, float, float]:
         """Test that the contrasts of θ are all 0: the statistic, p, and F's second df.
@@ -102,10 +111,10 @@ class Uncertainty:
             return NO_TEST
         whiten = (vectors / np.sqrt(values)).T
         statistic, q = float(((whiten @ span @ theta) ** 2).sum()), len(span)
-        nu = _unbounded(variance.transformed(whiten[None]).joint_df(q))[0] if variance else np.inf
+        nu = _unbounded(variance.transformed(whiten[None]).joint_df(q))[0] if variance else self.df
         if np.isinf(nu):
             return statistic, scipy.special.chdtrc(q, statistic), nu
-        spare = nu - q + 1
+        spare = max(nu - q + 1, 1)
         return statistic, scipy.special.fdtrc(q, spare, statistic * spare / (nu * q)), spare
 
 

@@ -6,9 +6,9 @@ import numpy as np
 
 from rss_accessor.core.arrays.basics import Floats, ratio
 from rss_accessor.core.logrank.statistic import Residuals, refer
+from rss_accessor.core.variance.fit_limits import inflation
 from rss_accessor.core.variance.influence_sums import InfluenceSums
 
-from .allowances import inflation
 from .cox import CoxFit
 from .inference import NO_TEST
 from .steps import kaplan_meier
@@ -26,10 +26,10 @@ def proportional_hazards(fit: CoxFit, terms: list[slice]) -> list[tuple[float, f
     score = likelihood.score(g) - explained @ likelihood.score()
     variance = likelihood.information(g**2) - explained @ mixed
     whole = None
-    if fit.leverage is not None and rows.is_ranked:
+    if fit.leverage is not None and rows.has_design:
         efficient = likelihood.residuals(g)
         efficient -= explained @ likelihood.residuals()
-        corrected = inflation(fit.leverage + _share_of_risk(fit, g))
+        corrected = inflation(rows.sampling, fit.leverage + _share_of_risk(fit, g))
         whole = Residuals.of(InfluenceSums.of(rows.sampling, rows.by_unit(efficient), corrected))
 
     def test(term: slice) -> tuple[float, float, float]:

@@ -1,7 +1,7 @@
 """The rows to which one model is fitted, and their place in the design."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -11,7 +11,7 @@ from rss_accessor.core.arrays.runs import cross, examples_of
 from rss_accessor.core.arrays.segments import Segments
 from rss_accessor.core.arrays.sorting import stable_order
 from rss_accessor.core.table.design import Design
-from rss_accessor.core.table.sampling import Sampling
+from rss_accessor.core.table.sampling import Recorded, Sampling
 
 CACHED = 4096
 
@@ -32,11 +32,15 @@ class Rows:
     """The rows of each parent."""
     design: Design
     """One cell, with a strand for each parent."""
+    recorded: Recorded | None = None
+    plain_limits: bool = False
+    """Whether limits come from the standard errors alone."""
 
     @cached_property
     def weight(self) -> Floats:
-        """That of one unit, π_r / n_r."""
-        return self.parents.spread(self.design.unit_weight)
+        """That of one unit, π_r / n_r times its own."""
+        weight = self.sampling.weight
+        return weight if self.units is None else self.units.spread(weight)
 
     @cached_property
     def mass(self) -> Floats:
@@ -49,9 +53,9 @@ class Rows:
         return float(self.count @ self.event)
 
     @property
-    def is_ranked(self) -> bool:
-        """Whether any unit comes from a set of two or more."""
-        return bool((self.design.set_size > 1).any())
+    def has_design(self) -> bool:
+        """Whether the units are anything but a simple random sample."""
+        return bool(self.design.has_design.any())
 
     def by_unit(self, values: Floats) -> Floats:
         """Add up the rows of each unit."""
@@ -61,15 +65,25 @@ class Rows:
     def sampling(self) -> Sampling:
         """The same design, with one value for each unit."""
         if self.units is None:
-            return Sampling(self.design, self.parents, self.count)
+            return Sampling(self.design, self.parents, self.count, self.recorded)
         first = self.units.first
         parents = Segments(first.searchsorted(self.parents.first), first.size)
-        return Sampling(self.design, parents, self.count[first])
+        recorded = self.recorded and self.recorded.take(first)
+        return Sampling(self.design, parents, self.count[first], recorded)
+
+    def recording(self, recorded: Recorded) -> "Rows":
+        """With these weights and clusters of the rows."""
+        given = replace(self, recorded=recorded).sampling
+        assert given.recorded is not None
+        scaled = Sampling.of(self.design, given.strands, given.count, given.recorded)
+        assert scaled.recorded is not None
+        weight = recorded.weight * (scaled.recorded.weight[0] / recorded.weight[0])
+        return replace(self, design=scaled.design, recorded=replace(recorded, weight=weight))
 
     def rank_trend(self, expected: Floats) -> Floats:
         """How far the events less those `expected` rise with the rank; and the variance of that."""
         design = self.design
-        score = design.unit_weight * ((design.rank + 1) / (design.set_size + 1) - 0.5)
+        score = design.mass / design.size * ((design.rank + 1) / (design.set_size + 1) - 0.5)
         excess, variance = self.count * (self.event - expected), self.count * expected
         return np.array(
             [self.parents.total(excess) @ score, self.parents.total(variance) @ score**2]
@@ -85,6 +99,8 @@ def by_subgroup(
     stratum: Ints,
     strand: Ints,
     design: Design,
+    recorded: Recorded | None = None,
+    plain_limits: bool = False,
 ) -> Iterator[tuple[Ints, Rows]]:
     """Each subgroup's positions among the rows, and those rows."""
     part, parts = cross([design.subgroup, design.parent], design.size.size)
@@ -95,21 +111,19 @@ def by_subgroup(
     subgroups = Segments.of(design.subgroup[example])
     pieces = np.split(order, lengths.cumsum()[subgroups.last[:-1]])
     for at, own in zip(pieces, map(slice, subgroups.first, subgroups.last + 1), strict=True):
-        copied = {field.name: getattr(design, field.name)[example[own]] for field in fields(design)}
-        copied |= dict.fromkeys(["subgroup", "group", "cell"], np.zeros_like(lengths[own]))
-        yield (
-            at,
-            Rows(
-                time[at],
-                event[at],
-                None if entry is None else entry[at],
-                np.ones(at.size) if count is None else count[at],
-                cross([stratum[at]], at.size)[0],
-                None if unit is None else Segments.of(unit[at]),
-                Segments.sized(lengths[own]),
-                replace(Design(**copied), size=size[own]),
-            ),
+        one = np.zeros_like(lengths[own])
+        rows = Rows(
+            time[at],
+            event[at],
+            None if entry is None else entry[at],
+            np.ones(at.size) if count is None else count[at],
+            cross([stratum[at]], at.size)[0],
+            None if unit is None else Segments.of(unit[at]),
+            Segments.sized(lengths[own]),
+            replace(design.take(example[own]), subgroup=one, group=one, cell=one, size=size[own]),
+            plain_limits=plain_limits,
         )
+        yield at, rows if recorded is None else rows.recording(recorded.take(at))
 
 
 def weighted_square(matrix: Floats, weight: Floats) -> Floats:

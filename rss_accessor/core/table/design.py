@@ -36,6 +36,8 @@ class Design:
     """The units that the parent stands for: its sample's size over k."""
     stratum: Ints
     """The level of `strata=`: groups are compared within strata."""
+    powers: Floats | None = None
+    """With weights, clusters or adjustment: Σ u, Σ u² and Σ u³, for the units' own weights u."""
 
     @classmethod
     def of(
@@ -66,10 +68,19 @@ class Design:
 
     def narrowed(self, size: Floats) -> "Design":
         """Keep only so many units of each strand. The others still count in their parents."""
-        kept = {field.name: getattr(self, field.name)[size > 0] for field in fields(self)}
-        for name in ("subgroup", "cell"):
-            kept[name] = np.unique(kept[name], return_inverse=True)[1]
-        return replace(Design(**kept), size=size[size > 0])
+        kept = self.take(size > 0)
+        subgroup, cell = (np.unique(x, return_inverse=True)[1] for x in (kept.subgroup, kept.cell))
+        return replace(kept, subgroup=subgroup, cell=cell, size=size[size > 0])
+
+    def take(self, strands: Ints | Bools) -> "Design":
+        """Some of the strands, with their numbers as they are."""
+        arrays = {field.name: getattr(self, field.name) for field in fields(self)}
+        return replace(self, **{name: x[strands] for name, x in arrays.items() if x is not None})
+
+    @property
+    def by_unit(self) -> bool:
+        """Whether weights, clusters or adjustment set a strand's units apart."""
+        return self.powers is not None
 
     @cached_property
     def cells(self) -> Segments:
@@ -94,7 +105,18 @@ class Design:
     @cached_property
     def mass(self) -> Floats:
         """The total weight of a strand's units."""
-        return self.unit_weight * self.size
+        return self.unit_weight * (self.size if self.powers is None else self.powers[:, 0])
+
+    def heavy_weight(self, together: Ints | None = None) -> Floats:
+        """Σ w³ / Σ w², the weight of the units that decide a variance: by strand, or `together`."""
+        if self.powers is None:
+            return self.unit_weight
+        powers = (
+            self.powers
+            if together is None
+            else sum_by(together, self.powers, 1 + together.max())[together]
+        )
+        return self.unit_weight * powers[:, 2] / powers[:, 1]
 
     @cached_property
     def cell_mass(self) -> Floats:
@@ -122,9 +144,19 @@ class Design:
         return self.cells.largest(self.set_size) > 1
 
     @cached_property
+    def has_design(self) -> Bools:
+        """For each cell, whether it is anything but a simple random sample."""
+        return self.is_ranked | self.by_unit
+
+    @cached_property
+    def cells_covary(self) -> bool:
+        """Whether the estimates of two groups can be correlated."""
+        return self.by_unit or self.splits_samples
+
+    @cached_property
     def heaviest(self) -> Floats:
         """For each cell, the largest weight of a unit over the mean weight: 1 if it is balanced."""
-        return self.cells.largest(self.unit_weight) * self.cell_size / self.cell_mass
+        return self.cells.largest(self.heavy_weight()) * self.cell_size / self.cell_mass
 
     @cached_property
     def cycles(self) -> Floats:

@@ -26,6 +26,9 @@ def dropout_by_rank(table: RiskTable, family: int | None = None) -> Bools:
         return np.zeros(cells, bool)
     trends = _trends(table)
     excess, variance = next(trends)
+    sampling = table.sampling
+    if sampling is not None and sampling.cluster is not None and sampling.crossing is None:
+        variance *= design.cell_size / sampling.cell_size  # a cluster may drop out as one
     bound = -scipy.special.ndtri(FALSE_ALARMS / 2 / (family or cells))
     suspect = np.abs(ratio(excess, np.sqrt(variance))) > bound
     shared = cells > 2 and family is None  # a weak trend that many cells share

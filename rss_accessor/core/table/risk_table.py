@@ -1,6 +1,6 @@
 """The risk table: events and censorings by strand and time. Every method starts from it."""
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -8,13 +8,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rss_accessor.core.arguments import within_memory
-from rss_accessor.core.arrays.basics import Bools, Floats, Ints, blocks
+from rss_accessor.core.arrays.basics import Bools, Floats, Ints, blocks, sum_by
 from rss_accessor.core.arrays.runs import changes, cross, run_numbers, run_totals
 from rss_accessor.core.arrays.segments import Segments
-from rss_accessor.core.arrays.sorting import sort_by_code, sort_by_time
+from rss_accessor.core.arrays.sorting import sort_by_code, sort_by_time, stable_order
 
 from .design import Design
 from .product_limit import ProductLimit
+from .sampling import Recorded, Sampling
 from .spells import Spells
 from .timeline import Timeline
 
@@ -42,9 +43,11 @@ class RiskTable:
     arrivals: Floats | None = None
     """With late entry, the units that are at risk only after this entry's time."""
     spells: Spells | None = None
-    """With late entry, each unit's two ends."""
+    """With late entry or a `sampling`, each unit's two ends."""
     unweighted: "RiskTable | None" = None
     """For a reweighted table with late entry, the one that holds the counts."""
+    sampling: Sampling | None = None
+    """With weights, clusters or adjustment, those of the units of `spells`."""
 
     @classmethod
     def from_units(
@@ -70,7 +73,7 @@ class RiskTable:
     @classmethod
     def from_spells(
         cls,
-        entry: Floats,
+        entry: Floats | None,
         time: Floats,
         event: Bools,
         strand: Ints,
@@ -79,12 +82,17 @@ class RiskTable:
         cause: Ints | None = None,
         causes: int = 0,
         unit: Ints | None = None,
+        by_strand: bool = False,
     ) -> "RiskTable":
-        """Tabulate rows that are at risk on (entry, time]. Arrivals get entries, as exits do."""
+        """Tabulate rows that are at risk on (entry, time]. Arrivals get entries, as exits do.
+
+        The spells are in the order of the rows, or else `by_strand`, which is quicker to read.
+        """
         _check_causes(causes, 2 * time.size)
-        # An arrival at 0 matters only to a unit that leaves at 0.
-        late = (entry > 0 if time.min() > 0 else entry >= 0).nonzero()[0]
-        ends = np.concatenate([time, entry[late]])
+        late, ends = np.zeros(0, np.intp), time
+        if entry is not None:  # an arrival at 0 matters only to a unit that leaves at 0
+            late = (entry > 0 if time.min() > 0 else entry >= 0).nonzero()[0]
+            ends = np.concatenate([time, entry[late]])
         kind = np.concatenate([event, np.zeros(late.size, bool)])
         origin = np.arange(ends.size, dtype=np.min_scalar_type(ends.size))
         rows = _Sorted.of(ends, kind, np.r_[strand, strand[late]], design.size.size, origin)
@@ -104,6 +112,10 @@ class RiskTable:
         events, censored, arrivals, *by_cause = rows.totals(
             flags, None if count is None else at_ends(count)
         )
+        spells = Spells(arrival, exit, event, count, cause, unit)
+        if by_strand:
+            order = origin[~arrives] if unit is None else stable_order(strand, design.size.size)
+            spells = spells.take(order)
         return cls(
             rows.times,
             rows.tick,
@@ -113,9 +125,34 @@ class RiskTable:
             design,
             uses_every_time=True,
             by_cause=np.array(by_cause) if causes else None,
-            arrivals=arrivals,
-            spells=Spells(arrival, exit, event, count, cause, unit),
+            arrivals=None if entry is None else arrivals,
+            spells=spells,
         )
+
+    def recording(self, recorded: Recorded, rows: Ints | None = None) -> "RiskTable":
+        """With the weights and clusters of the rows; of those, `rows` went in `by_strand`."""
+        spells = self.spells
+        assert spells is not None
+        table = (
+            self if rows is None else replace(self, spells=replace(spells, row=rows[spells.row]))
+        )
+        first = slice(None) if spells.unit is None else changes(spells.unit)
+        strands = Segments.of(self.strands.owner().take(spells.exit[first]))
+        count = np.ones(strands.length) if spells.count is None else spells.count[first]
+        recorded = recorded.take(table.unit_rows)
+        return table.sampled(Sampling.of(self.design, strands, count, recorded))
+
+    def sampled(self, sampling: Sampling) -> "RiskTable":
+        """With this sampling of the spells' units."""
+        return replace(self, design=sampling.design, sampling=sampling)
+
+    @property
+    def unit_rows(self) -> Ints:
+        """For each unit, the place of one of its rows."""
+        spells = self.spells
+        assert spells is not None
+        assert spells.row is not None
+        return spells.row if spells.unit is None else spells.row[changes(spells.unit)]
 
     @cached_property
     def ranks(self) -> ProductLimit:
@@ -142,14 +179,28 @@ class RiskTable:
     @property
     def weighted(self) -> "RiskTable":
         """The same entries, with the units' weights in place of their numbers."""
-        return self if (self.design.unit_weight == 1).all() else self._weighted
+        is_even = self.sampling is None and (self.design.unit_weight == 1).all()
+        return self if is_even else self._weighted
 
     @cached_property
     def _weighted(self) -> "RiskTable":
-        weight = self.strands.spread(self.design.unit_weight)
-        counts = {name: getattr(self, name) for name in _COUNTS}
-        masses = {name: x * weight for name, x in counts.items() if x is not None}
-        return replace(self, **masses, unweighted=self.unweighted or replace(self))
+        spells, unweighted = self.spells, self.unweighted or replace(self)
+        counts = {name: x for name in _COUNTS if (x := getattr(self, name)) is not None}
+        if spells is None or self.sampling is None:
+            weight = self.strands.spread(self.design.unit_weight)
+            return replace(
+                self, **{k: x * weight for k, x in counts.items()}, unweighted=unweighted
+            )
+        mass, length = spells.spread(self.sampling.weight * self.sampling.count), self.tick.size
+        for name, ends in [("events", spells.event), ("censored", ~spells.event)]:
+            counts[name] = sum_by(spells.exit, mass * ends, length)
+        if self.arrivals is not None:
+            counts["arrivals"] = sum_by(spells.arrival + 1, mass, length + 1)[1:]
+        if self.by_cause is not None:
+            failed, causes = mass * spells.event, range(len(self.by_cause))
+            by_cause = [sum_by(spells.exit, failed * (spells.cause == x), length) for x in causes]
+            counts["by_cause"] = np.array(by_cause)
+        return replace(self, **counts, unweighted=unweighted)
 
     def release(self) -> None:
         """Forget the strands's curves, so that what follows can reuse their memory."""
@@ -200,20 +251,20 @@ class RiskTable:
 
     def select(self, cells: Ints, subgroup: Ints) -> "RiskTable":
         """Copy cells into new subgroups (numbered in order), each with its own copy of a parent."""
+        assert self.sampling is None
         design = self.design
         strands = design.cells.positions(cells)
         entries = self.strands.positions(strands)
         cell = np.arange(cells.size).repeat(design.cells.sizes[cells])
-        copied = {field.name: getattr(design, field.name)[strands] for field in fields(design)}
-        parent, _ = cross([subgroup[cell], copied["parent"]], strands.size)
-        copied.update(subgroup=subgroup[cell], cell=cell, parent=parent)
+        parent, _ = cross([subgroup[cell], design.parent[strands]], strands.size)
+        copied = replace(design.take(strands), subgroup=subgroup[cell], cell=cell, parent=parent)
         return RiskTable(
             self.times,
             self.tick[entries],
             self.events[entries],
             self.censored[entries],
             Segments.sized(self.strands.sizes[strands]),
-            Design(**copied),
+            copied,
             by_cause=None if self.by_cause is None else self.by_cause[:, entries],
             arrivals=None if self.arrivals is None else self.arrivals[entries],
             spells=self.spells and self.spells.select(entries, self.tick.size),

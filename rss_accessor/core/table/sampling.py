@@ -1,10 +1,63 @@
-"""The design unit by unit, for what a strand's counts cannot tell."""
+"""The design unit by unit, for what a strand's counts cannot tell: weights and clusters."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
 
-from rss_accessor.core.arrays.basics import Floats
+import numpy as np
+import scipy
+
+from rss_accessor.core.arrays.basics import Floats, Ints, sum_by
+from rss_accessor.core.arrays.runs import cross, examples_of
 from rss_accessor.core.arrays.segments import Segments
-from rss_accessor.core.table.design import Design
+
+from .design import Design
+
+
+@dataclass(frozen=True)
+class Crossing:
+    """How clusters that hold several ranks lie in the whole sample, as sparse matrices."""
+
+    members: Any
+    """The units of each cluster in each parent."""
+    overlaps: Any
+    """members' × members."""
+
+    @classmethod
+    def of(cls, cluster: Ints, parent: Ints, count: Floats | None) -> "Crossing":
+        """From each unit's cluster and parent."""
+        count = np.ones(cluster.size) if count is None else count
+        members = scipy.sparse.csr_array((count, (cluster, parent)))
+        return cls(members, (members.T @ members).tocsr())
+
+
+@dataclass(frozen=True)
+class Recorded:
+    """What the user recorded of each row's sampling."""
+
+    weight: Floats
+    """It multiplies the design's."""
+    cluster: Ints | None = None
+    crossing: Crossing | None = None
+    """None if each cluster lies in one parent. It is then what was ranked."""
+
+    def take(self, rows: Ints) -> "Recorded":
+        """That of some rows."""
+        cluster = None if self.cluster is None else self.cluster[rows]
+        return replace(self, weight=self.weight[rows], cluster=cluster)
+
+
+@dataclass(frozen=True)
+class Adjustment:
+    """How the weights were raked, which the variance must know."""
+
+    x: Floats
+    """The covariates less their target (covariates × units)."""
+    before: "Sampling"
+    inverse: Floats
+    """That of each cell's Σ w x x'."""
+    target_covariance: Floats | None
+    """That of each subgroup's candidates' means. None if the target is the sample's own."""
 
 
 @dataclass(frozen=True)
@@ -14,8 +67,74 @@ class Sampling:
     design: Design
     strands: Segments
     count: Floats
+    recorded: Recorded | None = None
+    adjustment: Adjustment | None = None
+
+    @classmethod
+    def of(cls, design: Design, strands: Segments, count: Floats, recorded: Recorded) -> "Sampling":
+        """Scale the recorded weights to a mean of 1 in each subgroup, and tell the design."""
+        weight = recorded.weight / recorded.weight.max()  # so that no power overflows
+        mass = count * weight
+        powers = np.transpose([strands.dot(mass, weight**power) for power in range(3)])
+        own, plain = (
+            np.bincount(design.subgroup, design.unit_weight * x)
+            for x in (powers[:, 0], design.size)
+        )
+        scale = (plain / own)[design.subgroup]
+        design = replace(design, powers=powers * scale[:, None] ** [1, 2, 3])
+        weight = strands.apply(np.multiply, weight, scale)
+        return cls(design, strands, count, replace(recorded, weight=weight))
+
+    @cached_property
+    def weight(self) -> Floats:
+        """That of one unit, with the design's."""
+        weight = self.strands.spread(self.design.unit_weight)
+        return weight if self.recorded is None else weight * self.recorded.weight
+
+    @cached_property
+    def cells(self) -> Segments:
+        """The units of each cell."""
+        return Segments(self.strands.first[self.design.cells.first], self.strands.length)
 
     @property
-    def weight(self) -> Floats:
-        """That of one unit."""
-        return self.strands.spread(self.design.unit_weight)
+    def cluster(self) -> Ints | None:
+        """That of each unit, if there are any."""
+        return None if self.recorded is None else self.recorded.cluster
+
+    @property
+    def crossing(self) -> Crossing | None:
+        """Given if clusters hold several ranks."""
+        return None if self.recorded is None else self.recorded.crossing
+
+    @cached_property
+    def cell_size(self) -> Floats:
+        """The `effective_size` of each cell."""
+        return self.effective_size(self.design.cell)
+
+    @property
+    def df(self) -> Floats:
+        """Each cell's degrees of freedom: that, less one for each mean about which it varies."""
+        return np.maximum(self.cell_size - (1 if self.crossing else self.design.cells.sizes), 1)
+
+    def shared(self, owner: Ints) -> tuple[Ints, Ints]:
+        """Number the clusters anew for each owner of strands; return also a unit of each."""
+        assert self.cluster is not None
+        code, count = cross([self.strands.spread(owner), self.cluster], self.count.size)
+        return code, examples_of(code, count)
+
+    def by_cluster(self, values: Floats, owner: Ints) -> Floats:
+        """For each unit, the total of its cluster within its owner, or else its own value."""
+        if self.cluster is None:
+            return values
+        code = self.shared(owner)[0]
+        return sum_by(code, self.count * values, 1)[code]
+
+    def effective_size(self, owner: Ints, clustered: bool = True) -> Floats:
+        """Kish's (Σ w)² / Σ w² for each owner of strands, over its clusters or else its units."""
+        mass = self.count * self.weight
+        together = self.by_cluster(self.weight, owner) if clustered else self.weight
+        total, squares = (
+            sum_by(owner, each, 1)
+            for each in (self.strands.total(mass), self.strands.dot(mass, together))
+        )
+        return total**2 / squares

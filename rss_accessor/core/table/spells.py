@@ -1,8 +1,10 @@
 """Late entry: where each unit's time at risk begins and ends in the risk table."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rss_accessor.core.arrays.basics import Bools, Floats, Ints
 from rss_accessor.core.arrays.runs import cross
@@ -25,11 +27,22 @@ class Spells:
     cause: Ints | None
     unit: Ints | None
     """Given if a unit has several spells. Those of one unit are adjacent, and in order of time."""
+    row: Ints | None = None
+    """The place of each among the rows that were tabulated, if they have been reordered."""
 
     @property
     def is_late(self) -> Bools:
         """Whether each spell has an arrival."""
         return self.arrival >= 0
+
+    def take(self, order: Ints) -> "Spells":
+        """The spells in another order."""
+        arrays: dict[str, Any] = {k: x.take(order) for k, x in vars(self).items() if x is not None}
+        return replace(self, **arrays | {"row": order})
+
+    def spread(self, per_unit: NDArray[Any]) -> NDArray[Any]:
+        """Repeat each unit's value over its spells."""
+        return per_unit if self.unit is None else Segments.of(self.unit).spread(per_unit)
 
     def select(self, entries: Ints, length: int) -> "Spells":
         """The spells of a table made of whole strands, given as entries of this one's `length`."""
@@ -54,6 +67,7 @@ class Spells:
             count=None if self.count is None else self.count[source],
             cause=None if self.cause is None else self.cause[source],
             unit=unit,
+            row=None,
         )
 
     def earlier(self, values: Floats) -> Floats:

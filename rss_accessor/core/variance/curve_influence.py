@@ -6,19 +6,25 @@ once it has left. So sums of their products are step functions, and no units × 
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import combinations_with_replacement
+from typing import Any
 
 import numpy as np
 
+from rss_accessor.core.arguments import within_memory
 from rss_accessor.core.arrays.basics import Floats, Ints, sum_by
+from rss_accessor.core.arrays.gram import gram, products_with
 from rss_accessor.core.arrays.segments import Segments
+from rss_accessor.core.arrays.sorting import stable_order
 from rss_accessor.core.table.readout import Readout
 from rss_accessor.core.table.risk_table import RiskTable
+from rss_accessor.core.table.sampling import Sampling
 from rss_accessor.core.table.timeline import look_up
 
-from .design_variance import Centring
+from .adjusted import Regression, each_group
+from .design_variance import Centring, UnitCentring
 from .exit_moments import exit_counts, exit_kinds
 from .rank_terms import without_residue
 
@@ -35,6 +41,8 @@ class _Changes:
     count: Floats | None
     before: Coefficients
     after: Coefficients
+    spell: Ints | slice | None = None
+    """Whose changes they are, if they are single spells'."""
 
     def jumps(self, *factors: int) -> Floats | None:
         """Those of the sum of one coefficient, or of the product of two."""
@@ -43,6 +51,11 @@ class _Changes:
         if before is not None:
             jumps = -before if after is None else after - before
         return jumps if jumps is None or self.count is None else jumps * self.count
+
+    def scaled(self, factor: Floats) -> "_Changes":
+        """With each change's coefficients multiplied by a factor."""
+        before, after = ([_product([x, factor]) for x in y] for y in (self.before, self.after))
+        return replace(self, before=before, after=after)
 
     @classmethod
     def adding_up(
@@ -75,16 +88,23 @@ class CurveInfluence:
         row, spells = table.timeline.row, table.spells
         waiting = sum(c if f is None else c * f for c, f in zip(by_exit[0], basis, strict=True))
         basis, weight = [*basis, np.asarray(waiting)], table.design.unit_weight
+        none = [None] * (len(basis) - 1)
         if spells is None:
-            rate, none = table.strands.spread(weight), [None] * (len(basis) - 1)
+            rate = table.strands.spread(weight)
             changes = [
                 _Changes(None, count, [*none, rate], [*(c.take(row) * rate for c in ends), None])
                 for count, ends in zip(exit_counts(table), by_exit, strict=True)
             ]
             return cls(table, basis, changes)
-        rate = table.strands.spread(weight).take(spells.exit)
+        if table.sampling is None:
+            rate = table.strands.spread(weight).take(spells.exit)
+        else:
+            rate = spells.spread(table.sampling.weight)
         place = row.take(spells.exit) + table.timeline.pools.length * exit_kinds(spells)
         end = [np.concatenate(ways).take(place) * rate for ways in zip(*by_exit, strict=True)]
+        if table.arrivals is None:
+            leaving = _Changes(spells.exit, spells.count, [*none, rate], [*end, None], slice(None))
+            return cls(table, basis, [leaving])
         start = [c.take(row.take(spells.arrival)) * -rate * spells.is_late for c in by_exit[0]]
         return cls.of_spells(table, start, _added(start, end), rate, basis)
 
@@ -109,28 +129,131 @@ class CurveInfluence:
         during = [*start, rate]
         arriving = [each[late] for each in during]
         changes = [
-            _Changes(spells.exit, count, during, [*end, None]),
+            _Changes(spells.exit, count, during, [*end, None], slice(None)),
             _Changes(
-                spells.arrival[late], None if count is None else count[late], before, arriving
+                spells.arrival[late], None if count is None else count[late], before, arriving, late
             ),
         ]
         return cls(table, basis, changes)
 
     def variance(self) -> Floats:
-        """Σ over parents of Σ z² − (Σ z)²/n, at every row of the timeline."""
-        pools, size = self.table.timeline.pools, len(self.basis)
-        variance = np.zeros(pools.length)
-        for i, j in combinations_with_replacement(range(size), 2):
-            by_entry = self._by_entry([*self.changes, self._strands], i, j)
-            term = self._running(self.table.timeline.total(by_entry), j)
-            for factor in (self.basis[i], self.basis[j], None if i == j else 2.0):
-                if factor is not None:
-                    term *= factor
-            variance += term
-        return without_residue(pools, variance)
+        """The design's variance at every row of the timeline, without n/(n − 1)."""
+        sampling = self.table.sampling
+        if sampling is None or sampling.adjustment is None:
+            variance = self._unadjusted_variance()
+        else:
+            variance = self._adjusted_variance(sampling)
+        return without_residue(self.table.timeline.pools, variance)
+
+    def total(self, per_unit: Floats) -> Floats:
+        """Σ u z at every row of the timeline, for a value u of each unit of the spells."""
+        assert self.table.spells is not None
+        u, length = self.table.spells.spread(per_unit), self.table.timeline.pools.length
+        total = np.zeros(length)
+        for j, by_change in enumerate(self._jumps):
+            jumps = [sum_by(row, x * u[spell], length) for row, spell, x in by_change]
+            total += self._running(sum(jumps[1:], jumps[0]), j)
+        return total
+
+    def scaled(self, per_unit: Floats) -> "CurveInfluence":
+        """With each unit's influence multiplied by a factor."""
+        assert self.table.spells is not None
+        factor = self.table.spells.spread(per_unit)
+        return replace(self, changes=[each.scaled(factor[each.spell]) for each in self.changes])
 
     def loadings(self, readout: Readout, scale: Floats | None = None) -> Floats:
-        """Each strand's Σ z at the times of a readout, times its cell's `scale` at each."""
+        """What `between_cells` needs at the times of a readout, times its cell's `scale`."""
+        table, sampling = self.table, self.table.sampling
+        scale = np.ones(readout.row.shape) if scale is None else scale
+        if sampling is None:
+            return self._strand_totals(readout) * scale[table.design.cell]
+        remedy = "Ask for fewer times."
+        within_memory("The groups' covariance", sampling.count.size * scale.shape[1], remedy)
+        pairs = zip(readout.row.T, scale.T, strict=True)
+        return np.transpose(
+            [self._at(row, sampling) * sampling.cells.spread(x) for row, x in pairs]
+        )
+
+    def _unadjusted_variance(self) -> Floats:
+        """The sum of squares of the units, or of the clusters, less what centring takes."""
+        sampling = self.table.sampling
+        if sampling is None or sampling.cluster is None:
+            return self._squares([*self.changes, self._strands])
+        centring = UnitCentring(sampling, sampling.design.cell, unbiased=False)
+        if sampling.crossing is None:
+            return self._squares([self._clusters(centring), self._strands])
+        # Σ (Z − n'z̄)², for a cluster's numbers n in the parents, is Σ Z² + z̄'(Σ n n' z̄ − 2 Σ n Z).
+        variance, (members, overlaps) = self._squares([self._clusters(centring)]), centring.crossing
+        cells, part = sampling.design.cells, sampling.strands.spread(centring.part)
+        place = np.arange(centring.parts) - cells.first[sampling.design.cell]
+        for chosen in (1.0 * (place == each) for each in range(int(cells.sizes.max()))):
+            other = (overlaps @ chosen * centring.mean)[part]
+            other -= 2 * (members @ chosen)[centring.shared[0]]
+            variance += self.total((chosen * centring.mean)[part]) * self.total(other)
+        return variance
+
+    def _adjusted_variance(self, sampling: Sampling) -> Floats:
+        """That of a z − U'β is Var(a z) + β'(Var U β − 2 Cov(U, a z)), and β is a total of z."""
+        regression, cells, subgroups = (
+            Regression(sampling),
+            sampling.cells,
+            sampling.design.subgroups,
+        )
+        centring = UnitCentring(sampling, sampling.design.subgroup, unbiased=False)
+        size = len(regression.solver)
+        covariance, crossed = np.empty((cells.count, size, size)), np.empty_like(regression.solver)
+        for chosen in each_group(sampling):
+            removed, known = regression.removed(chosen)
+            centred = centring.centred(removed)
+            by_cell = gram(cells, removed * sampling.count, centred, symmetric=False)
+            whole = np.add.reduceat(by_cell, subgroups.first) + (0 if known is None else known)
+            covariance[chosen] = whole[subgroups.owner()[chosen]]
+            np.copyto(crossed, centred, where=cells.spread(chosen))
+        crossed *= -2 * regression.widening
+        crossed += products_with(cells, covariance, regression.solver)
+        variance = self.scaled(regression.widening)._unadjusted_variance()
+        for slope, other in zip(regression.solver, crossed, strict=True):
+            variance += self.total(slope) * self.total(other)
+        return variance
+
+    def _squares(self, changes: list[_Changes]) -> Floats:
+        timeline = self.table.timeline
+        variance = np.zeros(timeline.pools.length)
+        for i, j in combinations_with_replacement(range(len(self.basis)), 2):
+            term = self._running(timeline.total(self._by_entry(changes, i, j)), j)
+            if (f := self.basis[i]) is not None:
+                term *= f
+            variance += term if i == j else 2 * term
+        return variance
+
+    def _clusters(self, centring: UnitCentring) -> _Changes:
+        """The changes of the clusters' totals."""
+        table, (code, examples) = self.table, centring.shared
+        assert table.spells is not None
+        by_spell = table.spells.spread(code)
+        cluster = np.concatenate([by_spell[each.spell] for each in self.changes])
+        entry = np.concatenate([np.asarray(each.entry) for each in self.changes])
+        order = stable_order(table.timeline.row.take(entry), table.timeline.pools.length)
+        order = order.take(stable_order(cluster.take(order), examples.size))
+        jumps = [np.concatenate([x for _, _, x in each]).take(order) for each in self._jumps]
+        return _Changes.adding_up(
+            entry.take(order), None, Segments.sized(np.bincount(cluster)), jumps
+        )
+
+    def _at(self, row: Ints, sampling: Sampling) -> Floats:
+        """Each unit's z, at one row of the timeline for each cell."""
+        spells = self.table.spells
+        assert spells is not None
+        now = spells.spread(sampling.cells.spread(row))
+        z = np.zeros(now.size)
+        for j, (f, by_change) in enumerate(zip(self.basis, self._jumps, strict=True)):
+            for when, spell, jumps in by_change:
+                # The sum of r's jumps is 0, and the first of them may be before all times.
+                done = (when <= now[spell]) - (1.0 if j == len(self.basis) - 1 else 0.0)
+                z[spell] += jumps * done * (1.0 if f is None else look_up(f, now[spell], 0.0))
+        return (z if spells.unit is None else Segments.of(spells.unit).total(z)) / sampling.count
+
+    def _strand_totals(self, readout: Readout) -> Floats:
         table, strands = self.table, self._strands
         entry, row = readout.entry(), readout.row[table.design.cell]
         total = np.zeros(entry.shape)
@@ -139,7 +262,16 @@ class CurveInfluence:
             assert after is not None
             coefficient = look_up(after, entry, before[table.strands.first, None])
             total += coefficient if f is None else coefficient * look_up(f, row, 0.0)
-        return total if scale is None else total * scale[table.design.cell]
+        return total
+
+    @cached_property
+    def _jumps(self) -> list[list[tuple[Ints, Any, Any]]]:
+        """For each coefficient, the timeline's rows at which it jumps, whose, and how far."""
+        rows = [self.table.timeline.row[each.entry] for each in self.changes]
+        return [
+            [(row, x.spell, x.jumps(j)) for row, x in zip(rows, self.changes, strict=True)]
+            for j in range(len(self.basis))
+        ]
 
     @cached_property
     def _strands(self) -> _Changes:
@@ -157,12 +289,17 @@ class CurveInfluence:
                 total += jumps if each.entry is None else sum_by(each.entry, jumps, total.size)
         return total
 
-    def _running(self, jumps: Floats, last_factor: int) -> Floats:
-        """What holds r ends at 0 just where W is largest, and is summed from there for accuracy."""
+    def _running(self, jumps: Floats, j: int) -> Floats:
+        """Add up the jumps of what holds coefficient j, in place, and multiply by its function.
+
+        What holds r ends at 0 just where W is largest, and is summed from there for accuracy.
+        """
         pools = self.table.timeline.pools
-        if last_factor < len(self.basis) - 1:
-            return pools.cumsum(jumps, in_place=True)
-        return pools.tail_sum(pools.following(np.negative(jumps, out=jumps)), in_place=True)
+        if j < len(self.basis) - 1:
+            total = pools.cumsum(jumps, in_place=True)
+        else:
+            total = pools.tail_sum(pools.following(np.negative(jumps, out=jumps)), in_place=True)
+        return total if (f := self.basis[j]) is None else np.multiply(total, f, out=total)
 
 
 def _added(a: list[Floats], b: list[Floats]) -> list[Floats]:

@@ -4,18 +4,25 @@ Each unit has an influence z, which carries its weight π_r/n_r. The variance is
 of n/(n − 1) Σ (z − z̄)². A unit outside a subgroup has z = 0, and still counts in its parent. This
 is the variance of a total in a stratified sample, as Binder (1983) uses it for any estimator.
 
+A cluster that lies in one parent is what was ranked: its z are added up, and n counts clusters. If
+clusters cross parents, z − z̄ is added up by cluster, and the variance is G/(G − 1) times the sum of
+squares over the G clusters.
+
 An estimate has an *owner*: a cell, or a subgroup. A *part* is one owner's share of one parent.
 """
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+import scipy
 
 from rss_accessor.core.arrays.basics import Floats, Ints, ratio, sum_by
-from rss_accessor.core.arrays.gram import outer
+from rss_accessor.core.arrays.gram import gram, outer
 from rss_accessor.core.arrays.runs import cross, examples_of
 from rss_accessor.core.table.design import Design
+from rss_accessor.core.table.sampling import Sampling
 
 _MOST_DF = 1e9
 
@@ -46,6 +53,69 @@ class Centring:
         return DesignVariance(parts, df, self.owner[self.example])
 
 
+class UnitCentring(Centring):
+    """The same, for units that have weights or clusters of their own."""
+
+    def __init__(self, sampling: Sampling, owner: Ints, unbiased: bool = True) -> None:
+        super().__init__(sampling.design, owner, unbiased)
+        self.sampling = sampling
+        if sampling.crossing is not None:
+            clusters = sampling.crossing.members.shape[0]
+            self.mean = 1 / self.design.parent_size[self.example]
+            self.factor = np.full(self.parts, clusters / (clusters - unbiased))
+
+    def centred(self, u: Floats) -> Floats:
+        """For values u (any × units), the v such that the covariance with any z is Σ z v'."""
+        sampling, strands, counted = self.sampling, self.sampling.strands, u * self.sampling.count
+        means = sum_by(self.part, strands.total(counted).T, self.parts) * self.mean[:, None]
+        if sampling.cluster is not None:
+            code = self.shared[0]
+            totals = np.array([sum_by(code, row, 1) for row in counted]).T
+            if sampling.crossing is not None:
+                members, overlaps = self.crossing
+                again = (members.T @ totals - overlaps @ means) * self.mean[:, None]
+                totals, means = totals - members @ means, again
+            u = totals.T.take(code, axis=1)
+        return (u - strands.spread(means[self.part].T)) * strands.spread(self.factor[self.part])
+
+    def of_units(self, z: Floats, extra: Floats | None = None) -> "DesignVariance":
+        """From each unit's z (estimates × units), and an `extra` covariance in each strand."""
+        sampling = self.sampling
+        products = gram(sampling.strands, z * sampling.count, self.centred(z), symmetric=False)
+        part = self.part if sampling.crossing is None else self.owner
+        parts = sum_by(part, products if extra is None else products + extra, int(part.max()) + 1)
+        df = np.maximum(sampling.effective_size(part) - 1, 1)
+        return DesignVariance((parts + parts.mT) / 2, df, self.owner[examples_of(part, df.size)])
+
+    @cached_property
+    def shared(self) -> tuple[Ints, Ints]:
+        """Each unit's cluster, numbered anew for each owner; and a unit of each."""
+        return self.sampling.shared(self.owner)
+
+    @cached_property
+    def crossing(self) -> tuple[Any, Any]:
+        """The matrices of `Crossing`, for those clusters and for the parts."""
+        sampling, unit = self.sampling, self.shared[1]
+        assert sampling.crossing is not None
+        assert sampling.cluster is not None
+        owner, parent = self.owner[self.example], self.design.parent[self.example]
+        parents = sampling.crossing.members.shape[1]
+        keys = owner * parents + parent
+
+        def own_parts(matrix: Any, row_owner: Ints) -> Any:
+            cells = matrix.tocoo()
+            wanted = row_owner[cells.row] * parents + cells.col
+            part = keys.searchsorted(wanted).clip(max=self.parts - 1)
+            values = cells.data * (keys[part] == wanted)
+            return scipy.sparse.csr_array((values, (cells.row, part)), (row_owner.size, self.parts))
+
+        members = sampling.crossing.members[sampling.cluster[unit]]
+        return (
+            own_parts(members, sampling.strands.spread(self.owner)[unit]),
+            own_parts(sampling.crossing.overlaps[parent], owner),
+        )
+
+
 @dataclass(frozen=True)
 class DesignVariance:
     """The covariance of several estimates for each *owner*: a subgroup, or a cell."""
@@ -60,14 +130,25 @@ class DesignVariance:
         """Owners × estimates × estimates."""
         return self._total(self.parts)
 
+    def plus(self, known: Floats | None) -> "DesignVariance":
+        """With a further covariance for each owner, which has no error to speak of."""
+        if known is None:
+            return self
+        return DesignVariance(
+            np.concatenate([self.parts, known]),
+            np.append(self.part_df, np.full(len(known), np.inf)),
+            np.append(self.part_owner, np.arange(len(known))),
+        )
+
     def transformed(self, matrix: Floats) -> "DesignVariance":
         """That of linear combinations, with a matrix for each owner (owners × new × estimates)."""
         by_part = matrix[self.part_owner]
         return replace(self, parts=by_part @ self.parts @ by_part.swapaxes(-1, -2))
 
-    def df(self) -> Floats:
-        """Satterthwaite's degrees of freedom of each variance: (Σ v)² / Σ (v² / df)."""
-        variances = np.diagonal(self.parts, axis1=-2, axis2=-1)
+    def df(self, variances: Floats | None = None) -> Floats:
+        """Satterthwaite's (Σ v)² / Σ (v² / df), of each estimate or of the parts' `variances`."""
+        if variances is None:
+            variances = np.diagonal(self.parts, axis1=-2, axis2=-1)
         noise = self._total(variances**2 / self.part_df[:, None])
         return np.clip(ratio(self._total(variances) ** 2, noise, np.inf), 1, _MOST_DF)
 

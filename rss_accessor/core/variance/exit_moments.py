@@ -76,7 +76,7 @@ def unit_values(table: RiskTable, at_exit: AtExit, size: int) -> tuple[Sampling,
         units = Segments.of(spells.unit[order])
         values, order = units.total(values), order[units.first]
     count = np.ones(order.size) if spells.count is None else spells.count[order]
-    return Sampling(table.design, Segments.of(strand[order]), count), values
+    return table.sampling or Sampling(table.design, Segments.of(strand[order]), count), values
 
 
 def _spells_from_time_zero(table: RiskTable) -> Spells:

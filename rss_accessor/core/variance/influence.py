@@ -70,7 +70,7 @@ class Influence:
     @property
     def _classical(self) -> Bools:
         """With late entry, the sum of squares is not quite Greenwood's, which k = 1 has in R."""
-        return ~self.table.design.is_ranked & (self.table.arrivals is not None)
+        return ~self.table.design.has_design & (self.table.arrivals is not None)
 
     @property
     def _greenwood_terms(self) -> Floats:

@@ -8,6 +8,7 @@ import numpy as np
 import scipy
 
 from rss_accessor.core.arrays.basics import BLOCK, Bools, Floats, Ints, blocks, ratio
+from rss_accessor.core.arrays.segments import Segments
 
 from . import rare_events
 
@@ -41,6 +42,8 @@ class Estimate:
     """The share of a unit's part in the span that its event typically takes."""
     plain: bool = False
     """Whether the limits come from the value and the variance alone."""
+    df: Floats | None = None
+    """With weights, clusters or adjustment, those of a t reference in place of the normal one."""
 
     @property
     def least(self) -> Floats:
@@ -73,6 +76,13 @@ class Estimate:
         bound = value * (self.span - value) / np.maximum(self.informative[flat], 1)
         variance[flat] = np.where(bound > 0, bound + variance[flat], 0.0)
         return variance
+
+    def stretch(self, z: float | Floats) -> float | Floats:
+        """Student's quantile over the normal one, z."""
+        if self.df is None:
+            return 1.0
+        runs = Segments.of(self.df)
+        return runs.spread(-scipy.special.stdtrit(self.df[runs.first], scipy.special.ndtr(-z)) / z)
 
     def one_event(self) -> Floats:
         """The share of the span that one more event, of the heaviest kind of unit, would take."""
@@ -164,7 +174,7 @@ def _limits(estimate: Estimate, ci: str, z: float | Floats) -> Limits:
     if estimate.plain:
         return _plain_limits(estimate, ci, z)
     p, resolved, highest = estimate.value, estimate.least, estimate.most
-    error = np.sqrt(estimate.interval_variance())
+    error = np.sqrt(estimate.interval_variance()) * estimate.stretch(z)
     if estimate.span != 1:
         error /= estimate.span
         p, resolved, highest = p / estimate.span, resolved / estimate.span, highest / estimate.span
@@ -216,6 +226,7 @@ def hazard_limits(estimate: Estimate, z: float) -> Limits:
         return hazard / factor, hazard * factor
     least, most = estimate.least, estimate.most
     error = np.sqrt(estimate.variance * estimate.inflation + estimate.allowance)
+    error *= estimate.stretch(z)
     margin = z * error
     with np.errstate(all="ignore"):
         lower = np.minimum(least * np.exp(-margin / least), hazard)

@@ -9,6 +9,7 @@ from rss_accessor.aliases import Estimator, Seed, Variance
 from rss_accessor.core.arguments import choice, generator, whole
 from rss_accessor.core.arrays.basics import Floats
 from rss_accessor.core.table.design import Design
+from rss_accessor.core.table.risk_table import RiskTable
 from rss_accessor.errors import InputError
 
 from .allowances import STABLE_CYCLES, doubt_of, small_sample_factor
@@ -62,8 +63,11 @@ class Method:
         """The number of multiplier replicates, and their source."""
         return int(self.replicates or DEFAULT_REPLICATES), generator(self.seed)
 
-    def inflation(self, design: Design) -> Floats:
+    def inflation(self, table: RiskTable) -> Floats:
         """Each cell's factor on the variance in an interval. The jackknife has its own."""
+        design, sampling = table.design, table.sampling
+        if sampling is not None:
+            return np.maximum(sampling.cell_size / sampling.df, 1)
         if self.variance == "jackknife":
             return np.ones(design.cells.count)
         return small_sample_factor(design.cell_size, design.cells.sizes)

@@ -82,6 +82,7 @@ class Thinning:
     def around(self, value: Floats, variance: Floats, sources: Sources) -> Estimate:
         """All that an interval needs, around a falling curve such as S and its variance."""
         readout, method, design = self.readout, self.method, self.readout.table.design
+        sampling = readout.table.sampling
         informative, exhausted = self._informative, value == 0
         if informative is None or exhausted.any():
             informative = readout.informative(exhausted)
@@ -90,12 +91,13 @@ class Thinning:
             value=value,
             variance=variance,
             unresolved=self._unresolved,
-            inflation=readout.cells.view(method.inflation(design)),
+            inflation=readout.cells.view(method.inflation(readout.table)),
             allowance=np.zeros(value.size),
             informative=informative,
-            is_ranked=readout.cells.view(design.is_ranked),
+            is_ranked=readout.cells.view(design.has_design),
             heaviest=readout.cells.view(design.heaviest),
             plain=method.plain,
+            df=None if sampling is None else readout.cells.view(sampling.df),
         )
         if method.plain:
             return estimate

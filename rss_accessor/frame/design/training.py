@@ -15,7 +15,8 @@ from rss_accessor.core.regression.ridge import PENALTIES, Ridge
 from rss_accessor.errors import InputError
 from rss_accessor.frame.reading.columns import column, find, matches
 from rss_accessor.frame.reading.options import Options, as_tuple
-from rss_accessor.frame.reading.reader import Units, read_units
+from rss_accessor.frame.reading.reader import read_units
+from rss_accessor.frame.reading.units import Units
 from rss_accessor.frame.regression.covariates import Covariate
 from rss_accessor.frame.regression.terms import MOST_COEFFICIENTS
 from rss_accessor.simulation.progress import progress_bar

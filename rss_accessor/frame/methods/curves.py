@@ -154,6 +154,7 @@ class CurveMethods(Source):
             Columns `time, survival, lower, upper`, at both ends and every observed time between.
         """
         study = self._study()
+        study.options.refuse_by_unit("confidence_band", "Use kaplan_meier's pointwise limits.")
         method = study.method(estimator, "multiplier", replicates, seed)
         return curves.confidence_band(study, start, end, method, level)
 
@@ -259,7 +260,8 @@ class OverviewMethods(Source):
         Returns:
             Columns `time, survival, variance, srs_survival, srs_variance, relative_efficiency`.
                 The last is `srs_variance / variance`, and runs high where ranks are thin;
-                `diagnose` corrects for that.
+                `diagnose` corrects for that. With `adjust` it is the product of two more columns:
+                `ranking_efficiency`, what the design gained, and `adjustment_efficiency`.
         """
         study = self._study()
         method = study.method(estimator, variance, replicates, seed)

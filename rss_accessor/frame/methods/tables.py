@@ -14,7 +14,8 @@ from rss_accessor.errors import InputError, each_warning_once
 from rss_accessor.frame.reading.columns import column, find
 from rss_accessor.frame.reading.labels import Labels
 from rss_accessor.frame.reading.options import as_tuple
-from rss_accessor.frame.reading.reader import Units, read_units
+from rss_accessor.frame.reading.reader import read_units
+from rss_accessor.frame.reading.units import Units
 from rss_accessor.frame.regression.covariates import Covariate
 from rss_accessor.frame.results import report
 from rss_accessor.frame.results.analysis import analysis_of

@@ -48,7 +48,8 @@ class Histories:
             roles.id,
             self.later[rows.event[self.earlier]],
             "has an interval after the unit's event",
-            "Recurrent events are not supported: keep each unit's rows up to its first event.",
+            "For recurrent events, name the subject with cluster= and pass id=None. Otherwise keep "
+            "each unit's rows up to its first event.",
         )
 
     def varies(self, values: Ints | Floats) -> Bools:

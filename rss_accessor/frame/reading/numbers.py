@@ -42,7 +42,7 @@ def counts(column: Column) -> Floats:
         raise column.error(
             bad,
             "is not a whole number of 0 or more",
-            "A count says how many units a row stands for; sampling weights are not supported.",
+            "A count says how many units a row stands for. Sampling weights go in weight=.",
         )
     total = np.nansum(values if column.repeats is None else values * column.repeats)
     if total >= 2.0**63:

@@ -1,7 +1,7 @@
 """The keywords of `df.rss(...)`, checked when they are given."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from enum import Enum
 from typing import Any, get_args
 
@@ -49,6 +49,11 @@ class Options:
     count: Hashable | None = None
     entry: Hashable | None = None
     id: Hashable | None = None
+    weight: Hashable | None = None
+    cluster: Hashable | None = None
+    adjust: Any = None
+    """A formula, or the names of columns."""
+    candidates: Any = field(default=None, compare=False, repr=False)
     landmark: Any = None
     event_value: tuple[Any, ...] | None = None
     unit: str = "D"
@@ -96,6 +101,8 @@ class Options:
             )
         if self.k is not None and whole("k", self.k, 1) > 1 and self.rank is None:
             raise InputError(f"k={self.k} needs a rank column, but rank=None. Name the column.")
+        if self.candidates is not None:
+            self._check_candidates()
         if self.event_value == ():
             raise InputError("event_value is empty. Give the value or values that mean 'event'.")
         if self.landmark is not None:
@@ -108,9 +115,36 @@ class Options:
                 )
             time_argument("resolution", self.resolution, self.unit, positive=True)
 
+    def _check_candidates(self) -> None:
+        if not isinstance(getattr(self.candidates, "_meta", self.candidates), pd.DataFrame):
+            raise InputError(
+                "candidates must be a DataFrame with the covariates of everyone who was screened; "
+                f"got a {type(self.candidates).__name__}."
+            )
+        if self.adjust is None:
+            raise InputError("candidates= needs adjust=, which names their covariates. Add that.")
+        if self.landmark is not None:
+            raise InputError(
+                "With landmark=, the units are those that survived to it, and the candidates are "
+                "not. Leave one of the two out."
+            )
+
+    @property
+    def by_unit(self) -> str:
+        """Those of weight=, cluster= and adjust= that are given, as a message names them."""
+        names = ("weight", "cluster", "adjust")
+        return " and ".join(f"{name}=" for name in names if getattr(self, name) is not None)
+
+    def refuse_by_unit(self, what: str, remedy: str) -> None:
+        """For what has no valid form with those keywords."""
+        if self.by_unit:
+            raise InputError(f"{what} has no valid form with {self.by_unit}. {remedy}")
+
     def updated(self, given: dict[str, Any]) -> "Options":
         """These options after a call of the accessor. A column displaces its alternative."""
         changes = {name: value for name, value in given.items() if value is not UNSET}
+        if changes.get("adjust", UNSET) is None:
+            changes.setdefault("candidates", None)
         for usual, others in _ALTERNATIVES.items():
             if usual in changes:
                 if both := [name for name in others if changes.get(name) is not None]:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from rss_accessor.core.arrays.basics import Bools, Floats, Ints
+from rss_accessor.core.table.sampling import Recorded
 from rss_accessor.errors import DataWarning, InputError, warn
 
 from .columns import Column, wholly_empty
@@ -16,11 +17,12 @@ from .follow_up import TimeAtRisk
 from .inspections import Ends
 from .numbers import counts
 from .options import Options
+from .recorded import weights
 from .roles import Roles
 from .words import text
 
 _CODED = ("event", "censored", "group", "key", "strata", "sampled_within")
-_BY_ROW = ("time", "event", "count", "entry", "cause", "unit", "since")
+_BY_ROW = ("time", "event", "count", "entry", "cause", "unit", "since", "weight")
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,9 @@ class Outcomes:
     """Given if an `id` has several rows."""
     since: Floats | None = None
     """With `between`, an event lies in (since, time]. In the other rows it equals `time`."""
+    weight: Floats | None = None
+    recorded: Recorded | None = None
+    """With weights, clusters or adjustment, once the rows are placed in the design."""
 
     def in_frame(self, positions: Ints, length: int) -> Bools:
         """Mark some of these rows among all those of the frame."""
@@ -53,7 +58,8 @@ class Outcomes:
             for name, x in vars(self).items()
             if name in _BY_ROW and x is not None
         }
-        return replace(self, kept=self.in_frame(positions, length), **arrays)
+        recorded = self.recorded and self.recorded.take(positions)
+        return replace(self, kept=self.in_frame(positions, length), recorded=recorded, **arrays)
 
 
 def outcomes(
@@ -77,6 +83,11 @@ def outcomes(
         counted = given != 0  # a row that stands for no unit is no row
         count = given if count is None else given * count
         gaps = [(each, gap & counted) for each, gap in [*gaps, (roles.count, np.isnan(given))]]
+    weight = None
+    if roles.weight is not None:
+        weight = weights(roles.weight)
+        counted = weight != 0 if counted is None else counted & (weight != 0)
+        gaps = [(each, gap & counted) for each, gap in [*gaps, (roles.weight, np.isnan(weight))]]
     if isinstance(follow_up, Ends):
         bias = follow_up.advice
     else:
@@ -92,6 +103,8 @@ def outcomes(
         (time, entry), since = follow_up.kept(kept, roles.id), None
     count = None if count is None else count[kept]
     units = Outcomes(time, event[kept], count, kept, entry, since=since)
+    if weight is not None:
+        units = replace(units, weight=weight[kept])
     if options.by_cause:
         cause, names = causes(roles.event, options.event_value)
         units = replace(units, cause=cause[kept], cause_names=names)

@@ -29,6 +29,8 @@ class Roles:
     count: Column | None
     entry: Column | None
     id: Column | None
+    weight: Column | None
+    cluster: Column | None
     keys: list[Column]
     group: list[Column]
     """Empty, or the one group column."""
@@ -56,8 +58,10 @@ class Roles:
             duration, event = map(required, ("left", "right"), options.between)
         rank, count = optional("rank", options.rank), optional("count", options.count)
         entry, unit = optional("entry", options.entry), optional("id", options.id)
+        weight, cluster = optional("weight", options.weight), optional("cluster", options.cluster)
+        _check_distinct([each for each in (duration, event, cluster) if each])
         _check_distinct(
-            [each for each in (duration, start, event, rank, count, entry, unit) if each]
+            [each for each in (duration, start, event, rank, count, entry, unit, weight) if each]
         )
         keys = key_columns(frame, options.keys, repeats, options.checked)
         named = {key.name: key for key in keys}
@@ -87,6 +91,8 @@ class Roles:
             count,
             entry,
             unit,
+            weight,
+            cluster,
             keys,
             group,
             others=list(others.values()),
@@ -98,6 +104,7 @@ class Roles:
     def columns(self) -> list[Column]:
         """Every column in use."""
         found = [self.duration, self.start, self.event, self.rank, self.count, self.entry, self.id]
+        found += [self.weight, self.cluster]
         return [each for each in (*found, *self.keys, *self.group, *self.others) if each]
 
     @property

@@ -1,7 +1,7 @@
 """A risk table with the user's labels, which turns arrays into result tables."""
 
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -34,6 +34,8 @@ class Study:
     """The name of each row of the table's `by_cause`."""
     options: Options
     duration_name: str
+    adjusted_for: Sequence[str] = field(default=(), kw_only=True)
+    """The terms of `adjust`, if the weights were raked."""
 
     @property
     def unit(self) -> str:
@@ -57,7 +59,13 @@ class Study:
         That is the rank average, unless entry is late or a curve spans many small samples.
         """
         design, stated = self.table.design, estimator is not None
-        if self.table.arrivals is not None:
+        if design.by_unit:
+            if variance in ("jackknife", "shrinkage", "multiplier"):
+                self.options.refuse_by_unit(f"variance={variance!r}", "Leave variance= out.")
+            if estimator == "rank_average":
+                self.options.refuse_by_unit("The rank average", "Leave estimator= out.")
+            estimator = estimator or "pooled"
+        elif self.table.arrivals is not None:
             _check_late_entry(estimator, variance, bool(design.is_ranked.any()))
             estimator = "pooled" if estimator in (None, "rank_average") else estimator
         elif estimator is None:

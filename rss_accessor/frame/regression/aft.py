@@ -15,8 +15,8 @@ from rss_accessor.core.regression.basis import gathered
 from rss_accessor.core.regression.distributions import DISTRIBUTIONS
 from rss_accessor.core.regression.rows import Rows
 from rss_accessor.errors import InputError, each_warning_once
-from rss_accessor.frame.reading.reader import Units
 from rss_accessor.frame.reading.study import labelled
+from rss_accessor.frame.reading.units import Units
 
 from .aft_doubts import warn_of_inspection_times, warn_of_wald_limits
 from .fitting import ModelData

@@ -8,8 +8,8 @@ from rss_accessor.core.arrays.basics import Bools
 from rss_accessor.core.regression.aft import AftFit
 from rss_accessor.errors import DesignWarning, warn
 from rss_accessor.frame.reading.labels import Labels
-from rss_accessor.frame.reading.reader import Units
 from rss_accessor.frame.reading.study import describe
+from rss_accessor.frame.reading.units import Units
 
 _ENOUGH_FOR_WALD = 30
 _MOST_INSPECTIONS = 20

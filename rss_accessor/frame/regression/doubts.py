@@ -12,8 +12,8 @@ from rss_accessor.core.table.risk_table import RiskTable
 from rss_accessor.errors import DesignWarning, warn
 from rss_accessor.frame.reading.labels import Labels
 from rss_accessor.frame.reading.options import Options
-from rss_accessor.frame.reading.reader import Units
 from rss_accessor.frame.reading.study import Study, describe
+from rss_accessor.frame.reading.units import Units
 from rss_accessor.frame.results import assumptions
 from rss_accessor.frame.results.hazards import competing_cause_hint
 
@@ -44,7 +44,7 @@ def warn_of_few_units(
     """Name the first coefficient whose plain standard error has collapsed."""
     for subgroup, fit in enumerate(fits):
         allowances = None if fit is None else fit.uncertainty.allowances
-        if fit is None or allowances is None or allowances.largest_leverage < _HIGH_LEVERAGE:
+        if fit is None or allowances is None or allowances.largest_leverage[0] < _HIGH_LEVERAGE:
             continue
         found = fit.coefficients()
         collapsed = found.allowed_error > _FAR_TOO_SMALL * found.std_error
@@ -66,7 +66,7 @@ def warn_of_thin_ranks(fits: Sequence[CoxFit | AftFit | None], keys: list[Labels
         if fit is None:
             continue
         rows, design = fit.rows, fit.rows.design
-        heaviest = design.unit_weight.max()
+        heaviest = design.heavy_weight().max()
         times = heaviest * design.size.sum() / design.mass.sum()
         if times > _HEAVY and rows.mass @ rows.event < _FEW_HEAVY_EVENTS * heaviest:
             where = f" in {describe(keys, subgroup)}" if keys else ""

@@ -106,6 +106,6 @@ def _warn_of_censoring(model: FineGrayModel, sample: ModelData) -> None:
                 DesignWarning,
             )
             return
-    if any(fit.rows.is_ranked for fit in fits.values()):
+    if any(fit.rows.design.is_ranked.any() for fit in fits.values()):
         remedy = "The model is then biased. Compare groups with compare_incidence."
         warn_of_dropout(sample.units.study(), remedy)

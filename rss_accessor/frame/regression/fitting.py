@@ -18,8 +18,9 @@ from rss_accessor.errors import DesignWarning, InputError, each_warning_once, wa
 from rss_accessor.frame.reading.columns import column, find, matches
 from rss_accessor.frame.reading.labels import Labels
 from rss_accessor.frame.reading.options import Options, as_tuple
-from rss_accessor.frame.reading.reader import Units, read_units
+from rss_accessor.frame.reading.reader import read_units
 from rss_accessor.frame.reading.study import describe
+from rss_accessor.frame.reading.units import Units
 from rss_accessor.frame.results.naming import place_of_cause
 
 from .covariates import Covariate
@@ -82,8 +83,8 @@ class ModelData:
             if parametric and not formula.has_intercept:
                 raise InputError("This model always has an intercept. Remove '- 1' or '0 +'.")
         else:
-            names = _found(header, "covariate", covariates)
-        within = _found(header, "strata", strata)
+            names = found_columns(header, "covariate", covariates)
+        within = found_columns(header, "strata", strata)
         with each_warning_once():
             frame, options = collect([*names, *within])
             options = replace(options, by_cause=cause is not None)
@@ -101,6 +102,8 @@ class ModelData:
             units = read_units(
                 frame, options, gaps=gaps, group_may_change=True, takes_between=parametric
             )
+        if variance == "model":
+            options.refuse_by_unit("variance='model'", "Leave variance= out, for the design's.")
         _check_roles(units, names, within)
         found = [each.among(units.rows.kept) for each in found]
         used = found[: len(names)]
@@ -129,7 +132,7 @@ class ModelData:
         fits: list[Fit | None] = []
         failures: dict[int, str] = {}
         for subgroup, (positions, rows) in enumerate(self._subgroups()):
-            by_design = rows.is_ranked if self.variance is None else self.variance == "design"
+            by_design = rows.has_design if self.variance is None else self.variance == "design"
             try:
                 fits.append(fit(positions, rows, by_design))
             except Unfit as unfit:
@@ -151,7 +154,9 @@ class ModelData:
         rows, strand = self.units.rows, self.units.strand
         stratum, _ = cross([each.values for each in self.strata], strand.size)
         outcomes = rows.time, self.event, rows.entry, rows.count, rows.unit
-        return by_subgroup(*outcomes, stratum, strand, self.units.design)
+        units = self.units
+        plain = units.options.limits == "plain"
+        return by_subgroup(*outcomes, stratum, strand, units.design, units.rows.recorded, plain)
 
     def _explanation(self, unfit: Unfit, names: list[str], rows: Rows) -> str:
         if unfit.why:
@@ -179,7 +184,7 @@ class ModelData:
         return _EXPLANATIONS[unfit.cause].format(terms=terms, within=within, remedy=remedy)
 
 
-def _found(header: pd.DataFrame, role: str, names: Any) -> list[Hashable]:
+def found_columns(header: pd.DataFrame, role: str, names: Any) -> list[Hashable]:
     if isinstance(names, pd.DataFrame | set | frozenset) or (
         isinstance(names, pd.Series) and names.index.equals(header.index)
     ):

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from rss_accessor.core.arrays.basics import Bools, Floats, Ints
-from rss_accessor.frame.reading.reader import axis_title
+from rss_accessor.frame.reading.units import axis_title
 from rss_accessor.frame.results.renaming import Renaming
 
 from .fitting import ModelData

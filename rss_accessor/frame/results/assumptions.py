@@ -7,9 +7,11 @@ from rss_accessor.core.table.dropout import dropout_by_rank
 from rss_accessor.core.variance.allowances import STABLE_CYCLES
 from rss_accessor.core.variance.method import Method
 from rss_accessor.errors import DesignWarning, FollowUpWarning, warn
+from rss_accessor.frame.reading.columns import is_among
 from rss_accessor.frame.reading.study import Study, describe
 
 _THIN = 4
+_FEW_INDEPENDENT = 6
 _AMPLE = 10
 _MUCH_UNRESOLVED = 0.1
 
@@ -63,6 +65,23 @@ def warn_of_thin_start(study: Study) -> None:
     warn(f"{cause} (in {some_cells(study, cells)}). {remedy}", FollowUpWarning)
 
 
+def warn_of_few_independent(study: Study) -> None:
+    """Warn where a few clusters, or a few heavy units, carry a curve."""
+    sampling, options = study.table.sampling, study.options
+    named = [name for name in (options.cluster, options.weight) if name is not None]
+    if sampling is None or all(is_among(name, options.checked) for name in named):
+        return
+    size = sampling.cell_size
+    few = (size < np.minimum(_FEW_INDEPENDENT, sampling.design.cell_size / 2 + 0.5)).nonzero()[0]
+    if few.size:
+        warn(
+            f"A few clusters or heavy units carry {some_cells(study, few)}, which is worth only "
+            f"{size[few[0]]:.1f} independent ones, so limits and p-values are rough. Check the "
+            f"columns, or trim extreme weights; to go on regardless, pass checked={named!r}.",
+            DesignWarning,
+        )
+
+
 def some_cells(study: Study, cells: Ints) -> str:
     """Name the first of some cells, and count the rest."""
     others = f" and {cells.size - 1:,} more" if cells.size > 1 else ""
@@ -75,8 +94,8 @@ def warn_if_pooling_fails(study: Study, method: Method) -> None:
         return
     warn_of_thin_start(study)
     remedy = "Use estimator='rank_average', which allows for that."
-    if study.table.arrivals is not None:
-        remedy = "With late entry, only cox with the ranking variable as a covariate allows for it."
+    if study.table.arrivals is not None or study.table.design.by_unit:
+        remedy = "Only cox with the ranking variable as a covariate allows for it."
     warn_of_dropout(study, f"The pooled estimator is then biased. {remedy}")
 
 

@@ -33,7 +33,7 @@ def compare_survival(
     curve = survival.estimate(readout, method)
     warn_if_unresolved(study, method, readout.cells.owner(), curve.unresolved)
     loadings = None
-    if study.table.design.splits_samples:
+    if study.table.design.cells_covary:
         loadings = survival.loadings(readout, method, curve.value)
     horizon = {"time": readout.times}
     return contrast_table(study, readout, horizon, [(curve, loadings)], reference, method, level)
@@ -91,13 +91,17 @@ def contrast_table(
     cell = cell[design.subgroups.spread(design.subgroups.sizes > 1)[cell]]
     other = against[cell]
 
+    most_df: Floats | float = np.inf
+    if (sampling := study.table.sampling) is not None:  # groups may share their clusters
+        independent = design.subgroups.spread(sampling.effective_size(design.subgroup))
+        most_df = np.maximum(independent[cell, None] - 1, 1)
     parts = []
     for estimate, loadings in estimates:
-        if design.splits_samples:
+        if design.cells_covary:
             cov = between_cells(study.table, loadings, against)
         else:
             cov = np.zeros_like(estimate.value).reshape(design.cells.count, -1)
-        parts.append(contrasts.compare(estimate, cov, cell, other, level, complement))
+        parts.append(contrasts.compare(estimate, cov, cell, other, level, complement, most_df))
     values = {
         field.name: np.concatenate([getattr(part, field.name) for part in parts], axis=1).ravel()
         for field in fields(contrasts.Contrasts)

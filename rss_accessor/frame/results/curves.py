@@ -133,6 +133,14 @@ def efficiency(study: Study, times: Any, method: Method) -> pd.DataFrame:
         srs_variance=srs_variance,
         relative_efficiency=ratio(srs_variance, curve.variance, np.nan),
     )
+    if table.sampling is not None and table.sampling.adjustment is not None:
+        # Both halves of the ranks' gain are of the unadjusted curve, which may lie elsewhere.
+        before = table.sampled(table.sampling.adjustment.before)
+        variance = readout.at(survival.variance(before, method, before.pooled.survival), 0.0)
+        ranking = ratio(readout.at(survival.srs_variance(before), 0.0), variance, np.nan)
+        whole = estimates["relative_efficiency"]
+        estimates["ranking_efficiency"] = np.where(np.isnan(whole), np.nan, ranking)
+        estimates["adjustment_efficiency"] = whole / ranking
     return study.by_row(readout, {"time": readout.time} | estimates)
 
 

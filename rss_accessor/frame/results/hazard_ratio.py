@@ -24,7 +24,9 @@ def hazard_ratio(study: Study, reference: Any, ties: Ties, level: float) -> pd.D
     subgroups = study.table.design.subgroups
     against, code = references(study, group, reference)
     cell = ((group.codes != code) & ~subgroups.spread(alone)).nonzero()[0]
-    fit = hazard_ratios(study.table, against[subgroups.first], ties)
+    fit = hazard_ratios(
+        study.table, against[subgroups.first], ties, study.options.limits == "plain"
+    )
     coef, std_error, df = fit.coef[cell], np.sqrt(fit.variance[cell]), fit.df[cell]
 
     no_reference = against[cell] == cell

@@ -77,7 +77,7 @@ def compare_incidence(
     tables = []
     with each_warning_once():
         for cause in range(len(study.causes)):
-            loss = incidences.incidence(readout, cause, study.table.design.splits_samples)
+            loss = incidences.incidence(readout, cause, study.table.design.cells_covary)
             estimates = [(loss.spared, loss.loadings)]
             table = contrast_table(
                 study, readout, {"time": times}, estimates, reference, method, level, True

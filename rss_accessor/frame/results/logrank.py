@@ -52,6 +52,9 @@ def observed_expected(study: Study, weight: Weight, method: str) -> pd.DataFrame
 def pairwise_logrank(study: Study, weight: Weight, method: str, adjust: str) -> pd.DataFrame:
     """One test for each pair of groups."""
     _check_method(study, method)
+    study.options.refuse_by_unit(
+        "pairwise_logrank", "Use hazard_ratio(reference=...), which tests each group against one."
+    )
     choice("adjust", adjust, pairwise.ADJUSTMENTS)
     group, _ = groups_to_compare(study, "get no row")
     cell, reference, test = pairwise.pairwise_logrank(study.table, weight, method)
@@ -111,6 +114,8 @@ def columns_of(test: Test, alone: Bools) -> dict[str, Any]:
 def _check_method(study: Study, method: str) -> None:
     if choice("method", method, METHODS) == "marginal":
         warn_of_shared_risk_sets(study, "The log-rank test", "compare_rml or compare_survival")
+    else:
+        study.options.refuse_by_unit(f"method={method!r}", "Use method='marginal'.")
     if method != "stratified":
         return
     design = study.table.design

@@ -51,7 +51,7 @@ def _rows(study: Study, heading: Hashable, reference: Any, level: float) -> pd.D
         fit = hazard_ratios(study.table, against[design.subgroups.first], "efron")
         for each in np.unique(group.codes[cell]):
             own = group.codes[cell] == each
-            p_interaction[own] = interaction(design, fit, cell[own & compared])
+            p_interaction[own] = interaction(study.table, fit, cell[own & compared])
 
     sizes = {name: overview._sizes(study)[name] for name in ("n", "events")}
     names = [plain(study.keys[0].at(each)) if study.keys else "All" for each in cell]

@@ -17,9 +17,10 @@ from rss_accessor.core.variance.intervals import TRANSFORMS
 from rss_accessor.core.variance.method import Method
 from rss_accessor.errors import FollowUpWarning, InputError, warn, without_warnings
 from rss_accessor.frame.reading.options import Options
-from rss_accessor.frame.reading.reader import Units, read_units
+from rss_accessor.frame.reading.reader import read_units
 from rss_accessor.frame.reading.study import Study, describe
 from rss_accessor.frame.reading.times import times_argument
+from rss_accessor.frame.reading.units import Units
 
 from . import curves, overview
 from .assumptions import warn_of_dropout
@@ -50,7 +51,7 @@ class Inspected:
         units = read_units(frame, replace(options, resolution=None), takes_between=True)
         design, rows = units.design, units.rows
         cell = cross([design.cell, design.rank], design.size.size)[0] if by_rank else design.cell
-        weight = np.ones(rows.time.size) if by_rank else design.unit_weight[units.strand]
+        weight = np.ones(rows.time.size) if by_rank else units.weight
         weight = weight if rows.count is None else weight * rows.count
         return cls(units, units.study(by_rank), cell[units.strand], weight)
 
