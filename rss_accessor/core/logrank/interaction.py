@@ -20,15 +20,18 @@ def interaction(table: RiskTable, fit: HazardRatios, cells: Ints) -> float:
     (r − 1)(1 + 2Λ(r − 2)/(r² − 1)), and has r − 1 and (r² − 1)/3Λ degrees of freedom.
     """
     cells = cells[np.isfinite(fit.coef[cells])]
-    r = cells.size
-    if r < 2:
+    if cells.size < 2:
         return np.nan
+    return _welch(fit.coef[cells], _covariance(table, fit, cells), fit.df[cells])
+
+
+def _welch(coef: Floats, covariance: Floats, df: Floats) -> float:
+    r = coef.size
     contrasts = np.diff(np.eye(r), axis=0)
-    differences = contrasts @ fit.coef[cells]
-    covariance = contrasts @ _covariance(table, fit, cells) @ contrasts.T
-    wald = differences @ np.linalg.solve(covariance, differences)
-    weight = 1 / fit.interval_variance[cells]
-    noise = ((1 - weight / weight.sum()) ** 2 / fit.df[cells]).sum()
+    differences = contrasts @ coef
+    wald = differences @ np.linalg.solve(contrasts @ covariance @ contrasts.T, differences)
+    weight = 1 / np.diag(covariance)
+    noise = ((1 - weight / weight.sum()) ** 2 / df).sum()
     if not noise:
         return float(scipy.special.chdtrc(r - 1, wald))
     statistic = wald / (r - 1) / (1 + 2 * noise * (r - 2) / (r**2 - 1))

@@ -6,7 +6,7 @@ is the variance of a total in a stratified sample, as Binder (1983) uses it for 
 
 A cluster that lies in one parent is what was ranked: its z are added up, and n counts clusters. If
 clusters cross parents, z − z̄ is added up by cluster, and the variance is G/(G − 1) times the sum of
-squares over the G clusters.
+squares, for the G clusters that the estimate draws on.
 
 An estimate has an *owner*: a cell, or a subgroup. A *part* is one owner's share of one parent.
 """
@@ -60,9 +60,9 @@ class UnitCentring(Centring):
         super().__init__(sampling.design, owner, unbiased)
         self.sampling = sampling
         if sampling.crossing is not None:
-            clusters = sampling.crossing.members.shape[0]
+            clusters = np.bincount(sampling.strands.spread(owner)[self.shared[1]]).clip(2)
             self.mean = 1 / self.design.parent_size[self.example]
-            self.factor = np.full(self.parts, clusters / (clusters - unbiased))
+            self.factor = (clusters / (clusters - unbiased))[owner[self.example]]
 
     def centred(self, u: Floats) -> Floats:
         """For values u (any × units), the v such that the covariance with any z is Σ z v'."""

@@ -77,7 +77,8 @@ def covariance(frame, z, clusters, unbiased):
     if clusters == "crossing":
         centred = z - pd.DataFrame(z).groupby(frame["rank"].to_numpy()).transform("mean")
         totals = centred.groupby(frame.cluster.to_numpy()).sum().to_numpy()
-        return totals.T @ totals * len(totals) / (len(totals) - unbiased)
+        used = frame.cluster[frame.site == 0].nunique()
+        return totals.T @ totals * used / (used - unbiased)
     unit = frame.cluster if clusters else frame.index
     totals = pd.DataFrame(z).groupby([frame["rank"].to_numpy(), unit.to_numpy()]).sum()
     ranks = [part.to_numpy() - part.to_numpy().mean(0) for _, part in totals.groupby(level=0)]

@@ -9,8 +9,7 @@ from matplotlib.text import Text
 import rss_accessor as rss
 import rss_accessor.dask
 from rss_accessor.core.logrank import interaction
-from rss_accessor.core.logrank.hazard_ratio import HazardRatios, hazard_ratios
-from rss_accessor.core.table.design import Design
+from rss_accessor.core.logrank.hazard_ratio import hazard_ratios
 from tests.plotting.artists import LONG, arms, assert_fits, with_gid
 
 
@@ -29,9 +28,8 @@ def test_the_covariance_of_subgroups_is_that_of_svycoxph(parts):
         [-0.003413866199, -0.003468100397, 0.031713729812],
     ]
     table, treated = parts.rss.groupby("part")._study().table, np.array([1, 3, 5])
-    found = interaction._covariance(
-        table.design, hazard_ratios(table, treated - 1, "efron"), treated
-    )
+    fit = hazard_ratios(table, treated - 1, "efron", plain_limits=True)
+    found = interaction._covariance(table, fit, treated)
     np.testing.assert_allclose(found, expected, rtol=1e-6)
 
 
@@ -41,13 +39,11 @@ def test_without_ranks_it_is_the_wald_test_of_coxph(parts):
 
 
 def test_independent_means_get_the_p_value_of_rs_oneway_test():
-    samples, own = [[1, 2, 4], [2, 5, 9, 8], [7, 7, 8, 9, 12]], np.arange(3)
+    samples = [[1, 2, 4], [2, 5, 9, 8], [7, 7, 8, 9, 12]]
     mean, variance, df = np.transpose(
         [(np.mean(x), np.var(x, ddof=1) / len(x), len(x) - 1) for x in samples]
     )
-    fit = HazardRatios(mean, variance, variance, df, np.zeros((3, 1)), 0 * own)
-    design = Design.of(own, 0 * own, own, 0 * own, df + 1)
-    assert interaction.interaction(design, fit, own) == pytest.approx(0.01250898184)
+    assert interaction._welch(mean, np.diag(variance), df) == pytest.approx(0.01250898184)
 
 
 def test_rows_are_those_of_hazard_ratio_and_counts_those_of_pandas(parts):
