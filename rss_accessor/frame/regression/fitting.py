@@ -5,6 +5,7 @@ from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal, TypeAlias, TypeVar, get_args
 
+import numpy as np
 import pandas as pd
 
 from rss_accessor.core.arguments import choice
@@ -26,7 +27,7 @@ from rss_accessor.frame.results.naming import place_of_cause
 from .covariates import Covariate
 from .doubts import warn_of_dropout, warn_of_few_units, warn_of_thin_ranks
 from .formulas import Formula
-from .terms import Terms, listed
+from .terms import Terms, check_memory, listed
 
 ModelVariance: TypeAlias = Literal["design", "model"]
 Collect: TypeAlias = Callable[[Sequence[Hashable]], tuple[pd.DataFrame, Options]]
@@ -129,6 +130,12 @@ class ModelData:
 
         A failure is an error without `groupby`. With it, it is None, and one warning tells of all.
         """
+        design = self.units.design
+        is_plain = self.variance == "model" or not (
+            design.is_ranked.any() or self.units.options.by_unit
+        )
+        strands = np.bincount(design.subgroup[: 0 if is_plain else None])
+        check_memory(self.event.size, len(names), strands)
         fits: list[Fit | None] = []
         failures: dict[int, str] = {}
         for subgroup, (positions, rows) in enumerate(self._subgroups()):

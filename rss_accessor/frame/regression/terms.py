@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rss_accessor.core.arguments import within_memory
-from rss_accessor.core.arrays.basics import Floats
+from rss_accessor.core.arrays.basics import Floats, Ints
 from rss_accessor.errors import InputError
 from rss_accessor.frame.reading.words import text
 
@@ -71,7 +71,21 @@ def check_size(widths: dict[str, int], rows: int) -> None:
             "for cox, a column of sites or matched sets can go in strata=."
         )
     remedy = "Use fewer terms, or merge equal rows into one with a count."
-    within_memory("The model's matrix", total * rows, remedy)
+    within_memory("The model's matrix", total * rows, remedy, bytes_each=8)
+
+
+def check_memory(rows: int, coefficients: int, strands: Ints) -> None:
+    """Refuse a fit that would run out of memory. The bytes are those of measured peaks.
+
+    A design's variance keeps a matrix for each of the `strands` of each subgroup, if there are any.
+    """
+    each_row = 200 + (22 if strands.size else 14) * coefficients
+    remedy = "Use fewer terms, or merge equal rows into one with a count."
+    within_memory("The model", rows, remedy, rows, each_row)
+    size = int(strands.sum()) * coefficients**2
+    each_value = 10 + int(28 * strands.max() / strands.sum()) if size else 0
+    remedy = "Use fewer terms or levels, or leave the sites out of sampled_within."
+    within_memory("The model's variance", size, remedy, size, each_value)
 
 
 def _coefficient_names(covariate: Covariate) -> list[str]:

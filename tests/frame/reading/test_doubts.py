@@ -183,3 +183,19 @@ def test_a_containers_limit_is_read(tmp_path, monkeypatch, version):
     paths[version].write_text("1000\n")
     monkeypatch.setattr(memory, "_CONTAINER_LIMITS", paths)
     assert memory.memory_left() <= 1000
+
+
+def test_a_model_that_would_run_out_of_memory_is_refused(monkeypatch):
+    monkeypatch.setattr("rss_accessor.core.arguments.memory_left", lambda: 1e8)
+    row = np.arange(4000)
+    frame = pd.DataFrame({"duration": row + 1, "event": 1, "rank": row % 2, "site": row // 20})
+    with pytest.raises(rss.InputError, match=r"variance needs about 1\.\d GB.*sampled_within"):
+        frame.assign(x=row % 300).rss(sampled_within="site").cox("C(x)")
+    with pytest.raises(rss.InputError, match=r"The model needs about 0\.1 GB"):
+        srs(pd.DataFrame({"duration": 1.0, "event": 1, "x": np.arange(500_000)})).cox(["x"])
+
+
+@pytest.mark.parametrize("odd", [{"k": 10**400}, {"landmark": 10**400}, {"group": pd.NA}])
+def test_an_odd_option_gets_the_packages_error(trial, odd):
+    with pytest.raises(rss.InputError, match=f"{next(iter(odd))} must be"):
+        trial.rss(**odd).summary()
