@@ -117,7 +117,7 @@ def simulate(
     censors = [population._censoring(each, censoring_rule, end) for each in axes["censoring"]]
 
     exact = theory.variances(population, axes, censors, analysis.method.pooled, run.progress)
-    outlook = Outlook.of_model(population._lifetime, censors, horizon.times, analysis.method.pooled)
+    outlook = Outlook.of_model(population._lifetime, censors, horizon.times)
     return compare(
         ModelSource(population, axes["rho"], censors),
         axes,

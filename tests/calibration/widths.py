@@ -50,7 +50,7 @@ def intervals(rng, arm, lifetime, rank, censoring):
         "survival": (curve, LEVELS),
         "hazard": (one.nelson_aalen(times), -np.log(LEVELS)),
         "quantile": (one.quantile(1 - LEVELS).fillna({"upper": np.inf}), times),
-        "incidence": (incidence.query("cause == 1"), _FIRST_CAUSE * (1 - LEVELS)),
+        "incidence": (incidence[incidence.cause == 1], _FIRST_CAUSE * (1 - LEVELS)),
         "difference": (contrasts.query("contrast == 'difference'"), longer - LEVELS),
         "ratio": (contrasts.query("contrast == 'ratio'"), longer / LEVELS),
     }

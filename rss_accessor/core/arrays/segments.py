@@ -107,9 +107,11 @@ class Segments:
         shifted[self.first] = initial
         return shifted
 
-    def following(self, values: Numbers, final: float | Floats = 0.0) -> Numbers:
+    def following(
+        self, values: Numbers, final: float | Floats = 0.0, in_place: bool = False
+    ) -> Numbers:
         """Shift one step earlier within each segment."""
-        shifted = np.empty_like(values)
+        shifted = values if in_place else np.empty_like(values)
         shifted[:-1] = values[1:]
         shifted[self.last] = final
         return shifted

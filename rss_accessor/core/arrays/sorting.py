@@ -1,8 +1,8 @@
 """Sorting, the step that dominates the cost of a large analysis.
 
-Beyond the cache a random read is dear, so the rows themselves are moved, a block at a time, and no
-permutation of the whole is formed. NumPy's own sort of packed keys would save a tenth of a curve's
-time on some processors, but that sort is known to be slow on others, such as AMD's Zen 4.
+Where a row's codes fit in the bits that the range of the times leaves free, each row is one
+integer, and NumPy sorts those. Otherwise the rows are moved a block at a time, and no permutation
+of the whole is formed, because a random read beyond the cache is dear.
 """
 
 from itertools import pairwise
@@ -11,16 +11,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .basics import Floats, Ints, blocks
+from .basics import BLOCK, Floats, Ints, blocks
 
 _RADIX_FROM = 4096
 _CACHED = 1 << 18
-_DEALT = 1 << 20
+_PILE = 4096
 _FEW_CODES = 256
 
 
 def sort_by_time(time: Floats, *columns: NDArray[Any]) -> list[NDArray[Any]]:
     """Return non-negative times in increasing order, and the columns in the same order."""
+    if time.size >= _RADIX_FROM and (packed := _sort_packed(time, columns)):
+        return packed
     if time.size <= _CACHED:
         order, ordered = _radix_order(time, 32)
         return [ordered, *(column.take(order) for column in columns)]
@@ -35,7 +37,7 @@ def sort_by_time(time: Floats, *columns: NDArray[Any]) -> list[NDArray[Any]]:
 
 def sort_by_code(codes: Ints, count: int, *columns: NDArray[Any]) -> list[NDArray[Any]]:
     """Return the columns in the stable order of whole numbers below `count`."""
-    if codes.size > _DEALT and count <= _FEW_CODES:
+    if codes.size > BLOCK and count <= _FEW_CODES:
         return _deal(codes.astype(np.uint8, copy=False), count, *columns)[1]
     order = stable_order(codes, count)
     return [column.take(order) for column in columns]
@@ -49,22 +51,53 @@ def stable_order(codes: Ints, count: int) -> Ints:
     return order
 
 
+def _sort_packed(time: Floats, columns: tuple[NDArray[Any], ...]) -> list[NDArray[Any]] | None:
+    """Sort keys that hold a time's bits above the columns' own. None if they do not fit."""
+    if any(column.dtype.kind not in "iu" or column.min() < 0 for column in columns):
+        return None
+    widths, bits = [int(column.max()).bit_length() for column in columns], time.view(np.uint64)
+    # A time of 0 is placed just below the least of the others, which keeps the range short.
+    least = int(bits.min())
+    floor = (least or int(bits.min(initial=1 << 63, where=bits > 0))) - 1
+    if max(int(bits.max()) - floor, 0).bit_length() + sum(widths) > 64:
+        return None
+    keys = np.empty_like(bits)
+    for block in blocks(time.size):
+        key = np.subtract(bits[block] if least else bits[block].clip(floor), floor, out=keys[block])
+        for column, width in zip(columns, widths, strict=True):
+            key <<= width
+            key |= column[block].astype(np.uint64)
+    keys.sort()
+    moved = [np.empty_like(column) for column in columns]
+    for block in blocks(time.size):
+        key = keys[block]
+        for column, width in zip(moved[::-1], widths[::-1], strict=True):
+            column[block] = key & (1 << width) - 1
+            key >>= width
+        key += floor
+    keys[: keys.searchsorted(np.uint64(floor), "right")] = 0
+    return [keys.view(float), *moved]
+
+
 def _deal(codes: Ints, count: int, *columns: NDArray[Any]) -> tuple[Ints, list[NDArray[Any]]]:
     """Deal rows onto a pile for each code. Return where the piles stop, and the dealt columns."""
-    parts, numbers = blocks(codes.size, _DEALT), np.arange(count, dtype=np.uint8)
-    orders = [codes[part].argsort(kind="stable") for part in parts]
-    stops = np.array(
-        [codes[x].searchsorted(numbers, "right", y) for x, y in zip(parts, orders, strict=True)]
-    )
-    sizes = np.diff(stops, prepend=0)
+    parts = blocks(codes.size, max(_PILE * count, BLOCK))
+    sizes = np.array([_counts(codes[part], count) for part in parts])
     tops = sizes.T.cumsum().reshape(count, -1).T
     dealt = [np.empty_like(column) for column in columns]
-    for column, piles in zip(columns, dealt, strict=True):
-        for part, order, stop, top in zip(parts, orders, stops, tops, strict=True):
-            for rows, end in zip(np.split(order, stop[:-1]), top, strict=True):
+    for part, size, top in zip(parts, sizes, tops, strict=True):
+        by_code = np.split(codes[part].argsort(kind="stable"), size.cumsum()[:-1])
+        for column, piles in zip(columns, dealt, strict=True):
+            for rows, end in zip(by_code, top, strict=True):
                 # With the default mode, take would write to a buffer first.
                 column[part].take(rows, out=piles[end - rows.size : end], mode="clip")
     return tops[-1], dealt
+
+
+def _counts(codes: Ints, count: int) -> Ints:
+    if count > 16:
+        return np.bincount(codes, minlength=count)
+    return np.array([np.count_nonzero(codes == code) for code in range(count)])
 
 
 def _range_numbers(time: Floats, ranges: int) -> Ints:

@@ -25,7 +25,10 @@ class AllCauses:
     @cached_property
     def per_event(self) -> Floats:
         """S(t−)/R: what one event adds to the incidence of its cause."""
-        return ratio(self.curves.survival_before, self.curves.at_risk)
+        before, at_risk = self.curves.survival_before, self.curves.at_risk
+        if self.curves.arrivals is None:
+            return np.divide(before, at_risk, out=before)
+        return ratio(before, at_risk)
 
     @cached_property
     def per_survivor(self) -> Floats:

@@ -10,6 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from rss_accessor.core.arrays.basics import Floats, Ints, sum_by
+from rss_accessor.core.arrays.segments import Segments
 from rss_accessor.core.table.readout import Readout
 from rss_accessor.core.table.risk_table import RiskTable
 from rss_accessor.core.table.timeline import look_up
@@ -18,6 +19,7 @@ from rss_accessor.core.variance.curve_influence import CurveInfluence
 from rss_accessor.core.variance.exit_moments import against_others, at_rows, exit_moments
 from rss_accessor.core.variance.intervals import Estimate
 from rss_accessor.core.variance.method import Method
+from rss_accessor.core.variance.pooled_ranks import Pooled, ends_long_curve, pooled_incidence_at_end
 from rss_accessor.core.variance.thin_ranks import Thinning
 
 from . import areas
@@ -44,6 +46,7 @@ class Incidences:
         self.table, self.method, self.by_cause = table, method, table.by_cause
         self._shared = AllCauses(table.pooled if method.pooled else table.ranks)
         self._thinning: Thinning | None = None
+        self._counted: tuple[int, Ints] = -1, np.zeros(0, np.int64)
 
     def incidence(self, readout: Readout, cause: int, with_loadings: bool = False) -> Loss:
         """F. Past the end of follow-up it is carried flat."""
@@ -54,7 +57,7 @@ class Incidences:
         else:
             incidence, variance = self._rank_average(curve)
         value, variance = readout.at(incidence, 0.0), readout.at(variance, 0.0)
-        whole = value > 1 - _ROUNDING
+        whole = (value > 1 - _ROUNDING).nonzero()
         value[whole], variance[whole] = 1.0, 0.0
 
         loadings = None
@@ -66,9 +69,18 @@ class Incidences:
             loadings = design.share[:, None] * (by_rank - mean)
         if self._thinning is None or self._thinning.readout is not readout:
             self._thinning = Thinning(readout, self.method)
-        spared = self._thinning.around(
-            1 - value, variance, lambda: (1 - curve.incidence, *self._spared_when_pooled(cause))
-        )
+
+        def pooled(rows: Ints) -> Pooled:
+            if ends_long_curve(readout, rows):
+                spared = pooled_incidence_at_end(readout, rows, self.events(readout, cause))
+            else:
+                spared = self._spared_when_pooled(cause, readout.timeline_rows(rows))
+            by_rank = self.table.strands.cumsum(
+                self._shared.per_event * curve.events, in_place=True
+            )
+            return Pooled.at(readout, rows, np.subtract(1, by_rank, out=by_rank), *spared)
+
+        spared = self._thinning.around(1 - value, variance, pooled)
         return Loss(value, spared, loadings)
 
     def time_lost(self, horizon: Readout, cause: int) -> Loss:
@@ -102,10 +114,12 @@ class Incidences:
     def events(self, readout: Readout, cause: int) -> Ints:
         """The events of the cause since the row before."""
         timeline = self.table.timeline
-        events = timeline.total(self.by_cause[cause]).astype(np.int64)
+        if self._counted[0] != cause:
+            self._counted = cause, timeline.count(self.by_cause[cause])
+        events = self._counted[1]
         if readout.times is None:
             return readout.at(events, 0)
-        return readout.cells.jumps(readout.at(timeline.pools.cumsum(events, in_place=True), 0), 0)
+        return readout.cells.jumps(readout.at(timeline.pools.cumsum(events), 0), 0)
 
     def _rank_average(self, curve: AalenJohansen) -> tuple[Floats, Floats]:
         """Σ π_r F_r and its variance, at every row of the timeline."""
@@ -120,16 +134,17 @@ class Incidences:
             variance += rank_terms.curve_variance(table, shares, curve.incidence, incidence, 0.0)
         return incidence, rank_terms.without_residue(pools, variance)
 
-    def _spared_when_pooled(self, cause: int) -> tuple[Floats, Floats]:
+    def _spared_when_pooled(self, cause: int, row: Ints) -> tuple[Floats, Floats]:
         """1 − F on the pooled risk set, and its variance in a simple random sample of that size."""
         design, pools = self.table.design, self.table.timeline.pools
-        rows, *jumps = self._pooled_curve(cause).jumps(np.ones(pools.count))
-        incidence, variance = (
-            pools.cumsum(sum_by(rows, each, pools.length), in_place=True) for each in jumps
+        rows, rise, variance = self._pooled_curve(cause).jumps(np.ones(pools.count))
+        steps = Segments(rows.searchsorted(pools.first), rows.size)
+        steps.apply(np.multiply, variance, design.cell_mass / design.cell_size)
+        step = rows.searchsorted(row, "right") - 1
+        incidence, srs = (
+            look_up(steps.cumsum(x, in_place=True), step, 0.0) for x in (rise, variance)
         )
-        return 1 - incidence, pools.apply(
-            np.multiply, variance, design.cell_mass / design.cell_size
-        )
+        return 1 - incidence, srs
 
     @cached_property
     def _all_pooled(self) -> AllCauses:

@@ -27,12 +27,7 @@ def estimate(readout: Readout, method: Method) -> Estimate:
 
 def around(readout: Readout, method: Method, survival: Floats, variance: Floats) -> Estimate:
     """All that an interval needs, from S and its variance at every row of the timeline."""
-    table = readout.table
-    return Thinning(readout, method).around(
-        readout.at(survival, 1.0),
-        readout.at(variance, 0.0),
-        lambda: (table.ranks.survival, table.pooled.survival, srs_variance(table)),
-    )
+    return Thinning(readout, method).around(readout.at(survival, 1.0), readout.at(variance, 0.0))
 
 
 def loadings(readout: Readout, method: Method, value: Floats) -> Floats:
@@ -62,8 +57,9 @@ def _rank_average(table: RiskTable) -> Floats:
     pools = timeline.pools
     final = design.cells.total(design.share * ranks.survival[table.strands.last])
     drops = timeline.total(drops)
-    curve = pools.tail_sum(pools.following(drops, final), in_place=True)
-    return pools.apply(np.divide, curve, curve[pools.first] + drops[pools.first])
+    first = drops[pools.first]
+    curve = pools.tail_sum(pools.following(drops, final, in_place=True), in_place=True)
+    return pools.apply(np.divide, curve, curve[pools.first] + first)
 
 
 def variance(table: RiskTable, method: Method, survival: Floats) -> Floats:

@@ -49,7 +49,9 @@ class ProductLimit:
     @property
     def survivors(self) -> Floats:
         """R − d, formed by addition so that weighted curves too end at exactly 0."""
-        survivors = self.beyond + self.net_censored
+        survivors, last = np.empty_like(self.at_risk), self.curves.last
+        np.add(self.at_risk[1:], self.net_censored[:-1], out=survivors[:-1])
+        survivors[last] = self.net_censored[last]
         if self.unweighted is not None:
             survivors[self.unweighted.survivors == 0] = 0.0
         return survivors
@@ -57,14 +59,19 @@ class ProductLimit:
     @property
     def hazard(self) -> Floats:
         """d / R."""
-        return self._over_at_risk(self.events, 0.0)
+        if self.arrivals is None:  # only late entry leaves a risk set empty
+            return self.events / self.at_risk
+        return ratio(self.events, self.at_risk)
 
     @cached_property
     def survival(self) -> Floats:
         """S = Π (1 − d/R)."""
-        return self.curves.accumulate(
-            np.multiply, self._over_at_risk(self.survivors, 1.0), in_place=True
-        )
+        factors = self.survivors
+        if self.arrivals is None:
+            factors /= self.at_risk
+        else:
+            factors = ratio(factors, self.at_risk, 1.0)
+        return self.curves.accumulate(np.multiply, factors, in_place=True)
 
     @property
     def survival_before(self) -> Floats:
@@ -74,12 +81,17 @@ class ProductLimit:
     @property
     def greenwood_terms(self) -> Floats:
         """d / (R (R − d)), or 0 where R = d."""
-        return ratio(self.events, self.survivors * self.at_risk)
+        terms = self.survivors
+        terms *= self.at_risk
+        return np.divide(self.events, terms, out=terms, where=terms != 0)
 
     @property
     def variance(self) -> Floats:
         """Greenwood's variance of S: S² Σ d / (R (R − d))."""
-        return self.survival**2 * self.curves.cumsum(self.greenwood_terms, in_place=True)
+        variance = self.curves.cumsum(self.greenwood_terms, in_place=True)
+        variance *= self.survival
+        variance *= self.survival
+        return variance
 
     def widths(self, start: float, end: float) -> Floats:
         """How much of the window each step covers; the last step is carried on."""
@@ -95,9 +107,3 @@ class ProductLimit:
     def area_variance(self, remaining: Floats) -> Floats:
         """Σ A(max(t, start), end)² d / (R (R − d)) for each curve."""
         return self.curves.total(remaining**2 * self.greenwood_terms)
-
-    def _over_at_risk(self, values: Floats, if_empty: float) -> Floats:
-        """Only late entry leaves a risk set empty."""
-        if self.arrivals is None:
-            return values / self.at_risk
-        return ratio(values, self.at_risk, if_empty)

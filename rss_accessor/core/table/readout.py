@@ -61,6 +61,12 @@ class Readout:
         assert self.times is not None
         return self._locate(self.table.ticks_through(self.times))
 
+    def timeline_rows(self, rows: Ints) -> Ints:
+        """The row of the timeline that is in force at each of some rows; -1 before the first."""
+        if self.times is None:
+            return rows if self._exit_rows is None else self._exit_rows[rows]
+        return self.row.ravel()[rows]
+
     def entry(self) -> Ints:
         """Each strand's entry at each requested time (strands × times)."""
         assert self.times is not None
@@ -119,7 +125,7 @@ class Readout:
         """
         table, design, pools = self.table, self.table.design, self.table.timeline.pools
         if table.arrivals is None:
-            known = self.cells.view(design.cell_size) - self.before(pools.cumsum(self._censored))
+            known = self._uncensored()
         else:
             known = np.minimum(self.at_risk, self._mean_at_risk())
             known += self.before(pools.cumsum(self._events))
@@ -136,6 +142,16 @@ class Readout:
             rows = exhausted.nonzero()[0]
             known[rows] = 1 / heaviest[self.cells.last.searchsorted(rows)]
         return known
+
+    def _uncensored(self) -> Floats:
+        """The units not censored before this time."""
+        pools, size = self.table.timeline.pools, self.table.design.cell_size
+        if self.times is not None:
+            return self.cells.view(size) - self.before(pools.cumsum(self._censored))
+        known = np.empty(pools.length)
+        np.negative(self._censored[:-1], out=known[1:])
+        known[pools.first] = size
+        return pools.cumsum(known, in_place=True)
 
     def _mean_at_risk(self) -> Floats:
         """The size of the risk set, averaged over the time since the first arrival."""
@@ -161,7 +177,7 @@ class Readout:
         """At every row of the timeline. Running sums of integers are several times faster."""
         table = self.table
         if table.arrivals is None:
-            return table.timeline.total(getattr(table, kind)).astype(np.int64)
+            return table.timeline.count(getattr(table, kind))
         return getattr(table.blind, kind).astype(np.int64)  # late entry needs that curve anyway
 
     def _so_far(self, per_row: Ints) -> Ints:

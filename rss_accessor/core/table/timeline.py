@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from rss_accessor.core.arrays.basics import Floats, Ints, sum_by
+from rss_accessor.core.arrays.basics import BLOCK, Floats, Ints, blocks, sum_by
 from rss_accessor.core.arrays.runs import renumber
 from rss_accessor.core.arrays.segments import Segments
 
@@ -44,6 +44,14 @@ class Timeline:
         """Add up the entries of each row."""
         return sum_by(self.row, per_entry, self.pools.length)
 
+    def count(self, per_entry: Floats) -> Ints:
+        """The same for whole numbers. They take the sums' own memory."""
+        sums = self.total(per_entry)
+        counts = sums.view(np.int64)
+        for part in blocks(sums.size):
+            counts[part] = sums[part].astype(np.int64)
+        return counts
+
     def running(self, per_entry: Floats, initial: Floats | None = None) -> Floats:
         """Add up the strands's step functions at every row of their pool.
 
@@ -61,6 +69,10 @@ def locate(curves: Segments, tick: Ints, ticks: int, passed: Ints) -> Ints:
 
     `passed` has one column for each question, and one row or a row for each curve.
     """
+    if passed.ndim == 1 and curves.length > BLOCK * curves.count:
+        parts = map(slice, curves.first, curves.last + 1)
+        within = np.array([tick[part].searchsorted(passed) for part in parts])
+        return np.where(within > 0, curves.first[:, None] + within - 1, -1)
     origin = np.arange(curves.count) * ticks
     keys = tick if curves.count == 1 else curves.spread(origin) + tick
     found = keys.searchsorted(origin[:, None] + passed) - 1

@@ -39,16 +39,6 @@ def half_events(piled: Floats, survival: Floats) -> Floats:
     return piled * np.minimum(2 * (1 - survival) ** 2, 0.5)
 
 
-def half_event(piled: Floats) -> Floats:
-    """The variance of half an event, given the mass that censoring has piled on a unit."""
-    return piled**2 / 2
-
-
-def allowance_weight(survival: Floats) -> Floats:
-    """How much of the half events counts: all of them from the median on."""
-    return np.minimum(4 * (1 - survival) ** 2, 1)
-
-
 def shrink(rank_wise: Floats, srs: Floats, at_risk: Floats | Ints, strands: Floats) -> Floats:
     """Move a variance toward a simple random sample's, by 1 / (1 + mean units at risk a rank)."""
     return (at_risk * rank_wise + strands * srs) / (at_risk + strands)

@@ -8,11 +8,13 @@ import numpy as np
 import scipy
 
 from rss_accessor.core.arrays.basics import BLOCK, Bools, Floats, Ints, blocks, ratio
+from rss_accessor.core.arrays.runs import changes, run_numbers
 from rss_accessor.core.arrays.segments import Segments
 
 from . import rare_events
 
 Limits = tuple[Floats, Floats]
+_LONG = 4096
 
 
 @dataclass(frozen=True)
@@ -162,6 +164,16 @@ def limits(estimate: Estimate, ci: str, z: float | Floats) -> Limits:
     return lower, upper
 
 
+def _by_step(transform: Callable[[Floats, Floats], Limits], p: Floats, margin: Floats) -> Limits:
+    """Transform a long curve only where it steps: logarithms cost more than all else in a limit."""
+    if p.ndim > 1 or p.size < _LONG:
+        return transform(p, margin)
+    opens = changes(p) | changes(margin)
+    first, step = opens.nonzero()[0], run_numbers(opens)
+    lower, upper = transform(p.take(first), margin.take(first))
+    return lower.take(step), upper.take(step)
+
+
 def _plain_limits(estimate: Estimate, ci: str, z: float | Floats) -> Limits:
     p, margin = estimate.value / estimate.span, z * np.sqrt(estimate.variance) / estimate.span
     with np.errstate(all="ignore"):
@@ -180,7 +192,7 @@ def _limits(estimate: Estimate, ci: str, z: float | Floats) -> Limits:
         p, resolved, highest = p / estimate.span, resolved / estimate.span, highest / estimate.span
     margin, moved = z * error, (resolved != highest).nonzero()
     with np.errstate(all="ignore"):
-        lower, upper = TRANSFORMS[ci](highest, margin)
+        lower, upper = _by_step(TRANSFORMS[ci], highest, margin)
         if moved[0].size:
             lower[moved] = TRANSFORMS[ci](resolved[moved], margin[moved])[0]
     lower[resolved <= 1e-12 * p] = 0.0

@@ -5,7 +5,7 @@ is then too small. The pooled curve still has units, so the limits borrow from i
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -14,34 +14,10 @@ from rss_accessor.core.arrays.basics import Bools, Floats, Ints, ratio
 from rss_accessor.core.table.dropout import dropout_by_rank
 from rss_accessor.core.table.readout import Readout
 
-from . import rank_terms
 from .allowances import STABLE_CYCLES, few_cycles, half_events, small_sample_factor
 from .intervals import Estimate
 from .method import Method
-
-
-@dataclass(frozen=True)
-class Pooled:
-    """What pooling the ranks says of some estimates of a falling curve, such as S."""
-
-    value: Floats
-    srs_variance: Floats
-    """That of a simple random sample of the same size, with the same censoring."""
-    units: Floats | int
-    at_risk: Ints
-    uncensored: Floats
-    """The rank average's variance if no unit were censored: Σ π_r² S_r (1 − S_r) / n_r."""
-    weight: Floats
-    """The weight of a unit, π_r / n_r, averaged with the weights π_r S_r (1 − S_r)."""
-
-    def variance(self) -> Floats:
-        """The variance without censoring, plus what censoring costs a simple random sample.
-
-        Ranking takes Σ π_r (S_r − S)² / n off a variance (Dell and Clutter 1972). A unit's
-        influence on the pooled curve averages 1(X > t) − S, so that holds under censoring too.
-        """
-        cost = self.units * self.srs_variance - self.value * (1 - self.value)
-        return self.uncensored + self.weight * np.maximum(cost, 0)
+from .pooled_ranks import Pooled, pooled_survival
 
 
 def are_thin(at_risk: Ints, ranks: Floats | float) -> Bools:
@@ -67,8 +43,8 @@ def borrowing(estimate: Estimate, pooled: Pooled, factor: Floats) -> tuple[Float
     return allowance, below, -shift * (pooled.value > 1e-12)
 
 
-Sources = Callable[[], tuple[Floats, Floats, Floats]]
-"""Each rank's curve at its entries; the pooled curve and `srs_variance` along the timeline."""
+Source = Callable[[Ints], Pooled]
+"""What pooling says at some rows of a readout."""
 
 
 class Thinning:
@@ -79,8 +55,8 @@ class Thinning:
         self._unresolved = np.zeros(readout.cells.length) if method.pooled else readout.unresolved()
         self._informative: Floats | None = None
 
-    def around(self, value: Floats, variance: Floats, sources: Sources) -> Estimate:
-        """All that an interval needs, around a falling curve such as S and its variance."""
+    def around(self, value: Floats, variance: Floats, source: Source | None = None) -> Estimate:
+        """All that an interval needs, around S or, with its `source`, another falling curve."""
         readout, method, design = self.readout, self.method, self.readout.table.design
         sampling = readout.table.sampling
         informative, exhausted = self._informative, value == 0
@@ -102,7 +78,7 @@ class Thinning:
         if method.plain:
             return estimate
         if not method.pooled and design.is_ranked.any():
-            estimate = self._for_thin_ranks(estimate, sources)
+            estimate = self._for_thin_ranks(estimate, source or self._survival)
         doubt = method.doubt(design)
         if doubt.any():
             estimate.allowance[:] += few_cycles(
@@ -112,7 +88,7 @@ class Thinning:
             )
         return estimate
 
-    def _for_thin_ranks(self, estimate: Estimate, sources: Sources) -> Estimate:
+    def _for_thin_ranks(self, estimate: Estimate, source: Source) -> Estimate:
         rows, design = self._thin_rows, self.readout.table.design
         if self._dropout.any():
             estimate.allowance[:] = half_events(self._piled, estimate.value)
@@ -120,7 +96,7 @@ class Thinning:
             return estimate
         cell = self.readout.cells.last.searchsorted(rows)
         factor = small_sample_factor(design.cell_size, design.cells.sizes)[cell]
-        pooled = self._pooled(cell, *sources())
+        pooled = source(rows)
         below, above = estimate.unresolved.copy(), np.zeros(estimate.value.size)
         estimate.allowance[rows], below[rows], above[rows] = borrowing(
             estimate.part(rows), pooled, factor
@@ -139,30 +115,16 @@ class Thinning:
     def _thin_rows(self) -> Ints:
         readout, design = self.readout, self.readout.table.design
         borrows = design.is_ranked & ~self._dropout
-        ranks = readout.cells.view(design.cells.sizes * design.heaviest * borrows)
-        return are_thin(readout.at_risk, ranks).nonzero()[0]
+        ranks = design.cells.sizes * design.heaviest * borrows
+        return are_thin(
+            readout.at_risk, ranks if ranks.size == 1 else readout.cells.spread(ranks)
+        ).nonzero()[0]
 
-    def _pooled(self, cell: Ints, by_rank: Floats, curve: Floats, srs: Floats) -> Pooled:
-        readout, rows, table = self.readout, self._thin_rows, self.readout.table
-        design, strands = table.design, table.strands
-
-        def at_rows(per_row: Floats, initial: float = 0.0) -> Floats:
-            return readout.at(per_row, initial)[rows]
-
-        spread = strands.apply(np.multiply, by_rank * (1 - by_rank), design.share)
-        within = at_rows(table.timeline.running(spread))
-        each = design.share / design.size
-        weight = design.cells.total(design.share * each)[cell]
-        if (design.heaviest > 1 + 1e-9).any():
-            weighted = at_rows(table.timeline.running(strands.apply(np.multiply, spread, each)))
-            weight = np.where(within > 1e-12, ratio(weighted, within), weight)
-        uncensored = within * weight
-        if design.splits_samples:
-            shares = rank_terms.RankTerms(np.zeros(strands.length), design.share_variance)
-            mean = table.timeline.running(strands.spread(design.share) * by_rank, design.share)
-            uncensored += at_rows(rank_terms.curve_variance(table, shares, by_rank, mean, 1.0))
-        units, at_risk = design.cell_size[cell], readout.at_risk[rows]
-        return Pooled(at_rows(curve, 1.0), at_rows(srs), units, at_risk, uncensored, weight)
+    def _survival(self, rows: Ints) -> Pooled:
+        readout = self.readout
+        return Pooled.at(
+            readout, rows, readout.table.ranks.survival, *pooled_survival(readout, rows)
+        )
 
     @cached_property
     def _piled(self) -> Floats:

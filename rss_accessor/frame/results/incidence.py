@@ -1,6 +1,6 @@
 """Result tables of competing risks. Rows go by cell, then by cause, then by time."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from rss_accessor.core.arguments import choice, confidence_level, within_memory
-from rss_accessor.core.arrays.basics import Floats
+from rss_accessor.core.arrays.basics import Floats, blocks
 from rss_accessor.core.arrays.segments import Segments
 from rss_accessor.core.curves.contrasts import CONTRASTS
 from rss_accessor.core.curves.incidence import Incidences, Loss
@@ -39,11 +39,12 @@ def cumulative_incidence(
         _warn_if_unresolved(study, method, readout)
     beyond, at_risk = study.past_follow_up(readout, method.pooled), readout.at_risk
 
-    def columns(cause: int) -> dict[str, Any]:
-        events = incidences.events(readout, cause)
-        estimates = _estimates("incidence", incidences.incidence(readout, cause), ci, z)
-        counts = {"time": readout.time, "at_risk": at_risk, "events": events}
-        return counts | blanked(beyond, **estimates)
+    def columns(cause: int) -> Iterator[tuple[slice, dict[str, Any]]]:
+        events, loss = incidences.events(readout, cause), incidences.incidence(readout, cause)
+        for part in blocks(events.size):
+            counts = {"time": readout.time[part], "at_risk": at_risk[part], "events": events[part]}
+            some = Loss(loss.value[part], loss.spared.part(part), None)
+            yield part, counts | blanked(beyond[part], **_estimates("incidence", some, ci, z))
 
     return _by_cause(study, readout.cells, map(columns, range(len(study.causes))))
 
@@ -64,7 +65,7 @@ def time_lost(study: Study, tau: Any, method: Method, ci: str, level: float) -> 
 
     parts = list(map(columns, range(len(study.causes))))
     warn_if_unresolved(study, method, readout.cells.owner(), parts[0]["unresolved"] / readout.time)
-    return _by_cause(study, readout.cells, parts)
+    return _by_cause(study, readout.cells, [[(slice(None), part)] for part in parts])
 
 
 def compare_incidence(
@@ -127,19 +128,24 @@ def _estimates(name: str, loss: Loss, ci: str, z: float) -> dict[str, Floats]:
     }
 
 
-def _by_cause(study: Study, cells: Segments, parts: Iterable[Mapping[str, Any]]) -> pd.DataFrame:
-    """A result from the columns of each cause, whose rows are `cells`."""
+def _by_cause(
+    study: Study, cells: Segments, parts: Iterable[Iterable[tuple[slice, Mapping[str, Any]]]]
+) -> pd.DataFrame:
+    """A result from the columns of each cause, which come for some rows of `cells` at a time."""
     causes = len(study.causes)
     columns: dict[str, Any] = {}
     for cause, part in enumerate(parts):
-        rows: Any = slice(cause * cells.length, (cause + 1) * cells.length)
-        if cells.count > 1:
-            start = cells.first * (causes - 1) + cause * cells.sizes
-            rows = np.arange(cells.length) + cells.spread(start)
-        for name, values in part.items():
-            if name not in columns:
-                columns[name] = np.empty(causes * cells.length, values.dtype)
-            columns[name][rows] = values
+        start = cells.first * (causes - 1) + cause * cells.sizes
+        places = np.arange(cells.length) + cells.spread(start) if cells.count > 1 else None
+        for rows, some in part:
+            for name, values in some.items():
+                if name not in columns:
+                    columns[name] = np.empty(causes * cells.length, values.dtype)
+                if places is None:
+                    columns[name].reshape(causes, -1)[cause, rows] = values
+                else:
+                    columns[name][places[rows]] = values
+        some = values = {}  # views, which would keep this cause's arrays alive beside the next's
     cause_codes = np.tile(np.arange(causes, dtype=np.min_scalar_type(-causes)), cells.count)
     named = {"cause": _named(study, cause_codes.repeat(cells.sizes.repeat(causes)))}
     cell = np.arange(cells.count).repeat(causes * cells.sizes) if study.labels else None

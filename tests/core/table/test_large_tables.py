@@ -59,3 +59,28 @@ def test_subgroups_that_straddle_blocks_get_the_results_that_they_have_alone(cal
     alone = [call(part.rss) for _, part in frame.groupby("site")]
     together = call(frame.rss.groupby("site")).drop(columns="site")
     pd.testing.assert_frame_equal(together, pd.concat(alone, ignore_index=True), rtol=1e-9, atol=0)
+
+
+@pytest.mark.parametrize("spread", [0, 1, 30, 200])
+@pytest.mark.parametrize("zeros", [0, 5, 9000])
+def test_small_codes_follow_their_times_whether_or_not_they_fit_beside_them(spread, zeros):
+    rng = np.random.default_rng(0)
+    time = np.exp(rng.uniform(-spread, spread, 9000))
+    time[:zeros] = 0
+    rows = time, rng.integers(20, size=9000).astype(np.uint8), rng.integers(3, size=9000)
+    found = sort_by_time(*rows)
+    np.testing.assert_array_equal(found[0], np.sort(time))
+    assert sorted(zip(*found, strict=True)) == sorted(zip(*rows, strict=True))
+
+
+@pytest.mark.parametrize("method", ["kaplan_meier", "cumulative_incidence"])
+@pytest.mark.parametrize("m", [[25_000] * 4, [50_000, 30_000, 20_000]], ids=str)
+def test_the_end_of_one_long_curve_has_the_limits_that_it_has_beside_another(method, m):
+    frame = rss.Weibull().sample(len(m), m, 0.5, 0.6, seed=0)
+    frame["event"] *= 1 + frame.index % 2
+    both = pd.concat([frame.assign(site=0), frame.groupby("rank").head(30).assign(site=1)])
+    causes = {"event_value": [1, 2]}
+    alone = getattr(frame.rss(**causes), method)()
+    beside = getattr(both.rss(**causes, sampled_within="site").groupby("site"), method)()
+    ends = beside[beside.site == 0][["lower", "upper"]]
+    np.testing.assert_allclose(alone[["lower", "upper"]], ends, atol=1e-9)
