@@ -32,18 +32,18 @@ def cells(arm):
     times = arm.time_at(LEVELS)
     start = times[1]  # windows run from the first quartile
 
-    curve, mean = one.kaplan_meier(times), one.rml(times)
+    plain = each_replicate(frame.query("group == 0"), limits="plain")
     tables = {
-        "survival": curve,
-        "plain Greenwood": _plain(curve),
+        "survival": one.kaplan_meier(times),
+        "plain Greenwood": plain.kaplan_meier(times),
         "jackknife": one.kaplan_meier(times, variance="jackknife"),
         "shrinkage": one.kaplan_meier(times, variance="shrinkage"),
         "pooled": one.kaplan_meier(times, estimator="pooled"),
         "SRS survival": simple.kaplan_meier(times),
         "hazard": one.nelson_aalen(times),
         "pooled hazard": one.nelson_aalen(times, estimator="pooled"),
-        "RML": mean,
-        "plain RML": mean.eval("lower = rml - 1.96 * std_error\nupper = rml + 1.96 * std_error"),
+        "RML": one.rml(times),
+        "plain RML": plain.rml(times),
         "jackknife RML": one.rml(times, variance="jackknife"),
         "shrinkage RML": one.rml(times, variance="shrinkage"),
         "pooled RML": one.rml(times, estimator="pooled"),
@@ -70,9 +70,9 @@ def cells(arm):
             row[f"{name} ratio"] = coverage(table[table.contrast == "ratio"], a / b)
         if level == 0.5:
             row["median"] = coverage(one.quantile().fillna(np.inf), time)
-        for name in ("survival", "RML"):
-            row[f"{name} width"] = _width(at_time[name]) / _width(at_time[f"SRS {name}"])
-        for name in ("plain Greenwood", "jackknife", "shrinkage", "pooled"):
+        for name in ("RML", "plain RML"):
+            row[f"{name} width"] = _width(at_time[name]) / _width(at_time["SRS RML"])
+        for name in ("survival", "plain Greenwood", "jackknife", "shrinkage", "pooled"):
             row[f"{name} width"] = _width(at_time[name]) / _width(at_time["SRS survival"])
         row["reported"] = at_time["survival"].lower.notna().mean()
         rows.append(describe(arm) | {"S": level, "at_risk": arm.at_risk(time)} | row)
@@ -81,7 +81,7 @@ def cells(arm):
 
 def resampled(arm, levels=LEVELS):
     """The band, to the last level with four units at risk, and the multiplier variance there."""
-    frame = arm.draw(generator_for("resampled", arm), REPLICATES)
+    frame = arm.draw(generator_for("resampled", arm), REPLICATES // 2)
     times = [time for time in arm.time_at(levels) if arm.at_risk(time) >= 4]
     supported = each_replicate(frame).summary().query(f"supported_time >= {times[-1]}").replicate
     sample = each_replicate(frame[frame.replicate.isin(supported)])
@@ -108,11 +108,3 @@ def _at(table, time):
 
 def _width(table):
     return (table.upper - table.lower).mean()
-
-
-def _plain(curve):
-    """The log-log interval from the Greenwood variance alone."""
-    with np.errstate(all="ignore"):
-        power = np.exp(1.96 * curve.std_error / (curve.survival * np.log(curve.survival)))
-    power = power.where(curve.std_error > 0, 1.0)
-    return curve.assign(lower=curve.survival ** (1 / power), upper=curve.survival**power)

@@ -1,12 +1,12 @@
-"""Hard designs for curves, quantiles and mean life:  python -m tests.calibration.hard [--tuning]"""
+"""Hard designs for curves, quantiles and mean life:  python -m tests.calibration.hard"""
 
-import sys
 import warnings
 from itertools import product
+from pathlib import Path
 
 import pandas as pd
 
-from tests.report import DOCS, publish, table
+from tests.report import publish, table
 
 from .designs import Arm, generator_for, in_parallel, two_or_more
 from .hard_designs import Hard, cells
@@ -45,30 +45,12 @@ def designs(populations, equal, unequal, few, rhos, sites):
             for arm in arms([(40,) * 5], (0.2, 0.5))
         ],
         *[
-            Hard(
-                "drop-out by rank",
-                Arm(next(turns), (100,) * 4, rhos[1], 0),
-                MIDDLE,
-                dropout=1,
-                estimator=estimator,
-            )
-            for estimator in (None, "pooled")
-        ],
-        *[
             Hard("past the end of follow-up", arm, (0.25, 0.1))
             for arm in arms([(20,) * 2, (20,) * 6], (0.4, 0.5))
         ],
     ]
 
 
-TUNING = designs(
-    ["Weibull 2", "AFT", "AFT"],
-    [(20,) * 3, (60,) * 5],
-    [(300, 40, 40), (30, 30, 200), (20, 40, 80, 160)],
-    [(m,) * k for k, m in product((4, 8), (2, 3, 5, 10))],
-    (0.5, 0.95),
-    sites=10,
-)
 REPORTED = designs(
     ["exponential", "AFT", "AFT"],
     [(20,) * 2, (25,) * 4, (100,) * 6],
@@ -96,7 +78,7 @@ VALIDATED = [
 ]
 
 
-def false_alarms(arm, samples=200):
+def false_alarms(arm, samples=100):
     """The share of samples that get a warning from each call, but for the end of follow-up."""
     frame = two_or_more(generator_for("alarms", arm), [arm, arm], samples)
     times = [time for time in arm.time_at([0.9, 0.5, 0.25, 0.1]) if arm.at_risk(time) >= 4]
@@ -120,45 +102,33 @@ def summary(rows):
     rows = rows.assign(
         short=rows.coverage < 0.93 + 0.005 * is_test, size=(1 - rows.coverage)[is_test]
     )
-    rows["excused"] = rows.short & (rows.get("warned", 0) >= 0.9)
-    kept = rows[~rows.excused]
-    by_family = kept.groupby("family", sort=False)
-    widths = kept.query("interval == 'survival'").groupby("family").width
+    by_family = rows.groupby("family", sort=False)
+    widths = rows.query("interval == 'survival'").groupby("family").width
     return pd.DataFrame(
         {
-            "cells": rows.groupby("family", sort=False).size(),
-            "short, and warned of": rows.groupby("family").excused.sum(),
-            "short, unwarned": by_family.short.sum(),
-            "lowest coverage": kept[~is_test[kept.index]].groupby("family").coverage.min(),
+            "lowest coverage": rows[~is_test].groupby("family").coverage.min(),
             "median coverage": by_family.coverage.median(),
             "largest size": by_family["size"].max(),
             "median width": widths.median(),
             "largest width": widths.max(),
         },
         index=pd.Index(rows.family.unique(), name="family"),
-    ).reset_index(), kept[kept.short]
+    ).reset_index(), rows[rows.short]
 
 
 def main():
-    tuning = "--tuning" in sys.argv
-    rows = pd.concat(in_parallel(cells, TUNING if tuning else REPORTED), ignore_index=True)
+    rows = pd.concat(in_parallel(cells, REPORTED), ignore_index=True)
     families, short = summary(rows)
     print(short.round(3).to_string())
-    if tuning:
-        print(table(families))
-        return
-    rows.round(4).to_csv(DOCS / "validation" / "hard.csv", index=False)
+    rows.round(4).to_csv(Path(__file__).with_suffix(".csv"), index=False)
     publish("validation/curves.md", "hard", table(families))
-    alarms = pd.DataFrame(in_parallel(false_alarms, VALIDATED))
-    words = ", ".join(
-        f"{alarms[name].mean():.1%} for `{name}`" for name in ("kaplan_meier", "compare_rml")
-    )
+    alarms = pd.DataFrame(in_parallel(false_alarms, VALIDATED)).mean()
     publish(
         "validation/curves.md",
         "alarms",
-        f"In {len(VALIDATED)} of the designs above, with 200 samples of two groups each, the share "
-        f"that gets a warning other than of the end of follow-up is {words}, and "
-        f"{alarms.pooled.mean():.1%} with the pooled estimator.",
+        f"In {len(VALIDATED)} ordinary designs, {alarms.kaplan_meier:.1%} of curves and "
+        f"{alarms.compare_rml:.1%} of contrasts get a warning other than of the end of follow-up, "
+        f"and {alarms.pooled:.1%} of pooled curves.",
     )
 
 

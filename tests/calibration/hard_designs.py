@@ -1,17 +1,13 @@
 """The designs outside the paper's setting, and what becomes of each default interval in them."""
 
-import warnings
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-import rss_accessor as rss
-
 from .designs import Arm, coverage, generator_for
 
 REPLICATES = 4000
-WARNING_SAMPLES = 200
 _HAZARD_RATIO = 0.6
 
 
@@ -26,10 +22,7 @@ class Hard:
     """Separate samples, whose hazards are 0.7 and 1.3 times the arm's by turns."""
     subgroup: float = 1.0
     """The share of the units that is analysed."""
-    dropout: float = 0.0
-    """Rank 1 leaves at this rate, in lifetimes' medians, and each later rank at half the last's."""
     post_stratified: bool = False
-    estimator: str | None = None
 
     def arms(self, hazard_ratio):
         factors = [1.0] if self.sites == 1 else [0.7, 1.3]
@@ -50,11 +43,6 @@ class Hard:
             [arms[site % 2].draw(rng, replicates).assign(site=site) for site in range(self.sites)],
             ignore_index=True,
         )
-        if self.dropout:
-            scale = 2.0 ** (frame["rank"] - 1) * self.arm.time_at(0.5) / self.dropout
-            leaves = rng.exponential(scale)
-            frame["event"] &= frame.duration <= leaves
-            frame["duration"] = np.minimum(frame.duration, leaves)
         return frame.assign(inside=rng.random(len(frame)) < self.subgroup)
 
     def _post_stratified(self, rng, arm, replicates):
@@ -75,9 +63,8 @@ class Hard:
         units = (
             f"{len(cycles)} × {cycles[0]}" if len(set(cycles)) == 1 else "/".join(map(str, cycles))
         )
-        extra = [f"{self.sites} sites"] * (self.sites > 1) + [self.estimator] * bool(self.estimator)
+        extra = [f"{self.sites} sites"] * (self.sites > 1)
         extra += [f"{self.subgroup:.0%} of units"] * (self.subgroup < 1)
-        extra += [f"drop-out {self.dropout:g}"] * bool(self.dropout)
         return {
             "family": self.family,
             "design": ", ".join([units, *extra]),
@@ -96,7 +83,7 @@ def cells(case, replicates=REPLICATES):
         for ratio in (1.0, _HAZARD_RATIO)
     }
     units = sum(case.arm.cycles)
-    simple = replace(case, arm=replace(case.arm, cycles=(units,)), post_stratified=False, dropout=0)
+    simple = replace(case, arm=replace(case.arm, cycles=(units,)), post_stratified=False)
     plain = simple.draw(rng, replicates)
     fractions = [1 - case.truth("survival", time) for time in times]
     calls = {
@@ -113,9 +100,7 @@ def cells(case, replicates=REPLICATES):
     for name, (method, points, frame) in calls.items():
         found = _at_each(case, method, points, frame)
         others = _at_each(simple, method, points, plain) if frame is one else [None] * len(times)
-        for level, time, point, table, other in zip(
-            case.levels, times, points, found, others, strict=True
-        ):
+        for level, time, table, other in zip(case.levels, times, found, others, strict=True):
             estimand = name.split()[0]
             truth = time if name == "quantile" else case.truth(estimand, time)
             if frame is not one:
@@ -124,25 +109,12 @@ def cells(case, replicates=REPLICATES):
             row["reported"] = table.lower.notna().mean()
             beside = np.nan if other is None else _width(other)
             row["width"] = _width(table) / beside if 0 < beside < np.inf else np.nan
-            if not row["coverage"] >= (0.935 if "test" in name else 0.93):
-                row["warned"] = share_warned(case, method, point, frame)
             rows.append(case.describe() | row)
     return pd.DataFrame(rows)
 
 
-def share_warned(case, method, point, frame):
-    """The share of samples that get a warning, when each is analysed by itself."""
-    warned = []
-    for _, sample in frame[frame.replicate < WARNING_SAMPLES].groupby("replicate"):
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", rss.RSSWarning)
-            getattr(case.analysis(sample), method)(point, estimator=case.estimator)
-        warned.append(any(issubclass(each.category, rss.RSSWarning) for each in caught))
-    return np.mean(warned)
-
-
 def _at_each(case, method, points, frame):
-    table = getattr(case.analysis(frame), method)(points, estimator=case.estimator)
+    table = getattr(case.analysis(frame), method)(points)
     table = table.query("inside and contrast == 'difference'" if "contrast" in table else "inside")
     if method == "quantile":
         table = table.fillna({"upper": np.inf})

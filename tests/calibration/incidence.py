@@ -2,13 +2,14 @@
 
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from tests.calibration.cohorts import Cohort, Trials, rejected, simple, width
 from tests.calibration.designs import coverage, in_parallel
-from tests.report import DOCS, publish, table
+from tests.report import publish, table
 
 PAGE = "validation/competing-risks.md"
 REPLICATES = 4000
@@ -105,6 +106,6 @@ def gray_row(name, replicates=REPLICATES):
 
 if __name__ == "__main__":
     rows = pd.concat(in_parallel(cells, DESIGNS))
-    rows.round(4).to_csv(DOCS / "validation" / "competing-risks.csv", index=False)
+    rows.round(4).to_csv(Path(__file__).with_suffix(".csv"), index=False)
     publish(PAGE, "coverage", table(summary(rows), 2))
     publish(PAGE, "gray", table(pd.DataFrame(in_parallel(gray_row, PAIRS))))

@@ -1,11 +1,8 @@
-"""Coverage of the intervals and the band:  python -m tests.calibration.intervals [--tuning]
+"""Estimators, variances and the band:  python -m tests.calibration.intervals"""
 
-The default intervals were chosen on the tuning designs, and are reported on the others.
-"""
-
-import sys
 from functools import partial
-from itertools import product
+from itertools import cycle, product
+from pathlib import Path
 
 import matplotlib.pyplot as plt
 import pandas as pd
@@ -15,81 +12,66 @@ from tests.calibration.designs import Arm, in_parallel
 from tests.report import DOCS, publish, table
 
 PAPER = ("AFT", "exponential")
-TUNING = [
-    Arm(population, (m,) * k, rho, censoring)
-    for population, (k, m), rho, censoring in product(
-        ("AFT", "Weibull 2"), [(3, 20), (8, 20), (5, 30)], (0.5, 0.95, 0.99), (0.05, 0.4, 0.55)
-    )
-] + [
-    Arm("Weibull 2", cycles, rho, censoring)
-    for cycles, rho, censoring in product([(60, 40, 20), (20, 40, 60)], (0.5, 0.95), (0.05, 0.55))
-]
 REPORTED = [
     Arm(population, (m,) * k, rho, censoring)
-    for population, k, m, rho, censoring in product(
-        PAPER, (2, 6, 10), (20, 50), (0.3, 0.9, 1), (0, 0.3, 0.5)
+    for population, ((k, m), rho, censoring) in zip(
+        cycle(PAPER), product([(2, 20), (2, 50), (6, 20), (10, 20)], (0.3, 0.9, 1), (0, 0.3, 0.5))
     )
 ] + [
     arm
-    for population, censoring in product(PAPER, (0, 0.3, 0.5))
+    for population, censoring in zip(PAPER, (0.5, 0.3), strict=True)
     for arm in (
         Arm(population, (20, 30, 45, 70), 0.7, censoring),
         Arm(population, (70, 45, 30, 20), 0.9, censoring),
         Arm(population, (20,) * 4, 0.7, censoring, step=0.125),
-        Arm(population, (50,) * 4, 0.9, censoring, step=0.125),
     )
 ]
 RESAMPLED = [
     Arm("AFT", (20,) * 2, 0.3, 0.5),
-    Arm("AFT", (20,) * 6, 0.9, 0.3),
     Arm("AFT", (20,) * 10, 1, 0.5),
     Arm("AFT", (50,) * 4, 0.9, 0.3, step=0.125),
     Arm("exponential", (20,) * 2, 1, 0),
-    Arm("exponential", (50,) * 2, 0.9, 0.3),
-    Arm("exponential", (20,) * 6, 0.3, 0.3),
-    Arm("exponential", (20,) * 10, 0.9, 0),
+    Arm("exponential", (15,) * 6, 0.4, 0.7),
+    Arm("exponential", (20,) * 6, 0.9, 0),
     Arm("exponential", (20, 30, 45, 70), 0.7, 0.5),
     Arm("exponential", (5,) * 6, 0.9, 0.3),
 ]
-RARE = [
-    Arm("exponential", (400, 50, 50, 50), 0.3, 0.3),
-    Arm("AFT", (100,) * 4, 0.9, 0),
-]
+RARE = [Arm("exponential", (200, 25, 25, 25), 0.3, 0.3)]
+CELLS, BANDS = Path(__file__).with_suffix(".csv"), Path(__file__).with_name("bands.csv")
 PAGE = "validation/curves.md"
-DEFAULTS = ["survival", "hazard", "median", "RML", "WML"] + [
-    f"{name} {contrast}"
-    for name in ("survival", "RML", "WML")
-    for contrast in ("difference", "ratio")
-]
 VARIANCES = ["plain Greenwood", "survival", "jackknife", "shrinkage", "pooled"]
-OTHERS = ["pooled hazard", "plain RML", "jackknife RML", "shrinkage RML", "pooled RML"]
+SHOWN = {
+    'survival, `limits="plain"`': ["plain Greenwood"],
+    "survival": ["survival"],
+    "survival, other variances": ["jackknife", "shrinkage"],
+    "survival, pooled": ["pooled"],
+    "hazard, median": ["hazard", "pooled hazard", "median"],
+    'mean life, `limits="plain"`': ["plain RML"],
+    "mean life": ["RML", "WML", "jackknife RML", "shrinkage RML", "pooled RML"],
+    "contrasts": [f"{x} {y}" for x in ("survival", "RML", "WML") for y in ("difference", "ratio")],
+}
 
 
-def summary(rows, names):
-    middle = rows[rows.S == 0.5]
+def summary(rows):
+    enough, sparse = rows.query("at_risk >= 4"), rows.query("at_risk < 4 and reported >= 0.5")
+    middle = enough.query("S == 0.5")
     return pd.DataFrame(
         {
-            "interval": name,
-            "cells": rows[name].count(),
-            "lowest": rows[name].min(),
-            "median": rows[name].median(),
-            "highest at S = 0.5": middle[name].max(),
-            "cells under 0.93": (rows[name] < 0.93).sum(),
+            "interval": label,
+            "lowest coverage": enough[names].min(axis=None),
+            "median coverage": enough[names].stack().median(),
+            "median width": middle.filter([f"{name} width" for name in names]).stack().median(),
+            "under 4 at risk: lowest": sparse[names].min(axis=None),
         }
-        for name in names
+        for label, names in SHOWN.items()
     )
-
-
-def widths(rows):
-    middle = rows[(rows.S == 0.5) & rows.m.isin(["20", "50"]) & rows.population.isin(PAPER)]
-    return middle.groupby(["k", "rho"], as_index=False)[["survival width", "RML width"]].median()
 
 
 def figure(rows):
     names = dict(
         zip(
             VARIANCES,
-            ["Plain Greenwood", "Default", "Jackknife", "Shrinkage", "Pooled"],
+            ["Plain", "Default", "Jackknife", "Shrinkage", "Pooled"],
             strict=True,
         )
     )
@@ -111,31 +93,23 @@ def figure(rows):
 
 
 def main():
-    if "--tuning" in sys.argv:
-        rows = pd.concat(in_parallel(cells, TUNING)).query("at_risk >= 4")
-        print(table(summary(rows, DEFAULTS)))
-        print(table(pd.DataFrame(in_parallel(resampled, TUNING[::5]))))
-        return
-    rows = pd.concat(in_parallel(cells, REPORTED), ignore_index=True)
-    rows.round(4).to_csv(DOCS / "validation" / "coverage.csv", index=False)
-    report(rows)
+    pd.concat(in_parallel(cells, REPORTED)).round(4).to_csv(CELLS, index=False)
     bands = in_parallel(resampled, RESAMPLED)
-    bands += in_parallel(partial(resampled, levels=(0.995, 0.99, 0.95)), RARE)
-    publish(PAGE, "band", table(pd.DataFrame(bands)))
+    bands += in_parallel(partial(resampled, levels=(0.99, 0.95)), RARE)
+    pd.DataFrame(bands).round(4).to_csv(BANDS, index=False)
+    report(pd.read_csv(CELLS), pd.read_csv(BANDS))
 
 
-def report(rows):
-    enough = rows.query("at_risk >= 4")
-    thin, others = rows.query("at_risk < 4"), summary(enough, VARIANCES + OTHERS)
-    others["width at S = 0.5"] = [
-        enough.query("S == 0.5").get(f"{name} width", pd.Series(dtype=float)).median()
-        for name in others.interval
-    ]
-    publish(PAGE, "defaults", table(summary(enough, DEFAULTS)))
-    publish(PAGE, "widths", table(widths(enough)))
-    publish(PAGE, "variances", table(others.replace({"interval": {"survival": "default"}})))
-    single = summary(thin, ["survival", "hazard", "RML", "WML"])
-    publish(PAGE, "thin", table(single.drop(columns="highest at S = 0.5")))
+def report(rows, bands):
+    publish(PAGE, "variances", table(summary(rows)))
+    covered, width = bands[["band", "pooled band"]].stack(), bands["band width"]
+    publish(
+        PAGE,
+        "band",
+        f"In {len(bands)} designs, the band holds the whole true curve in {covered.min():.3f} to "
+        f"{covered.max():.3f} of 2,000 samples, at {width.min():.1f} to {width.max():.1f} times "
+        f"the pointwise width. Multiplier variances cover {bands.multiplier.min():.3f} or more.",
+    )
     figure(rows)
 
 

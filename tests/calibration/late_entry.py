@@ -6,12 +6,13 @@ Sets are formed among the units that lived long enough to enter.
 import warnings
 from dataclasses import dataclass, replace
 from itertools import product
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from scipy import integrate, stats
 
-from tests.report import DOCS, publish, table
+from tests.report import publish, table
 
 from .designs import coverage, each_replicate, generator_for, in_parallel
 
@@ -149,22 +150,20 @@ def _width(result):
 
 def main():
     rows = pd.concat(in_parallel(cells, DESIGNS), ignore_index=True)
-    rows.round(4).to_csv(DOCS / "validation" / "late_entry.csv", index=False)
+    rows.round(4).to_csv(Path(__file__).with_suffix(".csv"), index=False)
     print(rows.query("coverage < 0.93").round(3).to_string())
-    by_interval = rows.groupby("interval", sort=False).coverage
-    summary = by_interval.agg(cells="size", lowest="min", median="median", highest="max")
-    balanced = rows[rows.units.isin(["20/20/20/20/20", "50/50/50/50"]) & (rows.S == 0.5)]
-    widths = balanced.query("interval == 'survival'").groupby("ranked_on").width.median()
+    middle = rows[rows.units.isin(["20/20/20/20/20", "50/50/50/50"]) & (rows.S == 0.5)]
+    widths = middle.query("interval == 'survival'").groupby("ranked_on").width.median()
     average, pooled = in_parallel(_call, [rank_average_bias])[0]
     publish(
         "validation/curves.md",
         "entry",
-        f"{table(summary.reset_index())}\n\nWith four or five equal ranks, the interval at the "
-        "median has this share of a simple random sample's width: "
+        f"Curves, hazards, quantiles, mean life and their differences cover "
+        f"{rows.coverage.min():.3f} or more (median {rows.coverage.median():.3f}). With equal "
+        "ranks, the width at the median is "
         f"{'; '.join(f'{width:.2f} ranked on {name}' for name, width in widths.items())}. "
-        f"Of all samples, {rows.warned.mean():.1%} get a warning. Where the true survival is 0.5, "
-        f"the mean of five ranks' own curves averages {average:.3f}, and the pooled curve "
-        f"{pooled:.3f}.",
+        f"Where the true survival is 0.5, the rank average comes to {average:.3f}, and the pooled "
+        f"curve to {pooled:.3f}.",
     )
 
 

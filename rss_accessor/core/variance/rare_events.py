@@ -1,6 +1,7 @@
 """Limits for a small *loss*, such as 1 − S, where a normal approximation fails.
 
-They apply to ranked samples, and only ever widen an interval.
+They apply to ranked samples, and only ever widen an interval. The exact limit is Garwood's (1936),
+and the score limit follows Wilson (1927).
 """
 
 import numpy as np
