@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from scipy import integrate, stats
 
-from tests.report import publish, table
+from tests.report import publish
 
 from .designs import coverage, each_replicate, generator_for, in_parallel
 
