@@ -1,0 +1,123 @@
+"""A paper's methods section."""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from typing import Any
+
+from rss_accessor.aliases import Estimator, Names, Transform, Variance
+from rss_accessor.core.arguments import choice, confidence_level
+from rss_accessor.core.variance.intervals import TRANSFORMS
+from rss_accessor.errors import InputError, each_warning_once
+from rss_accessor.frame.reading.options import as_tuple
+from rss_accessor.frame.reading.study import Study
+from rss_accessor.frame.regression.model import Regression
+from rss_accessor.frame.regression.model_prose import model_sentences
+from rss_accessor.frame.results import design_prose
+from rss_accessor.frame.results.analysis_prose import SENTENCES, Analysis
+from rss_accessor.frame.results.hazards import stratified
+from rss_accessor.frame.results.sources import with_sources
+from rss_accessor.frame.results.turnbull import Inspected
+from rss_accessor.version import __version__
+
+from .source import Source
+
+_TESTS = {"logrank", "hazard_ratio", "gray"}
+_OF_THE_CURVE = {"kaplan_meier", "quantile", "rml"}
+_DESIGN = ("rank", "sampled_within", "weight", "cluster", "entry", "landmark", "between")
+
+
+class WriteUpMethods(Source):
+    """A methods section"""
+
+    __slots__ = ()
+
+    @abstractmethod
+    def _described(self) -> Study:
+        """The study, whatever its kind of censoring."""
+
+    def describe_methods(
+        self,
+        analyses: str | Regression[Any] | Sequence[str | Regression[Any]] | None = None,
+        *,
+        estimator: Estimator | None = None,
+        variance: Variance = "greenwood",
+        replicates: int | None = None,
+        ci: Transform | None = None,
+        strata: Names = None,
+        level: float = 0.95,
+    ) -> str:
+        """Write a paragraph for a paper's methods section, with the version and what to cite.
+
+        It is true of this design and these keywords. The accessor does not remember its calls, so
+        repeat the arguments that you gave them; any other is taken to be at its default.
+
+        Args:
+            analyses: Models fitted by this accessor, and any of `"kaplan_meier"`, `"quantile"`,
+                `"rml"`, `"logrank"`, `"hazard_ratio"`, `"cumulative_incidence"` and `"gray"`. By
+                default the curve, its quantiles and, with groups, the test and the hazard ratio.
+            estimator: As for `kaplan_meier`, like `variance`, `replicates` and `ci`.
+            strata: Those of the tests and the hazard ratio.
+            level: The confidence level.
+
+        Examples:
+            >>> print(rss.datasets.trial().rss.describe_methods().split(", with")[0])
+            The 480 units were a balanced ranked set sample (McIntyre 1952)
+        """
+        asked = () if analyses is None else as_tuple(analyses)
+        models = [self._own(each) for each in asked if isinstance(each, Regression)]
+        names = {choice("analyses", x, SENTENCES) for x in asked if not isinstance(x, Regression)}
+        if ci is not None:
+            choice("ci", ci, TRANSFORMS)
+        inspected, has_limits = self._options.between is not None, True
+        with each_warning_once():
+            study = self._described()
+            if not asked:
+                compares = study.table.design.subgroups.sizes.max() > 1 and not inspected
+                names = {"kaplan_meier", "quantile", *["logrank", "hazard_ratio"] * int(compares)}
+            self._check(study, names, strata)
+            if names & _OF_THE_CURVE:
+                names.add("kaplan_meier")
+            if inspected and names:
+                data = Inspected.read(*self._collected([]))
+                method, has_limits = (
+                    data.method(estimator, variance, replicates),
+                    data._common.all(),
+                )
+            else:
+                method = study.method(estimator, variance, replicates)
+        within = () if strata is None else as_tuple(strata)
+        analysis = Analysis(study, method, ci, confidence_level(level), within, bool(has_limits))
+        by_rank = not (method.pooled or models or names & _TESTS)
+        sentences = [*design_prose.sample(study), *design_prose.follow_up(study, by_rank)]
+        if names:
+            sentences += design_prose.adjustment(study)
+        for name, write in SENTENCES.items():
+            if name in names:
+                sentences += write(analysis)
+        for model in models:
+            sentences += model_sentences(model, analysis)
+        sentences.append(f"Analyses used the Python package rss-accessor {__version__}.")
+        return with_sources(" ".join(dict.fromkeys(sentences)))
+
+    def _own(self, model: Regression[Any]) -> Regression[Any]:
+        for name in _DESIGN:
+            theirs, ours = getattr(model._options, name), getattr(self._options, name)
+            if theirs != ours:
+                raise InputError(
+                    f"The model was fitted with {name}={theirs!r}, but this accessor has {ours!r}. "
+                    "Call describe_methods on the accessor that fitted it."
+                )
+        return model
+
+    def _check(self, study: Study, names: set[str], strata: Any) -> None:
+        """Refuse to describe what could not have been run."""
+        if strata is not None and not names & _TESTS:
+            raise InputError("strata applies to a test or a hazard ratio. Name one in analyses.")
+        if self._options.between is not None and names - {"kaplan_meier", "quantile"}:
+            raise InputError("With between=, analyses takes 'kaplan_meier', 'quantile' and models.")
+        if names & _TESTS and study.group is None:
+            raise InputError("A test or a hazard ratio needs groups. Name them with group=.")
+        if "gray" in names and self._options.entry is not None:
+            raise InputError("gray takes no entry=. Leave it out of analyses.")
+        if strata is not None:
+            stratified(self._study, strata)

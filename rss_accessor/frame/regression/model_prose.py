@@ -1,0 +1,85 @@
+"""Sentences for a methods section: a fitted model."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from rss_accessor.frame.results.analysis_prose import Analysis, wald_limits
+from rss_accessor.frame.results.design_prose import joined
+
+from .aft import AftModel
+from .fine_gray import FineGrayModel
+from .model import Regression
+
+_DISTRIBUTIONS = {
+    "weibull": "A Weibull",
+    "lognormal": "A log-normal",
+    "loglogistic": "A log-logistic",
+    "exponential": "An exponential",
+}
+
+
+def model_sentences(model: Regression[Any], analysis: Analysis) -> Iterator[str]:
+    """What was fitted, and where its limits came from."""
+    fits = [fit for fit in model._fits if fit is not None]
+    terms = [name for name, _ in model._terms.terms]
+    by_design = any(
+        x.uncertainty.allowances is not None or math.isfinite(x.uncertainty.df) for x in fits
+    )
+    sandwich = analysis.sandwich if by_design else None
+    cause, plain = model._outline.cause, model._options.limits == "plain"
+    of_cause = "" if cause is None else f" for {cause}, with other causes censored,"
+    if isinstance(model, AftModel):
+        yield _distribution(model, fits, terms, of_cause)
+        yield from _aft_limits(fits, analysis, sandwich, plain)
+    elif isinstance(model, FineGrayModel):
+        yield (
+            f"The subdistribution hazard of {cause} was regressed on {joined(terms)} (Fine and "
+            "Gray 1999), with one censoring curve for all units and Breslow's rule for ties."
+        )
+        if sandwich is None:
+            yield f"Wald {analysis.limits} used Fine and Gray's sandwich variance."
+        else:
+            yield wald_limits(analysis, sandwich, plain)
+    else:
+        strata = " and stratified baseline hazards" * any(x.rows.stratum.any() for x in fits)
+        yield (
+            f"A Cox model (Cox 1972){of_cause} was fitted with the terms {joined(terms)}{strata}"
+            f"{_ties(fits)}."
+        )
+        yield wald_limits(analysis, sandwich and f"{sandwich} (Binder 1992)", plain)
+
+
+def _ties(fits: list[Any]) -> str:
+    """A clause for the rule, which matters only if some events are tied."""
+    if any(fit.likelihood.sets.ties for fit in fits):
+        return ", and Efron's rule for ties"
+    tied = any(np.count_nonzero(fit.likelihood.sets.failed) < fit.rows.events for fit in fits)
+    return ", and Breslow's rule for ties" * tied
+
+
+def _distribution(model: AftModel, fits: list[Any], terms: list[str], of_cause: str) -> str:
+    kind = f"accelerated failure time model of {joined(terms)}" if terms else "distribution"
+    fixed = ""
+    if model._distribution == "weibull" and fits and not fits[0].data.distribution.has_scale:
+        fixed = f", with its shape fixed at {1 / fits[0].data.distribution.sigma:g}"
+    name = _DISTRIBUTIONS[model._distribution]
+    return f"{name} {kind}{of_cause} was fitted by maximum likelihood{fixed}."
+
+
+def _aft_limits(
+    fits: list[Any], analysis: Analysis, sandwich: str | None, plain: bool
+) -> Iterator[str]:
+    kinds = {fit.ci if fit.rows.events else "none" for fit in fits}
+    if "wald" in kinds:
+        yield wald_limits(analysis, sandwich and f"{sandwich} (Binder 1983)", plain)
+    if "likelihood" in kinds:
+        which = (
+            "In subgroups with few failures, they" if "wald" in kinds else f"Its {analysis.limits}"
+        )
+        scaled = f", scaled by the design effect (Rao and Scott 1984) under {sandwich}"
+        yield f"{which} came from the likelihood ratio{scaled if sandwich else ''}."
+    if "none" in kinds:
+        yield "With no failure, lives were given a one-sided lower limit (Weibayes)."

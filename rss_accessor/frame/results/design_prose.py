@@ -1,0 +1,107 @@
+"""Sentences for a methods section: how the units were sampled, followed and weighted."""
+
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+
+from rss_accessor.core.table.design import Design
+from rss_accessor.frame.reading.study import Study
+
+
+def joined(names: Iterable[Any], last: str = "and") -> str:
+    """Such as "a, b and c"."""
+    *others, final = map(str, names)
+    return f"{', '.join(others)} {last} {final}" if others else final
+
+
+def sample(study: Study) -> Iterator[str]:
+    """The design, and the subgroups."""
+    design, options = study.table.design, study.options
+    units = f"The {design.size.sum():,.0f} units"
+    if not design.is_ranked.any():
+        if options.weight is None and options.cluster is None:
+            yield f"{units} were treated as a simple random sample."
+        else:
+            yield f"{units} were analysed as follows."
+    else:
+        yield f"{units} were {_ranked_design(study)}."
+        if not is_balanced(design):
+            yield "Units were weighted so that every rank counted equally within its sample."
+        if design.splits_samples and options.landmark is None:
+            yield (
+                "A group or subgroup that is only part of a sample was analysed as a domain, "
+                "with its share of each rank estimated."
+            )
+    if options.weight is not None:
+        yield f"Each unit carried the sampling weight in {options.weight}, taken as known."
+    if options.cluster is not None:
+        yield f"Observations with the same {options.cluster} were treated as one cluster."
+    if options.missing == "drop":
+        yield "Any row with a missing value was excluded."
+    if study.keys:
+        yield f"Results were computed by {joined(key.name for key in study.keys)}."
+
+
+def is_balanced(design: Design) -> bool:
+    """Whether every rank of a sample has as many units."""
+    return bool(np.allclose(design.unit_weight, 1))
+
+
+def _ranked_design(study: Study) -> str:
+    design, options = study.table.design, study.options
+    sets = f"set size k = {joined(np.unique(design.set_size), 'or')}"
+    within = ""
+    if study.sampled_within:
+        within = f", and sets were formed within each {joined(study.sampled_within)}"
+    fewest, most = design.parent_size.min(), design.parent_size.max()
+    each = f"{fewest:,.0f}" if fewest == most else f"{fewest:,.0f} to {most:,.0f}"
+    counts = "" if options.cluster is not None else f" and {each} units a rank"
+    if options.post_stratified:
+        return f"a random sample, post-stratified by judgment ranks, with {sets}{counts}{within}"
+    kind = "a balanced" if is_balanced(design) else "an unbalanced"
+    return f"{kind} ranked set sample (McIntyre 1952), with {sets}{counts}{within}"
+
+
+def follow_up(study: Study, by_rank: bool) -> Iterator[str]:
+    """Entry, events and censoring. `by_rank` says that no analysis pools the ranks."""
+    table, options = study.table, study.options
+    if options.entry is not None:
+        yield "Units were at risk only after their entry (left truncation)."
+    if options.landmark is not None:
+        yield f"Results are conditional on survival past the landmark time {options.landmark}."
+    if options.resolution is not None and options.between is None:
+        yield f"Times were rounded up to multiples of {options.resolution}."
+    events, units = table.events.sum(), table.design.size.sum()
+    observed = f"There were {events:,.0f} events" if events != 1 else "There was 1 event"
+    if options.event_value is not None and len(options.event_value) > 1:
+        observed += f" ({joined(options.event_value, 'or')})"
+    if options.between is not None:
+        observed += ", whose times were treated as interval-censored"
+    if events >= units:
+        yield f"{observed}."
+        return
+    assumed = "independent of the lifetime"
+    if table.design.is_ranked.any():
+        assumed += " within each rank" if by_rank else " and of the rank"
+    yield f"{observed}; the other units were right-censored, which was assumed {assumed}."
+
+
+def adjustment(study: Study) -> Iterator[str]:
+    """The raking, if there was any."""
+    if not study.adjusted_for:
+        return
+    target = "all groups together" if study.options.candidates is None else "the candidates"
+    raked = "the sample" if study.group is None else "each group"
+    yield (
+        f"To adjust for {joined(study.adjusted_for)}, {raked} was reweighted by raking to the "
+        f"covariate means of {target} (Deville and Särndal 1992). Standard errors allow for the "
+        "raking, and for the sampling error of those means."
+    )
+
+
+def design_variance(design: Design, clustered: bool) -> str:
+    """The variance that every pooled estimate has, as a noun phrase."""
+    parts = ["the ranks as strata"] * bool(design.is_ranked.any())
+    parts += ["influence values summed within clusters"] * clustered
+    return "the linearisation (sandwich) variance" + (f" with {joined(parts)}" if parts else "")
