@@ -49,7 +49,7 @@ def draw(
     if boxed.any():
         left, right = falls[boxed], np.minimum(time[1:], end)[boxed]
         corners = [[left, right, right, left], np.repeat([before[boxed], after[boxed]], 2, axis=0)]
-        look = {"facecolor": to_rgba(colour, _FILL), "edgecolor": colour, "lw": 0.6}
+        look = {"facecolor": to_rgba(colour, _FILL), "edgecolor": colour, "lw": 0.9}
         boxes = list(np.transpose(corners))
         ax.add_collection(
             PolyCollection(boxes, linestyle=line["linestyle"], gid="undefined", **look)

@@ -108,7 +108,7 @@ def _times(fits: list[Any], start: float, end: float | None, is_smooth: bool) ->
         raise InputError("No subgroup has a fitted model to draw. Use fewer, larger subgroups.")
     last = max(each.time[np.isfinite(each.time)].max() for each in rows)
     if is_smooth:
-        return start + ((last if end is None else end) - start) * np.linspace(0, 1, _TIMES) ** 2
+        return start + ((last if end is None else end) - start) * np.linspace(0, 1, 100) ** 2
     ends = [fit.ends for fit in fits if fit is not None]
     times = np.unique(np.concatenate([[start], *ends, *(each.time[each.event] for each in rows)]))
     if times.size <= 2 * _TIMES:
