@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 from matplotlib.colors import to_hex, to_rgb
 
 import rss_accessor as rss
+from rss_accessor.frame.results.wording import p_clause
 from tests.plotting.artists import arms, assert_fits, legend, steps, with_gid, words
 from tests.slow_versions import parse, stacked
 
@@ -291,6 +292,22 @@ def test_incidence_has_a_panel_for_each_cause(trial):
     table = study.cumulative_incidence().loc[lambda x: (x.cause == 2) & (x.group == "treated")]
     assert steps(second)[1].get_ydata()[1:].tolist() == table["incidence"].tolist()
     assert words(second, "events")[1] == str(table["events"][table["time"] <= 24].sum())
-    assert words(second, "notes") == [f"Gray's test p = {study.gray().p_value[1]:.3f}"]
+    assert words(second, "notes") == [f"Gray's test {p_clause(study.gray().p_value[1])}"]
     with pytest.raises(rss.InputError, match="is for kind='incidence'"):
         trial.rss.plot(panels="cause")
+
+
+def test_figures_and_tables_say_what_they_allow_for(trial):
+    frame = trial.assign(age=trial.index % 11, w=1 + trial.index % 3, litter=trial.index % 97)
+    study = frame.rss(weight="w", cluster="litter")
+    adjusted = study(adjust="I(age**2) + site")
+    ax, said = adjusted.plot(times=0, figsize=(3.5, 4)), "Weighted by w. Clustered by litter."
+    assert " ".join(words(ax, "footnote")[0].split()) == f"Adjusted for age², site. {said}"
+    curve = adjusted.kaplan_meier().query("group == 'control'")
+    assert steps(ax)[0].get_ydata()[1:].tolist() == curve["survival"].tolist()
+    assert words(ax, "at_risk") == ["240", "240"]
+    assert (
+        words(study.forest("site"), "notes") == words(study.cox("site").plot(), "notes") == [said]
+    )
+    assert not with_gid(study.cox("group").plot("schoenfeld"), "interval")
+    assert adjusted.report().iloc[0, -3:].tolist() == ["age², site", "w", "litter"]

@@ -212,7 +212,7 @@ class FigureMethods(SubgroupMethods, TableMethods):
             ordered_hues=study.rank is not None,
             color=color,
             linestyle=linestyle,
-            footnote=footnote(analysis_of(study.options)),
+            footnote=footnote(analysis_of(study.options, study.adjusted_for)),
         )
         return curves.draw(drawn, look, ax, figsize)
 

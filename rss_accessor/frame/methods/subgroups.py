@@ -64,14 +64,7 @@ class SubgroupMethods(Source):
             2    south          0.62           0.92
             3     west          0.57           0.92
         """
-        variables = self._variables(by)
-
-        def read(*keys: Any) -> Study:
-            return hazards.stratified(partial(self._study, keys=keys), strata, cause)
-
-        with each_warning_once():
-            parts = ((heading, read(key)) for heading, key in variables.items())
-            return subgroups.subgroup_effects(read(), parts, reference, level)
+        return self._effects(by, reference, strata, cause, level)[1]
 
     def forest(
         self,
@@ -97,9 +90,8 @@ class SubgroupMethods(Source):
         """
         from rss_accessor.plotting import forest
 
-        effects = self.subgroup_effects(
-            by, reference=reference, strata=strata, cause=cause, level=level
-        )
+        whole, effects = self._effects(by, reference, strata, cause, level)
+        analysis = analysis_of(whole.options, whole.adjusted_for)
         rows, arm, other = subgroups.forest_rows(effects, group, level)
         pair = f"{arm} vs {other}"
         is_long = len(pair) > _UNDER_AXIS
@@ -116,12 +108,25 @@ class SubgroupMethods(Source):
             xlabel,
             label_heading="Subgroup",
             short_headings=short if is_long else None,
-            note=footnote(analysis_of(self._options), f"{pair} (reference)" * is_long),
+            note=footnote(analysis, f"{pair} (reference)" * is_long),
             sides=subgroups.sides_of(favours, usual),
             color=color,
             ax=ax,
             figsize=figsize,
         )
+
+    def _effects(
+        self, by: Any, reference: Hashable, strata: Names, cause: Hashable, level: float
+    ) -> tuple[Study, pd.DataFrame]:
+        """The whole sample's study, and the table of `subgroup_effects`."""
+        variables = self._variables(by)
+
+        def read(*keys: Any) -> Study:
+            return hazards.stratified(partial(self._study, keys=keys), strata, cause)
+
+        with each_warning_once():
+            whole, parts = read(), ((heading, read(key)) for heading, key in variables.items())
+            return whole, subgroups.subgroup_effects(whole, parts, reference, level)
 
     def _variables(self, by: Any) -> dict[Hashable, Any]:
         """The checked keys, by heading."""

@@ -1,6 +1,6 @@
 """Methods that format tables for a paper."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,14 +8,15 @@ import pandas as pd
 
 from rss_accessor.aliases import Estimator, Names, Seed, Times, Variance
 from rss_accessor.core.arguments import flag
-from rss_accessor.core.arrays.basics import Ints
+from rss_accessor.core.arrays.basics import Floats, Ints
 from rss_accessor.core.arrays.runs import renumber
 from rss_accessor.errors import InputError, each_warning_once
 from rss_accessor.frame.reading.columns import column, find
 from rss_accessor.frame.reading.labels import Labels
-from rss_accessor.frame.reading.options import as_tuple
+from rss_accessor.frame.reading.options import Options, as_tuple
 from rss_accessor.frame.reading.reader import read_units
 from rss_accessor.frame.reading.units import Units
+from rss_accessor.frame.regression.adjustment import read_by_unit
 from rss_accessor.frame.regression.covariates import Covariate
 from rss_accessor.frame.results import report
 from rss_accessor.frame.results.analysis import analysis_of
@@ -145,14 +146,25 @@ class TableMethods(Source):
                     "Name the columns to describe, as in characteristics(['age', 'sex']). Those "
                     "of median= must be among them."
                 )
-            frame, options = self._collected(names)
-            units = read_units(frame, options, takes_between=True)
-            first, members = _members(units)
-            variables = [_variable(frame, x, units, first, x in by_median) for x in names]
+            read: list[pd.DataFrame] = []
+
+            def collect(more: Sequence[Hashable]) -> tuple[pd.DataFrame, Options]:
+                frame, options = self._collected([*names, *more])
+                read.append(frame)
+                return frame, options
+
+            if self._options.adjust is None:
+                units = read_units(*collect([]), takes_between=True)
+                weight, adjusted_for = units.weight, []
+            else:
+                units, study = read_by_unit(self._header, collect, self._options)
+                weight, adjusted_for = units.raked_weight(study), list(study.adjusted_for)
+            first, members = _members(units, weight)
+            variables = [_variable(read[0], x, units, first, x in by_median) for x in names]
         design, words = units.design, Renaming(labels, self._header.columns)
         keys = [key.take(design.cells.first[design.subgroups.first]) for key in units.keys]
         group = _present(units.group[0]) if units.group else None
-        notes = analysis_of(options, words)
+        notes = analysis_of(units.options, adjusted_for, words)
         return characteristics(members, variables, keys, group, reference, words, notes)
 
 
@@ -166,7 +178,7 @@ def _present(group: Labels) -> Labels:
     return Labels(group.column, codes, group.values.take(used))
 
 
-def _members(units: Units) -> tuple[Ints, Members]:
+def _members(units: Units, weight: Floats) -> tuple[Ints, Members]:
     """The first row of each unit, and its place and weight."""
     rows, design = units.rows, units.design
     first = np.arange(rows.time.size)
@@ -177,7 +189,7 @@ def _members(units: Units) -> tuple[Ints, Members]:
     count = np.ones(first.size) if rows.count is None else rows.count[first]
     group = _present(units.group[0]).codes[strand] if units.group else 0 * strand
     shape = design.subgroups.count, int(group.max()) + 1
-    mass = count * design.unit_weight[strand]
+    mass = count * weight[first]
     return first, Members(design.subgroup[strand], group, count, mass, shape)
 
 

@@ -185,6 +185,7 @@ def schoenfeld(
     note = footnote(analysis(model, names, terms))
     names.check()
     ylabel = f"Log {model._effect.lower()}" + of_cause(model, "\n") if ylabel is None else ylabel
+    look["interval"] &= model._options.cluster is None  # the limits take events as independent
     return draw(scatters, ylabel=ylabel, level=level, footnote=note, **look)
 
 

@@ -8,22 +8,13 @@ from typing import Any
 
 from rss_accessor.errors import InputError
 from rss_accessor.frame.reading.options import as_tuple
+from rss_accessor.frame.results.expressions import in_words, parsed, quoted
 from rss_accessor.frame.results.renaming import Renaming, level_text
 
 from .terms import Terms
 
-_QUOTED = re.compile(r"`([^`]*)`")
-_AS_IS = ("C", "I", "factor", "relevel", "cut", "as_factor")
-_TRANSFORMS = {
-    **dict.fromkeys(["bs", "ns", "cr", "cs", "cc"], "{}, spline"),
-    **dict.fromkeys(["scale", "standardize"], "{}, per SD"),
-    "center": "{}, centred",
-    "poly": "{}, polynomial",
-}
 _CONTRASTS = {"S": "{} vs the mean", "D": "step to {}", "H": "{}, Helmert contrast"}
 _TRENDS = {".L": "linear trend", ".Q": "quadratic trend", ".C": "cubic trend"}
-_SIGNS = {" ** 2": "²", " ** 3": "³", " ** ": "^", " * ": " × ", " == ": " = ", " != ": " ≠ "}
-_SIGNS |= {" >= ": " ≥ ", " <= ": " ≤ ", " & ": " and ", " | ": " or ", "~": "not "}
 
 
 @dataclass(frozen=True)
@@ -65,7 +56,7 @@ def factors_of(term: str, terms: Terms) -> list[str]:
     pieces = term.split(":")
     while pieces:
         starts = [":".join(pieces[:end]) for end in range(1, len(pieces) + 1)]
-        whole = [x for x in starts[::-1] if x in names] + [x for x in starts if _parsed(x)]
+        whole = [x for x in starts[::-1] if x in names] + [x for x in starts if parsed(x)]
         factors.append([*whole, starts[-1]][0])
         pieces = pieces[factors[-1].count(":") + 1 :]
     return factors
@@ -116,74 +107,15 @@ def _level(factor: str, tag: str, terms: Terms, names: Renaming) -> str:
 
 
 def _title(factor: str, terms: Terms, names: Renaming) -> str:
-    tree = _parsed(factor)
+    tree = parsed(factor)
     if tree is None or any(factor == str(each.name) for each in terms.covariates):
         return names.variable(factor)
-    return names.get(factor) or _words(tree, names)
-
-
-def _words(node: ast.expr, names: Renaming) -> str:
-    """An expression as a reader would write it."""
-    while isinstance(node, ast.Call) and _called(node) in _AS_IS and node.args:
-        node = node.args[0]
-    if isinstance(node, ast.Call) and _called(node) in _TRANSFORMS and node.args:
-        return _TRANSFORMS[_called(node)].format(_words(node.args[0], names))
-    if isinstance(node, ast.BinOp) and isinstance(node.op, ast.Div):
-        unit = getattr(node.right, "value", None)
-        if isinstance(unit, int | float):
-            return f"{_words(node.left, names)}, per {unit:,.10g}"
-    texts: list[str] = []
-
-    class Plain(ast.NodeTransformer):
-        """Takes the user's words out, so that the signs in them stay as they are."""
-
-        def held(self, words: str) -> ast.Name:
-            texts.append(words)
-            return ast.Name(f"\0{len(texts) - 1}\0")
-
-        def visit_Name(self, node: ast.Name) -> ast.AST:
-            return self.held(names.variable(node.id))
-
-        def visit_Constant(self, node: ast.Constant) -> ast.AST:
-            return self.held(node.value) if isinstance(node.value, str) else node
-
-        def visit_Call(self, node: ast.Call) -> ast.AST:
-            if name := _quoted(node):
-                return self.held(names.variable(name))
-            if getattr(getattr(node.func, "value", None), "id", "") == "np":
-                node.func = ast.Constant(_called(node))
-            if isinstance(node.func, ast.Name):
-                node.func = ast.Constant(node.func.id)
-            return self.generic_visit(node)
-
-    words = ast.unparse(Plain().visit(node))
-    for code, sign in _SIGNS.items():
-        words = re.sub(re.escape(code) + r"(?![\d.])" * code[-1].isdigit(), sign, words)
-    return re.sub("\0(\\d+)\0", lambda found: texts[int(found[1])], words)
+    return names.get(factor) or in_words(tree, names)
 
 
 def _columns_of(term: str, terms: Terms) -> list[str]:
     """The columns that a term uses."""
     used = factors_of(term, terms)
-    for tree in filter(None, map(_parsed, used[:])):
-        used += [getattr(node, "id", "") or _quoted(node) for node in ast.walk(tree)]
+    for tree in filter(None, map(parsed, used[:])):
+        used += [getattr(node, "id", "") or quoted(node) for node in ast.walk(tree)]
     return [str(each.name) for each in terms.covariates if str(each.name) in used]
-
-
-def _parsed(factor: str) -> ast.expr | None:
-    try:
-        code = _QUOTED.sub(lambda found: f"Q({found[1]!r})", factor).replace("as.f", "as_f")
-        return ast.parse(code.replace("^", "**"), mode="eval").body
-    except (SyntaxError, ValueError):
-        return None
-
-
-def _called(call: ast.Call) -> str:
-    return getattr(call.func, "id", "") or getattr(call.func, "attr", "")
-
-
-def _quoted(node: ast.AST) -> str:
-    """The name in Q("name")."""
-    if isinstance(node, ast.Call) and _called(node) == "Q" and node.args:
-        return str(getattr(node.args[0], "value", ""))
-    return ""

@@ -79,7 +79,8 @@ class Presentation:
         Returns:
             The Axes or, with panels, the first one. `"schoenfeld"` has a panel for each
                 coefficient: the scaled residuals, a natural spline through them with pointwise
-                limits, the fitted level, and the p-value of `proportional_hazards`.
+                limits (but not with `cluster`), the fitted level, and the p-value of
+                `proportional_hazards`.
         """
         level, has_terms = confidence_level(level), bool(self._terms.names)
         kinds = [x for x in self._plots if x != ("probability" if has_terms else "forest")]

@@ -123,7 +123,7 @@ def analysis(model: "Regression[Any]", names: Renaming, terms: Any = None) -> di
         found["Adjusted for"] = wording.listed(dict.fromkeys(others))
     strata = [names.variable(each.name) for each in getattr(model, "_strata", [])]
     found["Stratified by"] = wording.listed(strata)
-    found |= analysis_of(model._options, names)
+    found |= analysis_of(model._options, (), names)
     if model._landmark:
         found["Conditional on"] = f"no event by {model._landmark:,.10g}"
     return {heading: words for heading, words in found.items() if words}

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Hashable, Iterable, Mapping
+from difflib import get_close_matches
 from typing import Any
 
 from rss_accessor.errors import InputError
@@ -9,12 +10,13 @@ from rss_accessor.frame.reading.words import text
 
 _Key = tuple[str, ...]
 _SHOWN = 12
+_NEAR = 0.75
 
 
 class Renaming:
-    """Looks names up, and afterwards refuses a key that named nothing.
+    """Looks names up, and afterwards refuses keys that look mistaken.
 
-    The frame's other `columns` are let pass, so that one dict can serve all of a paper's tables.
+    Other keys that named nothing are let pass, so that one dict can serve all of a paper's tables.
     """
 
     def __init__(self, labels: Any, columns: Iterable[Hashable] = ()) -> None:
@@ -47,12 +49,21 @@ class Renaming:
         return level_text(level) if found is None else found
 
     def check(self) -> None:
-        """Refuse a key that is neither in use, nor of another column."""
+        """Refuse a near miss, a level that its column lacks, and keys of which none is known."""
+        known = [key[0] for key in self._asked if len(key) == 1]
         with_levels = {key[0] for key in self._asked if len(key) > 1}
-        for key in self._words:
-            is_other = key[0] in self._columns and (len(key) == 1 or key[0] not in with_levels)
-            if key not in self._asked and not is_other:
-                known = [each[0] for each in self._asked if len(each) == 1]
+        unknown = [
+            key
+            for key in self._words
+            if key not in self._asked
+            and (key[0] not in self._columns or (len(key) > 1 and key[0] in with_levels))
+        ]
+        folded = [each.casefold() for each in known]
+        for key in unknown:
+            is_near = key[0] in with_levels or get_close_matches(
+                key[0].casefold(), folded, 1, _NEAR
+            )
+            if is_near or len(unknown) == len(self._words):
                 raise InputError(
                     f"labels names {key if len(key) > 1 else key[0]!r}, which is no column, term "
                     f"or level here. Use names such as {known[:_SHOWN]}, or a pair "

@@ -133,12 +133,11 @@ def _table(study: Study, counts: dict[str, Any], columns: dict[str, _Column]) ->
     """The labels, the counts, the results, and what these allow for."""
     names = [name_of(study.labels, cell) for cell in range(study.table.design.cells.count)]
     after = f" after {landmark_of(study):,.10g}" if landmark_of(study) else ""
+    analysis = analysis_of(study.options, study.adjusted_for)
     counts = {"n": overview._sizes(study)["n"]} | counts
     cells = {heading + after: each for heading, each in counts.items()}
     cells |= {heading: [own.get(name, "") for name in names] for heading, own in columns.items()}
-    cells |= {
-        heading: [words] * len(names) for heading, words in analysis_of(study.options).items()
-    }
+    cells |= {heading: [words] * len(names) for heading, words in analysis.items()}
     table = study.by_cell(None, cells)
     for place, labels in enumerate(study.labels):
         table[labels.name] = [name[place] for name in names]

@@ -94,3 +94,17 @@ def test_dask_and_three_groups(trial):
 def test_bad_input(unbalanced, columns, keywords, message):
     with pytest.raises(rss.InputError, match=message):
         unbalanced.characteristics(columns, **keywords)
+
+
+def test_adjustment_balances_what_it_names(trial):
+    frame = trial.assign(age=50 + trial.index % 11 + 2 * (trial["group"] == "treated"))
+    frame["w"] = 1 + frame.index % 3
+    assert float(frame.rss.characteristics("age")["Std. difference"][1]) > 0.5
+    study = frame.rss(adjust="age", weight="w")
+    table = study.characteristics(["age", "duration"], labels={"age": "Age"})
+    assert table["Std. difference"][1] == "0.00"
+    assert table.loc[0, ["Adjusted for", "Weighted by"]].tolist() == ["Age", "w"]
+    mean = np.average(
+        frame["duration"], weights=study.unit_weights() * (frame["group"] == "treated")
+    )
+    assert table["treated"][2].startswith(f"{mean:.1f} (")
