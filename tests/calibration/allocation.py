@@ -1,25 +1,22 @@
-"""Unequal allocations, in models and in real cohorts:  python -m tests.calibration.allocation"""
+"""Unequal allocations:  python -m tests.calibration.allocation"""
 
 import itertools
 
 import numpy as np
-import pandas as pd
-import xarray as xr
-from SurvSet.data import SurvLoader
 
 import rss_accessor as rss
 from tests.calibration.designs import (
     POPULATIONS,
     Arm,
+    coverage,
     each_replicate,
     generator_for,
     in_parallel,
     two_or_more,
 )
-from tests.report import publish, table
+from tests.calibration.planning import keep, pilot_of
 
-PAGE = "validation/planning.md"
-REPLICATES, SPLITS = 4000, 10
+REPLICATES = 4000
 # Population, k, rho, censoring, and survival at the time of interest.
 SETTINGS = [
     ("AFT", 2, 0.9, 0.0, 0.9),
@@ -36,16 +33,6 @@ SEARCHED = [
     ("Weibull 2", 3, 0.9, 0.2, 0.7),
     ("AFT", 3, 0.95, 0.1, 0.9),
 ]
-# The ranking variable, the two times in days, and the estimator. The drives' censoring follows
-# their flags, so only pooled against pooled compares like with like.
-COHORTS = {
-    "flchain": ("num_age", [730.5, 3652.5], None),
-    "hdfail": ("fac_rsc", [730.5, 1095.75], "pooled"),
-}
-
-
-def span(values, digits=3):
-    return " to ".join(dict.fromkeys(f"{x:.{digits}f}" for x in (np.min(values), np.max(values))))
 
 
 def described(setting):
@@ -58,7 +45,7 @@ def exact_efficiency(setting):
     population, k, rho, censoring, level = setting
     design = {"k": k, "rho": rho, "censoring": censoring, "survival": level}
     rng = generator_for("efficiency", setting)
-    design["seed"] = int(rng.integers(2**31))
+    design |= {"seed": int(rng.integers(2**31)), "replicates": REPLICATES}
     both = rss.simulate(
         POPULATIONS[population], **design, m=600 // k, allocation=["balanced", "optimal"]
     ).squeeze()
@@ -74,7 +61,7 @@ def exact_efficiency(setting):
         "equal, exact": both.re_true[0].item(),
         "optimal": "/".join(map(str, cycles)),
         "its exact": ds.re_true.item(),
-        "`simulate`": f"{ds.re_mc.item():.2f} ± {ds.re_mc_se.item():.2f}",
+        "simulate": f"{ds.re_mc.item():.2f} ± {ds.re_mc_se.item():.2f}",
         "literal sets": f"{simple / ranked:.2f} ± {simple / ranked * 2 / REPLICATES**0.5:.2f}",
         "covers": f"{ds.coverage_rss.item():.3f}",
         "width over equal's": ds.width_rss.item() / both.width_rss[0].item(),
@@ -134,42 +121,29 @@ def recommended(setting):
     }
 
 
-def held_out(case):
-    """Allocate for two years on a random half of a cohort, and simulate on the other."""
-    name, split = case
-    variable, times, estimator = COHORTS[name]
-    rows = SurvLoader().load_dataset(ds_name=name)["df"]
-    cohort = rows[["event"]].assign(duration=rows.time, risk=rows[variable].astype(float))
-    pilot = cohort.sample(frac=0.5, random_state=generator_for(name, split))
-    options = {"rank_by": "risk", "ascending": False, "estimator": estimator}
-    plan = pilot.rss.allocate(5, 1000, **options, time=times[0])
-    ds = cohort.drop(pilot.index).rss.simulate(
-        **options, k=5, m=200, times=times, allocation=["balanced", plan.m], seed=split
-    )
-    return ds.drop_vars("survival").assign_coords(allocation=["equal", "from the other half"])
-
-
-def cohort_rows(name):
-    cases = [(name, split) for split in range(SPLITS)]
-    splits = xr.concat(in_parallel(held_out, cases), "split").squeeze()
-    widths = splits.width_rss / splits.width_rss.sel(allocation="equal")
-    for time, allocation in itertools.product(splits.time.values, splits.allocation.values):
-        cell = {"time": time, "allocation": allocation}
-        ds = splits.sel(cell)
-        yield {
-            "cohort": f"`{name}`",
-            "years": round(time / 365.25),
-            "allocation": allocation,
-            "exact efficiency": span(ds.re_true.values, 2),
-            "simulated, mean": f"{ds.re_mc.mean().item():.2f}",
-            "simulated": span(ds.re_mc.values, 2),
-            "coverage": span(ds.coverage_rss.values),
-            "width over equal's": span(widths.sel(cell).values),
-        }
+def early_and_compared(targets):
+    """An allocation for early survival, a hazard ratio or both, and the intervals that it gives."""
+    arm, rng = Arm("AFT", (1,), 0.9, 0.2), generator_for("two targets", targets)
+    time, pilot = float(arm.time_at(0.95)), pilot_of(arm, generator_for("two targets"), 20_000)
+    row, cycles = {"allocated for": " and ".join(targets) or "a random sample"}, (300,)
+    if targets:
+        asked = {name: {"time": time, "hazard_ratio": 0.8}[name] for name in targets}
+        plan = pilot.rss.allocate(5, 300, rank_by="score", **asked)
+        cycles, row["promised for the ratio"] = tuple(plan.m), plan.efficiency_hazard_ratio[0]
+    arms = [Arm("AFT", cycles, 0.9, 0.2, hazard_ratio) for hazard_ratio in (1, 0.8)]
+    samples = each_replicate(two_or_more(rng, arms, REPLICATES // 2))
+    curve, ratio = samples.kaplan_meier(time).query("group == 0"), samples.hazard_ratio()
+    return row | {
+        "m": "/".join(map(str, cycles)),
+        "survival's width": (curve.upper - curve.lower).mean(),
+        "log ratio's width": np.log(ratio.upper / ratio.lower).mean(),
+        "ratio covers": coverage(ratio, 0.8),
+    }
 
 
 if __name__ == "__main__":
-    publish(PAGE, "search", table(pd.DataFrame(in_parallel(search, SEARCHED))))
-    publish(PAGE, "efficiency", table(pd.DataFrame(in_parallel(exact_efficiency, SETTINGS)), 2))
-    publish(PAGE, "recommended", table(pd.DataFrame(in_parallel(recommended, SETTINGS))))
-    publish(PAGE, "cohorts", table(pd.DataFrame(x for name in COHORTS for x in cohort_rows(name))))
+    keep("search", in_parallel(search, SEARCHED))
+    keep("efficiency", in_parallel(exact_efficiency, SETTINGS))
+    keep("recommended", in_parallel(recommended, SETTINGS))
+    both = ("time", "hazard_ratio")
+    keep("targets", in_parallel(early_and_compared, [(), both[:1], both[1:], both]))

@@ -1,8 +1,11 @@
-"""Plans against literal simulation, and `diagnose`:  python -m tests.calibration.planning"""
+"""Plans against simulation, and `diagnose`:  python -m tests.calibration.planning [PART ...]"""
 
+import itertools
 import re
+import sys
 import warnings
 from dataclasses import replace
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +22,7 @@ from tests.calibration.designs import (
     in_parallel,
     two_or_more,
 )
-from tests.report import DOCS, publish, table
+from tests.report import publish, table
 
 PAGE = "validation/planning.md"
 REPLICATES, PILOT_ROWS = 4000, 5000
@@ -64,6 +67,13 @@ STAGGERED = [
     Setting("Weibull 2", 3, 0.95, 0.0, 0.25, 1.4, 0.8, 0.8, "optimal"),
 ]
 BASES = {"a model": PLAIN, "a model, with accrual": STAGGERED, "a pilot": PLAIN[1::2] + STAGGERED}
+
+
+def keep(name, rows):
+    """Print a table of cells, and store it beside the scripts."""
+    frame = pd.DataFrame(rows).round(3)
+    print(f"\n{name}\n{table(frame)}", flush=True)
+    frame.to_csv(Path(__file__).with_name(f"planning_{name}.csv"), index=False, lineterminator="\n")
 
 
 def pilot_of(arm, rng, rows):
@@ -121,15 +131,24 @@ def check(case):
 def plans():
     cases = [(basis, kind, each) for basis in BASES for kind in KINDS for each in BASES[basis]]
     rows = pd.DataFrame(in_parallel(check, cases))
-    rows.to_csv(DOCS / "validation" / "plans.csv", index=False)
-    ranges = rows.groupby(["planned from", "goal"], sort=False).agg(
-        plans=("m", "size"),
-        m=("m", lambda m: f"{m.min()} to {m.max()}"),
-        lowest=("error", "min"),
-        highest=("error", "max"),
-    )
-    ranges["unit"] = ["points of power", "points of power", "% of the half-width"] * len(BASES)
-    return ranges.reset_index()
+    keep("plans", rows)
+    errors = rows.groupby(["planned from", "goal"]).error
+    ranges = errors.agg(lambda x: f"{x.min():+.1f} to {x.max():+.1f}").unstack()
+    return ranges[list(KINDS)].reset_index()
+
+
+def near_the_close(case):
+    """A half-width at a time for which few can be followed, as entries go on for 80% of a study."""
+    (k, rho), length, level, allocation = case
+    model, time = rss.Weibull(), -np.log(level)
+    study = {"k": k, "rho": rho, "censoring": 0.2, "follow_up": length * time}
+    study["accrual"] = 0.8 * study["follow_up"]
+    plan = rss.sample_size(model, **study, time=time, half_width=0.06, allocation=allocation)
+    study |= {"m": plan.m.item(), "allocation": plan.m_rank.values.ravel()}
+    seed = int(generator_for(case).integers(2**31))
+    found = rss.simulate(model, **study, times=time, replicates=1000, seed=seed)
+    row = {"k": k, "rho": rho, "length": length, "S": level, "allocation": allocation}
+    return row | {"m": study["m"], "error": 100 * (found.width_rss.item() / 0.12 - 1)}
 
 
 def small_pilots(case):
@@ -141,12 +160,13 @@ def small_pilots(case):
         "log-rank": {"hazard_ratio": 0.75},
     }[kind] | {"k": 4}
     needed = rss.sample_size(POPULATIONS["AFT"], rho=0.8, censoring=0.3, **goal).n.item()
-    ratios, within = [], []
-    for _ in range(400):
+    ratios, within, gains = [], [], []
+    for _ in range(200):
         with warnings.catch_warnings(record=True) as given:
             warnings.simplefilter("always")
             plan = pilot_of(arm, rng, rows).rss.sample_size(rank_by="score", **goal)
         ratios.append(needed / plan.n.item())
+        gains.append([plan[x].item() for x in ("relative_efficiency", "efficiency_error")])
         if said := re.search(r"from (\S+) to (\S+) times", str([x.message for x in given])):
             within.append(float(said[1]) <= ratios[-1] <= float(said[2]))
     low, high = np.quantile(ratios, [0.05, 0.95])
@@ -157,6 +177,8 @@ def small_pilots(case):
         "5% to 95%": f"{low:.2f} to {high:.2f}",
         "warned": len(within) / len(ratios),
         "within the warning's range": np.mean(within) if within else np.nan,
+        "efficiency's standard deviation": np.std(gains, axis=0)[0],
+        "efficiency_error": np.mean(gains, axis=0)[1],
     }
 
 
@@ -170,7 +192,7 @@ def schoenfeld():
 
 
 def diagnosis(arm):
-    found = each_replicate(arm.draw(generator_for("diagnose", arm), 10_000)).diagnose()
+    found = each_replicate(arm.draw(generator_for("diagnose", arm), 4000)).diagnose()
     exact = rss.relative_efficiency(
         POPULATIONS[arm.population],
         k=len(arm.cycles),
@@ -208,8 +230,15 @@ SMALL = [(rows, "half-width") for rows in (100, 300, 1000)] + [
     (rows, "log-rank") for rows in (50, 100, 300)
 ]
 
+CLOSING = [(3, 0.6), (5, 0.9), (8, 0.9)], [1.15, 1.5], [0.7, 0.5, 0.25], ["balanced", "optimal"]
+PARTS = {
+    "plans": lambda: publish(PAGE, "plans", table(plans())),
+    "close": lambda: keep("close", in_parallel(near_the_close, itertools.product(*CLOSING))),
+    "schoenfeld": lambda: keep("schoenfeld", schoenfeld()),
+    "pilots": lambda: keep("pilots", in_parallel(small_pilots, SMALL)),
+    "diagnose": lambda: keep("diagnose", in_parallel(diagnosis, PILOTS)),
+}
+
 if __name__ == "__main__":
-    publish(PAGE, "plans", table(plans(), 1))
-    publish(PAGE, "schoenfeld", table(schoenfeld(), 0))
-    publish(PAGE, "small-pilots", table(pd.DataFrame(in_parallel(small_pilots, SMALL)), 2))
-    publish(PAGE, "diagnose", table(pd.DataFrame(in_parallel(diagnosis, PILOTS))))
+    for part in sys.argv[1:] or PARTS:
+        PARTS[part]()

@@ -1,19 +1,26 @@
 """Risk scores in public cohorts, and of pure noise:  python -m tests.calibration.scores"""
 
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 from SurvSet.data import SurvLoader
 
 import rss_accessor  # noqa: F401
 from tests.calibration.designs import generator_for, in_parallel
+from tests.calibration.planning import PAGE, keep
 from tests.report import publish, table
 
-PAGE, HERE = "validation/planning.md", Path(__file__).parent
 K, N, SPLITS, REPLICATES = 5, 1000, 5, 4000
 SIMULATED = ["flchain", "rott2", "nwtco", "Dialysis", "prostateSurvival"]
-OTHERS = ["Aids2", "dataDIVAT1", "dataDIVAT3", "divorce", "Framingham", "smarto", "TRACE", "UnempDur"]
+OTHERS = [
+    "Aids2",
+    "dataDIVAT1",
+    "dataDIVAT3",
+    "divorce",
+    "Framingham",
+    "smarto",
+    "TRACE",
+    "UnempDur",
+]
 LEFT_OUT = {"flchain": ["fac_chapter"]}  # the cause of death
 # Censoring follows the predictors in several cohorts, so pooled is compared with pooled.
 LIKE_WITH_LIKE = {"estimator": "pooled", "ascending": False}
@@ -79,7 +86,6 @@ def delivered(cells):
         {
             "best single variable": single.re_mc,
             "score": score.re_mc,
-            "score, exact": score.optimal,
             "promised": score.promised,
             "coverage": score.coverage_rss,
             "width": score.width,
@@ -96,7 +102,7 @@ def typical(cells):
 
 
 def noise(number):
-    """What is promised of 50 useless predictors in 300 rows, and would be without held-out values."""
+    """What 50 useless predictors in 300 rows promise, with held-out values and without."""
     rng = generator_for("noise", number)
     x = pd.DataFrame(rng.normal(size=(300, 50))).add_prefix("x")
     life, end = rng.exponential([[1], [2]], (2, 300))
@@ -110,7 +116,7 @@ if __name__ == "__main__":
     cases = [(name, split) for name in SIMULATED for split in range(SPLITS)]
     cases += [(name, split) for name in OTHERS for split in range(2)]
     cells = pd.DataFrame([row for rows in in_parallel(tried, cases) for row in rows])
-    cells.round(4).to_csv(HERE / "scores.csv", index=False)
+    keep("scores", cells)
     publish(PAGE, "delivered", table(delivered(cells)))
     publish(PAGE, "typical", table(typical(cells)))
     honest, said, fitted = np.transpose(in_parallel(noise, range(100)))

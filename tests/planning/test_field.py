@@ -60,3 +60,31 @@ def test_it_can_be_filled_in_place():
 def test_bad_candidates(candidates, message):
     with pytest.raises(rss.InputError, match=message):
         rss.field_sheet(2, 2, candidates=candidates)
+
+
+def test_each_group_gets_a_sheet_from_its_own_candidates():
+    trees = pd.DataFrame({"tag": range(40), "plot": ["north", "east"] * 20})
+    sheet = rss.field_sheet(2, [4, 3], candidates=trees.tag, group=trees["plot"], seed=1)
+    assert sheet.value_counts(["group", "rank"], sort=False).tolist() == [4, 3, 4, 3]
+    assert sheet["set"].tolist() == list(range(1, 15))
+    tags = sheet.filter(like="candidate").map(lambda name: int(name[1:-1]))
+    assert (tags % 2).eq(sheet.group == "east", axis=0).all(axis=None)
+    by_plot = {"east": range(1, 40, 2), "north": range(0, 40, 2)}
+    same = rss.field_sheet(2, [4, 3], candidates=by_plot, group=["north", "east"], seed=1)
+    assert same.equals(sheet)
+    assert rss.field_sheet(2, 3, group=["a", "b"]).group.tolist() == ["a"] * 6 + ["b"] * 6
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"group": "site"}, "group must list"),
+        ({"group": ["a", None]}, "missing value"),
+        ({"group": ["a", "b"], "candidates": range(30)}, "the group of each"),
+        ({"group": ["a"] * 9 + ["b"], "candidates": range(10)}, "candidates in group 'b'; got 1"),
+        ({"group": ["a", "b"], "candidates": {"a": [1], "b": [1]}}, "more than once"),
+    ],
+)
+def test_bad_groups(options, message):
+    with pytest.raises(rss.InputError, match=message):
+        rss.field_sheet(2, 2, **options)

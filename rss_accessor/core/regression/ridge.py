@@ -55,7 +55,8 @@ class Ridge:
         whole = _Part.of(time, event, np.arange(time.size))
         others = [_Part.of(time, event, (fold != each).nonzero()[0]) for each in range(folds)]
         best, highest, idle = None, -np.inf, 0
-        theta, without = np.zeros(len(x)), np.zeros((folds, len(x)))
+        theta: Floats = np.zeros(len(x))
+        without: Floats = np.zeros((folds, len(x)))
         for tried in PENALTIES * event.sum() if penalty is None else [penalty]:
             try:
                 found, inverse = whole.fit(x, tried, theta)
@@ -137,7 +138,7 @@ class _Part:
             theta = start + root @ step
             here = self.likelihood(theta @ x)
             residual[self.at] = self.rows.event - here.expected
-            value = penalty * (theta @ theta) / 2 - here.value
+            value = penalty * float(theta @ theta) / 2 - here.value
             return value, (penalty * theta - x @ residual) @ root
 
         options = {"gtol": 1e-3, "ftol": 0}

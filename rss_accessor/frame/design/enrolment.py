@@ -89,7 +89,7 @@ def _refuse_twins(arrival: "_Arrival", members: Ints, score: Floats) -> None:
     together = arrival.tied(members[:, :-1], members[:, 1:]).any(axis=1)
     members, score = members[together], score[together]
     place = score.argsort(axis=1, kind="stable")
-    members, score = (np.take_along_axis(each, place, 1) for each in (members, score))
+    members, score = np.take_along_axis(members, place, 1), np.take_along_axis(score, place, 1)
     equal = score[:, :-1] == score[:, 1:]
     open_question = "their ranks, since they tie in rank_by too"
     arrival.refuse_ties(members[:, :-1][equal], members[:, 1:][equal], open_question)
