@@ -48,22 +48,23 @@ def allocate(premise: Premise, targets: list[Target], k: Any, n: Any) -> pd.Data
             "balanced_efficiency": min(each.efficiency(1).item() for each in moments),
             "relative_width": max(each.variances.relative_width(counts) for each in moments),
             **gains,
-            "advice": _advice(gains, n, k),
+            "advice": _advice(gains, n, k, len(targets) > 1),
         }
     )
 
 
-def _advice(gains: dict[str, Any], n: int, k: int) -> str:
+def _advice(gains: dict[str, Any], n: int, k: int, has_several: bool) -> str:
     if k == 1:
         return "Sets of one are a simple random sample."
     if gains["within_noise"]:
         return f"{WITHIN_NOISE} The plan promises none."
+    scope = ", for the target that gains least" * has_several
     words = (
         f"Following {n:,} of {n * k:,} candidates is as precise as following {gains['n_srs']:,} at "
-        f"random, or {gains['n_srs_adjusted']:,} with adjustment."
+        f"random, or {gains['n_srs_adjusted']:,} with adjustment{scope}."
     )
     if gains["n_saved_adjusted"] <= 0:
-        words += " So adjusting a random sample does as well as ranking."
+        words += f" So adjusting a random sample does as well{' for that one' * has_several}."
     if gains.get("efficiency_hazard_ratio", 1) < 1:
         words += (
             " For a hazard ratio it is less precise than a random sample: if groups will be "

@@ -130,16 +130,11 @@ class Allocation:
         k, total = weights.shape[-1], np.asarray(n)[..., None]
         mean, fewest = total / k, np.asarray(2)
         if self.label == "optimal":
-            least = np.minimum(np.maximum(np.ceil(_LEAST_SIZE * mean), STABLE_CYCLES), total // k)
-            fewest = least
-            for each in targets:
-                if each.outlook is not None:
-                    own = _narrowing_floor(
-                        replace(each, borrowing=None), self._weights(each), least, total
-                    )
-                    fewest = np.maximum(fewest, own)
+            fewest = np.minimum(np.maximum(np.ceil(_LEAST_SIZE * mean), STABLE_CYCLES), total // k)
             if len(targets) > 1:
                 weights = _compromise(targets, scales, fewest / mean)
+            if any(each.outlook is not None for each in targets):
+                fewest = _narrowing_floor(targets, scales, weights, fewest, total)
         counts = np.floor(mean * _in_proportion(weights, fewest / mean) * (1 + 1e-13))
         # Each unit that is left goes where it lowers Σ w²/n the most.
         gain = weights**2 / (counts * (counts + 1))
@@ -249,12 +244,28 @@ def _compromise(
     return weights(mixture)
 
 
-def _narrowing_floor(variances: RankVariances, weights: Floats, fewest: Floats, n: Ints) -> Floats:
-    """The lowest floor whose interval is nearly the narrowest, and no wider than an equal one's."""
+def _narrowing_floor(
+    targets: Sequence[RankVariances],
+    scales: Sequence[Floats | float],
+    weights: Floats,
+    fewest: Floats,
+    n: Ints,
+) -> Floats:
+    """The lowest floor whose interval is nearly the narrowest, and no wider than an equal one's.
+
+    Of several targets' intervals, that counts which is the widest for its scale.
+    """
     k, shape = weights.shape[-1], (*weights.shape[:-1], 1)
     steps = np.linspace(0, 1, _FLOORS_TRIED).reshape(-1, *[1] * weights.ndim)
     floors = np.broadcast_to(np.round(fewest * (n // k / fewest) ** steps), (steps.size, *shape))
-    widths = variances.width(_in_proportion(weights, floors * k / n), n[..., 0])
+    sizes, units = _in_proportion(weights, floors * k / n), n[..., 0]
+
+    def width(target: RankVariances) -> Floats:
+        if target.outlook is None:
+            return 2 * critical_value(0.95) * np.sqrt(target.under(sizes) / units)
+        return replace(target, borrowing=None).width(sizes, units)
+
+    widths = np.max([width(x) / np.sqrt(y) for x, y in zip(targets, scales, strict=True)], axis=0)
     enough = widths <= np.minimum(_NEARLY_NARROWEST * widths.min(axis=0), widths[-1])
     return np.take_along_axis(floors, enough.argmax(axis=0)[None, ..., None], axis=0)[0]
 

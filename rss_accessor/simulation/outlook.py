@@ -39,9 +39,7 @@ class Outlook:
     tau: float | None = None
 
     @classmethod
-    def of_model(
-        cls, life: Lifetime, censors: Sequence[Censoring], times: Floats, pooled: bool = False
-    ) -> "Outlook":
+    def of_model(cls, life: Lifetime, censors: Sequence[Censoring], times: Floats) -> "Outlook":
         """For survival, over censoring × times."""
         nodes, weight = life.nodes
         uncensored = [[weight @ x.survival(np.minimum(nodes, t)) for t in times] for x in censors]

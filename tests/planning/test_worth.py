@@ -116,3 +116,52 @@ def test_the_error_of_the_efficiency_is_the_jackknifes(digits):
     assert (plan.efficiency_error / plan.relative_efficiency).item() == pytest.approx(
         slow, rel=0.05
     )
+
+
+def test_adjustment_leaves_the_variance_of_the_residuals_within_ranks():
+    table = ORDERED.assign(noise=np.random.default_rng(0).normal(size=len(ORDERED)))
+    u = (np.arange(2000) + 0.5) / 2000
+    residual = (u > 0.5) - 1.5 * u
+    within = np.mean([np.cov(residual, aweights=chance, ddof=0) for chance in (u, 1 - u)])
+    for adjust in (["x"], "I(2 * x) + noise"):
+        plan = table.rss(adjust=adjust).allocate(2, 400, rank_by="x", time=10_000)
+        assert_allclose(plan.balanced_efficiency, 0.25 / (within + 3 / 16 / 2), rtol=1e-3)
+    useless = table.rss(adjust="noise").allocate(2, 400, rank_by="x", time=10_000)
+    assert_allclose(useless.balanced_efficiency, 4 / 3, rtol=1e-3)
+
+
+def test_an_adjusted_plan_for_a_hazard_ratio_needs_what_the_martingale_residuals_say():
+    table = cohort(3000).assign(event=True)
+    hazard = np.cumsum(1 / np.arange(3000, 0, -1))[table.duration.rank().astype(int) - 1]
+    left = 1 - np.corrcoef(hazard, table.score)[0, 1] ** 2
+    plans = table.rss(adjust="score").sample_size(rank_by="score", k=[1, 3], hazard_ratio=0.9)
+    assert_allclose(plans.n_srs_adjusted / plans.n_srs, left, rtol=0.005)
+    assert plans.n[1] < plans.n[0] == plans.n_srs_adjusted[0]
+    designs = table.rss(adjust="score").recommend_design(rank_by="score", hazard_ratio=0.9, **COSTS)
+    simple = designs.query("k == 1").iloc[0]
+    assert (simple.cost_efficiency, simple.n_saved_adjusted) == (1, 0)
+
+
+@pytest.mark.parametrize("keyword", ["weight", "cluster"])
+def test_weights_and_clusters_are_refused(pilot, keyword):
+    table = pilot.assign(w=1).rss(**{keyword: "w"})
+    for call in (
+        lambda: table.allocate(2, 100, rank_by="score"),
+        lambda: table.risk_score("score"),
+        lambda: table.sample(2, 5, rank_by="score"),
+        lambda: table.enroll(2, 5, rank_by="score", order="score", seed=1),
+    ):
+        with pytest.raises(rss.InputError, match=f"take no {keyword}="):
+            call()
+
+
+def test_what_an_adjusted_plan_cannot_do_is_refused(pilot):
+    design, adjusted = {"k": 2, "n": 100, "rank_by": "score"}, pilot.rss(adjust="score")
+    for call, message in (
+        (lambda: adjusted.allocate(**design, estimator="rank_average"), "pooled estimator"),
+        (lambda: adjusted(candidates=pilot).allocate(**design), "Leave out candidates="),
+        (lambda: adjusted(adjust="duration").allocate(**design), "is the outcome"),
+        (lambda: adjusted.simulate(k=2, m=20, rank_by="score"), "without adjustment"),
+    ):
+        with pytest.raises(rss.InputError, match=message):
+            call()

@@ -1,6 +1,6 @@
 """Reading a table as the population of a simulation or a plan."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -11,10 +11,15 @@ import scipy
 from rss_accessor.core.arrays.basics import Floats, Ints
 from rss_accessor.core.ranked_sets import MAX_SET_SIZE, units_of
 from rss_accessor.errors import DesignWarning, InputError, warn, without_warnings
-from rss_accessor.frame.reading.columns import Column, column
+from rss_accessor.frame.reading.columns import Column, column, matches
 from rss_accessor.frame.reading.options import UNSET, Options
 from rss_accessor.frame.reading.outcomes import Outcomes
 from rss_accessor.frame.reading.reader import read_units
+from rss_accessor.frame.reading.units import Units
+from rss_accessor.frame.regression.covariates import Covariate
+from rss_accessor.frame.regression.fitting import found_columns
+from rss_accessor.frame.regression.formulas import Formula
+from rss_accessor.frame.regression.terms import listed
 from rss_accessor.simulation import grid
 from rss_accessor.simulation.populations.pilot import Pilot
 
@@ -40,11 +45,24 @@ def as_one_population(options: Options) -> Options:
             "landmark. To plan for time since entry, subtract the entry from the duration, and "
             "leave them out."
         )
-    return replace(options, rank=None, group=None, k=None, sampled_within=None)
+    if options.candidates is not None:
+        raise InputError(
+            "A plan takes the candidates to be those that it screens, and the pilot to stand for "
+            "them. Leave out candidates=, and keep adjust=."
+        )
+    return replace(options, rank=None, group=None, k=None, sampled_within=None, adjust=None)
+
+
+def adjusted_for(header: pd.DataFrame, adjust: Any) -> tuple[Formula | None, list[Hashable]]:
+    """The formula of `adjust`, if it is one, and its columns."""
+    if isinstance(adjust, str) and not matches(header, adjust):
+        formula = Formula(adjust, header)
+        return formula, list(dict.fromkeys(formula.columns.values()))
+    return None, found_columns(header, "adjust", adjust)
 
 
 def read_pilot(
-    frame: pd.DataFrame, options: Options, rankers: list[Ranker], ranks: list[Hashable]
+    frame: pd.DataFrame, options: Options, rankers: list[Ranker], ranks: list[Hashable], adjust: Any
 ) -> tuple[Pilot, Floats | None]:
     """Read the outcomes and the ranking variables. Also the covariates of `adjust`, if any.
 
@@ -54,7 +72,13 @@ def read_pilot(
     columns = [each.column(frame, options) for each in rankers]
     scores = [each.scores(found) for each, found in zip(rankers, columns, strict=True)]
     gaps = [(each, np.isnan(score)) for each, score in zip(columns, scores, strict=True)]
-    units = read_units(frame, options, gaps=gaps)
+    formula, baseline = adjusted_for(frame, adjust)
+    covariates = [
+        Covariate.read(column(frame, "adjust", name, checked=options.checked), options.unit)
+        for name in baseline
+    ]
+    units = read_units(frame, options, gaps=gaps + [(x.column, x.missing) for x in covariates])
+    refuse_outcomes(units, baseline)
     rows = units.rows
     for name in ranks:
         _warn_if_unbalanced(column(frame, "rank", name), rows.kept, rows.count)
@@ -69,7 +93,21 @@ def read_pilot(
                 values = [each[row] for each in fit.read(frame, ())]
             if fit.folds.recognises(values, time, event):
                 by_name[name] = -fit.scores(values, fit.folds.deal(values, time, event))
-    return Pilot.of(time, event, by_name), None
+    if not covariates:
+        return Pilot.of(time, event, by_name), None
+    covariates = [each.among(rows.kept) for each in covariates]
+    _, terms = formula.terms(covariates, [], rows.count) if formula else listed(covariates)
+    return Pilot.of(time, event, by_name), np.array(terms, float)[:, unit]
+
+
+def refuse_outcomes(units: Units, covariates: Sequence[Hashable]) -> None:
+    """Scores and adjustment are for what is known when a candidate is screened."""
+    for outcome in (units.roles.duration, units.roles.event):
+        if outcome.name in covariates:
+            raise InputError(
+                f"{outcome.title} is the outcome, which no candidate has when it is screened. "
+                "Leave it out of the covariates."
+            )
 
 
 def each_unit(rows: Outcomes, columns: int) -> Ints:
@@ -81,7 +119,7 @@ def each_unit(rows: Outcomes, columns: int) -> Ints:
 
 
 def _warn_if_unbalanced(rank: Column, kept: Any, count: Floats | None) -> None:
-    """The rows of an unbalanced ranked set sample are not a likeness of its population."""
+    """The rows of an unbalanced ranked set sample do not represent its population."""
     codes = rank.distinct(sort=True)[0][kept]
     sizes = np.bincount(codes + 1, count)[1:]
     sizes = sizes[sizes > 0]

@@ -121,7 +121,7 @@ def refuse_weights(options: Options) -> None:
         ("weight", "For a pilot, resample the rows by their weights, or give whole ones as count="),
         ("cluster", "Give one row for each cluster, and rank whole clusters"),
     ]:
-        if getattr(options, name, None) is not None:
+        if getattr(options, name) is not None:
             raise InputError(
                 f"Sampling, scores and plans take no {name}=: they treat the rows as independent "
                 f"units of equal weight. {remedy}; then leave it out."

@@ -13,16 +13,16 @@ from rss_accessor.core.regression.concordance import concordance
 from rss_accessor.core.regression.newton import Unfit
 from rss_accessor.core.regression.ridge import PENALTIES, Ridge
 from rss_accessor.errors import InputError
-from rss_accessor.frame.reading.columns import column, find, matches
-from rss_accessor.frame.reading.options import Options, as_tuple
+from rss_accessor.frame.reading.columns import column, matches
+from rss_accessor.frame.reading.options import Options
 from rss_accessor.frame.reading.reader import read_units
-from rss_accessor.frame.reading.units import Units
 from rss_accessor.frame.regression.covariates import Covariate
+from rss_accessor.frame.regression.fitting import found_columns
 from rss_accessor.frame.regression.terms import MOST_COEFFICIENTS
 from rss_accessor.simulation.progress import progress_bar
 
 from .folds import Folds
-from .pilot import each_unit
+from .pilot import each_unit, refuse_outcomes
 from .predictors import Predictor
 from .score import RiskScore, ScoreFit
 
@@ -42,12 +42,9 @@ def predictor_names(header: pd.DataFrame, covariates: Any) -> list[Hashable]:
                 "could not hold. Add them to the frame with .assign(...), and list their names."
             )
         covariates = terms
-    if isinstance(covariates, pd.DataFrame | set) or not (names := as_tuple(covariates)):
+    if not (names := found_columns(header, "covariate", covariates)):
         raise InputError("covariates must be a list of one or more names of columns.")
-    found = [find(header, "covariate", name) for name in names]
-    if (twice := pd.Index(found, tupleize_cols=False).duplicated()).any():
-        raise InputError(f"Column {found[twice.argmax()]!r} is named twice. Name it once.")
-    return found
+    return names
 
 
 def fit_score(
@@ -65,7 +62,7 @@ def fit_score(
     penalty = None if penalty is None else number("penalty", penalty, 0)
     shown = None if progress is None else flag("progress", progress)
     units = read_units(frame, options)
-    _check_roles(units, names)
+    refuse_outcomes(units, names)
     unit = each_unit(units.rows, len(names))
     time, event = units.rows.time[unit], units.rows.event[unit]
     if event.sum() < (needed := max(_FEWEST_EVENTS, count)):
@@ -108,15 +105,6 @@ def fit_score(
     by_row[units.rows.kept] = np.bincount(unit, held_out) / np.bincount(unit)
     series = pd.Series(by_row, frame.index, name="score")
     return RiskScore(replace(fit, concordance=agreement), series)
-
-
-def _check_roles(units: Units, names: Sequence[Hashable]) -> None:
-    for outcome in (units.roles.duration, units.roles.event):
-        if outcome.name in names:
-            raise InputError(
-                f"{outcome.title} is the outcome, which no candidate has when it is screened. "
-                "Leave it out of the covariates."
-            )
 
 
 def _standard(predictors: list[Predictor], values: list[Floats]) -> tuple[Floats, Floats]:

@@ -22,7 +22,7 @@ from rss_accessor.aliases import (
 from rss_accessor.core.arguments import flag
 from rss_accessor.core.arrays.basics import Floats
 from rss_accessor.errors import InputError, each_warning_once
-from rss_accessor.frame.design.pilot import as_one_population, read_pilot
+from rss_accessor.frame.design.pilot import adjusted_for, as_one_population, read_pilot
 from rss_accessor.frame.design.ranking import RankBy, Ranker, rankers
 from rss_accessor.frame.reading.columns import matches
 from rss_accessor.frame.reading.times import time_argument
@@ -40,7 +40,6 @@ from rss_accessor.simulation.populations.lifetime import FollowUp
 from rss_accessor.simulation.populations.pilot import Pilot
 from rss_accessor.simulation.tables import horizon_of, simulate_table
 
-from .sampling import SamplingMethods as SamplingMethods
 from .source import Source
 
 Directions: TypeAlias = bool | Iterable[bool] | Mapping[Any, bool]
@@ -253,9 +252,11 @@ class PilotMethods(Source):
                     frame, found[place] = each.as_column(frame, options)
         ranks = [] if own_rank is None else matches(self._header, own_rank)[:1]
         names = [name for each in found for name in each.columns] + ranks
+        adjust = self._options.adjust
+        names += adjusted_for(self._header, adjust)[1]
         with each_warning_once():
             whole = type(self)(frame, options)  # type: ignore[call-arg]
-            return read_pilot(*whole._collected(names), found, ranks)
+            return read_pilot(*whole._collected(names), found, ranks, adjust)
 
     def _premise(
         self, found: list[Ranker], estimator: Any, check_pilot: Any, follow_up: Any, accrual: Any
