@@ -15,7 +15,7 @@ from rss_accessor.core.arrays.basics import Floats, ratio
 from rss_accessor.core.curves.areas import TAKEN, area_limits
 from rss_accessor.core.variance.allowances import STABLE_CYCLES, small_sample_factor
 from rss_accessor.core.variance.intervals import Estimate, limits
-from rss_accessor.core.variance.thin_ranks import Pooled
+from rss_accessor.core.variance.pooled_ranks import Pooled
 
 from .populations.expected import Exits
 from .populations.lifetime import Censoring, FollowUp, Lifetime

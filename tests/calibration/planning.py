@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy import special, stats
 
 import rss_accessor as rss
 from tests.calibration.designs import (
@@ -151,6 +151,48 @@ def near_the_close(case):
     return row | {"m": study["m"], "error": 100 * (found.width_rss.item() / 0.12 - 1)}
 
 
+def adjusted(case):
+    """A plan that is adjusted for the ranking variable and another, carried out on literal sets."""
+    kind, k, closing = case
+    rng, replicates = generator_for("adjusted", case), 2000
+
+    def people(shape, hazard_ratio=1):
+        score, other = rng.standard_normal((2, *shape))
+        frailty = 0.6 * score + 0.5 * other + np.sqrt(0.39) * rng.standard_normal(shape)
+        life, end = -special.log_ndtr(-frailty) / hazard_ratio, rng.exponential(4, shape)
+        observed = {"duration": np.minimum(life, end), "event": life <= end}
+        return {"score": score, "other": other} | observed
+
+    close = {"follow_up": 1.5 if closing else None, "accrual": 1.0 * closing}
+    goal = {
+        "log-rank": {"hazard_ratio": 0.7},
+        "RML": {"rml_difference": (1 - np.exp(-0.7)) / 0.7 - (1 - np.exp(-1)), "tau": 1},
+        "half-width": {"half_width": 0.05, "time": 0.5},
+    }[kind]
+    pilot = pd.DataFrame(people((PILOT_ROWS,))).rss(adjust=["score", "other"])
+    plan = pilot.sample_size(rank_by="score", k=k, **goal, **close)
+    m, samples = plan.m.item(), []
+    for group, hazard_ratio in enumerate([1] if kind == "half-width" else [1, 0.7]):
+        sets = people((replicates * m * k, k), hazard_ratio)
+        row = np.arange(replicates * m * k)
+        chosen = sets["score"].argsort(axis=1)[row, row % k]
+        labels = {"replicate": row // (m * k), "rank": row % k + 1, "group": group}
+        samples.append(pd.DataFrame({x: y[row, chosen] for x, y in sets.items()} | labels))
+    frame, keywords = closed(pd.concat(samples), rng, **close), {"adjust": ["score", "other"]}
+    if kind == "half-width":
+        screened = pd.DataFrame({x: y.ravel() for x, y in sets.items()})
+        keywords["candidates"] = screened.assign(replicate=labels["replicate"].repeat(k))
+    study = each_replicate(frame.reset_index(drop=True), **keywords)
+    if kind == "half-width":
+        curve = study.kaplan_meier(0.5)
+        error = (curve.upper - curve.lower).mean() / 0.1 - 1
+    else:
+        tests = study.logrank() if kind == "log-rank" else study.compare_rml(1).iloc[::2]
+        error = (tests.p_value < 0.05).mean() - 0.8
+    row = {"goal": kind, "k": k, "accrual": closing, "n": plan.n.item()}
+    return row | {"n_srs": plan.n_srs.item(), "error": 100 * error}
+
+
 def small_pilots(case):
     """How the plans of many small pilots scatter, and whether their warnings say so."""
     rows, kind = case
@@ -234,6 +276,9 @@ CLOSING = [(3, 0.6), (5, 0.9), (8, 0.9)], [1.15, 1.5], [0.7, 0.5, 0.25], ["balan
 PARTS = {
     "plans": lambda: publish(PAGE, "plans", table(plans())),
     "close": lambda: keep("close", in_parallel(near_the_close, itertools.product(*CLOSING))),
+    "adjusted": lambda: keep(
+        "adjusted", in_parallel(adjusted, itertools.product(KINDS, [1, 4], [False, True]))
+    ),
     "schoenfeld": lambda: keep("schoenfeld", schoenfeld()),
     "pilots": lambda: keep("pilots", in_parallel(small_pilots, SMALL)),
     "diagnose": lambda: keep("diagnose", in_parallel(diagnosis, PILOTS)),

@@ -136,7 +136,8 @@ def test_an_adjusted_plan_for_a_hazard_ratio_needs_what_the_martingale_residuals
     left = 1 - np.corrcoef(hazard, table.score)[0, 1] ** 2
     plans = table.rss(adjust="score").sample_size(rank_by="score", k=[1, 3], hazard_ratio=0.9)
     assert_allclose(plans.n_srs_adjusted / plans.n_srs, left, rtol=0.005)
-    assert plans.n[1] < plans.n[0] == plans.n_srs_adjusted[0]
+    assert plans.n[0] == plans.n_srs_adjusted[0]
+    assert_allclose(plans.n[1], plans.n[0], rtol=0.01)  # ranking on it has little left to gain
     designs = table.rss(adjust="score").recommend_design(rank_by="score", hazard_ratio=0.9, **COSTS)
     simple = designs.query("k == 1").iloc[0]
     assert (simple.cost_efficiency, simple.n_saved_adjusted) == (1, 0)
