@@ -1,7 +1,7 @@
 """A paper's methods section."""
 
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 from rss_accessor.aliases import Estimator, Names, Transform, Variance
@@ -44,6 +44,7 @@ class WriteUpMethods(Source):
         replicates: int | None = None,
         ci: Transform | None = None,
         strata: Names = None,
+        cause: Hashable = None,
         level: float = 0.95,
     ) -> str:
         """Write a paragraph for a paper's methods section, with the version and what to cite.
@@ -57,6 +58,7 @@ class WriteUpMethods(Source):
                 default the curve, its quantiles and, with groups, the test and the hazard ratio.
             estimator: As for `kaplan_meier`, like `variance`, `replicates` and `ci`.
             strata: Those of the tests and the hazard ratio.
+            cause: That of the log-rank test and the hazard ratio.
             level: The confidence level.
 
         Examples:
@@ -74,7 +76,7 @@ class WriteUpMethods(Source):
             if not asked:
                 compares = study.table.design.subgroups.sizes.max() > 1 and not inspected
                 names = {"kaplan_meier", "quantile", *["logrank", "hazard_ratio"] * int(compares)}
-            self._check(study, names, strata)
+            self._check(study, names, strata, cause)
             if names & _OF_THE_CURVE:
                 names.add("kaplan_meier")
             if inspected and names:
@@ -86,7 +88,9 @@ class WriteUpMethods(Source):
             else:
                 method = study.method(estimator, variance, replicates)
         within = () if strata is None else as_tuple(strata)
-        analysis = Analysis(study, method, ci, confidence_level(level), within, bool(has_limits))
+        analysis = Analysis(
+            study, method, ci, confidence_level(level), within, cause, bool(has_limits)
+        )
         by_rank = not (method.pooled or models or names & _TESTS)
         sentences = [*design_prose.sample(study), *design_prose.follow_up(study, by_rank)]
         if names:
@@ -96,6 +100,8 @@ class WriteUpMethods(Source):
                 sentences += write(analysis)
         for model in models:
             sentences += model_sentences(model, analysis)
+        if any(design_prose.DESIGN_BASED in each for each in sentences):
+            sentences.append(design_prose.design_variance(study))
         sentences.append(f"Analyses used the Python package rss-accessor {__version__}.")
         return with_sources(" ".join(dict.fromkeys(sentences)))
 
@@ -109,15 +115,16 @@ class WriteUpMethods(Source):
                 )
         return model
 
-    def _check(self, study: Study, names: set[str], strata: Any) -> None:
+    def _check(self, study: Study, names: set[str], strata: Any, cause: Hashable) -> None:
         """Refuse to describe what could not have been run."""
-        if strata is not None and not names & _TESTS:
-            raise InputError("strata applies to a test or a hazard ratio. Name one in analyses.")
+        compares = strata is not None or cause is not None
+        if compares and not names & _TESTS:
+            raise InputError("strata and cause apply to a test or a ratio. Name one in analyses.")
         if self._options.between is not None and names - {"kaplan_meier", "quantile"}:
             raise InputError("With between=, analyses takes 'kaplan_meier', 'quantile' and models.")
         if names & _TESTS and study.group is None:
             raise InputError("A test or a hazard ratio needs groups. Name them with group=.")
         if "gray" in names and self._options.entry is not None:
             raise InputError("gray takes no entry=. Leave it out of analyses.")
-        if strata is not None:
-            stratified(self._study, strata)
+        if compares:
+            stratified(self._study, strata, cause)

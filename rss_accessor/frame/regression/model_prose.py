@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from rss_accessor.frame.results.analysis_prose import Analysis, wald_limits
-from rss_accessor.frame.results.design_prose import joined
+from rss_accessor.frame.results.design_prose import DESIGN_BASED, joined
 
 from .aft import AftModel
 from .fine_gray import FineGrayModel
@@ -28,7 +28,7 @@ def model_sentences(model: Regression[Any], analysis: Analysis) -> Iterator[str]
     by_design = any(
         x.uncertainty.allowances is not None or math.isfinite(x.uncertainty.df) for x in fits
     )
-    sandwich = analysis.sandwich if by_design else None
+    sandwich = DESIGN_BASED if by_design else None
     cause, plain = model._outline.cause, model._options.limits == "plain"
     of_cause = "" if cause is None else f" for {cause}, with other causes censored,"
     if isinstance(model, AftModel):
@@ -74,12 +74,12 @@ def _aft_limits(
 ) -> Iterator[str]:
     kinds = {fit.ci if fit.rows.events else "none" for fit in fits}
     if "wald" in kinds:
-        yield wald_limits(analysis, sandwich and f"{sandwich} (Binder 1983)", plain)
+        yield wald_limits(analysis, sandwich, plain)
     if "likelihood" in kinds:
         which = (
             "In subgroups with few failures, they" if "wald" in kinds else f"Its {analysis.limits}"
         )
-        scaled = f", scaled by the design effect (Rao and Scott 1984) under {sandwich}"
+        scaled = f", scaled by {sandwich} over the model's (Rao and Scott 1984)"
         yield f"{which} came from the likelihood ratio{scaled if sandwich else ''}."
     if "none" in kinds:
         yield "With no failure, lives were given a one-sided lower limit (Weibayes)."

@@ -1,6 +1,6 @@
 """Sentences for a methods section: the estimates, their limits and the tests."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass
 
 from rss_accessor.core.table.dropout import dropout_by_rank
@@ -8,7 +8,7 @@ from rss_accessor.core.variance.allowances import STABLE_CYCLES
 from rss_accessor.core.variance.method import DEFAULT_REPLICATES, Method
 from rss_accessor.frame.reading.study import Study
 
-from .design_prose import design_variance, joined
+from .design_prose import DESIGN_BASED, joined
 
 
 @dataclass(frozen=True)
@@ -20,6 +20,7 @@ class Analysis:
     ci: str | None
     level: float
     strata: tuple[object, ...]
+    cause: Hashable
     has_limits: bool = True
     """Turnbull's curve has them only on a common schedule of inspections."""
 
@@ -34,11 +35,6 @@ class Analysis:
         return bool(self.study.table.design.has_design.any())
 
     @property
-    def sandwich(self) -> str:
-        """The design's variance."""
-        return design_variance(self.study.table.design, self.study.options.cluster is not None)
-
-    @property
     def limits(self) -> str:
         """Such as "95% confidence limits"."""
         return f"{100 * self.level:g}% confidence limits"
@@ -48,11 +44,17 @@ class Analysis:
         """A clause for the strata, if there are any."""
         return f", stratified by {joined(self.strata)}" if self.strata else ""
 
+    @property
+    def of_hazard(self) -> str:
+        """Clauses for the cause and the strata of a comparison of hazards."""
+        cause = "" if self.cause is None else f" for {self.cause}, with other causes censored"
+        return cause + self.stratified
+
 
 def curve(analysis: Analysis) -> Iterator[str]:
     """Kaplan and Meier's or Turnbull's."""
     if analysis.study.options.between is not None:
-        yield "Survival was estimated by the nonparametric maximum likelihood (Turnbull 1976)."
+        yield "Survival was estimated by nonparametric maximum likelihood (Turnbull 1976)."
         if not analysis.has_limits:
             yield "Where schedules of inspection differ, it was given no confidence limits."
             if not analysis.study.labels:
@@ -78,7 +80,7 @@ def _variance(analysis: Analysis) -> str:
     if method.variance == "shrinkage" and analysis.ranked:
         return "Greenwood's variance within ranks, shrunk toward a simple random sample's"
     if method.pooled and analysis.by_design:
-        return f"{analysis.sandwich} (Binder 1983)"
+        return DESIGN_BASED
     return f"Greenwood's variance{within}"
 
 
@@ -91,7 +93,7 @@ def _pointwise(analysis: Analysis, variance: str) -> Iterator[str]:
     if not analysis.by_design:
         yield f"{used}."
         return
-    corrections = ["Student's t" if design.by_unit else "the degrees of freedom spent on the ranks"]
+    corrections = ["Student's t" if design.by_unit else "lost degrees of freedom"]
     corrections += ["few events"] + ["unequal weights"] * bool((design.heaviest > 1 + 1e-9).any())
     if method.doubt(design).any():
         corrections.append(f"fewer than {STABLE_CYCLES} cycles")
@@ -123,7 +125,7 @@ def quantile(analysis: Analysis) -> Iterator[str]:
     if analysis.study.options.between is not None:
         yield "Quantiles were interpolated where the curve is undefined."
     if analysis.has_limits:
-        yield "Limits for quantiles were found by inverting those (Brookmeyer and Crowley 1982)."
+        yield "Limits for quantiles came from inverting the curve's (Brookmeyer and Crowley 1982)."
 
 
 def rml(analysis: Analysis) -> Iterator[str]:
@@ -138,18 +140,18 @@ def rml(analysis: Analysis) -> Iterator[str]:
 
 def logrank(analysis: Analysis) -> Iterator[str]:
     """The default test."""
-    design = f", with {analysis.sandwich} and an F reference" * analysis.by_design
-    yield f"Groups were compared by the two-sided log-rank test{analysis.stratified}{design}."
+    design = f", with {DESIGN_BASED} and an F reference" * analysis.by_design
+    yield f"Groups were compared by the two-sided log-rank test{analysis.of_hazard}{design}."
 
 
 def hazard_ratio(analysis: Analysis) -> Iterator[str]:
     """With Efron's rule."""
     marginal = "Marginal hazard" if analysis.study.adjusted_for else "Hazard"
     yield (
-        f"{marginal} ratios came from a Cox model of the group alone{analysis.stratified}, with "
+        f"{marginal} ratios came from a Cox model of the group alone{analysis.of_hazard}, with "
         "Efron's rule for ties (Cox 1972)."
     )
-    sandwich = f"{analysis.sandwich} (Binder 1992)" if analysis.by_design else None
+    sandwich = f"{DESIGN_BASED} (Binder 1992)" if analysis.by_design else None
     yield wald_limits(analysis, sandwich, analysis.method.plain)
 
 
@@ -167,17 +169,19 @@ def wald_limits(analysis: Analysis, sandwich: str | None, plain: bool) -> str:
 
 def cumulative_incidence(analysis: Analysis) -> Iterator[str]:
     """Aalen and Johansen's."""
-    how = ", pooled over the ranks" if analysis.method.pooled else ", averaged over the ranks"
+    pooled = analysis.method.pooled
+    own = "the infinitesimal jackknife variance" + " within ranks" * analysis.ranked
+    how = ", pooled over the ranks" if pooled else ", averaged over the ranks"
     yield (
         "The cumulative incidence of each cause was the Aalen–Johansen estimate (Aalen 1978)"
         f"{how * analysis.ranked}."
     )
-    yield from _pointwise(analysis, analysis.sandwich)
+    yield from _pointwise(analysis, DESIGN_BASED if pooled and analysis.by_design else own)
 
 
 def gray(analysis: Analysis) -> Iterator[str]:
     """For each cause."""
-    design = f", with {analysis.sandwich}" * analysis.by_design
+    design = f", with {DESIGN_BASED}" * analysis.by_design
     yield f"Incidences were compared by Gray's test (Gray 1988){analysis.stratified}{design}."
 
 

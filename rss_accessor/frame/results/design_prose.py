@@ -8,6 +8,8 @@ import numpy as np
 from rss_accessor.core.table.design import Design
 from rss_accessor.frame.reading.study import Study
 
+DESIGN_BASED = "the design-based variance"
+
 
 def joined(names: Iterable[Any], last: str = "and") -> str:
     """Such as "a, b and c"."""
@@ -100,8 +102,9 @@ def adjustment(study: Study) -> Iterator[str]:
     )
 
 
-def design_variance(design: Design, clustered: bool) -> str:
-    """The variance that every pooled estimate has, as a noun phrase."""
-    parts = ["the ranks as strata"] * bool(design.is_ranked.any())
-    parts += ["influence values summed within clusters"] * clustered
-    return "the linearisation (sandwich) variance" + (f" with {joined(parts)}" if parts else "")
+def design_variance(study: Study) -> str:
+    """What `DESIGN_BASED` means for this study."""
+    parts = ["the ranks as strata"] * bool(study.table.design.is_ranked.any())
+    parts += ["influence values summed within clusters"] * (study.options.cluster is not None)
+    how = f", with {joined(parts)}" if parts else ""
+    return f"The design-based variance is the sandwich (linearisation) estimate{how} (Binder 1983)."
