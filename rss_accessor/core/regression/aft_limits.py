@@ -117,7 +117,7 @@ def _extremes(targets: Targets, which: Ints, side: Floats, best: Floats, drop: F
             slack, score, information, outward, lowest if data.distribution.has_scale else None
         )
         length = _form(step, metric, step)
-        steady = ~(np.abs((gradient * step).sum(axis=1)) > 1e-5)
+        steady = ~(np.abs((gradient * step).sum(axis=1)) > 1e-7)
         done = (length < _SETTLED) & steady
         # A value that still depends on log θ₀ where θ₀ is all but 0 has no limit.
         endless = (theta[:, 0] < 2 * least) & (np.abs(gradient[:, 0] * least) > 1e-3)

@@ -12,8 +12,10 @@ from rss_accessor.core.arguments import choice, confidence_level
 from rss_accessor.core.arrays.basics import Bools, Floats, Ints
 from rss_accessor.core.arrays.runs import cross
 from rss_accessor.core.arrays.sorting import stable_order
+from rss_accessor.core.curves import survival
 from rss_accessor.core.curves.turnbull import Schedule, Turnbull
-from rss_accessor.core.variance.intervals import TRANSFORMS
+from rss_accessor.core.table.readout import Readout
+from rss_accessor.core.variance.intervals import TRANSFORMS, critical_value, limits
 from rss_accessor.core.variance.method import Method
 from rss_accessor.errors import FollowUpWarning, InputError, warn, without_warnings
 from rss_accessor.frame.reading.options import Options
@@ -81,15 +83,7 @@ class Inspected:
         found = [curve.read(each) for (curve, _), each in zip(self._cells, at, strict=True)]
         least, most, since = np.hstack(found)
         undefined = least < most
-        limits = np.full((len(_LIMITS), time.size), np.nan)
-        if (limited := self._common[cell] & ~undefined).any():
-            grid = np.unique(time[limited])
-            limits[:, limited] = self._pooled(grid, ci, level, method)[
-                :, cell[limited], grid.searchsorted(time[limited])
-            ]
-        else:
-            choice("ci", ci, TRANSFORMS)
-            confidence_level(level)
+        spread = np.where(undefined, np.nan, self._limits(at, ci, level, method))
         if undefined.any():
             first = int(undefined.argmax())
             where = f" for {describe(self.study.labels, cell[first])}" if self.study.labels else ""
@@ -101,7 +95,7 @@ class Inspected:
                 FollowUpWarning,
             )
         columns = {"time": time, "survival": np.where(undefined, np.nan, least)}
-        columns |= dict(zip(_LIMITS, limits, strict=True))
+        columns |= dict(zip(_LIMITS, spread, strict=True))
         columns |= {"at_least": least, "at_most": most, "undefined_from": since}
         return self.study.by_cell(cell, columns)
 
@@ -117,6 +111,11 @@ class Inspected:
             for (curve, visits), own, limit in zip(self._cells, shares, lower, strict=True)
         ]
         time, least, most, lower = np.hstack(found)
+        last = [np.append(0.0, visits.times)[-1:] for _, visits in self._cells]
+        unreached = (
+            self._limits(last, ci, level, method)[_LIMITS.index("lower"), :, None] > 1 - shares
+        )
+        lower = np.where(unreached.ravel(), table["lower"], lower)
         common = self._common.repeat(shares.shape[1])
         return table.assign(
             time=time,
@@ -158,11 +157,19 @@ class Inspected:
                 "kaplan_meier(by_rank=True), or fit aft with what the units were ranked on.",
             )
 
-    def _pooled(self, times: Floats, ci: str, level: float, method: Method | None) -> Floats:
-        """Limits × cells × times. Whether a time is supported is for Turnbull's curve to say."""
-        with without_warnings():
-            table = curves.kaplan_meier(self.study, times, method or self.method(), ci, level)
-        return table[_LIMITS].to_numpy().T.reshape(len(_LIMITS), -1, times.size)
+    def _limits(self, at: list[Floats], ci: str, level: float, method: Method | None) -> Floats:
+        """The `_LIMITS` of the pooled curve at each cell's times, if its schedule is common."""
+        z, sizes = critical_value(confidence_level(level)), np.array([each.size for each in at])
+        choice("ci", ci, TRANSFORMS)
+        if not (self._common * sizes).any():
+            return np.full((len(_LIMITS), sizes.sum()), np.nan)
+        filled = np.arange(sizes.max()) < sizes[:, None]
+        times = np.zeros(filled.shape)
+        times[filled] = np.concatenate(at)
+        readout = Readout(self.study.table, np.maximum.accumulate(times, axis=1))
+        curve = survival.estimate(readout, method or self.method())
+        found = np.array([curve.variance, np.sqrt(curve.variance), *limits(curve, ci, z)])
+        return np.where(self._common.repeat(sizes), found[:, filled.ravel()], np.nan)
 
     @property
     def _left(self) -> Floats:
