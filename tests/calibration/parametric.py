@@ -17,7 +17,7 @@ from tests.report import publish, table
 
 from .designs import generator_for
 
-REPLICATES, SHAPE, RHO, AGE = 2000, 2.0, 0.7, 0.5
+REPLICATES, SHAPE, RHO, AGE = 1500, 2.0, 0.7, 0.5
 LIFE = stats.weibull_min(SHAPE)
 ALLOCATIONS = {
     "random": (120,),

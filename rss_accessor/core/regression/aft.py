@@ -56,11 +56,11 @@ class AftFit:
         """Fit the model. The covariates follow `LEADING` spare rows of x, which is overwritten."""
         check_times(rows, since, len(x) - LEADING, distribution)
         basis = Basis.standardise(x[LEADING:], rows)
-        data, trend = AftData.of(rows, since, x, distribution), np.zeros(2)
+        data = AftData.of(rows, since, x, distribution)
+        trend: Floats = np.zeros(2)
         if not rows.events:
-            unknown = np.full((1, 1), np.nan)
-            free = np.array([-np.inf])
-            return cls(data, since, basis, free, unknown, Uncertainty(unknown), 0.0, trend)
+            never, unknown = np.array([-np.inf]), np.full((1, 1), np.nan)
+            return cls(data, since, basis, never, unknown, Uncertainty(unknown), 0.0, trend)
         free, likelihood, inverse = maximum(data, basis)
         uncertainty = Uncertainty(inverse)
         if by_design:
@@ -204,14 +204,14 @@ class AftFit:
     def _estimates(self, targets: Targets) -> Estimates:
         if not self.rows.events:
             exposure = self.rows.mass @ self.data.exposure() / self.rows.weight.max()
-            value = -np.inf * np.sign(targets.at(-np.log([exposure]))[1][:, 0])
+            value: Floats = -np.inf * np.sign(targets.at(-np.log([exposure]))[1][:, 0])
             unknown = np.full(value.size, np.nan)
             return Weibayes(value, unknown, unknown, unknown, targets=targets, exposure=exposure)
         value, gradient = targets.at(self.free)
         found = self.uncertainty.of(value, gradient)
         if self.ci == "wald":
             return found
-        effect = np.ones(value.size)
+        effect: Floats = np.ones(value.size)
         if self.uncertainty.allowances is not None:
             effect = design_effect(self.uncertainty.allowances, gradient)
             # A variance that rests on D events has the relative variance 1 / D, or 2 / df.

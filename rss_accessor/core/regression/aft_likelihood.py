@@ -13,7 +13,7 @@ where those of an interval stay bounded however narrow it is.
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -132,13 +132,14 @@ class AftLikelihood:
             data.exact * own - lost for own, lost in zip(log_hazard, cumulative, strict=True)
         )
         self._expected, self._stretches = cumulative[0], list[_Stretch]()
-        self._before = self._within = self._spared = np.zeros(0)
+        none: Floats = np.zeros(0)
+        self._before, self._within, self._spared = none, none, none
         if data.intervals.at.size:
             ends = z, *cumulative[:2], *log_hazard[:2]
             self._add_intervals(*(each.take(data.intervals.at, axis=-1) for each in ends))
         if data.late.at.size:
             self._add_entries(z)
-        self.value = self._terms @ data.rows.mass
+        self.value: Any = self._terms @ data.rows.mass
         if data.exact_mass or data.late.at.size:
             self.value += data.exact_mass * np.log(theta[..., 0])
 

@@ -100,7 +100,8 @@ def _extremes(targets: Targets, which: Ints, side: Floats, best: Floats, drop: F
     """Venzon and Moolgavkar's (1988) iteration, for all limits at once.
 
     Each step goes to the extreme of a linear g on the contour of a quadratic likelihood. It is
-    Newton's step for l + λ g, and is halved until that rises.
+    Newton's step for l + λ g, and is halved until that rises. A limit that does not settle, as
+    where late entry leaves the region open, is infinite.
     """
     data, limits = targets.data, side * np.inf
     theta = np.tile(best, (which.size, 1))
@@ -120,10 +121,11 @@ def _extremes(targets: Targets, which: Ints, side: Floats, best: Floats, drop: F
         steady = ~(np.abs((gradient * step).sum(axis=1)) > 1e-7)
         done = (length < _SETTLED) & steady
         # A value that still depends on log θ₀ where θ₀ is all but 0 has no limit.
-        endless = (theta[:, 0] < 2 * least) & (np.abs(gradient[:, 0] * least) > 1e-3)
-        found = done & ~(endless & data.distribution.has_scale)
+        endless = (theta[:, 0] < 2 * least) & (outward[:, 0] * least < -1e-3)
+        endless &= data.distribution.has_scale
+        found = done & ~endless
         limits[active[found]] = (value + (gradient * step).sum(axis=1))[found]
-        beyond = (side[active] * value == np.inf) & (slack >= 0)
+        beyond = (endless | (side[active] * value == np.inf)) & (slack > -1e-6)
         kept = ~done & ~beyond & np.isfinite(length)
         if not kept.any():
             break
