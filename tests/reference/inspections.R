@@ -51,7 +51,11 @@ fits <- function(d, name) {
     by_scale <- each[, "ds"] * ifelse(fit$y[, 3] == 3, -1, 1)
     scores <- cbind(each[, "dg"], each[, "dg"] * d$x, by_scale) * fit$weights
     stopifnot(abs(colSums(scores)) < 1e-3, abs(sum(each[, "ds"] * fit$weights)) > 1)
-    estimates(fit, svyrecvar(scores %*% fit$inv.info, design$cluster, design$strata, design$fpc))
+    influence <- scores %*% fit$inv.info
+    found <- estimates(fit, svyrecvar(influence, design$cluster, design$strata, design$fpc))
+    # Where survreg stalls on that noise, this is the Newton step that it had left to take.
+    found$coef <- found$coef + colSums(influence)
+    found
   }
   c(found, list(
     ranked = surveyed(~1, strata = ~rank, weights = ~by_rank),

@@ -90,10 +90,9 @@ def design_effect(allowances: Allowances, gradient: Floats) -> Floats:
     whenever the design's is low by chance, as it often is with few failures. The smaller is used.
     """
     variance = quadratic(gradient, allowances.variance.covariance[0])
-    random = np.minimum(
-        *(quadratic(gradient, x) for x in (allowances.model[0], allowances.unranked[0]))
-    )
-    return np.where(variance > 0, ratio(variance, random, 1.0), 1.0)
+    model, unranked = (quadratic(gradient, x[0]) for x in (allowances.model, allowances.unranked))
+    # Residuals that all but vanish leave nothing to estimate an effect from.
+    return np.where(variance > 1e-6 * model, ratio(variance, np.minimum(model, unranked)), 1.0)
 
 
 def _extremes(targets: Targets, which: Ints, side: Floats, best: Floats, drop: Floats) -> Floats:
