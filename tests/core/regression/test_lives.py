@@ -151,7 +151,7 @@ def test_no_failure_gives_the_weibayes_limit():
         assert_allclose(found, [[np.inf, lower, np.inf]])
     found = fit.survival(70, given=60, level=0.9)[["survival", "lower", "upper"]]
     assert_allclose(found, [[1, life.sf(70) / life.sf(60), 1]])
-    with pytest.raises(rss.InputError, match="0 events.*shape="):
+    with pytest.raises(rss.InputError, match=r"0 events.*shape="):
         sample.aft()
 
 
