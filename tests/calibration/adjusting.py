@@ -38,6 +38,12 @@ class Design:
     """By how many standard deviations the arms differ in the first covariate."""
     candidates: str | None = None
 
+    @property
+    def model(self):
+        """Whether to fit a Weibull model too, which is slow: in the smallest design of a kind."""
+        smallest = self.cycles in [(10,) * 3, (8,) * 5] or self.sites == 15
+        return smallest and not self.covariates
+
     def __str__(self):
         even = len(set(self.cycles)) == 1
         ranks = f"k {len(self.cycles)}, m {self.cycles[0]}" if even else f"ranks {self.cycles}"
@@ -171,7 +177,7 @@ def intervals(design, frame, candidates):
         "difference in mean life": (sample.compare_rml(TAU)[::2], lived[1] - lived[0]),
         "hazard ratio": (sample.hazard_ratio(), RATIO),
     }
-    if not design.covariates:
+    if design.model:
         found["Weibull time ratio"] = sample.aft(["group"]).summary()[1::3], 1 / RATIO
     return found
 
@@ -205,7 +211,7 @@ def measure(design):
 
 
 def summary(cells):
-    covered = cells.loc[:, "S = 0.85":"Weibull time ratio"]
+    covered = cells.loc[:, "S = 0.85":"hazard ratio"].join(cells["Weibull time ratio"])
 
     def span(values, digits):
         return f"{np.nanmin(values):.{digits}f} to {np.nanmax(values):.{digits}f}"

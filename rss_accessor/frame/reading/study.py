@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 
 from rss_accessor.aliases import Seed
+from rss_accessor.core.arguments import choice
 from rss_accessor.core.arrays.basics import Bools, Floats, Ints
 from rss_accessor.core.table.readout import Readout, supported_time
 from rss_accessor.core.table.risk_table import RiskTable
-from rss_accessor.core.variance.method import Method, has_many_small_samples
+from rss_accessor.core.variance.method import ESTIMATORS, VARIANCES, Method, has_many_small_samples
 from rss_accessor.errors import FollowUpWarning, InputError, warn
 
 from .labels import Labels
@@ -59,6 +60,9 @@ class Study:
         That is the rank average, unless entry is late or a curve spans many small samples.
         """
         design, stated = self.table.design, estimator is not None
+        choice("variance", variance, VARIANCES)
+        if estimator is not None:
+            choice("estimator", estimator, ESTIMATORS)
         if design.by_unit:
             if variance in ("jackknife", "shrinkage", "multiplier"):
                 self.options.refuse_by_unit(f"variance={variance!r}", "Leave variance= out.")
