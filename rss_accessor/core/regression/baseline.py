@@ -3,111 +3,186 @@
 An error in log(r H) is that of H at a fixed θ, over H, plus (x − Σ m dH / H)' times that of θ.
 """
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
 
 from rss_accessor.core.arguments import within_memory
-from rss_accessor.core.arrays.basics import Floats, ratio
+from rss_accessor.core.arrays.basics import Floats, Ints, ratio, sum_by
+from rss_accessor.core.arrays.sorting import stable_order
 from rss_accessor.core.table.risk_table import TIE_TOLERANCE
+from rss_accessor.core.variance.fit_limits import inflation
 
+from .baseline_variance import HazardInfluence, Moments
 from .cox import CoxFit
 from .distributions import DISTRIBUTIONS
 from .inference import Estimates, Uncertainty, influence_values, survival_table
 
-_MOST_WORK = 2_000_000_000
+_KNOTS, _KNOT_WORK = 8, 1_000_000
+"""The degrees of freedom are exact at this many times, or as many as this work buys."""
+_FEW_PASSES, _MOST_WORK = 32, 500_000_000
 
 
 class Baseline:
-    """The curves of one stratum. Covariates come as the user has them, a column a result."""
+    """A fit's curves from a start on. Covariates come as the user has them, a column a unit."""
 
-    def __init__(self, fit: CoxFit, stratum: int, start: float) -> None:
-        self._fit, self._stratum, self._start = fit, stratum, start
-        likelihood = fit.likelihood
-        steps = likelihood.sets.steps
-        own = np.arange(steps.first[stratum], steps.last[stratum] + 1)
-        self._steps = np.append(own[0], own[likelihood.sets.after(start)[own]])
-        self._time = likelihood.sets.time[self._steps]
-        self._hazard = likelihood.hazard[self._steps].cumsum()
-        self._own_variance = likelihood.noise()[0][self._steps].cumsum()
-        drift = [likelihood.drift(j)[0][self._steps].cumsum() for j in range(fit.theta.size)]
-        self._mean = ratio(drift, self._hazard)
-        self._inside = fit.rows.stratum == stratum
-        self.end = fit.ends[stratum]
+    def __init__(self, fit: CoxFit, start: float) -> None:
+        self._fit, self._start, self._sets = fit, start, fit.likelihood.sets
+        likelihood, self._counted = fit.likelihood, self._sets.after(start)
 
-    def incidence(self, x: Floats, time: Floats, level: float) -> Floats:
+        def running(per_step: Floats) -> Floats:
+            return self._sets.steps.cumsum(per_step * self._counted, in_place=True)
+
+        self._hazard = running(likelihood.hazard)
+        self._own_variance = running(likelihood.noise()[0])
+        self._mean = np.empty((fit.theta.size, self._hazard.size))
+        for j, row in enumerate(self._mean):
+            row[:] = ratio(running(likelihood.drift(j)[0]), self._hazard)
+        size = fit.theta.size
+        self._pass = fit.rows.time.size * (size + 3 + size**2 // 100)
+        """The work of the design's variance at one time."""
+
+    def incidence(self, x: Floats, stratum: Ints, time: Floats, level: float) -> Floats:
         """One less the survival of a subdistribution, with the same columns."""
-        survival, error, lower, upper = self.survival(x, time, level)
+        survival, error, lower, upper = self.survival(x, stratum, time, level)
         return np.array([1 - survival, error, 1 - upper, 1 - lower])
 
-    def survival(self, x: Floats, time: Floats, level: float) -> Floats:
-        """The `survival_table`, with NaN past the end of follow-up.
+    def survival(self, x: Floats, stratum: Ints, time: Floats, level: float) -> Floats:
+        """The `survival_table` by unit and increasing time, with NaN past the end of follow-up.
 
         Before the first event, the lower limit is Poisson's for no event among those at risk.
         """
-        units, landmark = x.shape[1], self._start
-        x, time = x.repeat(time.size, axis=1), np.tile(time, units)
-        z = self._standard(x)
-        step = self._time.searchsorted(time * (1 + TIE_TOLERANCE), "right") - 1
-        table = np.tile([[1.0], [0.0], [1.0], [1.0]], time.size)
-        self._check_work(np.unique(step).size, "times")
-        for each in np.unique(step[step > 0]):
-            at = step == each
-            estimates = self._log_hazard(z[:, at], each)
-            table[:, at] = survival_table(estimates, DISTRIBUTIONS["weibull"], level)
-        for early in np.unique(time[(step == 0) & (time > landmark)]):
-            at = time == early
-            table[2, at] = np.exp(-self._unseen_hazard(z[:, at], early, level))
-        table[:, time * (1 - TIE_TOLERANCE) > self.end] = np.nan
-        return table.reshape(4, units, -1)
+        strata = np.unique(stratum).size
+        knots = max(_KNOTS, _KNOT_WORK // (self._pass * strata))
+        self._check_work(strata * min(time.size, _KNOTS), "Name the strata in `at`")
 
-    def quantile(self, x: Floats, q: Floats, level: float) -> Floats:
+        def curves(z: Floats, own: int) -> Floats:
+            steps = self._steps(own)
+            passed = self._sets.time[steps].searchsorted(time * (1 + TIE_TOLERANCE), "right")
+            early, known = passed.searchsorted(1), time * (1 - TIE_TOLERANCE) <= self._fit.ends[own]
+            table = np.empty((4, z.shape[1], time.size))
+            table[..., :early] = np.reshape([1.0, 0.0, 1.0, 1.0], (4, 1, 1))
+            if early < time.size:
+                distinct, place = np.unique(passed[early:] - 1, return_inverse=True)
+                estimates = self._log_hazards(z, own, steps[distinct], knots)
+                found = survival_table(estimates, DISTRIBUTIONS["weibull"], level)
+                table[..., early:] = found.take(place, axis=-1)
+            if (unseen := (time[:early] > self._start).nonzero()[0]).size:
+                table[2][:, unseen] = np.exp(-self._unseen_hazard(z, own, time[unseen], level))
+            table[..., ~known] = np.nan
+            return table
+
+        return self._by_stratum(curves, x, stratum, (4, stratum.size, time.size))
+
+    def quantile(self, x: Floats, stratum: Ints, q: Floats, level: float) -> Floats:
         """The first times at which the curve and its limits reach 1 − q; NaN if they do not.
 
         The limits have the model's variance at each time, times the design effect at the quantile.
         """
-        units, landmark = x.shape[1], self._start
-        x, q = x.repeat(q.size, axis=1), np.tile(q, units)
-        table = np.full((3, q.size), np.nan)
-        if self._time.size == 1:
-            return table.reshape(3, units, -1)
-        z, target = self._standard(x), np.log(-np.log1p(-q))
-        log_hazard, time = np.log(self._hazard[1:]), np.append(self._time[1:], np.nan)
-        needed = target - self._fit.theta @ z
-        reached = log_hazard.searchsorted(needed)
-        table[0], step = time[reached], np.minimum(reached + 1, log_hazard.size)
-        self._check_work(q.size, "quantiles or rows of `at`")
-        for each in np.unique(step):
-            at = (step == each).nonzero()[0]
-            estimates = self._log_hazard(z[:, at], each)
-            for i, margin in zip(at, estimates.margin(level), strict=True):
-                error = self._model_error(z[:, i])
-                shift = error * (margin / error[each - 1])
-                for row, limit in ((1, log_hazard + shift), (2, log_hazard - shift)):
-                    table[row, i] = time[np.append(limit >= needed[i], True).argmax()]
-        table[1, self._unseen_hazard(z, time[0], level) >= np.exp(target)] = landmark
-        return table.reshape(3, units, -1)
+        passes = min(stratum.size * q.size, self._hazard.size)
+        self._check_work(passes, "Ask for fewer quantiles or rows of `at`, and name their strata")
+        target = np.log(-np.log1p(-q))
 
-    def _standard(self, x: Floats) -> Floats:
-        return self._fit.basis.standard(x, np.full(x.shape[1], self._stratum))
+        def quantiles(z: Floats, own: int) -> Floats:
+            steps, table = self._steps(own), np.full((3, z.shape[1], q.size), np.nan)
+            if not steps.size:
+                return table
+            remedy = "Ask for fewer quantiles or rows of `at`."
+            within_memory("This prediction", table[0].size * steps.size, remedy, _MOST_WORK)
+            log_hazard, time = (
+                np.log(self._hazard[steps]),
+                np.append(self._sets.time[steps], np.nan),
+            )
+            needed = target - (self._fit.theta @ z)[:, None]
+            reached = log_hazard.searchsorted(needed)
+            table[0], last = time[reached], np.minimum(reached, steps.size - 1)
+            margin, model = np.empty(last.shape), self._model_moments(steps)
+            for each in np.unique(last):
+                at, joint = last == each, self._joint(own, steps[each])
+                margin[at] = self._at_step(z[:, at.nonzero()[0]], joint, steps[each]).margin(level)
+            for unit in range(z.shape[1]):
+                (error,) = np.sqrt(model.variance(z[:, [unit]]))
+                for i, each in enumerate(last[unit]):
+                    shift = error * (margin[unit, i] / error[each])
+                    for row, limit in ((1, log_hazard + shift), (2, log_hazard - shift)):
+                        crossed = np.append(limit >= needed[unit, i], True)
+                        table[row, unit, i] = time[crossed.argmax()]
+            table[1][self._unseen_hazard(z, own, time[:1], level) >= np.exp(target)] = self._start
+            return table
 
-    def _log_hazard(self, z: Floats, step: int) -> Estimates:
-        fit, hazard = self._fit, self._hazard[step]
+        return self._by_stratum(quantiles, x, stratum, (3, stratum.size, q.size))
+
+    def _by_stratum(
+        self,
+        find: Callable[[Floats, int], Floats],
+        x: Floats,
+        stratum: Ints,
+        shape: tuple[int, ...],
+    ) -> Floats:
+        z, table = self._fit.basis.standard(x, stratum), np.empty(shape)
+        for own, units in enumerate(_members(stratum)):
+            if units.size:
+                table[:, units] = find(z[:, units], own)
+        return table
+
+    def _steps(self, stratum: int) -> Ints:
+        """Those of a stratum's events after the start."""
+        first, last = self._sets.steps.first[stratum], self._sets.steps.last[stratum]
+        return first + self._counted[first : last + 1].nonzero()[0]
+
+    def _log_hazards(self, z: Floats, stratum: int, steps: Ints, knots: int) -> Estimates:
+        """Units × steps. Few steps take a pass over the rows each, and many take running sums.
+
+        Those do not give the degrees of freedom, which are interpolated between some steps.
+        """
+        fit, chosen = self._fit, np.arange(steps.size)
+        value = (fit.theta @ z)[:, None] + np.log(self._hazard[steps])
+        if fit.leverage is None:
+            error = np.sqrt(self._model_moments(steps).variance(z))
+            return Estimates(value, error, np.array(np.inf), error)
+        if steps.size > knots:
+            chosen = np.linspace(0, steps.size - 1, knots).astype(int)
+        joint = [self._joint(stratum, step) for step in steps[chosen]]
+        exact = [self._at_step(z, *each) for each in zip(joint, steps[chosen], strict=True)]
+        error, df, allowed = np.transpose(
+            [(each.std_error, each.df, each.allowed_error) for each in exact], (1, 2, 0)
+        )
+        if chosen.size == steps.size:
+            return Estimates(value, error, df, allowed)
+        counted, theta = self._until(stratum, steps[-1]), self._influence[1:]
+        influence = HazardInfluence(fit, stratum, counted, steps, theta, self._mean[:, steps])
+        error = allowed = np.sqrt(influence.by_design().variance(z))
+        if (allowances := joint[0].allowances) is not None:
+            factor = inflation(fit.rows.sampling, fit.leverage)
+            moments = influence.by_design(factor), influence.unranked(factor)
+            variances = (x.variance(z) for x in (*moments, self._model_moments(steps)))
+            allowed = np.sqrt(allowances.allowed(*variances))
+        df = ratio(1.0, [np.interp(steps, steps[chosen], 1 / each) for each in df], np.inf)
+        return Estimates(value, error, df, allowed)
+
+    def _at_step(self, z: Floats, joint: Uncertainty, step: int) -> Estimates:
+        """Each unit's log(r H)."""
+        hazard = self._hazard[step]
         gradient = np.vstack([np.full(z.shape[1], 1 / hazard), z - self._mean[:, [step]]])
-        return self._joint(step).of(fit.theta @ z + np.log(hazard), gradient.T)
+        return joint.of(self._fit.theta @ z + np.log(hazard), gradient.T)
 
-    def _joint(self, step: int) -> Uncertainty:
-        """Of H at a fixed θ, and θ. A row's influence on H is ∫ dN / S − ∫ r W / S²."""
-        fit, likelihood = self._fit, self._fit.likelihood
+    def _joint(self, stratum: int, step: int) -> Uncertainty:
+        """Of H at a fixed θ, and θ."""
+        fit = self._fit
         model = np.zeros((fit.theta.size + 1,) * 2)
         model[0, 0], model[1:, 1:] = self._own_variance[step], fit.inverse_information
         if fit.leverage is None:
             return Uncertainty(model)
-        sets, rows = likelihood.sets, fit.rows
-        until = np.zeros(sets.steps.length)
-        until[self._steps[: step + 1]] = 1.0
-        self._influence[0] = rows.by_unit(likelihood.hazard_influence(until))
-        return Uncertainty.by_design(rows, self._influence, fit.leverage, model, 0 * model[0])
+        own = fit.likelihood.hazard_influence(self._until(stratum, step))
+        self._influence[0] = fit.rows.by_unit(own)
+        return Uncertainty.by_design(fit.rows, self._influence, fit.leverage, model, 0 * model[0])
+
+    def _until(self, stratum: int, step: int) -> Floats:
+        """1 at the steps that H has added up by this one."""
+        counted, own = np.zeros(self._hazard.size), slice(self._sets.steps.first[stratum], step + 1)
+        counted[own] = self._counted[own]
+        return counted
 
     @cached_property
     def _influence(self) -> Floats:
@@ -116,21 +191,35 @@ class Baseline:
         values = influence_values(fit.rows, fit.likelihood, fit.inverse_information)
         return np.vstack([values[:1], values])
 
-    def _model_error(self, z: Floats) -> Floats:
-        """The model's standard error of log(r H) at each event."""
-        distance = z[:, None] - self._mean[:, 1:]
-        through_theta = (distance * (self._fit.inverse_information @ distance)).sum(axis=0)
-        return np.sqrt(self._own_variance[1:] / self._hazard[1:] ** 2 + through_theta)
+    @cached_property
+    def _rows(self) -> list[Ints]:
+        return _members(self._fit.rows.stratum)
 
-    def _unseen_hazard(self, z: Floats, time: float, level: float) -> Floats:
-        """The upper limit of r H, if none of those at risk at this time has failed before."""
-        rows = self._fit.rows
-        at_risk = self._inside & (rows.time >= time * (1 - TIE_TOLERANCE))
+    def _model_moments(self, steps: Ints) -> Moments:
+        own = self._own_variance[steps] / self._hazard[steps] ** 2
+        return Moments.of(own, 0.0, self._fit.inverse_information, self._mean[:, steps])
+
+    def _unseen_hazard(self, z: Floats, stratum: int, time: Floats, level: float) -> Floats:
+        """The upper limit of r H, if none of those at risk at each time has failed before."""
+        rows, own = self._fit.rows, self._rows[stratum]
+        mass = rows.mass[own] * self._fit.likelihood.risk[own]
+
+        def lasting(until: Floats) -> Floats:
+            passed = time.searchsorted(until, "right")
+            return sum_by(passed, mass, time.size + 1)[:0:-1].cumsum()[::-1]
+
+        total = lasting(rows.time[own] / (1 - TIE_TOLERANCE))
         if rows.entry is not None:
-            at_risk &= rows.entry < time
-        total = (rows.mass * self._fit.likelihood.risk) @ at_risk
-        return ratio(-np.log((1 - level) / 2) * np.exp(self._fit.theta @ z), total, np.inf)
+            total = (total - lasting(rows.entry[own])).clip(0)
+        most = -np.log((1 - level) / 2) * np.exp(self._fit.theta @ z)
+        return ratio(most[:, None], total, np.inf)
 
-    def _check_work(self, passes: int, what: str) -> None:
-        values = passes * self._fit.likelihood.x.size
-        within_memory("This prediction", values, f"Ask for fewer {what}.", _MOST_WORK)
+    def _check_work(self, passes: int, remedy: str) -> None:
+        if self._fit.leverage is not None and passes > _FEW_PASSES:
+            remedy += ". predict(at, time=...) has no limits, and takes any number."
+            within_memory("This prediction", passes * self._pass, remedy, _MOST_WORK)
+
+
+def _members(codes: Ints) -> list[Ints]:
+    sizes = np.bincount(codes)
+    return np.split(stable_order(codes, sizes.size), sizes.cumsum()[:-1])

@@ -86,6 +86,10 @@ class PartialLikelihood:
         own = self._observed(counted * ratio(self.hazard, self.sets.failed))
         return own - self.risk * self.exposure(*self.noise(), counted)
 
+    def lasting_influence(self, counted: Floats) -> tuple[Floats, Floats, Floats] | None:
+        """What the influence on a running sum has besides those two integrals: here, nothing."""
+        return None
+
     def drift(self, j: int) -> tuple[Floats, Floats | None]:
         """Each step's m dH for the j-th covariate, which is −∂dH/∂θ_j; and the part missed."""
         mean, pull = self._means

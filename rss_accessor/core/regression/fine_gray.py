@@ -119,6 +119,20 @@ class PseudoLikelihood(PartialLikelihood):
         later = sets.later(counted * self.noise()[0])[censoring.before]
         return super().hazard_influence(counted) + censoring.residuals(gone * later)
 
+    def lasting_influence(self, counted: Floats) -> tuple[Floats, Floats, Floats]:
+        """Each row at risk loses the first; one that has left gains the second, times its slope.
+
+        The second is Σ G W / S². Both are functions of the steps.
+        """
+        sets, censoring = self.sets, self.sets.censoring
+        gone = sets.gone(censoring.sets, self.rows.mass * self.risk)
+        growth = sets.uncensored * counted * self.noise()[0]
+        lost = gone * censoring.sets.failed / censoring.at_risk**2
+        by_then = sum_by(censoring.before + 1, lost, growth.size + 1)[:-1].cumsum()
+        slope = censoring.residuals(gone)
+        slope[sets.others] -= self.risk[sets.others] * sets.scale
+        return (growth * by_then).cumsum(), growth.cumsum(), slope
+
 
 class FineGrayFit(CoxFit):
     """One subgroup's model. Its likelihood is no true one, so the variance is always a sandwich."""

@@ -71,9 +71,9 @@ class Semiparametric(Regression[CoxFit]):
 
         def values(fit: CoxFit, x: Floats, own: slice) -> Floats:
             table = np.full((width, x.shape[1], asked.size), np.nan)
-            for stratum in np.unique(number[own][number[own] >= 0]).tolist():
-                units, baseline = number[own] == stratum, Baseline(fit, stratum, start)
-                table[:, units] = getattr(baseline, what)(x[:, units], asked, level)
+            if (known := number[own] >= 0).any():
+                curves = getattr(Baseline(fit, start), what)
+                table[:, known] = curves(x[:, known], number[own][known], asked, level)
             return table
 
         return self._each(profiles, width, values, asked.size)
