@@ -48,7 +48,8 @@ def draw(
     boxed = is_gap & (falls < end) & (before != after)
     if boxed.any():
         left, right = falls[boxed], np.minimum(time[1:], end)[boxed]
-        corners = [[left, right, right, left], np.repeat([before[boxed], after[boxed]], 2, axis=0)]
+        tops, bottoms = before[boxed], after[boxed]
+        corners = np.array([[left, right, right, left], [tops, tops, bottoms, bottoms]])
         look = {"facecolor": to_rgba(colour, _FILL), "edgecolor": colour, "lw": 0.9}
         boxes = list(np.transpose(corners))
         ax.add_collection(

@@ -46,7 +46,7 @@ def draw(
 ) -> Axes:
     """Draw a panel for each coefficient, and return the first one's Axes."""
     panels = Panels.of(len(scatters), ax, figsize, shared="x")
-    line = style.looks(panels.axes[0], [""], color)[0] | {"lw": 1.8}
+    line: style.Look = style.looks(panels.axes[0], [""], color)[0] | {"lw": 1.8}
     for number, (each, own) in enumerate(zip(panels.axes, scatters, strict=True)):
         kept, smooth = _some(own.residual), own.smooth
         each.plot(
