@@ -75,7 +75,7 @@ def check_size(widths: dict[str, int], rows: int) -> None:
 
 
 def check_memory(rows: int, coefficients: int, strands: Ints) -> None:
-    """Refuse a fit that would run out of memory. The bytes are those of measured peaks.
+    """Refuse a fit that would run out of memory. The bytes are a little over measured peaks.
 
     A design's variance keeps a matrix for each of the `strands` of each subgroup, if there are any.
     """
@@ -83,7 +83,7 @@ def check_memory(rows: int, coefficients: int, strands: Ints) -> None:
     remedy = "Use fewer terms, or merge equal rows into one with a count."
     within_memory("The model", rows, remedy, rows, each_row)
     size = int(strands.sum()) * coefficients**2
-    each_value = 10 + int(28 * strands.max() / strands.sum()) if size else 0
+    each_value = 12 + int(32 * strands.max() / strands.sum()) if size else 0
     remedy = "Use fewer terms or levels, or leave the sites out of sampled_within."
     within_memory("The model's variance", size, remedy, size, each_value)
 
