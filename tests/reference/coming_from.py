@@ -28,6 +28,7 @@ def data():
     visit = 6 * (df.duration // 6)
     return df.assign(
         x=rng.normal(size=len(df)),
+        z=rng.normal(size=len(df)),
         entry=df.duration * rng.random(len(df)) * (rng.random(len(df)) < 0.5),
         n=2,
         w=rng.uniform(1, 2, len(df)),
