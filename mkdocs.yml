@@ -42,7 +42,9 @@ nav:
   - Analysis:
       - Curves and mean life: analysis.md
       - Comparing groups: comparing.md
+      - Adjusting, weights and clusters: adjusting.md
       - Regression: regression.md
+      - Reliability and inspections: reliability.md
       - Late entry: late-entry.md
       - Competing risks: competing-risks.md
   - Design:
@@ -50,21 +52,26 @@ nav:
       - Planning from a model: model-plans.md
       - Ranking by eye: ranking-by-eye.md
       - Simulation: simulation.md
-  - Examples:
+  - Worked studies:
+      - From pilot to report: study.md
       - Breast cancer: breast-cancer.md
       - Backblaze drives: drives.md
       - The paper's studies: paper.md
   - Methods:
       - Curves and their variance: methods.md
       - Tests and hazard ratios: methods/comparing.md
+      - The design's variance: methods/variance.md
       - Regression: methods/regression.md
+      - Distributions and inspections: methods/parametric.md
       - Competing risks: methods/competing-risks.md
       - Simulation and planning: methods/planning.md
   - Validation:
       - What is validated: validation.md
       - Curves and mean life: validation/curves.md
       - Tests and hazard ratios: validation/comparing.md
+      - Adjusting, weights and clusters: validation/adjusting.md
       - Regression: validation/regression.md
+      - Distributions and inspections: validation/parametric.md
       - Competing risks: validation/competing-risks.md
       - Interaction test: validation/subgroups.md
       - Plans and allocations: validation/planning.md
