@@ -1,5 +1,6 @@
 """Enrolling from a screening log, to which candidates are added as they arrive."""
 
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -142,14 +143,19 @@ def _sort_key(found: Column, options: Options, is_first: bool) -> tuple[NDArray[
     try:
         key = ranking_scores(found)
     except InputError:
-        try:
-            key = Calendar.of([found], options.date_format).microseconds(found)
-        except InputError:
-            coded = labels(Column(found.role, series.astype(object), checked=True))
-            words = [text(each) for each in coded.values]
-            # Codes such as S0001 sort as they were issued. After the first column, any order does.
-            is_serial = len(set(map(len, words))) == 1 and all(x[0].isalpha() for x in words)
-            if is_first and not (is_serial and all(x.replace("-", "").isalnum() for x in words)):
-                raise
-            return coded.codes, coded.codes < 0
+        key = _key_of_text(found, options.date_format, is_first)
     return key, np.isnan(key)
+
+
+def _key_of_text(found: Column, date_format: str | None, is_first: bool) -> Floats:
+    """Dates, or serial codes such as S12. After the first column, any fixed order will do."""
+    try:
+        return Calendar.of([found], date_format).microseconds(found)
+    except InputError:
+        coded = labels(Column(found.role, found.series.astype(object), checked=True))
+        serials = [re.fullmatch(r"(\D+)(\d{1,15})", text(each)) for each in coded.values]
+        if all(serials) and len({each[1] for each in serials if each}) == 1:
+            return np.array([float(each[2]) for each in serials if each] + [np.nan])[coded.codes]
+        if is_first:
+            raise
+        return np.where(coded.codes < 0, np.nan, coded.codes)

@@ -8,12 +8,13 @@ import numpy as np
 import pandas as pd
 
 from rss_accessor.core.arrays.basics import Floats
-from rss_accessor.frame.reading.columns import Column, column, plain
+from rss_accessor.frame.reading.columns import Column, column, plain, wholly_empty
 from rss_accessor.frame.reading.numbers import numbers, parse_number
 from rss_accessor.frame.reading.words import text
 from rss_accessor.frame.regression.covariates import Covariate
 
 _SHOWN = 5
+_WORDY = ("string", "bytes", "categorical", "mixed", "mixed-integer")
 
 
 def spelling(label: Any) -> str:
@@ -44,7 +45,8 @@ class Predictor:
         """From the pilot's rows. Also their values: numbers or the levels' codes, with NaN."""
         levels, values = None, covariate.values
         if covariate.levels is not None:
-            levels = sorted({spelling(level) for level in covariate.levels})
+            used = covariate.levels.take(np.unique(values[values >= 0]))
+            levels = sorted({spelling(level) for level in used})
             values = _codes(covariate, levels)
         known = values[~np.isnan(values)]
         if levels is None:
@@ -68,8 +70,7 @@ class Predictor:
         if found.series.isna().all():
             values = np.full(len(frame), np.nan)
         elif self.levels is None:
-            covariate = Covariate.read(found, unit)
-            values = covariate.values if covariate.levels is None else numbers(found, unit)
+            values = _quantities(found, unit)
         else:
             covariate = Covariate.of_labels(found)
             values = _codes(covariate, self.levels)
@@ -80,7 +81,10 @@ class Predictor:
                     f"is ranked as missing. The pilot's levels include {self.levels[:_SHOWN]}"
                 )
                 return values
-        if not self.has_gaps and (gaps := np.isnan(values)).any():
+        gaps = np.isnan(values) & (not self.has_gaps)
+        if gaps.any():
+            gaps[gaps] = ~wholly_empty(frame[gaps])
+        if gaps.any():
             found.doubt(
                 f"is missing {_rows(found, gaps)}, which the score gives the pilot's average. That "
                 "costs a little precision, and no validity"
@@ -94,6 +98,15 @@ class Predictor:
             yield np.where(missing, 0.0, (values if self.levels is None else values == code) - mean)
         if self.has_gaps:
             yield missing - self.means[-1]
+
+
+def _quantities(found: Column, unit: str) -> Floats:
+    """What was numbers in the pilot must be numbers here, if only as text."""
+    if pd.api.types.infer_dtype(found.series) not in _WORDY:
+        covariate = Covariate.read(found, unit)
+        if covariate.levels is None:
+            return covariate.values
+    return numbers(found, unit)
 
 
 def _codes(covariate: Covariate, levels: list[str]) -> Floats:

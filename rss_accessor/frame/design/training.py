@@ -8,14 +8,15 @@ import numpy as np
 import pandas as pd
 
 from rss_accessor.core.arguments import entropy, flag, number, whole, within_memory
-from rss_accessor.core.arrays.basics import Floats, Ints, ratio
+from rss_accessor.core.arrays.basics import Bools, Floats, Ints, ratio
 from rss_accessor.core.regression.concordance import concordance
 from rss_accessor.core.regression.newton import Unfit
 from rss_accessor.core.regression.ridge import PENALTIES, Ridge
 from rss_accessor.errors import InputError
-from rss_accessor.frame.reading.columns import column, matches
+from rss_accessor.frame.reading.columns import Column, column, matches
 from rss_accessor.frame.reading.options import Options
 from rss_accessor.frame.reading.reader import read_units
+from rss_accessor.frame.reading.units import Units
 from rss_accessor.frame.regression.covariates import Covariate
 from rss_accessor.frame.regression.fitting import found_columns
 from rss_accessor.frame.regression.terms import MOST_COEFFICIENTS
@@ -71,18 +72,14 @@ def fit_score(
             "the very least. Use a larger pilot, or rank on one variable that is known to matter."
         )
     columns = [column(frame, "covariate", name, checked=options.checked) for name in names]
-    found = [Covariate.read(each, options.unit).among(units.rows.kept) for each in columns]
-    pairs = [Predictor.of(replace(each, values=each.values[unit])) for each in found]
+    found = [Covariate.read(each, options.unit) for each in columns]
+    pairs = [
+        Predictor.of(replace(each, values=each.values[units.rows.kept][unit])) for each in found
+    ]
     predictors, values = [each for each, _ in pairs], [each for _, each in pairs]
     x, deviations = _standard(predictors, values)
     owners = [x for x, each in zip(columns, predictors, strict=True) for _ in each.terms]
-    for outcome, own in ((units.roles.duration, time), (units.roles.event, event * 1.0)):
-        close = np.abs(ratio(x @ (own - own.mean()), (own.size - 1) * own.std(ddof=1))) > _SAME
-        if leaks := [owners[term] for term in close.nonzero()[0] if not owners[term].checked]:
-            raise InputError(
-                f"{leaks[0].title} gives away the outcome {outcome.name!r}. Leave it out; or, if "
-                f"it is known when a candidate is screened, pass checked={leaks[0].name!r}."
-            )
+    _refuse_leaks(x, owners, units, time, event)
 
     split = Folds.of(count, seed, values, time, event)
     fold = split.deal(values, time, event)
@@ -105,6 +102,29 @@ def fit_score(
     by_row[units.rows.kept] = np.bincount(unit, held_out) / np.bincount(unit)
     series = pd.Series(by_row, frame.index, name="score")
     return RiskScore(replace(fit, concordance=agreement), series)
+
+
+def _refuse_leaks(
+    x: Floats, owners: list[Column], units: Units, time: Floats, event: Bools
+) -> None:
+    """Refuse a term that is an outcome under another name, or a function of the time alone."""
+
+    def follows(outcome: Floats) -> Bools:
+        scale = (outcome.size - 1) * outcome.std(ddof=1)
+        return np.abs(ratio(x @ (outcome - outcome.mean()), scale)) > _SAME
+
+    order = time.argsort()
+    turns = [np.bincount(np.sign(np.diff(term[order])).astype(int) + 1, minlength=3) for term in x]
+    is_monotone = [min(down, up) == 0 and down + up >= _FEWEST_EVENTS for down, _, up in turns]
+    for outcome, leaks in (
+        (units.roles.duration, follows(time) | is_monotone),
+        (units.roles.event, follows(event * 1.0)),
+    ):
+        for owner in (owners[term] for term in leaks.nonzero()[0] if not owners[term].checked):
+            raise InputError(
+                f"{owner.title} gives away the outcome {outcome.name!r}. Leave it out; or, if it "
+                f"is known when a candidate is screened, pass checked={owner.name!r}."
+            )
 
 
 def _standard(predictors: list[Predictor], values: list[Floats]) -> tuple[Floats, Floats]:
@@ -137,7 +157,7 @@ def _standard(predictors: list[Predictor], values: list[Floats]) -> tuple[Floats
 
 def _ridge(
     time: Floats,
-    event: Any,
+    event: Bools,
     x: Floats,
     fold: Ints,
     folds: int,

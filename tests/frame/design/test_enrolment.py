@@ -47,7 +47,7 @@ def test_a_prefix_in_any_order_and_from_a_file_makes_the_same_choices(
             "number": range(rows),
             "moment": moment,
             "day": moment.normalize(),
-            "code": [f"S{i:03}" for i in range(rows)],
+            "code": [f"S{i}" for i in range(rows)],
             "risk": rng.normal(size=rows).round(digits),
             "site": rng.choice(["01", "02", "03"], rows),
             "arm": rng.random(rows) < 0.5,

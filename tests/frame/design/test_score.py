@@ -98,6 +98,14 @@ def test_missing_values_and_new_levels_do_not_stop_a_score(pilot, score):
     assert score(pilot).mean() == pytest.approx(0)
 
 
+def test_a_missing_label_in_the_pilot_is_no_other_level(pilot):
+    options = {"covariates": ["stage", "blank"], "folds": 2, "seed": 0, "penalty": 1e-4}
+    table = pilot.assign(stage=pilot.stage.mask(pilot.stage == "II"), blank=None)
+    found = table.rss.risk_score(**options)(table).groupby(pilot.stage).mean()
+    plain = pilot.rss(rank=None).cox(["stage"]).summary().coef
+    assert_allclose(found.iloc[1:] - found["I"], plain, atol=1e-5)
+
+
 def test_levels_are_known_however_a_file_spells_them(pilot):
     coded = pilot.assign(stage=pd.Categorical(pilot.stage.str.len() * 1.0))
     score = coded.rss.risk_score("age + stage", folds=2, seed=0, penalty=1)
@@ -171,6 +179,7 @@ def test_a_damaged_or_newer_file_is_refused(change, message, tmp_path):
         (["age"], 10, r"has \d events"),
         (["age", "duration"], 100, "is the outcome"),
         (["age", "days"], 100, "gives away the outcome 'duration'"),
+        (["root"], 100, "gives away the outcome 'duration'"),
         (["cause"], 100, "gives away the outcome 'event'"),
         (["name"], 100, "as an ID would"),
         (["one"], 100, "No covariate varies"),
@@ -182,7 +191,9 @@ def test_a_damaged_or_newer_file_is_refused(change, message, tmp_path):
 def test_bad_pilots(pilot, covariates, rows, message):
     table = pilot.assign(days=365 * pilot.duration, cause=pilot.stage.where(pilot.event), one=0.1)
     with pytest.raises(rss.InputError, match=message):
-        table.assign(name=[f"P{i}" for i in table.index]).head(rows).rss.risk_score(covariates)
+        table.assign(root=table.duration**0.1, name=[f"P{i}" for i in table.index]).head(
+            rows
+        ).rss.risk_score(covariates)
 
 
 def test_every_kind_of_rank_by_draws_the_same_sample(pilot, score):
