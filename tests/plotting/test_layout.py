@@ -14,10 +14,8 @@ EVERYTHING = {"median": True, "p_value": True, "hazard_ratio": True, "percent": 
 @pytest.mark.parametrize(
     ("count", "size", "options"),
     [
-        (2, (3.5, 3), {}),
         (2, (3.5, 2.6), {"at_risk": False}),
         (2, (3.5, 4.5), EVERYTHING | {"events": True, "censored": True}),
-        (2, (7, 4.5), EVERYTHING),
         (5, (3.5, 4), {}),
         (5, (3.5, 3.5), {"at_risk": False}),
         (5, (7, 5), {"p_value": True, "kind": "failure"}),

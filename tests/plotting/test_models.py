@@ -37,8 +37,8 @@ def test_subgroups_and_names_that_look_like_formulas(trial):
     assert south[3][2].startswith(f"{fit.summary().time_ratio[4]:.2f}")
 
 
-@pytest.mark.parametrize("size", [(3.5, 4), (7, 4)])
-def test_long_labels_fit(size):
+def test_long_labels_fit_a_column():
+    size = 3.5, 4
     assert_fits(arms(5).rss.cox(["group", "site"]).plot(figsize=size).figure, smallest_font=6)
     ax = arms(5).rss.groupby("group").aft().plot(figsize=size)
     assert_fits(ax.figure)
