@@ -17,13 +17,13 @@ from tests.report import publish, table
 
 from .designs import generator_for
 
-REPLICATES, SHAPE, RHO, AGE = 1500, 2.0, 0.7, 0.5
+REPLICATES, SHAPE, RHO, AGE = 1000, 2.0, 0.7, 0.5
 LIFE = stats.weibull_min(SHAPE)
 ALLOCATIONS = {
     "random": (120,),
     "balanced": (30,) * 4,
     "more low ranks": (54, 30, 21, 15),
-    "more high ranks": (15, 21, 30, 54),
+    "more high ranks": (12, 18, 30, 60),
 }
 LAST_VISIT = LIFE.ppf(0.7)
 
@@ -71,7 +71,7 @@ class Study:
         return frame.rss(count="count", sampled_within="run", **times).groupby("run")
 
 
-STUDIES = [Study(x, failures=n) for n in (5, 7, 10, 20) for x in ALLOCATIONS] + [
+STUDIES = [Study(x, failures=n) for n in (5, 7, 10, 20, 55) for x in ALLOCATIONS] + [
     Study(x, visits=n, common=common)
     for n in (2, 4, 10)
     for common in (True, False)
@@ -113,9 +113,9 @@ def cells(study, replicates, seed):
     frame = study.draw(generator_for(seed, repr(study)), replicates)
     sample, ranked = study.accessor(frame), study.allocation != "random"
     with warnings.catch_warnings(action="ignore"):
-        found = {"likelihood": intervals(study, sample.aft(ci=None if ranked else "likelihood"))}
+        found = {"default": intervals(study, sample.aft())}
         if not ranked:
-            found["Wald"] = intervals(study, sample.aft())
+            found["likelihood"] = intervals(study, sample.aft(ci="likelihood"))
         if study.visits and study.common:
             found["Turnbull"] = curve_intervals(sample)
         design = {"plan": study.plan, "allocation": study.allocation}
@@ -125,11 +125,12 @@ def cells(study, replicates, seed):
 
 
 def summary(rows):
-    """The range of coverage, and the median width over a random sample's with the same limits."""
-    random = rows[rows.allocation == "random"].set_index(["plan", "limits", "quantity"]).width
+    """The range of coverage, and the median width over that of a random sample's like limits."""
+    kind = rows.allocation.where(rows.allocation.isin(["balanced", "random"]), "unbalanced")
+    wald = (kind == "random") & (rows.limits == "default")
+    random = rows[(kind == "random") & ~wald].set_index(["plan", "quantity"]).width
     rows = rows.join(random.rename("random"), on=random.index.names)
     rows = rows.assign(width=rows.width / rows.random, plan=rows.plan.str.split(",").str[0])
-    kind = rows.allocation.where(~rows.allocation.str.startswith("more"), "unbalanced")
 
     def shown(own):
         width = "" if (own.allocation == "random").all() else f" ({own.width.median():.2f})"
@@ -138,10 +139,14 @@ def summary(rows):
     def column(chosen):
         return {plan: shown(own) for plan, own in rows[chosen].groupby("plan", sort=False)}
 
-    likelihood = rows.limits == "likelihood"
-    columns = {x: column(likelihood & (kind == x)) for x in ("balanced", "unbalanced", "random")}
-    columns["random, Wald"] = column(rows.limits == "Wald")
-    columns["Turnbull"] = column((rows.limits == "Turnbull") & (kind != "random"))
+    columns = {
+        x: column((rows.limits == "default") & (kind == x)) for x in ("balanced", "unbalanced")
+    }
+    columns |= {
+        "random, likelihood": column(rows.limits == "likelihood"),
+        "random, Wald": column(wald),
+    }
+    columns["Turnbull's curve"] = column(rows.quantity.str.startswith("curve at"))
     return pd.DataFrame(columns).fillna("").rename_axis("data").reset_index()
 
 

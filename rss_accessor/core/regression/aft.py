@@ -22,8 +22,10 @@ from .rows import Rows
 from .steps import kaplan_meier
 
 Limits: TypeAlias = Literal["wald", "likelihood"]
-FEW_FAILURES = 100
+FEW_FAILURES = 50
 """Below this, the design's limits come from the likelihood unless Wald's are asked for."""
+_HEAVY = 2 + 1e-9
+"""A unit is heavy if it has over twice the mean weight."""
 
 
 @dataclass(frozen=True)
@@ -211,12 +213,18 @@ class AftFit:
         found = self.uncertainty.of(value, gradient)
         if self.ci == "wald":
             return found
+        rows, wald = self.rows, None
         effect: Floats = np.ones(value.size)
         if self.uncertainty.allowances is not None:
             effect = design_effect(self.uncertainty.allowances, gradient)
+            wald = (
+                found if rows.weight.max() > _HEAVY * rows.mass.sum() / rows.count.sum() else None
+            )
             # A variance that rests on D events has the relative variance 1 / D, or 2 / df.
-            found = replace(found, df=np.minimum(found.df, 2 * self.rows.events))
-        return Profiled(**vars(found), targets=targets, free=self.free, design_effect=effect)
+            found = replace(found, df=np.minimum(found.df, 2 * rows.events))
+        return Profiled(
+            **vars(found), targets=targets, free=self.free, design_effect=effect, wald=wald
+        )
 
     def _y(self, time: Floats) -> Floats:
         return (np.log(time) - self.data.origin) / self.data.spread

@@ -36,6 +36,9 @@ class Profiled(Estimates):
     free: Floats
     """The maximum."""
     design_effect: Floats
+    wald: Estimates | None
+    """Given if some units are heavy. Their events may all be absent, which skews the estimate in a
+    way that the weighted likelihood does not show, so no limit is then nearer than Wald's."""
 
     def limits(self, level: float) -> tuple[Floats, Floats]:
         """Each moves out by the bias on its side, as Wald's do. One that is absent is infinite."""
@@ -48,7 +51,11 @@ class Profiled(Estimates):
             with np.errstate(all="ignore"):
                 limit = _extremes(self.targets, at, side[part], self.free, drop[at])
             found[(side[part] > 0) * 1, at] = limit
-        return found[0] - np.maximum(self.bias, 0), found[1] - np.minimum(self.bias, 0)
+        lower, upper = found[0] - np.maximum(self.bias, 0), found[1] - np.minimum(self.bias, 0)
+        if self.wald is None:
+            return lower, upper
+        low, high = self.wald.limits(level)
+        return np.minimum(lower, low), np.maximum(upper, high)
 
     def p_value(self) -> Floats:
         """Of coefficients, for a true value of 0."""
@@ -62,7 +69,8 @@ class Profiled(Estimates):
         top = AftLikelihood(data, self.free).value
         planes = zip(normal[:, data.free], height, strict=True)
         lost = np.array([top - _best_on(data, self.free, *plane) for plane in planes]).clip(0)
-        return 2 * scipy.special.stdtr(self.df, -np.sqrt(2 * lost / self.design_effect))
+        p_value = 2 * scipy.special.stdtr(self.df, -np.sqrt(2 * lost / self.design_effect))
+        return p_value if self.wald is None else np.maximum(p_value, self.wald.p_value())
 
 
 @dataclass(frozen=True, kw_only=True)

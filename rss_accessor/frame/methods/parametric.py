@@ -40,7 +40,7 @@ class ParametricMethods(Source):
             shape: A Weibull shape that is known, and so not estimated. With no failures, lives then
                 get a one-sided lower limit (Weibayes).
             ci: `"wald"`, or `"likelihood"` for likelihood-ratio limits. A ranked sample with under
-                100 failures gets the second by default; `rank=None` gets the first, as in R.
+                50 failures gets the second by default; `rank=None` gets the first, as in R.
 
         Returns:
             A model with `summary`, `tests`, `survival`, `quantile`, `mean_life`, `parameters` and
