@@ -12,6 +12,7 @@ from tests.calibration.designs import coverage, in_parallel
 from tests.report import publish, table
 
 PAGE = "validation/competing-risks.md"
+CELLS, TESTS = Path(__file__).with_suffix(".csv"), Path(__file__).with_name("gray.csv")
 REPLICATES = 4000
 TIMES = np.array([0.3, 0.7, 1.4])
 COMMON, RARE = 0.4, 0.05
@@ -75,16 +76,12 @@ def cells(name, replicates=REPLICATES):
 
 
 def summary(rows):
-    """The range of coverage in each design, and the widths for the common causes."""
-
-    def span(values):
-        return f"{values.min():.3f} to {values.max():.3f}"
-
+    """The lowest coverage in each design, and the widths for the common causes."""
     rare = (rows["first cause"] == RARE) & (rows.cause == 1)
     kind = rows.interval.where(rows.width.notna(), "contrasts")
-    spans = rows.groupby(["design", kind.mask(rare, "rare cause")], sort=False).coverage.agg(span)
+    lowest = rows.groupby(["design", kind.mask(rare, "rare cause")], sort=False).coverage.min()
     widths = rows[~rare].groupby("design").width.median()
-    return spans.unstack().loc[rows.design.unique()].assign(width=widths).reset_index()
+    return lowest.unstack().loc[rows.design.unique()].assign(width=widths).reset_index()
 
 
 def gray_row(name, replicates=REPLICATES):
@@ -104,8 +101,20 @@ def gray_row(name, replicates=REPLICATES):
     return row
 
 
+def report(rows, tests):
+    publish(PAGE, "coverage", table(summary(rows)))
+    sizes = tests.filter(like="cause").stack()
+    gain = (tests.power - tests["blind power"])[~tests.design.str.contains("/")]
+    publish(
+        PAGE,
+        "gray",
+        f"Gray's test, and the log-rank test of a rare cause, reject {sizes.min():.1%} to "
+        f"{sizes.max():.1%}. With equal ranks, Gray's has {gain.min():.2f} to {gain.max():.2f} "
+        "more power than with `rank=None`, which is not valid for unequal ones.",
+    )
+
+
 if __name__ == "__main__":
-    rows = pd.concat(in_parallel(cells, DESIGNS))
-    rows.round(4).to_csv(Path(__file__).with_suffix(".csv"), index=False)
-    publish(PAGE, "coverage", table(summary(rows), 2))
-    publish(PAGE, "gray", table(pd.DataFrame(in_parallel(gray_row, PAIRS))))
+    pd.concat(in_parallel(cells, DESIGNS)).round(4).to_csv(CELLS, index=False)
+    pd.DataFrame(in_parallel(gray_row, PAIRS)).round(4).to_csv(TESTS, index=False)
+    report(pd.read_csv(CELLS), pd.read_csv(TESTS))

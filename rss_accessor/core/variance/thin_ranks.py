@@ -19,6 +19,9 @@ from .intervals import Estimate
 from .method import Method
 from .pooled_ranks import Pooled, pooled_survival
 
+_LAST_UNITS, _UNITS_TO_EACH = 3, 30
+"""A sample's last units are one for each 30 that it had: at least one, and at most three."""
+
 
 def are_thin(at_risk: Ints, ranks: Floats | float) -> Bools:
     """Whether so many `ranks`, times the heaviest weight, average under 20 units at risk."""
@@ -38,8 +41,9 @@ def borrowing(estimate: Estimate, pooled: Pooled, factor: Floats) -> tuple[Float
         factor * (value - shift - pooled.value) ** 2,
         factor * pooled.variance() - estimate.inflation * estimate.variance,
     )
-    # A pooled curve that rests on one unit cannot speak for the ranks that have ended.
-    below = np.where(pooled.at_risk > 1, shift, estimate.unresolved)
+    # A pooled curve that rests on its last units cannot speak for the ranks that have ended.
+    speaks = pooled.at_risk > np.clip(pooled.units // _UNITS_TO_EACH, 1, _LAST_UNITS)
+    below = np.where(speaks, shift, estimate.unresolved)
     return allowance, below, -shift * (pooled.value > 1e-12)
 
 

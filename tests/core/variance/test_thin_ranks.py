@@ -45,7 +45,7 @@ def by_definition(sample, time, dropout=False):
     elif at_risk.mean() < 20:
         pooled, srs = product_limit(sample, time)
         most = np.clip(pooled, least, value)
-        least = most if at_risk.sum() > 1 else least
+        least = most if at_risk.sum() > min(n // 30, 3) else least
         borrowed = (own * (1 - own)).mean() / n + srs - pooled * (1 - pooled) / n
         variance = max(variance + (most - pooled) ** 2, borrowed)
     variance = factor * variance + added
@@ -57,7 +57,7 @@ def by_definition(sample, time, dropout=False):
 @given(st.integers(0, 999), st.integers(2, 6), st.sampled_from([20, 70]), st.sampled_from([0.3, 2]))
 def test_the_limits_are_those_of_the_definition(seed, k, m, censoring):
     sample = literal_sample(np.random.default_rng(seed), [m] * k, censoring=censoring)
-    curve = sample.rss(check_dropout=False).kaplan_meier([0.5, 0.7, 1, 1.4])
+    curve = sample.rss(check_dropout=False).kaplan_meier([0.5, 0.7, 1, 1.2, 1.4, 1.6])
     for row in curve.query("0 < survival < 0.7").itertuples():
         assert_allclose([row.lower, row.upper], by_definition(sample, row.time), atol=1e-10)
 
