@@ -34,6 +34,7 @@ from .methods.parametric import ParametricMethods
 from .methods.regression import RegressionMethods
 from .methods.sampling import SamplingMethods
 from .methods.weights import WeightMethods
+from .methods.write_up import WriteUpMethods
 from .regression.adjustment import read_by_unit
 
 
@@ -47,6 +48,7 @@ class Accessor(
     IncidenceMethods,
     WeightMethods,
     FigureMethods,
+    WriteUpMethods,
     SamplingMethods,
     PilotMethods,
 ):

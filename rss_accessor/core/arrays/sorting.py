@@ -44,7 +44,13 @@ def sort_by_code(codes: Ints, count: int, *columns: NDArray[Any]) -> list[NDArra
 
 
 def stable_order(codes: Ints, count: int) -> Ints:
-    """Return the stable permutation that sorts whole numbers below `count`, by radix."""
+    """Return the stable permutation that sorts whole numbers below `count`."""
+    width, count = codes.size.bit_length(), int(count)
+    if count > 1 << 16 and count << width < 1 << 63:  # each number carries its own position
+        keys = codes.astype(np.int64) << width
+        keys |= np.arange(codes.size)
+        keys.sort()
+        return np.bitwise_and(keys, (1 << width) - 1, out=keys)
     order = codes.astype(np.uint8 if count <= _FEW_CODES else np.uint16).argsort(kind="stable")
     for shift in range(16, (count - 1).bit_length(), 16):
         order = order.take((codes >> shift).astype(np.uint16).take(order).argsort(kind="stable"))

@@ -119,8 +119,15 @@ class Sampling:
     def shared(self, owner: Ints) -> tuple[Ints, Ints]:
         """Number the clusters anew for each owner of strands; return also a unit of each."""
         assert self.cluster is not None
-        code, count = cross([self.strands.spread(owner), self.cluster], self.count.size)
-        return code, examples_of(code, count)
+        if (key := owner.tobytes()) not in self._shared:
+            owners = [self.strands.spread(owner)] if owner.any() else []
+            code, count = cross([*owners, self.cluster], self.count.size)
+            self._shared[key] = code, examples_of(code, count)
+        return self._shared[key]
+
+    @cached_property
+    def _shared(self) -> dict[bytes, tuple[Ints, Ints]]:
+        return {}
 
     def by_cluster(self, values: Floats, owner: Ints) -> Floats:
         """For each unit, the total of its cluster within its owner, or else its own value."""

@@ -7,8 +7,9 @@ once it has left. So sums of their products are step functions, and no units × 
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, reduce
 from itertools import combinations_with_replacement
+from operator import iadd
 from typing import Any
 
 import numpy as np
@@ -24,48 +25,10 @@ from rss_accessor.core.table.sampling import Sampling
 from rss_accessor.core.table.timeline import look_up
 
 from .adjusted import Regression, each_group
+from .changes import Changes, Coefficients
 from .design_variance import Centring, UnitCentring
 from .exit_moments import exit_counts, exit_kinds
 from .rank_terms import without_residue
-
-Coefficients = Sequence[Floats | None]
-"""The c, and then r. None stands for 0."""
-
-
-@dataclass(frozen=True)
-class _Changes:
-    """Moments at which coefficients change, each for `count` units alike."""
-
-    entry: Ints | None
-    """None for one at each entry of the table."""
-    count: Floats | None
-    before: Coefficients
-    after: Coefficients
-    spell: Ints | slice | None = None
-    """Whose changes they are, if they are single spells'."""
-
-    def jumps(self, *factors: int) -> Floats | None:
-        """Those of the sum of one coefficient, or of the product of two."""
-        before, after = (_product([x[j] for j in factors]) for x in (self.before, self.after))
-        jumps = after
-        if before is not None:
-            jumps = -before if after is None else after - before
-        return jumps if jumps is None or self.count is None else jumps * self.count
-
-    def scaled(self, factor: Floats) -> "_Changes":
-        """With each change's coefficients multiplied by a factor."""
-        before, after = ([_product([x, factor]) for x in y] for y in (self.before, self.after))
-        return replace(self, before=before, after=after)
-
-    @classmethod
-    def adding_up(
-        cls, entry: Ints | None, count: Floats | None, groups: Segments, jumps: list[Floats]
-    ) -> "_Changes":
-        """Those of each group's total, given its members' jumps in order of time."""
-        after = [groups.cumsum(each) for each in jumps[:-1]]
-        remaining = groups.tail_sum(-jumps[-1], in_place=True)
-        before = [*map(groups.previous, after), remaining]
-        return cls(entry, count, before, [*after, groups.following(remaining)])
 
 
 @dataclass(frozen=True)
@@ -75,7 +38,7 @@ class CurveInfluence:
     table: RiskTable
     basis: Coefficients
     """The φ and then W, at the rows of the timeline. Here None stands for 1."""
-    changes: list[_Changes]
+    changes: list[Changes]
 
     @classmethod
     def of(
@@ -92,7 +55,7 @@ class CurveInfluence:
         if spells is None:
             rate = table.strands.spread(weight)
             changes = [
-                _Changes(None, count, [*none, rate], [*(c.take(row) * rate for c in ends), None])
+                Changes(None, count, [*none, rate], [*(c.take(row) * rate for c in ends), None])
                 for count, ends in zip(exit_counts(table), by_exit, strict=True)
             ]
             return cls(table, basis, changes)
@@ -103,10 +66,19 @@ class CurveInfluence:
         place = row.take(spells.exit) + table.timeline.pools.length * exit_kinds(spells)
         end = [np.concatenate(ways).take(place) * rate for ways in zip(*by_exit, strict=True)]
         if table.arrivals is None:
-            leaving = _Changes(spells.exit, spells.count, [*none, rate], [*end, None], slice(None))
+            leaving = Changes(spells.exit, spells.count, [*none, rate], [*end, None], slice(None))
             return cls(table, basis, [leaving])
         start = [c.take(row.take(spells.arrival)) * -rate * spells.is_late for c in by_exit[0]]
-        return cls.of_spells(table, start, _added(start, end), rate, basis)
+        end = _added(start, end)
+        if table.sampling is not None or spells.unit is not None:
+            return cls.of_spells(table, start, end, rate, basis)
+        # Units that arrive at one entry are alike, and the entries are in order.
+        leaving = Changes(spells.exit, spells.count, [*start, rate], [*end, None])
+        entry = table.arrivals.nonzero()[0]
+        rate, row = table.strands.spread(weight).take(entry), row.take(entry)
+        arrived = [*(c.take(row) * -rate for c in by_exit[0]), rate]
+        arriving = Changes(entry, table.arrivals.take(entry), [*none, None], arrived)
+        return cls(table, basis, [leaving, arriving])
 
     @classmethod
     def of_spells(
@@ -129,8 +101,8 @@ class CurveInfluence:
         during = [*start, rate]
         arriving = [each[late] for each in during]
         changes = [
-            _Changes(spells.exit, count, during, [*end, None], slice(None)),
-            _Changes(
+            Changes(spells.exit, count, during, [*end, None], slice(None)),
+            Changes(
                 spells.arrival[late], None if count is None else count[late], before, arriving, late
             ),
         ]
@@ -149,11 +121,11 @@ class CurveInfluence:
         """Σ u z at every row of the timeline, for a value u of each unit of the spells."""
         assert self.table.spells is not None
         u, length = self.table.spells.spread(per_unit), self.table.timeline.pools.length
-        total = np.zeros(length)
+        terms = []
         for j, by_change in enumerate(self._jumps):
-            jumps = [sum_by(row, x * u[spell], length) for row, spell, x in by_change]
-            total += self._running(sum(jumps[1:], jumps[0]), j)
-        return total
+            jumps = (sum_by(row, x * u[spell], length) for row, spell, x in by_change)
+            terms.append(self._running(reduce(iadd, jumps), j))
+        return reduce(iadd, terms)
 
     def scaled(self, per_unit: Floats) -> "CurveInfluence":
         """With each unit's influence multiplied by a factor."""
@@ -216,7 +188,7 @@ class CurveInfluence:
             variance += self.total(slope) * self.total(other)
         return variance
 
-    def _squares(self, changes: list[_Changes]) -> Floats:
+    def _squares(self, changes: list[Changes]) -> Floats:
         timeline = self.table.timeline
         variance = np.zeros(timeline.pools.length)
         for i, j in combinations_with_replacement(range(len(self.basis)), 2):
@@ -226,17 +198,17 @@ class CurveInfluence:
             variance += term if i == j else 2 * term
         return variance
 
-    def _clusters(self, centring: UnitCentring) -> _Changes:
+    def _clusters(self, centring: UnitCentring) -> Changes:
         """The changes of the clusters' totals."""
         table, (code, examples) = self.table, centring.shared
         assert table.spells is not None
         by_spell = table.spells.spread(code)
         cluster = np.concatenate([by_spell[each.spell] for each in self.changes])
         entry = np.concatenate([np.asarray(each.entry) for each in self.changes])
-        order = stable_order(table.timeline.row.take(entry), table.timeline.pools.length)
-        order = order.take(stable_order(cluster.take(order), examples.size))
+        rows = table.timeline.pools.length
+        order = stable_order(cluster * rows + table.timeline.row.take(entry), examples.size * rows)
         jumps = [np.concatenate([x for _, _, x in each]).take(order) for each in self._jumps]
-        return _Changes.adding_up(
+        return Changes.adding_up(
             entry.take(order), None, Segments.sized(np.bincount(cluster)), jumps
         )
 
@@ -274,19 +246,18 @@ class CurveInfluence:
         ]
 
     @cached_property
-    def _strands(self) -> _Changes:
+    def _strands(self) -> Changes:
         """Centring: each strand's total counts as −1/n of a unit."""
         table = self.table
         centring = Centring(table.design, table.design.cell, unbiased=False)
         jumps = [self._by_entry(self.changes, j) for j in range(len(self.basis))]
         count = table.strands.spread(-centring.mean[centring.part])
-        return _Changes.adding_up(None, count, table.strands, jumps)
+        return Changes.adding_up(None, count, table.strands, jumps)
 
-    def _by_entry(self, changes: list[_Changes], *factors: int) -> Floats:
+    def _by_entry(self, changes: list[Changes], *factors: int) -> Floats:
         total = np.zeros(self.table.tick.size)
         for each in changes:
-            if (jumps := each.jumps(*factors)) is not None:
-                total += jumps if each.entry is None else sum_by(each.entry, jumps, total.size)
+            each.add_jumps(total, *factors)
         return total
 
     def _running(self, jumps: Floats, j: int) -> Floats:
@@ -298,16 +269,10 @@ class CurveInfluence:
         if j < len(self.basis) - 1:
             total = pools.cumsum(jumps, in_place=True)
         else:
-            total = pools.tail_sum(pools.following(np.negative(jumps, out=jumps)), in_place=True)
+            total = pools.tail_sum(pools.following(jumps), in_place=True)
+            np.negative(total, out=total)
         return total if (f := self.basis[j]) is None else np.multiply(total, f, out=total)
 
 
 def _added(a: list[Floats], b: list[Floats]) -> list[Floats]:
     return [x + y for x, y in zip(a, b, strict=True)]
-
-
-def _product(factors: Coefficients) -> Floats | None:
-    first, last = factors[0], factors[-1]
-    if first is None or last is None:
-        return None
-    return first if len(factors) == 1 else first * last

@@ -66,17 +66,20 @@ class UnitCentring(Centring):
 
     def centred(self, u: Floats) -> Floats:
         """For values u (any × units), the v such that the covariance with any z is Σ z v'."""
-        sampling, strands, counted = self.sampling, self.sampling.strands, u * self.sampling.count
-        means = sum_by(self.part, strands.total(counted).T, self.parts) * self.mean[:, None]
+        sampling, strands, count = self.sampling, self.sampling.strands, self.sampling.count
+        means = sum_by(self.part, strands.dot(u, count).T, self.parts) * self.mean[:, None]
         if sampling.cluster is not None:
             code = self.shared[0]
-            totals = np.array([sum_by(code, row, 1) for row in counted]).T
+            totals = np.array([sum_by(code, row * count, 1) for row in u]).T
             if sampling.crossing is not None:
                 members, overlaps = self.crossing
                 again = (members.T @ totals - overlaps @ means) * self.mean[:, None]
                 totals, means = totals - members @ means, again
             u = totals.T.take(code, axis=1)
-        return (u - strands.spread(means[self.part].T)) * strands.spread(self.factor[self.part])
+        centred = strands.spread(-means[self.part].T)
+        centred += u
+        centred *= strands.spread(self.factor[self.part])
+        return centred
 
     def of_units(self, z: Floats, extra: Floats | None = None) -> "DesignVariance":
         """From each unit's z (estimates × units), and an `extra` covariance in each strand."""

@@ -74,6 +74,8 @@ class Method:
 
     def doubt(self, design: Design) -> Floats:
         """For each cell, how much of the gain from ranking an interval gives up, for few cycles."""
+        if design.by_unit:  # its t reference allows for few units
+            return np.zeros(design.cells.count)
         return doubt_of(design.cycles) * design.is_ranked * (self.variance != "shrinkage")
 
 

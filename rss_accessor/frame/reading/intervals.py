@@ -77,7 +77,9 @@ def once_each(rows: Outcomes) -> Floats | None:
     if rows.unit is None:
         return rows.count
     counted = np.zeros(rows.unit.size)
-    counted[np.unique(rows.unit, return_index=True)[1]] = 1.0
+    one = np.empty(rows.unit.max() + 1, np.intp)
+    one[rows.unit] = np.arange(rows.unit.size)
+    counted[one[rows.unit]] = 1.0
     return counted if rows.count is None else counted * rows.count
 
 
