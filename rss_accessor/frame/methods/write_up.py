@@ -67,6 +67,11 @@ class WriteUpMethods(Source):
         """
         asked = () if analyses is None else as_tuple(analyses)
         models = [self._own(each) for each in asked if isinstance(each, Regression)]
+        for name in ("cox", "aft", "fine_gray"):
+            if any(isinstance(each, str) and each == name for each in asked):
+                raise InputError(
+                    f"Pass the fitted model, and not its name: describe_methods(study.{name}(...))."
+                )
         names = {choice("analyses", x, SENTENCES) for x in asked if not isinstance(x, Regression)}
         if ci is not None:
             choice("ci", ci, TRANSFORMS)

@@ -125,7 +125,7 @@ def quantile(analysis: Analysis) -> Iterator[str]:
     if analysis.study.options.between is not None:
         yield "Quantiles were interpolated where the curve is undefined."
     if analysis.has_limits:
-        yield "Limits for quantiles came from inverting the curve's (Brookmeyer and Crowley 1982)."
+        yield "Quantiles' limits came from those of the curve (Brookmeyer and Crowley 1982)."
 
 
 def rml(analysis: Analysis) -> Iterator[str]:

@@ -174,7 +174,8 @@ def test_the_references_are_the_works_cited(frame):
 
 def test_what_could_not_have_been_run_is_refused(frame):
     for study, arguments, words in [
-        (frame.rss, {"analyses": "cox"}, "analyses"),
+        (frame.rss, {"analyses": "cox"}, "Pass the fitted model"),
+        (frame.rss, {"analyses": "median"}, "must be one of"),
         (frame.rss, {"analyses": frame.rss(rank=None).cox("age")}, "fitted with rank=None"),
         (frame.rss, {"analyses": "rml", "strata": "site"}, "apply to a test"),
         (frame.rss, {"strata": "ward"}, "ward"),
