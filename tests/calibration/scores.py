@@ -1,4 +1,6 @@
-"""Risk scores in public cohorts, and of pure noise:  python -m tests.calibration.scores"""
+"""Risk scores in public cohorts, and of noise:  python -m tests.calibration.scores [PART ...]"""
+
+import sys
 
 import numpy as np
 import pandas as pd
@@ -112,18 +114,27 @@ def noise(number):
     return honest.relative_efficiency, honest.within_noise, fitted.relative_efficiency
 
 
-if __name__ == "__main__":
+def cohorts():
     cases = [(name, split) for name in SIMULATED for split in range(SPLITS)]
     cases += [(name, split) for name in OTHERS for split in range(2)]
     cells = pd.DataFrame([row for rows in in_parallel(tried, cases) for row in rows])
     keep("scores", cells)
     publish(PAGE, "delivered", table(delivered(cells)))
     publish(PAGE, "typical", table(typical(cells)))
+
+
+def useless():
     honest, said, fitted = np.transpose(in_parallel(noise, range(100)))
     publish(
         PAGE,
         "noise",
         f"With 50 predictors of pure noise and 300 rows, {said.sum():.0f} of {said.size} plans say "
-        f"that the gain is within the noise. Their efficiency averages {honest.mean():.3f}, and "
-        f"would average {fitted.mean():.2f} without held-out values.",
+        f"that the gain is within the noise. Their efficiency averages {honest.mean():.3f} and is "
+        f"at most {honest.max():.2f}; without held-out values it would average "
+        f"{fitted.mean():.2f}.",
     )
+
+
+if __name__ == "__main__":
+    for part in sys.argv[1:] or ["cohorts", "useless"]:
+        {"cohorts": cohorts, "useless": useless}[part]()

@@ -92,7 +92,9 @@ def read_pilot(
             with without_warnings():
                 values = [each[row] for each in fit.read(frame, ())]
             if fit.folds.recognises(values, time, event):
-                by_name[name] = -fit.scores(values, fit.folds.deal(values, time, event))
+                held_out = fit.scores(values, fit.folds.deal(values, time, event))
+                # Held-out noise can run against the outcomes, which would pass for a gain too.
+                by_name[name] = -held_out * (fit.concordance > 0.5)
     if not covariates:
         return Pilot.of(time, event, by_name), None
     covariates = [each.among(rows.kept) for each in covariates]

@@ -95,7 +95,7 @@ class Predictor:
         """The centred terms."""
         missing = np.isnan(values)
         for code, mean in enumerate(self.means[: len(self.means) - self.has_gaps]):
-            yield np.where(missing, 0.0, (values if self.levels is None else values == code) - mean)
+            yield np.where(missing, mean, values if self.levels is None else values == code) - mean
         if self.has_gaps:
             yield missing - self.means[-1]
 
