@@ -29,6 +29,13 @@ def publish(page, name, text):
     path.write_text(updated, "utf-8")
 
 
+def keep(name, frame):
+    """Print a calibration's cells, and keep them beside its script."""
+    print(f"\n{name}\n{table(frame)}", flush=True)
+    path = Path(__file__).parent / "calibration" / f"{name}.csv"
+    frame.round(4).to_csv(path, index=False, lineterminator="\n")
+
+
 def save(name, frame):
     """Print a benchmark's table, and keep it in tests/benchmarks/results/."""
     print(f"\n{name}\n{table(frame)}", flush=True)

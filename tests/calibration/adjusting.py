@@ -9,7 +9,6 @@ import sys
 import warnings
 from dataclasses import dataclass
 from functools import cache
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -17,7 +16,7 @@ from scipy import special
 
 import rss_accessor as rss
 from tests.calibration.designs import generator_for
-from tests.report import publish, table
+from tests.report import keep, publish, table
 
 REPLICATES = 2000
 RATIO, MEDIAN, EARLY, TAU = 0.7, np.log(2), -np.log(0.85), 1.0
@@ -237,7 +236,7 @@ def main(word=""):
         print(table(pd.DataFrame(rows[-1:])).splitlines()[-1], flush=True)
     if not word:
         cells = pd.DataFrame(rows)
-        cells.round(4).to_csv(Path(__file__).with_suffix(".csv"), index=False)
+        keep("adjusting", cells)
         publish("validation/adjusting.md", "coverage", table(summary(cells)))
 
 

@@ -8,9 +8,8 @@ import pandas as pd
 
 from tests.calibration.cohorts import Cohort, Trials, rare, rejected, simple, width
 from tests.calibration.designs import coverage, in_parallel
-from tests.report import publish, table
+from tests.report import keep
 
-PAGE = "validation/comparing.md"
 REPLICATES = 4000
 RATIO = 0.7
 TESTS = {
@@ -119,4 +118,4 @@ SECTIONS = {"ratios": (ratio_row, RATIOS), "hard": (hard_row, HARD)}
 
 if __name__ == "__main__":
     for section in sys.argv[1:] or SECTIONS:
-        publish(PAGE, section, table(pd.DataFrame(in_parallel(*SECTIONS[section]))))
+        keep(f"hazards_{section}", pd.DataFrame(in_parallel(*SECTIONS[section])))

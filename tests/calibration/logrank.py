@@ -15,7 +15,7 @@ from tests.calibration.designs import (
     in_parallel,
     two_or_more,
 )
-from tests.report import publish, table
+from tests.report import keep, publish, table
 
 PAGE = "validation/comparing.md"
 REPLICATES = 10_000
@@ -128,7 +128,7 @@ def subgroups(rho=0.85):
 
 
 if __name__ == "__main__":
-    publish(PAGE, "size", table(pd.DataFrame(in_parallel(size, NULLS))))
+    keep("logrank_size", pd.DataFrame(in_parallel(size, NULLS)))
     powers = [row for rows in in_parallel(power, EFFECTS) for row in rows]
     publish(PAGE, "power", table(pd.DataFrame(powers), 2))
     publish(PAGE, "subgroup", table(in_parallel(subgroups, [0.85])[0], 4))
