@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy
 
-from rss_accessor.core.arrays.basics import Bools, Floats, Ints
+from rss_accessor.core.arrays.basics import Bools, Floats, Ints, ratio
 from rss_accessor.core.arrays.runs import cross, examples_of
 from rss_accessor.core.table.design import Design
 from rss_accessor.errors import DesignWarning, InputError, warn
@@ -20,7 +20,7 @@ from .options import Options
 from .study import describe
 
 _UNUSUAL_K = 10
-_BY_CHANCE = 0.001
+_BY_CHANCE = 0.01
 
 
 @dataclass(frozen=True)
@@ -103,13 +103,18 @@ class RankedStrands:
         return top > 2 and bool((steps <= 0).all() and (steps[:, 0] == 0).all())
 
     def warn_of_shares(self, columns: list[Labels]) -> None:
-        """In a post-stratified sample each rank has the same chance. This is Pearson's test."""
+        """In a post-stratified sample each rank has the same chance.
+
+        Pearson's test and one of the mean rank, which ties move most, share the level equally.
+        """
         sample, count = self._samples(columns)
         parent, parents = cross([sample, self.rank], sample.size)
         size, own = np.bincount(parent, self.size), sample[examples_of(parent, parents)]
         expected = (np.bincount(own, size) / np.bincount(own))[own]
         departure = (size - expected) ** 2 / expected
-        p_value = scipy.special.chdtrc(parents - count, departure.sum())
+        distance = self.rank[examples_of(parent, parents)] - (np.bincount(own)[own] - 1) / 2
+        trend = ratio((size @ distance) ** 2, expected @ distance**2)
+        p_value = 2 * scipy.special.chdtrc([parents - count, 1], [departure.sum(), trend]).min()
         if p_value < _BY_CHANCE and not self.ranks.labels.column.checked:
             worst = int((parent == departure.argmax()).argmax())
             warn(

@@ -111,7 +111,7 @@ class Formula:
         blocks = {}
         for term in sorted(dict.fromkeys([*self._scales, *absorbed]), key=len):
             ways = [[(x, True), None] if factors[x].spans_intercept else [(x, False)] for x in term]
-            every = [tuple(filter(None, way)) for way in product(*ways)]  # type: ignore[call-overload]
+            every = [tuple(filter(None, way)) for way in product(*ways)]
             blocks[term] = _joined([each for each in every if frozenset(each) not in spanned])
             spanned.update(map(frozenset, every))
         return {x: blocks[x] for x in self._scales if set(x) not in map(set, absorbed)}
@@ -140,7 +140,7 @@ class _Matrix:
             return self.of({symbol: x.values(by_name) for symbol, x in self.factors.items()})
 
     def of(self, values: dict[str, Values]) -> list[Floats]:
-        columns = []
+        columns: list[Any] = []
         for block, scale in self.blocks:
             parts = [self.factors[x].columns(values[x], reduced) for x, reduced in block]
             for name, each in zip(_names(block, self.factors), _crossed(parts), strict=True):

@@ -64,6 +64,16 @@ def test_field_sheets_need_no_keyword(first, second, seed):
     assert_read_as(one.rss(group="frail"), [])
 
 
+@pytest.mark.parametrize("group", [None, "arm"])
+def test_an_interim_enrolment_needs_no_keyword(group):
+    screened = COHORT.head(400).rss.enroll(
+        3, [90, 50, 30], rank_by="age", order="id", group=group, seed=1
+    )
+    followed = by_file(screened).query("selected")
+    assert_read_as(followed.rss(group="arm"), [group] if group else [])
+    assert_read_as(followed.rss(group="frail").groupby("arm"), [group] if group else [])
+
+
 def test_a_trait_of_an_unbalanced_sample_in_every_engine(held):
     sample = draw()
     study = held(sample).rss(group="frail", check_dropout=False)
