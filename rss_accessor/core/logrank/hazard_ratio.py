@@ -89,8 +89,7 @@ def _with_leverage(
     """
     table, design = sets.table, sets.table.design
     part, parts = cross([design.subgroup, design.parent], design.size.size)
-    crosses = table.sampling is not None and table.sampling.crossing is not None
-    if parts == part.size and not (crosses or design.stratum.any()):  # a parent has one x
+    if parts == part.size and not (design.by_unit or design.stratum.any()):  # a parent has one x
         sums = exit_moments(table, residuals, sets.slots - 1)
         return sums, sums, np.zeros(design.subgroups.count)
     sampling, values = unit_values(table, with_expected, sets.slots)
@@ -103,7 +102,7 @@ def _with_leverage(
     x = np.eye(sets.slots)[sets.slot, :-1]
     x -= centre(x, sets.timeline.pool, table.strands.total(sets.masses.events))
     own = centre(x, part, sampling.strands.dot(expected, sampling.count))
-    x -= centre(own, design.subgroup, design.mass) if crosses else own
+    x -= centre(own, design.subgroup, design.mass) if design.by_unit else own
     distance = np.einsum("si,sij,sj->s", x, inverse[design.subgroup], x)
     leverage = sampling.weight * expected * sampling.strands.spread(distance)
     return (

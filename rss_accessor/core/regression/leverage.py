@@ -11,9 +11,9 @@ def distances(rows: Rows, x: Floats, centre: Floats, metric: Floats) -> Floats:
     """Each row's d'Md, for d = x less its parent's centre (parents × covariates).
 
     A variance within parents already allows for what is the same throughout each, such as the arm.
-    One between clusters that cross the parents does not, and has one centre for all.
+    With weights or clusters it allows for only part of that, so there is one centre for all.
     """
-    if rows.sampling.crossing is not None:
+    if rows.design.by_unit:
         centre = np.broadcast_to(rows.design.mass @ centre / rows.design.mass.sum(), centre.shape)
     squares = np.empty(rows.time.size)
     for block, parents, parts in rows.parents.in_blocks(CACHED):

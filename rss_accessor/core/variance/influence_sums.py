@@ -11,7 +11,7 @@ from rss_accessor.core.table.design import Design
 from rss_accessor.core.table.risk_table import RiskTable
 from rss_accessor.core.table.sampling import Sampling
 
-from .adjusted import Regression, each_group
+from .adjusted import MOST_LEVERAGE, Regression, each_group
 from .design_variance import Centring, DesignVariance, UnitCentring
 
 _CACHED_VALUES = 65_536
@@ -90,8 +90,11 @@ class _ByUnit(InfluenceSums):
     values: Floats
 
     def about_cell_means(self) -> InfluenceSums:
-        mean = self.design.cells.total(self.sums.T) / self.design.cell_mass
-        return InfluenceSums.of(self.sampling, self.values - self.sampling.cells.spread(mean))
+        """The mean is that of the other units, as a heavy one would pull it toward itself."""
+        cells, mass = self.sampling.cells, self.design.cell_mass
+        centred = self.values - cells.spread(self.design.cells.total(self.sums.T) / mass)
+        others = 1 - self.sampling.weight / cells.spread(mass)
+        return InfluenceSums.of(self.sampling, centred, 1 / others.clip(1 - MOST_LEVERAGE))
 
     def variance(self, extra: Floats | None = None) -> DesignVariance:
         squares = None if extra is None else outer(extra, extra)
