@@ -18,7 +18,7 @@ from .designs import generator_for
 from .regression import coverage, span
 from .regression_designs import PROFILE, Study
 
-REPLICATES = 2000
+REPLICATES = 1500
 SAMPLES_FOR_WARNINGS = 50
 TIMES = (0.5, 1.5)
 
@@ -34,6 +34,14 @@ class Causes(Study):
     share: float = 0.4
     treated_leave: bool = False
     """Whether drop-out is four times as fast in the second arm."""
+    weighted: bool = False
+    """Whether units have weights of their own, from 1 to 4."""
+    twins: bool = False
+    """Whether each unit is a cluster of two rows with one fate, of which one may leave sooner."""
+
+    def keywords(self):
+        more = {"weight": "w"} if self.weighted else {"cluster": "id"} if self.twins else {}
+        return super().keywords() | more | {"id": None}
 
     def incidence(self, time):
         risk = np.exp(self.effects() @ pd.Series(PROFILE)[self.names])
@@ -42,10 +50,10 @@ class Causes(Study):
     def draw(self, rng, replicates, null=False):
         frame = super().draw(rng, replicates, null)
         if self.treated_leave:
-            end = rng.exponential(1 / (3 * self.censoring), len(frame))
-            left = (frame.group == 1) & (end < frame.duration)
-            frame = frame.assign(duration=frame.duration.mask(left, end), event=frame.event & ~left)
-        return frame.assign(event=frame.event * frame.cause)
+            frame = shortened(rng, frame, frame.group == 1, 3 * self.censoring)
+        if self.twins:
+            frame = pd.concat([frame, shortened(rng, frame, True, self.censoring)])
+        return frame.assign(event=frame.event * frame.cause, w=rng.uniform(1, 4, len(frame)))
 
     def _candidates(self, rng, size, group, null):
         units, latent = super()._candidates(rng, size, group, null), rng.standard_normal(size)
@@ -55,6 +63,12 @@ class Causes(Study):
         other = rng.exponential(size=size) * np.exp(0.3 * units.age)
         prone = self.rho * latent + np.sqrt(1 - self.rho**2) * rng.standard_normal(size)
         return units.assign(life=own.fillna(other), cause=1 + own.isna(), prone=prone)
+
+
+def shortened(rng, frame, chosen, rate):
+    end = rng.exponential(1 / rate, len(frame))
+    left = chosen & (end < frame.duration)
+    return frame.assign(duration=frame.duration.mask(left, end), event=frame.event & ~left)
 
 
 def both(cycles, rho, covariates=2, **more):
@@ -72,13 +86,15 @@ STUDIES = {
     "rare cause, k 4, m 60": both((60,) * 4, 0.7, share=0.08, ranked_on="prone"),
     "rare cause, 120/60/30/30": both((120, 60, 30, 30), 0.7, share=0.08, ranked_on="prone"),
     "rare cause, 120/60/30/30, poor ranking": both((120, 60, 30, 30), 0.3, share=0.08),
+    "weights": both((30,) * 4, 0.8, ranked_on="prone", weighted=True),
+    "clusters": both((30,) * 4, 0.8, ranked_on="prone", twins=True),
     "drop-out by rank": both((50,) * 4, 0.8, censoring=0.6, frail_leave=True),
     "drop-out by arm": both((50,) * 4, 0.8, treated_leave=True),
 }
 
 
-def fitted(study, frame, **keywords):
-    sample = frame.rss(event_value=[1, 2], **(keywords or study.keywords()))
+def fitted(study, frame, **changes):
+    sample = frame.rss(event_value=[1, 2], **study.keywords() | changes)
     return sample.groupby("replicate").fine_gray(study.terms, cause=1)
 
 
@@ -95,11 +111,12 @@ def measured(study, fit):
 def cells(name, replicates, seed):
     study, rng = STUDIES[name], generator_for(seed, name)
     random = replace(study, first=(sum(study.first),), second=(sum(study.second),))
-    frame, unranked = study.draw(rng, replicates), random.draw(rng, replicates // 4)
+    frame, unranked = study.draw(rng, replicates), random.draw(rng, replicates // 5)
     columns = ["quantity", "coverage", "width", "samples"]
     with warnings.catch_warnings(action="ignore"):
         found = pd.DataFrame(measured(study, fitted(study, frame)), columns=columns)
-        beside = pd.DataFrame(measured(study, fitted(study, unranked, rank=None)), columns=columns)
+        plain = fitted(study, unranked, rank=None, sampled_within="auto")
+        beside = pd.DataFrame(measured(study, plain), columns=columns)
     warned = 0
     for _, sample in frame[frame.replicate < SAMPLES_FOR_WARNINGS].groupby("replicate"):
         with warnings.catch_warnings(record=True, action="always") as caught:

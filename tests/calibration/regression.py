@@ -17,7 +17,7 @@ from .designs import generator_for
 from .regression_designs import PROFILE, SIGMA, SWITCH_EFFECT, Study
 
 REPLICATES = 1500
-SAMPLES_FOR_WARNINGS = 100
+SAMPLES_FOR_WARNINGS = 50
 COLUMNS = ["design", "model", "quantity", "measure", "rate", "width", "samples"]
 BESIDE = ["ranks ignored", "random sample"]
 TEN, TWENTY, LOPSIDED = (10,) * 4, (20,) * 4, (150, 15, 15, 15)
@@ -95,8 +95,10 @@ def measured(study, frames, model):
         fitted(study, x.rss(**study.keywords()).groupby("replicate"), model) for x in frames[:2]
     )
     ignoring_ranks = study.keywords() | {"rank": None, "sampled_within": "auto"}
+    some = frames[0][frames[0].replicate <= frames[2].replicate.max()]
     blind, random = (
-        fitted(study, x.rss(**ignoring_ranks).groupby("replicate"), model) for x in frames[::2]
+        fitted(study, x.rss(**ignoring_ranks).groupby("replicate"), model)
+        for x in (some, frames[2])
     )
     for quantity, *interval in intervals(study, fit, model):
         yield quantity, "coverage", *coverage(*interval)

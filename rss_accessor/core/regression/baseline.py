@@ -21,7 +21,7 @@ from .inference import Estimates, Uncertainty, influence_values, survival_table
 
 _KNOTS, _KNOT_WORK = 8, 1_000_000
 """The degrees of freedom are exact at this many times, or as many as this work buys."""
-_FEW_PASSES, _MOST_WORK = 32, 500_000_000
+_FEW_PASSES, _MOST_WORK = 32, 2_000_000_000
 
 
 class Baseline:

@@ -38,12 +38,12 @@ def by_matrix(frame, weight, jumps=None):
     return np.append(beta, 1 - np.exp(-np.exp(beta * AT) * hazard)), lost
 
 
-@pytest.mark.parametrize("step", [0.125, 0.001])
-def test_estimates_and_the_designs_errors(step):
+@pytest.mark.parametrize(("step", "own"), [(0.125, None), (0.001, "w")])
+def test_estimates_and_the_designs_errors(step, own):
     """As in `crr`, G varies as the exponential of its hazard, summed over (T, t]."""
-    frame = sample(step)
+    frame = sample(step).assign(w=1 + np.arange(60) % 3)
     size = frame.groupby("rank").x.transform("size").to_numpy()
-    weight = 20 / size
+    weight = 20 / size * (frame.w.to_numpy() if own else 1)
     expected, lost = by_matrix(frame, weight)
     nudges = 1e-5 * np.eye(len(frame))
     up, down = (
@@ -52,7 +52,7 @@ def test_estimates_and_the_designs_errors(step):
     )
     influence = pd.DataFrame((up - down) / 2e-5).groupby(frame["rank"].to_numpy())
     error = np.sqrt((influence.var() * influence.count()).sum())
-    fit = frame.rss(event_value=[1, 2], sampled_within=[]).fine_gray(
+    fit = frame.rss(event_value=[1, 2], sampled_within=[], weight=own).fine_gray(
         ["x"], cause=1, variance="design"
     )
     table, curve = fit.summary(), fit.cumulative_incidence(TIMES, at={"x": AT})
@@ -72,6 +72,18 @@ def test_with_no_competing_event_in_a_subgroup_it_is_cox(cohort):
         ours.cumulative_incidence([0.01, 9], at=at)[["incidence", "lower", "upper"]],
         1 - cox.survival([0.01, 9], at=at)[["survival", "upper", "lower"]],
     )
+
+
+def test_a_cluster_of_copies_is_one_unit():
+    frame = sample().rename_axis("litter").reset_index()
+    once, twice = (
+        each.rss(event_value=[1, 2], sampled_within=[], cluster="litter").fine_gray(
+            ["x"], cause=1, variance="design"
+        )
+        for each in (frame, pd.concat([frame, frame]))
+    )
+    assert_allclose(*(fit.summary()[["coef", "std_error"]] for fit in (once, twice)))
+    assert_allclose(*(fit.cumulative_incidence(TIMES).std_error for fit in (once, twice)))
 
 
 def test_counts_and_a_landmark():
