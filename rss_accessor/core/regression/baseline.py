@@ -98,7 +98,7 @@ class Baseline:
             reached = log_hazard.searchsorted(needed)
             table[0], last = time[reached], np.minimum(reached, steps.size - 1)
             margin, model = np.empty(last.shape), self._model_moments(steps)
-            for each in np.unique(last):
+            for each in np.unique(last).tolist():
                 at, joint = last == each, self._joint(own, steps[each])
                 margin[at] = self._at_step(z[:, at.nonzero()[0]], joint, steps[each]).margin(level)
             for unit in range(z.shape[1]):

@@ -51,7 +51,8 @@ class HazardInfluence:
         likelihood, rows, sets = fit.likelihood, fit.rows, fit.likelihood.sets
         scale = ratio(1.0, (likelihood.hazard * counted).cumsum())
         noise = (likelihood.noise()[0] * counted).cumsum()
-        functions, ends = [np.ones(scale.size)], [likelihood.hazard_influence(counted)]
+        functions: list[Floats] = [np.ones(scale.size)]
+        ends = [likelihood.hazard_influence(counted)]
         if lasting := likelihood.lasting_influence(counted):
             # What all units at risk share is a further d, equal to 1, undone when they leave.
             shared, growing, slope = lasting

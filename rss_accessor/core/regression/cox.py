@@ -248,14 +248,15 @@ class CoxFit:
         """The log hazard ratio of each column of the user's x, against x = 0."""
         return self.contrasts @ self.theta @ x
 
-    def cumulative_hazard(self, x: Floats, stratum: Ints, time: float, start: float) -> Floats:
-        """r H from the start to the time, for each column of x; NaN past the end of follow-up."""
+    def cumulative_hazard(self, x: Floats, stratum: Ints, time: Floats, start: Floats) -> Floats:
+        """r H from each column's start to its time; NaN past the end of follow-up."""
         sets = self.likelihood.sets
-        counted = sets.after(start) & (sets.time <= time * (1 + TIE_TOLERANCE))
-        hazard = sets.steps.total(self.likelihood.hazard * counted)
-        hazard[time * (1 - TIE_TOLERANCE) > self.ends] = np.nan
+        running = sets.steps.cumsum(self.likelihood.hazard)
+        late, early = (running[sets.reached(stratum, each)] for each in (time, start))
+        hazard = (late - early * (start > 0)).clip(0)
+        hazard[time * (1 - TIE_TOLERANCE) > self.ends[stratum]] = np.nan
         with np.errstate(divide="ignore"):
-            return np.exp(self.theta @ self.basis.standard(x, stratum) + np.log(hazard)[stratum])
+            return np.exp(self.theta @ self.basis.standard(x, stratum) + np.log(hazard))
 
     def martingale(self) -> Floats:
         """Each row's events, less those expected."""

@@ -13,6 +13,7 @@ import scipy
 
 from rss_accessor.core.arrays.basics import Bools, Floats, Ints, sum_by
 from rss_accessor.core.arrays.segments import Segments
+from rss_accessor.core.variance.influence_sums import InfluenceSums
 
 from .cox import CoxFit, PartialLikelihood
 from .inference import Uncertainty
@@ -160,14 +161,16 @@ class FineGrayFit(CoxFit):
         rows, x, censoring = self.rows, self.likelihood.x, self._sets.censoring
         losses = replace(rows, event=censoring.censored)
         null = PartialLikelihood(losses, censoring.sets, x, 0 * self.theta)
-        score, variance = null.score(), weighted_square(null.residuals(), rows.mass * rows.weight)
-        if not variance.trace() > 1:  # hardly any censoring, or all of it at the end
+        score, sums = null.score(), InfluenceSums.of(rows.sampling, null.residuals())
+        information = sums.products.sum(axis=0).trace() / len(x)
+        if not information > 1:  # hardly any censoring, or all of it at the end
             return 1.0, 0.0, 0
+        variance = sums.variance().covariance[0]
         statistic = score @ np.linalg.pinv(variance, 1e-10, hermitian=True) @ score
         root = self.basis.root
         most = np.abs(root @ score / np.linalg.norm(root, axis=1)).argmax()
-        size = np.sqrt(statistic * len(x) / variance.trace())
-        return scipy.special.chdtrc(len(x), statistic), size, int(most)
+        size = np.linalg.norm(score) / information
+        return scipy.special.chdtrc(len(x), statistic), float(size), int(most)
 
     @property
     def lasts_until(self) -> Floats:

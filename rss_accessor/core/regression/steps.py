@@ -90,6 +90,11 @@ class Steps:
         """The steps of events after a time. At 0 that is all, even those at time 0."""
         return self.time > (start * (1 + TIE_TOLERANCE) if start else -np.inf)
 
+    def reached(self, stratum: Ints, time: Floats) -> Ints:
+        """The last step of each stratum by its time. Complex numbers sort as pairs do."""
+        steps = self.steps.owner() + 1j * self.time.clip(-1)
+        return steps.searchsorted(stratum + 1j * time * (1 + TIE_TOLERANCE), "right") - 1
+
     def at_risk(self, per_row: Floats) -> Floats:
         """Each step's sum over the rows at risk."""
         change = np.bincount(self.exit, per_row, self.steps.length).astype(float, copy=False)

@@ -55,11 +55,11 @@ class Semiparametric(Regression[CoxFit]):
     def _reader(self) -> ProfileReader:
         return replace(super()._reader, strata=self._strata)
 
-    def _cumulative_hazards(self, profiles: Profiles, time: float, start: float) -> Floats:
+    def _cumulative_hazards(self, profiles: Profiles, time: Floats, start: Floats) -> Floats:
         number = self._numbers(profiles, time)
 
         def values(fit: CoxFit, x: Floats, own: slice) -> Floats:
-            found = fit.cumulative_hazard(x, number[own].clip(0), time, start)
+            found = fit.cumulative_hazard(x, number[own].clip(0), time[own], start[own])
             return np.where(number[own] < 0, np.nan, found)
 
         return self._each(profiles, 1, values)
@@ -67,7 +67,9 @@ class Semiparametric(Regression[CoxFit]):
     def _predicted(
         self, what: str, width: int, profiles: Profiles, asked: Floats, start: float, level: float
     ) -> Floats:
-        number = self._numbers(profiles, 0.0 if what == "quantile" else asked[-1])
+        number = self._numbers(
+            profiles, np.full(profiles.row.size, asked[-1] * (what != "quantile"))
+        )
 
         def values(fit: CoxFit, x: Floats, own: slice) -> Floats:
             table = np.full((width, x.shape[1], asked.size), np.nan)
@@ -78,10 +80,10 @@ class Semiparametric(Regression[CoxFit]):
 
         return self._each(profiles, width, values, asked.size)
 
-    def _numbers(self, profiles: Profiles, latest: float) -> Ints:
+    def _numbers(self, profiles: Profiles, latest: Floats) -> Ints:
         """Each profile's stratum as its fit numbers it, or −1. Warn of the baselines in use."""
         number = np.full(profiles.row.size, -1)
-        curves, codes, ends = [], [], []
+        ends, curves, codes = np.full(number.size, np.inf), [], []
         for subgroup, own in profiles.by_subgroup():
             if (fit := self._fits[subgroup]) is not None:
                 owned, wanted = self._owned[subgroup], profiles.stratum[own]
@@ -90,20 +92,23 @@ class Semiparametric(Regression[CoxFit]):
                 used = np.unique(place[number[own] >= 0]).tolist()
                 curves += [(fit.rows, each) for each in used]
                 codes += [(subgroup, owned[each]) for each in used]
-                ends += fit.ends[used].tolist()
+                ends[own] = np.where(number[own] < 0, np.inf, fit.ends[place])
         if not curves:
             return number
-        subgroups, strata = np.transpose(codes)
-        labels = [x.take(subgroups) for x in self._keys] + [x.take(strata) for x in self._strata]
-        warn_of_thin_start(curves, labels, self._options)
-        if latest * (1 - TIE_TOLERANCE) > min(ends):
+        warn_of_thin_start(curves, self._labels(*np.transpose(codes)), self._options)
+        if (past := latest * (1 - TIE_TOLERANCE) > ends).any():
+            at = int(np.where(past, ends, np.inf).argmin())
+            whose = describe(self._labels(profiles.subgroup, profiles.stratum), at)
             warn(
-                f"The follow-up of {describe(labels, int(np.argmin(ends)))} ends at "
-                f"{min(ends):.12g}, so results past it, such as at {latest:.12g}, are NaN. Choose "
-                f"an earlier time{', or extrapolate with aft' * isinstance(self, Model)}.",
+                f"The follow-up of {whose} ends at {ends[at]:.12g}, so results past it, such as at "
+                f"{latest[at]:.12g}, are NaN. Choose an earlier "
+                f"time{', or extrapolate with aft' * isinstance(self, Model)}.",
                 FollowUpWarning,
             )
         return number
+
+    def _labels(self, subgroup: Ints, stratum: Ints) -> list[Labels]:
+        return [x.take(subgroup) for x in self._keys] + [x.take(stratum) for x in self._strata]
 
 
 @dataclass(frozen=True, repr=False, eq=False)

@@ -3,15 +3,14 @@
 import html
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar, Generic, Literal, Self, TypeAlias
+from typing import Any, ClassVar, Generic, Self
 
 import numpy as np
 import pandas as pd
 
 from rss_accessor.aliases import Reals, Time, Times
-from rss_accessor.core.arguments import choice, confidence_level, number, within_memory
+from rss_accessor.core.arguments import confidence_level, number, within_memory
 from rss_accessor.core.arrays.basics import Floats, Ints
-from rss_accessor.core.regression.concordance import concordance
 from rss_accessor.core.regression.inference import Estimates
 from rss_accessor.core.regression.rows import Rows
 from rss_accessor.errors import InputError
@@ -20,22 +19,20 @@ from rss_accessor.frame.reading.options import Options, as_tuple
 from rss_accessor.frame.reading.study import labelled
 from rss_accessor.frame.reading.times import time_argument, times_argument
 
+from .checks import Checks
 from .fitting import Fit, ModelData
 from .origin import Origin
 from .outline import Outline
 from .presentation import Presentation
-from .profiles import At, ProfileReader, Profiles, as_frame
+from .profiles import At, ProfileReader, Profiles, as_frame, time_of_each
 from .terms import Terms
-
-Residual: TypeAlias = Literal["martingale", "deviance", "dfbeta", "schoenfeld"]
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Regression(Presentation, Generic[Fit]):
+class Regression(Checks, Presentation, Generic[Fit]):
     """A model for each subgroup. It is immutable, and shows itself as its `summary()`."""
 
     _ratio: ClassVar[str]
-    _residuals: ClassVar[Sequence[Residual]] = ("martingale", "deviance", "dfbeta")
     _fits: Sequence[Fit | None]
     _keys: list[Labels]
     _terms: Terms
@@ -94,75 +91,18 @@ class Regression(Presentation, Generic[Fit]):
         """
         return self._term_tests(lambda fit, terms: [fit.wald(term) for term in terms])
 
-    def statistics(self) -> pd.DataFrame:
-        """Tabulate how well the model fits, to compare it with others of its kind on the same rows.
-
-        With the design's variance, the AIC is Lumley and Scott's (2015): it counts each parameter
-        by its design effect. The concordance is Harrell's, weighted and within strata.
-
-        Returns:
-            Columns `n, events, log_likelihood, aic, concordance`. There is a row for each fit.
-        """
-
-        def values(fit: Fit) -> Floats:
-            rows, risk = fit.rows, fit.log_risk
-            spent = np.trace(np.linalg.solve(fit.inverse_information, fit.uncertainty.covariance))
-            pairs = self._ends(fit), rows.event, rows.mass, rows.stratum, rows.entry
-            return np.c_[
-                [
-                    rows.design.size.sum(),
-                    rows.events,
-                    fit.log_likelihood,
-                    2 * (spent - fit.log_likelihood),
-                    np.nan if risk is None else concordance(risk, *pairs),
-                ]
-            ]
-
-        columns = ["n", "events", "log_likelihood", "aic", "concordance"]
-        table = self._table({}, columns, values)
-        counts = table[["n", "events"]]
-        return (
-            table.astype(dict.fromkeys(counts, int)) if (counts % 1 == 0).all(axis=None) else table
-        )
-
-    def residuals(self, kind: Residual = "martingale") -> pd.Series | pd.DataFrame:
-        """Give each row's residual, on the index of the frame and in its order.
-
-        They are those of R's `coxph` and `survreg`, and of one unit where a row has a `count`.
-
-        Args:
-            kind: `"martingale"`, the events observed less those expected; `"deviance"`, which is
-                more symmetric; `"dfbeta"`, about how far the row moves each coefficient; or
-                `"schoenfeld"`, an event's covariates less the mean of those at risk. `aft` has no
-                Schoenfeld residuals, and `fine_gray` no deviance ones.
-
-        Returns:
-            A Series; for `"dfbeta"` and `"schoenfeld"`, a frame with a column for each
-                coefficient. It is NaN where a row was not used, or has no event for Schoenfeld's.
-        """
-        choice("For this model, kind", kind, self._residuals)
-
-        def values(fit: Any) -> Floats:
-            found: Floats = getattr(fit, kind)()
-            if kind == "schoenfeld":
-                table = np.full((len(found), fit.rows.event.size), np.nan)
-                table[:, fit.rows.event] = fit.basis.root @ found
-                return table
-            return found * fit.rows.weight if kind == "dfbeta" else found
-
-        found, index = [fit and values(fit) for fit in self._fits], self._origin.index.copy()
-        if kind in ("martingale", "deviance"):
-            return pd.Series(self._origin.placed(found, 1)[:, 0], index, name=kind)
-        return pd.DataFrame(self._origin.placed(found, len(self._names)), index, self._names)
-
-    def predict(self, at: At, *, time: Time | None = None, given: Time | None = None) -> pd.Series:
+    def predict(
+        self, at: At, *, time: Time | pd.Series | None = None, given: Time | pd.Series | None = None
+    ) -> pd.Series:
         """Predict one number for each row, on its index: `df.assign(risk=fit.predict)`.
 
         Args:
             at: A frame with the covariates and any keys and strata. Each row is predicted by the
                 fit of its own subgroup, and is NaN if it lacks a value.
-            time: Predict the survival to this time; for `fine_gray`, the incidence by it.
-            given: With `time`, for units that are known to have lasted to this earlier time.
+            time: Predict the survival to this time; for `fine_gray`, the incidence by it. A Series
+                on the index of `at` gives each row its own.
+            given: With `time`, for units that are known to have lasted to this earlier time, or
+                each to its own.
 
         Returns:
             Without `time`, the linear predictor: the covariates times `coef`, not centred. For
@@ -171,16 +111,21 @@ class Regression(Presentation, Generic[Fit]):
         frame, reader = as_frame(at, optional=False), self._reader
         if time is None and given is not None:
             raise InputError("given= needs time=, the later time to which survival is predicted.")
-        if time is not None:
-            time, start = time_argument("time", time, self._options.unit), self._start(given)
         complete, values = reader.complete(frame), np.full(len(frame), np.nan)
+        if time is not None:
+            until = time_of_each("time", time, frame, self._options.unit)
+            since = np.full(len(frame), self._landmark)
+            if given is not None:
+                since = time_of_each("given", given, frame, self._options.unit)
+                self._start(np.nanmin(since, initial=self._landmark))  # it may refuse
+            complete &= ~np.isnan(until + since)
         if complete.any():
             profiles = reader.every(frame if complete.all() else frame[complete])
+            row = complete.nonzero()[0][profiles.row]
             if time is None:
-                found = self._each(profiles, 1, lambda fit, x, _: fit.linear_predictor(x))
+                (values[row],) = self._each(profiles, 1, lambda fit, x, _: fit.linear_predictor(x))
             else:
-                found = self._cumulative_hazards(profiles, time, start)
-            values[complete.nonzero()[0][profiles.row]] = found[0]
+                (values[row],) = self._cumulative_hazards(profiles, until[row], since[row])
         if time is None:
             return pd.Series(values, frame.index, name="linear_predictor")
         return self._chances(pd.Series(values, frame.index))
@@ -206,19 +151,17 @@ class Regression(Presentation, Generic[Fit]):
             )
         return start
 
-    def _ends(self, fit: Fit) -> Floats:
-        """Until when each row is compared with those that fail."""
-        return fit.rows.time
-
     def _chances(self, cumulative_hazard: pd.Series) -> pd.Series:
         return np.exp(-cumulative_hazard).rename("survival")
 
-    def _cumulative_hazards(self, profiles: Profiles, time: float, start: float) -> Floats:
-        return self._each(
-            profiles,
-            1,
-            lambda fit, x, _: fit.cumulative_hazard(x, np.full(x.shape[1], time), start),
-        )
+    def _cumulative_hazards(self, profiles: Profiles, time: Floats, start: Floats) -> Floats:
+        """From each profile's own start to its own time."""
+
+        def values(fit: Any, x: Floats, own: slice) -> Floats:
+            late, early = (fit.cumulative_hazard(x, t[own], self._landmark) for t in (time, start))
+            return np.where(time[own] > start[own], np.where(late < np.inf, late - early, late), 0)
+
+        return self._each(profiles, 1, values)
 
     def _predicted(
         self, what: str, width: int, profiles: Profiles, asked: Floats, start: float, level: float

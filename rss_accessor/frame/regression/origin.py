@@ -28,7 +28,9 @@ class Origin:
     def of(cls, sample: ModelData, positions: Sequence[Ints]) -> "Origin":
         """From the positions that each subgroup's fit was given."""
         units = sample.units
-        used = [each.name for each in (*sample.terms.covariates, *sample.strata, *units.keys)]
+        used = [x.name for x in sample.terms.covariates + sample.strata] + [
+            x.name for x in units.keys
+        ]
         ignored = [x.name for x in units.group if x.name not in used and np.ptp(x.codes)]
         derived = [key.name for key in units.options.keys if isinstance(key, pd.Series)]
         index = units.roles.duration.series.index.copy()

@@ -13,7 +13,9 @@ from rss_accessor.core.arrays.segments import Segments
 from rss_accessor.errors import InputError
 from rss_accessor.frame.reading.columns import Column, column, matches
 from rss_accessor.frame.reading.labels import Labels
+from rss_accessor.frame.reading.numbers import numbers
 from rss_accessor.frame.reading.options import Options
+from rss_accessor.frame.reading.times import time_argument
 from rss_accessor.frame.reading.words import gaps_among, text
 
 from .covariates import Covariate
@@ -146,8 +148,26 @@ def as_frame(at: Any, optional: bool = True) -> Any:
         raise InputError(
             "`at` must be a DataFrame with a row or more, or a dict such as {'age': [50, 70]}; "
             f"got {'an empty one' if isinstance(at, pd.DataFrame) else type(at).__name__}."
+            + " For a Dask frame, use .map_partitions(fit.predict)."
+            * hasattr(at, "npartitions")
         )
     return at
+
+
+def time_of_each(name: str, value: Any, at: pd.DataFrame, unit: str) -> Floats:
+    """One time for all rows of `at`, or a Series with one for each. A missing one is NaN."""
+    if not pd.api.types.is_list_like(value):
+        return np.full(len(at), time_argument(name, value, unit))
+    if not (isinstance(value, pd.Series) and value.index.equals(at.index)):
+        raise InputError(
+            f"{name} must be one time, or a Series on the index of `at` with one for each row. For "
+            "a table of several times, use survival or cumulative_incidence."
+        )
+    given = Column(f"as {name}=", value)
+    times = numbers(given, unit)
+    if (bad := (times < 0) | np.isinf(times)).any():
+        raise given.error(bad, "is negative or infinite", "Correct those rows.")
+    return times
 
 
 def _has(at: pd.DataFrame, name: Hashable) -> bool:

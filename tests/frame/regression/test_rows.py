@@ -74,6 +74,15 @@ def test_predict_gives_the_survival_of_the_table(cohort, model):
 
 
 @both
+def test_each_row_can_have_its_own_times(cohort, model):
+    fit, at = MODELS[model](cohort.rss), cohort[:4].assign(now=[0, 7, 20, np.nan])
+    each = [fit.survival(x + 9, at=at[i : i + 1], given=x) for i, x in enumerate(at.now[:3])]
+    found = fit.predict(at, time=at.now + 9, given=at.now)
+    assert_allclose(found, [*pd.concat(each).survival, np.nan])
+    assert fit.predict(at, time=5, given=at.now)[1:3].tolist() == [1, 1]
+
+
+@both
 def test_given_divides_by_the_survival_then(cohort, model):
     fit, at = MODELS[model](cohort.rss), cohort[:1]
     then, later = fit.survival([10, 20], at=at).survival
@@ -143,6 +152,9 @@ def test_a_model_that_spans_the_groups_says_so(trial):
         (lambda s: s.groupby("site").aft().survival(1, at={"site": "east"}), "not seen.*'west'"),
         (lambda s: s.cox(["age"]).predict({"age": 1}, given=3), "needs time="),
         (lambda s: s(landmark=5).cox(["age"]).survival(9, given=3), "before landmark=5"),
+        (lambda s: s.aft().predict({"x": [1, 2]}, time=[1, 2]), "Series on the index"),
+        (lambda s: s.aft().predict({"x": 1}, time=pd.Series([-1])), "negative"),
+        (lambda s: s(landmark=5).aft().predict({"x": 1}, time=9, given=3), "before landmark=5"),
         (lambda s: s.aft().quantile(given=-1), "given"),
         (lambda s: s.aft().residuals("schoenfeld"), "one of 'martingale', 'deviance', 'dfbeta';"),
     ],
