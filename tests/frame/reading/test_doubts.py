@@ -49,12 +49,18 @@ def test_a_repeated_subject_is_doubted(held, kind):
     with pytest.warns(rss.DataWarning, match="repeats.*drop_duplicates.*id=.*cluster=") as caught:
         doubted = study.rml(0.5)
     assert [each.filename for each in caught] == [__file__]
-    assert_frame_equal(study(id=None).rml(0.5), doubted)
+    assert_frame_equal(srs(REPEATED[kind], id=None).rml(0.5), doubted)
 
 
 @pytest.mark.parametrize("kind", DISTINCT)
 def test_ids_that_begin_again_are_not(held, kind):
     assert srs(held(DISTINCT[kind])).summary().n.sum() == 300
+
+
+def test_a_cluster_settles_it():
+    assert srs(VISITS, cluster="id").rml(0.5).std_error.item() == pytest.approx(
+        srs(PEOPLE).rml(0.5).std_error.item(), rel=0.01
+    )
 
 
 def test_a_subject_may_be_in_several_subgroups_or_be_a_stratum():

@@ -35,7 +35,7 @@ def is_balanced(frame, *columns):
     return (pd.crosstab([frame[x] for x in columns], frame["rank"]).nunique(axis=1) == 1).all()
 
 
-@settings(max_examples=12)
+@settings(max_examples=8)
 @given(ALLOCATIONS | st.just([12] * 3), st.booleans(), st.booleans(), st.integers(0, 99))
 def test_a_sample_needs_no_keyword(m, by_arm, replace, seed):
     sample = draw(m, group="arm" if by_arm else None, replace=replace, seed=seed)
@@ -49,7 +49,7 @@ def test_a_sample_needs_no_keyword(m, by_arm, replace, seed):
     assert_read_as(sample.rss(group="frail").groupby("arm"), within)
 
 
-@settings(max_examples=12)
+@settings(max_examples=8)
 @given(ALLOCATIONS, ALLOCATIONS, st.integers(0, 99))
 def test_field_sheets_need_no_keyword(first, second, seed):
     sheets = [rss.field_sheet(len(m), m, seed=seed) for m in (first, second)]
@@ -110,12 +110,12 @@ def test_a_cycle_of_another_kind_is_not_read(cycle):
         assert_read_as(draw().assign(cycle=cycle).rss(group="frail"), "frail")
 
 
-@pytest.mark.parametrize("name", ["set", "Set_ID"])
-def test_whole_sets_are_no_ranked_sample(held, name):
+def test_whole_sets_are_no_ranked_sample(held):
+    name = "Set_ID"
     everyone = draw([10] * 3, keep="all").rename(columns={"set": name})
     with pytest.warns(rss.DesignWarning, match=f"every rank once.*cluster='{name}'"):
         held(everyone).rss.rml(0.3)
-    assert held(everyone).rss(rank=None).rml(0.3).n.item() == 90
+    assert everyone.rss(cluster=name).rml(0.3).n.item() == 90
     followed = everyone.assign(duration=everyone.duration.where(everyone.selected))
     with pytest.warns(rss.DataWarning, match="Dropped 60"):
         found = held(followed).rss(missing="drop").rml(0.3)

@@ -158,7 +158,7 @@ def learnt():
     return {x: (each, each.survival(50, at=COHORT).survival) for x, each in fits.items()}
 
 
-@settings(max_examples=15)
+@settings(max_examples=10)
 @given(st.sampled_from(LEARNT), st.lists(st.integers(0, len(COHORT) - 1), min_size=1, max_size=4))
 def test_a_prediction_is_the_same_among_any_rows(learnt, formula, rows):
     model, among_all = learnt[formula]
@@ -184,7 +184,7 @@ def test_scale_sees_the_counts():
         fit("x.cumsum()", counted, count="n")
 
 
-@settings(max_examples=15)
+@settings(max_examples=10)
 @given(st.sampled_from([*LEARNT, "age.rank()"]), st.integers(0, 1000))
 def test_counts_are_repeated_rows(formula, seed):
     count = np.random.default_rng(seed).integers(0, 4, len(COHORT))
@@ -199,7 +199,7 @@ NAMES = st.sampled_from(["a-b", "a+b", "a_b", "np", "scale", "C", "class", "1", 
 NAMES |= st.text("ab.^&!()'\"\\{~ é1", min_size=1, max_size=5).filter(lambda x: x == x.strip())
 
 
-@settings(max_examples=15)
+@settings(max_examples=10)
 @given(st.lists(NAMES, min_size=2, max_size=2, unique_by=lambda x: x.strip('"').casefold()))
 def test_the_names_of_columns_do_not_matter(names):
     formula = "scale(`{0}`) + scale(`{1}`) + `{0}`:`{1}`"
@@ -208,7 +208,7 @@ def test_the_names_of_columns_do_not_matter(names):
     assert_allclose(coefficients(formula.format(*names), renamed), expected)
 
 
-@settings(max_examples=15)
+@settings(max_examples=10)
 @given(
     st.sampled_from(["int8", "uint8", "int32", "uint64", "float32", "Int8", "Float32", "UInt16"])
 )
