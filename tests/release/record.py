@@ -17,6 +17,9 @@ import rss_accessor as rss
 import rss_accessor.dask
 
 MODEL = "rss.Weibull(), k=3, rho=0.8, censoring=0.2"
+FINE_GRAY = (
+    "trial.assign(event=trial.index % 3).rss(event_value=[1, 2]).fine_gray('group', cause=1)"
+)
 PILOT = "rank_by='score', time=12"
 CALLS = [
     "s.kaplan_meier()",
@@ -73,6 +76,25 @@ CALLS = [
     f"rss.simulate({MODEL}, m=40, allocation='optimal', survival=0.5, replicates=4)",
     "rss.simulate_statistic(rss.Weibull(), lambda x: x.rml(0.5).rename(columns={'rml': 'estimate'})"
     ", truth=0.4, k=2, m=20, rho=0.5, censoring=0, replicates=4)",
+    "a.unit_weights()",
+    "a.efficiency(12)",
+    "a.hazard_ratio()",
+    "a.characteristics(['site'])",
+    "a.describe_methods()",
+    "s.distributions()",
+    "s.aft().mean_life()",
+    *(
+        f"s.{model}('group').{method}"
+        for model in ("cox", "aft")
+        for method in ("predict(trial)", "statistics()", "residuals()", "report()")
+    ),
+    *(f"s.cox('group').residuals('{kind}')" for kind in ("dfbeta", "schoenfeld")),
+    *(f"{FINE_GRAY}.{method}" for method in ("summary()", "cumulative_incidence(12)")),
+    *(f"inspected.{method}" for method in ("kaplan_meier()", "quantile()", "summary()")),
+    "log.rss.lifetimes('drive', 'date', 'failure', between=True)",
+    "cohort.rss.enroll(2, 3, rank_by='score', order='score', seed=1)",
+    "cohort.rss.allocate(2, 200, rank_by='score', time=12, tau=24, hazard_ratio=0.7)",
+    "rss.field_sheet(2, 1, group=['a', 'b'])",
 ]
 
 
@@ -85,6 +107,8 @@ def signatures():
         "population": rss.Weibull(),
         "cox": rss.datasets.trial().rss.cox("group"),
         "aft": rss.datasets.trial().rss.aft(),
+        "fine_gray": rss.FineGrayModel,
+        "score": rss.RiskScore,
     }
     public = {f"rss.{name}": getattr(rss, name) for name in rss.__all__}
     public |= {f"rss.datasets.{name}": getattr(rss.datasets, name) for name in rss.datasets.__all__}
@@ -112,7 +136,13 @@ def shape_of(call):
     trial = rss.datasets.trial()
     names = {
         "rss": rss,
+        "trial": trial,
         "s": trial.rss,
+        "a": trial.rss(adjust="site"),
+        "inspected": trial.assign(
+            left=trial.duration // 6 * 6,
+            right=(trial.duration // 6 * 6 + 6).where(trial.event == 1),
+        ).rss(between=("left", "right")),
         "cohort": trial[["duration", "event"]].assign(score=range(len(trial))),
         "log": pd.DataFrame({"drive": "A", "date": [1, 2], "failure": [0, 1]}),
     }

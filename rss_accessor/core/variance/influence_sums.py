@@ -90,11 +90,13 @@ class _ByUnit(InfluenceSums):
     values: Floats
 
     def about_cell_means(self) -> InfluenceSums:
-        """The mean is that of the other units, as a heavy one would pull it toward itself."""
+        """For the design's variance it is the other units' mean, as a heavy one pulls its own."""
         cells, mass = self.sampling.cells, self.design.cell_mass
         centred = self.values - cells.spread(self.design.cells.total(self.sums.T) / mass)
         others = 1 - self.sampling.weight / cells.spread(mass)
-        return InfluenceSums.of(self.sampling, centred, 1 / others.clip(1 - MOST_LEVERAGE))
+        sums = InfluenceSums.of(self.sampling, centred)
+        values = centred / others.clip(1 - MOST_LEVERAGE)
+        return replace(self, sums=sums.sums, products=sums.products, values=values)
 
     def variance(self, extra: Floats | None = None) -> DesignVariance:
         squares = None if extra is None else outer(extra, extra)

@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose
 from scipy.optimize import brentq, root
 
 import rss_accessor  # noqa: F401
+from tests.slow_versions import logrank_parts
 
 pytestmark = pytest.mark.filterwarnings("ignore::rss_accessor.RSSWarning")
 TIME = 0.8
@@ -157,6 +158,26 @@ def test_estimates_and_variances_equal_the_slow_version(clusters, late, adjust):
     ratio = sample.hazard_ratio(ties="breslow").iloc[0]
     variance = (covariance(frame, z, clusters, True) + known)[6, 6]
     assert_allclose([ratio.coef, ratio.std_error**2], [values[6], variance], 1e-7)
+
+
+@pytest.mark.parametrize("clusters", ["nested", "crossing"])
+def test_the_log_rank_test_has_the_design_effect_of_its_residuals(clusters):
+    frame = study(3, clusters, False, n=360).assign(site=0, event=lambda df: df.event > 0)
+    unit = frame.cluster if clusters == "nested" else frame.index.to_series()
+    w = (frame.w / unit.groupby(frame["rank"]).transform("nunique")).to_numpy()
+    w, member = w / w.mean(), (frame.group == 0).to_numpy()
+    score, hypergeometric, residuals = logrank_parts(
+        frame.duration.to_numpy(), frame.event.to_numpy(), member, lambda *_: 1, w
+    )
+    srs, z = 0.0, np.empty(w.size)
+    for own in (member, ~member):
+        total, n = w[own] @ residuals[own], own.sum()
+        srs += w[own] @ (residuals[own] - total / w[own].sum()) ** 2 * n / (n - 1)
+        others = (total - w[own] * residuals[own]) / (w[own].sum() - w[own])
+        z[own] = w[own] * (residuals[own] - others)
+    effect = covariance(frame, z[:, None], clusters, True).item() / srs
+    found = frame.rss(weight="w", cluster="cluster", sampled_within=[]).logrank()
+    assert_allclose(found.statistic, score**2 / hypergeometric / effect)
 
 
 def results(sample):
