@@ -25,7 +25,7 @@ def estimate(readout: Readout, estimator: str, method: Method) -> Estimate:
     curve = survival.curve(table, method)
     if estimator == "pooled":
         hazard, variance = _pooled(table)
-        of_curve = variance * curve**2
+        of_curve: Floats = variance * curve**2
     else:
         hazard, variance = (
             _population(table, curve) if estimator == "population" else _rank_average(table)
