@@ -93,7 +93,8 @@ def simulate(
             coverage, width, unsupported` with the suffixes `_rss` and `_srs`, over `k, m, rho,
             censoring, time`. `unsupported` counts the replicates whose follow-up ended before the
             time. Their curves are carried flat in the variances and the bias; they have no
-            interval, and are left out of `coverage` and `width`.
+            interval, and are left out of `coverage` and `width`. The intervals are those of
+            `df.rss(check_dropout=False)`.
 
     Examples:
         >>> ds = rss.simulate(rss.Weibull(), k=[2, 6], m=20, rho=0.9, censoring=0, replicates=100)

@@ -75,9 +75,8 @@ class Incidences:
                 spared = pooled_incidence_at_end(readout, rows, self.events(readout, cause))
             else:
                 spared = self._spared_when_pooled(cause, readout.timeline_rows(rows))
-            by_rank = self.table.strands.cumsum(
-                self._shared.per_event * curve.events, in_place=True
-            )
+            by_rank = self._shared.per_event * curve.events
+            self.table.strands.cumsum(by_rank, in_place=True)
             return Pooled.at(readout, rows, np.subtract(1, by_rank, out=by_rank), *spared)
 
         spared = self._thinning.around(1 - value, variance, pooled)

@@ -84,3 +84,13 @@ def test_the_end_of_one_long_curve_has_the_limits_that_it_has_beside_another(met
     beside = getattr(both.rss(**causes, sampled_within="site").groupby("site"), method)()
     ends = beside[beside.site == 0][["lower", "upper"]]
     np.testing.assert_allclose(alone[["lower", "upper"]], ends, atol=1e-9)
+
+
+@pytest.mark.parametrize("ci", ["log-log", "linear"])
+def test_a_long_curve_has_the_limits_that_it_has_at_a_few_times(ci):
+    sample = rss.Weibull().sample(4, BLOCK, 0.5, 0.3, seed=0).rss
+    some = sample.kaplan_meier(ci=ci).iloc[np.r_[:20, 20 : 3 * BLOCK : 5000, -150:0]]
+    columns = ["survival", "lower", "upper"]
+    np.testing.assert_allclose(
+        sample.kaplan_meier(some.time, ci=ci)[columns], some[columns], atol=1e-9
+    )
