@@ -24,6 +24,9 @@ NAMES = {
 _MARKERS = "osD^v<>"
 _SPOTS = 300
 """Points closer than this fraction of both axes are drawn as one."""
+_LEAST_RATIO = 1.4
+_LEAST_HEIGHT = 1.0
+"""How far the axes reach at least, on each side of the points' middle."""
 
 
 @dataclass(frozen=True)
@@ -103,6 +106,8 @@ def draw(
                 Line2D([], [], label=curve, ls="", color=look["color"], **dot),
                 *[Line2D([], [], label=fit_name, **look)] * (sample.fit is not None),
             ]
+    time, failed = np.hstack(points)
+    _least_span(ax, time, failed, paper)
     ticks.round_ticks(ax.xaxis)
     ticks.round_ticks(ax.yaxis, probability=True)
     ax.grid(color="0.9", lw=0.6)
@@ -116,6 +121,15 @@ def draw(
     key = [style.interval_key(level, "interval of the fit")] if fitted else []
     Margins.of(ax).add(handles, key, title, notes or [], footnote=footnote).plan()
     return ax
+
+
+def _least_span(ax: Axes, time: Floats, failed: Floats, paper: _Paper) -> None:
+    """Points that are few or close would otherwise leave the line and its limits out of view."""
+    middle = [(each.min() + each.max()) / 2 for each in (np.log(time), paper.forward(failed))]
+    sides = np.array([-1, 1])
+    heights = paper.inverse(middle[1] + sides * _LEAST_HEIGHT)
+    ax.update_datalim(np.c_[np.exp(middle[0]) * _LEAST_RATIO**sides, heights])
+    ax.autoscale_view()
 
 
 def _points(sample: Points, paper: _Paper) -> tuple[Floats, Floats]:

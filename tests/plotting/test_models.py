@@ -68,3 +68,12 @@ def test_a_weibull_fit_is_straight_and_its_slope_is_the_shape():
     x, y = ax.transScale.transform(line.get_xydata()).T
     assert np.diff(y) / np.diff(x * np.log(10)) == pytest.approx(fit.parameters().estimate[0])
     assert legend(ax.get_legend())[:2] == ["Kaplan–Meier", "Weibull fit"]
+
+
+def test_one_failure_shows_its_line_and_none_gives_a_lower_limit():
+    ax = parse("40+, 50, 60+, 70+, 90+").rss(rank=None).aft(ci="likelihood").plot()
+    time, failed = with_gid(ax, "fit")[0].get_data()
+    assert ax.get_ylim()[0] < np.interp(50, time, failed) < ax.get_ylim()[1]
+    # Weibayes: the scale is at least (Σ t² / −log 0.05)^(1/2) = (25 / 2.996)^(1/2).
+    table = parse("3+, 4+").rss(rank=None).aft(shape=2).report()
+    assert table.iloc[0, -1] == "at least 2.89 (one-sided 95% limit)"

@@ -67,11 +67,18 @@ def parameters(model: Any, names: Renaming, level: float) -> TextTable:
         "n": n,
         "Events": events,
         f"Estimate ({wording.interval_name(level)})": [
-            wording.with_limits(x, lower, upper, wording.decimals_for(x, 3))
-            for x, lower, upper in table[list(_LIMITS)].to_numpy()
+            _parameter(x, low, high, level) for x, low, high in table[list(_LIMITS)].to_numpy()
         ],
     }
     return _table(model, subgroup, columns, names, None)
+
+
+def _parameter(estimate: float, lower: float, upper: float, level: float) -> str:
+    """Without a failure there is only a lower limit."""
+    if np.isfinite(lower) and not np.isfinite(estimate):
+        words = f"{lower:,.{wording.decimals_for(lower, 3)}f}"
+        return f"at least {words} (one-sided {100 * level:g}% limit)"
+    return wording.with_limits(estimate, lower, upper, wording.decimals_for(estimate, 3))
 
 
 def forest(
