@@ -33,14 +33,14 @@ plugins:
             show_source: false
 nav:
   - Getting started: index.md
-  - Gallery: gallery.md
+  - Figures and tables: gallery.md
   - From R and lifelines: coming-from.md
   - Your data:
       - Data layout and subgroups: data.md
       - Warnings: warnings.md
       - Large data: large-data.md
   - Analysis:
-      - Curves and mean life: analysis.md
+      - Curves and RMST: analysis.md
       - Comparing groups: comparing.md
       - Adjusting, weights and clusters: adjusting.md
       - Regression: regression.md
