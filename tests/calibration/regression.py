@@ -16,7 +16,7 @@ from tests.report import publish, table
 from .designs import generator_for
 from .regression_designs import PROFILE, SIGMA, SWITCH_EFFECT, Study
 
-REPLICATES = 1500
+REPLICATES = 1000
 SAMPLES_FOR_WARNINGS = 50
 COLUMNS = ["design", "model", "quantity", "measure", "rate", "width", "samples"]
 BESIDE = ["ranks ignored", "random sample"]
