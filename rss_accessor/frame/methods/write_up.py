@@ -86,16 +86,12 @@ class WriteUpMethods(Source):
                 names.add("kaplan_meier")
             if inspected and names:
                 data = Inspected.read(*self._collected([]))
-                method, has_limits = (
-                    data.method(estimator, variance, replicates),
-                    data._common.all(),
-                )
+                method = data.method(estimator, variance, replicates)
+                has_limits = bool(data._common.all())
             else:
                 method = study.method(estimator, variance, replicates)
         within = () if strata is None else as_tuple(strata)
-        analysis = Analysis(
-            study, method, ci, confidence_level(level), within, cause, bool(has_limits)
-        )
+        analysis = Analysis(study, method, ci, confidence_level(level), within, cause, has_limits)
         by_rank = not (method.pooled or models or names & _TESTS)
         sentences = [*design_prose.sample(study), *design_prose.follow_up(study, by_rank)]
         if names:
