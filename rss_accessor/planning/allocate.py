@@ -39,13 +39,13 @@ def allocate(premise: Premise, targets: list[Target], k: Any, n: Any) -> pd.Data
     if not any(target.is_logrank for target in targets):
         with suppress(InputError):  # the study may outlast the pilot, and still serve its targets
             (compared,) = premise.moments(_MODEST_EFFECT, [k])
-            gains["efficiency_hazard_ratio"] = compared.efficiency(counts * k / n).item()
+            gains["efficiency_hazard_ratio"] = compared.efficiency(counts * k / n, n).item()
     return pd.DataFrame(
         {
             "rank": np.arange(1, k + 1),
             "m": counts,
             "relative_efficiency": gains["relative_efficiency"],
-            "balanced_efficiency": min(each.efficiency(1).item() for each in moments),
+            "balanced_efficiency": min(each.efficiency(1, n).item() for each in moments),
             "relative_width": max(each.variances.relative_width(counts) for each in moments),
             **gains,
             "advice": _advice(gains, n, k, len(targets) > 1),

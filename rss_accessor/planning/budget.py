@@ -96,13 +96,15 @@ def plan_budget(
     allocations = Allocations.of(allocation, asked)
     sizes, cycles, costs = _affordable(np.array(sorted({1, *asked})), groups, *means)
     by_size = list(zip(*(premise.moments(target, sizes) for target in targets), strict=True))
-    simple = np.array([each.variances.under(1).item() / cycles[0] for each in by_size[0]])
+    simple = np.array(
+        [each.variances.among(1, cycles[0]).item() / cycles[0] for each in by_size[0]]
+    )
     rows = []
     for size, m, cost, moments in zip(sizes, cycles, costs, by_size, strict=True):
         for label, counts in _designs(moments, m, allocations):
-            variance = np.array([x.variances.under(counts / m).item() for x in moments]) / (
-                size * m
-            )
+            variance = np.array(
+                [x.variances.among(counts / m, size * m).item() for x in moments]
+            ) / (size * m)
             worst, n = (simple / variance).argmin(), groups * size * m
             gains = worth(targets, moments, counts, n)
             width = max(each.variances.relative_width(counts) for each in moments)

@@ -7,7 +7,7 @@ import numpy as np
 import scipy
 
 from rss_accessor.core.arguments import confidence_level, number
-from rss_accessor.core.arrays.basics import Floats, Ints
+from rss_accessor.core.arrays.basics import Bools, Floats, Ints
 from rss_accessor.core.variance.intervals import critical_value
 from rss_accessor.errors import DesignWarning, InputError, warn
 from rss_accessor.simulation.allocation import RankVariances
@@ -45,10 +45,6 @@ class Goal:
             "target_half_width": self.effect if self.power is None else None,
         }
 
-    def variance(self, variances: RankVariances, sizes: Floats, units: Ints) -> Floats:
-        """Units times the statistic's variance, with what thin ranks add to an interval."""
-        return variances.under(sizes) * variances.widening(sizes, units, self.level) ** 2
-
     @property
     def asked(self) -> float:
         """The value of the argument that set the goal."""
@@ -60,20 +56,28 @@ class Goal:
         z_power = 0.0 if self.power is None else scipy.special.ndtri(self.power)
         return float(self.effect / (critical_value(self.level) + z_power)) ** 2
 
-    def needed(self, variance: Floats, k: int) -> Floats:
-        """The units in each group, for a statistic whose variance is `variance` over that."""
-        return variance / self.allowed + self._spent(k)
+    def is_met(self, variances: RankVariances, sizes: Floats, units: Ints) -> Bools:
+        """Whether so many units in each group are enough."""
+        needed = self._variance(variances, sizes, units) / self.allowed + self._spent(variances)
+        return needed - 1e-9 * sizes.shape[-1] <= units
 
-    def attained(self, variance: Floats, k: int, units: Ints) -> tuple[str, Floats]:
+    def attained(self, variances: RankVariances, sizes: Floats, units: Ints) -> tuple[str, Floats]:
         """The power or half-width with so many units in each group, and which of the two it is."""
-        error, z = np.sqrt(variance / (units - self._spent(k))), critical_value(self.level)
+        error = np.sqrt(self._variance(variances, sizes, units) / (units - self._spent(variances)))
+        z = critical_value(self.level)
         if self.power is None:
             return "half_width", z * error
         return "power", scipy.special.ndtr(abs(self.effect) / error - z)
 
-    def _spent(self, k: int) -> float:
-        """A ranked log-rank test is referred to F, which costs what t costs one sample."""
-        return critical_value(self.level) ** 2 / 2 * (k > 1 and self.name == "hazard_ratio")
+    def _variance(self, variances: RankVariances, sizes: Floats, units: Ints) -> Floats:
+        """Units times the statistic's variance, with what thin ranks add to an interval."""
+        return variances.under(sizes) * variances.widening(sizes, units, self.level) ** 2
+
+    def _spent(self, variances: RankVariances) -> float:
+        """The units that go on adjustment's terms, and on referring to t or F in place of z."""
+        is_ranked_test = variances.values.shape[-1] > 1 and self.target.is_logrank
+        uses_t = is_ranked_test or variances.terms > 0
+        return variances.terms + critical_value(self.level) ** 2 / 2 * uses_t
 
 
 def goals_of(

@@ -25,6 +25,7 @@ class Influence:
     residuals: Floats
     """What is left of them after any adjustment."""
     is_comparison: bool
+    terms: int = 0
 
     @classmethod
     def of(cls, pilot: Pilot, target: Target, follow_up: FollowUp, variance: float) -> "Influence":
@@ -56,7 +57,8 @@ class Influence:
         left = 1 - 1 / self.values.size - (basis**2).sum(axis=0)
         residuals = self.values - (basis @ self.values) @ basis
         # A unit that is alone in its level has no others to be predicted from.
-        return replace(self, residuals=np.where(left > 1e-7, ratio(residuals, left), self.values))
+        residuals = np.where(left > 1e-7, ratio(residuals, left), self.values)
+        return replace(self, residuals=residuals, terms=len(basis))
 
     @property
     def explained(self) -> float:

@@ -167,11 +167,13 @@ class PilotPremise:
                 ends = [Borrowing.ends(self._exits(target, x, k, target.time)[0]) for x in rankings]
                 survival, at_risk = np.swapaxes(ends, 0, 1)
                 borrowing = Borrowing(survival, at_risk, simple.under(1))
+            is_adjusted = k > 1 or influence.is_comparison  # one group needs candidates to gain
+            terms, rivals_terms = (max(x.terms for x in y) * is_adjusted for y in (own, rivals))
             return Moments(
-                RankVariances(np.array(ranked), events, outlook, shared, borrowing),
+                RankVariances(np.array(ranked), events, outlook, shared, borrowing, terms),
                 np.array([failing(self._exits(target, name, k, close)) for name in rankings]),
                 simple,
-                RankVariances(left, events, outlook, rivals_shared),
+                RankVariances(left, events, outlook, rivals_shared, None, rivals_terms),
                 partial(efficiency_error, own[0], list(rankings.values())),
             )
 

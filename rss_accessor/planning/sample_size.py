@@ -152,9 +152,9 @@ def _plans(goals: list[Goal], moments: list[Moments], rules: list[Allocation]) -
     if adjusted := [each.adjusted for each in moments if each.adjusted is not None]:
         rival = simple(adjusted)
         plans |= {"n_srs_adjusted": rival, "n_saved_adjusted": rival - n}
-    plans |= worst_gain(moments, sizes)
+    plans |= worst_gain(moments, sizes, k * m)
     for place, (goal, each) in enumerate(zip(goals, variances, strict=True)):
-        name, value = goal.attained(goal.variance(each, sizes, k * m), k, k * m)
+        name, value = goal.attained(each, sizes, k * m)
         plans.setdefault(name, np.full((*n.shape, len(goals)), np.nan))[..., place] = value
     return {
         name: np.moveaxis(values, 0, n.ndim - 1)
@@ -172,8 +172,7 @@ def _fewest(goals: list[Goal], variances: list[RankVariances], rule: Allocation)
     def are_met(m: Ints) -> Any:
         sizes = counts(m) / m[..., None]
         pairs = zip(goals, variances, strict=True)
-        needed = [goal.needed(goal.variance(each, sizes, k * m), k) for goal, each in pairs]
-        return np.array(needed) / k - 1e-9 <= m
+        return np.array([goal.is_met(each, sizes, k * m) for goal, each in pairs])
 
     low = np.ones(shape, np.int64)
     high = low * (MOST_UNITS // (group_count([goal.target for goal in goals]) * k * k))

@@ -13,7 +13,7 @@ import numpy as np
 import scipy
 
 from rss_accessor.core.arguments import number
-from rss_accessor.core.arrays.basics import Floats
+from rss_accessor.core.arrays.basics import Floats, Ints
 from rss_accessor.core.arrays.segments import Segments
 from rss_accessor.core.logrank.scores import Scores, Weight
 from rss_accessor.core.table.design import Design
@@ -93,9 +93,9 @@ class Moments(NamedTuple):
     error: Callable[[Floats], Floats] | None = None
     """With a pilot, the relative standard error of the efficiency, given the ranks' sizes."""
 
-    def efficiency(self, sizes: Floats | float) -> Floats:
-        """Against the simple random sample, for the ranks' sizes relative to their mean."""
-        return self.simple.under(1) / self.variances.under(sizes)
+    def efficiency(self, sizes: Floats | float, n: Ints | int) -> Floats:
+        """Against the simple random sample, for the ranks' relative sizes and n in a group."""
+        return self.simple.under(1) / self.variances.among(sizes, n)
 
 
 class Premise(Protocol):

@@ -21,9 +21,9 @@ def allocated(rule: Allocation, moments: Sequence[Moments], n: int) -> Ints:
     return rule.counts_for_all([each.variances for each in moments], simple, n).ravel()
 
 
-def worst_gain(moments: Sequence[Moments], sizes: Floats) -> dict[str, Any]:
+def worst_gain(moments: Sequence[Moments], sizes: Floats, n: Ints | int) -> dict[str, Any]:
     """The least of the targets' efficiencies; with a pilot, also how sure it is."""
-    efficiencies = np.array([each.efficiency(sizes) for each in moments])
+    efficiencies = np.array([each.efficiency(sizes, n) for each in moments])
     worst = efficiencies.argmin(axis=0)[None]
     found = {"relative_efficiency": efficiencies.min(axis=0)}
     if errors := [each.error(sizes) for each in moments if each.error is not None]:
@@ -37,14 +37,16 @@ def worth(
     targets: Sequence[Target], moments: Sequence[Moments], counts: Ints, n: int
 ) -> dict[str, Any]:
     """The columns that say what one design of n units gains, in one scenario."""
-    sizes = (counts / counts.mean())[None]
-    found = {name: value.item() for name, value in worst_gain(moments, sizes).items()}
+    sizes, own = (counts / counts.mean())[None], int(counts.sum())
+    found = {name: value.item() for name, value in worst_gain(moments, sizes, own).items()}
     n_srs = round(n * found["relative_efficiency"])
     found |= {"n_srs": n_srs, "n_saved": n_srs - n}
-    ratios = [x.adjusted.under(1) / x.variances.under(sizes) for x in moments if x.adjusted]
+    ratios = [
+        x.adjusted.among(1, own) / x.variances.among(sizes, own) for x in moments if x.adjusted
+    ]
     if ratios:
         rival = round(n * float(np.min(ratios)))
         found |= {"n_srs_adjusted": rival, "n_saved_adjusted": rival - n}
     for target, each in zip(targets, moments, strict=True):
-        found[f"efficiency_{target.label}"] = each.efficiency(sizes).item()
+        found[f"efficiency_{target.label}"] = each.efficiency(sizes, own).item()
     return found

@@ -49,10 +49,16 @@ class RankVariances:
     """What no allocation changes: n times the error of the means that the sample is adjusted to."""
     borrowing: Borrowing | None = None
     """Given if a plan is to allow for it in the interval's width. Allocations do not."""
+    terms: int = 0
+    """Those adjusted for. Fitting each costs a group about one of its units."""
 
     def under(self, sizes: Floats | float) -> Floats:
         """n times the estimate's variance, for the ranks' sizes relative to their mean."""
         return np.mean(self.values / sizes, axis=-1) + self.shared
+
+    def among(self, sizes: Floats | float, n: Ints | int) -> Floats:
+        """The same in a group of only n units."""
+        return self.under(sizes) * n / np.maximum(np.subtract(n, self.terms), 1)
 
     def width(self, sizes: Floats, n: ArrayLike, level: float = 0.95) -> Floats:
         """The interval's width with n units."""

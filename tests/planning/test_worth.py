@@ -93,7 +93,7 @@ def test_a_random_sample_that_is_adjusted_for_the_ranking_variable_is_the_rival(
     plan = ORDERED.rss.allocate(4, 400, rank_by="x", time=10_000).iloc[0]
     explained = 3 / 4  # of a uniform variable's being above its median, by the variable
     left = 1 - explained + explained / 4
-    assert plan.n_srs_adjusted == pytest.approx(plan.n_srs * left, abs=1)
+    assert plan.n_srs_adjusted == pytest.approx(plan.n_srs * left * 400 / 399, abs=1)
     assert "adjusting a random sample does as well" in plan.advice
 
 
@@ -124,10 +124,10 @@ def test_adjustment_leaves_the_variance_of_the_residuals_within_ranks():
     residual = (u > 0.5) - 1.5 * u
     within = np.mean([np.cov(residual, aweights=chance, ddof=0) for chance in (u, 1 - u)])
     for adjust in (["x"], "I(2 * x) + noise"):
-        plan = table.rss(adjust=adjust).allocate(2, 400, rank_by="x", time=10_000)
+        plan = table.rss(adjust=adjust).allocate(2, 40_000, rank_by="x", time=10_000)
         assert_allclose(plan.balanced_efficiency, 0.25 / (within + 3 / 16 / 2), rtol=1e-3)
     useless = table.rss(adjust="noise").allocate(2, 400, rank_by="x", time=10_000)
-    assert_allclose(useless.balanced_efficiency, 4 / 3, rtol=1e-3)
+    assert_allclose(useless.balanced_efficiency, 4 / 3 * 399 / 400, rtol=1e-3)
 
 
 def test_an_adjusted_plan_for_a_hazard_ratio_needs_what_the_martingale_residuals_say():
@@ -135,7 +135,8 @@ def test_an_adjusted_plan_for_a_hazard_ratio_needs_what_the_martingale_residuals
     hazard = np.cumsum(1 / np.arange(3000, 0, -1))[table.duration.rank().astype(int) - 1]
     left = 1 - np.corrcoef(hazard, table.score)[0, 1] ** 2
     plans = table.rss(adjust="score").sample_size(rank_by="score", k=[1, 3], hazard_ratio=0.9)
-    assert_allclose(plans.n_srs_adjusted / plans.n_srs, left, rtol=0.005)
+    spent = 2 * (1 + 1.96**2 / 2)  # in each group, on one term and on t
+    assert_allclose(plans.n_srs_adjusted, plans.n_srs * left + spent, rtol=0.005)
     assert plans.n[0] == plans.n_srs_adjusted[0]
     assert_allclose(plans.n[1], plans.n[0], rtol=0.01)  # ranking on it has little left to gain
     designs = table.rss(adjust="score").recommend_design(rank_by="score", hazard_ratio=0.9, **COSTS)
