@@ -29,14 +29,14 @@ print(sizes[["n", "n_screened", "n_srs", "n_srs_adjusted"]].squeeze(drop=True).t
 plan = planned.allocate(5, sizes.n.sel(k=5).item() // 2, **goals)
 print(plan.m.tolist())
 
-design = {"rank_by": score, "order": "number", "group": "sex", "seed": 73_904_518}
+design = {"rank_by": score, "order": "number", "group": "sex", "seed": 20_260_131}
 log = arrivals[:0]
 for batch in (arrivals[:1500], arrivals[1500:3000], arrivals[3000:]):
     log = pd.concat([log, batch]).rss.enroll(5, plan.m, **design)
     print(f"{len(log):,} screened, {log.selected.sum()} enrolled")
 
 followed = log[log.selected].join(later[["duration", "event"]])
-study = followed.rss(group="sex", adjust=["age"], candidates=log)
+study = followed.rss(group="sex", adjust=["age"], candidates=log, check_dropout=False)
 print(study.report(times=5, transpose=True).to_string())
 whole = later.rss(rank=None, group="sex", adjust=["age"])
 print(whole.hazard_ratio()[["hazard_ratio", "lower", "upper"]].round(2))
