@@ -38,7 +38,8 @@ class Spells:
     def take(self, order: Ints) -> "Spells":
         """The spells in another order."""
         arrays: dict[str, Any] = {k: x.take(order) for k, x in vars(self).items() if x is not None}
-        return replace(self, **arrays | {"row": order})
+        arrays["row"] = order
+        return replace(self, **arrays)
 
     def spread(self, per_unit: NDArray[Any]) -> NDArray[Any]:
         """Repeat each unit's value over its spells."""

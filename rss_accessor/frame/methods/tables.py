@@ -159,6 +159,7 @@ class TableMethods(Source):
             else:
                 units, study = read_by_unit(self._header, collect, self._options)
                 weight, adjusted_for = units.raked_weight(study), list(study.adjusted_for)
+            units.refuse_recurrent("characteristics")
             first, members = _members(units, weight)
             variables = [_variable(read[0], x, units, first, x in by_median) for x in names]
         design, words = units.design, Renaming(labels, self._header.columns)

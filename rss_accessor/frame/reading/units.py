@@ -6,12 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from rss_accessor.core.arrays.basics import Floats, Ints, sum_by
-from rss_accessor.core.arrays.runs import cross, examples_of
+from rss_accessor.core.arrays.runs import changes, cross, examples_of
 from rss_accessor.core.table.design import Design
 from rss_accessor.core.table.risk_table import RiskTable
 from rss_accessor.errors import InputError
 
 from .columns import Column
+from .follow_up import APART
 from .intervals import joined
 from .labels import Labels, Ranks
 from .options import Options
@@ -50,6 +51,21 @@ class Units:
         factor = np.empty(unit.max() + 1)
         factor[unit[study.table.unit_rows]] = sampling.weight / sampling.adjustment.before.weight
         return self.weight * factor[unit]
+
+    def refuse_recurrent(self, what: str) -> None:
+        """For what takes a row as a unit. How many rows a subject has depends on its outcomes."""
+        rows = self.rows
+        cluster = None if rows.recorded is None else rows.recorded.cluster
+        if cluster is None or rows.entry is None or rows.unit is not None:
+            return
+        order = np.lexsort((rows.time, cluster))
+        again = (~changes(cluster[order])).nonzero()[0]
+        if again.size and (rows.entry[order[again]] >= rows.time[order[again - 1]] * APART).all():
+            raise InputError(
+                "The rows of each cluster follow one another, as a subject's recurrent events do, "
+                f"and {what} would count a subject once for each. Use it on one row a subject; the "
+                "unit_weights() of those can then serve all rows as weight=."
+            )
 
     def study(self, by_rank: bool = False) -> Study:
         """The risk table, with a cell for each group or, `by_rank`, for each of its ranks."""

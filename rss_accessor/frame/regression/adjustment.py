@@ -54,6 +54,7 @@ def read_by_unit(
     ]
     units = read_units(frame, options, gaps=[(x.column, x.missing) for x in found], adjusts=True)
     found = [each.among(units.rows.kept) for each in found]
+    units.refuse_recurrent("adjust=")
     _check_baseline(units, found)
     terms, columns = formula.terms(found, [], units.rows.count) if formula else listed(found)
     study = _checked(units.study(by_rank))

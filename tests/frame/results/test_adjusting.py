@@ -163,6 +163,15 @@ def test_adjusting_one_sample_to_itself_says_that_it_does_nothing(df):
     assert_allclose(found.rml, sample.rml(24, estimator="pooled").rml)
 
 
+def test_what_counts_rows_as_units_refuses_recurrent_events(df):
+    rows = df.assign(entry=0.0, subject=df.index)
+    again = rows[rows.event == 1].assign(entry=lambda x: x.duration, duration=100, event=0)
+    sample = pd.concat([rows, again]).rss(entry="entry", cluster="subject")
+    for call in (sample(adjust="age").hazard_ratio, lambda: sample.characteristics("age")):
+        with pytest.raises(rss.InputError, match="would count a subject once for each"):
+            call()
+
+
 def test_clusters_of_one_rank_are_what_is_counted_in_the_ranks():
     """Two litters in each rank: of 1 and 1 pups, and of 2 and 4. All eight weigh the same."""
     litter = [0, 1, 2, 2, 3, 3, 3, 3]
