@@ -1,8 +1,8 @@
 """The method that draws curves."""
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Mapping
 from functools import partial
-from typing import TYPE_CHECKING, Literal, TypeAlias, get_args
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias, get_args
 
 from rss_accessor.aliases import (
     Colors,
@@ -22,6 +22,7 @@ from rss_accessor.frame.results import annotations, figures
 from rss_accessor.frame.results.analysis import analysis_of, footnote
 from rss_accessor.frame.results.hazards import stratified
 from rss_accessor.frame.results.naming import landmark_of
+from rss_accessor.frame.results.renaming import Renaming
 from rss_accessor.frame.results.turnbull import Inspected
 
 from .subgroups import SubgroupMethods
@@ -75,6 +76,7 @@ class FigureMethods(SubgroupMethods, TableMethods):
         xlabel: str | None = None,
         ylabel: str | None = None,
         legend_title: str | None = None,
+        labels: Mapping[Any, str] | None = None,
         ax: "Axes | Iterable[Axes] | None" = None,
         figsize: tuple[float, float] | None = None,
         estimator: Estimator | HazardEstimator | None = None,
@@ -116,6 +118,7 @@ class FigureMethods(SubgroupMethods, TableMethods):
             label: Text before each curve's name, to tell several calls on one Axes apart.
             xlabel: The time axis' label.
             ylabel: The vertical axis' label.
+            labels: Your words for the columns of `adjust`, `weight` and `cluster`.
             legend_title: By default the name of the group's column, unless that is "group".
             ax: Where to draw, or an Axes for each panel; by default a new figure. A figure that
                 has no layout engine is given the tight one.
@@ -212,7 +215,11 @@ class FigureMethods(SubgroupMethods, TableMethods):
             ordered_hues=study.rank is not None,
             color=color,
             linestyle=linestyle,
-            footnote=footnote(analysis_of(study.options, study.adjusted_for)),
+            footnote=footnote(
+                analysis_of(
+                    study.options, study.adjusted_for, Renaming(labels, self._header.columns)
+                )
+            ),
         )
         return curves.draw(drawn, look, ax, figsize)
 

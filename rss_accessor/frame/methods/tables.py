@@ -42,6 +42,7 @@ class TableMethods(Source):
         strata: Names = None,
         cause: Hashable = None,
         transpose: bool = False,
+        labels: Mapping[Any, str] | None = None,
         estimator: Estimator | None = None,
         variance: Variance = "greenwood",
         level: float = 0.95,
@@ -60,6 +61,7 @@ class TableMethods(Source):
                 at `times`, the time lost to it by `tau`, the cause-specific hazard ratio and
                 log-rank test, and, but for late entry, Gray's test.
             transpose: Give each group a column instead, which suits a narrow page.
+            labels: Your words for the columns of `adjust`, `weight` and `cluster`.
             estimator: As in `kaplan_meier`.
             variance: As in `kaplan_meier`.
             level: The confidence level.
@@ -80,6 +82,7 @@ class TableMethods(Source):
             Survival at 24, % (95% CI)  23.7 (18.3 to 29.4)  42.5 (36.7 to 48.1)
         """
         flag("transpose", transpose)
+        words = Renaming(labels, self._header.columns)
         by_cause = cause is not None
         if self._options.between is not None:
             if any(each is not None for each in (tau, reference, strata, cause)):
@@ -91,7 +94,7 @@ class TableMethods(Source):
                 data = Inspected.read(*self._collected([]))
                 method = data.method(estimator, variance, seed=seed)
                 table = report.report_of_inspections(data, times, method, level)
-            return report.transposed(table, data.study) if transpose else table
+            return report.finished(table, data.study, words, transpose)
         if by_cause and variance != "greenwood":
             raise InputError("A cause's incidence has one variance. Leave variance= out.")
         with each_warning_once():
@@ -103,7 +106,7 @@ class TableMethods(Source):
                 table = report.report_of_cause(study, compared, cause, *asked)
             else:
                 table = report.report(study, compared, *asked)
-        return report.transposed(table, study) if transpose else table
+        return report.finished(table, study, words, transpose)
 
     def characteristics(
         self,

@@ -7,16 +7,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rss_accessor.core.arrays.basics import Floats, Ints
+from rss_accessor.core.arrays.basics import Bools, Floats, Ints
 from rss_accessor.core.arrays.gram import gram
 from rss_accessor.core.arrays.segments import Segments
 from rss_accessor.core.table.raking import Target, Unreachable, raked
-from rss_accessor.errors import DesignWarning, InputError, each_warning_once, warn
-from rss_accessor.frame.reading.columns import column, find, is_among, matches
+from rss_accessor.errors import DataWarning, DesignWarning, InputError, each_warning_once, warn
+from rss_accessor.frame.reading.columns import Column, column, find, is_among, matches
 from rss_accessor.frame.reading.labels import identifiers
 from rss_accessor.frame.reading.numbers import counts
 from rss_accessor.frame.reading.options import Options
-from rss_accessor.frame.reading.outcomes import complete_rows
 from rss_accessor.frame.reading.reader import read_units
 from rss_accessor.frame.reading.study import Study, describe
 from rss_accessor.frame.reading.units import Units
@@ -104,10 +103,10 @@ def _raked(
     few = (size < _UNITS_A_COVARIATE * len(columns)).nonzero()[0]
     if few.size and not all(is_among(each.name, options.checked) for each in found):
         warn(
-            f"After adjustment, {some_cells(study, few)} is worth only {size[few[0]]:.0f} "
-            f"independent units for {len(columns)} covariate terms, so precision is lost and "
-            "limits can be too narrow. Adjust for fewer, and the strongest; to go on regardless, "
-            "list them in checked=.",
+            f"After adjustment, the units are too few for {len(columns)} covariate terms in "
+            f"{some_cells(study, few)} (worth {size[few[0]]:.0f} independent ones in the first), "
+            "so precision is lost and limits are rough. Adjust for fewer, and the strongest; to go "
+            "on regardless, list them in checked=.",
             DesignWarning,
         )
     return study
@@ -182,7 +181,7 @@ def _target(
     read = [column(frame, "in candidates", x.name, checked=options.checked) for x in found + keys]
     gaps = [(x, Covariate.read(x, options.unit).missing) for x in read[: len(found)]]
     gaps += [(x, x.series.isna().to_numpy()) for x in (*read[len(found) :], count, cluster) if x]
-    kept = complete_rows(frame, gaps, options.missing)
+    kept = _complete(gaps, options.missing)
     read = [replace(each, series=each.series[kept]) for each in read]
     subgroup = np.zeros(len(read[0].series), np.intp)
     if keys:
@@ -219,6 +218,23 @@ def _target(
         for each in covariates
     ]
     return Target(means.T, gram(parts, errors * size, together)), present
+
+
+def _complete(gaps: list[tuple[Column, Bools]], missing: str) -> Bools:
+    """The rule for missing values. Even a blank row is a candidate, who has no other columns."""
+    incomplete: Bools = np.logical_or.reduce([gap for _, gap in gaps])
+    lacking = [(each, gap) for each, gap in gaps if gap.any()]
+    if lacking and missing == "raise":
+        each, gap = lacking[0]
+        raise each.error(gap, "is missing", "Fill those rows in, or drop them with missing='drop'.")
+    if lacking:
+        warn(
+            f"Left out {incomplete.sum():,} of the {incomplete.size:,} candidates, who lack "
+            f"{[each.name for each, _ in lacking]}, so the results describe those who do not. "
+            "Fill the values in, or drop those candidates yourself.",
+            DataWarning,
+        )
+    return ~incomplete
 
 
 def _in_memory(candidates: Any, needed: list[Hashable], optional: list[Hashable]) -> pd.DataFrame:

@@ -75,9 +75,9 @@ def warn_of_few_independent(study: Study) -> None:
     few = (size < np.minimum(_FEW_INDEPENDENT, sampling.design.cell_size / 2 + 0.5)).nonzero()[0]
     if few.size:
         warn(
-            f"A few clusters or heavy units carry {some_cells(study, few)}, which is worth only "
-            f"{size[few[0]]:.1f} independent ones, so limits and p-values are rough. Check the "
-            f"columns, or trim extreme weights; to go on regardless, pass checked={named!r}.",
+            f"A few clusters or heavy units carry {some_cells(study, few)} (worth "
+            f"{size[few[0]]:.1f} independent ones in the first), so limits and p-values are rough. "
+            f"Check the columns, or trim the weights; to go on regardless, pass checked={named!r}.",
             DesignWarning,
         )
 

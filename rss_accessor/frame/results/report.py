@@ -17,6 +17,7 @@ from .annotations import LOGRANK
 from .hazards import stratified
 from .mean_life import Windows, mean_life
 from .naming import Name, cause_label, joined, landmark_of, name_of, place_of_cause, rows_by
+from .renaming import Renaming
 from .text_table import TextTable
 from .turnbull import Inspected
 
@@ -89,7 +90,7 @@ def report_of_cause(
         alone = stratified(lambda **_: compared, None, cause)
         columns |= _hazards(alone, reference, level, "Cause-specific hazard ratio")
         if study.options.entry is None:
-            columns |= _test(compared, "Gray's test", own(incidence.gray(compared)))
+            columns |= _test(compared, "Gray's test", own(incidence.gray(compared)), reference)
     studies = replace(study, table=study.table.of_cause(place)), study
     events, every = (overview._sizes(each)["events"] for each in studies)
     return _table(study, {f"Events, {name}": events, "Competing events": every - events}, columns)
@@ -130,21 +131,26 @@ def _compares(study: Study, reference: Any) -> bool:
 
 
 def _table(study: Study, counts: dict[str, Any], columns: dict[str, _Column]) -> TextTable:
-    """The labels, the counts, the results, and what these allow for."""
+    """The labels, the counts and the results."""
     names = [name_of(study.labels, cell) for cell in range(study.table.design.cells.count)]
     after = f" after {landmark_of(study):,.10g}" if landmark_of(study) else ""
-    analysis = analysis_of(study.options, study.adjusted_for)
     counts = {"n": overview._sizes(study)["n"]} | counts
     cells = {heading + after: each for heading, each in counts.items()}
     cells |= {heading: [own.get(name, "") for name in names] for heading, own in columns.items()}
-    cells |= {heading: [words] * len(names) for heading, words in analysis.items()}
     table = study.by_cell(None, cells)
     for place, labels in enumerate(study.labels):
         table[labels.name] = [name[place] for name in names]
     return TextTable(table)
 
 
-def transposed(table: TextTable, study: Study) -> TextTable:
+def finished(table: TextTable, study: Study, words: Renaming, transpose: bool) -> TextTable:
+    """With what the results allow for."""
+    for heading, said in analysis_of(study.options, study.adjusted_for, words).items():
+        table[heading] = said
+    return _transposed(table, study) if transpose else table
+
+
+def _transposed(table: TextTable, study: Study) -> TextTable:
     """With a column for each cell."""
     labels = [each.name for each in study.labels]
     turned = TextTable(table.drop(columns=labels).T)
@@ -165,12 +171,18 @@ def _hazards(study: Study, reference: Any, level: float, title: str) -> dict[str
     return {
         f"{title}{within} ({wording.interval_name(level)})": ratio,
         "Hazard ratio p": p_value,
-    } | _test(study, "Log-rank", logrank.logrank(study, *LOGRANK))
+    } | _test(study, "Log-rank", logrank.logrank(study, *LOGRANK), reference)
 
 
-def _test(study: Study, test: str, table: pd.DataFrame) -> dict[str, _Column]:
-    """A subgroup's one test stands in its last row."""
-    last = [name_of(study.labels, cell) for cell in study.table.design.subgroups.last]
+def _test(study: Study, test: str, table: pd.DataFrame, reference: Any) -> dict[str, _Column]:
+    """A subgroup's one test stands in its last row that is not the reference's."""
+    assert study.group is not None
+    subgroups, against = (
+        study.table.design.subgroups,
+        comparisons.references(study, study.group, reference)[1],
+    )
+    is_reference = (study.group.codes == against)[subgroups.last] & (subgroups.sizes > 1)
+    last = [name_of(study.labels, cell) for cell in subgroups.last - is_reference]
     heading = f"{test} p{', stratified' if study.options.strata else ''}"
     return {heading: dict(zip(last, map(wording.p_value, table["p_value"]), strict=True))}
 

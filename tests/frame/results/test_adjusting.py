@@ -124,6 +124,24 @@ def test_each_subgroup_has_the_means_of_its_own_candidates(df):
     assert_allclose(*(x.groupby(cells, observed=True).sum() for x in (weight, df.w)))
 
 
+def test_dropped_candidates_have_a_warning_of_their_own(df):
+    register = df[["age"]].where(df.age < 60)
+    sample = first(df, "age", None).rss(adjust="age", candidates=register, missing="drop")
+    with pytest.warns(rss.DataWarning) as given:
+        sample.hazard_ratio()
+    assert len(given) == 2
+    assert f"Left out {(df.age >= 60).sum()} of the 480 candidates" in str(given[1].message)
+
+
+def test_a_report_and_a_plot_name_the_covariates_in_the_users_words(df):
+    sample, labels = df.rss(adjust="age"), {"age": "age at entry"}
+    table = sample.report(labels=labels, reference="treated")
+    assert table["Adjusted for"].tolist() == ["age at entry"] * 2
+    assert [bool(x) for x in table["Log-rank p"]] == [bool(x) for x in table["Hazard ratio p"]]
+    texts = sample.plot(labels=labels).figure.findobj(lambda x: hasattr(x, "get_text"))
+    assert any("Adjusted for age at entry" in each.get_text() for each in texts)
+
+
 def test_efficiency_is_that_of_the_ranks_times_that_of_adjustment(df):
     found, before = df.rss(adjust="age").efficiency(12), df.rss.efficiency(12, estimator="pooled")
     assert_allclose(found.ranking_efficiency, before.relative_efficiency)
