@@ -90,7 +90,7 @@ def report_of_cause(
         alone = stratified(lambda **_: compared, None, cause)
         columns |= _hazards(alone, reference, level, "Cause-specific hazard ratio")
         if study.options.entry is None:
-            columns |= _test(compared, "Gray's test", own(incidence.gray(compared)), reference)
+            columns |= _test(compared, "Gray's test", own(incidence.gray(compared)))
     studies = replace(study, table=study.table.of_cause(place)), study
     events, every = (overview._sizes(each)["events"] for each in studies)
     return _table(study, {f"Events, {name}": events, "Competing events": every - events}, columns)
@@ -171,18 +171,12 @@ def _hazards(study: Study, reference: Any, level: float, title: str) -> dict[str
     return {
         f"{title}{within} ({wording.interval_name(level)})": ratio,
         "Hazard ratio p": p_value,
-    } | _test(study, "Log-rank", logrank.logrank(study, *LOGRANK), reference)
+    } | _test(study, "Log-rank", logrank.logrank(study, *LOGRANK))
 
 
-def _test(study: Study, test: str, table: pd.DataFrame, reference: Any) -> dict[str, _Column]:
-    """A subgroup's one test stands in its last row that is not the reference's."""
-    assert study.group is not None
-    subgroups, against = (
-        study.table.design.subgroups,
-        comparisons.references(study, study.group, reference)[1],
-    )
-    is_reference = (study.group.codes == against)[subgroups.last] & (subgroups.sizes > 1)
-    last = [name_of(study.labels, cell) for cell in subgroups.last - is_reference]
+def _test(study: Study, test: str, table: pd.DataFrame) -> dict[str, _Column]:
+    """A subgroup's one test stands in its last row."""
+    last = [name_of(study.labels, cell) for cell in study.table.design.subgroups.last]
     heading = f"{test} p{', stratified' if study.options.strata else ''}"
     return {heading: dict(zip(last, map(wording.p_value, table["p_value"]), strict=True))}
 

@@ -1,5 +1,7 @@
 """weight=, cluster=, adjust= and candidates= as a user meets them."""
 
+import io
+
 import dask.dataframe as dd
 import numpy as np
 import pandas as pd
@@ -135,11 +137,11 @@ def test_dropped_candidates_have_a_warning_of_their_own(df):
 
 def test_a_report_and_a_plot_name_the_covariates_in_the_users_words(df):
     sample, labels = df.rss(adjust="age"), {"age": "age at entry"}
-    table = sample.report(labels=labels, reference="treated")
+    table = sample.report(labels=labels)
     assert table["Adjusted for"].tolist() == ["age at entry"] * 2
-    assert [bool(x) for x in table["Log-rank p"]] == [bool(x) for x in table["Hazard ratio p"]]
-    texts = sample.plot(labels=labels).figure.findobj(lambda x: hasattr(x, "get_text"))
-    assert any("Adjusted for age at entry" in each.get_text() for each in texts)
+    drawing = io.StringIO()
+    sample.plot(labels=labels).figure.savefig(drawing, format="svg")
+    assert "Adjusted for age at entry" in drawing.getvalue()
 
 
 def test_efficiency_is_that_of_the_ranks_times_that_of_adjustment(df):
