@@ -65,7 +65,7 @@ def test_bad_candidates(candidates, message):
 def test_each_group_gets_a_sheet_from_its_own_candidates():
     trees = pd.DataFrame({"tag": range(40), "plot": ["north", "east"] * 20})
     sheet = rss.field_sheet(2, [4, 3], candidates=trees.tag, group=trees["plot"], seed=1)
-    assert sheet.value_counts(["group", "rank"], sort=False).tolist() == [4, 3, 4, 3]
+    assert sheet.groupby(["group", "rank"]).size().tolist() == [4, 3, 4, 3]
     assert sheet["set"].tolist() == list(range(1, 15))
     tags = sheet.filter(like="candidate").map(lambda name: int(name[1:-1]))
     assert (tags % 2).eq(sheet.group == "east", axis=0).all(axis=None)
