@@ -6,7 +6,7 @@ other seeds, and writes nothing.
 
 import sys
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -30,17 +30,18 @@ LAST_VISIT = LIFE.ppf(0.7)
 
 @dataclass(frozen=True)
 class Study:
-    """Weibull lives, on a test that stops at a failure, or under inspection."""
+    """Weibull lives, on a test that stops at a failure or a set time, or under inspection."""
 
     allocation: str
     failures: int = 0
     visits: int = 0
     common: bool = True
+    timed: bool = field(default=False, repr=False)
 
     @property
     def plan(self):
         if self.failures:
-            return f"{self.failures} failures"
+            return f"{self.failures} failures" + " expected" * self.timed
         return f"{self.visits} inspections, {'common' if self.common else 'own'}"
 
     def draw(self, rng, replicates):
@@ -52,6 +53,7 @@ class Study:
         life = LIFE.ppf(stats.norm.cdf(latent))
         if self.failures:
             end = np.sort(life)[:, [self.failures - 1]]
+            end = LIFE.ppf(self.failures / rank.size) if self.timed else end
             left, right = np.minimum(life, end), np.where(life <= end, life, np.inf)
         else:
             early = 0.0 if self.common else rng.uniform(0, 0.9, (*life.shape, self.visits))
@@ -71,7 +73,9 @@ class Study:
         return frame.rss(count="count", sampled_within="run", **times).groupby("run")
 
 
-STUDIES = [Study(x, failures=n) for n in (5, 7, 10, 20, 55) for x in ALLOCATIONS] + [
+STUDIES = [Study(x, failures=n) for n in (5, 7, 10, 20, 55) for x in ALLOCATIONS]
+STUDIES += [Study(x, failures=n, timed=True) for n in (5, 10, 20) for x in ALLOCATIONS]
+STUDIES += [
     Study(x, visits=n, common=common)
     for n in (2, 4, 10)
     for common in (True, False)
@@ -116,6 +120,8 @@ def cells(study, replicates, seed):
         found = {"default": intervals(study, sample.aft())}
         if not ranked:
             found["likelihood"] = intervals(study, sample.aft(ci="likelihood"))
+        if not ranked and 0 < study.failures <= 10 and not study.timed:
+            found["design"] = intervals(study, sample.aft(variance="design"))
         if study.visits and study.common:
             found["Turnbull"] = curve_intervals(sample)
         design = {"plan": study.plan, "allocation": study.allocation}
@@ -128,7 +134,11 @@ def summary(rows):
     """The range of coverage, and the median width over that of a random sample's like limits."""
     kind = rows.allocation.where(rows.allocation.isin(["balanced", "random"]), "unbalanced")
     wald = (kind == "random") & (rows.limits == "default")
-    random = rows[(kind == "random") & ~wald].set_index(["plan", "quantity"]).width
+    random = (
+        rows[(kind == "random") & rows.limits.isin(["likelihood", "Turnbull"])]
+        .set_index(["plan", "quantity"])
+        .width
+    )
     rows = rows.join(random.rename("random"), on=random.index.names)
     rows = rows.assign(width=rows.width / rows.random, plan=rows.plan.str.split(",").str[0])
 

@@ -26,7 +26,7 @@ def warn_of_wald_limits(fits: Sequence[AftFit | None], keys: list[Labels]) -> No
             coarse = "" if fit.since is None else ", known only from inspections"
             warn(
                 f"Wald's limits are too narrow for the {fit.rows.events:,.0f} failures{where}"
-                f"{coarse}. Pass ci='likelihood' for limits that hold, or ci='wald' to keep "
+                f"{coarse}. Pass ci='likelihood' for better ones, or ci='wald' to keep "
                 "these, which are R's.",
                 DesignWarning,
             )
