@@ -220,8 +220,8 @@ class AftFit:
             wald = (
                 found if rows.weight.max() > _HEAVY * rows.mass.sum() / rows.count.sum() else None
             )
-            # A variance that rests on D events has the relative variance 1 / D, or 2 / df.
-            found = replace(found, df=np.minimum(found.df, 2 * rows.events))
+            if self.data.stops_at_failure:  # its length then varies as chi-square on 2 D df
+                found = replace(found, df=np.minimum(found.df, 2 * rows.events))
         return Profiled(
             **vars(found), targets=targets, free=self.free, design_effect=effect, wald=wald
         )

@@ -99,6 +99,11 @@ class AftData:
         """The weight of the events that have a density."""
         return float(self.rows.mass @ self.exact)
 
+    @cached_property
+    def stops_at_failure(self) -> bool:
+        """Whether no unit outlasts the last exact failure, which then set the end of the test."""
+        return bool(self.rows.time[self.exact].max(initial=0) == self.rows.time.max())
+
     def whole(self, free: Floats) -> Floats:
         """θ, from its free part."""
         return free if self.distribution.has_scale else np.insert(free, 0, 1.0, axis=-1)
@@ -259,7 +264,7 @@ class AftLikelihood:
         if data.intervals.at.size:
             pull += self._stretches[0].slope @ data.rows.mass[data.intervals.at]
         units = design.mass.sum() ** 2 / (design.mass @ design.heavy_weight())
-        share, time = len(inverse) / units, data.rows.time
-        if time[data.exact].max(initial=0) == time.max():
+        share = len(inverse) / units
+        if data.stops_at_failure:
             share = max(share, 1 / data.rows.events)
         return inverse[0] * pull * share
