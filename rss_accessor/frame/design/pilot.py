@@ -11,14 +11,13 @@ import scipy
 from rss_accessor.core.arrays.basics import Floats, Ints
 from rss_accessor.core.ranked_sets import MAX_SET_SIZE, units_of
 from rss_accessor.errors import DesignWarning, InputError, warn, without_warnings
-from rss_accessor.frame.reading.columns import Column, column, matches
+from rss_accessor.frame.reading.columns import Column, column
 from rss_accessor.frame.reading.options import UNSET, Options
 from rss_accessor.frame.reading.outcomes import Outcomes
 from rss_accessor.frame.reading.reader import read_units
 from rss_accessor.frame.reading.units import Units
+from rss_accessor.frame.regression.adjustment import adjusted_for
 from rss_accessor.frame.regression.covariates import Covariate
-from rss_accessor.frame.regression.fitting import found_columns
-from rss_accessor.frame.regression.formulas import Formula
 from rss_accessor.frame.regression.terms import listed
 from rss_accessor.simulation import grid
 from rss_accessor.simulation.populations.pilot import Pilot
@@ -51,14 +50,6 @@ def as_one_population(options: Options) -> Options:
             "them. Leave out candidates=, and keep adjust=."
         )
     return replace(options, rank=None, group=None, k=None, sampled_within=None, adjust=None)
-
-
-def adjusted_for(header: pd.DataFrame, adjust: Any) -> tuple[Formula | None, list[Hashable]]:
-    """The formula of `adjust`, if it is one, and its columns."""
-    if isinstance(adjust, str) and not matches(header, adjust):
-        formula = Formula(adjust, header)
-        return formula, list(dict.fromkeys(formula.columns.values()))
-    return None, found_columns(header, "adjust", adjust)
 
 
 def read_pilot(

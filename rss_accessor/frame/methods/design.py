@@ -22,10 +22,11 @@ from rss_accessor.aliases import (
 from rss_accessor.core.arguments import flag
 from rss_accessor.core.arrays.basics import Floats
 from rss_accessor.errors import InputError, each_warning_once
-from rss_accessor.frame.design.pilot import adjusted_for, as_one_population, read_pilot
+from rss_accessor.frame.design.pilot import as_one_population, read_pilot
 from rss_accessor.frame.design.ranking import RankBy, Ranker, rankers
 from rss_accessor.frame.reading.columns import matches
 from rss_accessor.frame.reading.times import time_argument
+from rss_accessor.frame.regression.adjustment import adjusted_for
 from rss_accessor.planning.allocate import allocate
 from rss_accessor.planning.budget import plan_budget
 from rss_accessor.planning.goals import goals_of

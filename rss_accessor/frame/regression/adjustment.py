@@ -30,17 +30,20 @@ _COLLINEAR = 1e-10
 _UNITS_A_COVARIATE = 10
 
 
+def adjusted_for(header: pd.DataFrame, adjust: Any) -> tuple[Formula | None, list[Hashable]]:
+    """The formula of `adjust`, if it is one, and its columns."""
+    if isinstance(adjust, str) and not matches(header, adjust):
+        formula = Formula(adjust, header)
+        return formula, list(dict.fromkeys(formula.columns.values()))
+    return None, found_columns(header, "adjust", adjust)
+
+
 @each_warning_once()
 def read_by_unit(
     header: pd.DataFrame, collect: Collect, options: Options, by_rank: bool = False
 ) -> tuple[Units, Study]:
     """Bring the columns in use into memory, and rake the weights if there is an `adjust`."""
-    formula, names = None, []
-    if isinstance(options.adjust, str) and not matches(header, options.adjust):
-        formula = Formula(options.adjust, header)
-        names = list(dict.fromkeys(formula.columns.values()))
-    elif options.adjust is not None:
-        names = found_columns(header, "adjust", options.adjust)
+    formula, names = adjusted_for(header, options.adjust)
     frame, options = collect(names)
     if options.adjust is None:
         units = read_units(frame, options)
