@@ -29,7 +29,7 @@ print(sizes[["n", "n_screened", "n_srs", "n_srs_adjusted"]].squeeze(drop=True).t
 plan = planned.allocate(5, sizes.n.sel(k=5).item() // 2, **goals)
 print(plan.m.tolist())
 
-design = {"rank_by": score, "order": "number", "group": "sex", "seed": 20_260_131}
+design = {"rank_by": score, "order": "number", "group": "sex", "seed": 73_904_518}
 log = arrivals[:0]
 for batch in (arrivals[:1500], arrivals[1500:3000], arrivals[3000:]):
     log = pd.concat([log, batch]).rss.enroll(5, plan.m, **design)
