@@ -22,8 +22,19 @@ from rss_accessor.version import __version__
 from .source import Source
 
 _TESTS = {"logrank", "hazard_ratio", "gray"}
-_OF_THE_CURVE = {"kaplan_meier", "quantile", "rml"}
-_DESIGN = ("rank", "sampled_within", "weight", "cluster", "entry", "landmark", "between")
+_CONTRASTS = {"compare_survival", "compare_rml", "compare_incidence"}
+_RESTS_ON = {
+    "compare_rml": "rml",
+    "rml": "kaplan_meier",
+    "quantile": "kaplan_meier",
+    "compare_survival": "kaplan_meier",
+    "compare_incidence": "cumulative_incidence",
+}
+"""Each analysis comes before the one that it rests on."""
+_DESIGN = (
+    *("duration", "event", "censored", "event_value", "between", "entry", "landmark", "count"),
+    *("rank", "sampled_within", "post_stratified", "weight", "cluster"),
+)
 
 
 class WriteUpMethods(Source):
@@ -53,9 +64,11 @@ class WriteUpMethods(Source):
         repeat the arguments that you gave them; any other is taken to be at its default.
 
         Args:
-            analyses: Models fitted by this accessor, and any of `"kaplan_meier"`, `"quantile"`,
-                `"rml"`, `"logrank"`, `"hazard_ratio"`, `"cumulative_incidence"` and `"gray"`. By
-                default the curve, its quantiles and, with groups, the test and the hazard ratio.
+            analyses: Models fitted by this accessor, and names of its methods: `"characteristics"`,
+                `"kaplan_meier"`, `"quantile"`, `"rml"`, `"logrank"`, `"hazard_ratio"`,
+                `"cumulative_incidence"`, `"gray"`, `"compare_survival"`, `"compare_rml"` or
+                `"compare_incidence"`. The default, `"report"`, is the curve, its quantiles and,
+                with groups, the test and the hazard ratio; add `"compare_rml"` for its `tau`.
             estimator: As for `kaplan_meier`, like `variance`, `replicates` and `ci`.
             strata: Those of the tests and the hazard ratio.
             cause: That of the log-rank test and the hazard ratio.
@@ -65,26 +78,28 @@ class WriteUpMethods(Source):
             >>> print(rss.datasets.trial().rss.describe_methods().split(", with")[0])
             The 480 units were a balanced ranked set sample (McIntyre 1952)
         """
-        asked = () if analyses is None else as_tuple(analyses)
+        asked = (() if analyses is None else as_tuple(analyses)) or ("report",)
         models = [self._own(each) for each in asked if isinstance(each, Regression)]
         for name in ("cox", "aft", "fine_gray"):
             if any(isinstance(each, str) and each == name for each in asked):
                 raise InputError(
                     f"Pass the fitted model, and not its name: describe_methods(study.{name}(...))."
                 )
-        names = {choice("analyses", x, SENTENCES) for x in asked if not isinstance(x, Regression)}
+        known = [*SENTENCES, "report"]
+        names = {choice("analyses", x, known) for x in asked if not isinstance(x, Regression)}
         if ci is not None:
             choice("ci", ci, TRANSFORMS)
         inspected, has_limits = self._options.between is not None, True
         with each_warning_once():
             study = self._described()
-            if not asked:
+            if "report" in names:
                 compares = study.table.design.subgroups.sizes.max() > 1 and not inspected
-                names = {"kaplan_meier", "quantile", *["logrank", "hazard_ratio"] * int(compares)}
+                names |= {"quantile", *["logrank", "hazard_ratio"] * int(compares)}
             self._check(study, names, strata, cause)
-            if names & _OF_THE_CURVE:
-                names.add("kaplan_meier")
-            if inspected and names:
+            for name, basis in _RESTS_ON.items():
+                if name in names:
+                    names.add(basis)
+            if inspected and "kaplan_meier" in names:
                 data = Inspected.read(*self._collected([]))
                 method = data.method(estimator, variance, replicates)
                 has_limits = bool(data._common.all())
@@ -95,7 +110,7 @@ class WriteUpMethods(Source):
         by_rank = not (method.pooled or models or names & _TESTS)
         sentences = [*design_prose.sample(study), *design_prose.follow_up(study, by_rank)]
         if names:
-            sentences += design_prose.adjustment(study)
+            sentences += design_prose.adjustment(study, self._header.columns)
         for name, write in SENTENCES.items():
             if name in names:
                 sentences += write(analysis)
@@ -104,7 +119,7 @@ class WriteUpMethods(Source):
         if any(design_prose.DESIGN_BASED in each for each in sentences):
             sentences.append(design_prose.design_variance(study))
         sentences.append(f"Analyses used the Python package rss-accessor {__version__}.")
-        return with_sources(" ".join(dict.fromkeys(sentences)))
+        return with_sources(" ".join(sentences))
 
     def _own(self, model: Regression[Any]) -> Regression[Any]:
         for name in _DESIGN:
@@ -121,10 +136,11 @@ class WriteUpMethods(Source):
         compares = strata is not None or cause is not None
         if compares and not names & _TESTS:
             raise InputError("strata and cause apply to a test or a ratio. Name one in analyses.")
-        if self._options.between is not None and names - {"kaplan_meier", "quantile"}:
+        of_inspections = {"characteristics", "kaplan_meier", "quantile", "report"}
+        if self._options.between is not None and names - of_inspections:
             raise InputError("With between=, analyses takes 'kaplan_meier', 'quantile' and models.")
-        if names & _TESTS and study.group is None:
-            raise InputError("A test or a hazard ratio needs groups. Name them with group=.")
+        if names & (_TESTS | _CONTRASTS) and study.group is None:
+            raise InputError("A comparison needs groups. Name them with group=.")
         if "gray" in names and self._options.entry is not None:
             raise InputError("gray takes no entry=. Leave it out of analyses.")
         if compares:

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 
 from rss_accessor.frame.results.analysis_prose import Analysis, wald_limits
-from rss_accessor.frame.results.design_prose import DESIGN_BASED, joined
+from rss_accessor.frame.results.design_prose import DESIGN_BASED, in_words, joined
 
 from .aft import AftModel
 from .fine_gray import FineGrayModel
+from .headings import factors_of
 from .model import Regression
 
 _DISTRIBUTIONS = {
@@ -24,7 +25,7 @@ _DISTRIBUTIONS = {
 def model_sentences(model: Regression[Any], analysis: Analysis) -> Iterator[str]:
     """What was fitted, and where its limits came from."""
     fits = [fit for fit in model._fits if fit is not None]
-    terms = [name for name, _ in model._terms.terms]
+    terms = _terms(model)
     by_design = any(
         x.uncertainty.allowances is not None or math.isfinite(x.uncertainty.df) for x in fits
     )
@@ -36,7 +37,7 @@ def model_sentences(model: Regression[Any], analysis: Analysis) -> Iterator[str]
         yield from _aft_limits(fits, analysis, sandwich, plain)
     elif isinstance(model, FineGrayModel):
         yield (
-            f"The subdistribution hazard of {cause} was regressed on {joined(terms)} (Fine and "
+            f"The subdistribution hazard of {cause} was regressed on {terms} (Fine and "
             "Gray 1999), with one censoring curve for all units and Breslow's rule for ties."
         )
         if sandwich is None:
@@ -44,24 +45,31 @@ def model_sentences(model: Regression[Any], analysis: Analysis) -> Iterator[str]
         else:
             yield wald_limits(analysis, sandwich, plain)
     else:
-        strata = " and stratified baseline hazards" * any(x.rows.stratum.any() for x in fits)
-        yield (
-            f"A Cox model (Cox 1972){of_cause} was fitted with the terms {joined(terms)}{strata}"
-            f"{_ties(fits)}."
-        )
-        yield wald_limits(analysis, sandwich and f"{sandwich} (Binder 1992)", plain)
+        parts = ["stratified baseline hazards"] * any(x.rows.stratum.any() for x in fits)
+        parts += _ties(fits)
+        how = f", with {joined(parts)}" if parts else ""
+        yield f"A Cox model (Cox 1972){of_cause} was fitted on {terms}{how}."
 
 
-def _ties(fits: list[Any]) -> str:
-    """A clause for the rule, which matters only if some events are tied."""
+def _terms(model: Regression[Any]) -> str:
+    terms = [name for name, _ in model._terms.terms]
+    if not terms:
+        return ""
+    interacts = any(len(factors_of(term, model._terms)) > 1 for term in terms)
+    columns = [each.name for each in model._terms.covariates]
+    return in_words(terms, columns) + " (with interactions)" * interacts
+
+
+def _ties(fits: list[Any]) -> list[str]:
+    """The rule, which matters only if some events are tied."""
     if any(fit.likelihood.sets.ties for fit in fits):
-        return ", and Efron's rule for ties"
+        return ["Efron's rule for ties"]
     tied = any(np.count_nonzero(fit.likelihood.sets.failed) < fit.rows.events for fit in fits)
-    return ", and Breslow's rule for ties" * tied
+    return ["Breslow's rule for ties"] * tied
 
 
-def _distribution(model: AftModel, fits: list[Any], terms: list[str], of_cause: str) -> str:
-    kind = f"accelerated failure time model of {joined(terms)}" if terms else "distribution"
+def _distribution(model: AftModel, fits: list[Any], terms: str, of_cause: str) -> str:
+    kind = f"accelerated failure time model of {terms}" if terms else "distribution"
     fixed = ""
     if model._distribution == "weibull" and fits and not fits[0].data.distribution.has_scale:
         fixed = f", with its shape fixed at {1 / fits[0].data.distribution.sigma:g}"

@@ -8,7 +8,7 @@ from rss_accessor.core.variance.allowances import STABLE_CYCLES
 from rss_accessor.core.variance.method import DEFAULT_REPLICATES, Method
 from rss_accessor.frame.reading.study import Study
 
-from .design_prose import DESIGN_BASED, joined
+from .design_prose import DESIGN_BASED, is_balanced, joined
 
 
 @dataclass(frozen=True)
@@ -138,6 +138,28 @@ def rml(analysis: Analysis) -> Iterator[str]:
     )
 
 
+def _contrasts(estimate: str) -> Callable[[Analysis], Iterator[str]]:
+    """The sentence of one of the `compare_` methods."""
+
+    def write(analysis: Analysis) -> Iterator[str]:
+        corrected = analysis.by_design and not analysis.method.plain
+        yield (
+            f"Differences and ratios of {estimate} between groups had Wald limits and p-values, "
+            f"on the log scale for ratios{', corrected for small samples' * corrected}."
+        )
+
+    return write
+
+
+def characteristics(analysis: Analysis) -> Iterator[str]:
+    """Table 1."""
+    design = analysis.study.table.design
+    weighted = design.by_unit or not is_balanced(design)
+    how = ", with the weights of the analysis; counts are unweighted" * weighted
+    differences = " and standardised differences" * (analysis.study.group is not None)
+    yield f"Baseline characteristics are given as means or shares{differences}{how}."
+
+
 def logrank(analysis: Analysis) -> Iterator[str]:
     """The default test."""
     design = f", with {DESIGN_BASED} and an F reference" * analysis.by_design
@@ -186,12 +208,16 @@ def gray(analysis: Analysis) -> Iterator[str]:
 
 
 SENTENCES: dict[str, Callable[[Analysis], Iterator[str]]] = {
+    "characteristics": characteristics,
     "kaplan_meier": curve,
     "quantile": quantile,
+    "compare_survival": _contrasts("survival"),
     "rml": rml,
+    "compare_rml": _contrasts("RMST"),
     "logrank": logrank,
     "hazard_ratio": hazard_ratio,
     "cumulative_incidence": cumulative_incidence,
+    "compare_incidence": _contrasts("incidence"),
     "gray": gray,
 }
 """For each method of the accessor, in the order of the paragraph."""

@@ -1,6 +1,7 @@
 """Sentences for a methods section: how the units were sampled, followed and weighted."""
 
-from collections.abc import Iterable, Iterator
+import re
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,16 @@ def joined(names: Iterable[Any], last: str = "and") -> str:
     """Such as "a, b and c"."""
     *others, final = map(str, names)
     return f"{', '.join(others)} {last} {final}" if others else final
+
+
+def in_words(terms: Sequence[str], columns: Iterable[Any]) -> str:
+    """The terms of a formula by the columns that they use, since a paper prints no code."""
+    names, code = [str(each) for each in columns], " ".join(terms)
+    if set(terms) <= set(names):
+        return joined(terms)
+    found = {x: re.search(rf"(?<![\w.'\"]){re.escape(x)}(?![\w.(=])", code) for x in names}
+    places = {name: match.start() for name, match in found.items() if match}
+    return f"terms in {joined(sorted(places, key=places.__getitem__) or terms)}"
 
 
 def sample(study: Study) -> Iterator[str]:
@@ -38,7 +49,9 @@ def sample(study: Study) -> Iterator[str]:
     if options.weight is not None:
         yield f"Each unit carried the sampling weight in {options.weight}, taken as known."
     if options.cluster is not None:
-        yield f"Observations with the same {options.cluster} were treated as one cluster."
+        assert study.table.sampling is not None
+        clusters = np.unique(np.asarray(study.table.sampling.cluster)).size
+        yield f"Observations were grouped by {options.cluster} into {clusters:,} clusters."
     if options.missing == "drop":
         yield "Any row with a missing value was excluded."
     if study.keys:
@@ -89,14 +102,18 @@ def follow_up(study: Study, by_rank: bool) -> Iterator[str]:
     yield f"{observed}; the other units were right-censored, which was assumed {assumed}."
 
 
-def adjustment(study: Study) -> Iterator[str]:
+def adjustment(study: Study, columns: Iterable[Any]) -> Iterator[str]:
     """The raking, if there was any."""
     if not study.adjusted_for:
         return
-    target = "all groups together" if study.options.candidates is None else "the candidates"
+    options, target = study.options, "all groups together"
+    if options.candidates is not None:
+        each_row = options.count is None and options.missing != "drop" and not study.keys
+        target = f"the {len(options.candidates):,} candidates" if each_row else "the candidates"
+    terms = in_words(study.adjusted_for, columns)
     raked = "the sample" if study.group is None else "each group"
     yield (
-        f"To adjust for {joined(study.adjusted_for)}, {raked} was reweighted by raking to the "
+        f"To adjust for {terms}, {raked} was reweighted by raking to the "
         f"covariate means of {target} (Deville and Särndal 1992). Standard errors allow for the "
         "raking, and for the sampling error of those means."
     )

@@ -108,6 +108,9 @@ def test_the_design_is_the_data_s(frame):
 def test_adjustment_names_its_terms_and_target(frame):
     study = frame.rss(adjust=["age", "sex"], candidates=frame[["age", "sex"]])
     assert marks(study.describe_methods()) == USUAL ^ POOLING ^ {"raking", "candidates"}
+    assert "the 480 candidates" in study.describe_methods()
+    assert "for terms in age," in study(adjust="age + I(age**2)").describe_methods()
+    assert "litter into 120 clusters" in frame.rss(cluster="litter").describe_methods()
     assert "To adjust for age and sex," in study.describe_methods()
     assert "raking" not in study.describe_methods(study(adjust=None).cox("age"))
 
@@ -134,10 +137,14 @@ def test_only_the_analyses_named_are_described(frame):
         "hazard_ratio": "Efron",
         "cumulative_incidence": "Aalen–Johansen",
         "gray": "Gray's test",
+        "compare_survival": "ratios of survival",
+        "characteristics": "Baseline",
     }
     for name, sign in signs.items():
         assert [x for x in signs.values() if x in study.describe_methods(name)] == [sign]
     assert "test for 2, with other causes" in study.describe_methods("logrank", cause=2)
+    assert study.describe_methods("report") == study.describe_methods()
+    assert re.search("Kaplan.*area under.*ratios of RMST", study.describe_methods("compare_rml"))
     assert "log-rank" not in frame.rss(group=None).describe_methods()
     assert "test, stratified by site" in frame.rss.describe_methods(strata="site")
     assert "90% confidence" in frame.rss.describe_methods(level=0.9)
@@ -146,11 +153,13 @@ def test_only_the_analyses_named_are_described(frame):
 @pytest.mark.parametrize(
     ("fit", "said", "unsaid"),
     [
-        (lambda s: s.cox("age + sex"), "age and sex, and Efron", "stratified base"),
-        (lambda s: s.cox("age", ties="breslow", strata="site"), "hazards, and Breslow", "Efron"),
+        (lambda s: s.cox("age + sex"), "age and sex, with Efron", "stratified base"),
+        (lambda s: s.cox("age", ties="breslow", strata="site"), "hazards and Breslow", "Efron"),
         (lambda s: s.cox("age", variance="model"), "inverse information", "sandwich"),
         (lambda s: s.cox("age", cause=2), "for 2, with other causes censored", "Fine"),
         (lambda s: s.fine_gray("age", cause=1), "subdistribution hazard of 1", "Cox"),
+        (lambda s: s.cox("C(site) * I(age / 10)"), "in site and age (with interactions)", "I(age"),
+        (lambda s: s.groupby("site").aft(), "separately by site", "accelerated"),
         (lambda s: s.aft(shape=2), "shape fixed at 2", "likelihood ratio"),
         (lambda s: s.aft(ci="likelihood"), "likelihood ratio, scaled", "Wald"),
         (lambda s: s.aft("age", distribution="lognormal"), "log-normal accelerated", "fixed"),
@@ -162,6 +171,15 @@ def test_a_model_is_described_as_it_was_fitted(frame, fit, said, unsaid):
     assert said in text
     assert unsaid not in text
     assert "Kaplan" not in text
+
+
+def test_a_model_that_dropped_rows_gives_its_own_numbers(frame):
+    gappy = frame.assign(age=frame.age.where(frame.index >= 80))
+    with pytest.warns(rss.DataWarning):
+        fit = gappy.rss(missing="drop").cox("age")
+    for study in (gappy.rss, gappy.rss(missing="drop")):
+        said = f"excluded, the model had 400 units and {frame.event[80:].sum()} events."
+        assert said in study.describe_methods(fit)
 
 
 def test_the_references_are_the_works_cited(frame):
