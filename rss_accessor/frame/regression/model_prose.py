@@ -49,6 +49,15 @@ def model_sentences(model: Regression[Any], analysis: Analysis) -> Iterator[str]
         parts += _ties(fits)
         how = f", with {joined(parts)}" if parts else ""
         yield f"A Cox model (Cox 1972){of_cause} was fitted on {terms}{how}."
+        yield wald_limits(analysis, sandwich and f"{sandwich} (Binder 1992)", plain)
+    if model._keys and not analysis.study.keys:
+        yield f"The model was fitted separately by {joined(key.name for key in model._keys)}."
+    if model._options.missing == "drop":
+        units, events = model._outline.total.sum(axis=1)
+        yield (
+            f"After rows with a missing value were excluded, the model had {units:,} units and "
+            f"{events:,} events."
+        )
 
 
 def _terms(model: Regression[Any]) -> str:
