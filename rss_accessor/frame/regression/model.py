@@ -118,6 +118,7 @@ class Regression(Checks, Presentation, Generic[Fit]):
             if given is not None:
                 since = time_of_each("given", given, frame, self._options.unit)
                 self._start(np.nanmin(since, initial=self._landmark))  # it may refuse
+                _check_later(until, since)
             complete &= ~np.isnan(until + since)
         if complete.any():
             profiles = reader.every(frame if complete.all() else frame[complete])
@@ -258,6 +259,8 @@ class Model(Regression[Fit]):
             The columns of `at` that the model uses, and `time, survival, std_error, lower, upper`.
         """
         asked = times_argument("times", times, self._options.unit)
+        if given is not None:
+            _check_later(asked, self._start(given))
         columns = ["survival", "std_error", "lower", "upper"]
         return self._predictions("survival", "time", asked, columns, at, level, given)
 
@@ -277,3 +280,11 @@ class Model(Regression[Fit]):
             raise InputError("q is empty. Give at least one fraction.")
         columns = ["time", "lower", "upper"]
         return self._predictions("quantile", "q", asked, columns, at, level, given)
+
+
+def _check_later(times: Floats, given: Floats | float) -> None:
+    if (times <= given).any() and not (times > given).any():
+        raise InputError(
+            "No time is later than given=, so survival is certain. Times count from 0, and not "
+            "from given: for t more of life, ask for given + t."
+        )

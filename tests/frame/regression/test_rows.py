@@ -155,6 +155,8 @@ def test_a_model_that_spans_the_groups_says_so(trial):
         (lambda s: s.aft().predict({"x": [1, 2]}, time=[1, 2]), "Series on the index"),
         (lambda s: s.aft().predict({"x": 1}, time=pd.Series([-1])), "negative"),
         (lambda s: s(landmark=5).aft().predict({"x": 1}, time=9, given=3), "before landmark=5"),
+        (lambda s: s.aft().survival(1, given=5), r"ask for given \+ t"),
+        (lambda s: s.cox(["age"]).predict({"age": 1}, time=1, given=5), r"ask for given \+ t"),
         (lambda s: s.aft().quantile(given=-1), "given"),
         (lambda s: s.aft().residuals("schoenfeld"), "one of 'martingale', 'deviance', 'dfbeta';"),
     ],
