@@ -55,7 +55,7 @@ def test_a_landmark_keeps_earlier_leavers_in_their_rank(held):
         (changed(2, entry=1), r"overlap in 2 rows.*'a'"),
         (pd.concat([ROWS, ROWS.loc[[4]]], ignore_index=True), r"overlap in 2 rows.*'d'"),
         (changed(2, rank=2), r"'rank' \(rank\) changes within an id, such as 'a'.*sampled with"),
-        (changed(0, event=1), "an interval after the unit's event.*Recurrent"),
+        (changed(0, event=1), "an interval after the unit's event.*cluster="),
         (ROWS.assign(group=[1, 1, 1, 1, 2, 2]), "'group'.* such as 'c'.*covariate of cox"),
         (changed(1, unit="."), r"'unit' \(id\) is missing in 1 row"),
         (ROWS.assign(entry=ROWS.entry.shift()), r"'entry' \(entry\) is missing in 1 row"),

@@ -33,7 +33,7 @@ def test_the_design_of_whole_samples(seed):
                 found = study._study()
             except rss.InputError as error:
                 return str(error)
-        arrays = {name: x.tolist() for name, x in asdict(found.table.design).items()}
+        arrays = {k: np.asarray(x).tolist() for k, x in asdict(found.table.design).items()}
         return arrays, found.sampled_within, [str(each.message) for each in caught]
 
     quick = design()
