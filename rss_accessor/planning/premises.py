@@ -21,7 +21,7 @@ from rss_accessor.simulation.populations.models import Population
 from rss_accessor.simulation.populations.pilot import Pilot
 from rss_accessor.simulation.progress import progress_bar
 
-from .influence import Influence, efficiency_error
+from .pilot_influence import PilotInfluence, efficiency_error
 from .targets import Moments, Target, failing
 
 _SMALL_PILOT = 100
@@ -147,7 +147,7 @@ class PilotPremise:
         rankings, outlook = self.pilot.rankings, self._outlook(target)
         plain = self._variances(target, next(iter(rankings)), 1, pooled)
         simple = RankVariances(np.tile(plain, (len(rankings), 1)), events, outlook)
-        influence = Influence.of(self.pilot, target, self.follow_up, plain.item())
+        influence = PilotInfluence.of(self.pilot, target, self.follow_up, plain.item())
         # With none named, a random sample could still be adjusted for the ranking variable.
         if self.covariates is None:
             rivals = [influence.adjusted(each.score[None]) for each in rankings.values()]

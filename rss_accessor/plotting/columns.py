@@ -26,7 +26,7 @@ _SIDE_LINES = 3
 
 
 @dataclass(frozen=True)
-class Column:
+class TextColumn:
     """A heading, and a cell for each row."""
 
     heading: str
@@ -42,16 +42,16 @@ class Column:
             *(page.width(words, size, bold) + indent * size for words, indent, bold in cells),
         )
 
-    def narrowed(self, cells_too: bool = True) -> "Column":
+    def narrowed(self, cells_too: bool = True) -> "TextColumn":
         """With cells on two lines, and the heading as narrow as they are, or its longest word."""
         cells = [_in_two(words) for words in self.cells] if cells_too else self.cells
-        body = Column("", cells, self.indents, self.bold).width(1)
+        body = TextColumn("", cells, self.indents, self.bold).width(1)
         word = max(page.width(each, 1, True) for each in [*self.heading.split(), ""])
         heading = self.heading.replace(" (", "\n(")
         heading = page.wrapped(heading, 1, max(body, min(word, 10), 6), True)
-        return Column(heading, cells, self.indents, self.bold)
+        return TextColumn(heading, cells, self.indents, self.bold)
 
-    def wrapped(self, limit: float) -> "Column":
+    def wrapped(self, limit: float) -> "TextColumn":
         """With cells no wider than so many font sizes, or than their longest word."""
         words = [word for cell in self.cells for word in cell.split()]
         limit = max(limit, min(max(page.width(each, 1, True) for each in [*words, ""]), 12))
@@ -65,8 +65,8 @@ class Columns(page.Lettering):
     def __init__(
         self,
         ax: Axes,
-        left: list[Column],
-        right: list[Column],
+        left: list[TextColumn],
+        right: list[TextColumn],
         short_headings: Mapping[str, str],
         note: str,
         sides: tuple[str, str] | None,
@@ -116,14 +116,14 @@ class Columns(page.Lettering):
             self.ax.set_yscale("function", functions=scale)
             self.ax.set_yticks([])
 
-    def _around(self, columns: list[Column]) -> int:
+    def _around(self, columns: list[TextColumn]) -> int:
         """The lines of text over and under the rows."""
         lengths = (page.width(line, self.size) for line in self._note.splitlines())
         note = sum(math.ceil(1.1 * each / page.room(self.ax)[0]) for each in lengths)
         sides = max(map(page.lines_in, self._side_texts(columns)), default=-1) + 1
         return max(page.lines_in(column.heading) for column in columns) + note + sides
 
-    def _side_texts(self, columns: list[Column]) -> list[str]:
+    def _side_texts(self, columns: list[TextColumn]) -> list[str]:
         """Each may reach under the columns on its side, wherever 1 lies on the axis."""
         beside = columns[: self._left], columns[self._left :]
         room = [max(sum(each.width(1) + GAP for each in side) - GAP / 2, 6) for side in beside]
@@ -133,7 +133,7 @@ class Columns(page.Lettering):
         )
         return whole if max(map(page.lines_in, whole), default=0) <= _SIDE_LINES else short
 
-    def _size_for(self, columns: list[Column]) -> float:
+    def _size_for(self, columns: list[TextColumn]) -> float:
         across, down = page.room(self.ax)
         text = sum(column.width(1) + GAP for column in columns)
         height = 1.2 * (_needs(columns).sum() + self._around(columns))
@@ -185,7 +185,7 @@ class Columns(page.Lettering):
         return parts
 
 
-def _needs(columns: list[Column]) -> Floats:
+def _needs(columns: list[TextColumn]) -> Floats:
     """The height that each row needs, in lines."""
     return np.max([[*map(page.lines_in, column.cells)] for column in columns], axis=0) + 0.3
 

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from rss_accessor.errors import InputError
 
 from . import page, style, ticks
-from .columns import GAP, Column, Columns
+from .columns import GAP, Columns, TextColumn
 
 _MOST_ROWS = 600
 _DRAWN = ("estimate", "lower", "upper", "role")
@@ -47,11 +47,11 @@ def draw(
             "fewer terms or subgroups."
         )
     roles = table["role"].tolist() if "role" in table else [""] * len(table)
-    columns: tuple[list[Column], list[Column]] = [], []
+    columns: tuple[list[TextColumn], list[TextColumn]] = [], []
     for place, name in enumerate(table.columns):
         if name not in _DRAWN:
             is_label = name == "label"
-            column = Column(
+            column = TextColumn(
                 label_heading if is_label else str(name),
                 [str(words) for words in table[name]],
                 [1.0 * (is_label and role == "member") for role in roles],

@@ -21,7 +21,7 @@ from .grid import Horizon
 
 
 @dataclass(frozen=True)
-class Analysis:
+class SampleAnalysis:
     """How each replicate is analysed."""
 
     method: Method
@@ -30,7 +30,7 @@ class Analysis:
     """The choices, for the Dataset's attributes."""
 
     @classmethod
-    def of(cls, estimator: Any, variance: Any, level: Any) -> "Analysis":
+    def of(cls, estimator: Any, variance: Any, level: Any) -> "SampleAnalysis":
         """Check the arguments."""
         method = Method("rank_average" if estimator is None else estimator, variance)
         level = confidence_level(level)
@@ -39,13 +39,13 @@ class Analysis:
 
 
 def compare(
-    source: moments.Source,
+    source: moments.BlockSource,
     axes: dict[str, list[Any]],
     allocations: Allocations,
     horizon: Horizon,
     truth: Floats,
     variances: Mapping[int, RankVariances],
-    analysis: Analysis,
+    analysis: SampleAnalysis,
     run: Run,
     about: dict[str, Any],
     settings: dict[str, Any],

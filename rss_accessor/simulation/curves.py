@@ -18,7 +18,7 @@ from rss_accessor.core.arguments import choice
 
 from . import grid
 from .allocation import Allocations, RankVariances, Rules
-from .comparison import Analysis, compare
+from .comparison import SampleAnalysis, compare
 from .engine.run import Run
 from .outlook import Outlook
 from .populations import theory
@@ -114,7 +114,7 @@ def simulate(
     axes |= allocations.axis | {"time": horizon.times.tolist()}
     allocations.check_size(axes)
     run = Run(replicates, seed, executor, checkpoint, progress)
-    analysis = Analysis.of(estimator, variance, level)
+    analysis = SampleAnalysis.of(estimator, variance, level)
     censors = [population._censoring(each, censoring_rule, end) for each in axes["censoring"]]
 
     exact = theory.variances(population, axes, censors, analysis.method.pooled, run.progress)

@@ -11,7 +11,7 @@ from rss_accessor.errors import InputError
 
 from . import grid
 from .allocation import Allocations, RankVariances
-from .comparison import Analysis, compare
+from .comparison import SampleAnalysis, compare
 from .engine.run import Run
 from .outlook import Outlook
 from .populations.expected import curve_variances
@@ -25,7 +25,7 @@ def simulate_table(
     axes: dict[str, list[Any]],
     allocations: Allocations,
     horizon: grid.Horizon,
-    analysis: Analysis,
+    analysis: SampleAnalysis,
     check_censoring: bool,
     run: Run,
 ) -> xr.Dataset:

@@ -5,7 +5,7 @@ import scipy
 
 from rss_accessor.core.arrays.basics import Floats, Ints
 from rss_accessor.core.table.risk_table import RiskTable
-from rss_accessor.core.variance.adjusted import Regression
+from rss_accessor.core.variance.adjusted import CovariateSlopes
 from rss_accessor.core.variance.design_variance import UnitCentring
 from rss_accessor.core.variance.exit_moments import unit_values
 
@@ -46,7 +46,7 @@ def _covariance(table: RiskTable, fit: HazardRatios, cells: Ints) -> Floats:
     own = sampling.strands.spread(table.design.subgroup) == subgroup[:, None]
     z = inverse[subgroup, fit.slot[cells]] @ values * own * sampling.weight
     if sampling.adjustment is not None:
-        z = Regression(sampling).adjusted(z)[0]
+        z = CovariateSlopes(sampling).adjusted(z)[0]
     covariance = UnitCentring(sampling, table.design.subgroup * 0).of_units(z).covariance[0]
     np.fill_diagonal(covariance, fit.interval_variance[cells])
     return covariance

@@ -14,7 +14,7 @@ from rss_accessor.core.arrays.sorting import stable_order
 from rss_accessor.core.table.risk_table import TIE_TOLERANCE
 from rss_accessor.core.variance.fit_limits import inflation
 
-from .baseline_variance import HazardInfluence, Moments
+from .baseline_variance import HazardInfluence, HazardVariance
 from .cox import CoxFit
 from .distributions import DISTRIBUTIONS
 from .inference import Estimates, Uncertainty, influence_values, survival_table
@@ -195,9 +195,9 @@ class Baseline:
     def _rows(self) -> list[Ints]:
         return _members(self._fit.rows.stratum)
 
-    def _model_moments(self, steps: Ints) -> Moments:
+    def _model_moments(self, steps: Ints) -> HazardVariance:
         own = self._own_variance[steps] / self._hazard[steps] ** 2
-        return Moments.of(own, 0.0, self._fit.inverse_information, self._mean[:, steps])
+        return HazardVariance.of(own, 0.0, self._fit.inverse_information, self._mean[:, steps])
 
     def _unseen_hazard(self, z: Floats, stratum: int, time: Floats, level: float) -> Floats:
         """The upper limit of r H, if none of those at risk at each time has failed before."""

@@ -21,7 +21,7 @@ _ENDLESS = 1e15
 
 
 @dataclass(frozen=True)
-class Moments:
+class HazardVariance:
     """The variance at each step is `level` + 2 z'`slope` + z'`covariance` z."""
 
     level: Floats
@@ -29,7 +29,9 @@ class Moments:
     covariance: Floats
 
     @classmethod
-    def of(cls, own: Floats, crossed: Floats | float, covariance: Floats, m: Floats) -> "Moments":
+    def of(
+        cls, own: Floats, crossed: Floats | float, covariance: Floats, m: Floats
+    ) -> "HazardVariance":
         """From the variance of a, its covariance with d, that of d, and m."""
         slope = crossed - covariance @ m
         return cls(own - np.einsum("ij,ij->j", m, crossed + slope), slope, covariance)
@@ -78,16 +80,16 @@ class HazardInfluence:
         self._d, self._m, self._at = d, m, step.searchsorted(steps)
         self._sampling = rows.sampling
 
-    def by_design(self, factor: Floats | float = 1.0) -> Moments:
+    def by_design(self, factor: Floats | float = 1.0) -> HazardVariance:
         """The design's variance, with each unit's influence multiplied by a factor."""
         return self._moments(self._sampling, self._sampling.weight * factor)
 
-    def unranked(self, factor: Floats) -> Moments:
+    def unranked(self, factor: Floats) -> HazardVariance:
         """Σ w s², for s = factor × the influence with no weight: no centring, and no clusters."""
         plain = _uncentred(replace(self._sampling, recorded=None), True)
         return self._moments(plain, np.sqrt(self._sampling.weight) * factor)
 
-    def _moments(self, sampling: Sampling, weight: Floats) -> Moments:
+    def _moments(self, sampling: Sampling, weight: Floats) -> HazardVariance:
         if sampling.crossing is None:  # a rank with one unit keeps its distance from 0
             sampling = _uncentred(sampling, sampling.design.parent_size <= 1)
         centring, d = UnitCentring(sampling, sampling.design.subgroup), self._d
@@ -98,7 +100,7 @@ class HazardInfluence:
         table = replace(self._a.table, design=sampling.design, sampling=sampling)
         unbiased = sampling.strands.spread(np.sqrt(centring.factor[centring.part]))
         own = replace(self._a, table=table).scaled(weight * unbiased).variance()
-        return Moments.of(own[self._at], crossed, covariance, self._m)
+        return HazardVariance.of(own[self._at], crossed, covariance, self._m)
 
 
 def _uncentred(sampling: Sampling, strands: Bools | bool) -> Sampling:

@@ -22,7 +22,7 @@ from .steps import Steps
 
 
 @dataclass(frozen=True)
-class Censoring:
+class CensoringSteps:
     """The risk sets behind G: a step before all times, and one for each time of a censoring."""
 
     sets: Steps
@@ -48,7 +48,7 @@ class LastingSteps(Steps):
     """Their 1 / G(T−)."""
     uncensored: Floats
     """Each step's G(t−)."""
-    censoring: Censoring
+    censoring: CensoringSteps
 
     @classmethod
     def among(cls, rows: Rows, other: Bools) -> "LastingSteps":
@@ -74,7 +74,7 @@ class LastingSteps(Steps):
             others=others,
             scale=1 / uncensored[every.exit[others]],
             uncensored=uncensored[has_event],
-            censoring=Censoring(losses, censored, at_risk[has_loss], before),
+            censoring=CensoringSteps(losses, censored, at_risk[has_loss], before),
         )
 
     def at_risk(self, per_row: Floats) -> Floats:

@@ -52,8 +52,8 @@ class Ridge:
         span = None
         if len(x) > time.size:  # θ lies in the span of the rows
             span, x = np.linalg.qr(x)
-        whole = _Part.of(time, event, np.arange(time.size))
-        others = [_Part.of(time, event, (fold != each).nonzero()[0]) for each in range(folds)]
+        whole = _Fold.of(time, event, np.arange(time.size))
+        others = [_Fold.of(time, event, (fold != each).nonzero()[0]) for each in range(folds)]
         best, highest, idle = None, -np.inf, 0
         theta: Floats = np.zeros(len(x))
         without: Floats = np.zeros((folds, len(x)))
@@ -103,7 +103,7 @@ class _Penalised:
 
 
 @dataclass(frozen=True)
-class _Part:
+class _Fold:
     """Some of the rows, and their risk sets."""
 
     at: Ints
@@ -111,7 +111,7 @@ class _Part:
     steps: Steps
 
     @classmethod
-    def of(cls, time: Floats, event: Bools, at: Ints) -> "_Part":
+    def of(cls, time: Floats, event: Bools, at: Ints) -> "_Fold":
         one, same = np.zeros(1, np.intp), np.zeros(at.size, np.intp)
         design = Design.of(one, one, one, one, np.array([float(at.size)]))
         _, rows = next(by_subgroup(time[at], event[at], None, None, None, same, same, design))

@@ -21,7 +21,7 @@ _RIDGE = 1e-11
 
 
 @dataclass(frozen=True)
-class Target:
+class CandidateMeans:
     """The candidates' means (subgroups × covariates), and the covariance of those."""
 
     means: Floats
@@ -38,7 +38,7 @@ class Unreachable(Exception):
     """Whether its target lies outside the cell's range, whatever the other covariates."""
 
 
-def raked(sampling: Sampling, x: Floats, target: Target | None) -> Sampling:
+def raked(sampling: Sampling, x: Floats, target: CandidateMeans | None) -> Sampling:
     """Rake every cell at once. x (covariates × units) is overwritten; no row may be constant."""
     design, cells, recorded = sampling.design, sampling.cells, sampling.recorded
     assert recorded is not None

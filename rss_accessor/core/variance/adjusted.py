@@ -16,8 +16,8 @@ from rss_accessor.core.table.sampling import Sampling
 MOST_LEVERAGE = 0.9
 
 
-class Regression:
-    """That of influence values on the covariates of a raked sample."""
+class CovariateSlopes:
+    """The regression of influence values on the covariates of a raked sample."""
 
     def __init__(self, sampling: Sampling) -> None:
         assert sampling.adjustment is not None

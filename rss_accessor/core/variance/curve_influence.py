@@ -24,7 +24,7 @@ from rss_accessor.core.table.risk_table import RiskTable
 from rss_accessor.core.table.sampling import Sampling
 from rss_accessor.core.table.timeline import look_up
 
-from .adjusted import Regression, each_group
+from .adjusted import CovariateSlopes, each_group
 from .changes import Changes, Coefficients
 from .design_variance import Centring, UnitCentring
 from .exit_moments import exit_counts, exit_kinds
@@ -167,7 +167,7 @@ class CurveInfluence:
     def _adjusted_variance(self, sampling: Sampling) -> Floats:
         """That of a z − U'β is Var(a z) + β'(Var U β − 2 Cov(U, a z)), and β is a total of z."""
         regression, cells, subgroups = (
-            Regression(sampling),
+            CovariateSlopes(sampling),
             sampling.cells,
             sampling.design.subgroups,
         )

@@ -11,7 +11,7 @@ from rss_accessor.core.table.design import Design
 from rss_accessor.core.table.risk_table import RiskTable
 from rss_accessor.core.table.sampling import Sampling
 
-from .adjusted import MOST_LEVERAGE, Regression, each_group
+from .adjusted import MOST_LEVERAGE, CovariateSlopes, each_group
 from .design_variance import Centring, DesignVariance, UnitCentring
 
 _CACHED_VALUES = 65_536
@@ -122,7 +122,7 @@ class _Subgroups:
     def __init__(self, sampling: Sampling, unbiased: bool) -> None:
         self._sampling = sampling
         self._centring = UnitCentring(sampling, sampling.design.subgroup, unbiased)
-        self._regression = None if sampling.adjustment is None else Regression(sampling)
+        self._regression = None if sampling.adjustment is None else CovariateSlopes(sampling)
 
     def variance(self, z: Floats, extra: Floats | None = None) -> DesignVariance:
         z, known = (z, None) if self._regression is None else self._regression.adjusted(z)

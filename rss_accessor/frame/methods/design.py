@@ -35,7 +35,7 @@ from rss_accessor.planning.sample_size import plan_size
 from rss_accessor.planning.targets import Target, targets_of
 from rss_accessor.simulation import grid
 from rss_accessor.simulation.allocation import Allocations, Rules
-from rss_accessor.simulation.comparison import Analysis
+from rss_accessor.simulation.comparison import SampleAnalysis
 from rss_accessor.simulation.engine.run import Run
 from rss_accessor.simulation.populations.lifetime import FollowUp
 from rss_accessor.simulation.populations.pilot import Pilot
@@ -227,7 +227,7 @@ class PilotMethods(Source):
         Returns:
             The variables of `rss.simulate`, over `k, m, rank_by, time`.
         """
-        axes, analysis = grid.design_axes(k, m), Analysis.of(estimator, variance, level)
+        axes, analysis = grid.design_axes(k, m), SampleAnalysis.of(estimator, variance, level)
         allocations = Allocations.of(allocation, axes["k"], min(axes["m"]))
         run = Run(replicates, seed, executor, checkpoint, progress)
         pilot, covariates = self._pilot(rankers(self._header, rank_by, ascending))

@@ -167,7 +167,7 @@ class FigureMethods(SubgroupMethods, TableMethods):
                 _check_inspected(kind, asked | {"hazard_ratio": hazard_ratio})
                 inspected = Inspected.read(*self._collected([]), kind == "ranks")
                 study = inspected.study
-            request = figures.Request(
+            request = figures.CurvesAsked(
                 kind=kind,
                 estimator=estimator,
                 variance=variance or "greenwood",

@@ -10,7 +10,7 @@ import pandas as pd
 from rss_accessor.core.arrays.basics import Bools, Floats, Ints
 from rss_accessor.core.arrays.gram import gram
 from rss_accessor.core.arrays.segments import Segments
-from rss_accessor.core.table.raking import Target, Unreachable, raked
+from rss_accessor.core.table.raking import CandidateMeans, Unreachable, raked
 from rss_accessor.errors import DataWarning, DesignWarning, InputError, each_warning_once, warn
 from rss_accessor.frame.reading.columns import Column, column, find, is_among, matches
 from rss_accessor.frame.reading.labels import identifiers
@@ -171,7 +171,7 @@ def _check_levels(
 
 def _target(
     study: Study, units: Units, found: list[Covariate], terms: Terms
-) -> tuple[Target, list[Ints | None]]:
+) -> tuple[CandidateMeans, list[Ints | None]]:
     """Each subgroup's candidates' means, and how many of them have each level of each covariate."""
     options, design = study.options, study.table.design
     keys = [Covariate(x.column, x.codes, x.values) for x in study.keys]
@@ -220,7 +220,7 @@ def _target(
         ).reshape(-1, parts.count)
         for each in covariates
     ]
-    return Target(means.T, gram(parts, errors * size, together)), present
+    return CandidateMeans(means.T, gram(parts, errors * size, together)), present
 
 
 def _complete(gaps: list[tuple[Column, Bools]], missing: str) -> Bools:

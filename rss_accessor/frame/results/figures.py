@@ -39,7 +39,7 @@ _COLUMNS = {"cumulative_hazard": "cumulative_hazard", "incidence": "incidence"}
 
 
 @dataclass(frozen=True)
-class Request:
+class CurvesAsked:
     """What to estimate, as `plot` documents it."""
 
     kind: str
@@ -96,7 +96,7 @@ def check_size(study: Study, panels: bool) -> None:
         )
 
 
-def panels(study: Study, request: Request, notes: dict[Name, list[str]]) -> list["Panel"]:
+def panels(study: Study, request: CurvesAsked, notes: dict[Name, list[str]]) -> list["Panel"]:
     """Every cell's curves and counts, with the notes on each subgroup."""
     causes, starts = _causes(study, request), _starts(study.table)
     tables = _estimates(study, request, None)
@@ -112,7 +112,7 @@ def panels(study: Study, request: Request, notes: dict[Name, list[str]]) -> list
     return _arranged(study, request, notes, curve, counter)
 
 
-def inspected_panels(data: Inspected, request: Request) -> list["Panel"]:
+def inspected_panels(data: Inspected, request: CurvesAsked) -> list["Panel"]:
     """Turnbull's curves. Inspections do not say who is at risk, so there are no counts."""
     method = data.method(request.estimator, request.variance, seed=request.seed)
     table = data.kaplan_meier(None, request.ci, request.level, method)
@@ -128,7 +128,7 @@ def inspected_panels(data: Inspected, request: Request) -> list["Panel"]:
 
 def _arranged(
     study: Study,
-    request: Request,
+    request: CurvesAsked,
     notes: dict[Name, list[str]],
     curve: Callable[[int, Name], tuple[Any, ...]],
     counter: Counter | None,
@@ -172,7 +172,7 @@ def legend_title(study: Study, panels: bool) -> str:
     return "" if title == "group" else title
 
 
-def ylabel(study: Study, request: Request) -> str:
+def ylabel(study: Study, request: CurvesAsked) -> str:
     """The quantity drawn, with its cause if there is one, and the landmark."""
     causes = list(_causes(study, request))
     of = f" of {cause_label(causes[0])}" if len(causes) == 1 and request.panels != "cause" else ""
@@ -191,11 +191,11 @@ def _notes(notes: dict[Name, list[str]], panel: Name) -> list[str]:
     ]
 
 
-def _method(study: Study, request: Request) -> Method:
+def _method(study: Study, request: CurvesAsked) -> Method:
     return study.method(request.estimator, request.variance, seed=request.seed)
 
 
-def _estimates(study: Study, request: Request, times: float | None) -> dict[Name, pd.DataFrame]:
+def _estimates(study: Study, request: CurvesAsked, times: float | None) -> dict[Name, pd.DataFrame]:
     """Each curve's rows of the result table."""
     names = [each.name for each in study.labels]
     if request.kind == "cumulative_hazard":
@@ -209,7 +209,9 @@ def _estimates(study: Study, request: Request, times: float | None) -> dict[Name
     return rows_by(table, names)
 
 
-def _incidences(study: Study, request: Request, times: float | None) -> dict[Name, pd.DataFrame]:
+def _incidences(
+    study: Study, request: CurvesAsked, times: float | None
+) -> dict[Name, pd.DataFrame]:
     """Each cause's rows, with the censorings that the causes of a cell share."""
     method = _method(study, request)
     table = incidence.cumulative_incidence(study, times, method, request.ci, request.level)
@@ -219,7 +221,7 @@ def _incidences(study: Study, request: Request, times: float | None) -> dict[Nam
     return rows_by(table, [*(each.name for each in study.labels), "cause"])
 
 
-def _causes(study: Study, request: Request) -> dict[str, int]:
+def _causes(study: Study, request: CurvesAsked) -> dict[str, int]:
     """The causes to draw, and the place of each in the table's `by_cause`."""
     causes = {str(cause): place for place, cause in enumerate(study.causes)}
     return {name: causes[name] for name in chosen_causes(study, request.cause)}
@@ -266,14 +268,14 @@ def _tail(table: pd.DataFrame) -> float:
     return table["time"].iloc[max(doubtful[0] - 1, 0)] if doubtful.size else np.inf
 
 
-def _medians(study: Study, request: Request) -> Floats:
+def _medians(study: Study, request: CurvesAsked) -> Floats:
     if not request.median:
         return np.full(study.table.design.cells.count, np.nan)
     table = curves.quantile(study, 0.5, _method(study, request), request.ci, request.level)
     return table["time"].to_numpy()
 
 
-def _bands(study: Study, request: Request) -> dict[Name, pd.DataFrame]:
+def _bands(study: Study, request: CurvesAsked) -> dict[Name, pd.DataFrame]:
     if request.band is None:
         return {}
     study.options.refuse_by_unit("A simultaneous band", "Leave band= out.")

@@ -26,14 +26,14 @@ Samples: TypeAlias = Iterator[tuple[tuple[Any, ...], Batch]]
 """Batches, each with its index into the scenarios."""
 
 
-class Source(Protocol):
+class BlockSource(Protocol):
     """A population, under every scenario of a grid."""
 
     @property
     def scenarios(self) -> tuple[int, ...]:
         """The shape of the scenarios."""
 
-    def only(self, scenario: tuple[int, ...]) -> "Source":
+    def only(self, scenario: tuple[int, ...]) -> "BlockSource":
         """The population under one of them."""
 
     def simple(self, block: Block) -> Samples:
@@ -47,7 +47,7 @@ class Source(Protocol):
 class CurveJob:
     """Estimate the curve of every replicate, and compare it with the truth."""
 
-    source: Source
+    source: BlockSource
     counts: Mapping[tuple[int, int], list[Ints]]
     """For each k, m and allocation, the units of each rank: once, or over scenarios × times."""
     times: Floats

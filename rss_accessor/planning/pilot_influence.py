@@ -18,7 +18,7 @@ from .targets import Target
 
 
 @dataclass(frozen=True)
-class Influence:
+class PilotInfluence:
     """On the scale of the target's variance in a simple random sample."""
 
     values: Floats
@@ -28,7 +28,9 @@ class Influence:
     terms: int = 0
 
     @classmethod
-    def of(cls, pilot: Pilot, target: Target, follow_up: FollowUp, variance: float) -> "Influence":
+    def of(
+        cls, pilot: Pilot, target: Target, follow_up: FollowUp, variance: float
+    ) -> "PilotInfluence":
         """A unit's influence is ∫ b dM, for its martingale residual M.
 
         Two groups are both taken to be like the pilot. Staggered entry censors the planned study
@@ -47,7 +49,7 @@ class Influence:
         values = values * np.sqrt(ratio(variance, own))
         return cls(values, values, target.hazard_ratio is not None)
 
-    def adjusted(self, covariates: Floats) -> "Influence":
+    def adjusted(self, covariates: Floats) -> "PilotInfluence":
         """Each residual is from the fit without its unit, so useless covariates gain nothing."""
         x = np.where(np.isfinite(covariates), covariates, 0.0)
         x = x - x.mean(axis=1, keepdims=True)
@@ -101,8 +103,10 @@ class Influence:
         return float(log_ratio.std() / np.sqrt(values.size))
 
 
-def efficiency_error(influence: Influence, rankings: Sequence[Ranking], sizes: Floats) -> Floats:
-    """`Influence.error`, for sizes over any axes × rankings × ranks."""
+def efficiency_error(
+    influence: PilotInfluence, rankings: Sequence[Ranking], sizes: Floats
+) -> Floats:
+    """`PilotInfluence.error`, for sizes over any axes × rankings × ranks."""
     errors = np.empty(sizes.shape[:-1])
     for place in np.ndindex(errors.shape):
         errors[place] = influence.error(rankings[place[-1]], sizes[place])
