@@ -15,7 +15,12 @@ DESIGN = {"k": 3, "m": 12, "rho": [0.4, 0.9], "censoring": 0.2, "replicates": 30
 
 
 def survival_at(time):
-    return lambda samples: samples.kaplan_meier(time).rename(columns={"survival": "estimate"})
+    def statistic(samples):
+        # simulate does not run the check of drop-out, whose false alarms widen a few intervals.
+        curve = samples(check_dropout=False).kaplan_meier(time)
+        return curve.rename(columns={"survival": "estimate"})
+
+    return statistic
 
 
 def run(statistic, **options):
