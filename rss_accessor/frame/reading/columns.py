@@ -20,6 +20,11 @@ _SHOWN = 3
 _MANY_ROWS = 20_000
 FIRST_ROWS = 256
 """In most frames these show every rank and group, which saves a pass over the rest."""
+_OTHERWISE = {
+    "duration": "the inspections before and after each event with between=(left, right)",
+    "event": "pass event=None if no unit is censored",
+    "rank": "pass rank=None for a simple random sample",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -260,7 +265,6 @@ def _why(frame: pd.DataFrame, role: str, name: Hashable) -> str:
         listed = f"Near matches: {[label for label in labels if _key(label) in near]}."
     else:
         listed = f"Its columns are {labels[:20]}{' and more' if len(labels) > 20 else ''}."
-    if role in ("duration", "event", "rank"):
-        srs = ", or pass rank=None for a simple random sample" if role == "rank" else ""
-        return f"{listed} Name it with df.rss({role}=...){srs}."
+    if role in _OTHERWISE:
+        return f"{listed} Name it with df.rss({role}=...), or {_OTHERWISE[role]}."
     return f"{listed} Give one of those names."
