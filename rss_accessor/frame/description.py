@@ -56,10 +56,13 @@ def _sample(study: Study, options: Options) -> dict[str, str]:
         groups = [repr(name) for name in study.group.array().unique().tolist()]
         more = f" and {len(groups) - _SHOWN:,} more" if len(groups) > _SHOWN else ""
         lines["groups"] = ", ".join(groups[:_SHOWN]) + more
+    if study.adjusted_for:
+        target = "" if options.candidates is None else " (to the candidates' means)"
+        lines["adjusted for"] = ", ".join(study.adjusted_for) + target
     if study.keys:
         lines["subgroups"] = f"{design.subgroups.count:,}, by {[key.name for key in study.keys]}"
     if not design.is_ranked.any():
-        return lines | {"design": "a simple random sample"}
+        return lines | {"design": "unranked" if design.by_unit else "a simple random sample"}
     balance = "balanced" if (design.unit_weight == 1).all() else "unbalanced"
     source = "inferred" if options.sampled_within is None else "stated"
     return lines | {"design": f"{balance}, sampled_within={study.sampled_within} ({source})"}

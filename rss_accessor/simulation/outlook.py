@@ -73,7 +73,7 @@ class Outlook:
             inflation=np.ones(value.size),
             allowance=np.zeros(value.size),
             informative=informative,
-            is_ranked=np.ones(value.size, bool),
+            has_design=np.ones(value.size, bool),
             heaviest=heaviest,
             span=self.tau or 1.0,
             taken=TAKEN if self.tau else 1.0,

@@ -83,7 +83,7 @@ def around(
         inflation=inflation,
         allowance=few_cycles(variance * inflation, srs * few_events, doubt),
         informative=horizon.informative(value == 0),
-        is_ranked=design.has_design,
+        has_design=design.has_design,
         span=end - start,
         heaviest=design.heaviest,
         taken=TAKEN,
@@ -96,7 +96,7 @@ def area_limits(area: Estimate, ci: str | None, z: float) -> tuple[Floats, Float
     """Limits for an area. By default a simple random sample gets the customary plain interval."""
     if ci is not None or area.plain:
         return limits(area, ci or "linear", z)
-    lower, upper = np.where(area.is_ranked, limits(area, "logit", z), limits(area, "linear", z))
+    lower, upper = np.where(area.has_design, limits(area, "logit", z), limits(area, "linear", z))
     return lower, upper
 
 

@@ -135,7 +135,7 @@ def _unseen(estimate: Estimate, variance: Floats) -> list[Floats]:
     A Wald interval is too short where events or survivors are few. As in Agresti and Caffo's, the
     variance gains that of two more. Here they fade as the (loss / error)² that were seen grow.
     """
-    pseudo = _PSEUDO * estimate.is_ranked * (estimate.span * estimate.one_event()) ** 2
+    pseudo = _PSEUDO * estimate.has_design * (estimate.span * estimate.one_event()) ** 2
     loss, rest = estimate.span - estimate.value, estimate.value
     return [
         pseudo * (room > 0) / (1 + (ratio(seen**2, variance) / _FADE) ** 2)

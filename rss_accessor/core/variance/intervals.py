@@ -31,7 +31,7 @@ class Estimate:
     """What is added to the variance for ranks that censoring has thinned."""
     informative: Floats
     """The number of units behind the estimate, used where the variance is 0."""
-    is_ranked: Bools
+    has_design: Bools
     span: float = 1.0
     """The largest possible value: 1 for survival, the window's length for a mean life."""
     heaviest: Floats | None = None
@@ -95,7 +95,7 @@ class Estimate:
         """The positions of the estimates whose units have unequal weights."""
         assert self.heaviest is not None
         heavy = self.heaviest > 1 + 1e-9
-        return (heavy & self.is_ranked if heavy.any() else heavy).nonzero()
+        return (heavy & self.has_design if heavy.any() else heavy).nonzero()
 
     def excess(self, rows: tuple[Ints, ...]) -> Floats:
         """The part of `one_event` that is due to unequal weights."""
@@ -208,12 +208,12 @@ def _limits(estimate: Estimate, ci: str, z: float | Floats) -> Limits:
             exact = np.exp(scipy.special.log_ndtr(-z_at(bound)) / estimate.informative[bound])
         if ci in ("log", "linear") and estimate.span == 1:
             # R's survfit defines these two as [1, 1] before the first event.
-            exact[full & ~estimate.is_ranked[bound]] = 1.0
+            exact[full & ~estimate.has_design[bound]] = 1.0
         lower[bound] = exact * resolved[bound].clip(0, 1)
         upper[bound] = np.where(full, 1.0, 1 - exact)
     if estimate.heaviest is not None:
         loss = 1 - p
-        few, weight = rare_events.few(loss, error, estimate.is_ranked, estimate.informative)
+        few, weight = rare_events.few(loss, error, estimate.has_design, estimate.informative)
         upper[few] = 1 - rare_events.lower(1 - upper[few], loss[few], error[few], weight, z_at(few))
         uneven = estimate.uneven()
         if uneven[0].size:
@@ -247,7 +247,7 @@ def hazard_limits(estimate: Estimate, z: float) -> Limits:
         lower[none] = 0.0
         upper[none] = most[none] - scipy.special.log_ndtr(-z) / estimate.informative[none]
     if estimate.heaviest is not None:
-        few, weight = rare_events.few(hazard, error, estimate.is_ranked, estimate.informative)
+        few, weight = rare_events.few(hazard, error, estimate.has_design, estimate.informative)
         lower[few] = rare_events.lower(lower[few], hazard[few], error[few], weight, z)
         uneven = estimate.uneven()
         loss = hazard[uneven]

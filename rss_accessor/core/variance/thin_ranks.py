@@ -74,7 +74,7 @@ class Thinning:
             inflation=readout.cells.view(method.inflation(readout.table)),
             allowance=np.zeros(value.size),
             informative=informative,
-            is_ranked=readout.cells.view(design.has_design),
+            has_design=readout.cells.view(design.has_design),
             heaviest=readout.cells.view(design.heaviest),
             plain=method.plain,
             df=None if sampling is None else readout.cells.view(sampling.df),

@@ -174,6 +174,11 @@ def _target(
 ) -> tuple[CandidateMeans, list[Ints | None]]:
     """Each subgroup's candidates' means, and how many of them have each level of each covariate."""
     options, design = study.options, study.table.design
+    if any(isinstance(key, pd.Series) for key in options.keys):
+        raise InputError(
+            "A Series as a groupby key does not say which subgroup a candidate is in. Add it to "
+            "both frames as a column, and name that."
+        )
     keys = [Covariate(x.column, x.codes, x.values) for x in study.keys]
     optional = [x and x.name for x in (units.roles.count, units.roles.cluster)]
     frame = _in_memory(options.candidates, [x.name for x in found + keys], optional)

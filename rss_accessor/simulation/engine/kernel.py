@@ -184,7 +184,7 @@ class RankCurves:
             inflation=np.full(value.shape, small_sample_factor(n, k)),
             allowance=np.zeros(value.shape),
             informative=informative,
-            is_ranked=np.full(value.shape, k > 1),
+            has_design=np.full(value.shape, k > 1),
             heaviest=np.full(value.shape, n * self.weight.max()),
         )
 

@@ -9,6 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import rss_accessor as rss
+import rss_accessor.dask
 
 
 @pytest.fixture
@@ -48,6 +49,7 @@ BAD = [
     (lambda df: df.rss(adjust="age", candidates=df[:0]), "under two rows"),
     (lambda df: df.rss(adjust="age", candidates=first(df, "age", None)), "is missing in 1 row"),
     (lambda df: df.rss(adjust="age", candidates=df[["age"]]).groupby("site"), "no column 'site'"),
+    (lambda df: df.rss(adjust="age", candidates=df).groupby(df.ward // 20), "Add it to both"),
     (lambda df: df.rss(adjust="stage", candidates=df[df.stage > "I"]), "not in the candidates"),
     (lambda df: df.rss(adjust="stage", candidates=first(df, "stage", "IV")), "has a level"),
     (lambda df: df.rss(adjust="age", candidates=df[["age"]] + 50), "'age'.*outside the range"),
@@ -137,6 +139,7 @@ def test_dropped_candidates_have_a_warning_of_their_own(df):
 
 def test_a_report_and_a_plot_name_the_covariates_in_the_users_words(df):
     sample, labels = df.rss(adjust="age"), {"age": "age at entry"}
+    assert "adjusted for: age" in repr(sample)
     table = sample.report(labels=labels)
     assert table["Adjusted for"].tolist() == ["age at entry"] * 2
     drawing = io.StringIO()
