@@ -34,13 +34,17 @@ def estimate(readout: Readout, estimator: str, method: Method) -> Estimate:
     alive = survival.around(readout, method, curve, of_curve)
     # The mean of the ranks' hazards does not move with the population's survival.
     per_survival = ratio(estimator == "population", alive.value)
+    above = (alive.value - alive.least) * per_survival
+    if estimator == "population":
+        # The last unit's event adds 1 at most, where −log S rises without bound.
+        above += cells.view(table.design.is_ranked) * (readout.at_risk <= 1) / 2
     return replace(
         alive,
         value=readout.at(hazard, 0.0),
         variance=readout.at(variance, 0.0),
         unresolved=alive.unresolved * per_survival,
         below=(alive.most - alive.value) * per_survival,
-        above=(alive.value - alive.least) * per_survival,
+        above=above,
         allowance=ratio(alive.allowance, alive.value**2),
         informative=readout.informative(np.zeros(cells.length, bool)),
         span=np.inf,

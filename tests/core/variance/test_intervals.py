@@ -1,6 +1,7 @@
 """Degenerate samples, and the simultaneous band."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import rss_accessor as rss
@@ -91,3 +92,12 @@ def test_the_critical_value_of_the_band_is_that_of_a_standardised_brownian_bridg
 def test_a_band_outside_follow_up_names_the_supported_window(trial):
     with pytest.raises(rss.InputError, match="window from 0 to 48"):
         trial.rss.confidence_band(1, 60, seed=1)
+
+
+def test_the_hazards_upper_limit_starts_half_an_event_higher_at_its_last_unit():
+    """Two ranks that fail in turn have no unresolved mass, and keep to the pooled curve."""
+    frame = pd.DataFrame({"duration": np.arange(1.0, 41), "event": 1, "rank": [1, 2] * 20})
+    found = frame.rss.nelson_aalen([39, 40])
+    hazard, start = found.cumulative_hazard, found.cumulative_hazard + np.array([0, 0.5])
+    margin = hazard * np.log(hazard / found.lower)
+    np.testing.assert_allclose(found.upper, start * np.exp(margin / start))
