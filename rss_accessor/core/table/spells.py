@@ -47,7 +47,12 @@ class Spells:
 
     def select(self, entries: Ints, length: int) -> "Spells":
         """The spells of a table made of whole strands, given as entries of this one's `length`."""
-        order = stable_order(self.exit, length)
+        # Tied spells keep the order of their rows, which a seed's draws follow.
+        order = (
+            stable_order(self.exit, length)
+            if self.row is None
+            else np.lexsort((self.row, self.exit))
+        )
         per_entry = np.bincount(self.exit, minlength=length)
         copies = per_entry[entries]
         new_exit = np.arange(entries.size).repeat(copies)
