@@ -86,7 +86,7 @@ def marks(text):
             {"rank average", "Greenwood", "interval-censored", "Turnbull"},
         ),
     ],
-    ids=str,
+    ids=lambda value: str(sorted(value) if isinstance(value, set) else value),
 )
 def test_each_change_is_told_and_no_other(frame, keywords, arguments, toggled):
     text = frame.rss(**keywords).describe_methods(**arguments)
