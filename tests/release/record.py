@@ -18,7 +18,8 @@ import rss_accessor.dask
 
 MODEL = "rss.Weibull(), k=3, rho=0.8, censoring=0.2"
 FINE_GRAY = (
-    "trial.assign(event=trial.index % 3).rss(event_value=[1, 2]).fine_gray('group', cause=1)"
+    "trial.assign(event=trial.event * (1 + trial.index % 2))"
+    ".rss(event_value=[1, 2]).fine_gray('group', cause=1)"
 )
 PILOT = "rank_by='score', time=12"
 CALLS = [

@@ -110,8 +110,10 @@ def test_a_fit_is_the_same_however_it_is_stored(dtype, backend, count, model):
         return getattr(srs(frame, **keywords), model)(["x", "arm"], **more).summary().iloc[:, 1:]
 
     stored = TEN.assign(n=count).astype(dtype)
-    if backend:
-        stored = stored.convert_dtypes(dtype_backend=backend, convert_integer="int" in dtype)
+    if backend == "pyarrow":
+        stored = stored.astype(f"{dtype}[pyarrow]")
+    elif backend:
+        stored = stored.astype(dtype.title().replace("Uint", "UInt"))
     expected = fitted(TEN.loc[TEN.index.repeat(count)].astype(float), checked="duration")
     assert_allclose(fitted(stored, count="n", checked="duration"), expected, rtol=1e-6)
 

@@ -2,9 +2,11 @@
 
 import json
 import pickle
+import sys
 import time
 import warnings
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import nullcontext
 from functools import partial
 from pathlib import Path
 
@@ -216,7 +218,7 @@ def test_the_dtype_does_not_matter(dtype):
     formula = "I(x**7 / 1e5) + I(arm - x) + C(arm)"
     expected = coefficients(formula, TEN.astype(float))
     assert_allclose(coefficients(formula, TEN.astype(dtype)), expected)
-    arrow = TEN.astype(dtype).convert_dtypes(dtype_backend="pyarrow", convert_integer=False)
+    arrow = TEN.astype(f"{dtype.lower()}[pyarrow]")
     assert_allclose(coefficients(formula, arrow), expected)
 
 
@@ -237,8 +239,18 @@ def test_threads_leave_the_warning_filters_alone(monkeypatch):
             inside.pop()
             super().__exit__(*error)
 
+    def watched(**keywords):
+        # pandas 3.1 enters one to look up a dtype, even for `df.x`, which no caller can prevent.
+        is_lookup = sys._getframe(1).f_code.co_name == "pandas_dtype"
+        return nullcontext() if is_lookup else Slow(**keywords)
+
+    def simplefilter(*arguments, own=warnings.simplefilter, **keywords):
+        if sys._getframe(1).f_code.co_name != "pandas_dtype":
+            own(*arguments, **keywords)
+
     with monkeypatch.context() as patch, ThreadPoolExecutor(8) as pool:
-        patch.setattr(warnings, "catch_warnings", Slow)
+        patch.setattr(warnings, "catch_warnings", watched)
+        patch.setattr(warnings, "simplefilter", simplefilter)
         found = [each.result() for each in [pool.submit(job) for _ in range(8)]]
     assert_allclose(found, [expected] * 8)
     assert (max(most) <= 1, warnings.filters) == (True, before)
