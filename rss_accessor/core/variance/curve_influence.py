@@ -5,7 +5,7 @@ The coefficients change only when the unit arrives or leaves: the c are 0 until 
 once it has left. So sums of their products are step functions, and no units × times matrix is made.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 from itertools import combinations_with_replacement
@@ -156,9 +156,8 @@ class CurveInfluence:
             return self._squares([self._clusters(centring), self._strands])
         # Σ (Z − n'z̄)², for a cluster's numbers n in the parents, is Σ Z² + z̄'(Σ n n' z̄ − 2 Σ n Z).
         variance, (members, overlaps) = self._squares([self._clusters(centring)]), centring.crossing
-        cells, part = sampling.design.cells, sampling.strands.spread(centring.part)
-        place = np.arange(centring.parts) - cells.first[sampling.design.cell]
-        for chosen in (1.0 * (place == each) for each in range(int(cells.sizes.max()))):
+        part = sampling.strands.spread(centring.part)
+        for chosen in _spanning(sampling.design.cells, overlaps):
             other = (overlaps @ chosen * centring.mean)[part]
             other -= 2 * (members @ chosen)[centring.shared[0]]
             variance += self.total((chosen * centring.mean)[part]) * self.total(other)
@@ -272,6 +271,20 @@ class CurveInfluence:
             total = pools.tail_sum(pools.following(jumps), in_place=True)
             np.negative(total, out=total)
         return total if (f := self.basis[j]) is None else np.multiply(total, f, out=total)
+
+
+def _spanning(cells: Segments, overlaps: Any) -> Iterable[Floats]:
+    """Orthonormal vectors over each cell's parents that span the clusters' n, given Σ n n'.
+
+    One is enough where all clusters have the same make-up, as whole sets do.
+    """
+    squares = overlaps.diagonal()
+    trace = cells.spread(cells.total(squares))
+    common = np.sqrt(squares / trace)
+    if np.allclose(overlaps @ common, trace * common, rtol=1e-13, atol=0):
+        return [common]
+    place = np.arange(cells.length) - cells.spread(cells.first)
+    return (1.0 * (place == each) for each in range(int(cells.sizes.max())))
 
 
 def _added(a: list[Floats], b: list[Floats]) -> list[Floats]:

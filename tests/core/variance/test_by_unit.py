@@ -17,7 +17,7 @@ TIME = 0.8
 
 def study(seed, clusters, late, n=144):
     rng = np.random.default_rng(seed)
-    code = np.arange(n) // 3
+    code = np.arange(n) // (4 if clusters == "uneven" else 3)  # four hold one rank twice
     frame = pd.DataFrame(
         {
             "rank": (code if clusters == "nested" else np.arange(n)) % 3 + 1,
@@ -75,7 +75,7 @@ def raking(frame, base, target):
 
 
 def covariance(frame, z, clusters, unbiased):
-    if clusters == "crossing":
+    if clusters in ("crossing", "uneven"):
         centred = z - pd.DataFrame(z).groupby(frame["rank"].to_numpy()).transform("mean")
         totals = centred.groupby(frame.cluster.to_numpy()).sum().to_numpy()
         used = frame.cluster[frame.site == 0].nunique()
@@ -129,7 +129,7 @@ def slow(frame, clusters, adjust, candidates):
 
 @pytest.mark.parametrize("adjust", [None, "sample", "candidates"])
 @pytest.mark.parametrize("late", [False, True])
-@pytest.mark.parametrize("clusters", [None, "nested", "crossing"])
+@pytest.mark.parametrize("clusters", [None, "nested", "crossing", "uneven"])
 def test_estimates_and_variances_equal_the_slow_version(clusters, late, adjust):
     frame = study(1, clusters, late).reset_index(drop=True)
     candidates = study(2, None, False) if adjust == "candidates" else None
