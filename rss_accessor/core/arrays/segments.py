@@ -138,6 +138,9 @@ class Segments:
 
         One global running sum less an offset would be simpler, but would leak the rounding of
         large curves into small ones. Here a curve's digits do not depend on its neighbours.
+
+        The steps must be taken in order: a weighted curve is flat at a censoring only because its
+        risk set is exactly the next one plus the weight that left.
         """
         result = values if in_place else np.empty_like(values)
         step = -1 if backward else 1

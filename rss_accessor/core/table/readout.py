@@ -148,10 +148,7 @@ class Readout:
         pools, size = self.table.timeline.pools, self.table.design.cell_size
         if self.times is not None:
             return self.cells.view(size) - self.before(pools.cumsum(self._censored))
-        known = np.empty(pools.length)
-        np.negative(self._censored[:-1], out=known[1:])
-        known[pools.first] = size
-        return pools.cumsum(known, in_place=True)
+        return self.cells.view(size) - pools.cumsum(self.before(self._censored), in_place=True)
 
     def _mean_at_risk(self) -> Floats:
         """The size of the risk set, averaged over the time since the first arrival."""

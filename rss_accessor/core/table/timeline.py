@@ -42,7 +42,9 @@ class Timeline:
 
     def total(self, per_entry: Floats) -> Floats:
         """Add up the entries of each row."""
-        return sum_by(self.row, per_entry, self.pools.length)
+        sums = np.zeros(self.pools.length)  # with a code for each row, bincount is slower
+        np.add.at(sums, self.row, per_entry.astype(float, copy=False))
+        return sums
 
     def count(self, per_entry: Floats) -> Ints:
         """The same for whole numbers. They take the sums' own memory."""
