@@ -29,8 +29,8 @@ def ratio(numerator: ArrayLike, denominator: ArrayLike, otherwise: float = 0.0) 
 
 def sum_by(codes: Ints, values: Floats, count: int) -> Floats:
     """Add up the rows of `values` that share a code."""
-    if values.ndim == 1:
+    if values.ndim == 1 and count <= BLOCK:  # with more codes, bincount is the slower
         return np.bincount(codes, values, count).astype(float, copy=False)
     totals = np.zeros((count, *values.shape[1:]))
-    np.add.at(totals, codes, values)
+    np.add.at(totals, codes, values.astype(float, copy=False))
     return totals

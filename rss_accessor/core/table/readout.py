@@ -146,9 +146,7 @@ class Readout:
     def _uncensored(self) -> Floats:
         """The units not censored before this time."""
         pools, size = self.table.timeline.pools, self.table.design.cell_size
-        if self.times is not None:
-            return self.cells.view(size) - self.before(pools.cumsum(self._censored))
-        return self.cells.view(size) - pools.cumsum(self.before(self._censored), in_place=True)
+        return self.cells.view(size) - self.before(pools.cumsum(self._censored))
 
     def _mean_at_risk(self) -> Floats:
         """The size of the risk set, averaged over the time since the first arrival."""

@@ -42,9 +42,7 @@ class Timeline:
 
     def total(self, per_entry: Floats) -> Floats:
         """Add up the entries of each row."""
-        sums = np.zeros(self.pools.length)  # with a code for each row, bincount is slower
-        np.add.at(sums, self.row, per_entry.astype(float, copy=False))
-        return sums
+        return sum_by(self.row, per_entry, self.pools.length)
 
     def count(self, per_entry: Floats) -> Ints:
         """The same for whole numbers. They take the sums' own memory."""

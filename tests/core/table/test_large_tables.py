@@ -94,3 +94,12 @@ def test_a_long_curve_has_the_limits_that_it_has_at_a_few_times(ci):
     np.testing.assert_allclose(
         sample.kaplan_meier(some.time, ci=ci)[columns], some[columns], atol=1e-9
     )
+
+
+def test_a_long_weighted_curve_is_exactly_flat_where_there_is_no_event():
+    rng, time = np.random.default_rng(0), np.arange(1.0, 2 * BLOCK)
+    event, w = (time > 100) & (rng.random(time.size) < 0.5), rng.uniform(1, 10, time.size)
+    frame = pd.DataFrame({"duration": time, "event": event, "w": w})
+    curve = frame.rss(rank=None, weight="w").kaplan_meier()
+    assert (np.diff(curve.survival, prepend=1.0)[~event] == 0).all()
+    assert curve.lower[:100].min() > 0.999
