@@ -5,6 +5,8 @@ accessors, the names in `__all__`, and `import rss_accessor.dask`; every other m
 """
 
 from . import datasets
+from .accessor.frame import of
+from .accessor.simulate_statistic import simulate_statistic
 from .errors import (
     CheckpointError,
     DataWarning,
@@ -13,15 +15,13 @@ from .errors import (
     InputError,
     RSSWarning,
 )
-from .frame.accessor import of
-from .frame.design.score import RiskScore, load_score
-from .frame.regression.aft import AftModel
-from .frame.regression.cox import CoxModel
-from .frame.regression.fine_gray import FineGrayModel
-from .frame.statistic import simulate_statistic
+from .models.aft import AftModel
+from .models.cox import CoxModel
+from .models.fine_gray import FineGrayModel
 from .planning.budget import recommend_design
-from .planning.field import field_sheet
 from .planning.sample_size import sample_size
+from .sampling.field_sheet import field_sheet
+from .sampling.risk_score import RiskScore, load_score
 from .simulation import accessor as _dataset_accessor  # noqa: F401
 from .simulation.curves import paper_grid, simulate
 from .simulation.efficiency import relative_efficiency

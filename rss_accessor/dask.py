@@ -18,23 +18,22 @@ except ImportError as error:
         "ddf.rss needs dask[dataframe]. Install it, or install rss-accessor with its 'dask' extra."
     ) from error
 
-from .core.arrays.basics import Floats, blocks
-from .errors import InputError
-from .frame.base import Accessor
-from .frame.design import selection
-from .frame.reading import partitions
-from .frame.reading.columns import column, find, is_among, wholly_empty
-from .frame.reading.cycles import cycle_name
-from .frame.reading.dates import Calendar
-from .frame.reading.logs import Log
-from .frame.reading.options import Options
-from .frame.reading.overlooked import warn_of_counts, warn_of_overlooked
-from .frame.reading.partitions import POSITION, REPEATS, Step
-from .frame.reading.placing import is_balanced
-from .frame.reading.reader import read
-from .frame.reading.roles import Roles
-from .frame.reading.study import Study
-from .frame.reading.units import axis_title
+from rss_accessor.accessor.base import Accessor
+from rss_accessor.core.arrays.basics import Floats, blocks
+from rss_accessor.errors import InputError
+from rss_accessor.reading import partitions
+from rss_accessor.reading.checks.unused_columns import warn_of_counts, warn_of_overlooked
+from rss_accessor.reading.columns import column, find, is_among, wholly_empty
+from rss_accessor.reading.cycles import cycle_name
+from rss_accessor.reading.dates import Calendar
+from rss_accessor.reading.logs import Log
+from rss_accessor.reading.options import Options
+from rss_accessor.reading.partitions import POSITION, REPEATS, Step
+from rss_accessor.reading.reader import is_balanced, read
+from rss_accessor.reading.roles import Roles
+from rss_accessor.reading.study import Study
+from rss_accessor.reading.units import axis_title
+from rss_accessor.sampling import drawing
 
 __all__: list[str] = []
 
@@ -114,7 +113,7 @@ class DaskAccessor(Accessor):
         rows = _projected(self._frame, names)
         return _gathered(rows, lambda part: step(partitions.narrowed(part, names)))
 
-    def _sample(self, request: selection.Request) -> pd.DataFrame:
+    def _sample(self, request: drawing.Request) -> pd.DataFrame:
         request.added_columns(self._header)
         keyed = _Keyed(self._frame, request.within)
         wanted = [("rank_by", request.rank_by), *(("key", name) for name in keyed.names)]
@@ -126,7 +125,7 @@ class DaskAccessor(Accessor):
         )
         table = _joined(slim)
         request = replace(request, within=keyed.keys(table))
-        chosen, added = selection.choose(table, self._options, request)
+        chosen, added = drawing.choose(table, self._options, request)
         warn_of_counts(self._header, self._options, self._gather, self._drawn_by(request))
 
         order = chosen.argsort()
@@ -140,7 +139,7 @@ class DaskAccessor(Accessor):
                 "The frame's rows changed order between two passes, as after a shuffle. "
                 "Call .persist() on it first."
             )
-        return selection.with_columns(rows.drop(columns=keyed.derived), added)
+        return drawing.with_columns(rows.drop(columns=keyed.derived), added)
 
     def _lifetimes(self, log: Log, partitions: int) -> Any:
         names = log.decoded

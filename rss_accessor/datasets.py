@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from .simulation.populations.models import Weibull
+from rss_accessor.simulation.populations.models import Weibull
 
 __all__ = ["trial"]
 

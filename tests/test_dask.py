@@ -9,8 +9,8 @@ from pandas.testing import assert_frame_equal
 
 import rss_accessor as rss
 import rss_accessor.dask
-from tests.frame.reading.test_lifetimes import EXPECTED, LOG, lifetimes
-from tests.frame.results.test_results import CONTRACT
+from tests.reading.test_lifetimes import EXPECTED, LOG, lifetimes
+from tests.results.test_results import CONTRACT
 
 
 @pytest.fixture(autouse=True)

@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 
 import rss_accessor as rss
 from rss_accessor.dask import _tally
-from rss_accessor.frame.reading.reader import read_units
+from rss_accessor.reading.reader import read_units
 from tests.test_dask import same, split
 
 EXAMPLES = int(os.environ.get("DASK_EXAMPLES", "2"))

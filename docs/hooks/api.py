@@ -8,7 +8,7 @@ import re
 from pathlib import Path
 
 import rss_accessor as rss
-from rss_accessor.frame.accessor import FrameAccessor
+from rss_accessor.accessor.frame import FrameAccessor
 from rss_accessor.simulation.accessor import DatasetAccessor
 from rss_accessor.simulation.populations.models import Population
 

@@ -9,16 +9,16 @@ import pandas as pd
 from rss_accessor.aliases import CensoringRule, Reals, Wholes
 from rss_accessor.core.arguments import number, whole
 from rss_accessor.core.arrays.basics import Ints
-from rss_accessor.core.variance.allowances import STABLE_CYCLES
+from rss_accessor.core.intervals.small_samples import STABLE_CYCLES
 from rss_accessor.errors import InputError
 from rss_accessor.simulation import grid
 from rss_accessor.simulation.allocation import Allocations, Rules
 from rss_accessor.simulation.populations.lifetime import FollowUp
 from rss_accessor.simulation.populations.models import Population, check_censoring, check_population
 
-from .premises import ModelPremise
+from .allocate import WITHIN_NOISE, allocated, worth
+from .model_or_pilot import ModelPremise
 from .targets import MOST_UNITS, Moments, Premise, Target, group_count, targets_of
-from .worth import WITHIN_NOISE, allocated, worth
 
 
 def recommend_design(

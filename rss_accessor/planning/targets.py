@@ -21,7 +21,11 @@ from rss_accessor.core.table.risk_table import RiskTable
 from rss_accessor.errors import InputError
 from rss_accessor.simulation import grid
 from rss_accessor.simulation.allocation import RankVariances
-from rss_accessor.simulation.populations.expected import Exits, area_variances, curve_variances
+from rss_accessor.simulation.populations.expected_counts import (
+    Exits,
+    area_variances,
+    curve_variances,
+)
 from rss_accessor.simulation.populations.lifetime import FollowUp
 
 MOST_UNITS = 2**31 - 1

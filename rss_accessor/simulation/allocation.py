@@ -16,13 +16,13 @@ from numpy.typing import ArrayLike
 
 from rss_accessor.core.arguments import choice, number
 from rss_accessor.core.arrays.basics import Floats, Ints, ratio
-from rss_accessor.core.ranked_sets import EVERY_RANK
-from rss_accessor.core.variance.allowances import STABLE_CYCLES
-from rss_accessor.core.variance.intervals import critical_value
+from rss_accessor.core.intervals.limits import critical_value
+from rss_accessor.core.intervals.small_samples import STABLE_CYCLES
+from rss_accessor.core.sampling.ranked_sets import EVERY_RANK
 from rss_accessor.errors import InputError
 
 from . import grid
-from .outlook import Borrowing, Outlook
+from .expected_width import Borrowing, Outlook
 
 Rule: TypeAlias = Literal["balanced", "optimal"] | Iterable[SupportsFloat]
 """The name of an allocation, or a share for each rank."""

@@ -10,12 +10,12 @@ import xarray as xr
 
 from rss_accessor.core.arguments import confidence_level
 from rss_accessor.core.arrays.basics import Floats, ratio
-from rss_accessor.core.variance.intervals import critical_value
-from rss_accessor.core.variance.method import Method
+from rss_accessor.core.intervals.limits import critical_value
+from rss_accessor.core.intervals.method import Method
 
 from .allocation import Allocations, RankVariances
 from .engine import datasets, moments
-from .engine.earlier import INTERVAL_VERSION
+from .engine.older_intervals import INTERVAL_VERSION
 from .engine.run import Run
 from .grid import Horizon
 

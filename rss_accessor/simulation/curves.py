@@ -20,7 +20,7 @@ from . import grid
 from .allocation import Allocations, RankVariances, Rules
 from .comparison import SampleAnalysis, compare
 from .engine.run import Run
-from .outlook import Outlook
+from .expected_width import Outlook
 from .populations import theory
 from .populations.lifetime import FollowUp
 from .populations.models import LogNormalAFT, Population, Weibull, check_population

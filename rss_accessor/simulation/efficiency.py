@@ -3,11 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from rss_accessor.aliases import (
-    CensoringRule,
-    Reals,
-    Wholes,
-)
+from rss_accessor.aliases import CensoringRule, Reals, Wholes
 
 from . import grid
 from .allocation import Allocations, RankVariances, Rules

@@ -10,10 +10,11 @@ import pandas as pd
 
 from rss_accessor.core.arguments import number, whole, within_memory
 from rss_accessor.core.arrays.basics import Floats
-from rss_accessor.core.ranked_sets import MAX_SET_SIZE
+from rss_accessor.core.sampling.ranked_sets import MAX_SET_SIZE
 from rss_accessor.errors import InputError
-from rss_accessor.simulation.populations.lifetime import FollowUp
-from rss_accessor.simulation.populations.models import Population, check_censoring
+
+from .populations.lifetime import FollowUp
+from .populations.models import Population, check_censoring
 
 SURVIVAL_LEVELS = (0.75, 0.5, 0.25, 0.1)
 MAX_CELLS = 1_000_000

@@ -5,27 +5,19 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from rss_accessor.aliases import (
-    CensoringRule,
-    File,
-    Reals,
-    RunSeed,
-    Weights,
-    Wholes,
-    Workers,
-)
+from rss_accessor.aliases import CensoringRule, File, Reals, RunSeed, Weights, Wholes, Workers
 from rss_accessor.core.arguments import number
 from rss_accessor.core.arrays.basics import Floats
 from rss_accessor.core.logrank.scores import METHODS, Weight
-from rss_accessor.core.logrank.statistic import logrank
+from rss_accessor.core.logrank.tests import logrank
 from rss_accessor.core.table.design import Design
 from rss_accessor.core.table.risk_table import RiskTable
-from rss_accessor.simulation.engine.run import Block, Run
-from rss_accessor.simulation.populations.lifetime import Censoring, FollowUp, Lifetime
-from rss_accessor.simulation.populations.models import Population, check_population
 
 from . import grid
 from .engine import datasets
+from .engine.run import Block, Run
+from .populations.lifetime import Censoring, FollowUp, Lifetime
+from .populations.models import Population, check_population
 
 
 @dataclass(frozen=True)

@@ -6,9 +6,9 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from rss_accessor.frame.reading.codes import doubt_codes
-from rss_accessor.frame.reading.columns import column
-from rss_accessor.frame.reading.overlooked import warn_of_overlooked
+from rss_accessor.reading.checks.missing_codes import doubt_codes
+from rss_accessor.reading.checks.unused_columns import warn_of_overlooked
+from rss_accessor.reading.columns import column
 from tests.report import save
 
 from .measure import median_seconds, shuffled_sample

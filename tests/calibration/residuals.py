@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from rss_accessor.core.regression.varying import varying_coefficients
+from rss_accessor.core.regression.proportional_hazards import varying_coefficients
 from rss_accessor.errors import without_warnings
 
 REPLICATES = 1000

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from matplotlib.colors import to_hex, to_rgb
 
 import rss_accessor as rss
-from rss_accessor.frame.results.wording import p_clause
+from rss_accessor.reporting.formatting import p_clause
 from tests.plotting.artists import arms, assert_fits, legend, steps, with_gid, words
 from tests.slow_versions import parse, stacked
 

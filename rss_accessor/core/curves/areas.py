@@ -5,16 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from rss_accessor.core.arrays.basics import Floats
+from rss_accessor.core.intervals.limits import Estimate, limits
+from rss_accessor.core.intervals.method import Method
+from rss_accessor.core.intervals.small_samples import few_cycles, shrink
 from rss_accessor.core.table.readout import Readout
 from rss_accessor.core.table.risk_table import RiskTable
 from rss_accessor.core.variance import jackknife, multiplier, rank_terms
-from rss_accessor.core.variance.allowances import (
-    few_cycles,
-    shrink,
-)
-from rss_accessor.core.variance.influence import Influence
-from rss_accessor.core.variance.intervals import Estimate, limits
-from rss_accessor.core.variance.method import Method
+from rss_accessor.core.variance.pooled_influence import Influence
 
 from . import survival
 

@@ -6,12 +6,12 @@ import numpy as np
 
 from rss_accessor.core.arguments import within_memory
 from rss_accessor.core.arrays.basics import Bools, Floats, Ints, ratio
-from rss_accessor.core.table.coarse import coarsened
+from rss_accessor.core.intervals.limits import Estimate, critical_value, limits
+from rss_accessor.core.intervals.method import Method
+from rss_accessor.core.table.coarsening import coarsened
 from rss_accessor.core.table.readout import Readout
 from rss_accessor.core.table.risk_table import RiskTable
 from rss_accessor.core.variance import multiplier
-from rss_accessor.core.variance.intervals import Estimate, critical_value, limits
-from rss_accessor.core.variance.method import Method
 
 from . import survival
 

@@ -6,7 +6,7 @@ import numpy as np
 import scipy
 
 from rss_accessor.core.arrays.basics import Floats, Ints, ratio
-from rss_accessor.core.variance.intervals import Estimate, critical_value, limits
+from rss_accessor.core.intervals.limits import Estimate, critical_value, limits
 
 CONTRASTS = ("difference", "ratio")
 _PSEUDO = 1.0

@@ -7,12 +7,12 @@ import numpy as np
 
 from rss_accessor.aliases import HazardEstimator
 from rss_accessor.core.arrays.basics import Floats, ratio
+from rss_accessor.core.intervals.limits import Estimate
+from rss_accessor.core.intervals.method import Method
 from rss_accessor.core.table.readout import Readout
 from rss_accessor.core.table.risk_table import RiskTable
 from rss_accessor.core.variance import rank_terms
-from rss_accessor.core.variance.influence import Influence
-from rss_accessor.core.variance.intervals import Estimate
-from rss_accessor.core.variance.method import Method
+from rss_accessor.core.variance.pooled_influence import Influence
 
 from . import survival
 

@@ -11,16 +11,20 @@ import numpy as np
 
 from rss_accessor.core.arrays.basics import Floats, Ints, sum_by
 from rss_accessor.core.arrays.segments import Segments
+from rss_accessor.core.intervals.limits import Estimate
+from rss_accessor.core.intervals.method import Method
+from rss_accessor.core.intervals.thin_ranks import (
+    Pooled,
+    Thinning,
+    ends_long_curve,
+    pooled_incidence_at_end,
+)
 from rss_accessor.core.table.readout import Readout
 from rss_accessor.core.table.risk_table import RiskTable
 from rss_accessor.core.table.timeline import look_up
 from rss_accessor.core.variance import rank_terms
 from rss_accessor.core.variance.curve_influence import CurveInfluence
-from rss_accessor.core.variance.exit_moments import against_others, at_rows, exit_moments
-from rss_accessor.core.variance.intervals import Estimate
-from rss_accessor.core.variance.method import Method
-from rss_accessor.core.variance.pooled_ranks import Pooled, ends_long_curve, pooled_incidence_at_end
-from rss_accessor.core.variance.thin_ranks import Thinning
+from rss_accessor.core.variance.influence_sums import against_others, at_rows, exit_moments
 
 from . import areas
 from .aalen_johansen import AalenJohansen, AllCauses

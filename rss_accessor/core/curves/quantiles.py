@@ -4,10 +4,10 @@ import numpy as np
 import scipy
 
 from rss_accessor.core.arrays.basics import Floats, Ints
+from rss_accessor.core.intervals.limits import limits
+from rss_accessor.core.intervals.method import Method
 from rss_accessor.core.table.readout import Readout
 from rss_accessor.core.table.risk_table import RiskTable
-from rss_accessor.core.variance.intervals import limits
-from rss_accessor.core.variance.method import Method
 
 from . import survival
 

@@ -3,15 +3,15 @@
 import numpy as np
 
 from rss_accessor.core.arrays.basics import Floats
+from rss_accessor.core.intervals.limits import Estimate
+from rss_accessor.core.intervals.method import Method
+from rss_accessor.core.intervals.small_samples import shrink
+from rss_accessor.core.intervals.thin_ranks import Thinning
 from rss_accessor.core.table.readout import Readout
 from rss_accessor.core.table.risk_table import RiskTable
 from rss_accessor.core.table.timeline import look_up
 from rss_accessor.core.variance import jackknife, multiplier, rank_terms
-from rss_accessor.core.variance.allowances import shrink
-from rss_accessor.core.variance.influence import Influence
-from rss_accessor.core.variance.intervals import Estimate
-from rss_accessor.core.variance.method import Method
-from rss_accessor.core.variance.thin_ranks import Thinning
+from rss_accessor.core.variance.pooled_influence import Influence
 
 
 def curve(table: RiskTable, method: Method) -> Floats:

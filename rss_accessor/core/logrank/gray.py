@@ -5,14 +5,18 @@ import numpy as np
 from rss_accessor.core.arguments import within_memory
 from rss_accessor.core.arrays.basics import Floats, ratio
 from rss_accessor.core.arrays.gram import gram
+from rss_accessor.core.intervals.unseen_event import unseen_influence
 from rss_accessor.core.table.risk_table import RiskTable
-from rss_accessor.core.variance.exit_moments import against_others, exit_counts, exit_moments
-from rss_accessor.core.variance.influence_sums import InfluenceSums
+from rss_accessor.core.variance.influence_sums import (
+    InfluenceSums,
+    against_others,
+    exit_counts,
+    exit_moments,
+)
 from rss_accessor.errors import InputError
 
 from .risk_sets import RiskSets
-from .statistic import Residuals, Test, refer
-from .unseen import unseen_influence
+from .tests import Residuals, Test, refer
 
 _MOST_GROUPS = 100
 _MAX_VALUES = 60_000_000
@@ -64,7 +68,7 @@ class Gray:
         if moments is None:
             return refer(score, covariance, None), expected
         observed = sets.by_cell(sets.by_subgroup(pools.total(own).T))
-        unseen = unseen_influence(sets, observed, expected)
+        unseen = unseen_influence(sets.table.design, sets.cell_slot, sets.slots, observed, expected)
         return refer(score, covariance, Residuals.of(moments, unseen)), expected
 
     def _variability(self, cause: int, events: Floats) -> tuple[Floats, InfluenceSums | None]:

@@ -13,13 +13,12 @@ from rss_accessor.core.arguments import choice, number
 from rss_accessor.core.arrays.basics import Floats, Ints, ratio
 from rss_accessor.core.arrays.gram import block_length, gram
 from rss_accessor.core.arrays.segments import Segments
+from rss_accessor.core.intervals.unseen_event import unseen_influence
 from rss_accessor.core.table.risk_table import RiskTable
-from rss_accessor.core.variance.exit_moments import exit_moments
-from rss_accessor.core.variance.influence_sums import InfluenceSums
+from rss_accessor.core.variance.influence_sums import InfluenceSums, exit_moments
 from rss_accessor.errors import InputError
 
 from .risk_sets import RiskSets
-from .unseen import unseen_influence
 
 WEIGHTS = get_args(Weights)
 METHODS = get_args(LogrankMethod)
@@ -153,7 +152,10 @@ class Scores:
                 events = events * weight[sets.timeline.row] ** 2
             largest = largest[design.subgroup]
             events = design.cells.total(ratio(self.table.strands.total(events), largest**2))
-            parts.append(largest[:, None] * unseen_influence(sets, events, expected))
+            parts.append(
+                largest[:, None]
+                * unseen_influence(sets.table.design, sets.cell_slot, sets.slots, events, expected)
+            )
         return np.hstack(parts)
 
     def _weigh(self, values: Floats, w: int, rows: Ints | slice = slice(None)) -> Floats:

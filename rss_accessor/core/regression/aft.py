@@ -11,15 +11,14 @@ from rss_accessor.core.curves.turnbull import Schedule, Turnbull
 from rss_accessor.errors import InputError
 
 from . import aft_targets
-from .aft_likelihood import AftData, AftLikelihood
+from .aft_likelihood import LEADING, AftData, AftLikelihood, check_times, maximum
 from .aft_limits import Profiled, Weibayes, design_effect
-from .aft_maximum import LEADING, check_times, maximum
 from .aft_targets import Linearised, Targets
 from .basis import Basis
 from .distributions import Distribution
 from .inference import Estimates, Uncertainty, influence_values, survival_table
+from .risk_sums import kaplan_meier
 from .rows import Rows
-from .steps import kaplan_meier
 
 Limits: TypeAlias = Literal["wald", "likelihood"]
 FEW_FAILURES = 50

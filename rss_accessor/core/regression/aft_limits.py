@@ -12,7 +12,7 @@ import numpy as np
 import scipy
 
 from rss_accessor.core.arrays.basics import Floats, Ints, blocks, ratio
-from rss_accessor.core.variance.fit_limits import Allowances, quadratic
+from rss_accessor.core.intervals.fits import Allowances, quadratic
 
 from .aft_likelihood import AftData, AftLikelihood
 from .aft_targets import Targets

@@ -12,15 +12,14 @@ from typing import Self
 import numpy as np
 
 from rss_accessor.core.arrays.basics import Bools, Floats, Ints, ratio, sum_by
+from rss_accessor.core.intervals.fits import shown_in_strata
 from rss_accessor.core.table.risk_table import TIE_TOLERANCE
-from rss_accessor.core.variance.fit_limits import shown_in_strata
 
 from .basis import Basis
 from .inference import Estimates, Uncertainty, influence_values
-from .leverage import distances
 from .newton import Unfit, maximise
-from .rows import Rows, weighted_square
-from .steps import Steps
+from .risk_sums import Steps
+from .rows import Rows, distances, weighted_square
 
 
 class PartialLikelihood:

@@ -17,8 +17,8 @@ from rss_accessor.core.variance.influence_sums import InfluenceSums
 
 from .cox import CoxFit, PartialLikelihood
 from .inference import Uncertainty
+from .risk_sums import Steps
 from .rows import Rows, weighted_square
-from .steps import Steps
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ import numpy as np
 import scipy
 
 from rss_accessor.core.arrays.basics import Floats, blocks
-from rss_accessor.core.variance.fit_limits import Allowances, inflation, quadratic, survey_df
+from rss_accessor.core.intervals.fits import Allowances, inflation, quadratic, survey_df
 from rss_accessor.core.variance.influence_sums import InfluenceSums
 
 from .distributions import Distribution

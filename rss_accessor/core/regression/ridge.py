@@ -17,8 +17,8 @@ from rss_accessor.core.table.design import Design
 
 from .cox import PartialLikelihood
 from .newton import Unfit, maximise
+from .risk_sums import Steps
 from .rows import Rows, by_subgroup
-from .steps import Steps
 
 PENALTIES = 10 ** np.arange(2, -4.1, -0.5)
 """Those tried, for each event. An event brings a covariate an information of about 1."""

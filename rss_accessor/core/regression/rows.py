@@ -1,4 +1,7 @@
-"""The rows to which one model is fitted, and their place in the design."""
+"""The rows to which one model is fitted, and their place in the design.
+
+How far each row lies from the others, which decides its leverage.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -11,7 +14,7 @@ from rss_accessor.core.arrays.runs import cross, examples_of
 from rss_accessor.core.arrays.segments import Segments
 from rss_accessor.core.arrays.sorting import stable_order
 from rss_accessor.core.table.design import Design
-from rss_accessor.core.table.sampling import Recorded, Sampling
+from rss_accessor.core.table.unit_design import Recorded, Sampling
 
 CACHED = 4096
 
@@ -132,3 +135,18 @@ def weighted_square(matrix: Floats, weight: Floats) -> Floats:
     for part in blocks(weight.size, CACHED):
         total += (matrix[:, part] * weight[part]) @ matrix[:, part].T
     return total
+
+
+def distances(rows: Rows, x: Floats, centre: Floats, metric: Floats) -> Floats:
+    """Each row's d'Md, for d = x less its parent's centre (parents × covariates).
+
+    A variance within parents already allows for what is the same throughout each, such as the arm.
+    With weights or clusters it allows for only part of that, so there is one centre for all.
+    """
+    if rows.design.by_unit:
+        centre = np.broadcast_to(rows.design.mass @ centre / rows.design.mass.sum(), centre.shape)
+    squares = np.empty(rows.time.size)
+    for block, parents, parts in rows.parents.in_blocks(CACHED):
+        d = x[:, block] - parts.spread(centre[parents].T)
+        squares[block] = np.einsum("ij,ij->j", d, metric @ d)
+    return squares

@@ -12,7 +12,7 @@ from rss_accessor.core.arrays.basics import Floats
 from rss_accessor.core.arrays.gram import gram, products_with
 from rss_accessor.core.arrays.segments import Segments
 
-from .sampling import Adjustment, Sampling
+from .unit_design import Adjustment, Sampling
 
 _MOST_STEPS = 50
 _SETTLED = 1e-9

@@ -15,9 +15,9 @@ from rss_accessor.core.arrays.sorting import sort_by_code, sort_by_time, stable_
 
 from .design import Design
 from .product_limit import ProductLimit
-from .sampling import Recorded, Sampling
 from .spells import Spells
 from .timeline import Timeline
+from .unit_design import Recorded, Sampling
 
 TIE_TOLERANCE = 1e-10
 """Times whose relative difference is at most this are tied: they differ by rounding alone."""

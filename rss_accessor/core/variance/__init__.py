@@ -1,1 +1,1 @@
-"""Variances, and the intervals made from them. It imports `table` and `arrays`."""
+"""Influence values, and the design's variance that follows from them."""

@@ -22,7 +22,7 @@ from rss_accessor.core.arrays.basics import Floats, Ints, ratio, sum_by
 from rss_accessor.core.arrays.gram import gram, outer
 from rss_accessor.core.arrays.runs import cross, examples_of
 from rss_accessor.core.table.design import Design
-from rss_accessor.core.table.sampling import Sampling
+from rss_accessor.core.table.unit_design import Sampling
 
 _MOST_DF = 1e9
 

@@ -13,12 +13,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rss_accessor.core.arrays.basics import Bools, Floats, Ints, ratio
+from rss_accessor.core.intervals.limits import Estimate
+from rss_accessor.core.intervals.small_samples import doubt_of, few_cycles, small_sample_factor
+from rss_accessor.core.intervals.thin_ranks import Pooled, are_thin, borrowing
 from rss_accessor.core.table.design import Design
 from rss_accessor.core.table.risk_table import TIE_TOLERANCE, RiskTable
-from rss_accessor.core.variance.allowances import doubt_of, few_cycles, small_sample_factor
-from rss_accessor.core.variance.intervals import Estimate
-from rss_accessor.core.variance.pooled_ranks import Pooled
-from rss_accessor.core.variance.thin_ranks import are_thin, borrowing
 
 Keys = NDArray[np.uint64]
 Flags = NDArray[np.uint8]

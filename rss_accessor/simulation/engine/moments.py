@@ -8,12 +8,12 @@ import numpy as np
 
 from rss_accessor.core.arrays.basics import Floats, Ints, blocks, ratio
 from rss_accessor.core.curves import survival
+from rss_accessor.core.intervals.limits import limits
+from rss_accessor.core.intervals.method import Method
 from rss_accessor.core.table.readout import Readout, supported_time
-from rss_accessor.core.variance.intervals import limits
-from rss_accessor.core.variance.method import Method
 
-from .earlier import INTERVAL_VERSION, as_in
 from .kernel import Batch
+from .older_intervals import INTERVAL_VERSION, as_in
 from .run import Block
 
 RSS, SRS = 0, 1

@@ -19,7 +19,7 @@ import numpy as np
 from rss_accessor.core.arguments import entropy, flag, whole
 from rss_accessor.core.arrays.basics import Floats
 from rss_accessor.errors import InputError
-from rss_accessor.simulation.progress import progress_bar
+from rss_accessor.progress import progress_bar
 
 from .checkpoint import Checkpoint, Progress
 

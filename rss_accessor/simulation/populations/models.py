@@ -12,15 +12,10 @@ import numpy as np
 import pandas as pd
 import scipy
 
-from rss_accessor.aliases import (
-    CensoringRule,
-    Reals,
-    Seed,
-    Wholes,
-)
+from rss_accessor.aliases import CensoringRule, Reals, Seed, Wholes
 from rss_accessor.core.arguments import choice, generator, number, within_memory
 from rss_accessor.core.arrays.basics import Floats
-from rss_accessor.core.ranked_sets import cycles_of, set_plan
+from rss_accessor.core.sampling.ranked_sets import cycles_of, set_plan
 from rss_accessor.errors import InputError
 
 from .lifetime import Censoring, FollowUp, Lifetime

@@ -16,7 +16,7 @@ from rss_accessor.core.table.readout import Readout
 from rss_accessor.core.table.risk_table import RiskTable
 from rss_accessor.errors import DesignWarning, warn
 
-from .expected import Exits, one_curve
+from .expected_counts import Exits, one_curve
 from .lifetime import FollowUp
 
 _MOST_TIMES = 2000

@@ -9,9 +9,9 @@ import numpy as np
 import scipy
 
 from rss_accessor.core.arrays.basics import Floats, blocks, ratio
-from rss_accessor.simulation.progress import progress_bar
+from rss_accessor.progress import progress_bar
 
-from .expected import Exits, curve_variances
+from .expected_counts import Exits, curve_variances
 from .lifetime import SCORE_LIMIT, Censoring, Lifetime, normal_nodes
 from .models import Population
 

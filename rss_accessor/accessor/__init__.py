@@ -1,0 +1,1 @@
+"""`df.rss`: its keywords, and the public methods with one class for each task."""

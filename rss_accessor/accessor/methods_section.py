@@ -1,0 +1,146 @@
+"""A paper's methods section."""
+
+from abc import abstractmethod
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+from rss_accessor.aliases import Estimator, Names, Transform, Variance
+from rss_accessor.core.arguments import choice, confidence_level
+from rss_accessor.core.intervals.limits import TRANSFORMS
+from rss_accessor.errors import InputError, each_warning_once
+from rss_accessor.models.fitted import Regression
+from rss_accessor.models.methods_section import model_sentences
+from rss_accessor.reading.options import as_tuple
+from rss_accessor.reading.study import Study
+from rss_accessor.reporting import methods_section
+from rss_accessor.reporting.methods_section import SENTENCES, Analysis, with_sources
+from rss_accessor.results.hazards import stratified
+from rss_accessor.results.turnbull import Inspected
+from rss_accessor.version import __version__
+
+from .source import Source
+
+_TESTS = {"logrank", "hazard_ratio", "gray"}
+_CONTRASTS = {"compare_survival", "compare_rml", "compare_incidence"}
+_RESTS_ON = {
+    "compare_rml": "rml",
+    "rml": "kaplan_meier",
+    "quantile": "kaplan_meier",
+    "compare_survival": "kaplan_meier",
+    "compare_incidence": "cumulative_incidence",
+}
+"""Each analysis comes before the one that it rests on."""
+_DESIGN = (
+    *("duration", "event", "censored", "event_value", "between", "entry", "landmark", "count"),
+    *("rank", "sampled_within", "post_stratified", "weight", "cluster"),
+)
+
+
+class WriteUpMethods(Source):
+    """A methods section"""
+
+    __slots__ = ()
+
+    @abstractmethod
+    def _described(self) -> Study:
+        """The study, whatever its kind of censoring."""
+
+    def describe_methods(
+        self,
+        analyses: str | Regression[Any] | Sequence[str | Regression[Any]] | None = None,
+        *,
+        estimator: Estimator | None = None,
+        variance: Variance = "greenwood",
+        replicates: int | None = None,
+        ci: Transform | None = None,
+        strata: Names = None,
+        cause: Hashable = None,
+        level: float = 0.95,
+    ) -> str:
+        """Write a paragraph for a paper's methods section, with the version and what to cite.
+
+        It is true of this design and these keywords. The accessor does not remember its calls, so
+        repeat the arguments that you gave them; any other is taken to be at its default.
+
+        Args:
+            analyses: Models fitted by this accessor, and names of its methods: `"characteristics"`,
+                `"kaplan_meier"`, `"quantile"`, `"rml"`, `"logrank"`, `"hazard_ratio"`,
+                `"cumulative_incidence"`, `"gray"`, `"compare_survival"`, `"compare_rml"` or
+                `"compare_incidence"`. The default, `"report"`, is the curve, its quantiles and,
+                with groups, the test and the hazard ratio; add `"compare_rml"` for its `tau`.
+            estimator: As for `kaplan_meier`, like `variance`, `replicates` and `ci`.
+            strata: Those of the tests and the hazard ratio.
+            cause: That of the log-rank test and the hazard ratio.
+            level: The confidence level.
+
+        Examples:
+            >>> print(rss.datasets.trial().rss.describe_methods().split(", with")[0])
+            The 480 units were a balanced ranked set sample (McIntyre 1952)
+        """
+        asked = (() if analyses is None else as_tuple(analyses)) or ("report",)
+        models = [self._own(each) for each in asked if isinstance(each, Regression)]
+        for name in ("cox", "aft", "fine_gray"):
+            if any(isinstance(each, str) and each == name for each in asked):
+                raise InputError(
+                    f"Pass the fitted model, and not its name: describe_methods(study.{name}(...))."
+                )
+        known = [*SENTENCES, "report"]
+        names = {choice("analyses", x, known) for x in asked if not isinstance(x, Regression)}
+        if ci is not None:
+            choice("ci", ci, TRANSFORMS)
+        inspected, has_limits = self._options.between is not None, True
+        with each_warning_once():
+            study = self._described()
+            if "report" in names:
+                compares = study.table.design.subgroups.sizes.max() > 1 and not inspected
+                names |= {"quantile", *["logrank", "hazard_ratio"] * int(compares)}
+            self._check(study, names, strata, cause)
+            for name, basis in _RESTS_ON.items():
+                if name in names:
+                    names.add(basis)
+            if inspected and "kaplan_meier" in names:
+                data = Inspected.read(*self._collected([]))
+                method = data.method(estimator, variance, replicates)
+                has_limits = bool(data._common.all())
+            else:
+                method = study.method(estimator, variance, replicates)
+        within = () if strata is None else as_tuple(strata)
+        analysis = Analysis(study, method, ci, confidence_level(level), within, cause, has_limits)
+        by_rank = not (method.pooled or models or names & _TESTS)
+        sentences = [*methods_section.sample(study), *methods_section.follow_up(study, by_rank)]
+        if names:
+            sentences += methods_section.adjustment(study, self._header.columns)
+        for name, write in SENTENCES.items():
+            if name in names:
+                sentences += write(analysis)
+        for model in models:
+            sentences += model_sentences(model, analysis)
+        if any(methods_section.DESIGN_BASED in each for each in sentences):
+            sentences.append(methods_section.design_variance(study))
+        sentences.append(f"Analyses used the Python package rss-accessor {__version__}.")
+        return with_sources(" ".join(sentences))
+
+    def _own(self, model: Regression[Any]) -> Regression[Any]:
+        for name in _DESIGN:
+            theirs, ours = getattr(model._options, name), getattr(self._options, name)
+            if theirs != ours:
+                raise InputError(
+                    f"The model was fitted with {name}={theirs!r}, but this accessor has {ours!r}. "
+                    "Call describe_methods on the accessor that fitted it."
+                )
+        return model
+
+    def _check(self, study: Study, names: set[str], strata: Any, cause: Hashable) -> None:
+        """Refuse to describe what could not have been run."""
+        compares = strata is not None or cause is not None
+        if compares and not names & _TESTS:
+            raise InputError("strata and cause apply to a test or a ratio. Name one in analyses.")
+        of_inspections = {"characteristics", "kaplan_meier", "quantile", "report"}
+        if self._options.between is not None and names - of_inspections:
+            raise InputError("With between=, analyses takes 'kaplan_meier', 'quantile' and models.")
+        if names & (_TESTS | _CONTRASTS) and study.group is None:
+            raise InputError("A comparison needs groups. Name them with group=.")
+        if "gray" in names and self._options.entry is not None:
+            raise InputError("gray takes no entry=. Leave it out of analyses.")
+        if compares:
+            stratified(self._study, strata, cause)

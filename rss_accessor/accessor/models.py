@@ -1,0 +1,158 @@
+"""Methods that fit a model.
+
+Methods that fit a distribution of lifetimes.
+"""
+
+from collections.abc import Hashable
+from typing import Literal
+
+import pandas as pd
+
+from rss_accessor.aliases import Names
+from rss_accessor.core.arguments import choice
+from rss_accessor.core.logrank.hazard_ratio import Ties
+from rss_accessor.core.regression.aft import Limits
+from rss_accessor.errors import InputError
+from rss_accessor.models.aft import AftModel, Distribution, distributions, fit_aft
+from rss_accessor.models.cox import CoxModel, fit_cox
+from rss_accessor.models.fine_gray import FineGrayModel, fit_fine_gray
+from rss_accessor.models.fitting import ModelData, ModelVariance
+
+from .source import Source
+
+
+class RegressionMethods(Source):
+    """Regression"""
+
+    __slots__ = ()
+
+    def cox(
+        self,
+        covariates: Names,
+        *,
+        strata: Names = None,
+        ties: Ties = "efron",
+        variance: ModelVariance | None = None,
+        cause: Hashable = None,
+    ) -> CoxModel:
+        """Fit Cox's proportional hazards model to the population that was sampled.
+
+        With `entry` and `id`, a unit may have several rows, and covariates that change between
+        them. Of a Dask frame, the columns in use are brought into memory.
+
+        Args:
+            covariates: A list of columns, which is never evaluated, or a formula such as
+                `"group * stage + bs(age, df=4)"`, which is. Text and categories are compared with
+                their first level. The group is a covariate only if it is named.
+            strata: Columns whose levels each have a baseline hazard of their own.
+            ties: `"efron"` or `"breslow"`.
+            variance: `"design"`, the default for ranked samples, or `"model"`, the inverse
+                information, which ignores the ranks and is the default for `rank=None`.
+            cause: One of the values of `event_value`, to model the hazard of that cause alone.
+                Predictions then suppose that no other cause strikes, and are no incidences.
+
+        Returns:
+            A `CoxModel`. Under `groupby` it holds a fit for each subgroup.
+
+        Examples:
+            >>> fit = rss.datasets.trial().rss.cox(["group"], strata="site")
+            >>> fit.summary()[["term", "hazard_ratio", "lower", "upper"]].round(2)
+                           term  hazard_ratio  lower  upper
+            0  group[T.treated]          0.59    0.5   0.71
+        """
+        sample = ModelData.read(self._header, self._collected, covariates, strata, variance, cause)
+        return fit_cox(sample, ties)
+
+    def fine_gray(
+        self, covariates: Names, *, cause: Hashable, variance: Literal["design"] | None = None
+    ) -> FineGrayModel:
+        """Fit Fine and Gray's model of one cause's cumulative incidence.
+
+        Its `hazard_ratio` is that of the subdistribution: above 1, a covariate goes with a higher
+        incidence, whether it acts on this cause or on the others. Censoring must not depend on the
+        covariates or the ranks. Ties follow Breslow's rule.
+
+        Args:
+            covariates: A list of columns, or a formula, as for `cox`.
+            cause: One of the values of `event_value`. The others compete with it.
+            variance: `"design"` is the default for ranked samples. For `rank=None`, the default is
+                the variance of R's `cmprsk::crr`, with no corrections for small samples.
+
+        Returns:
+            A `FineGrayModel`. Under `groupby` it holds a fit for each subgroup.
+
+        Examples:
+            >>> df = pd.DataFrame({"duration": range(1, 9), "event": [1, 2, 1, 0, 1, 2, 1, 0]})
+            >>> causes = df.assign(x=[3, 1, 1, 2, 2, 0, 1, 0]).rss(rank=None, event_value=[1, 2])
+            >>> causes.fine_gray(["x"], cause=1).summary()[["term", "coef", "std_error"]].round(3)
+              term  coef  std_error
+            0    x  1.86      0.789
+        """
+        if cause is None:
+            raise InputError("fine_gray needs cause=, one of the values of event_value.")
+        if variance is not None:
+            choice("variance", variance, ["design"])
+        return fit_fine_gray(
+            ModelData.read(self._header, self._collected, covariates, None, variance, cause)
+        )
+
+
+class ParametricMethods(Source):
+    """Distributions of lifetimes"""
+
+    __slots__ = ()
+
+    def aft(
+        self,
+        covariates: Names = None,
+        *,
+        distribution: Distribution = "weibull",
+        variance: ModelVariance | None = None,
+        cause: Hashable = None,
+        shape: float | None = None,
+        ci: Limits | None = None,
+    ) -> AftModel:
+        """Fit a distribution of lifetimes, which covariates stretch: accelerated failure time.
+
+        The model is log T = intercept + β'x + σW, and exp(β) is a ratio of times. Durations are
+        used as they are, whatever the `resolution`.
+
+        Args:
+            covariates: As for `cox`, or None for one distribution.
+            distribution: `"weibull"`, `"lognormal"`, `"loglogistic"` or `"exponential"`.
+            variance: As for `cox`.
+            cause: As for `cox`: the distribution is that of one failure mode.
+            shape: A Weibull shape that is known, and so not estimated. With no failures, lives then
+                get a one-sided lower limit (Weibayes).
+            ci: `"wald"`, or `"likelihood"` for likelihood-ratio limits. A ranked sample with under
+                50 failures gets the second by default; `rank=None` gets the first, as in R.
+
+        Returns:
+            A model with `summary`, `tests`, `survival`, `quantile`, `mean_life`, `parameters` and
+                `plot`. Under `groupby` it holds a fit for each subgroup.
+
+        Examples:
+            >>> rss.datasets.trial().rss.aft().quantile(0.1).round(1)
+                 q  time  lower  upper
+            0  0.1   4.0    3.5    4.6
+        """
+        sample = ModelData.read(
+            self._header, self._collected, covariates, None, variance, cause, True
+        )
+        return fit_aft(sample, distribution, shape, ci)
+
+    def distributions(self, covariates: Names = None, *, cause: Hashable = None) -> pd.DataFrame:
+        """Compare the distributions of `aft` by their AIC, best first.
+
+        A difference of under 2 says little. The arguments are those of `aft`, and the AIC is that
+        of its `statistics()`.
+
+        Returns:
+            Columns `distribution, log_likelihood, aic`.
+
+        Examples:
+            >>> rss.datasets.trial().rss.distributions().distribution[0]
+            'weibull'
+        """
+        sample = ModelData.read(self._header, self._collected, covariates, None, None, cause, True)
+        return distributions(sample)

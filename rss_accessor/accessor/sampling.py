@@ -1,0 +1,195 @@
+"""Methods that choose whom to follow, and the score by which they do.
+
+The weights behind an analysis.
+"""
+
+from abc import abstractmethod
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from rss_accessor.adjustment import read_by_unit
+from rss_accessor.aliases import Names, Seed, Wholes
+from rss_accessor.errors import InputError, each_warning_once
+from rss_accessor.reading.reader import read_units
+from rss_accessor.sampling.drawing import Request, drawn_within
+from rss_accessor.sampling.enrolment import enroll
+from rss_accessor.sampling.pilot import as_one_population
+from rss_accessor.sampling.rank_by import RankBy, Ranker
+from rss_accessor.sampling.risk_score import RiskScore
+from rss_accessor.sampling.score_fitting import fit_score, predictor_names
+
+from .source import Source
+
+
+class SamplingMethods(Source):
+    """Drawing a sample"""
+
+    __slots__ = ()
+
+    def sample(
+        self,
+        k: int,
+        m: Wholes,
+        *,
+        rank_by: RankBy,
+        ascending: bool = True,
+        group: Names = None,
+        replace: bool = False,
+        seed: Seed = None,
+        keep: Literal["selected", "all"] = "selected",
+    ) -> pd.DataFrame:
+        """Draw a ranked set sample from the table, which needs no outcome columns.
+
+        Args:
+            k: The set size.
+            m: The number of cycles, or one count for each rank.
+            rank_by: What to rank on: a `risk_score`, or numbers, dates, booleans or ordered
+                categories. Give those as a column's name, a Series on the frame's index, or a
+                function of the frame (with Dask, of each partition). Ties are broken at random.
+            ascending: Whether the smallest value gets rank 1, the unit expected to fail first. A
+                `risk_score` knows its own direction, and gives rank 1 to its highest.
+            group: A column, or list of columns, within each value of which a sample is drawn; by
+                default the one named in `df.rss(group=...)`, if any.
+            replace: Whether a row may be a candidate more than once.
+            seed: A whole number or a NumPy generator.
+            keep: `"selected"`, or `"all"` for every candidate, with `set` and `selected`.
+
+        Returns:
+            The rows, under their own index, with `rank` and `cycle` added.
+
+        Examples:
+            >>> people = pd.DataFrame({"age": range(100)})
+            >>> people.rss.sample(3, 2, rank_by="age", ascending=False, seed=1)["rank"].tolist()
+            [1, 2, 3, 1, 2, 3]
+        """
+        within = drawn_within(self._options, group)
+        ranker = Ranker.of(self._header, rank_by, ascending)
+        if ranker.is_name or self._header is self._frame:
+            return self._sample(Request(k, m, ranker, within, replace, seed, keep))
+        frame, ranker = ranker.as_column(self._frame, self._options)
+        with_column = type(self)(frame, self._options)  # type: ignore[call-arg]
+        drawn = with_column._sample(Request(k, m, ranker, within, replace, seed, keep))
+        return drawn.drop(columns=ranker.given)
+
+    def enroll(
+        self,
+        k: int,
+        m: Wholes,
+        *,
+        rank_by: RankBy,
+        order: Names,
+        ascending: bool = True,
+        group: Names = None,
+        seed: int,
+    ) -> pd.DataFrame:
+        """Choose whom to follow among candidates who arrive over time.
+
+        Every k consecutive candidates are a set, and the rank to follow comes from permuted
+        blocks. Run it again as the log grows: with the same seed, more rows never change an earlier
+        set, rank or choice. If the log has the four columns of an earlier run, a late or edited row
+        that would change one of them is an error.
+
+        Args:
+            k: The set size.
+            m: The number of cycles in each group, or one count for each rank.
+            rank_by: What to rank on, as in `sample`.
+            order: The column that says when each candidate came, as numbers, dates or times. If
+                several can come at once, list a second column that tells them apart.
+            ascending: As in `sample`.
+            group: A column, or list of columns, within each value of which sets are formed and
+                numbered; by default the one named in `df.rss(group=...)`, if any.
+            seed: A whole number, the same on every run. Keep it from those who recruit.
+
+        Returns:
+            All rows, under their own index, with `set`, `cycle`, `rank` and `selected` added. Rows
+                that are not yet in a whole set, or came after the last, have no set and are not
+                selected.
+
+        Examples:
+            >>> log = pd.DataFrame({"number": range(7), "age": [61, 75, 58, 80, 66, 71, 69]})
+            >>> log.rss.enroll(3, 20, rank_by="age", order="number", seed=7)["rank"].tolist()
+            [2, 3, 1, 3, 1, 2, <NA>]
+        """
+        if self._header is not self._frame:
+            raise InputError(
+                "enroll sorts the whole log and returns every row, so it takes no Dask frame. "
+                "Select the columns that it needs, and call .compute() first."
+            )
+        within = drawn_within(self._options, group)
+        ranker = Ranker.of(self._frame, rank_by, ascending)
+        return enroll(self._frame, self._options, k, m, ranker, order, within, seed)
+
+    def risk_score(
+        self,
+        covariates: Names,
+        *,
+        folds: int = 10,
+        seed: Seed = None,
+        penalty: float | None = None,
+        progress: bool | None = None,
+    ) -> RiskScore:
+        """Combine several predictors into one score to rank on, with this table as the pilot.
+
+        The score is the linear predictor of a Cox model with a ridge penalty, which is chosen by
+        cross-validation (Verweij and van Houwelingen, 1993). Given this same table, plans and
+        simulations rank each row by a fit that did not see it, so they are not flattered.
+
+        Args:
+            covariates: The columns, all known when a candidate is screened: numbers, text or
+                categories. They may have missing values, and may outnumber the events.
+            folds: The number of folds.
+            seed: A whole number or a NumPy generator, for the folds.
+            penalty: Fix the penalty. It is `theta` of R's `ridge`, with one term for each level.
+            progress: Whether to show a bar; by default after a second, in terminals and notebooks.
+
+        Returns:
+            A `RiskScore`, to call on any frame with those columns, or to give as `rank_by`.
+
+        Examples:
+            >>> pilot = rss.datasets.trial()
+            >>> score = pilot.rss.risk_score(["group", "site"], seed=1)
+            >>> score(pilot).groupby(pilot.group).mean().idxmax()
+            'control'
+        """
+        names = predictor_names(self._header, covariates)
+        whole = type(self)(self._frame, as_one_population(self._options))  # type: ignore[call-arg]
+        with each_warning_once():
+            return fit_score(*whole._collected(names), names, folds, seed, penalty, progress)
+
+    @abstractmethod
+    def _sample(self, request: Request) -> pd.DataFrame:
+        """Draw the sample."""
+
+
+class WeightMethods(Source):
+    """Weights"""
+
+    __slots__ = ()
+
+    def unit_weights(self) -> "pd.Series[float]":
+        """Give each row's final weight, for use in other software.
+
+        It is the design's weight, which is 1 in a balanced sample, times that of `weight`, times
+        the factor of `adjust`. With a `count` it is the weight of each of the row's units. Other
+        software will get the estimates right with it, but not their standard errors.
+
+        Returns:
+            A Series on the frame's index. It is 0 for a row that the analysis leaves out.
+
+        Examples:
+            >>> df = pd.DataFrame({"duration": range(6), "event": 1, "rank": [1, 1, 1, 1, 2, 2]})
+            >>> df.rss(sampled_within=[]).unit_weights().tolist()
+            [0.75, 0.75, 0.75, 0.75, 1.5, 1.5]
+        """
+        if self._options.adjust is None:
+            units = read_units(*self._collected([]), takes_between=True)
+            found = units.weight
+        else:
+            units, study = read_by_unit(self._header, self._collected, self._options)
+            found = units.raked_weight(study)
+        index = units.roles.duration.series.index
+        weights = np.zeros(len(index))
+        weights[units.rows.kept] = found
+        return pd.Series(weights, index, name="weight")

@@ -1,0 +1,85 @@
+"""Drawing ranked sets from the rows of a table."""
+
+from typing import Any
+
+import numpy as np
+
+from rss_accessor.core.arguments import MAX_VALUES, whole, within_memory
+from rss_accessor.core.arrays.basics import Floats, Ints, blocks
+from rss_accessor.core.arrays.sorting import stable_order
+from rss_accessor.errors import InputError
+
+MAX_SET_SIZE = 200
+EVERY_RANK = (
+    "The curve is the mean of all ranks' curves, so a design that leaves one out, as median or "
+    "extreme ranked set sampling does, cannot give it. Follow some units of every rank."
+)
+_RANKED_AT_ONCE = 2**18
+
+
+def units_of(rows: Ints, count: Floats, bytes_each: int = 64) -> Ints:
+    """List each row once for every unit that it stands for, if the work on them will fit."""
+    remedy = "Scale the counts down."
+    within_memory("Listing the units", int(count.sum()), remedy, bytes_each=bytes_each)
+    return rows.repeat(count.astype(np.intp))
+
+
+def cycles_of(k: Any, m: Any) -> Ints:
+    """Check a design, and return the number of units of each rank."""
+    k = whole("k", k, 1, MAX_SET_SIZE)
+    if np.ndim(m) == 0:
+        m = [m] * k
+    elif np.ndim(m) > 1:
+        raise InputError(
+            f"m must be one number, or a list of them; got a {type(m).__name__} of shape "
+            f"{np.shape(m)}. Of allocate's result give .m, and of a plan .m.item() or "
+            ".m_rank.squeeze()."
+        )
+    elif len(m) != k:
+        raise InputError(f"m must be one number, or one for each of the {k} ranks; got {len(m)}.")
+    elif empty := [r for r, count in enumerate(m, 1) if np.isscalar(count) and count == 0]:
+        raise InputError(f"m gives rank {empty[0]} no units. {EVERY_RANK}")
+    return np.array([whole("m", count, 1, MAX_VALUES) for count in m])
+
+
+def set_plan(cycles: Ints) -> tuple[Ints, Ints]:
+    """The cycle of each set and the rank taken from it, from 0, given each rank's count."""
+    cycle, rank = (np.arange(cycles.max())[:, None] < cycles).nonzero()
+    return cycle, rank
+
+
+def draw(
+    score: Floats,
+    population: Ints,
+    k: int,
+    places: Ints,
+    replace: bool,
+    rng: np.random.Generator,
+) -> Ints:
+    """Form sets of k within each population, and rank them by increasing score.
+
+    `places` has a row for each set of a population: the ranks, from 0, that are wanted of it. The
+    result has those units' positions in the table, set by set and population by population.
+    """
+    sizes = np.bincount(population)
+    first, sets = sizes.cumsum() - sizes, len(places)
+    if replace:
+        members = stable_order(population, sizes.size)
+    elif sizes.size == 1:
+        members = rng.choice(score.size, sets * k, replace=False)
+    else:
+        shuffled = rng.permutation(score.size)
+        members = shuffled[stable_order(population[shuffled], sizes.size)]
+    drawn = np.empty((sizes.size * sets, places.shape[1]), np.intp)
+    for some in blocks(len(drawn), _RANKED_AT_ONCE // k):
+        owner, number = np.divmod(np.arange(some.start, some.stop), sets)
+        if replace:
+            bound = sizes[0] if sizes.size == 1 else sizes[owner, None]  # one bound is faster
+            within = rng.integers(bound, size=(owner.size, k))
+        else:
+            within = number[:, None] * k + np.arange(k)
+        row = members[first[owner, None] + within]
+        # The members of a set are in random order, so a stable sort breaks ties at random.
+        order = score[row].argsort(axis=-1, kind="stable")
+        drawn[some] = np.take_along_axis(row, np.take_along_axis(order, places[number], -1), -1)
+    return drawn.ravel()

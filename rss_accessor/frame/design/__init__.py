@@ -1,1 +1,0 @@
-"""A table as a population: drawing from it, and simulating with it."""

@@ -1,1 +1,0 @@
-"""The accessor's public methods, one class for each task. They check little and delegate."""

@@ -1,1 +1,0 @@
-"""From a user's columns to checked arrays and a risk table. It imports only `core`."""

@@ -1,1 +1,0 @@
-"""Labelled tables, one file for each family of methods. It imports `reading` and `core`."""

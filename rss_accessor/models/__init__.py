@@ -1,0 +1,1 @@
+"""The fitted Cox, Fine–Gray and accelerated failure time models that users hold."""

@@ -1,0 +1,139 @@
+"""The fitted accelerated failure time model."""
+
+from dataclasses import dataclass, replace
+from typing import Literal, TypeAlias, get_args
+
+import numpy as np
+import pandas as pd
+
+from rss_accessor.aliases import Time
+from rss_accessor.core.arguments import choice, confidence_level, number
+from rss_accessor.core.arrays.basics import Floats, Ints
+from rss_accessor.core.regression.aft import AftFit, Limits
+from rss_accessor.core.regression.aft_likelihood import LEADING
+from rss_accessor.core.regression.basis import gathered
+from rss_accessor.core.regression.distributions import DISTRIBUTIONS
+from rss_accessor.core.regression.rows import Rows
+from rss_accessor.errors import InputError, each_warning_once
+from rss_accessor.reading.study import labelled
+from rss_accessor.reading.units import Units
+
+from .fitted import Model
+from .fitting import ModelData
+from .profiles import At
+from .warnings import warn_of_inspection_times, warn_of_wald_limits
+
+Distribution: TypeAlias = Literal["weibull", "lognormal", "loglogistic", "exponential"]
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class AftModel(Model[AftFit]):
+    """What `df.rss.aft` returns: an immutable model for each subgroup, shown as its table."""
+
+    _ratio = "time_ratio"
+    _effect = "Time ratio"
+    _sides = "Shorter life", "Longer life"
+    _plots = ("forest", "probability", "survival", "failure")
+    _distribution: Distribution
+
+    def parameters(self, *, level: float = 0.95) -> pd.DataFrame:
+        """Tabulate the distribution's own shape and scale, for a model with no covariates.
+
+        They are those of SciPy's `weibull_min`, `lognorm`, `fisk` and `expon`. The scale is
+        exp(intercept). The shape is 1/σ, but σ for the log-normal; one that is fixed has no row.
+
+        Returns:
+            Columns `parameter, estimate, std_error, lower, upper`.
+        """
+        level = confidence_level(level)
+        if self._terms.names:
+            raise InputError(
+                "With covariates, each unit has a scale of its own. Use summary() or "
+                "quantile(q, at=...), or fit each level apart with .rss.groupby(...).aft()."
+            )
+        sign = np.array([1, 1 if self._distribution == "lognormal" else -1])[: len(self._names)]
+
+        def rows(fit: AftFit) -> Floats:
+            found = fit.coefficients()
+            with np.errstate(over="ignore"):
+                estimate, *limits = np.exp(sign * [found.value, *found.limits(level)])
+            lower, upper = np.sort(limits, axis=0)
+            return np.array([estimate, estimate * found.std_error, lower, upper])[:, ::-1]
+
+        names = ["shape", "scale"][-sign.size :]
+        return self._table({"parameter": names}, ["estimate", "std_error", "lower", "upper"], rows)
+
+    def mean_life(
+        self, *, at: At = None, given: Time | None = None, level: float = 0.95
+    ) -> pd.DataFrame:
+        """Predict the mean lifetime: the mean time to failure (MTTF).
+
+        `at`, `given` and `level` are those of `survival`. Subtract `given` for the mean remaining
+        life. A log-logistic distribution with a shape of 1 or less has an infinite mean.
+
+        Returns:
+            The columns of `at` that the model uses, and `mean_life, lower, upper`.
+        """
+        columns = ["mean_life", "lower", "upper"]
+        return self._predictions("mean_life", None, np.zeros(1), columns, at, level, given)
+
+
+def fit_aft(
+    sample: ModelData,
+    distribution: Distribution,
+    shape: float | None = None,
+    ci: Limits | None = None,
+) -> AftModel:
+    """Fit each subgroup."""
+    family = DISTRIBUTIONS[choice("distribution", distribution, DISTRIBUTIONS)]
+    if shape is not None:
+        if distribution != "weibull":
+            raise InputError(
+                f"shape= fixes the Weibull shape, but distribution={distribution!r}. Leave one out."
+            )
+        family = replace(family, sigma=1 / number("shape", shape, 0))
+    units, since = sample.units, sample.units.rows.since
+    plain = units.options.limits == "plain"
+    if ci is not None and choice("ci", ci, get_args(Limits)) == "likelihood" and plain:
+        raise InputError("limits='plain' asks for Wald's limits. Leave it out, or ci='likelihood'.")
+    _refuse_zeros(units)
+    warn_of_inspection_times(units, sample.event)
+
+    def fit(positions: Ints, rows: Rows, by_design: bool) -> AftFit:
+        x = gathered(sample.columns, positions, LEADING)
+        left = None if since is None else since[positions]
+        return AftFit.of(rows, x, family, by_design, left, "wald" if plain else ci)
+
+    names = ["Intercept", *sample.terms.names, *["log(scale)"] * family.has_scale]
+    model = AftModel._fitted(sample, fit, names, distribution)
+    if ci is None and not plain:
+        warn_of_wald_limits(model._fits, model._keys)
+    return model
+
+
+def distributions(sample: ModelData) -> pd.DataFrame:
+    """Every distribution's fit, with the best of each subgroup first."""
+    with each_warning_once():
+        fits = [fit_aft(sample, name, ci="wald").statistics() for name in get_args(Distribution)]
+    value, aic = (np.transpose([fit[name] for fit in fits]) for name in ("log_likelihood", "aic"))
+    subgroup = np.arange(len(aic)).repeat(len(fits))
+    best = aic.argsort(axis=1, kind="stable").ravel()
+    columns = {
+        "distribution": np.array(get_args(Distribution))[best],
+        "log_likelihood": value[subgroup, best],
+        "aic": aic[subgroup, best],
+    }
+    return labelled([key.take(subgroup) for key in sample.keys], columns)
+
+
+def _refuse_zeros(units: Units) -> None:
+    """A unit that awaits its first inspection is no fault: it only says nothing."""
+    rows = units.rows
+    zeros = ((rows.time == 0) & (rows.event | (rows.since is None))).nonzero()[0]
+    if zeros.size:
+        raise (units.roles.duration if rows.since is None else units.roles.event).error(
+            rows.in_frame(zeros, len(units.roles.duration.series)),
+            "gives a duration of 0, which has no logarithm,",
+            "For aft, give those rows a small positive time, such as half the unit of measurement. "
+            f"{'cox' if rows.since is None else 'kaplan_meier'} takes them as they are.",
+        )

@@ -1,0 +1,248 @@
+"""A model's plots against time: predicted curves, residuals, and the probability plot."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from rss_accessor.core.arrays.basics import Floats
+from rss_accessor.core.regression.aft import AftFit
+from rss_accessor.core.regression.proportional_hazards import varying_coefficients
+from rss_accessor.errors import InputError, without_warnings
+from rss_accessor.reading.columns import plain
+from rss_accessor.reading.times import time_argument, times_argument
+from rss_accessor.reporting import figures, formatting
+from rss_accessor.reporting.formatting import footnote
+from rss_accessor.reporting.labels import Renaming
+from rss_accessor.results.names import joined
+
+from .ratios import analysis, keys_title, of_cause, subgroup_name
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MOST_LINES = 12
+_MOST_PANELS = 36
+_TIMES = 600
+_QUANTITIES = {
+    "survival": "survival",
+    "failure": "probability of the event",
+    "incidence": "incidence",
+}
+
+
+def predicted(
+    model: Any,
+    kind: str,
+    at: Any,
+    labels: Any,
+    level: float,
+    *,
+    times: Any,
+    end: Any,
+    ylabel: str | None,
+    legend_title: str | None,
+    ax: Any,
+    figsize: Any,
+    **look: Any,
+) -> "Axes":
+    """A curve for each row of `at`, in each subgroup and stratum."""
+    from rss_accessor.plotting import curves
+
+    predict = model.cumulative_incidence if kind == "incidence" else model.survival
+    column = "incidence" if kind == "incidence" else "survival"
+    unit, is_smooth = model._options.unit, "probability" in model._plots
+    end = None if end is None else time_argument("end", end, unit, positive=True)
+    start = model._landmark
+    first = predict(start, at=at, level=level)  # this call gives the warnings
+    if len(first) > figures.MOST_CURVES:
+        raise InputError(
+            f"The plot would have {len(first):,} curves, and the limit is {figures.MOST_CURVES}. "
+            "Give `at` fewer rows, and name the stratum in it if the model has many."
+        )
+    is_list = pd.api.types.is_list_like(labels) and not isinstance(labels, Mapping)
+    names = Renaming(None if is_list else labels, model._outline.columns)
+    profiles = first.iloc[:, : first.columns.get_loc("time")]
+    title, named, constant = _profile_names(profiles, names)
+    if is_list:
+        title, named = "", [(str(each), str(each), "") for each in labels]
+        if len(named) != len(first):
+            raise InputError(f"labels must name the {len(first)} curves; got {len(named)} names.")
+    if at is None and model._terms.names:
+        constant = joined("the covariates' means", constant, by="; ")
+    note = footnote(analysis(model, names), constant and f"At {constant}.")
+    model._outline.lines(names)  # the forest plot's labels are welcome too
+    names.check()
+
+    grid = _times(model._fits, start, end, is_smooth)
+    with without_warnings():  # a stratum's curve just stops where its follow-up does
+        table = predict(grid, at=at, level=level)
+    table = table.iloc[:, profiles.shape[1] :].assign(value=table[column], censored=False)
+    panel = curves.Panel("", [])
+    for number, name in enumerate(named):
+        rows = table.iloc[number * grid.size : (number + 1) * grid.size].dropna(subset="value")
+        if len(rows):
+            steps = figures.oriented(rows, kind)
+            panel.curves.append(curves.Curve(*name, steps, is_smooth=is_smooth))
+    quantity = _QUANTITIES[kind] + of_cause(model, "\n")
+    appearance = curves.Appearance(
+        ylabel=f"Predicted {quantity}" if ylabel is None else ylabel,
+        legend_title=title if legend_title is None else str(legend_title),
+        level=level,
+        marks=False,
+        ticks=None if times is None else times_argument("times", times, unit),
+        end=end,
+        landmark=start,
+        ordered_hues=False,
+        footnote=note,
+        **look,
+    )
+    return curves.draw([panel], appearance, ax, figsize)
+
+
+def _times(fits: list[Any], start: float, end: float | None, is_smooth: bool) -> Floats:
+    """Every time at which a step curve moves or ends; of many, enough for the eye."""
+    rows = [fit.rows for fit in fits if fit is not None]
+    if not rows:
+        raise InputError("No subgroup has a fitted model to draw. Use fewer, larger subgroups.")
+    last = max(each.time[np.isfinite(each.time)].max() for each in rows)
+    if is_smooth:
+        return start + ((last if end is None else end) - start) * np.linspace(0, 1, 100) ** 2
+    ends = [fit.ends for fit in fits if fit is not None]
+    times = np.unique(np.concatenate([[start], *ends, *(each.time[each.event] for each in rows)]))
+    if times.size <= 2 * _TIMES:
+        return times
+    shown = times[: times.searchsorted(np.inf if end is None else end) + 1]
+    by_count = np.linspace(0, shown.size - 1, _TIMES).astype(np.intp)
+    by_time = shown.searchsorted(np.linspace(shown[0], shown[-1], _TIMES))
+    return shown[np.union1d(by_count, by_time)]
+
+
+def _profile_names(
+    profiles: pd.DataFrame, names: Renaming
+) -> tuple[str, list[tuple[str, str, str]], str]:
+    """The legend's title; each curve's label, hue and variant; and what all have in common."""
+
+    def shown(value: Any) -> Any:
+        value = plain(value)
+        return f"{value:.6g}" if isinstance(value, float) and not value.is_integer() else value
+
+    levels = {x: [names.level(shown(value), x) for value in profiles[x]] for x in profiles}
+    varied = [name for name, own in levels.items() if len(set(own)) > 1]
+    clauses = {x: [f"{names.variable(x)} = {value}" for value in levels[x]] for x in levels}
+    constant = "; ".join(own[0] for name, own in clauses.items() if name not in varied)
+    if len(varied) < 2:
+        title = names.variable(varied[0]) if varied else ""
+        own = levels[varied[0]] if varied else [""] * len(profiles)
+        return title * (title != "group"), [(each, each, "") for each in own], constant
+    # A word speaks for itself in a legend, and a number does not.
+    words = [
+        levels[x] if all(each[:1].isalpha() for each in levels[x]) else clauses[x] for x in varied
+    ]
+    parts = [(joined(*each), each[0], joined(*each[1:])) for each in zip(*words, strict=True)]
+    _, hues, variants = map(set, zip(*parts, strict=True))
+    is_crossed = len(hues) * len(variants) == len(set(parts))
+    return "", parts if is_crossed else [(label, label, "") for label, _, _ in parts], constant
+
+
+def schoenfeld(
+    model: Any, names: Renaming, terms: Any, level: float, ylabel: str | None, **look: Any
+) -> "Axes":
+    """A panel for each coefficient of each subgroup, with its term's test."""
+    from rss_accessor.plotting.residuals import Scatter, draw
+
+    every = model._outline.lines(names, terms)
+    references = {line.term: f" vs {line.level}" for line in every if line.place is None}
+    lines = [line for line in every if line.place is not None]
+    fits = _fitted(model, "A plot of residuals", _MOST_PANELS)
+    if len(fits) * len(lines) > _MOST_PANELS:
+        raise InputError(
+            f"The plot would have {len(fits) * len(lines):,} panels, and the limit is "
+            f"{_MOST_PANELS}. Choose some with terms=."
+        )
+    p_values = None
+    if hasattr(model, "proportional_hazards"):
+        p_values = model.proportional_hazards()["p_value"].to_numpy().reshape(len(model._fits), -1)
+    number = {term: place for place, (term, _) in enumerate(model._terms.terms)}
+    scatters = []
+    for subgroup, fit in fits.items():
+        found = varying_coefficients(fit, [x.place for x in lines if x.place is not None])
+        for line, own in zip(lines, found, strict=True):
+            title = joined(line.heading, line.level + references.get(line.term, ""), by=": ")
+            title = joined(subgroup_name(model._keys, subgroup, names), title, by="\n")
+            notes = []
+            if p_values is not None:
+                several = sum(each.term == line.term for each in lines) > 1
+                clause = formatting.p_clause(p_values[subgroup, number[line.term]])
+                notes = [f"Proportional hazards{', whole term' * several}: {clause}"]
+            lower, upper = own.smooth.limits(level)
+            smooth = {"time": own.grid, "value": own.smooth.value, "lower": lower, "upper": upper}
+            scatters.append(
+                Scatter(title, notes, own.time, own.residual, pd.DataFrame(smooth), own.fitted)
+            )
+    keys_title(model._keys, names)
+    note = footnote(analysis(model, names, terms))
+    names.check()
+    ylabel = f"Log {model._effect.lower()}" + of_cause(model, "\n") if ylabel is None else ylabel
+    look["interval"] &= model._options.cluster is None  # the limits take events as independent
+    return draw(scatters, ylabel=ylabel, level=level, footnote=note, **look)
+
+
+def probability(
+    model: Any, names: Renaming, level: float, legend_title: str | None, **look: Any
+) -> "Axes":
+    """The pooled curve of each subgroup as points, and its fit as a line."""
+    from rss_accessor.plotting.probability import Points, draw
+
+    fits, keys = _fitted(model, "A probability plot", _MOST_LINES), model._keys
+    if not any(fit.rows.events for fit in fits.values()):
+        raise InputError("A probability plot needs a failure. survival() still gives lower limits.")
+    # Every line runs past both ends of the axis, which the events of all subgroups set.
+    exits = np.concatenate([fit.rows.time for fit in fits.values()])
+    exits = exits[exits > 0]
+    beyond = 1.5 * (exits.max() / exits.min()) ** 0.05
+    times = np.geomspace(exits.min() / beyond, exits.max() * beyond, 60)
+    samples = [
+        Points(
+            subgroup_name(keys, subgroup, names),
+            *_points_and_line(fit, times, model._landmark, level),
+            is_inspected=fit.since is not None,
+        )
+        for subgroup, fit in fits.items()
+    ]
+    opening = f"({formatting.interval_name(level)} "
+    notes = [
+        f"{names.variable(name)} "
+        + formatting.with_limits(x, lower, upper, formatting.decimals_for(x, 3)).replace(
+            "(", opening
+        )
+        for name, x, _, lower, upper in ([] if keys else model.parameters(level=level).to_numpy())
+    ]
+    title, note = keys_title(keys, names), footnote(analysis(model, names))
+    names.check()
+    look |= {"title": title if legend_title is None else str(legend_title), "footnote": note}
+    return draw(samples, model._distribution, level=level, notes=notes, **look)
+
+
+def _points_and_line(
+    fit: AftFit, times: Floats, landmark: float, level: float
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """With late entry, the points start from the fitted survival at the first entry."""
+    fallen, survival = fit.points()
+    start = 0.0 if fit.rows.entry is None else max(fit.rows.entry.min(), 0.0)
+    time = np.append(start, times)
+    value, _, lower, upper = fit.survival(np.empty((0, time.size)), time, landmark, level)
+    line = pd.DataFrame({"time": time, "survival": value, "lower": lower, "upper": upper})[1:]
+    points = pd.DataFrame({"time": fallen, "survival": value[0] * survival})
+    return points, line[line["time"] > landmark]
+
+
+def _fitted(model: Any, what: str, most: int) -> dict[int, Any]:
+    fits = {subgroup: fit for subgroup, fit in enumerate(model._fits) if fit is not None}
+    if not 0 < len(fits) <= most:
+        raise InputError(
+            f"{what} takes 1 to {most} fitted models, and there are {len(fits):,}. Use fewer, "
+            "larger subgroups."
+        )
+    return fits

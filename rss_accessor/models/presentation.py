@@ -1,0 +1,152 @@
+"""The methods by which a fitted model presents itself."""
+
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, TypeAlias
+
+import pandas as pd
+
+from rss_accessor.aliases import Colors, Names, Time, Times
+from rss_accessor.core.arguments import choice, confidence_level, flag
+from rss_accessor.errors import InputError, each_warning_once
+from rss_accessor.reporting.figures import LineStyles, check_apply
+from rss_accessor.reporting.labels import Renaming
+from rss_accessor.reporting.subgroups import Favours, sides_of
+
+from . import figures, ratios
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+ModelPlot: TypeAlias = Literal[
+    "forest", "survival", "failure", "incidence", "schoenfeld", "probability"
+]
+
+_CURVES = ("survival", "failure", "incidence")
+_ONLY = {
+    **dict.fromkeys(["at", "times", "end", "percent", "linestyle"], _CURVES),
+    "terms": ("forest", "schoenfeld"),
+    "favours": ("forest",),
+    "interval": (*_CURVES, "schoenfeld"),
+    "ylabel": (*_CURVES, "schoenfeld", "probability"),
+    "legend_title": (*_CURVES, "probability"),
+}
+"""The kinds of plot to which a keyword applies."""
+
+
+class Presentation:
+    """A model's figures, and its table for a paper."""
+
+    _effect: ClassVar[str] = "Hazard ratio"
+    _sides: ClassVar[tuple[str, str]] = "Lower hazard", "Higher hazard"
+    _plots: ClassVar[tuple[str, ...]] = "forest", "survival", "failure", "schoenfeld"
+
+    def plot(
+        self: Any,
+        kind: ModelPlot | None = None,
+        *,
+        at: pd.DataFrame | Mapping[Hashable, object] | None = None,
+        labels: Mapping[Any, str] | Sequence[str] | None = None,
+        terms: Names = None,
+        favours: Favours = False,
+        times: Times | None = None,
+        end: Time | None = None,
+        interval: bool = True,
+        percent: bool = False,
+        level: float = 0.95,
+        color: Colors | None = None,
+        linestyle: LineStyles | None = None,
+        xlabel: str | None = None,
+        ylabel: str | None = None,
+        legend_title: str | None = None,
+        ax: "Axes | Iterable[Axes] | None" = None,
+        figsize: tuple[float, float] | None = None,
+    ) -> "Axes":
+        """Draw the ratios as a forest plot, the predicted curves, or a check of the model.
+
+        It needs the `plot` extra. Keywords that are not listed here are those of `df.rss.plot`.
+
+        Args:
+            kind: `"forest"`; `"survival"` or `"failure"` for the predicted curves, which for
+                `fine_gray` are those of `"incidence"`; for `cox`, `"schoenfeld"`; and for `aft`
+                with no covariates, `"probability"`. By default the curves if `at` is given, and
+                else the forest plot or, with no covariates, the probability plot.
+            at: As in `survival`. Each row gets a curve.
+            labels: As in `report`; or a list, with a name for each curve.
+            terms: As in `report`.
+            favours: Say what each side of 1 means: True for lower and higher, or two texts, such as
+                `("Favours surgery", "Favours waiting")`.
+
+        Returns:
+            The Axes or, with panels, the first one. `"schoenfeld"` has a panel for each
+                coefficient: the scaled residuals, a natural spline through them with pointwise
+                limits (but not with `cluster`), the fitted level, and the p-value of
+                `proportional_hazards`.
+        """
+        level, has_terms = confidence_level(level), bool(self._terms.names)
+        kinds = [x for x in self._plots if x != ("probability" if has_terms else "forest")]
+        if kind is None:
+            kind = "survival" if at is not None else "forest" if has_terms else "probability"
+        if "incidence" in kinds and kind in ("survival", "failure"):
+            kind = "incidence"
+        choice("For this model, kind", kind, kinds)
+        optional = {"at": at, "terms": terms, "times": times, "end": end, "linestyle": linestyle}
+        optional |= {"ylabel": ylabel, "legend_title": legend_title}
+        sides = sides_of(favours, self._sides)
+        check_apply(
+            kind,
+            {name: [each for each in own if each in kinds] for name, own in _ONLY.items()},
+            **{name: value is not None for name, value in optional.items()},
+            favours=sides is not None,
+            percent=flag("percent", percent),
+            interval=not flag("interval", interval),
+        )
+        if xlabel is None and kind != "forest":
+            xlabel = self._outline.duration_name
+        look: dict[str, Any] = {"color": color, "xlabel": xlabel, "ax": ax, "figsize": figsize}
+        with each_warning_once():
+            if kind in _CURVES:
+                look |= {"times": times, "end": end, "interval": interval, "percent": percent}
+                look |= {"linestyle": linestyle, "ylabel": ylabel, "legend_title": legend_title}
+                return figures.predicted(self, kind, at, labels, level, **look)
+            names = Renaming(labels, self._outline.columns)
+            if kind == "forest":
+                return ratios.forest(self, names, terms, level, sides=sides, **look)
+            look["ylabel"] = ylabel
+            if kind == "probability":
+                return figures.probability(self, names, level, legend_title, **look)
+            return figures.schoenfeld(self, names, terms, level, interval=interval, **look)
+
+    def report(
+        self: Any,
+        *,
+        labels: Mapping[Any, str] | None = None,
+        terms: Names = None,
+        level: float = 0.95,
+    ) -> pd.DataFrame:
+        """Format the model's table for a paper, with reference rows and counts.
+
+        Like `df.rss.report`, it exports as text.
+
+        Args:
+            labels: Your words for columns, terms and levels, such as `{"age": "Age, years", "F":
+                "Female"}`. A pair, as in `{("arm", 0): "Placebo"}`, names one column's level.
+            terms: The terms or columns to show, in this order. The others are named in a note.
+            level: The confidence level.
+
+        Returns:
+            A row for each level, with its unweighted units and events, its ratio with limits, and
+                its p-value. For `aft` with no covariates, the shape and the scale.
+
+        Examples:
+            >>> fit = rss.datasets.trial().rss.cox(["group"])
+            >>> fit.report(labels={"group": "Treatment"})
+                Variable    Level    n Events Hazard ratio (95% CI)       p
+            0  Treatment  control  240    195             Reference
+            1             treated  240    171   0.60 (0.50 to 0.71)  <0.001
+        """
+        names = Renaming(labels, self._outline.columns)
+        if self._terms.names:
+            return ratios.report(self, names, terms, level)
+        if terms is not None:
+            raise InputError("The model has no covariates to choose from. Leave terms out.")
+        return ratios.parameters(self, names, level)

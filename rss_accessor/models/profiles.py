@@ -1,0 +1,181 @@
+"""The units for which a model predicts: from `at` to a matrix, a subgroup and a stratum."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from rss_accessor.core.arrays.basics import Bools, Floats, Ints
+from rss_accessor.core.arrays.runs import cross
+from rss_accessor.core.arrays.segments import Segments
+from rss_accessor.errors import InputError
+from rss_accessor.formula.terms import Covariate, Terms
+from rss_accessor.reading.columns import Column, column, matches
+from rss_accessor.reading.labels import Labels
+from rss_accessor.reading.numbers import numbers
+from rss_accessor.reading.options import Options
+from rss_accessor.reading.spelling import gaps_among, text
+from rss_accessor.reading.times import time_argument
+
+At: TypeAlias = pd.DataFrame | Mapping[Hashable, object] | None
+"""Values of the covariates: a frame, or what makes one, such as `{"age": [50, 70]}`."""
+
+
+@dataclass(frozen=True)
+class Profiles:
+    """Each row of `at` in each subgroup and stratum that agrees with it, ordered by subgroup."""
+
+    row: Ints
+    subgroup: Ints
+    stratum: Ints
+    """A position among the strata of all subgroups."""
+    x: Floats | None
+    """The matrix of the rows; None for each subgroup's own mean."""
+    labels: list[Labels]
+    """With a code for each profile."""
+
+    def by_subgroup(self) -> list[tuple[int, slice]]:
+        """The subgroups that have profiles, and the positions of those."""
+        parts = Segments.of(self.subgroup)
+        slices = map(slice, parts.first, parts.last + 1)
+        return list(zip(self.subgroup[parts.first].tolist(), slices, strict=True))
+
+    def matrix(self, chosen: slice | Ints, mean: Floats) -> Floats:
+        """The columns of some profiles of one subgroup."""
+        row = self.row[chosen]
+        return mean[:, None].repeat(row.size, axis=1) if self.x is None else self.x[:, row]
+
+
+@dataclass(frozen=True)
+class ProfileReader:
+    """What a model needs to know of a row. Keys have a code for each subgroup, strata for each."""
+
+    terms: Terms
+    keys: Sequence[Labels]
+    strata: Sequence[Labels]
+    options: Options
+    derived: Sequence[Hashable]
+    """Keys that were no columns. One such as `df.age > 60` has the name of other values."""
+
+    def every(self, at: pd.DataFrame | None) -> Profiles:
+        """A row that leaves out a key or a stratum stands for each of its levels."""
+        size, x, shown = 1 if at is None else len(at), None, []
+        if at is not None:
+            columns = [self._needed(at, each.name) for each in self.terms.covariates]
+            pairs = zip(self.terms.covariates, columns, strict=True)
+            x = self.terms.encode([own.like(given, self.options.unit) for own, given in pairs])
+            shown = [Labels(each, np.arange(size), pd.Index(each.series)) for each in columns]
+        row, subgroup = self._agreeing(at, self.keys, np.arange(size))
+        pair, stratum = self._agreeing(at, self.strata, row)
+        order = subgroup[pair].argsort(kind="stable")
+        row, subgroup, stratum = row[pair[order]], subgroup[pair[order]], stratum[order]
+        named: dict[Hashable, Labels] = {}
+        for some, codes in [(self.keys, subgroup), (shown, row), (self.strata, stratum)]:
+            named |= {each.name: each.take(codes) for each in some if each.name not in named}
+        matrix = None if x is None else np.reshape(x, (-1, size))
+        return Profiles(row, subgroup, stratum, matrix, list(named.values()))
+
+    def complete(self, at: pd.DataFrame) -> Bools:
+        """Which rows have every value. Each key and stratum must be a column too."""
+        wanted: list[Covariate | Labels] = [*self.terms.covariates, *self.keys, *self.strata]
+        complete = np.ones(len(at), bool)
+        for each in wanted:
+            complete &= ~_missing(self._needed(at, each.name, [x.name for x in wanted]))
+        for key in self.keys:
+            if key.name in self.derived and self._codes(at[complete], key) is None:
+                raise InputError(
+                    f"The model was grouped by values that were made from {key.name!r}, so a row "
+                    "of `at` does not tell its subgroup. Give that key a column of its own, with "
+                    ".assign(...), in both frames."
+                )
+        return complete
+
+    def _needed(self, at: pd.DataFrame, name: Hashable, names: Sequence[Hashable] = ()) -> Column:
+        if not _has(at, name):
+            needed = names or [each.name for each in self.terms.covariates]
+            raise InputError(f"`at` has no column {name!r}. Give a value for each of {needed}.")
+        return column(at, "in `at`", name)
+
+    def _codes(self, at: pd.DataFrame | None, known: Labels) -> Ints | None:
+        """Each row's level, if `at` tells it."""
+        if at is None or not _has(at, known.name):
+            return None
+        is_derived = known.name in self.derived
+        if is_derived and known.name in [each.name for each in self.terms.covariates]:
+            return None
+        levels = Covariate(known.column, known.codes, known.values)
+        try:
+            return levels.like(column(at, "in `at`", known.name), self.options.unit).values
+        except InputError:
+            if is_derived:
+                return None
+            raise
+
+    def _agreeing(
+        self, at: pd.DataFrame | None, known: Sequence[Labels], row: Ints
+    ) -> tuple[Ints, Ints]:
+        """Pair some rows with the known combinations that agree with them: a position in each."""
+        count = known[0].codes.size if known else 1
+        given = [(x, codes) for x in known if (codes := self._codes(at, x)) is not None]
+        both, kinds = cross([np.r_[x.codes, codes[row]] for x, codes in given], count + row.size)
+        if not given:
+            return np.arange(row.size).repeat(count), np.tile(np.arange(count), row.size)
+        sizes, kind = np.bincount(both[:count], minlength=kinds), both[count:]
+        if not sizes[kind].all():
+            assert at is not None
+            raise InputError(
+                f"Row {at.index[row[[sizes[kind].argmin()]]].tolist()[0]!r} of `at` has a "
+                f"combination of {[x.name for x, _ in given]} that the model has not seen. Use "
+                "one that is in the data."
+            )
+        places = Segments.sized(sizes).positions(kind)
+        return np.arange(row.size).repeat(sizes[kind]), both[:count].argsort(kind="stable")[places]
+
+
+def as_frame(at: Any, optional: bool = True) -> Any:
+    """`at` as a frame with rows; or None, where that is allowed."""
+    if isinstance(at, Mapping | pd.Series):
+        several = any(pd.api.types.is_list_like(value) for _, value in at.items())
+        try:
+            at = pd.DataFrame(dict(at) if several else [dict(at)])
+        except ValueError as error:
+            raise InputError(f"`at` does not make a frame: {error}. Give equal lengths.") from None
+    if not (at is None and optional) and not (isinstance(at, pd.DataFrame) and len(at)):
+        raise InputError(
+            "`at` must be a DataFrame with a row or more, or a dict such as {'age': [50, 70]}; "
+            f"got {'an empty one' if isinstance(at, pd.DataFrame) else type(at).__name__}."
+            + " For a Dask frame, use .map_partitions(fit.predict)."
+            * hasattr(at, "npartitions")
+        )
+    return at
+
+
+def time_of_each(name: str, value: Any, at: pd.DataFrame, unit: str) -> Floats:
+    """One time for all rows of `at`, or a Series with one for each. A missing one is NaN."""
+    if not pd.api.types.is_list_like(value):
+        return np.full(len(at), time_argument(name, value, unit))
+    if not (isinstance(value, pd.Series) and value.index.equals(at.index)):
+        raise InputError(
+            f"{name} must be one time, or a Series on the index of `at` with one for each row. For "
+            "a table of several times, use survival or cumulative_incidence."
+        )
+    given = Column(f"as {name}=", value)
+    times = numbers(given, unit)
+    if (bad := (times < 0) | np.isinf(times)).any():
+        raise given.error(bad, "is negative or infinite", "Correct those rows.")
+    return times
+
+
+def _has(at: pd.DataFrame, name: Hashable) -> bool:
+    return bool(matches(at, name)) or name in at.index.names
+
+
+def _missing(given: Column) -> Bools:
+    if given.series.dtype.kind in "iufbmM":
+        return given.series.isna().to_numpy()
+    codes, values = given.distinct()
+    words = [text(value) for value in values]
+    gaps = gaps_among(words)
+    return np.array([word.casefold() in gaps for word in words] + [True])[codes]

@@ -1,0 +1,145 @@
+"""Warnings that a fitted model, or part of its result, is not to be trusted.
+
+Warnings that belong to a fitted distribution.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from rss_accessor.core.arrays.basics import Bools
+from rss_accessor.core.regression.aft import AftFit
+from rss_accessor.core.regression.cox import CoxFit
+from rss_accessor.core.regression.rows import Rows
+from rss_accessor.core.table.design import Design
+from rss_accessor.core.table.risk_table import RiskTable
+from rss_accessor.errors import DesignWarning, warn
+from rss_accessor.reading.labels import Labels
+from rss_accessor.reading.options import Options
+from rss_accessor.reading.study import Study, describe
+from rss_accessor.reading.units import Units
+from rss_accessor.results import assumptions
+from rss_accessor.results.hazards import competing_cause_hint
+
+_CLEAR_TREND = 2.0
+_HIGH_LEVERAGE = 0.3
+_FAR_TOO_SMALL = 3.0
+_HEAVY = 2.0
+_FEW_HEAVY_EVENTS = 30
+
+
+def warn_of_dropout(units: Units, fits: Sequence[CoxFit | AftFit | None]) -> None:
+    """Drop-out that depends on the rank does no harm if the ranks add nothing to the covariates."""
+    trends = np.array([fit.rank_trend for fit in fits if fit is not None]).reshape(-1, 2)
+    excess, variance = np.vstack([trends, trends.sum(axis=0)]).T
+    if units.options.check_dropout and (excess**2 > _CLEAR_TREND**2 * variance).any():
+        study = units.study()
+        assumptions.warn_of_dropout(
+            study,
+            "The model is then biased, unless drop-out depends on its covariates alone. Add what "
+            "the units were ranked on as a covariate, or compare groups with compare_rml."
+            + competing_cause_hint(study),
+        )
+
+
+def warn_of_few_units(
+    fits: Sequence[CoxFit | AftFit | None], names: list[str], keys: list[Labels]
+) -> None:
+    """Name the first coefficient whose plain standard error has collapsed."""
+    for subgroup, fit in enumerate(fits):
+        allowances = None if fit is None else fit.uncertainty.allowances
+        if fit is None or allowances is None or allowances.largest_leverage[0] < _HIGH_LEVERAGE:
+            continue
+        found = fit.coefficients()
+        collapsed = found.allowed_error > _FAR_TOO_SMALL * found.std_error
+        if collapsed.any():
+            where = f" for {describe(keys, subgroup)}" if keys else ""
+            warn(
+                f"Very few units decide the estimate of {names[collapsed.argmax()]!r}{where}, so "
+                "its std_error is far too small, and its limits and p-value are rough. Merge a "
+                "rare level, look for outliers, or use fewer terms. To go on regardless, pass "
+                "variance='design'.",
+                DesignWarning,
+            )
+            return
+
+
+def warn_of_thin_ranks(fits: Sequence[CoxFit | AftFit | None], keys: list[Labels]) -> None:
+    """Name the first model whose variance rests on the few events of its heaviest ranks."""
+    for subgroup, fit in enumerate(fits):
+        if fit is None:
+            continue
+        rows, design = fit.rows, fit.rows.design
+        heaviest = design.heavy_weight().max()
+        times = heaviest * design.size.sum() / design.mass.sum()
+        if times > _HEAVY and rows.mass @ rows.event < _FEW_HEAVY_EVENTS * heaviest:
+            where = f" in {describe(keys, subgroup)}" if keys else ""
+            warn(
+                f"Events are few{where}, and one in the thinnest rank weighs {times:.1f} times the "
+                "average, so intervals and p-values can be too small. Treat a borderline "
+                "result as open, or follow more units of the thin ranks. To go on regardless, pass "
+                "variance='design'.",
+                DesignWarning,
+            )
+            return
+
+
+def warn_of_thin_start(
+    baselines: Sequence[tuple[Rows, int]], labels: list[Labels], options: Options
+) -> None:
+    """A baseline is a curve of its stratum's rows. The labels have a code for each one."""
+    parts = []
+    for cell, (rows, stratum) in enumerate(baselines):
+        if rows.entry is None:
+            return
+        own = rows.stratum == stratum
+        columns = rows.entry, rows.time, rows.event, np.full(own.size, cell), rows.count
+        parts.append([column[own] for column in columns])
+    entry, time, event, cells, count = map(np.concatenate, zip(*parts, strict=True))
+    each = np.arange(len(parts))
+    design = Design.of(each, each * 0, each, each * 0, np.bincount(cells, count) * 1.0)
+    table = RiskTable.from_spells(entry, time, event, cells, design, count)
+    assumptions.warn_of_thin_start(Study(table, labels, None, None, True, [], [], options, ""))
+
+
+_ENOUGH_FOR_WALD = 30
+_MOST_INSPECTIONS = 20
+_COARSE = 1.05
+"""The typical ratio of one time to the one before, from which rounding up biases a fit."""
+_PROBED = 500
+
+
+def warn_of_wald_limits(fits: Sequence[AftFit | None], keys: list[Labels]) -> None:
+    """Name the first fit whose default limits cover too seldom."""
+    for subgroup, fit in enumerate(fits):
+        if fit is not None and fit.ci == "wald" and 0 < fit.failures < _ENOUGH_FOR_WALD:
+            where = f" in {describe(keys, subgroup)}" if keys else ""
+            coarse = "" if fit.since is None else ", known only from inspections"
+            warn(
+                f"Wald's limits are too narrow for the {fit.rows.events:,.0f} failures{where}"
+                f"{coarse}. Pass ci='likelihood' for better ones, or ci='wald' to keep "
+                "these, which are R's.",
+                DesignWarning,
+            )
+            return
+
+
+def warn_of_inspection_times(units: Units, event: Bools) -> None:
+    """Failures that pile up on a few times, far apart, were probably found at those times."""
+    rows = units.rows
+    if rows.since is not None:
+        return
+    failures = rows.time[event]
+    if np.unique(failures[:_PROBED]).size > _MOST_INSPECTIONS:
+        return
+    times = np.unique(failures)
+    count = failures.size if rows.count is None else rows.count @ event
+    if (
+        1 < times.size <= min(_MOST_INSPECTIONS, count / 2)
+        and np.median(times[1:] / times[:-1]) > _COARSE
+    ):
+        units.roles.duration.doubt(
+            f"has its {count:,.0f} failures at only {times.size} values, which look like times of "
+            "inspection. Taken as exact, they make lives too long. Name the inspections before "
+            "and after each failure with between=(left, right)"
+        )

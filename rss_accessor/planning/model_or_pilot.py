@@ -1,0 +1,257 @@
+"""The two things that a plan can rest on: a model population with its rho, and a pilot table."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from rss_accessor.core.arrays.basics import Floats
+from rss_accessor.core.intervals.method import Method
+from rss_accessor.core.table.readout import supported_time
+from rss_accessor.errors import DesignWarning, InputError, warn
+from rss_accessor.progress import progress_bar
+from rss_accessor.simulation import grid, pilot_grids
+from rss_accessor.simulation.allocation import RankVariances
+from rss_accessor.simulation.expected_width import Borrowing, Outlook
+from rss_accessor.simulation.populations import theory
+from rss_accessor.simulation.populations.expected_counts import Exits
+from rss_accessor.simulation.populations.lifetime import Censoring, FollowUp, Lifetime
+from rss_accessor.simulation.populations.models import Population
+from rss_accessor.simulation.populations.pilot import Pilot
+
+from .pilot_influence import PilotInfluence, efficiency_error
+from .targets import Moments, Target, failing
+
+_SMALL_PILOT = 100
+
+
+@dataclass(frozen=True)
+class ModelPremise:
+    """A model population, over rho × censoring."""
+
+    population: Population
+    axes: dict[str, list[Any]]
+    rule: str
+    follow_up: FollowUp
+    rho_other: float | None = None
+
+    @property
+    def about(self) -> dict[str, Any]:
+        about = {"population": repr(self.population), "censoring_rule": self.rule}
+        return about | {"rho_other": self.rho_other} | self.follow_up.about
+
+    def horizon(self, survival: float | None, time: float | None) -> grid.Horizon:
+        return grid.Horizon.of(self.population, survival, time, self.follow_up)
+
+    def steps(self, tau: float) -> tuple[Floats, Floats]:
+        first = self.population._lifetime
+        end = self._end(Target(tau=tau))
+        edges = theory.edges_of([first, Lifetime(first.distribution, 0.05)], end)
+        return first.survival((edges[1:] + edges[:-1]) / 2), np.diff(edges)
+
+    def moments(self, target: Target, sizes: list[int]) -> list[Moments]:
+        population, first = self.population, self.population._lifetime
+        sizes = [1, *sizes]
+        lives = [first, *(Lifetime(first.distribution, h) for h in target.hazard_ratios[1:])]
+        to_target, to_close = (
+            theory.edges_of(lives, end) for end in (self._end(target), self.follow_up.end)
+        )
+        censors = [
+            population._censoring(x, self.rule, self.follow_up) for x in self.axes["censoring"]
+        ]
+
+        def cell(ranks: list[theory.JudgedRanks], censor: Censoring) -> list[Floats]:
+            def exits(edges: Floats) -> list[Exits]:
+                return [theory.exits(*x, censor, edges) for x in zip(ranks, lives, strict=True)]
+
+            if target.time is None:
+                return [target.variances(exits(to_target)), failing(exits(to_close))]
+            exact = theory.rank_variances(ranks[0], first, [censor], np.array([target.time]))
+            return [exact[0, 0], failing(exits(to_close)), *Borrowing.ends(exits(to_target)[0])]
+
+        parts = 2 if target.time is None else 4
+        found = [np.empty((parts, len(self.axes["rho"]), len(censors), k)) for k in sizes]
+        with progress_bar("Planning", sum(each[0].size for each in found), None) as bar:
+            for r, rho in enumerate(self.axes["rho"]):
+                qualities = rho, rho if self.rho_other is None else self.rho_other
+                positions = [
+                    population._ranking(life).position(quality)
+                    for life, quality in zip(lives, qualities, strict=False)
+                ]
+                for k, values in zip(sizes, found, strict=True):
+                    ranks = [theory.JudgedRanks.of(position, k) for position in positions]
+                    for c, censor in enumerate(censors):
+                        values[:, r, c] = cell(ranks, censor)
+                        bar.update(k)
+        outlook = self._outlook(target, censors)
+        simple = RankVariances(found[0][0], outlook=outlook)
+        moments = []
+        for values, events, *ends in found[1:]:
+            borrowing = Borrowing(ends[0], ends[1], simple.under(1)) if ends else None
+            ranked = RankVariances(values, outlook=outlook, borrowing=borrowing)
+            moments.append(Moments(ranked, events, simple))
+        return moments
+
+    def check(self, targets: Sequence[Target], k: int) -> None:
+        """A model is exact."""
+
+    def _outlook(self, target: Target, censors: list[Censoring]) -> Outlook | None:
+        if target.hazard_ratio is not None:
+            return None
+        life, end = self.population._lifetime, np.array([target.end(self.follow_up)])
+        mean_life = life.area(end).item() if target.tau else None
+        return Outlook.of_model(life, censors, end).only(mean_life, target.tau)
+
+    def _end(self, target: Target) -> float:
+        end, first = target.end(self.follow_up), float(self.population._lifetime.time_at(1 - 1e-5))
+        if min(self.follow_up.end, target.tau or np.inf) <= first:
+            raise InputError(
+                f"Almost no unit fails before {first:.4g}. Choose a later tau or follow_up, in the "
+                "population's unit of time."
+            )
+        return end
+
+
+@dataclass(frozen=True)
+class PilotPremise:
+    """A table, over its ranking variables. The planned study has its censoring, and may close."""
+
+    pilot: Pilot
+    follow_up: FollowUp
+    estimator: str | None
+    check_size: bool
+    covariates: Floats | None = None
+    """Those that the study will be adjusted for (terms × units)."""
+
+    @property
+    def axes(self) -> dict[str, list[Any]]:
+        return {"rank_by": list(self.pilot.rankings)}
+
+    @property
+    def about(self) -> dict[str, Any]:
+        return {"population": str(self.pilot), "estimator": self.estimator} | self.follow_up.about
+
+    def horizon(self, survival: float | None, time: float | None) -> grid.Horizon:
+        times = None if time is None else np.array([time])
+        return pilot_grids.horizon_of(self.pilot, survival, times, "time")
+
+    def steps(self, tau: float) -> tuple[Floats, Floats]:
+        self._events(Target(tau=tau))
+        curve = self.pilot.whole
+        return curve.survival, curve.widths(0, tau)
+
+    def moments(self, target: Target, sizes: list[int]) -> list[Moments]:
+        pooled, events = self._is_pooled, self._events(target)
+        rankings, outlook = self.pilot.rankings, self._outlook(target)
+        plain = self._variances(target, next(iter(rankings)), 1, pooled)
+        simple = RankVariances(np.tile(plain, (len(rankings), 1)), events, outlook)
+        influence = PilotInfluence.of(self.pilot, target, self.follow_up, plain.item())
+        # With none named, a random sample could still be adjusted for the ranking variable.
+        if self.covariates is None:
+            rivals = [influence.adjusted(each.score[None]) for each in rankings.values()]
+            own = [influence] * len(rankings)
+        else:
+            own = rivals = [influence.adjusted(self.covariates)] * len(rankings)
+
+        def moments(k: int) -> Moments:
+            ranked = [
+                np.maximum(self._variances(target, name, k, pooled) - each.removed(ranking, k), 0)
+                for (name, ranking), each in zip(rankings.items(), own, strict=True)
+            ]
+            shared, rivals_shared = (np.array([x.shared(k) for x in y]) for y in (own, rivals))
+            left = np.array([np.maximum(plain - each.explained, 0) for each in rivals])
+            close, borrowing = self.follow_up.end, None
+            if target.time is not None and not pooled:
+                ends = [Borrowing.ends(self._exits(target, x, k, target.time)[0]) for x in rankings]
+                survival, at_risk = np.swapaxes(ends, 0, 1)
+                borrowing = Borrowing(survival, at_risk, simple.under(1))
+            is_adjusted = k > 1 or influence.is_comparison  # one group needs candidates to gain
+            terms, rivals_terms = (max(x.terms for x in y) * is_adjusted for y in (own, rivals))
+            return Moments(
+                RankVariances(np.array(ranked), events, outlook, shared, borrowing, terms),
+                np.array([failing(self._exits(target, name, k, close)) for name in rankings]),
+                simple,
+                RankVariances(left, events, outlook, rivals_shared, None, rivals_terms),
+                partial(efficiency_error, own[0], list(rankings.values())),
+            )
+
+        return [moments(k) for k in sizes]
+
+    def check(self, targets: Sequence[Target], k: int) -> None:
+        curves = [each for each in targets if not each.is_logrank]
+        if not curves and self.estimator is not None:
+            raise InputError("estimator does not apply to a plan for hazard_ratio. Leave it out.")
+
+        def efficiency(name: str, pooled: bool) -> Floats:
+            pairs = [[self._variances(x, name, size, pooled) for size in (1, k)] for x in curves]
+            return np.array([simple / ranked.mean() for simple, ranked in pairs])
+
+        if self.check_size:
+            self._warn_if_small(targets)
+        if curves and self.estimator is None and self.covariates is None:
+            self.pilot.warn_if_unlike(efficiency)
+
+    @property
+    def _is_pooled(self) -> bool:
+        default = "rank_average" if self.covariates is None else "pooled"
+        pooled = Method(default if self.estimator is None else self.estimator).pooled
+        if self.covariates is not None and not pooled:
+            raise InputError("An adjusted analysis uses the pooled estimator. Leave out estimator.")
+        return pooled
+
+    def _exits(self, target: Target, name: str, k: int, until: float) -> list[Exits]:
+        return self.pilot.exits(name, k, target.hazard_ratios, self.follow_up, until)
+
+    def _variances(self, target: Target, name: str, k: int, pooled: bool) -> Floats:
+        return target.variances(self._exits(target, name, k, target.end(self.follow_up)), pooled)
+
+    def _outlook(self, target: Target) -> Outlook | None:
+        if target.hazard_ratio is not None:
+            return None
+        pilot, end = self.pilot, np.array([target.end(self.follow_up)])
+        mean_life = pilot.whole.areas(0, target.tau)[0].item() if target.tau else None
+        return Outlook.of_pilot(pilot, self.follow_up, end).only(mean_life, target.tau)
+
+    def _events(self, target: Target) -> float:
+        """The pilot's events that bear on the target, of which there must be some."""
+        end = target.end(self.follow_up)
+        if target.tau is not None:
+            self.horizon(None, target.tau)
+        elif target.time is None and np.inf > end > (last := supported_time(self.pilot.table)[0]):
+            raise InputError(
+                f"follow_up={end:g} is past the table's follow-up, which ends at {last:g}, so the "
+                "table says nothing of the later events. Lower it, or plan with rss.sample_size "
+                "and a model."
+            )
+        # An event at the very horizon takes nothing from the area.
+        events = self.pilot.events(np.array([end * (1 - 1e-9 * (target.tau is not None))])).item()
+        if not events:
+            raise InputError(
+                f"The table has no event{f' before {end:g}' if end < np.inf else ''}, so it says "
+                "nothing of the variance. Choose a later time, or use a larger pilot."
+            )
+        if target.time is not None and not self.pilot.survival(np.array([end])).item():
+            raise InputError(
+                f"The table's curve is 0 at time {end:g}, where it has no variance. Choose an "
+                "earlier time."
+            )
+        return float(events)
+
+    def _warn_if_small(self, targets: Sequence[Target]) -> None:
+        """A variance that rests on d events has a relative standard error of about 1/√d."""
+        count, what = min((self._events(each), "events") for each in targets)
+        for time in (each.time for each in targets if each.time is not None):
+            passed = self.pilot.table.ticks_before(np.array(time))
+            at_risk = int(np.count_nonzero(self.pilot.tick >= passed))
+            count, what = min((count, what), (max(at_risk, 1), "units at risk"))
+        if count < _SMALL_PILOT:
+            factor = np.exp(2 / np.sqrt(count))
+            warn(
+                f"The pilot has only {count:.0f} {what} for this plan, so the true variance, and "
+                f"the units needed, may be from {1 / factor:.2f} to {factor:.2f} times the plan's. "
+                f"Allow for that, or use a pilot with {_SMALL_PILOT} or more. To go on regardless, "
+                "pass check_pilot=False.",
+                DesignWarning,
+            )

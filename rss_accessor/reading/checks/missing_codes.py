@@ -1,0 +1,56 @@
+"""Numbers such as 9999 and −99, which studies write for "unknown"."""
+
+import numpy as np
+
+from rss_accessor.core.arrays.basics import Floats
+from rss_accessor.reading.columns import FIRST_ROWS, Column
+
+CODES = frozenset(
+    {99.0, 99.9, 999.9, 999.99, 9999.9, 9999.99}
+    | {float(digit * length) for digit in "789" for length in range(3, 10)}
+    | {float("9" * length + last) for last in "78" for length in range(2, 9)}
+)
+_ON_SCALES = {9.0: 2.0} | dict.fromkeys([77.0, 88.0, 97.0, 98.0, 99.0], 10.0)
+_ON_SCALES |= dict.fromkeys([-7.0, -8.0, -9.0, -77.0, -88.0, -98.0], np.inf)
+"""Short codes, and the longest scale from 0 beside which each stands out."""
+
+
+def doubt_codes(column: Column, values: Floats) -> None:
+    """Doubt a covariate's code, which may be a short one if the other values are a short scale."""
+    top, low = float(np.fmax.reduce(values, initial=0)), float(np.fmin.reduce(values, initial=0))
+    if top in CODES:
+        doubt_high_code(column, values)
+    if -low in CODES:
+        doubt_low_code(column, values)
+    for code in {top, low} & _ON_SCALES.keys():
+        others = [x for x in _ON_SCALES if x == code or x < 0 or x > 10]
+        for some in (values[:FIRST_ROWS], values):
+            rest = some[~np.isin(some, others) & ~np.isnan(some)]
+            off_scale = (rest < 0) | (rest > _ON_SCALES[code]) | (code > 0) & (rest % 1 != 0)
+            if off_scale.any():
+                break
+        else:
+            if rest.size > values.size / 2 and rest.min() < rest.max():
+                _doubt(column, f"{code:g} among values from {rest.min():g} to {rest.max():g}")
+
+
+def doubt_high_code(column: Column, values: Floats, shown: Floats | None = None) -> None:
+    """Doubt a code far above every other value. `shown` are the values as they will be used."""
+    if (top := float(np.fmax.reduce(values, initial=0))) in CODES:
+        is_code = np.isin(values, [x for x in CODES if top / 1.3 < x <= top])
+        rest = np.fmax.reduce((values if shown is None else shown)[~is_code], initial=0)
+        if 0 < rest * (2 if top > 100 else 4) < top:
+            _doubt(column, f"{top:.10g} among values of at most {rest:g}")
+
+
+def doubt_low_code(column: Column, values: Floats, always: bool = False) -> None:
+    """Doubt a negative code, if no other value is far below 0, or `always`."""
+    low = float(np.fmin.reduce(values, initial=0))
+    if -low in CODES and (always or not ((low / 1.3 < values) & (values < low / 4)).any()):
+        _doubt(column, f"{low:.10g}")
+
+
+def _doubt(column: Column, value: str) -> None:
+    column.doubt(
+        f"has {value}, which looks like a code for a missing value. If it is, replace it with NaN"
+    )

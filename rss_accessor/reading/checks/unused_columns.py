@@ -1,0 +1,149 @@
+"""Columns that were not named, but whose names and values say that a row is not one whole unit.
+
+Only a frame that has such a name is looked into, so an ordinary one pays nothing.
+"""
+
+from collections.abc import Callable, Hashable, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from functools import lru_cache, partial
+
+import pandas as pd
+
+from rss_accessor.errors import DataWarning, InputError, warn
+from rss_accessor.reading.columns import Column, column, is_among
+from rss_accessor.reading.numbers import counts, numbers
+from rss_accessor.reading.options import Options
+from rss_accessor.reading.partitions import Gather
+from rss_accessor.reading.roles import Roles
+from rss_accessor.reading.spelling import name_words
+
+from .repeated_subjects import (
+    warn_of_endpoints,
+    warn_of_intervals,
+    warn_of_subjects,
+    warn_of_whole_sets,
+)
+
+_NAMES = {
+    "count": "count counts freq frequency quantity qty numberinstate numberofunits nunits",
+    "entry": "entry entrytime tstart",
+    "endpoint": "paramcd param paramn endpoint etype eventtype",
+    "subject": "usubjid subjid subject subjectid patient patientid patid ptid participant "
+    "participantid serial serialnumber",
+    "id": "id pid caseid personid unitid animalid patno ptno patientno subjectno",
+    "set": "set setid setno setnum setnumber rankedset",
+    "cycle": "cycle",
+}
+_KINDS = {name: kind for kind, names in _NAMES.items() for name in names.split()}
+_EARLIEST_DAY = 1000
+"""SAS, Stata, R and spreadsheets all number the days since 1973 higher than this."""
+
+
+def warn_of_overlooked(
+    header: pd.DataFrame, options: Options, gather: Gather, further: Sequence[Hashable] = ()
+) -> None:
+    """Warn of frequencies, entries and related rows. `further` are a method's other columns."""
+    found = _by_kind((*header.columns.tolist(), *header.index.names))
+    if options.start is not None and "entry" not in options.stated:
+        _warn_of_start_as_entry(column(header, "start", options.start), gather)
+    if not found.keys() - {"cycle"}:
+        return
+    series = [key.name for key in options.keys if hasattr(key, "dtype")]
+    roles = Roles.of(header, replace(options.without_series_keys(), strata=(), sampled_within=None))
+    used = [*roles.names, *series, *further, *options.strata, *(options.sampled_within or ())]
+    warn_of_counts(header, options, gather, used)
+    if "entry" not in options.stated and roles.start is None:
+        for name in found.get("entry", ()):
+            columns, test = [name, roles.duration.name], partial(_as_entries, unit=options.unit)
+            if not is_among(name, used) and _matters(gather, columns, test):
+                warn(
+                    f"Column {name!r} looks like times of late entry, but every unit was taken to "
+                    f"be at risk from time 0. If it is, pass entry={name!r}; if not, entry=None.",
+                    DataWarning,
+                )
+    if "cluster" in options.stated:
+        return
+    with suppress(TypeError, InputError):  # values such as dicts cannot be compared, and are no IDs
+        for name in found.get("set", ())[:1]:
+            if roles.rank is not None and not is_among(name, used):
+                warn_of_whole_sets(name, roles, gather)
+        cell = [each.name for each in roles.keys + roles.group] + [x for x in series if x in header]
+        if (
+            "id" in options.stated
+            or warn_of_intervals(found, roles, gather)
+            or warn_of_endpoints(found, roles, cell, gather)
+        ):
+            return
+        # A Series key may be what tells a subject's rows apart, and cannot be gathered.
+        named = [*found.get("subject", ()), *found.get("id", ())]
+        if named and not (is_among(named[0], used) or roles.count or series):
+            warn_of_subjects(named[0], header, roles, options, gather)
+
+
+def warn_of_counts(
+    header: pd.DataFrame, options: Options, gather: Gather, used: Sequence[Hashable]
+) -> None:
+    """A column called `count` is a covariate if it is in use, or if each row is plainly a unit."""
+    found = _by_kind((*header.columns.tolist(), *header.index.names))
+    drawn = any(not is_among(name, used) for name in found.get("cycle", ()))
+    if "count" in options.stated or options.id is not None or "subject" in found or drawn:
+        return
+    for name in found.get("count", ()):
+        if not is_among(name, used) and _matters(gather, [name], _as_counts):
+            warn(
+                f"Column {name!r} looks like frequencies, but each row was counted as one unit. If "
+                f"a row stands for that many units, pass count={name!r}; if not, count=None.",
+                DataWarning,
+            )
+
+
+def _matters(
+    gather: Gather, names: Sequence[Hashable], test: Callable[..., tuple[bool, bool]]
+) -> bool:
+    """Whether the values of every part fit a role, and would change the result in some part."""
+
+    def verdict(part: pd.DataFrame) -> pd.DataFrame:
+        try:
+            return pd.DataFrame([test(*(column(part, "input", name) for name in names))])
+        except InputError:
+            return pd.DataFrame([(False, False)])
+
+    fits, matters = gather(names, verdict).to_numpy().T
+    return bool(fits.all() and matters.any())
+
+
+def _as_counts(count: Column) -> tuple[bool, bool]:
+    return True, bool((counts(count) > 1).any())
+
+
+def _as_entries(entered: Column, duration: Column, unit: str) -> tuple[bool, bool]:
+    entry = numbers(entered, unit)
+    return not (entry > numbers(duration, unit)).any(), bool((entry > 0).any())
+
+
+def _warn_of_start_as_entry(start: Column, gather: Gather) -> None:
+    """R's `Surv(start, stop, event)` means late entry, and its times are no numbers of dates."""
+
+    def too_early(each: Column) -> tuple[bool, bool]:
+        days = numbers(each)
+        return True, bool(((days != 0) & (days < _EARLIEST_DAY)).any())
+
+    if start.series.dtype.kind in "iuf" and _matters(gather, [start.name], too_early):
+        warn(
+            f"{start.title} holds small numbers, not dates, and each duration was taken to be the "
+            "end minus the start. If these are times since an origin, as in R's Surv(start, stop), "
+            "name them with entry= and duration=; if they are numbers of days, pass entry=None.",
+            DataWarning,
+        )
+
+
+@lru_cache(64)
+def _by_kind(labels: tuple[Hashable, ...]) -> dict[str, list[Hashable]]:
+    found: dict[str, list[Hashable]] = {}
+    for label in labels:
+        name = "".join(name_words(label)) if isinstance(label, str) else None
+        numbered = any(letter.isdigit() for letter in str(label))
+        if name in _KINDS and not numbered and labels.count(label) == 1:
+            found.setdefault(_KINDS[name], []).append(label)
+    return found

@@ -1,0 +1,151 @@
+"""A risk table with the user's labels, which turns arrays into result tables."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rss_accessor.aliases import Seed
+from rss_accessor.core.arguments import choice
+from rss_accessor.core.arrays.basics import Bools, Floats, Ints
+from rss_accessor.core.intervals.method import ESTIMATORS, VARIANCES, Method, has_many_small_samples
+from rss_accessor.core.table.readout import Readout, supported_time
+from rss_accessor.core.table.risk_table import RiskTable
+from rss_accessor.errors import FollowUpWarning, InputError, warn
+
+from .labels import Labels
+from .options import Options
+
+
+@dataclass(frozen=True)
+class Study:
+    """The data of one call. The labels have one code for each cell."""
+
+    table: RiskTable
+    keys: list[Labels]
+    group: Labels | None
+    rank: Labels | None
+    """Only where each rank is a cell of its own."""
+    ranks_have_order: bool
+    sampled_within: list[Hashable]
+    """The columns within which sets were formed, as stated or inferred."""
+    causes: list[Any]
+    """The name of each row of the table's `by_cause`."""
+    options: Options
+    duration_name: str
+    adjusted_for: Sequence[str] = field(default=(), kw_only=True)
+    """The terms of `adjust`, if the weights were raked."""
+
+    @property
+    def unit(self) -> str:
+        """The unit of the times."""
+        return self.options.unit
+
+    @property
+    def labels(self) -> list[Labels]:
+        """The columns that name a cell."""
+        return self.keys + [labels for labels in (self.group, self.rank) if labels is not None]
+
+    def method(
+        self,
+        estimator: str | None = None,
+        variance: str = "greenwood",
+        replicates: int | None = None,
+        seed: Seed = None,
+    ) -> Method:
+        """The estimator and variance that were asked for, with this study's default estimator.
+
+        That is the rank average, unless entry is late or a curve spans many small samples.
+        """
+        design, stated = self.table.design, estimator is not None
+        choice("variance", variance, VARIANCES)
+        if estimator is not None:
+            choice("estimator", estimator, ESTIMATORS)
+        if design.by_unit:
+            if variance in ("jackknife", "shrinkage", "multiplier"):
+                self.options.refuse_by_unit(f"variance={variance!r}", "Leave variance= out.")
+            if estimator == "rank_average":
+                self.options.refuse_by_unit("The rank average", "Leave estimator= out.")
+            estimator = estimator or "pooled"
+        elif self.table.arrivals is not None:
+            _check_late_entry(estimator, variance, bool(design.is_ranked.any()))
+            estimator = "pooled" if estimator in (None, "rank_average") else estimator
+        elif estimator is None:
+            can_pool = variance in ("greenwood", "multiplier")
+            estimator = "pooled" if can_pool and has_many_small_samples(design) else "rank_average"
+        plain, checks = self.options.limits == "plain", self.options.check_dropout
+        return Method(estimator, variance, replicates, seed, stated, plain, checks)
+
+    def by_cell(self, cell: Ints | None, columns: Mapping[str, Any]) -> pd.DataFrame:
+        """A result with rows for the given cells, or one for each."""
+        labels = self.labels if cell is None else [each.take(cell) for each in self.labels]
+        return labelled(labels, columns)
+
+    def by_row(self, readout: Readout, columns: Mapping[str, Any]) -> pd.DataFrame:
+        """A result with the rows of a readout."""
+        return self.by_cell(readout.cells.owner() if self.labels else None, columns)
+
+    def by_subgroup(self, columns: Mapping[str, Any]) -> pd.DataFrame:
+        """A result with one row for each subgroup."""
+        first = self.table.design.subgroups.first
+        return labelled([labels.take(first) for labels in self.keys], columns)
+
+    def past_follow_up(self, readout: Readout, pooled: bool, among: Ints | None = None) -> Bools:
+        """Return which rows the follow-up does not support, with one warning if there are any."""
+        if readout.times is None:
+            return np.zeros(0, bool)
+        supported = supported_time(self.table, pooled)
+        beyond = readout.unsupported(supported)
+        short = readout.cells.largest(beyond).nonzero()[0]
+        if among is not None:
+            short = np.intersect1d(short, among)
+        if short.size:
+            shortest = int(short[supported[short].argmin()])
+            where = f" for {describe(self.labels, shortest)}" if self.labels else ""
+            others = f" (and too early for {short.size - 1:,} more)" if short.size > 1 else ""
+            warn(
+                f"The largest supported time is {supported[shortest]:.12g}{where}{others}, so "
+                f"results past it, such as at {readout.time.max():.12g}, are NaN. Choose an "
+                "earlier time; summary() lists the supported ones.",
+                FollowUpWarning,
+            )
+        return beyond
+
+
+def describe(labels: Sequence[Labels], position: int, whole: str = "the data") -> str:
+    """Name one cell or strand in a message."""
+    return ", ".join(f"{each.name}={each.at(position)!r}" for each in labels) or whole
+
+
+def blanked(unsupported: Bools, **columns: Floats) -> dict[str, Floats]:
+    """The columns, with NaN in the unsupported rows."""
+    if not unsupported.any():
+        return columns
+    return {name: np.where(unsupported, np.nan, values) for name, values in columns.items()}
+
+
+def _check_late_entry(estimator: str | None, variance: str, is_ranked: bool) -> None:
+    if variance in ("jackknife", "shrinkage"):
+        raise InputError(
+            f"variance={variance!r} belongs to the rank average, and entry= and landmark= need the "
+            "pooled estimator. Use variance='greenwood' or 'multiplier'."
+        )
+    if estimator == "rank_average" and is_ranked:
+        raise InputError(
+            "The rank average is biased with entry= or landmark=: among units that lived long "
+            "enough to enter, a rank is not 1/k of the population at time 0. Leave estimator= out, "
+            "for the pooled one."
+        )
+
+
+def labelled(labels: Sequence[Labels], columns: Mapping[str, Any]) -> pd.DataFrame:
+    """A result table, with the labels before the columns."""
+    for each in labels:
+        if each.name in columns:
+            raise InputError(
+                f"{each.column.title} has the name of a result column. Rename it, for instance "
+                f"with df.rename(columns={{{each.name!r}: '{each.name}_'}})."
+            )
+    return pd.DataFrame({each.name: each.array() for each in labels} | dict(columns), copy=False)

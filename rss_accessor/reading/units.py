@@ -1,0 +1,122 @@
+"""The rows of an analysis in their design, and the risk table that they make."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+
+import numpy as np
+
+from rss_accessor.core.arrays.basics import Floats, Ints, sum_by
+from rss_accessor.core.arrays.runs import changes, cross, examples_of
+from rss_accessor.core.table.design import Design
+from rss_accessor.core.table.risk_table import RiskTable
+from rss_accessor.errors import InputError
+
+from .columns import Column
+from .follow_up import APART
+from .labels import Labels, Ranks
+from .options import Options
+from .outcomes import Outcomes
+from .roles import Roles
+from .spells import joined
+from .study import Study
+
+
+@dataclass(frozen=True)
+class Units:
+    """The rows of an analysis, placed in the design. The labels have a code for each strand."""
+
+    rows: Outcomes
+    strand: Ints
+    design: Design
+    keys: list[Labels]
+    group: list[Labels]
+    """Empty, or the one group column."""
+    ranks: Ranks | None
+    sampled_within: list[Hashable]
+    roles: Roles
+    options: Options
+
+    @property
+    def weight(self) -> Floats:
+        """That of one unit of each row: the design's, times that of `weight`."""
+        weight = self.design.unit_weight[self.strand]
+        return weight if self.rows.weight is None else weight * self.rows.weight
+
+    def raked_weight(self, study: Study) -> Floats:
+        """The same, times the factor by which this study of the rows was adjusted."""
+        sampling, unit = study.table.sampling, self.rows.unit
+        if sampling is None or sampling.adjustment is None:
+            return self.weight
+        unit = np.arange(self.strand.size) if unit is None else unit
+        factor = np.empty(unit.max() + 1)
+        factor[unit[study.table.unit_rows]] = sampling.weight / sampling.adjustment.before.weight
+        return self.weight * factor[unit]
+
+    def refuse_recurrent(self, what: str) -> None:
+        """For what takes a row as a unit. How many rows a subject has depends on its outcomes."""
+        rows = self.rows
+        cluster = None if rows.recorded is None else rows.recorded.cluster
+        if cluster is None or rows.entry is None or rows.unit is not None:
+            return
+        order = np.lexsort((rows.time, cluster))
+        again = (~changes(cluster[order])).nonzero()[0]
+        if again.size and (rows.entry[order[again]] >= rows.time[order[again - 1]] * APART).all():
+            raise InputError(
+                "The rows of each cluster follow one another, as a subject's recurrent events do, "
+                f"and {what} would count a subject once for each. Use it on one row a subject; the "
+                "unit_weights() of those can then serve all rows as weight=."
+            )
+
+    def study(self, by_rank: bool = False) -> Study:
+        """The risk table, with a cell for each group or, `by_rank`, for each of its ranks."""
+        design, strand, ranks = self.design, self.strand, self.ranks
+        named = self.keys + self.group
+        if by_rank:
+            self.options.refuse_by_unit("A curve for each rank", "Draw those without it.")
+            if ranks is None:
+                raise InputError(
+                    "Curves by rank need a rank column, but rank=None. Name the column."
+                )
+            if ranks.labels.name not in [each.name for each in named]:
+                named = [*named, ranks.labels]
+            merged, cells = cross([design.cell, design.rank], design.size.size)
+            first, own = examples_of(merged, cells), np.arange(cells)
+            strand = merged[strand]
+            design = Design.of(own, own * 0, own, own * 0, sum_by(merged, design.size, cells))
+        else:
+            first = design.cells.first
+        named = [each.take(first) for each in named]
+        keys, arms = len(self.keys), len(self.keys + self.group)
+        return Study(
+            table=_table(self.rows, strand, design),
+            keys=named[:keys],
+            group=named[keys] if self.group else None,
+            rank=named[arms] if len(named) > arms else None,
+            ranks_have_order=ranks is None or ranks.has_order,
+            sampled_within=self.sampled_within,
+            causes=list(self.rows.cause_names),
+            options=self.options,
+            duration_name=axis_title(self.roles.duration, self.options.unit),
+        )
+
+
+def _table(rows: Outcomes, strand: Ints, design: Design) -> RiskTable:
+    last, recorded = None, rows.recorded
+    if rows.unit is not None:
+        last, rows = joined(rows)
+        strand = strand[last]
+    exits = rows.time, rows.event, strand, design, rows.count, rows.cause, len(rows.cause_names)
+    if rows.entry is None and recorded is None:
+        return RiskTable.from_units(*exits)
+    table = RiskTable.from_spells(rows.entry, *exits, rows.unit, by_strand=True)
+    return table if recorded is None else table.recording(recorded, last)
+
+
+def axis_title(duration: Column, unit: str) -> str:
+    """What a plot calls the time, with its unit where that is known."""
+    dated = duration.role == "end"
+    name = (
+        "Time" if dated or duration.role == "left" or duration.name == "duration" else duration.name
+    )
+    spelled = {"D": "days", "W": "weeks", "Y": "years", "h": "hours"}.get(unit, unit)
+    return f"{name} ({spelled})" if dated or duration.series.dtype.kind in "mM" else str(name)

@@ -1,0 +1,1 @@
+"""What goes into a paper: its tables, its methods paragraph, and what its figures show."""

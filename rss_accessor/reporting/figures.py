@@ -1,0 +1,358 @@
+"""The counts that stand under a plot's time axis.
+
+Gathering the result tables that a plot of curves draws.
+"""
+
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from rss_accessor.core.arguments import choice, flag
+from rss_accessor.core.arrays.basics import Floats, Ints
+from rss_accessor.core.intervals.method import Method
+from rss_accessor.core.table.readout import Readout
+from rss_accessor.core.table.risk_table import TIE_TOLERANCE, RiskTable
+from rss_accessor.errors import InputError
+from rss_accessor.reading.study import Study
+from rss_accessor.results import curves, incidence
+from rss_accessor.results.names import (
+    Name,
+    cause_label,
+    chosen_causes,
+    joined,
+    landmark_of,
+    name_of,
+    rows_by,
+)
+from rss_accessor.results.turnbull import Inspected
+
+JUST = 10 * TIE_TOLERANCE
+"""A time that is later by this share is no longer tied."""
+
+
+@dataclass(frozen=True)
+class Counter:
+    """Every cell's counts at any times. The ticks may change until the figure is saved."""
+
+    table: RiskTable
+    rows: list[str]
+    causes: dict[str, int]
+    starts: Floats
+    known: dict[bytes, dict[str, Ints]] = field(default_factory=dict)
+
+    def at(self, times: Floats) -> dict[str, Ints]:
+        if times.tobytes() not in self.known:
+            self.known[times.tobytes()] = self._read(times)
+        return self.known[times.tobytes()]
+
+    def _read(self, times: Floats) -> dict[str, Ints]:
+        table, shape = self.table, (self.starts.size, times.size)
+        readout, counts = Readout(table, times), {}
+        if "At risk" in self.rows and table.arrivals is None:
+            counts["At risk"] = readout.at_risk
+        elif "At risk" in self.rows:  # at a curve's very start, count the units that enter then
+            start = self.starts[:, None]
+            after = np.maximum(times, start * (1 + JUST) + np.finfo(float).tiny)
+            counts["At risk"] = Readout(table, after).at_risk.reshape(shape) * (times >= start)
+        if "Events" in self.rows and table.by_cause is None:
+            counts["Events"] = readout.events_so_far
+        elif "Events" in self.rows and table.by_cause is not None:
+            for cause, place in self.causes.items():
+                own = Readout(replace(table, events=table.by_cause[place]), times)
+                counts[f"Events, {cause_label(cause)}"] = own.events_so_far
+        if "Censored" in self.rows:
+            counts["Censored"] = readout.exits[1].reshape(shape).cumsum(axis=1)
+        return {name: values.reshape(shape) for name, values in counts.items()}
+
+
+@dataclass(frozen=True)
+class CellCounter:
+    """One cell's counts."""
+
+    counter: Counter
+    cell: int
+    cause: str | None
+    """The one whose events to give, if not all."""
+
+    def __call__(self, times: Floats) -> dict[str, Ints]:
+        counts = self.counter.at(times).items()
+        if self.cause is None:
+            return {name: values[self.cell] for name, values in counts}
+        return {
+            name.partition(",")[0]: values[self.cell]
+            for name, values in counts
+            if name.partition(", ")[2] in ("", cause_label(self.cause))
+        }
+
+
+if TYPE_CHECKING:
+    from rss_accessor.plotting.curves import Panel
+
+Dashes: TypeAlias = str | tuple[float, Sequence[float]]
+LineStyles: TypeAlias = Dashes | Sequence[Dashes] | Mapping[Any, Dashes]
+
+MOST_CURVES = 40
+_MOST_PANELS = 64
+_DOUBTFUL = 2
+"""A tail is set apart once its unresolved mass is more than so many standard errors."""
+_YLABELS = {
+    "failure": "Probability of the event",
+    "cumulative_hazard": "Cumulative hazard",
+    "incidence": "Cumulative incidence",
+}
+_COLUMNS = {"cumulative_hazard": "cumulative_hazard", "incidence": "incidence"}
+
+
+@dataclass(frozen=True)
+class CurvesAsked:
+    """What to estimate, as `plot` documents it."""
+
+    kind: str
+    estimator: str | None
+    variance: str
+    ci: str
+    level: float
+    band: Any
+    seed: Any
+    median: bool
+    cause: Hashable
+    rows: list[str]
+    """Which of "At risk", "Events" and "Censored" stand under the axis."""
+    label: str
+    panels: str
+    """What gets a panel of its own: "subgroup", "cause" or nothing."""
+
+
+def check_apply(kind: str, only: Mapping[str, Sequence[str]], **given: bool) -> None:
+    """Refuse a keyword that was given, and is `only` for other kinds of plot."""
+    for name in given:
+        if given[name] and kind not in only[name]:
+            others = f", only to {list(only[name])}" if only[name] else ""
+            raise InputError(f"{name} does not apply to kind={kind!r}{others}. Leave it out.")
+
+
+def panels_by(panels: Any, study: Study) -> str:
+    """What `panels=` gives a panel to."""
+    if not isinstance(panels, str):
+        if not flag("panels", panels):
+            return ""
+        panels = "cause" if len(study.causes) > 1 and not study.keys else "subgroup"
+    if choice("panels, if not True or False,", panels, ("subgroup", "cause")) == "subgroup":
+        if not study.keys:
+            raise InputError(
+                "panels=True draws a panel for each subgroup. Call .groupby(...) first."
+            )
+    elif not study.causes:
+        raise InputError("panels='cause' is for kind='incidence'. Use that, or leave panels out.")
+    return panels
+
+
+def check_size(study: Study, panels: bool) -> None:
+    """Refuse a plot that nobody could read."""
+    cells = study.table.design.cells.count
+    subgroups = pd.Series([name_of(study.keys, cell) for cell in range(min(cells, 10_000))])
+    if panels and subgroups.nunique() > _MOST_PANELS:
+        raise InputError(f"A plot takes at most {_MOST_PANELS} panels. Group by fewer keys.")
+    most = subgroups.value_counts().max() if panels else cells
+    if most > MOST_CURVES:
+        raise InputError(
+            f"The plot would have {most:,} curves, and the limit is {MOST_CURVES}. "
+            "Group by fewer keys, or draw from the table of kaplan_meier()."
+        )
+
+
+def panels(study: Study, request: CurvesAsked, notes: dict[Name, list[str]]) -> list["Panel"]:
+    """Every cell's curves and counts, with the notes on each subgroup."""
+    causes, starts = _causes(study, request), _starts(study.table)
+    tables = _estimates(study, request, None)
+    first_exit = min(table["time"].iloc[0] for table in tables.values())
+    before = _estimates(study, request, first_exit * (1 - JUST))
+    medians, bands = _medians(study, request), _bands(study, request)
+
+    def curve(cell: int, name: Name) -> tuple[Any, ...]:
+        steps = _steps(tables[name], before[name], starts[cell], request.kind)
+        return steps, _tail(tables[name]), bands.get(name), medians[cell]
+
+    counter = Counter(study.table, request.rows, causes, starts) if request.rows else None
+    return _arranged(study, request, notes, curve, counter)
+
+
+def inspected_panels(data: Inspected, request: CurvesAsked) -> list["Panel"]:
+    """Turnbull's curves. Inspections do not say who is at risk, so there are no counts."""
+    method = data.method(request.estimator, request.variance, seed=request.seed)
+    table = data.kaplan_meier(None, request.ci, request.level, method)
+    tables = rows_by(table, [each.name for each in data.study.labels])
+
+    def curve(cell: int, name: Name) -> tuple[Any, ...]:
+        rows = tables[name].rename(columns={"survival": "value", "undefined_from": "since"})
+        start = pd.DataFrame({"time": [landmark_of(data.study)], "value": 1.0})
+        return (oriented(pd.concat([start, rows], ignore_index=True), request.kind),)
+
+    return _arranged(data.study, request, {}, curve, None)
+
+
+def _arranged(
+    study: Study,
+    request: CurvesAsked,
+    notes: dict[Name, list[str]],
+    curve: Callable[[int, Name], tuple[Any, ...]],
+    counter: Counter | None,
+) -> list["Panel"]:
+    """Name the curves, and deal them to panels. `curve` gives a `Curve`'s other fields."""
+    from rss_accessor.plotting.counts import Counts
+    from rss_accessor.plotting.curves import Curve, Panel
+
+    causes = _causes(study, request)
+    by_cause = request.panels == "cause"
+    apart = len(study.keys) * (request.panels == "subgroup")
+    arms = study.keys[apart:] + ([] if study.group is None else [study.group])
+    found: dict[Name, Panel] = {}
+    for cell in range(study.table.design.cells.count):
+        name = name_of(study.labels, cell)
+        title = [f"{key.name} = {x}" for key, x in zip(study.keys, name[:apart], strict=False)]
+        arm = joined(request.label, *name_of(arms, cell))
+        rank = "" if study.rank is None else f"rank {study.rank.at(cell)}"
+        for number, cause in enumerate(causes or [""]):
+            place = (cause,) if by_cause else name[:apart]
+            if place not in found:
+                heading = cause_label(cause) if by_cause else joined(*title)
+                found[place] = Panel(heading, _notes(notes, place))
+            own = (*name, cause) if causes else name
+            named = cause_label(cause) if len(causes) > 1 and not by_cause else ""
+            hue, variant = (rank, arm) if rank else (arm, named) if arms else (named or arm, "")
+            label = joined(arm, rank, named)
+            found[place].curves.append(Curve(label, hue, variant, *curve(cell, own)))
+            if counter and (by_cause or not number):
+                at = CellCounter(counter, cell, cause if by_cause else None)
+                found[place].counts.append(Counts(joined(arm, rank), None, at, landmark_of(study)))
+    return list(found.values())
+
+
+def legend_title(study: Study, panels: bool) -> str:
+    """The columns that name the curves, unless that is just "group"."""
+    arms = study.labels[len(study.keys) * panels :]
+    title = (
+        "" if study.rank is not None or study.causes else joined(*(str(each.name) for each in arms))
+    )
+    return "" if title == "group" else title
+
+
+def ylabel(study: Study, request: CurvesAsked) -> str:
+    """The quantity drawn, with its cause if there is one, and the landmark."""
+    causes = list(_causes(study, request))
+    of = f" of {cause_label(causes[0])}" if len(causes) == 1 and request.panels != "cause" else ""
+    since = landmark_of(study)
+    given = f"\n(if event-free at {since:,.10g})" if since else ""
+    return _YLABELS.get(request.kind, "Survival probability") + of + given
+
+
+def _notes(notes: dict[Name, list[str]], panel: Name) -> list[str]:
+    """The notes on a panel's subgroups, each led by as much of its name as the title lacks."""
+    return [
+        joined(joined(*name[len(panel) :]), line, by=": ")
+        for name, lines in notes.items()
+        if name[: len(panel)] == panel
+        for line in lines
+    ]
+
+
+def _method(study: Study, request: CurvesAsked) -> Method:
+    return study.method(request.estimator, request.variance, seed=request.seed)
+
+
+def _estimates(study: Study, request: CurvesAsked, times: float | None) -> dict[Name, pd.DataFrame]:
+    """Each curve's rows of the result table."""
+    names = [each.name for each in study.labels]
+    if request.kind == "cumulative_hazard":
+        table = curves.nelson_aalen(study, times, request.estimator, request.level)
+    elif request.kind == "incidence":
+        return _incidences(study, request, times)
+    else:
+        table = curves.kaplan_meier(
+            study, times, _method(study, request), request.ci, request.level
+        )
+    return rows_by(table, names)
+
+
+def _incidences(
+    study: Study, request: CurvesAsked, times: float | None
+) -> dict[Name, pd.DataFrame]:
+    """Each cause's rows, with the censorings that the causes of a cell share."""
+    method = _method(study, request)
+    table = incidence.cumulative_incidence(study, times, method, request.ci, request.level)
+    readout = Readout(study.table, None if times is None else np.array([times]))
+    by_cell = np.split(readout.exits[1], readout.cells.first[1:])
+    table["censored"] = np.concatenate([np.tile(each, len(study.causes)) for each in by_cell])
+    return rows_by(table, [*(each.name for each in study.labels), "cause"])
+
+
+def _causes(study: Study, request: CurvesAsked) -> dict[str, int]:
+    """The causes to draw, and the place of each in the table's `by_cause`."""
+    causes = {str(cause): place for place, cause in enumerate(study.causes)}
+    return {name: causes[name] for name in chosen_causes(study, request.cause)}
+
+
+def _starts(table: RiskTable) -> Floats:
+    """When each cell's first unit came under observation."""
+    cells, strands = table.design.cells, table.strands
+    if table.arrivals is None:
+        return np.zeros(cells.count)
+    all_late = strands.total(table.arrivals) >= strands.total(table.events + table.censored)
+    return -cells.largest(-np.where(all_late, table.times[table.tick[strands.first]], 0))
+
+
+def _steps(table: pd.DataFrame, before: pd.DataFrame, start: float, kind: str) -> pd.DataFrame:
+    """A curve's rows, after one for its start, whose limits are those before the first exit."""
+    column = _COLUMNS.get(kind, "survival")
+    entered = before["time"].iloc[0] >= start
+    steps = {
+        "time": np.r_[start, table["time"]],
+        "value": np.r_[float(column == "survival"), table[column]],
+        "lower": np.r_[before["lower"] if entered else np.nan, table["lower"]],
+        "upper": np.r_[before["upper"] if entered else np.nan, table["upper"]],
+        "censored": np.r_[False, table["censored"] > 0],
+    }
+    return oriented(pd.DataFrame(steps, copy=False), kind)
+
+
+def oriented(table: pd.DataFrame, kind: str) -> pd.DataFrame:
+    """Turn survival into failure, if that is the kind of plot."""
+    if kind != "failure":
+        return table
+    return table.assign(
+        value=1 - table["value"], lower=1 - table["upper"], upper=1 - table["lower"]
+    )
+
+
+def _tail(table: pd.DataFrame) -> float:
+    """The time from which the mass of ranks that are no longer followed swamps the interval."""
+    if "unresolved" not in table:
+        return np.inf
+    doubtful = np.flatnonzero(table["unresolved"] > _DOUBTFUL * table["std_error"])
+    # The mass in a row has been carried since the row before.
+    return table["time"].iloc[max(doubtful[0] - 1, 0)] if doubtful.size else np.inf
+
+
+def _medians(study: Study, request: CurvesAsked) -> Floats:
+    if not request.median:
+        return np.full(study.table.design.cells.count, np.nan)
+    table = curves.quantile(study, 0.5, _method(study, request), request.ci, request.level)
+    return table["time"].to_numpy()
+
+
+def _bands(study: Study, request: CurvesAsked) -> dict[Name, pd.DataFrame]:
+    if request.band is None:
+        return {}
+    study.options.refuse_by_unit("A simultaneous band", "Leave band= out.")
+    if np.shape(request.band) != (2,):
+        raise InputError(f"band must be (start, end); got {request.band!r}.")
+    method = study.method(request.estimator, "multiplier", seed=request.seed)
+    table = curves.confidence_band(study, request.band[0], request.band[1], method, request.level)
+    bands = rows_by(table, [each.name for each in study.labels])
+    return {
+        name: oriented(rows.assign(value=rows["survival"]), request.kind)
+        for name, rows in bands.items()
+    }

@@ -1,0 +1,98 @@
+"""Numbers as a paper prints them. The text is plain ASCII, which any format can hold.
+
+What a figure or a table must say of the keywords behind its numbers.
+"""
+
+import math
+import re
+from collections.abc import Iterable, Sequence
+
+from rss_accessor.reading.options import Options
+
+from .labels import Renaming, in_words, parsed
+
+_SMALLEST_P = 0.001
+
+
+def p_value(p: float) -> str:
+    """Three decimals, or a bound; nothing for NaN."""
+    if math.isnan(p):
+        return ""
+    return f"<{_SMALLEST_P}" if p < _SMALLEST_P else f"{p:.3f}"
+
+
+def p_clause(p: float) -> str:
+    """A p-value within a sentence."""
+    if math.isnan(p):
+        return "p not estimable"
+    return f"p < {_SMALLEST_P}" if p < _SMALLEST_P else f"p = {p_value(p)}"
+
+
+def with_limits(
+    estimate: float, lower: float, upper: float, decimals: int, absent: str = "NE"
+) -> str:
+    """Such as "19.2 (16.8 to 23.5)", with `absent` for a value that is not finite."""
+
+    def shown(value: float) -> str:
+        return f"{value:z,.{decimals}f}" if math.isfinite(value) else absent
+
+    if not any(map(math.isfinite, (estimate, lower, upper))):
+        return absent
+    return f"{shown(estimate)} ({shown(lower)} to {shown(upper)})"
+
+
+def ratio(estimate: float, lower: float, upper: float, prefix: str = "") -> str:
+    """A ratio and its limits, to two decimals, or more if that would hide the interval."""
+    if not (math.isfinite(estimate) and estimate > 0):
+        return "NE"
+    half_width = (upper - lower) / 2
+    close = decimals_for(half_width, 2) if half_width < 0.01 else 0
+    decimals = min(max(2, decimals_for(estimate, 1), close), 8)
+    words = with_limits(estimate, lower, upper, decimals)
+    words = words.replace(f"({0:.{decimals}f} ", f"(<{10**-decimals:.{decimals}f} ")
+    return words.replace("(", f"({prefix}")
+
+
+def decimals_for(value: float, digits: int) -> int:
+    """The decimals that show so many significant digits of a value."""
+    if not (math.isfinite(value) and value > 0):
+        return 0
+    return max(digits - 1 - math.floor(math.log10(value)), 0)
+
+
+def listed(names: Iterable[str]) -> str:
+    """With commas between, or semicolons if a name has a comma of its own."""
+    names = list(names)
+    return ("; " if any("," in each for each in names) else ", ").join(names)
+
+
+def interval_name(level: float) -> str:
+    """Such as "95% CI"."""
+    return f"{100 * level:g}% CI"
+
+
+def analysis_of(
+    options: Options, adjusted_for: Sequence[str] = (), names: Renaming | None = None
+) -> dict[str, str]:
+    """Such as {"Weighted by": "w"}; empty for a plain analysis."""
+    found, names = {}, names or Renaming(None)
+    if adjusted_for:
+        is_formula = isinstance(options.adjust, str)
+        terms = [_term(x, names) if is_formula else names.variable(x) for x in adjusted_for]
+        target = "" if options.candidates is None else " (to the candidates' means)"
+        found["Adjusted for"] = listed(terms) + target
+    for heading, column in (("Weighted by", options.weight), ("Clustered by", options.cluster)):
+        if column is not None:
+            found[heading] = names.variable(column)
+    return found
+
+
+def _term(term: str, names: Renaming) -> str:
+    factors = [(x, parsed(x) if re.search(r"\w\(|`", x) else None) for x in term.split(":")]
+    return " × ".join(in_words(tree, names) if tree else names.variable(x) for x, tree in factors)
+
+
+def footnote(analysis: dict[str, str], *more: str) -> str:
+    """The same as a figure's note, after which come `more` sentences."""
+    sentences = [f"{heading} {words}." for heading, words in analysis.items()]
+    return " ".join(filter(None, [*sentences, *more]))

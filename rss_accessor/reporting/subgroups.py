@@ -1,0 +1,124 @@
+"""Hazard ratios in the subgroups of several variables: their table, and a forest plot's rows."""
+
+from collections.abc import Hashable, Iterable
+from dataclasses import replace
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from rss_accessor.core.logrank.hazard_ratio import hazard_ratios, interaction
+from rss_accessor.errors import InputError, without_warnings
+from rss_accessor.reading.columns import plain
+from rss_accessor.reading.study import Study
+from rss_accessor.results import summary
+from rss_accessor.results.contrasts import groups_to_compare, references
+from rss_accessor.results.hazards import hazard_ratio
+
+from . import formatting
+
+Favours: TypeAlias = bool | tuple[str, str]
+
+_MOST_LEVELS = 100
+
+
+def subgroup_effects(
+    whole: Study, parts: Iterable[tuple[Hashable, Study]], reference: Any, level: float
+) -> pd.DataFrame:
+    """The rows of the whole sample, and then those of each variable, given with its heading."""
+    group, _ = groups_to_compare(whole, "get no row")
+    reference = plain(group.values[references(whole, group, reference)[1][0]])
+    tables = [_rows(whole, "All", reference, level)]
+    tables += [_rows(study, heading, reference, level) for heading, study in parts]
+    return pd.concat(tables, ignore_index=True)
+
+
+def _rows(study: Study, heading: Hashable, reference: Any, level: float) -> pd.DataFrame:
+    design = study.table.design
+    if design.subgroups.count > _MOST_LEVELS:
+        raise InputError(
+            f"{study.keys[0].column.title} has {design.subgroups.count:,} values, and a variable "
+            f"of subgroups may have {_MOST_LEVELS}. Make bands of it, for instance with pd.cut."
+        )
+    ratios = hazard_ratio(study, reference, "efron", level)
+    with without_warnings():  # hazard_ratio gave them
+        group, alone = groups_to_compare(study, "get no row")
+        against, code = references(study, group, reference)
+    cell = ((group.codes != code) & ~design.subgroups.spread(alone)).nonzero()[0]
+    compared = against[cell] != cell
+    p_interaction = np.full(cell.size, np.nan)
+    if study.keys:
+        fit = hazard_ratios(study.table, against[design.subgroups.first], "efron")
+        for each in np.unique(group.codes[cell]):
+            own = group.codes[cell] == each
+            p_interaction[own] = interaction(study.table, fit, cell[own & compared])
+
+    sizes = {name: summary.sizes(study)[name] for name in ("n", "events")}
+    names = [plain(study.keys[0].at(each)) if study.keys else "All" for each in cell]
+    columns = {
+        "variable": pd.Series([heading] * cell.size, dtype=object),
+        "subgroup": pd.Series(names, dtype=object),
+        "reference": ratios["reference"],
+        **{name: size[cell] for name, size in sizes.items()},
+        **{f"reference_{name}": size[against[cell]] * compared for name, size in sizes.items()},
+        **ratios[["hazard_ratio", "lower", "upper", "p_value"]],
+        "p_interaction": p_interaction,
+    }
+    table = replace(study, keys=[]).by_cell(cell, columns)
+    return table[["variable", "subgroup", *table.columns.drop(["variable", "subgroup"])]]
+
+
+def forest_rows(
+    effects: pd.DataFrame, group: Hashable, level: float
+) -> tuple[pd.DataFrame, str, str]:
+    """A forest plot's rows for one group, with the names of that group and of the reference."""
+    arms = effects.iloc[:, 2].astype(str)
+    names = arms.unique().tolist()
+    if (group is None and len(names) > 1) or (group is not None and str(group) not in names):
+        raise InputError(
+            "A forest plot compares one group with the reference. Name it with group=, as one of "
+            f"{names}{'' if group is None else f'; got {group!r}'}."
+        )
+    arm = names[0] if group is None else str(group)
+    effects = effects[arms == arm]
+    reference = effects["reference"].iloc[0]
+    own, other = counts_heading(arm), counts_heading(reference)
+    ratio = f"Hazard ratio ({formatting.interval_name(level)})"
+    rows: list[dict[str, Any]] = []
+    for place, (heading, part) in enumerate(effects.groupby("variable", sort=False)):
+        if place:
+            test = f"Interaction {formatting.p_clause(part['p_interaction'].iloc[0])}"
+            rows.append({"label": str(heading), "role": "heading", ratio: test})
+        for row in part.drop(columns=part.columns[2]).itertuples():
+            rows.append(
+                {
+                    "label": str(row.subgroup),
+                    own: f"{row.events:,}/{row.n:,}",
+                    other: f"{row.reference_events:,}/{row.reference_n:,}",
+                    "estimate": row.hazard_ratio,
+                    "lower": row.lower,
+                    "upper": row.upper,
+                    ratio: formatting.ratio(row.hazard_ratio, row.lower, row.upper),
+                    "role": "member" if place else "total",
+                }
+            )
+    table = pd.DataFrame(rows)
+    texts = table.columns.drop(["estimate", "lower", "upper"])
+    return table.fillna(dict.fromkeys(texts, "")), arm, str(reference)
+
+
+def sides_of(favours: Any, usual: tuple[str, str]) -> tuple[str, str] | None:
+    """What a forest plot says to the left of 1, and to the right."""
+    if isinstance(favours, bool | np.bool_):
+        return usual if favours else None
+    if not (isinstance(favours, tuple | list) and [*map(type, favours)] == [str, str]):
+        raise InputError(
+            "favours must be True, or the texts for the left and the right side, such as "
+            f"('Favours surgery', 'Favours waiting'); got {favours!r}."
+        )
+    return favours[0], favours[1]
+
+
+def counts_heading(arm: Hashable) -> str:
+    """The heading of an arm's counts."""
+    return f"{arm}\n(events/n)"

@@ -1,0 +1,1 @@
+"""Labelled tables of estimates and tests, with the warnings that go with them."""

@@ -1,0 +1,152 @@
+"""Result tables of differences and ratios between groups."""
+
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rss_accessor.core.arguments import confidence_level
+from rss_accessor.core.arrays.basics import Bools, Floats, Ints
+from rss_accessor.core.curves import contrasts, survival
+from rss_accessor.core.intervals.limits import Estimate
+from rss_accessor.core.intervals.method import Method
+from rss_accessor.core.table.readout import Readout
+from rss_accessor.core.variance.influence_sums import between_cells
+from rss_accessor.errors import DesignWarning, InputError, warn
+from rss_accessor.reading.columns import plain, text
+from rss_accessor.reading.labels import Labels
+from rss_accessor.reading.study import Study, blanked, describe
+from rss_accessor.reading.times import times_argument
+
+from .assumptions import warn_if_pooling_fails, warn_if_unresolved
+from .mean_life import Windows
+
+
+def compare_survival(
+    study: Study, times: Any, reference: Any, method: Method, level: float
+) -> pd.DataFrame:
+    """Contrasts of survival at fixed times."""
+    readout = Readout(study.table, times_argument("times", times, study.unit))
+    assert readout.times is not None
+    warn_if_pooling_fails(study, method)
+    curve = survival.estimate(readout, method)
+    warn_if_unresolved(study, method, readout.cells.owner(), curve.unresolved)
+    loadings = None
+    if study.table.design.cells_covary:
+        loadings = survival.loadings(readout, method, curve.value)
+    horizon = {"time": readout.times}
+    return contrast_table(study, readout, horizon, [(curve, loadings)], reference, method, level)
+
+
+def compare_areas(
+    study: Study, windows: Windows, reference: Any, method: Method, level: float
+) -> pd.DataFrame:
+    """Contrasts of mean life."""
+    readout, areas = Readout(study.table, windows.ends), windows.estimates(study, method)
+    return contrast_table(study, readout, windows.columns, areas, reference, method, level)
+
+
+def groups_to_compare(study: Study, consequence: str) -> tuple[Labels, Bools]:
+    """Return the group's labels and which subgroups have a single group; refuse if all do."""
+    if study.group is None:
+        raise InputError(
+            "A comparison needs two or more groups, and there is no group column (or it is a "
+            "groupby key). Name one with df.rss(group=...)."
+        )
+    subgroups = study.table.design.subgroups
+    alone = subgroups.sizes < 2
+    if alone.all():
+        within = " in each subgroup" if study.keys else f", {study.group.at(0)!r}"
+        raise InputError(
+            f"{study.group.column.title} has only one group{within}. A comparison needs two or "
+            "more: check what filtered the frame, or name another group column."
+        )
+    if alone.any():
+        warn(
+            f"{int(alone.sum()):,} of the subgroups, the first being "
+            f"{describe(study.keys, int(subgroups.first[alone][0]))}, have only one group, and "
+            f"{consequence}.",
+            DesignWarning,
+        )
+    return study.group, alone
+
+
+def contrast_table(
+    study: Study,
+    readout: Readout,
+    horizon: dict[str, Floats],
+    estimates: list[tuple[Estimate, Any]],
+    reference: Any,
+    method: Method,
+    level: float,
+    complement: bool = False,
+) -> pd.DataFrame:
+    """Contrasts of estimates, each with its loadings; of span − value, with `complement`."""
+    level = confidence_level(level)
+    design = study.table.design
+    group, _ = groups_to_compare(study, "get no row")
+    against, code = references(study, group, reference)
+    cell = (group.codes != code).nonzero()[0]
+    cell = cell[design.subgroups.spread(design.subgroups.sizes > 1)[cell]]
+    other = against[cell]
+
+    most_df: Floats | float = np.inf
+    if (sampling := study.table.sampling) is not None:  # groups may share their clusters
+        independent = design.subgroups.spread(sampling.effective_size(design.subgroup))
+        most_df = np.maximum(independent[cell, None] - 1, 1)
+    parts = []
+    for estimate, loadings in estimates:
+        if design.cells_covary:
+            cov = between_cells(study.table, loadings, against)
+        else:
+            cov = np.zeros_like(estimate.value).reshape(design.cells.count, -1)
+        parts.append(contrasts.compare(estimate, cov, cell, other, level, complement, most_df))
+    values = {
+        field.name: np.concatenate([getattr(part, field.name) for part in parts], axis=1).ravel()
+        for field in fields(contrasts.Contrasts)
+    }
+
+    beyond = study.past_follow_up(readout, method.pooled, np.union1d(cell, other))
+    beyond = beyond.reshape(design.cells.count, -1)
+    unknown = beyond[cell] | beyond[other] | (other == cell)[:, None]
+    kinds = len(contrasts.CONTRASTS)
+    row_cell = cell.repeat(beyond.shape[1] * kinds)
+    columns: dict[str, Any] = {
+        name: np.tile(times.repeat(kinds), cell.size) for name, times in horizon.items()
+    }
+    columns["reference"] = group.values.take(code[row_cell])
+    columns["contrast"] = np.tile(np.array(contrasts.CONTRASTS, object), unknown.size)
+    return study.by_cell(row_cell, columns | blanked(unknown.repeat(kinds), **values))
+
+
+def references(study: Study, group: Labels, reference: Any) -> tuple[Ints, Ints]:
+    """Each cell's reference cell (itself, if its subgroup has none), and that group's code."""
+    subgroups = study.table.design.subgroups
+    if reference is None:
+        against = subgroups.spread(subgroups.first)
+        return against, group.codes[against]
+    present = {int(code): plain(group.values[code]) for code in np.unique(group.codes)}
+    alike = {code: x for code, x in present.items() if np.shape(x) == np.shape(reference)}
+    same = [
+        code
+        for code, value in alike.items()
+        if reference is not pd.NA and np.all(value == reference)
+    ]
+    same = same or [code for code, value in present.items() if text(value) == text(reference)]
+    if not same:
+        raise InputError(
+            f"reference={reference!r} is not a group of column {group.name!r}. "
+            f"Choose one of {list(present.values())[:20]}."
+        )
+    found = subgroups.first_where(group.codes == same[0])
+    lacking = (found < 0) & (subgroups.sizes > 1)
+    if lacking.any():
+        warn(
+            f"{int(lacking.sum()):,} of the subgroups, the first being "
+            f"{describe(study.keys, int(subgroups.first[lacking][0]))}, lack the reference group "
+            f"{reference!r}, and get NaN.",
+            DesignWarning,
+        )
+    against = subgroups.spread(found)
+    return np.where(against < 0, np.arange(against.size), against), np.full_like(against, same[0])

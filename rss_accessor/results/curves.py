@@ -1,0 +1,160 @@
+"""Result tables of curves: survival, hazard, their quantiles, band and efficiency."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rss_accessor.core.arguments import choice, confidence_level, number, within_memory
+from rss_accessor.core.arrays.basics import ratio
+from rss_accessor.core.curves import band, hazard, survival
+from rss_accessor.core.curves.quantiles import quantiles
+from rss_accessor.core.intervals.limits import TRANSFORMS, critical_value, hazard_limits, limits
+from rss_accessor.core.intervals.method import Method
+from rss_accessor.core.intervals.small_samples import STABLE_CYCLES
+from rss_accessor.core.table.readout import Readout, supported_time
+from rss_accessor.errors import InputError
+from rss_accessor.reading.options import as_tuple
+from rss_accessor.reading.study import Study, blanked, describe
+from rss_accessor.reading.times import times_argument, window_argument
+
+from .assumptions import warn_if_pooling_fails, warn_if_unresolved, warn_of_dropout
+
+
+def kaplan_meier(study: Study, times: Any, method: Method, ci: str, level: float) -> pd.DataFrame:
+    """The survival curve."""
+    z = critical_value(confidence_level(level))
+    choice("ci", ci, TRANSFORMS)
+    readout = _readout(study, times)
+    warn_if_pooling_fails(study, method)
+    curve = survival.estimate(readout, method)
+    if times is not None:
+        warn_if_unresolved(study, method, readout.cells.owner(), curve.unresolved)
+    study.table.release()
+    lower, upper = limits(curve, ci, z)
+    estimates = blanked(
+        study.past_follow_up(readout, method.pooled),
+        survival=curve.value,
+        variance=curve.variance,
+        std_error=np.sqrt(curve.variance),
+        lower=lower,
+        upper=upper,
+        unresolved=curve.unresolved,
+    )
+    del curve  # the counts reuse its memory
+    return study.by_row(readout, _counts(readout) | estimates)
+
+
+def nelson_aalen(study: Study, times: Any, estimator: str | None, level: float) -> pd.DataFrame:
+    """The cumulative hazard."""
+    z = critical_value(confidence_level(level))
+    if estimator is not None:
+        choice("estimator", estimator, hazard.ESTIMATORS)
+    method = study.method("rank_average" if estimator == "population" else estimator)
+    estimator = "pooled" if method.pooled else estimator or "population"
+    warn_if_pooling_fails(study, method)
+    readout = _readout(study, times)
+    curve = hazard.estimate(readout, estimator, method)
+    lower, upper = hazard_limits(curve, z)
+    estimates = blanked(
+        study.past_follow_up(readout, method.pooled),
+        cumulative_hazard=curve.value,
+        variance=curve.variance,
+        std_error=np.sqrt(curve.variance),
+        lower=lower,
+        upper=upper,
+    )
+    return study.by_row(readout, _counts(readout) | estimates)
+
+
+def quantile(study: Study, q: Any, method: Method, ci: str, level: float) -> pd.DataFrame:
+    """Quantiles of survival time."""
+    z = critical_value(confidence_level(level))
+    fractions = np.array([number("q", value, 0, 1) for value in as_tuple(q)])
+    if not fractions.size:
+        raise InputError("q is empty. Give at least one fraction, such as 0.5.")
+    rows = study.table.design.cells.count * fractions.size
+    within_memory("The table", rows, "Ask for fewer quantiles or subgroups.", bytes_each=120)
+    warn_if_pooling_fails(study, method)
+    time, lower, upper = quantiles(study.table, fractions, method, choice("ci", ci, TRANSFORMS), z)
+    if not method.pooled and (study.table.design.size < STABLE_CYCLES).any():
+        reached = Readout(study.table, np.nan_to_num(time).max(axis=1, keepdims=True))
+        warn_if_unresolved(study, method, reached.cells.owner(), reached.unresolved())
+    return study.by_cell(
+        np.arange(len(time)).repeat(fractions.size),
+        {
+            "q": np.tile(fractions, len(time)),
+            "time": time.ravel(),
+            "lower": lower.ravel(),
+            "upper": upper.ravel(),
+        },
+    )
+
+
+def confidence_band(
+    study: Study, start: Any, end: Any, method: Method, level: float
+) -> pd.DataFrame:
+    """A simultaneous band."""
+    start, end = window_argument(start, end, study.unit)
+    supported = supported_time(study.table, method.pooled)
+    if Readout(study.table, np.array([end])).unsupported(supported).any():
+        shortest = int(supported.argmin())
+        raise InputError(
+            f"The band ends at {end:.12g}, but follow-up supports only the window from 0 to "
+            f"{supported[shortest]:.12g} for {describe(study.labels, shortest)}. Choose an end "
+            "within it."
+        )
+    warn_if_pooling_fails(study, method)
+    rows = band.band(study.table, start, end, method, confidence_level(level))
+    return study.by_cell(
+        rows.cell,
+        {"time": rows.time, "survival": rows.survival, "lower": rows.lower, "upper": rows.upper},
+    )
+
+
+def efficiency(study: Study, times: Any, method: Method) -> pd.DataFrame:
+    """The analysis, beside that of a simple random sample of the same size."""
+    readout, table = _readout(study, times), study.table
+    if not method.pooled:
+        warn_of_dropout(
+            study,
+            "The rank average and a simple random sample then estimate different curves, so the "
+            "ratio of their variances is no efficiency. estimator='pooled' compares like with "
+            "like.",
+        )
+    curve = survival.estimate(readout, replace(method, plain=True))
+    srs_variance = readout.at(survival.srs_variance(table), 0.0)
+    estimates = blanked(
+        study.past_follow_up(readout, method.pooled),
+        survival=curve.value.copy(),
+        variance=curve.variance,
+        srs_survival=readout.at(table.pooled.survival, 1.0),
+        srs_variance=srs_variance,
+        relative_efficiency=ratio(srs_variance, curve.variance, np.nan),
+    )
+    if table.sampling is not None and table.sampling.adjustment is not None:
+        # Both halves of the ranks' gain are of the unadjusted curve, which may lie elsewhere.
+        before = table.sampled(table.sampling.adjustment.before)
+        variance = readout.at(survival.variance(before, method, before.pooled.survival), 0.0)
+        ranking = ratio(readout.at(survival.srs_variance(before), 0.0), variance, np.nan)
+        whole = estimates["relative_efficiency"]
+        estimates["ranking_efficiency"] = np.where(np.isnan(whole), np.nan, ranking)
+        estimates["adjustment_efficiency"] = whole / ranking
+    return study.by_row(readout, {"time": readout.time} | estimates)
+
+
+def _readout(study: Study, times: Any) -> Readout:
+    return Readout(
+        study.table, None if times is None else times_argument("times", times, study.unit)
+    )
+
+
+def _counts(readout: Readout) -> dict[str, Any]:
+    events, censored = readout.exits
+    return {
+        "time": readout.time,
+        "at_risk": readout.at_risk,
+        "events": events,
+        "censored": censored,
+    }

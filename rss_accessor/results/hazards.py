@@ -1,0 +1,238 @@
+"""Reading the data for the methods in which groups share their risk sets.
+
+Result tables of the log-rank family.
+
+The result table of hazard ratios between groups.
+"""
+
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, replace
+from typing import Any, get_args
+
+import numpy as np
+import pandas as pd
+import scipy
+
+from rss_accessor.core.arguments import choice, confidence_level
+from rss_accessor.core.arrays.basics import Bools
+from rss_accessor.core.logrank import tests
+from rss_accessor.core.logrank import tests as core_maxcombo
+from rss_accessor.core.logrank.hazard_ratio import Ties, hazard_ratios
+from rss_accessor.core.logrank.scores import METHODS, Scores, Weight
+from rss_accessor.core.logrank.tests import Test, score_test, too_small
+from rss_accessor.errors import DesignWarning, InputError, warn
+from rss_accessor.reading.options import as_tuple
+from rss_accessor.reading.study import Study, blanked, describe
+
+from .assumptions import warn_of_dropout
+from .contrasts import groups_to_compare, references
+from .names import place_of_cause
+
+
+@dataclass(frozen=True)
+class _OneCause(Study):
+    """A study in which the other causes count as censorings."""
+
+    all_causes: Study
+    """The study whose censorings are those of follow-up alone."""
+
+
+def stratified(
+    read: Callable[..., Study], strata: Any, cause: Hashable = None, by_cause: bool = False
+) -> Study:
+    """Read the data with a stratum for each level of `strata`, for one `cause` or for all."""
+    names = () if strata is None else as_tuple(strata)
+    study = read(strata=names, by_cause=by_cause or cause is not None)
+    if study.group is not None and study.group.name in names:
+        raise InputError(
+            f"strata names the group column {study.group.name!r}, so no stratum has two groups to "
+            "compare. Name another column, such as the site."
+        )
+    if study.options.rank is not None and study.options.rank in names:
+        raise InputError(
+            f"strata names the rank column {study.options.rank!r}. The ranks are already allowed "
+            "for, and an effect within ranks is not the population's. Leave it out; "
+            "logrank(method='stratified') compares rank with rank."
+        )
+    if cause is None:
+        return study
+    place = place_of_cause(study.causes, cause)
+    return replace(_OneCause(**vars(study), all_causes=study), table=study.table.of_cause(place))
+
+
+def warn_of_shared_risk_sets(study: Study, result: str, remedy: str) -> None:
+    """Warn if drop-out by rank spoils a `result` that comes from pooled risk sets.
+
+    A competing cause is no drop-out: a cause's hazard is that of the units that are still there.
+    """
+    if isinstance(study, _OneCause):
+        study, remedy = study.all_causes, "compare_incidence"
+    if study.table.arrivals is not None or study.table.design.by_unit:
+        remedy = "cox with the ranking variable as a covariate"
+    competing = competing_cause_hint(study)
+    warn_of_dropout(
+        study, f"{result} can then mislead. Use {remedy}, which allows for that.{competing}"
+    )
+
+
+def competing_cause_hint(study: Study) -> str:
+    """What a warning of drop-out adds, if some censorings may be failures of another cause."""
+    if study.options.event_value is None or study.options.by_cause:
+        return ""
+    return " If a competing cause is the reason, list it in event_value and pass cause=."
+
+
+def logrank(study: Study, weight: Weight, method: str) -> pd.DataFrame:
+    """One test for each subgroup."""
+    _check_method(study, method)
+    _, alone = groups_to_compare(study, "get NaN")
+    scores = Scores(study.table, [weight], method)
+    test = score_test(scores)
+    if test.df.max() > 1 and method != "srs":
+        warn_of_small_groups(
+            study,
+            too_small(study.table.design, test, scores.expected(None), weight.q > 0),
+            "Merge the small groups; method='srs' gives the customary test as it is.",
+        )
+    columns = columns_of(test, alone)
+    return study.by_subgroup(columns | blanked(alone, df_denominator=test.df_denominator))
+
+
+def observed_expected(study: Study, weight: Weight, method: str) -> pd.DataFrame:
+    """The two sides of each group's score."""
+    _check_method(study, method)
+    groups_to_compare(study, "expect what they observe")
+    table = study.table
+    scores = Scores(table, [weight], method)
+    columns = {
+        "n": table.design.cell_size.astype(np.int64),
+        "events": table.design.cells.total(table.strands.total(table.events)).astype(np.int64),
+        "observed": scores.observed(),
+        "expected": scores.expected(),
+    }
+    return study.by_cell(None, columns)
+
+
+def pairwise_logrank(study: Study, weight: Weight, method: str, adjust: str) -> pd.DataFrame:
+    """One test for each pair of groups."""
+    _check_method(study, method)
+    study.options.refuse_by_unit(
+        "pairwise_logrank", "Use hazard_ratio(reference=...), which tests each group against one."
+    )
+    choice("adjust", adjust, tests.ADJUSTMENTS)
+    group, _ = groups_to_compare(study, "get no row")
+    cell, reference, test = tests.pairwise_logrank(study.table, weight, method)
+    family = study.table.design.subgroups.owner()[cell]
+    return study.by_cell(
+        cell,
+        {"reference": group.take(reference).array()}
+        | columns_of(test, np.zeros(cell.size, bool))
+        | {"p_adjusted": tests.adjusted(test.p_value, family, adjust)}
+        | {"df_denominator": test.df_denominator},
+    )
+
+
+def maxcombo(study: Study, method: str) -> pd.DataFrame:
+    """The largest of four weighted tests."""
+    _check_method(study, method)
+    group, alone = groups_to_compare(study, "get NaN")
+    most = int(study.table.design.subgroups.sizes.max())
+    if most > 2:
+        raise InputError(
+            f"maxcombo compares two groups, and column {group.name!r} has {most}. Select two of "
+            "them, or use logrank or pairwise_logrank."
+        )
+    test, best = core_maxcombo.maxcombo(study.table, method)
+    columns = columns_of(test, alone)
+    del columns["df"]
+    p, q = core_maxcombo.POWERS[best].T.astype(float)
+    return study.by_subgroup(columns | blanked(alone, p=p, q=q))
+
+
+def warn_of_small_groups(study: Study, small: Bools, remedy: str) -> None:
+    """Warn of the subgroups in which a chi-square reference fails."""
+    if small.any():
+        first = int(study.table.design.subgroups.first[small.argmax()])
+        others = f" and {small.sum() - 1:,} more" if small.sum() > 1 else ""
+        where = f" in {describe(study.keys, first)}{others}" if study.keys else ""
+        warn(
+            f"The groups' expected counts are too small for their number{where}, so the p-value "
+            f"is too low: 20 groups of 10 reject 15% of true nulls at the 5% level. {remedy}",
+            DesignWarning,
+        )
+
+
+def columns_of(test: Test, alone: Bools) -> dict[str, Any]:
+    """A test's columns, with a warning if any of its rows has nothing to test."""
+    blank = int(((test.df == 0) & ~alone).sum())
+    if blank:
+        warn(
+            f"{blank:,} of the tests have no informative event at which two groups are at risk. "
+            "They have no degrees of freedom, and a p-value of 1.",
+            DesignWarning,
+        )
+    values = blanked(alone, statistic=test.statistic, p_value=test.p_value)
+    return {"statistic": values["statistic"], "df": test.df, "p_value": values["p_value"]}
+
+
+def _check_method(study: Study, method: str) -> None:
+    if choice("method", method, METHODS) == "marginal":
+        warn_of_shared_risk_sets(study, "The log-rank test", "compare_rml or compare_survival")
+    else:
+        study.options.refuse_by_unit(f"method={method!r}", "Use method='marginal'.")
+    if method != "stratified":
+        return
+    design = study.table.design
+    if study.options.entry is not None and design.is_ranked.any():
+        raise InputError(
+            "method='stratified' is not valid with entry=. Sets are formed among the units that "
+            "have entered, so a rank's hazard depends on when its group enters, and differs "
+            "between groups of equal survival. Use method='marginal'."
+        )
+    largest = design.subgroups.spread(
+        design.subgroups.largest(design.cells.largest(design.set_size))
+    )
+    if (design.set_size != largest[design.cell]).any():
+        warn(
+            "The groups differ in k, so their ranks are not comparable and the stratified test "
+            "does not hold its level. Use method='marginal'.",
+            DesignWarning,
+        )
+
+
+def hazard_ratio(study: Study, reference: Any, ties: Ties, level: float) -> pd.DataFrame:
+    """Each group's hazard ratio to the reference group of its subgroup."""
+    tail = (1 - confidence_level(level)) / 2
+    choice("ties", ties, get_args(Ties))
+    group, alone = groups_to_compare(study, "get no row")
+    warn_of_shared_risk_sets(study, "The hazard ratio", "compare_rml or compare_survival")
+    subgroups = study.table.design.subgroups
+    against, code = references(study, group, reference)
+    cell = ((group.codes != code) & ~subgroups.spread(alone)).nonzero()[0]
+    fit = hazard_ratios(
+        study.table, against[subgroups.first], ties, study.options.limits == "plain"
+    )
+    coef, std_error, df = fit.coef[cell], np.sqrt(fit.variance[cell]), fit.df[cell]
+
+    no_reference = against[cell] == cell
+    infinite = cell[np.isnan(coef) & ~no_reference]
+    if infinite.size:
+        others = f" (and {infinite.size - 1:,} more)" if infinite.size > 1 else ""
+        warn(
+            f"The hazard ratio of {describe(study.labels, int(infinite[0]))}{others} is NaN: that "
+            "group or its reference has no event while the other is at risk, so the estimate is 0 "
+            "or infinite. Merge groups, or use logrank or compare_survival, which still apply.",
+            DesignWarning,
+        )
+    scale = np.sqrt(fit.interval_variance[cell])
+    margin = -scipy.special.stdtrit(df, tail) * scale
+    estimates = blanked(
+        no_reference,
+        hazard_ratio=np.exp(coef),
+        lower=np.exp(coef - margin),
+        upper=np.exp(coef + margin),
+        coef=coef,
+        std_error=std_error,
+        p_value=2 * scipy.special.stdtr(df, -np.abs(coef) / scale),
+    )
+    return study.by_cell(cell, {"reference": group.values.take(code[cell])} | estimates)

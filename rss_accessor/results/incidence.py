@@ -1,0 +1,173 @@
+"""Result tables of competing risks. Rows go by cell, then by cause, then by time."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rss_accessor.core.arguments import choice, confidence_level, within_memory
+from rss_accessor.core.arrays.basics import Floats, blocks
+from rss_accessor.core.arrays.segments import Segments
+from rss_accessor.core.curves.contrasts import CONTRASTS
+from rss_accessor.core.curves.incidence import Incidences, Loss
+from rss_accessor.core.intervals.limits import TRANSFORMS, critical_value, limits
+from rss_accessor.core.intervals.method import Method
+from rss_accessor.core.logrank.gray import Gray
+from rss_accessor.core.logrank.tests import Test, too_small
+from rss_accessor.core.table.readout import Readout
+from rss_accessor.errors import InputError, each_warning_once
+from rss_accessor.reading.study import Study, blanked
+from rss_accessor.reading.times import times_argument
+
+from .assumptions import warn_if_pooling_fails, warn_if_unresolved
+from .contrasts import contrast_table, groups_to_compare
+from .hazards import columns_of, warn_of_shared_risk_sets, warn_of_small_groups
+
+
+def cumulative_incidence(
+    study: Study, times: Any, method: Method, ci: str, level: float
+) -> pd.DataFrame:
+    """Each cause's incidence."""
+    z = critical_value(confidence_level(level))
+    choice("ci", ci, TRANSFORMS)
+    times = None if times is None else times_argument("times", times, study.unit)
+    readout, incidences = _readout(study, times, method), Incidences(study.table, method)
+    if times is not None:
+        _warn_if_unresolved(study, method, readout)
+    beyond, at_risk = study.past_follow_up(readout, method.pooled), readout.at_risk
+
+    def columns(cause: int) -> Iterator[tuple[slice, dict[str, Any]]]:
+        events, loss = incidences.events(readout, cause), incidences.incidence(readout, cause)
+        for part in blocks(events.size):
+            counts = {"time": readout.time[part], "at_risk": at_risk[part], "events": events[part]}
+            some = Loss(loss.value[part], loss.spared.part(part), None)
+            yield part, counts | blanked(beyond[part], **_estimates("incidence", some, ci, z))
+
+    return _by_cause(study, readout.cells, map(columns, range(len(study.causes))))
+
+
+def time_lost(study: Study, tau: Any, method: Method, ci: str, level: float) -> pd.DataFrame:
+    """The area under each cause's incidence, up to each horizon."""
+    z = critical_value(confidence_level(level))
+    choice("ci", ci, TRANSFORMS)
+    ends = times_argument("tau", tau, study.unit, positive=True)
+    readout, incidences = _readout(study, ends, method), Incidences(study.table, method)
+    beyond = study.past_follow_up(readout, method.pooled)
+    horizons = [Readout(study.table, end) for end in ends[:, None]]
+
+    def columns(cause: int) -> dict[str, Any]:
+        parts = [_estimates("time_lost", incidences.time_lost(h, cause), ci, z) for h in horizons]
+        joined = {name: np.stack([part[name] for part in parts], -1).ravel() for name in parts[0]}
+        return {"tau": readout.time} | blanked(beyond, **joined)
+
+    parts = list(map(columns, range(len(study.causes))))
+    warn_if_unresolved(study, method, readout.cells.owner(), parts[0]["unresolved"] / readout.time)
+    return _by_cause(study, readout.cells, [[(slice(None), part)] for part in parts])
+
+
+def compare_incidence(
+    study: Study, times: Any, reference: Any, method: Method, level: float
+) -> pd.DataFrame:
+    """Contrasts of each cause's incidence at fixed times."""
+    times = times_argument("times", times, study.unit)
+    readout, incidences = _readout(study, times, method), Incidences(study.table, method)
+    _warn_if_unresolved(study, method, readout)
+    tables = []
+    with each_warning_once():
+        for cause in range(len(study.causes)):
+            loss = incidences.incidence(readout, cause, study.table.design.cells_covary)
+            estimates = [(loss.spared, loss.loadings)]
+            table = contrast_table(
+                study, readout, {"time": times}, estimates, reference, method, level, True
+            )
+            tables.append(table)
+    study.by_cell(np.zeros(0, np.intp), {"cause": []})  # refuses a label of that name
+    rows = len(tables[0])
+    places = np.arange(len(tables) * rows).reshape(len(tables), -1, len(CONTRASTS) * times.size)
+    order = places.swapaxes(0, 1).ravel()
+    result = pd.concat(tables).take(order).reset_index(drop=True)
+    result.insert(len(study.labels), "cause", _named(study, order // rows))
+    return result
+
+
+def gray(study: Study) -> pd.DataFrame:
+    """One test for each subgroup and cause."""
+    if study.options.entry is not None:
+        raise InputError(
+            "Gray's test is not valid with entry=: it follows each group's incidence from time 0, "
+            "when few units or none are under observation. Use compare_incidence, or test a "
+            "cause's hazard with df.rss(event_value=cause).logrank()."
+        )
+    _, alone = groups_to_compare(study, "get NaN")
+    warn_of_shared_risk_sets(study, "Gray's test", "compare_incidence")
+    by_cause = list(map(Gray(study.table).test, range(len(study.causes))))
+    small = [too_small(study.table.design, *each) for each in by_cause]
+    warn_of_small_groups(study, np.any(small, axis=0), "Merge the small groups.")
+    fields = zip(*(vars(test).values() for test, _ in by_cause), strict=True)
+    test = Test(*(np.stack(field, -1).ravel() for field in fields))
+    subgroup, cause = np.divmod(np.arange(test.df.size), len(by_cause))
+    columns = {"cause": _named(study, cause)} | columns_of(test, alone[subgroup])
+    columns |= blanked(alone[subgroup], df_denominator=test.df_denominator)
+    first = study.table.design.subgroups.first
+    return replace(study, group=None).by_cell(first[subgroup], columns)
+
+
+def _estimates(name: str, loss: Loss, ci: str, z: float) -> dict[str, Floats]:
+    spared = loss.spared
+    least, most = limits(spared, ci, z)
+    return {
+        name: loss.value,
+        "variance": spared.variance,
+        "std_error": np.sqrt(spared.variance),
+        "lower": np.subtract(spared.span, most, out=most),
+        "upper": np.subtract(spared.span, least, out=least),
+        "unresolved": spared.unresolved,
+    }
+
+
+def _by_cause(
+    study: Study, cells: Segments, parts: Iterable[Iterable[tuple[slice, Mapping[str, Any]]]]
+) -> pd.DataFrame:
+    """A result from the columns of each cause, which come for some rows of `cells` at a time."""
+    causes = len(study.causes)
+    columns: dict[str, Any] = {}
+    for cause, part in enumerate(parts):
+        start = cells.first * (causes - 1) + cause * cells.sizes
+        places = np.arange(cells.length) + cells.spread(start) if cells.count > 1 else None
+        for rows, some in part:
+            for name, values in some.items():
+                if name not in columns:
+                    columns[name] = np.empty(causes * cells.length, values.dtype)
+                if places is None:
+                    columns[name].reshape(causes, -1)[cause, rows] = values
+                else:
+                    columns[name][places[rows]] = values
+        some = values = {}  # views, which would keep this cause's arrays alive beside the next's
+    cause_codes = np.tile(np.arange(causes, dtype=np.min_scalar_type(-causes)), cells.count)
+    named = {"cause": _named(study, cause_codes.repeat(cells.sizes.repeat(causes)))}
+    cell = np.arange(cells.count).repeat(causes * cells.sizes) if study.labels else None
+    return study.by_cell(cell, named | columns)
+
+
+def _warn_if_unresolved(study: Study, method: Method, readout: Readout) -> None:
+    if not method.pooled:
+        warn_if_unresolved(study, method, readout.cells.owner(), readout.unresolved())
+
+
+def _named(study: Study, codes: Any) -> pd.Categorical:
+    return pd.Categorical.from_codes(codes, study.causes, validate=False)
+
+
+def _readout(study: Study, times: Floats | None, method: Method) -> Readout:
+    """The rows of each cause, once the estimator's assumptions and their number are checked."""
+    readout = Readout(study.table, times)
+    within_memory(
+        f"The table of {len(study.causes):,} causes",
+        len(study.causes) * readout.cells.length,
+        "Ask for fewer times or subgroups, or merge causes.",
+        bytes_each=160,
+    )
+    warn_if_pooling_fails(study, method)
+    return readout

@@ -1,0 +1,90 @@
+"""Result tables of restricted and window mean life."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rss_accessor.core.arguments import choice, confidence_level
+from rss_accessor.core.arrays.basics import Floats
+from rss_accessor.core.curves import areas
+from rss_accessor.core.intervals.limits import TRANSFORMS, Estimate, critical_value
+from rss_accessor.core.intervals.method import Method
+from rss_accessor.core.table.readout import Readout
+from rss_accessor.reading.study import Study, blanked
+from rss_accessor.reading.times import times_argument, window_argument
+
+from .assumptions import warn_if_pooling_fails, warn_if_unresolved
+
+
+@dataclass(frozen=True)
+class Windows:
+    """Windows with one start and one or more ends, and what a result calls them."""
+
+    start: float
+    ends: Floats
+    name: str
+
+    @classmethod
+    def restricted(cls, study: Study, tau: Any) -> "Windows":
+        """From 0 to each `tau`."""
+        return cls(0.0, times_argument("tau", tau, study.unit, positive=True), "rml")
+
+    @classmethod
+    def between(cls, study: Study, start: Any, end: Any) -> "Windows":
+        """From `start` to `end`."""
+        low, high = window_argument(start, end, study.unit)
+        return cls(low, np.array([high]), "wml")
+
+    @property
+    def columns(self) -> dict[str, Floats]:
+        """The horizon's columns, with one value for each window."""
+        if self.name == "rml":
+            return {"tau": self.ends}
+        return {"start": np.full_like(self.ends, self.start), "end": self.ends}
+
+    def estimates(self, study: Study, method: Method) -> list[tuple[Estimate, Floats]]:
+        """The areas and their loadings, for each window."""
+        warn_if_pooling_fails(study, method)
+        found = [
+            areas.estimate(Readout(study.table, end), self.start, method)
+            for end in self.ends[:, None]
+        ]
+        share = np.max([area.unresolved / area.span for area, _ in found], axis=0)
+        warn_if_unresolved(study, method, np.arange(share.size), share)
+        return found
+
+
+def mean_life(
+    study: Study, windows: Windows, method: Method, ci: str | None, level: float
+) -> pd.DataFrame:
+    """The area under each curve, over each window."""
+    z = critical_value(confidence_level(level))
+    if ci is not None:
+        choice("ci", ci, TRANSFORMS)
+    table = study.table
+    readout = Readout(table, windows.ends)
+    value, variance, unresolved, lower, upper = np.stack(
+        [
+            (area.value, area.variance, area.unresolved, *areas.area_limits(area, ci, z))
+            for area, _ in windows.estimates(study, method)
+        ],
+        axis=-1,
+    ).reshape(5, -1)
+    cells = readout.cells
+    columns: dict[str, Any] = {
+        name: np.tile(values, cells.count) for name, values in windows.columns.items()
+    }
+    columns["n"] = cells.spread(table.design.cell_size).astype(np.int64)
+    columns["events"] = readout.events_so_far
+    columns |= blanked(
+        study.past_follow_up(readout, method.pooled),
+        **{windows.name: value},
+        variance=variance,
+        std_error=np.sqrt(variance),
+        lower=lower,
+        upper=upper,
+        unresolved=unresolved,
+    )
+    return study.by_row(readout, columns)

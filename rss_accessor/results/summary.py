@@ -1,0 +1,169 @@
+"""Result tables that describe a sample as a whole: `summary` and `diagnose`."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rss_accessor.core.arguments import confidence_level
+from rss_accessor.core.arrays.basics import Bools, Floats, ratio
+from rss_accessor.core.arrays.segments import Segments
+from rss_accessor.core.curves import survival
+from rss_accessor.core.curves.quantiles import quantiles
+from rss_accessor.core.intervals.limits import critical_value
+from rss_accessor.core.intervals.method import Method
+from rss_accessor.core.intervals.small_samples import STABLE_CYCLES
+from rss_accessor.core.logrank import trend
+from rss_accessor.core.table.dropout import dropout_by_rank
+from rss_accessor.core.table.readout import Readout, supported_time
+from rss_accessor.errors import InputError
+from rss_accessor.reading.study import Study, blanked
+from rss_accessor.reading.times import time_argument
+
+from .assumptions import warn_if_pooling_fails
+
+_WORTHWHILE = 1.1
+_WEAK = 0.3
+"""A correlation of ranks and outcomes under this gains less than 10%."""
+
+
+def summary(study: Study, level: float) -> pd.DataFrame:
+    """Sizes, events and the median."""
+    z = critical_value(confidence_level(level))
+    table, design = study.table, study.table.design
+    method = study.method()
+    warn_if_pooling_fails(study, method)
+    median, lower, upper = quantiles(table, np.array([0.5]), method, "log-log", z)[..., 0]
+    columns = sizes(study)
+    ranks = Segments.sized(columns["k"])
+    units = np.bincount(ranks.first[design.cell] + design.rank, design.size, ranks.length)
+    flat = units.astype(np.int64).tolist()
+    per_rank = [tuple(flat[a : b + 1]) for a, b in zip(ranks.first, ranks.last, strict=True)]
+    events = columns.pop("events")
+    return study.by_cell(
+        None,
+        columns
+        | {
+            "units_per_rank": per_rank,
+            "events": events,
+            "median": median,
+            "lower": lower,
+            "upper": upper,
+            "supported_time": supported_time(table, method.pooled),
+        },
+    )
+
+
+def diagnose(study: Study, time: Any, level: float) -> pd.DataFrame:
+    """The quality of the ranking, what it gained, and advice."""
+    alpha = 1 - confidence_level(level)
+    table, design = study.table, study.table.design
+    study.options.refuse_by_unit("diagnose", "Use efficiency, or judge the ranks without it.")
+    if not design.is_ranked.any():
+        raise InputError("diagnose needs two or more ranks. Name them with df.rss(rank=...).")
+    if not study.ranks_have_order:
+        raise InputError(
+            "diagnose needs the order of the ranks, and their labels do not give it. Use numbers, "
+            "or pd.Categorical(ranks, categories=[...], ordered=True), earliest failure first."
+        )
+    if time is None:
+        readout = Readout(table, _middle(study)[:, None])
+    else:
+        readout = Readout(table, np.array([time_argument("time", time, study.unit)]))
+    method, uneven = study.method(), dropout_by_rank(table)
+    attained = _attained(study, readout, method.pooled, uneven)
+    z, p_value = trend.trend_test(table)
+    columns = sizes(study) | {
+        "concordance": trend.concordance(table),
+        "statistic": z,
+        "p_value": p_value,
+        "time": readout.time,
+        **attained,
+        "supported_time": supported_time(table, method.pooled),
+    }
+    advice = _advice(study, columns, p_value < alpha, uneven)
+    return study.by_cell(None, columns | {"advice": advice})
+
+
+def _attained(study: Study, readout: Readout, pooled: bool, uneven: Bools) -> dict[str, Floats]:
+    """Survival, and the efficiency: pooled against pooled where censoring is `uneven`."""
+    table, design = study.table, study.table.design
+    # Both variances are on n − 1 degrees of freedom, so useless ranks give about 1.
+    unbiased = ratio(design.cell_size, design.cell_size - 1)
+    srs = readout.at(survival.srs_variance(table), 0.0) * unbiased
+    curve = survival.estimate(readout, Method("pooled") if pooled else Method(variance="jackknife"))
+    variance = curve.variance
+    if pooled or uneven.any():
+        alike = curve if pooled else survival.estimate(readout, Method("pooled"))
+        variance = np.where(pooled | uneven, alike.variance * alike.inflation * unbiased, variance)
+    return blanked(
+        study.past_follow_up(readout, pooled),
+        survival=curve.value,
+        relative_efficiency=ratio(srs, variance, np.nan),
+    )
+
+
+def sizes(study: Study) -> dict[str, Any]:
+    table, design = study.table, study.table.design
+    return {
+        "n": design.cell_size.astype(np.int64),
+        "k": design.cells.largest(design.set_size),
+        "events": design.cells.total(table.strands.total(table.events)).astype(np.int64),
+    }
+
+
+def _middle(study: Study) -> Floats:
+    """Each cell's median; or, if its curve stays above 0.5, the time of its middle event."""
+    blind, pools = study.table.blind, study.table.timeline.pools
+    median = pools.first_where(survival.curve(study.table, study.method()) <= 0.5 + 1e-9)
+    half = pools.first_where(
+        2 * pools.cumsum(blind.events) >= pools.spread(pools.total(blind.events))
+    )
+    return blind.time[np.where(median >= 0, median, half)]
+
+
+def _advice(study: Study, found: dict[str, Any], clear: Bools, uneven: Bools) -> Any:
+    design = study.table.design
+    z, efficiency = found["statistic"], found["relative_efficiency"]
+    # z / √events is about that correlation, and this its upper 95% limit.
+    weak = ratio(np.abs(z) + 1.645, np.sqrt(found["events"]), np.inf) < _WEAK
+    stable = design.cycles >= STABLE_CYCLES - 1e-9
+    loses = (design.heaviest > 1.01) & (efficiency < 1 / _WORTHWHILE)
+    verdict = np.select(
+        [
+            np.isnan(z),
+            ~clear & ~weak,
+            ~clear,
+            z < 0,
+            loses,
+            ~(efficiency >= _WORTHWHILE) & ~stable,
+            efficiency < _WORTHWHILE,
+        ],
+        [
+            "No event occurs while two ranks are at risk, so the ranking cannot be judged.",
+            "The sample is too small to tell whether the ranks order the outcomes: it fits both no "
+            "gain and a useful one. The estimates are valid.",
+            "The ranks hardly order the outcomes. The estimates are valid, but expect no gain over "
+            "simple random sampling without a better ranking variable.",
+            "The ranks run backwards: high ranks fail first. The estimates are valid and lose no "
+            "precision for that, but check the coding, and that all groups and sites rank alike.",
+            "The ranks order the outcomes.",
+            "The ranks order the outcomes, but the sample is too small to measure the gain.",
+            "The ranks order the outcomes, but gain under 10% at this time. Ranking pays only if "
+            "it is nearly free.",
+        ],
+        "The ranks order the outcomes, and ranking gains precision. Use recommend_design to weigh "
+        "the gain against its cost.",
+    ).astype(object)
+    remarks = {
+        " The unequal allocation loses precision at this time: a simple random sample of the same "
+        "size would do better. allocate finds better shares.": loses,
+        " Censoring depends on the rank, so the efficiency is that of the pooled curve, and the "
+        "pooled curve and the log-rank test are biased.": uneven,
+        f" With under {STABLE_CYCLES} units in a rank, standard errors are unstable.": (
+            -design.cells.largest(-design.parent_size) < STABLE_CYCLES
+        ),
+    }
+    for remark, applies in remarks.items():
+        verdict += np.where(applies, remark, "").astype(object)
+    return verdict

@@ -1,0 +1,190 @@
+"""Result tables of inspection data: Turnbull's curve, its quantiles and the kinds of row."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rss_accessor.aliases import Seed
+from rss_accessor.core.arguments import choice, confidence_level
+from rss_accessor.core.arrays.basics import Bools, Floats, Ints
+from rss_accessor.core.arrays.runs import cross
+from rss_accessor.core.arrays.sorting import stable_order
+from rss_accessor.core.curves import survival
+from rss_accessor.core.curves.turnbull import Schedule, Turnbull
+from rss_accessor.core.intervals.limits import TRANSFORMS, critical_value, limits
+from rss_accessor.core.intervals.method import Method
+from rss_accessor.core.table.readout import Readout
+from rss_accessor.errors import FollowUpWarning, InputError, warn, without_warnings
+from rss_accessor.reading.options import Options
+from rss_accessor.reading.reader import read_units
+from rss_accessor.reading.study import Study, describe
+from rss_accessor.reading.times import times_argument
+from rss_accessor.reading.units import Units
+
+from . import curves, summary
+from .assumptions import warn_of_dropout
+
+_LIMITS = ["variance", "std_error", "lower", "upper"]
+
+
+@dataclass(frozen=True)
+class Inspected:
+    """The data of one call with `between=`."""
+
+    units: Units
+    study: Study
+    """It takes each event to be at its right end. On a common schedule, its pooled curve is then
+    Turnbull's, and lends that its limits."""
+    cell: Ints
+    """Of each row."""
+    weight: Floats
+
+    @classmethod
+    def read(cls, frame: pd.DataFrame, options: Options, by_rank: bool = False) -> "Inspected":
+        """The ends are used as they are, whatever the `resolution`."""
+        if options.entry is not None:
+            raise InputError(
+                "Turnbull's curve takes no entry=, as it is unstable with late entry. Fit a "
+                "distribution with aft, which does."
+            )
+        units = read_units(frame, replace(options, resolution=None), takes_between=True)
+        design, rows = units.design, units.rows
+        cell = cross([design.cell, design.rank], design.size.size)[0] if by_rank else design.cell
+        weight = np.ones(rows.time.size) if by_rank else units.weight
+        weight = weight if rows.count is None else weight * rows.count
+        return cls(units, units.study(by_rank), cell[units.strand], weight)
+
+    def method(
+        self,
+        estimator: str | None = None,
+        variance: str = "greenwood",
+        replicates: int | None = None,
+        seed: Seed = None,
+    ) -> Method:
+        """That of the limits."""
+        if estimator not in (None, "pooled") or variance in ("jackknife", "shrinkage"):
+            raise InputError(
+                "With between=, the curve is Turnbull's, which pools the ranks. Leave estimator= "
+                "and variance= out."
+            )
+        return self.study.method("pooled", variance, replicates, seed)
+
+    def kaplan_meier(
+        self, times: Any, ci: str, level: float, method: Method | None = None
+    ) -> pd.DataFrame:
+        """The curve at some times, or at each cell's inspections."""
+        self._warn_of_dropout()
+        asked = None if times is None else times_argument("times", times, self.study.unit)
+        at = [visits.times if asked is None else asked for _, visits in self._cells]
+        cell, time = np.arange(len(at)).repeat([each.size for each in at]), np.concatenate(at)
+        found = [curve.read(each) for (curve, _), each in zip(self._cells, at, strict=True)]
+        least, most, since = np.hstack(found)
+        undefined = least < most
+        spread = np.where(undefined, np.nan, self._limits(at, ci, level, method))
+        if undefined.any():
+            first = int(undefined.argmax())
+            where = f" for {describe(self.study.labels, cell[first])}" if self.study.labels else ""
+            warn(
+                f"Turnbull's curve is undefined at {time[first]:.12g}{where}, since the "
+                f"inspections do not say when it falls after {since[first]:.12g}. It is NaN at "
+                "such times, and lies from at_least to at_most. Ask for times of inspection, or "
+                "fit a distribution with aft.",
+                FollowUpWarning,
+            )
+        columns = {"time": time, "survival": np.where(undefined, np.nan, least)}
+        columns |= dict(zip(_LIMITS, spread, strict=True))
+        columns |= {"at_least": least, "at_most": most, "undefined_from": since}
+        return self.study.by_cell(cell, columns)
+
+    def quantile(self, q: Any, ci: str, level: float, method: Method | None = None) -> pd.DataFrame:
+        """A lower limit goes back to the inspection before, since the fall may have come then."""
+        self._warn_of_dropout()
+        with without_warnings():
+            table = curves.quantile(self.study, q, method or self.method(), ci, level)
+        shares = table["q"].to_numpy().reshape(len(self._cells), -1)
+        lower = table["lower"].to_numpy().reshape(shares.shape)
+        found = [
+            [*curve.quantile(own), visits.before(limit)]
+            for (curve, visits), own, limit in zip(self._cells, shares, lower, strict=True)
+        ]
+        time, least, most, lower = np.hstack(found)
+        last = [np.append(0.0, visits.times)[-1:] for _, visits in self._cells]
+        unreached = (
+            self._limits(last, ci, level, method)[_LIMITS.index("lower"), :, None] > 1 - shares
+        )
+        lower = np.where(unreached.ravel(), table["lower"], lower)
+        common = self._common.repeat(shares.shape[1])
+        return table.assign(
+            time=time,
+            lower=np.where(common, lower, np.nan),
+            upper=table["upper"].where(common),
+            at_least=least,
+            at_most=most,
+        )
+
+    def summary(self, level: float) -> pd.DataFrame:
+        """Sizes, the units of each kind, and the median."""
+        rows, median = self.units.rows, self.quantile(0.5, "log-log", level)
+        with without_warnings():
+            table = summary.summary(self.study, level)
+        inside = rows.event & (self._left < rows.time)
+        kinds = {
+            "exact": rows.event & ~inside,
+            "interval_censored": inside & (self._left > 0),
+            "left_censored": inside & (self._left == 0),
+            "right_censored": ~rows.event,
+        }
+        for name, kind in kinds.items():
+            count = np.bincount(self.cell, kind if rows.count is None else kind * rows.count)
+            table.insert(list(table).index("median"), name, count.astype(np.int64))
+        last = np.array([(curve.left[-1], curve.right[-1]) for curve, _ in self._cells])
+        return table.assign(
+            median=median["time"],
+            lower=median["lower"],
+            upper=median["upper"],
+            supported_time=np.where(last[:, 1] < np.inf, np.inf, last[:, 0]),
+        )
+
+    def _warn_of_dropout(self) -> None:
+        """On schedules that differ, to be last seen working is no sign of having dropped out."""
+        if self._common.all():
+            warn_of_dropout(
+                self.study,
+                "Turnbull's curve pools the ranks, and is then biased. Average the curves of "
+                "kaplan_meier(by_rank=True), or fit aft with what the units were ranked on.",
+            )
+
+    def _limits(self, at: list[Floats], ci: str, level: float, method: Method | None) -> Floats:
+        """The `_LIMITS` of the pooled curve at each cell's times, if its schedule is common."""
+        z, sizes = critical_value(confidence_level(level)), np.array([each.size for each in at])
+        choice("ci", ci, TRANSFORMS)
+        if not (self._common * sizes).any():
+            return np.full((len(_LIMITS), sizes.sum()), np.nan)
+        filled = np.arange(sizes.max()) < sizes[:, None]
+        times = np.zeros(filled.shape)
+        times[filled] = np.concatenate(at)
+        readout = Readout(self.study.table, np.maximum.accumulate(times, axis=1))
+        curve = survival.estimate(readout, method or self.method())
+        found = np.array([curve.variance, np.sqrt(curve.variance), *limits(curve, ci, z)])
+        return np.where(self._common.repeat(sizes), found[:, filled.ravel()], np.nan)
+
+    @property
+    def _left(self) -> Floats:
+        assert self.units.rows.since is not None
+        return self.units.rows.since
+
+    @cached_property
+    def _cells(self) -> list[tuple[Turnbull, Schedule]]:
+        rows, sizes = self.units.rows, np.bincount(self.cell)
+        right, found = np.where(rows.event, rows.time, np.inf), []
+        for own in np.split(stable_order(self.cell, sizes.size), sizes.cumsum()[:-1]):
+            visits = Schedule.of(self._left[own], right[own])
+            found.append((Turnbull.of(visits, self.weight[own]), visits))
+        return found
+
+    @cached_property
+    def _common(self) -> Bools:
+        return np.array([visits.is_common for _, visits in self._cells])

@@ -1,0 +1,1 @@
+"""Choosing whom to follow: drawing, enrolling, risk scores and the field sheet."""

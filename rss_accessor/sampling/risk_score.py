@@ -1,0 +1,372 @@
+"""The predictors of a risk score: what the pilot had, and how any other frame is read likewise.
+
+The folds of a risk score, as a function of its pilot's rows.
+
+A score keeps no row of its pilot. It keeps the fit without each fold, and works out a row's fold
+again from the row's own values. So held-out values outlast a file and any shuffle of the rows.
+
+A fitted risk score, and its file.
+"""
+
+import hashlib
+import json
+import os
+from collections.abc import Hashable, Iterator, Sequence
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rss_accessor.aliases import File, Names
+from rss_accessor.core.arrays.basics import Bools, Floats, Ints
+from rss_accessor.core.arrays.segments import Segments
+from rss_accessor.core.sampling.hashing import Hashes, hash_of, row_hashes
+from rss_accessor.errors import InputError
+from rss_accessor.formula.terms import Covariate
+from rss_accessor.reading.columns import Column, column, plain, wholly_empty
+from rss_accessor.reading.numbers import numbers, parse_number
+from rss_accessor.reading.options import as_tuple
+from rss_accessor.reading.spelling import text
+from rss_accessor.reading.times import unit_length
+from rss_accessor.version import __version__
+
+_LEVELS_SHOWN = 5
+_WORDY = ("string", "bytes", "categorical", "mixed", "mixed-integer")
+
+
+def spelling(label: Any) -> str:
+    """A label as text that survives a CSV file, where 2, 2.0 and "02" are one value."""
+    word = text(label)
+    if word.lstrip("-").isdecimal() and word.isascii() and word.count("-") < 2:
+        return str(int(word))
+    number = parse_number(label)
+    if number is None or np.isnan(number):
+        return word
+    return str(int(number)) if number.is_integer() else f"{number:.12g}"
+
+
+@dataclass(frozen=True)
+class Predictor:
+    """A number has one term, and a label one for each level. A gap in the pilot adds one more.
+
+    Terms are centred at their means in the pilot, and a missing value leaves them at 0.
+    """
+
+    name: Hashable
+    levels: list[str] | None
+    means: list[float]
+    has_gaps: bool
+
+    @classmethod
+    def of(cls, covariate: Covariate) -> tuple["Predictor", Floats]:
+        """From the pilot's rows. Also their values: numbers or the levels' codes, with NaN."""
+        levels, values = None, covariate.values
+        if covariate.levels is not None:
+            used = covariate.levels.take(np.unique(values[values >= 0]))
+            levels = sorted({spelling(level) for level in used})
+            values = _codes(covariate, levels)
+        known = values[~np.isnan(values)]
+        if levels is None:
+            means = [float(known.mean())] if known.size else [0.0]
+        else:
+            means = (np.bincount(known.astype(np.intp)) / max(known.size, 1)).tolist()
+        has_gaps = known.size < values.size
+        means += [1 - known.size / values.size] * has_gaps
+        return cls(plain(covariate.name), levels, means, has_gaps), values
+
+    @property
+    def terms(self) -> list[str]:
+        """Their names."""
+        own = [str(self.name)] if self.levels is None else []
+        levels = [*(self.levels or ()), *["<missing>"] * self.has_gaps]
+        return own + [f"{self.name}[{level}]" for level in levels]
+
+    def read(self, frame: pd.DataFrame, unit: str, checked: tuple[Hashable, ...]) -> Floats:
+        """Another frame's values. Those that the pilot says nothing of are warned of."""
+        found = column(frame, "covariate", self.name, checked=checked)
+        if found.series.isna().all():
+            values = np.full(len(frame), np.nan)
+        elif self.levels is None:
+            values = _quantities(found, unit)
+        else:
+            covariate = Covariate.of_labels(found)
+            values = _codes(covariate, self.levels)
+            if (unseen := np.isnan(values) & ~covariate.missing).any():
+                shown = [plain(x) for x in found.series[unseen].unique()[:_LEVELS_SHOWN]]
+                found.doubt(
+                    f"has a level that the pilot never saw, {_rows(found, unseen)} ({shown}). It "
+                    "is ranked as missing. The pilot's levels include "
+                    f"{self.levels[:_LEVELS_SHOWN]}"
+                )
+                return values
+        gaps = np.isnan(values) & (not self.has_gaps)
+        if gaps.any():
+            gaps[gaps] = ~wholly_empty(frame[gaps])
+        if gaps.any():
+            found.doubt(
+                f"is missing {_rows(found, gaps)}, which the score gives the pilot's average. That "
+                "costs a little precision, and no validity"
+            )
+        return values
+
+    def columns(self, values: Floats) -> Iterator[Floats]:
+        """The centred terms."""
+        missing = np.isnan(values)
+        for code, mean in enumerate(self.means[: len(self.means) - self.has_gaps]):
+            yield np.where(missing, mean, values if self.levels is None else values == code) - mean
+        if self.has_gaps:
+            yield missing - self.means[-1]
+
+
+def _quantities(found: Column, unit: str) -> Floats:
+    """What was numbers in the pilot must be numbers here, if only as text."""
+    if pd.api.types.infer_dtype(found.series) not in _WORDY:
+        covariate = Covariate.read(found, unit)
+        if covariate.levels is None:
+            return covariate.values
+    return numbers(found, unit)
+
+
+def _codes(covariate: Covariate, levels: list[str]) -> Floats:
+    assert covariate.levels is not None
+    code = {level: float(number) for number, level in enumerate(levels)}
+    own = [code.get(spelling(level), np.nan) for level in covariate.levels]
+    return np.array([*own, np.nan])[covariate.values]
+
+
+def _rows(found: Column, chosen: Any) -> str:
+    count = found.rows(chosen)
+    return f"in {count:,} {'row' if count == 1 else 'rows'}"
+
+
+_WITNESSES = 200
+_SHARED = 0.1
+
+
+@dataclass(frozen=True)
+class Folds:
+    """How a pilot was split, and how to know it again."""
+
+    count: int
+    key: int
+    fingerprint: int
+    """The sum of the hashes of the rows' predictors."""
+    witnesses: list[int]
+    """Short hashes of a few rows, with their outcomes, whose predictors no other row has."""
+
+    @classmethod
+    def of(
+        cls, count: int, seed: int, values: Sequence[Floats], time: Floats, event: Bools
+    ) -> "Folds":
+        """From the pilot's predictors and outcomes."""
+        key = hash_of("folds", seed)
+        pattern = _patterns(key, values)
+        _, place, repeats = np.unique(pattern, return_inverse=True, return_counts=True)
+        witnesses = np.unique(_marks(pattern, time, event)[repeats[place] == 1])[:_WITNESSES]
+        return cls(count, key, int(pattern.sum()), witnesses.tolist())
+
+    def deal(self, values: Sequence[Floats], time: Floats, event: Bools) -> Ints:
+        """Each row's fold. Rows with equal predictors go to the folds in turn, by their times."""
+        pattern = _patterns(self.key, values)
+        order = np.lexsort((event, time, pattern))
+        alike, turn = Segments.of(pattern[order]), np.empty(time.size, np.intp)
+        turn[order] = np.arange(time.size) - alike.spread(alike.first)
+        return ((pattern % np.uint64(self.count)).astype(np.intp) + turn) % self.count
+
+    def recognises(self, values: Sequence[Floats], time: Floats, event: Bools) -> bool:
+        """Whether these rows are the pilot, or hold a tenth of it."""
+        pattern = _patterns(self.key, values)
+        if int(pattern.sum()) == self.fingerprint:
+            return True
+        found = np.isin(np.array(self.witnesses, np.uint64), _marks(pattern, time, event))
+        return bool(found.sum() > _SHARED * found.size)
+
+
+def _patterns(key: int, values: Sequence[Floats]) -> Hashes:
+    return row_hashes(values, np.full(values[0].size, key, np.uint64))
+
+
+def _marks(pattern: Hashes, time: Floats, event: Bools) -> Hashes:
+    return row_hashes([time, event * 1.0], pattern) >> np.uint64(32)
+
+
+FORMAT_VERSION = 1
+_KIND = "rss-accessor risk score"
+_TERMS_SHOWN = 20
+
+
+@dataclass(frozen=True)
+class ScoreFit:
+    """All that a score's file holds."""
+
+    predictors: list[Predictor]
+    coefficients: list[float]
+    deviations: list[float]
+    """Of the terms, in the pilot."""
+    fold_coefficients: list[list[float]]
+    """Of the fit without each fold."""
+    folds: Folds
+    penalty: float
+    concordance: float
+    n: int
+    events: int
+    unit: str
+    """That of predictors which are spans of time."""
+
+    def read(self, frame: pd.DataFrame, checked: tuple[Hashable, ...]) -> list[Floats]:
+        """The predictors' values."""
+        return [each.read(frame, self.unit, checked) for each in self.predictors]
+
+    def scores(self, values: Sequence[Floats], fold: Ints | None = None) -> Floats:
+        """The linear predictor; given the rows' folds, that of the fit without each row.
+
+        Terms are added one by one. A matrix product would round a row by its neighbours.
+        """
+        pairs = zip(self.predictors, values, strict=True)
+        terms = (term for predictor, own in pairs for term in predictor.columns(own))
+        by_fold, total = np.transpose(self.fold_coefficients), np.zeros(values[0].size)
+        for term, coefficient, others in zip(terms, self.coefficients, by_fold, strict=True):
+            total += term * (coefficient if fold is None else others[fold])
+        return total
+
+
+class RiskScore:
+    """A function of a frame that is high for the units expected to fail first.
+
+    `df.rss.risk_score` fits one, and `rss.load_score` reads one that was saved.
+    """
+
+    def __init__(self, fit: ScoreFit, held_out: "pd.Series[float] | None" = None) -> None:
+        self._fit, self._held_out = fit, held_out
+
+    def __call__(self, frame: pd.DataFrame, *, checked: Names = ()) -> "pd.Series[float]":
+        """Score each row: its log hazard ratio to the pilot's average, on the frame's index.
+
+        A missing value gets what the pilot's missing values got or, if it had none, the pilot's
+        average, with a warning. A level that the pilot never saw is missing, with a warning.
+
+        Args:
+            frame: Any table with the score's covariates.
+            checked: Columns of which no warning is wanted.
+        """
+        if not isinstance(frame, pd.DataFrame):
+            raise InputError(
+                f"A score is called on a pandas DataFrame; got a {type(frame).__name__}. For one "
+                "row use df.loc[[label]], and for Dask's use .map_partitions(score)."
+            )
+        values = self._fit.read(frame, as_tuple(checked))
+        return pd.Series(self._fit.scores(values), frame.index, name="score")
+
+    def __repr__(self) -> str:
+        fit, terms = self._fit, self.summary()
+        shown = terms.loc[terms.standardised.abs().nlargest(_TERMS_SHOWN).index.sort_values()]
+        lines = [
+            f"Risk score: ridge Cox model of {fit.n:,} units with {fit.events:,} events, "
+            f"penalty {fit.penalty:.3g}",
+            f"Cross-validated concordance: {fit.concordance:.3f} (0.5 is a random order)",
+            shown.to_string(index=False, float_format="{:.3g}".format),
+        ]
+        if len(terms) > _TERMS_SHOWN:
+            lines.append(f"and {len(terms) - _TERMS_SHOWN:,} smaller terms, which summary() lists")
+        return "\n".join(lines)
+
+    @property
+    def concordance(self) -> float:
+        """Harrell's concordance of the held-out values, within folds."""
+        return self._fit.concordance
+
+    @property
+    def penalty(self) -> float:
+        """The ridge penalty, as `theta` of R's `ridge`."""
+        return self._fit.penalty
+
+    @property
+    def held_out(self) -> "pd.Series[float] | None":
+        """Each row of the pilot, as scored by a fit without it. A saved score has None."""
+        return None if self._held_out is None else self._held_out.copy()
+
+    def summary(self) -> pd.DataFrame:
+        """List the terms. They are shrunk toward 0 on purpose, so they have no limits.
+
+        Returns:
+            Columns `term, coef, standardised`. The last is `coef` times the term's standard
+                deviation in the pilot.
+        """
+        fit = self._fit
+        return pd.DataFrame(
+            {
+                "term": [term for each in fit.predictors for term in each.terms],
+                "coef": fit.coefficients,
+                "standardised": np.multiply(fit.coefficients, fit.deviations),
+            }
+        )
+
+    def save(self, path: File) -> None:
+        """Write the score as JSON, for `rss.load_score`. The file holds no row of the pilot.
+
+        Args:
+            path: The file, which is replaced if it exists.
+        """
+        content = asdict(self._fit)
+        try:
+            checksum = _checksum(content)
+        except TypeError:
+            raise InputError(
+                "A score can be saved only if its columns are named by text or numbers. Rename "
+                "them, and fit it again."
+            ) from None
+        header = {"kind": _KIND, "format_version": FORMAT_VERSION, "package_version": __version__}
+        document = header | {"checksum": checksum, "score": content}
+        Path(path).write_text(json.dumps(document, indent=1) + "\n", "utf-8")
+
+
+def load_score(path: File) -> RiskScore:
+    """Read a risk score that `save` wrote. Nothing in the file is run as code.
+
+    Args:
+        path: The file.
+    """
+    name, again = repr(os.fspath(path)), "Use a copy of it, or fit and save the score again."
+    try:
+        document = json.loads(Path(path).read_bytes())
+    except (ValueError, RecursionError):
+        raise InputError(f"{name} is damaged, or no risk score: it is not JSON. {again}") from None
+    if not isinstance(document, dict) or document.get("kind") != _KIND:
+        raise InputError(f"{name} is not a risk score. Give a file that score.save wrote.")
+    version = document.get("format_version")
+    if isinstance(version, int) and version > FORMAT_VERSION:
+        raise InputError(
+            f"{name} has format version {version}, and this release reads {FORMAT_VERSION}. "
+            "Upgrade rss-accessor."
+        )
+    content = document.get("score")
+    if version != FORMAT_VERSION or document.get("checksum") != _checksum(content):
+        raise InputError(f"{name} is damaged: it has changed since it was saved. {again}")
+    try:
+        return RiskScore(_fit_of(content))
+    except (KeyError, TypeError, ValueError):
+        raise InputError(f"{name} is damaged: its parts do not fit together. {again}") from None
+
+
+def _checksum(content: Any) -> str:
+    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
+
+
+def _fit_of(content: Any) -> ScoreFit:
+    predictors = [
+        Predictor(**each | {"name": _label(each["name"])}) for each in content["predictors"]
+    ]
+    fit = ScoreFit(**content | {"predictors": predictors, "folds": Folds(**content["folds"])})
+    unit_length(fit.unit)
+    means = [mean for each in predictors for mean in each.means]
+    table = np.array([means, fit.coefficients, fit.deviations, *fit.fold_coefficients], float)
+    terms = sum(len(each.terms) for each in predictors)
+    if table.shape != (3 + fit.folds.count, terms) or not np.isfinite(table).all():
+        raise ValueError
+    return fit
+
+
+def _label(name: Any) -> Hashable:
+    return tuple(name) if isinstance(name, list) else name

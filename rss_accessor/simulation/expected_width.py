@@ -1,0 +1,115 @@
+"""The width that a planned interval will have.
+
+It is not a matter of variance alone. One event weighs much in a rank that has few units, and an
+interval allows for that even if none was seen. So the allocation with the least variance can have a
+wide interval.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import scipy
+
+from rss_accessor.core.arrays.basics import Floats, ratio
+from rss_accessor.core.curves.areas import TAKEN, area_limits
+from rss_accessor.core.intervals.limits import Estimate, limits
+from rss_accessor.core.intervals.small_samples import STABLE_CYCLES, small_sample_factor
+from rss_accessor.core.intervals.thin_ranks import Pooled
+
+from .populations.expected_counts import Exits
+from .populations.lifetime import Censoring, FollowUp, Lifetime
+from .populations.pilot import Pilot
+
+_BEYOND = np.exp(-0.5) / np.sqrt(2 * np.pi)
+"""E[(Z² − 1)₊; Z < 0]. The distance between the rank average and the pooled curve has about the gap
+of their variances for its own, and the interval adds its square where that is more than the gap."""
+
+
+@dataclass(frozen=True)
+class Outlook:
+    """The truth that one group's interval is for, over scenarios × times.
+
+    It is survival, or the mean life to `tau`.
+    """
+
+    value: Floats
+    uncensored: Floats
+    """The share of the units that is not censored before the time: E K(min(X, t))."""
+    tau: float | None = None
+
+    @classmethod
+    def of_model(cls, life: Lifetime, censors: Sequence[Censoring], times: Floats) -> "Outlook":
+        """For survival, over censoring × times."""
+        nodes, weight = life.nodes
+        uncensored = [[weight @ x.survival(np.minimum(nodes, t)) for t in times] for x in censors]
+        return cls(life.survival(times), np.array(uncensored))
+
+    @classmethod
+    def of_pilot(cls, pilot: Pilot, follow_up: FollowUp, times: Floats) -> "Outlook":
+        """For survival, over times."""
+        curve, cut = pilot.whole, pilot.table.ticks_before(times)
+        failed = np.r_[0, np.cumsum(curve.events * follow_up.survival(curve.times))][cut]
+        at_risk = np.r_[curve.at_risk, 0][cut] * follow_up.survival(times)
+        return cls(pilot.survival(times), failed + at_risk)
+
+    def only(self, mean_life: float | None, tau: float | None) -> "Outlook":
+        """That of a single time, without its axis; for the mean life to it, if one is given."""
+        value = self.value[..., 0] if tau is None else np.array(mean_life)
+        return Outlook(value, self.uncensored[..., 0], tau)
+
+    def width(self, variance: Floats, n: Floats, sizes: Floats | None, z: float) -> Floats:
+        """That of the default interval around the truth, for an estimate with this variance.
+
+        `sizes` are the ranks', relative to their mean. With none, thin ranks are not allowed for.
+        """
+        heaviest = np.ones(()) if sizes is None else 1 / sizes.min(axis=-1)
+        parts = np.broadcast_arrays(self.value, variance, heaviest, n * self.uncensored)
+        value, variance, heaviest, informative = (each.flatten() for each in parts)
+        estimate = Estimate(
+            value=value,
+            variance=variance,
+            unresolved=np.zeros(value.size),
+            inflation=np.ones(value.size),
+            allowance=np.zeros(value.size),
+            informative=informative,
+            has_design=np.ones(value.size, bool),
+            heaviest=heaviest,
+            span=self.tau or 1.0,
+            taken=TAKEN if self.tau else 1.0,
+        )
+        lower, upper = (
+            area_limits(estimate, None, z) if self.tau else limits(estimate, "log-log", z)
+        )
+        return (upper - lower).reshape(parts[0].shape)
+
+
+@dataclass(frozen=True)
+class Borrowing:
+    """What the rank average's interval takes from the pooled curve, if few are left at risk."""
+
+    survival: Floats
+    """Over scenarios × ranks."""
+    at_risk: Floats
+    """The share of each rank."""
+    simple: Floats
+    """n times the variance of a simple random sample, over scenarios."""
+
+    @staticmethod
+    def ends(exits: Exits) -> Floats:
+        """Each rank's survival, and its share at risk, at the end of the exits."""
+        return np.array([[rank.survival[-1] for rank in exits.ranks()], exits.censored[:, -1]])
+
+    def variance(self, own: Floats, n: Floats, sizes: Floats) -> Floats:
+        """The mean variance of the interval, given the estimate's own and the ranks' sizes."""
+        k, spread = sizes.shape[-1], self.survival * (1 - self.survival)
+        if k == 1:
+            return own
+        uncensored = np.mean(spread / sizes, axis=-1) / n
+        at_risk = n * np.mean(self.at_risk * sizes, axis=-1)
+        weight = ratio(uncensored, spread.mean(axis=-1))
+        pooled = Pooled(self.survival.mean(axis=-1), self.simple, 1, at_risk, uncensored, weight)
+        enough = STABLE_CYCLES * k / sizes.min(axis=-1)
+        chance = scipy.special.ndtr((enough - at_risk) / np.sqrt(enough))
+        gap = np.maximum(pooled.variance() - own, 0)
+        return small_sample_factor(n, k) * (own + chance * gap * (1 + _BEYOND))
