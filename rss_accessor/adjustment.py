@@ -21,7 +21,7 @@ from rss_accessor.reading.options import Options
 from rss_accessor.reading.reader import Collect, found_columns, read_units
 from rss_accessor.reading.study import Study, describe
 from rss_accessor.reading.units import Units
-from rss_accessor.results.assumptions import some_cells, warn_of_few_independent
+from rss_accessor.results.assumptions import some_domains, warn_of_few_independent
 
 _COLLINEAR = 1e-10
 _UNITS_A_COVARIATE = 10
@@ -85,7 +85,7 @@ def _raked(
     target, present = None, None
     if options.candidates is not None:
         target, present = _target(study, units, found, terms)
-    _check_levels(study, units.design.cell[units.strand], found, present)
+    _check_levels(study, units.design.domain[units.substratum], found, present)
     try:
         sampling = raked(table.sampling, x, target)
     except Unreachable as error:
@@ -94,17 +94,17 @@ def _raked(
         if error.is_outside:
             cause = "as it lies outside the range of its units"
         raise InputError(
-            f"No weights give {describe(study.labels, error.cell, 'the sample')} the mean of "
+            f"No weights give {describe(study.labels, error.domain, 'the sample')} the mean of "
             f"{terms.names[error.covariate]!r} that {goal} have, {cause}. Leave that covariate "
             "out, merge its levels, or keep to the units in which they overlap."
         ) from None
     study = replace(study, table=table.sampled(sampling), adjusted_for=[x for x, _ in terms.terms])
-    size = sampling.cell_size
+    size = sampling.domain_size
     few = (size < _UNITS_A_COVARIATE * len(columns)).nonzero()[0]
     if few.size and not all(is_among(each.name, options.checked) for each in found):
         warn(
             f"After adjustment, the units are too few for {len(columns)} covariate terms in "
-            f"{some_cells(study, few)} (worth {size[few[0]]:.0f} independent ones in the first), "
+            f"{some_domains(study, few)} (worth {size[few[0]]:.0f} independent ones in the first), "
             "so precision is lost and limits are rough. Adjust for fewer, and the strongest; to go "
             "on regardless, list them in checked=.",
             DesignWarning,
@@ -146,7 +146,7 @@ def _check_terms(x: Floats, names: list[str]) -> None:
 
 
 def _check_levels(
-    study: Study, cell: Ints, covariates: list[Covariate], candidates: list[Ints | None] | None
+    study: Study, domain: Ints, covariates: list[Covariate], candidates: list[Ints | None] | None
 ) -> None:
     """A level must be in every group of a subgroup, and in its candidates, or in none of them."""
     subgroups = study.table.design.subgroups
@@ -154,7 +154,7 @@ def _check_levels(
         if each.levels is None:
             continue
         has = np.zeros((each.levels.size, subgroups.length), bool)
-        has[each.values, cell] = True
+        has[each.values, domain] = True
         wanted = subgroups.largest(has) if candidates is None else candidates[place]
         assert wanted is not None
         for level, at in np.argwhere(has != subgroups.spread(wanted > 0))[:1]:

@@ -166,7 +166,7 @@ class TableMethods(Source):
             first, members = _members(units, weight)
             variables = [_variable(read[0], x, units, first, x in by_median) for x in names]
         design, words = units.design, Renaming(labels, self._header.columns)
-        keys = [key.take(design.cells.first[design.subgroups.first]) for key in units.keys]
+        keys = [key.take(design.domains.first[design.subgroups.first]) for key in units.keys]
         group = _present(units.group[0]) if units.group else None
         notes = analysis_of(units.options, adjusted_for, words)
         return characteristics(members, variables, keys, group, reference, words, notes)
@@ -189,12 +189,12 @@ def _members(units: Units, weight: Floats) -> tuple[Ints, Members]:
     if rows.unit is not None:
         order = rows.time.argsort(kind="stable")
         first = order[np.unique(rows.unit[order], return_index=True)[1]]
-    strand = units.strand[first]
+    substratum = units.substratum[first]
     count = np.ones(first.size) if rows.count is None else rows.count[first]
-    group = _present(units.group[0]).codes[strand] if units.group else 0 * strand
+    group = _present(units.group[0]).codes[substratum] if units.group else 0 * substratum
     shape = design.subgroups.count, int(group.max()) + 1
     mass = count * weight[first]
-    return first, Members(design.subgroup[strand], group, count, mass, shape)
+    return first, Members(design.subgroup[substratum], group, count, mass, shape)
 
 
 def _variable(

@@ -217,16 +217,17 @@ def check_size(widths: dict[str, int], rows: int) -> None:
     within_memory("The model's matrix", total * rows, remedy, bytes_each=8)
 
 
-def check_memory(rows: int, coefficients: int, strands: Ints) -> None:
+def check_memory(rows: int, coefficients: int, substrata: Ints) -> None:
     """Refuse a fit that would run out of memory. The bytes are a little over measured peaks.
 
-    A design's variance keeps a matrix for each of the `strands` of each subgroup, if there are any.
+    A design's variance keeps a matrix for each of the `substrata` of each subgroup, if
+    there are any.
     """
-    each_row = 200 + (22 if strands.size else 14) * coefficients
+    each_row = 200 + (22 if substrata.size else 14) * coefficients
     remedy = "Use fewer terms, or merge equal rows into one with a count."
     within_memory("The model", rows, remedy, rows, each_row)
-    size = int(strands.sum()) * coefficients**2
-    each_value = 12 + int(32 * strands.max() / strands.sum()) if size else 0
+    size = int(substrata.sum()) * coefficients**2
+    each_value = 12 + int(32 * substrata.max() / substrata.sum()) if size else 0
     remedy = "Use fewer terms or levels, or leave the sites out of sampled_within."
     within_memory("The model's variance", size, remedy, size, each_value)
 

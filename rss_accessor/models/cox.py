@@ -40,13 +40,19 @@ class Semiparametric(Regression[CoxFit]):
     @classmethod
     def _of(cls, sample: ModelData, fit: Callable[[Ints, Rows, Floats, bool], CoxFit]) -> Self:
         """`fit` is given each subgroup's positions, rows and matrix, and the kind of variance."""
-        stratum, count = cross([each.values for each in sample.strata], sample.event.size)
-        example = examples_of(stratum, count) if sample.strata else stratum[:0]
+        baseline_stratum, count = cross([each.values for each in sample.strata], sample.event.size)
+        example = examples_of(baseline_stratum, count) if sample.strata else baseline_stratum[:0]
         strata = [Labels(x.outline().column, x.values[example], x.levels) for x in sample.strata]
         owned: list[Ints] = []
 
         def noted(positions: Ints, rows: Rows, by_design: bool) -> CoxFit:
-            owned.append(stratum[positions[examples_of(rows.stratum, int(rows.stratum.max()) + 1)]])
+            owned.append(
+                baseline_stratum[
+                    positions[
+                        examples_of(rows.baseline_stratum, int(rows.baseline_stratum.max()) + 1)
+                    ]
+                ]
+            )
             return fit(positions, rows, gathered(sample.columns, positions), by_design)
 
         return cls._fitted(sample, noted, sample.terms.names, strata, owned)
@@ -86,7 +92,7 @@ class Semiparametric(Regression[CoxFit]):
         ends, curves, codes = np.full(number.size, np.inf), [], []
         for subgroup, own in profiles.by_subgroup():
             if (fit := self._fits[subgroup]) is not None:
-                owned, wanted = self._owned[subgroup], profiles.stratum[own]
+                owned, wanted = self._owned[subgroup], profiles.baseline_stratum[own]
                 place = owned.searchsorted(wanted).clip(max=owned.size - 1)
                 number[own] = np.where(owned[place] == wanted, place, -1)
                 used = np.unique(place[number[own] >= 0]).tolist()
@@ -98,7 +104,7 @@ class Semiparametric(Regression[CoxFit]):
         warn_of_thin_start(curves, self._labels(*np.transpose(codes)), self._options)
         if (past := latest * (1 - TIE_TOLERANCE) > ends).any():
             at = int(np.where(past, ends, np.inf).argmin())
-            whose = describe(self._labels(profiles.subgroup, profiles.stratum), at)
+            whose = describe(self._labels(profiles.subgroup, profiles.baseline_stratum), at)
             warn(
                 f"The follow-up of {whose} ends at {ends[at]:.12g}, so results past it, such as at "
                 f"{latest[at]:.12g}, are NaN. Choose an earlier "
@@ -107,8 +113,10 @@ class Semiparametric(Regression[CoxFit]):
             )
         return number
 
-    def _labels(self, subgroup: Ints, stratum: Ints) -> list[Labels]:
-        return [x.take(subgroup) for x in self._keys] + [x.take(stratum) for x in self._strata]
+    def _labels(self, subgroup: Ints, baseline_stratum: Ints) -> list[Labels]:
+        return [x.take(subgroup) for x in self._keys] + [
+            x.take(baseline_stratum) for x in self._strata
+        ]
 
 
 @dataclass(frozen=True, repr=False, eq=False)

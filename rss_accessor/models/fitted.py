@@ -50,7 +50,7 @@ class Checks:
         def values(fit: Any) -> Floats:
             rows, risk = fit.rows, fit.log_risk
             spent = np.trace(np.linalg.solve(fit.inverse_information, fit.uncertainty.covariance))
-            pairs = self._ends(fit), rows.event, rows.mass, rows.stratum, rows.entry
+            pairs = self._ends(fit), rows.event, rows.mass, rows.baseline_stratum, rows.entry
             return np.c_[
                 [
                     rows.design.size.sum(),

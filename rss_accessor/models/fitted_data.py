@@ -84,7 +84,7 @@ class Outline:
         """Count the units and events."""
         units, terms = sample.units, sample.terms
         rows, subgroups = units.rows, units.design.subgroups.count
-        subgroup = units.design.subgroup[units.strand] if subgroups > 1 else 0
+        subgroup = units.design.subgroup[units.substratum] if subgroups > 1 else 0
 
         def counted(level: Ints, levels: int) -> Ints:
             counts = _counts(subgroup * levels + level, subgroups * levels, sample.event, rows)

@@ -118,7 +118,7 @@ class ModelData:
     def keys(self) -> list[Labels]:
         """With a code for each subgroup."""
         design = self.units.design
-        return [key.take(design.cells.first[design.subgroups.first]) for key in self.units.keys]
+        return [key.take(design.domains.first[design.subgroups.first]) for key in self.units.keys]
 
     def fit_each(
         self, fit: Callable[[Ints, Rows, bool], Fit], names: list[str]
@@ -131,12 +131,12 @@ class ModelData:
         is_plain = self.variance == "model" or not (
             design.is_ranked.any() or self.units.options.by_unit
         )
-        strands = np.bincount(design.subgroup[: 0 if is_plain else None])
-        check_memory(self.event.size, len(names), strands)
+        substrata = np.bincount(design.subgroup[: 0 if is_plain else None])
+        check_memory(self.event.size, len(names), substrata)
         fits: list[Fit | None] = []
         failures: dict[int, str] = {}
         for subgroup, (positions, rows) in enumerate(self._subgroups()):
-            by_design = rows.has_design if self.variance is None else self.variance == "design"
+            by_design = rows.is_complex if self.variance is None else self.variance == "design"
             try:
                 fits.append(fit(positions, rows, by_design))
             except Unfit as unfit:
@@ -155,12 +155,14 @@ class ModelData:
         return fits
 
     def _subgroups(self) -> Iterator[tuple[Ints, Rows]]:
-        rows, strand = self.units.rows, self.units.strand
-        stratum, _ = cross([each.values for each in self.strata], strand.size)
+        rows, substratum = self.units.rows, self.units.substratum
+        baseline_stratum, _ = cross([each.values for each in self.strata], substratum.size)
         outcomes = rows.time, self.event, rows.entry, rows.count, rows.unit
         units = self.units
         plain = units.options.limits == "plain"
-        return by_subgroup(*outcomes, stratum, strand, units.design, units.rows.recorded, plain)
+        return by_subgroup(
+            *outcomes, baseline_stratum, substratum, units.design, units.rows.recorded, plain
+        )
 
     def _explanation(self, unfit: Unfit, names: list[str], rows: Rows) -> str:
         if unfit.why:

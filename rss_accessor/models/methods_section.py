@@ -50,7 +50,7 @@ def model_sentences(model: Regression[Any], analysis: Analysis) -> Iterator[str]
         else:
             yield wald_limits(analysis, sandwich, plain)
     else:
-        parts = ["stratified baseline hazards"] * any(x.rows.stratum.any() for x in fits)
+        parts = ["stratified baseline hazards"] * any(x.rows.baseline_stratum.any() for x in fits)
         parts += _ties(fits)
         how = f", with {joined(parts)}" if parts else ""
         yield f"A Cox model (Cox 1972){of_cause} was fitted on {terms}{how}."

@@ -29,7 +29,7 @@ class Profiles:
 
     row: Ints
     subgroup: Ints
-    stratum: Ints
+    baseline_stratum: Ints
     """A position among the strata of all subgroups."""
     x: Floats | None
     """The matrix of the rows; None for each subgroup's own mean."""
@@ -68,14 +68,18 @@ class ProfileReader:
             x = self.terms.encode([own.like(given, self.options.unit) for own, given in pairs])
             shown = [Labels(each, np.arange(size), pd.Index(each.series)) for each in columns]
         row, subgroup = self._agreeing(at, self.keys, np.arange(size))
-        pair, stratum = self._agreeing(at, self.strata, row)
+        pair, baseline_stratum = self._agreeing(at, self.strata, row)
         order = subgroup[pair].argsort(kind="stable")
-        row, subgroup, stratum = row[pair[order]], subgroup[pair[order]], stratum[order]
+        row, subgroup, baseline_stratum = (
+            row[pair[order]],
+            subgroup[pair[order]],
+            baseline_stratum[order],
+        )
         named: dict[Hashable, Labels] = {}
-        for some, codes in [(self.keys, subgroup), (shown, row), (self.strata, stratum)]:
+        for some, codes in [(self.keys, subgroup), (shown, row), (self.strata, baseline_stratum)]:
             named |= {each.name: each.take(codes) for each in some if each.name not in named}
         matrix = None if x is None else np.reshape(x, (-1, size))
-        return Profiles(row, subgroup, stratum, matrix, list(named.values()))
+        return Profiles(row, subgroup, baseline_stratum, matrix, list(named.values()))
 
     def complete(self, at: pd.DataFrame) -> Bools:
         """Which rows have every value. Each key and stratum must be a column too."""

@@ -70,9 +70,9 @@ def warn_of_thin_ranks(fits: Sequence[CoxFit | AftFit | None], keys: list[Labels
         if fit is None:
             continue
         rows, design = fit.rows, fit.rows.design
-        heaviest = design.heavy_weight().max()
-        times = heaviest * design.size.sum() / design.mass.sum()
-        if times > _HEAVY and rows.mass @ rows.event < _FEW_HEAVY_EVENTS * heaviest:
+        largest_weight = design.dominant_weight().max()
+        times = largest_weight * design.size.sum() / design.mass.sum()
+        if times > _HEAVY and rows.mass @ rows.event < _FEW_HEAVY_EVENTS * largest_weight:
             where = f" in {describe(keys, subgroup)}" if keys else ""
             warn(
                 f"Events are few{where}, and one in the thinnest rank weighs {times:.1f} times the "
@@ -89,16 +89,16 @@ def warn_of_thin_start(
 ) -> None:
     """A baseline is a curve of its stratum's rows. The labels have a code for each one."""
     parts = []
-    for cell, (rows, stratum) in enumerate(baselines):
+    for domain, (rows, baseline_stratum) in enumerate(baselines):
         if rows.entry is None:
             return
-        own = rows.stratum == stratum
-        columns = rows.entry, rows.time, rows.event, np.full(own.size, cell), rows.count
+        own = rows.baseline_stratum == baseline_stratum
+        columns = rows.entry, rows.time, rows.event, np.full(own.size, domain), rows.count
         parts.append([column[own] for column in columns])
-    entry, time, event, cells, count = map(np.concatenate, zip(*parts, strict=True))
+    entry, time, event, domains, count = map(np.concatenate, zip(*parts, strict=True))
     each = np.arange(len(parts))
-    design = Design.of(each, each * 0, each, each * 0, np.bincount(cells, count) * 1.0)
-    table = RiskTable.from_spells(entry, time, event, cells, design, count)
+    design = Design.of(each, each * 0, each, each * 0, np.bincount(domains, count) * 1.0)
+    table = RiskTable.from_spells(entry, time, event, domains, design, count)
     assumptions.warn_of_thin_start(Study(table, labels, None, None, True, [], [], options, ""))
 
 

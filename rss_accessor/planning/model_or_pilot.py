@@ -62,7 +62,7 @@ class ModelPremise:
             population._censoring(x, self.rule, self.follow_up) for x in self.axes["censoring"]
         ]
 
-        def cell(ranks: list[theory.JudgedRanks], censor: Censoring) -> list[Floats]:
+        def domain(ranks: list[theory.JudgedRanks], censor: Censoring) -> list[Floats]:
             def exits(edges: Floats) -> list[Exits]:
                 return [theory.exits(*x, censor, edges) for x in zip(ranks, lives, strict=True)]
 
@@ -83,7 +83,7 @@ class ModelPremise:
                 for k, values in zip(sizes, found, strict=True):
                     ranks = [theory.JudgedRanks.of(position, k) for position in positions]
                     for c, censor in enumerate(censors):
-                        values[:, r, c] = cell(ranks, censor)
+                        values[:, r, c] = domain(ranks, censor)
                         bar.update(k)
         outlook = self._outlook(target, censors)
         simple = RankVariances(found[0][0], outlook=outlook)
@@ -243,8 +243,8 @@ class PilotPremise:
         """A variance that rests on d events has a relative standard error of about 1/√d."""
         count, what = min((self._events(each), "events") for each in targets)
         for time in (each.time for each in targets if each.time is not None):
-            passed = self.pilot.table.ticks_before(np.array(time))
-            at_risk = int(np.count_nonzero(self.pilot.tick >= passed))
+            passed = self.pilot.table.n_times_before(np.array(time))
+            at_risk = int(np.count_nonzero(self.pilot.time_index >= passed))
             count, what = min((count, what), (max(at_risk, 1), "units at risk"))
         if count < _SMALL_PILOT:
             factor = np.exp(2 / np.sqrt(count))

@@ -42,9 +42,9 @@ class PilotInfluence:
             b = followed
         else:
             b = ratio(1.0 if target.tau is None else curve.areas(0, target.tau)[1], curve.survivors)
-        counted = pilot.table.ticks_through(np.array(target.end(follow_up)))
+        counted = pilot.table.n_times_through(np.array(target.end(follow_up)))
         b = b * (np.arange(b.size) < counted) * (followed > 1e-20)
-        values = pilot.event * b[pilot.tick] - np.cumsum(b * curve.hazard)[pilot.tick]
+        values = pilot.event * b[pilot.time_index] - np.cumsum(b * curve.hazard)[pilot.time_index]
         own = values.var() + curve.events @ (b**2 * (1 / followed - 1))
         values = values * np.sqrt(ratio(variance, own))
         return cls(values, values, target.hazard_ratio is not None)

@@ -74,10 +74,10 @@ class Cycles:
         if np.unique(self.cycle).size == self.cycle.size:  # these number the rows
             return None
         for names in self._candidates():
-            parent, parents = self._parents(names)
-            if cross([parent, self.cycle], parent.size)[1] < self.size.sum():
+            stratum, strata = self._strata(names)
+            if cross([stratum, self.cycle], stratum.size)[1] < self.size.sum():
                 continue
-            lacking = int((_largest(parent, parents, self.cycle) + 1).sum()) - parent.size
+            lacking = int((_largest(stratum, strata, self.cycle) + 1).sum()) - stratum.size
             if not lacking or self._has_runs(names):
                 return None
             warn(
@@ -98,28 +98,28 @@ class Cycles:
     def _samples(self, names: list[Hashable]) -> tuple[Ints, int]:
         return cross([self.labels[name] for name in names], self.rank.size)
 
-    def _parents(self, names: list[Hashable]) -> tuple[Ints, int]:
+    def _strata(self, names: list[Hashable]) -> tuple[Ints, int]:
         return cross([self._samples(names)[0], self.rank], self.rank.size)
 
     def _repeats(self, names: list[Hashable]) -> float:
         """How often a rank has each cycle; 0 if there are gaps, or that varies in a sample."""
-        (sample, samples), (parent, parents) = self._samples(names), self._parents(names)
-        place, places = cross([parent, self.cycle], parent.size)
-        if (_largest(parent, parents, self.cycle) + 1).sum() > places:
+        (sample, samples), (stratum, strata) = self._samples(names), self._strata(names)
+        place, places = cross([stratum, self.cycle], stratum.size)
+        if (_largest(stratum, strata, self.cycle) + 1).sum() > places:
             return 0
         times = np.bincount(place, self.size)[place]
         return times.max() if (times == times[examples_of(sample, samples)][sample]).all() else 0
 
     def _has_runs(self, names: list[Hashable]) -> bool:
         """Whether another column could mark samples whose cycles were numbered on, one by one."""
-        parent, parents = self._parents(names)
-        if cross([parent, self.cycle], parent.size)[1] < self.size.sum():  # they begin again
+        stratum, strata = self._strata(names)
+        if cross([stratum, self.cycle], stratum.size)[1] < self.size.sum():  # they begin again
             return False
         for other in self.labels.keys() - names:
-            part, parts = self._parents([*names, other])
+            part, parts = self._strata([*names, other])
             sample, samples = self._samples([*names, other])
             ranks = np.bincount(sample[examples_of(part, parts)], minlength=samples)
-            if parts > parents and ranks.min() == ranks.max():
+            if parts > strata and ranks.min() == ranks.max():
                 span = _largest(part, parts, self.cycle) + _largest(part, parts, -self.cycle) + 1
                 if (span == np.bincount(part, self.size)).all():
                     return True

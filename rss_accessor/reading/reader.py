@@ -1,4 +1,4 @@
-"""Placing decoded rows in the design: their strands, their samples and their clusters.
+"""Placing decoded rows in the design: their substrata, their samples and their clusters.
 
 From a frame to a risk table: the one place where input is decoded and checked.
 """
@@ -57,26 +57,26 @@ class Placing:
             self.named,
             self.ranked,
         )
-        cell, keys, group = self.keys + self.group, len(self.keys), len(self.group)
+        domain, keys, group = self.keys + self.group, len(self.keys), len(self.group)
 
         def cycles(size: Floats | None = None) -> Cycles | None:
             assert ranked is not None
             if size is None:
                 size, own = np.zeros(len(frame)), once_each(rows)
                 size[rows.kept] = 1 if own is None else own
-            return Cycles.read(frame, roles, cell, ranked.labels, size)
+            return Cycles.read(frame, roles, domain, ranked.labels, size)
 
         if within is None and ranked and options.post_stratified:
             within = []
         elif within is None and ranked and rows.unit is None and not isinstance(rows.kept, slice):
             drawn = _row_sizes(roles)
-            strands, known = as_drawn(cell, ranked, drawn, options.k)
-            within = strands.settle(known[:keys], known[keys:], lambda: cycles(drawn))
+            substrata, known = as_drawn(domain, ranked, drawn, options.k)
+            within = substrata.settle(known[:keys], known[keys:], lambda: cycles(drawn))
 
-        # From here on a label has one code for each strand, not for each row.
-        strand, size = _strands(named + ([] if ranked is None else [ranked.labels]), rows)
-        early = np.count_nonzero(np.bincount(strand[:FIRST_ROWS])) == size.size
-        example = examples_of(strand[:FIRST_ROWS] if early else strand, size.size)
+        # From here on a label has one code for each substratum, not for each row.
+        substratum, size = _substrata(named + ([] if ranked is None else [ranked.labels]), rows)
+        early = np.count_nonzero(np.bincount(substratum[:FIRST_ROWS])) == size.size
+        example = examples_of(substratum[:FIRST_ROWS] if early else substratum, size.size)
         if not isinstance(rows.kept, slice):
             example = rows.kept.nonzero()[0][example]
         named = [each.take(example) for each in named]
@@ -88,7 +88,7 @@ class Placing:
         if ranked is not None:
             ranked = replace(ranked, labels=ranked.labels.take(example))
         names = [each.name for each in samples]
-        return Units(rows, strand, design, by_key, by_group, ranked, names, roles, options)
+        return Units(rows, substratum, design, by_key, by_group, ranked, names, roles, options)
 
     def by_unit(self, rows: Outcomes, clusters: Clusters | None) -> Units:
         """With weights, clusters or adjustment. A cluster that has one rank is what was ranked."""
@@ -108,19 +108,23 @@ class Placing:
             whole = replace(self, keys=keys, group=group, named=named).units(each_once, within)
             with without_warnings():
                 units = self.units(rows, whole.sampled_within)
-            design = counting_clusters(units.design, units.strand, whole.design, whole.strand)
+            design = counting_clusters(
+                units.design, units.substratum, whole.design, whole.substratum
+            )
             units = replace(units, design=design)
         if clusters is not None:
             _check_several(units, clusters)
-        found = recorded(rows.weight, clusters, units.design.parent[units.strand], once_each(rows))
+        found = recorded(
+            rows.weight, clusters, units.design.stratum[units.substratum], once_each(rows)
+        )
         return replace(units, rows=replace(rows, recorded=found))
 
 
 def _check_several(units: Units, clusters: Clusters) -> None:
-    alone = in_one_cluster(clusters.code, units.design.cell[units.strand])
+    alone = in_one_cluster(clusters.code, units.design.domain[units.substratum])
     if alone.any():
         assert units.roles.cluster is not None
-        where = describe(units.keys + units.group, int(units.design.cells.first[alone.argmax()]))
+        where = describe(units.keys + units.group, int(units.design.domains.first[alone.argmax()]))
         raise InputError(
             f"{units.roles.cluster.title} has a single cluster in {where}, and a variance comes "
             "from how clusters differ. Name a finer column, or merge or leave out those rows."
@@ -128,13 +132,13 @@ def _check_several(units: Units, clusters: Clusters) -> None:
 
 
 def is_balanced(frame: pd.DataFrame, options: Options, repeats: Floats | None) -> bool:
-    """Whether each cell has equal counts of all its ranks, so that the design needs no cycles."""
+    """Whether each domain has equal counts of all its ranks, so that the design needs no cycles."""
     roles = Roles.of(frame, options, repeats)
     assert roles.rank is not None
     with without_warnings():
-        cell = [labels(each) for each in roles.keys + roles.group]
-        strands, known = as_drawn(cell, ranks(roles.rank), _row_sizes(roles), options.k)
-    return not strands.size.size or strands.balances(known)
+        domain = [labels(each) for each in roles.keys + roles.group]
+        substrata, known = as_drawn(domain, ranks(roles.rank), _row_sizes(roles), options.k)
+    return not substrata.size.size or substrata.balances(known)
 
 
 def _row_sizes(roles: Roles) -> Floats:
@@ -143,22 +147,22 @@ def _row_sizes(roles: Roles) -> Floats:
     return size if roles.duration.repeats is None else size * roles.duration.repeats
 
 
-def _strands(coded: list[Labels], rows: Outcomes) -> tuple[Ints, Floats]:
+def _substrata(coded: list[Labels], rows: Outcomes) -> tuple[Ints, Floats]:
     """Number the combinations of labels that occur, in order; and count the units of each."""
     codes, weight = [each.codes[rows.kept] for each in coded], once_each(rows)
     levels = [each.values.size for each in coded]
     if (
         coded and math.prod(levels) <= rows.time.size
     ):  # most likely all occur, and need no new number
-        strand: Ints = codes[0].astype(np.intp, copy=False)
+        substratum: Ints = codes[0].astype(np.intp, copy=False)
         for each, count in zip(codes[1:], levels[1:], strict=True):
-            strand = strand * count + each
-        size = np.bincount(strand, weight)
+            substratum = substratum * count + each
+        size = np.bincount(substratum, weight)
         if size.all():
-            return strand, size.astype(float)
-        codes = [strand]
-    strand, count = cross(codes, rows.time.size)
-    return strand, np.bincount(strand, weight, count).astype(float)
+            return substratum, size.astype(float)
+        codes = [substratum]
+    substratum, count = cross(codes, rows.time.size)
+    return substratum, np.bincount(substratum, weight, count).astype(float)
 
 
 def read(
@@ -243,14 +247,14 @@ def _from_landmark(units: Units, length: int) -> Units:
             f"No unit is followed past landmark={landmark:g}; the longest duration is "
             f"{units.rows.time.max():g}. Choose an earlier one."
         )
-    rows, strand = units.rows.take(later, length), units.strand[later]
+    rows, substratum = units.rows.take(later, length), units.substratum[later]
     entry = np.full(later.size, landmark) if rows.entry is None else rows.entry.clip(landmark)
-    size = np.bincount(strand, once_each(rows), units.design.size.size).astype(float)
+    size = np.bincount(substratum, once_each(rows), units.design.size.size).astype(float)
     left = size > 0
     return replace(
         units,
         rows=replace(rows, entry=entry),
-        strand=(left.cumsum() - 1)[strand],
+        substratum=(left.cumsum() - 1)[substratum],
         design=units.design.narrowed(size),
         keys=[each.take(left) for each in units.keys],
         group=[each.take(left) for each in units.group],

@@ -1,6 +1,6 @@
 """Which units were ranked against each other: `sampled_within`, and the checks of a sample.
 
-Every array here has one value for each strand, not for each row.
+Every array here has one value for each substratum, not for each row.
 """
 
 from collections.abc import Callable, Hashable
@@ -24,8 +24,8 @@ _BY_CHANCE = 0.01
 
 
 @dataclass(frozen=True)
-class RankedStrands:
-    """The rank and size of each strand, and the set size if the user stated it."""
+class RankedSubstrata:
+    """The rank and size of each substratum, and the set size if the user stated it."""
 
     ranks: Ranks
     rank: Ints
@@ -33,18 +33,18 @@ class RankedStrands:
     k: int | None
 
     def infer(self, keys: list[Labels], group: list[Labels]) -> tuple[list[Labels], bool]:
-        """Return the columns that "auto" takes, and whether their cells are balanced."""
+        """Return the columns that "auto" takes, and whether their domains are balanced."""
         for columns in (keys + group, keys, group, []):
             if self.balances(columns):
                 return columns, True
         return group, False
 
     def balances(self, columns: list[Labels]) -> bool:
-        """Whether each cell of these columns has equal counts of all its ranks."""
+        """Whether each domain of these columns has equal counts of all its ranks."""
         sample, count = self._samples(columns)
-        parent, parents = cross([sample, self.rank], sample.size)
-        parent_size = np.bincount(parent, self.size, parents)[parent]
-        equal = (parent_size == parent_size[examples_of(sample, count)][sample]).all()
+        stratum, strata = cross([sample, self.rank], sample.size)
+        stratum_size = np.bincount(stratum, self.size, strata)[stratum]
+        equal = (stratum_size == stratum_size[examples_of(sample, count)][sample]).all()
         return bool(equal) and not self._incomplete(sample, count).any()
 
     def settle(
@@ -108,19 +108,19 @@ class RankedStrands:
         Pearson's test and one of the mean rank, which ties move most, share the level equally.
         """
         sample, count = self._samples(columns)
-        parent, parents = cross([sample, self.rank], sample.size)
-        size, own = np.bincount(parent, self.size), sample[examples_of(parent, parents)]
+        stratum, strata = cross([sample, self.rank], sample.size)
+        size, own = np.bincount(stratum, self.size), sample[examples_of(stratum, strata)]
         expected = (np.bincount(own, size) / np.bincount(own))[own]
         departure = (size - expected) ** 2 / expected
-        distance = self.rank[examples_of(parent, parents)] - (np.bincount(own)[own] - 1) / 2
+        distance = self.rank[examples_of(stratum, strata)] - (np.bincount(own)[own] - 1) / 2
         trend = ratio((size @ distance) ** 2, expected @ distance**2)
-        p_value = 2 * scipy.special.chdtrc([parents - count, 1], [departure.sum(), trend]).min()
+        p_value = 2 * scipy.special.chdtrc([strata - count, 1], [departure.sum(), trend]).min()
         if p_value < _BY_CHANCE and not self.ranks.labels.column.checked:
-            worst = int((parent == departure.argmax()).argmax())
+            worst = int((stratum == departure.argmax()).argmax())
             warn(
                 f"The ranks' counts reject equal shares (p = {p_value:.1g}): rank "
                 f"{self._name(int(self.rank[worst]))} of {describe(columns, worst, 'the sample')} "
-                f"has {size[parent[worst]]:,.0f} units for {expected[parent[worst]]:,.0f}. The "
+                f"has {size[stratum[worst]]:,.0f} units for {expected[stratum[worst]]:,.0f}. The "
                 "results are then biased. Rank again, breaking ties at random and against units of "
                 "the same population, or pass rank=None. To go on regardless, pass "
                 f"checked={self.ranks.labels.name!r}.",
@@ -129,7 +129,7 @@ class RankedStrands:
 
     def warn_if_thin(self, design: Design, columns: list[Labels]) -> None:
         """Warn of ranks with one unit."""
-        single = (design.parent_size == 1) & (design.set_size > 1)
+        single = (design.stratum_size == 1) & (design.set_size > 1)
         if single.any():
             first, others = int(single.argmax()), int(single.sum()) - 1
             warn(
@@ -145,8 +145,8 @@ class RankedStrands:
         return cross([labels.codes for labels in columns], self.rank.size)
 
     def _incomplete(self, sample: Ints, count: int) -> Bools:
-        parent, parents = cross([sample, self.rank], sample.size)
-        present = np.bincount(sample[examples_of(parent, parents)], minlength=count)
+        stratum, strata = cross([sample, self.rank], sample.size)
+        present = np.bincount(sample[examples_of(stratum, strata)], minlength=count)
         if self.k is not None:
             return present != self.k
         if not self.ranks.has_order:  # a smaller set size cannot be told from a gap
@@ -200,25 +200,27 @@ def _warn_of_unequal_ranks(columns: list[Labels], looks_stacked: bool) -> None:
 
 def as_drawn(
     named: list[Labels], ranked: Ranks, size: Floats, k: int | None
-) -> tuple[RankedStrands, list[Labels]]:
-    """Each row as a strand, before incomplete ones are dropped, which would upset the balance."""
+) -> tuple[RankedSubstrata, list[Labels]]:
+    """Each row as a substratum, before incomplete ones are dropped, which would upset the
+    balance.
+    """
     rows = (ranked.labels.codes >= 0) & (size > 0)
     known = [replace(each, codes=each.codes[rows] + 1) for each in named]  # a gap is a label here
-    return RankedStrands(ranked, ranked.place[ranked.labels.codes[rows]], size[rows], k), known
+    return RankedSubstrata(ranked, ranked.place[ranked.labels.codes[rows]], size[rows], k), known
 
 
 def _whole_samples(
     keys: list[Labels], group: list[Labels], rank: Ints, size: Floats, k: int | None
 ) -> Design | None:
-    """The usual design, which needs no inference and no check: each cell is a balanced sample.
+    """The usual design, which needs no inference and no check: each domain is a balanced sample.
 
-    The strands are in the order of keys, group and rank.
+    The substrata are in the order of keys, group and rank.
     """
     k = k or int(rank.max()) + 1
-    cell, place = np.divmod(np.arange(rank.size), k)
+    domain, place = np.divmod(np.arange(rank.size), k)
     if rank.size % k or k > _UNUSUAL_K or (rank != place).any():
         return None
-    first = cell * k
+    first = domain * k
     if (k > 1 and size.min() < 2) or any(
         (each != each[first]).any() for each in (size, *(x.codes for x in keys + group))
     ):
@@ -227,14 +229,14 @@ def _whole_samples(
     return Design(
         subgroup=subgroup,
         group=arm,
-        cell=cell,
-        parent=first + place,
+        domain=domain,
+        stratum=first + place,
         rank=rank,
         set_size=np.full(size.size, k),
         size=size,
-        parent_size=size,
-        parent_mass=size,
-        stratum=np.zeros(size.size, np.intp),
+        stratum_size=size,
+        stratum_mass=size,
+        baseline_stratum=np.zeros(size.size, np.intp),
     )
 
 
@@ -250,7 +252,7 @@ def settled_design(
     strata: list[Labels],
     cycles: Callable[[], Cycles | None],
 ) -> tuple[Design, list[Labels]]:
-    """Settle which strands make up a sample, and check each sample."""
+    """Settle which substrata make up a sample, and check each sample."""
 
     def number(columns: list[Labels]) -> Ints:
         return cross([each.codes for each in columns], size.size)[0]
@@ -272,19 +274,19 @@ def settled_design(
     codes = ranked.labels.codes[example]
     if not ranked.has_order:  # a label that only dropped rows had is no rank
         ranked = replace(ranked, place=np.unique(codes).searchsorted(ranked.place))
-    strands = RankedStrands(ranked, ranked.place[codes], size, k)
+    substrata = RankedSubstrata(ranked, ranked.place[codes], size, k)
     if sampled_within is None:
-        sampled_within = strands.settle(keys, group, cycles)
+        sampled_within = substrata.settle(keys, group, cycles)
     if sampled_within is None and (drawn := cycles()):
         sampled_within = drawn.samples_with_gaps()
     within = group if sampled_within is None else [x for x in named if x.name in sampled_within]
-    strands.check(within)
+    substrata.check(within)
     if sampled_within is None:
-        _warn_of_unequal_ranks(within, strands.looks_stacked(within))
+        _warn_of_unequal_ranks(within, substrata.looks_stacked(within))
     elif options.post_stratified:
-        strands.warn_of_shares(within)
+        substrata.warn_of_shares(within)
     design = Design.of(
-        number(keys), number(group), number(within), strands.rank, size, number(strata)
+        number(keys), number(group), number(within), substrata.rank, size, number(strata)
     )
-    strands.warn_if_thin(design, within)
+    substrata.warn_if_thin(design, within)
     return design, within

@@ -21,13 +21,13 @@ from .options import Options
 
 @dataclass(frozen=True)
 class Study:
-    """The data of one call. The labels have one code for each cell."""
+    """The data of one call. The labels have one code for each domain."""
 
     table: RiskTable
     keys: list[Labels]
     group: Labels | None
     rank: Labels | None
-    """Only where each rank is a cell of its own."""
+    """Only where each rank is a domain of its own."""
     ranks_have_order: bool
     sampled_within: list[Hashable]
     """The columns within which sets were formed, as stated or inferred."""
@@ -45,7 +45,7 @@ class Study:
 
     @property
     def labels(self) -> list[Labels]:
-        """The columns that name a cell."""
+        """The columns that name a domain."""
         return self.keys + [labels for labels in (self.group, self.rank) if labels is not None]
 
     def method(
@@ -69,7 +69,7 @@ class Study:
             if estimator == "rank_average":
                 self.options.refuse_by_unit("The rank average", "Leave estimator= out.")
             estimator = estimator or "pooled"
-        elif self.table.arrivals is not None:
+        elif self.table.entered is not None:
             _check_late_entry(estimator, variance, bool(design.is_ranked.any()))
             estimator = "pooled" if estimator in (None, "rank_average") else estimator
         elif estimator is None:
@@ -78,14 +78,14 @@ class Study:
         plain, checks = self.options.limits == "plain", self.options.check_dropout
         return Method(estimator, variance, replicates, seed, stated, plain, checks)
 
-    def by_cell(self, cell: Ints | None, columns: Mapping[str, Any]) -> pd.DataFrame:
-        """A result with rows for the given cells, or one for each."""
-        labels = self.labels if cell is None else [each.take(cell) for each in self.labels]
+    def by_domain(self, domain: Ints | None, columns: Mapping[str, Any]) -> pd.DataFrame:
+        """A result with rows for the given domains, or one for each."""
+        labels = self.labels if domain is None else [each.take(domain) for each in self.labels]
         return labelled(labels, columns)
 
     def by_row(self, readout: Readout, columns: Mapping[str, Any]) -> pd.DataFrame:
         """A result with the rows of a readout."""
-        return self.by_cell(readout.cells.owner() if self.labels else None, columns)
+        return self.by_domain(readout.domains.segment_index() if self.labels else None, columns)
 
     def by_subgroup(self, columns: Mapping[str, Any]) -> pd.DataFrame:
         """A result with one row for each subgroup."""
@@ -98,7 +98,7 @@ class Study:
             return np.zeros(0, bool)
         supported = supported_time(self.table, pooled)
         beyond = readout.unsupported(supported)
-        short = readout.cells.largest(beyond).nonzero()[0]
+        short = readout.domains.largest(beyond).nonzero()[0]
         if among is not None:
             short = np.intersect1d(short, among)
         if short.size:
@@ -115,7 +115,7 @@ class Study:
 
 
 def describe(labels: Sequence[Labels], position: int, whole: str = "the data") -> str:
-    """Name one cell or strand in a message."""
+    """Name one domain or substratum in a message."""
     return ", ".join(f"{each.name}={each.at(position)!r}" for each in labels) or whole
 
 

@@ -23,10 +23,10 @@ from .study import Study
 
 @dataclass(frozen=True)
 class Units:
-    """The rows of an analysis, placed in the design. The labels have a code for each strand."""
+    """The rows of an analysis, placed in the design. The labels have a code for each substratum."""
 
     rows: Outcomes
-    strand: Ints
+    substratum: Ints
     design: Design
     keys: list[Labels]
     group: list[Labels]
@@ -39,7 +39,7 @@ class Units:
     @property
     def weight(self) -> Floats:
         """That of one unit of each row: the design's, times that of `weight`."""
-        weight = self.design.unit_weight[self.strand]
+        weight = self.design.unit_weight[self.substratum]
         return weight if self.rows.weight is None else weight * self.rows.weight
 
     def raked_weight(self, study: Study) -> Floats:
@@ -47,7 +47,7 @@ class Units:
         sampling, unit = study.table.sampling, self.rows.unit
         if sampling is None or sampling.adjustment is None:
             return self.weight
-        unit = np.arange(self.strand.size) if unit is None else unit
+        unit = np.arange(self.substratum.size) if unit is None else unit
         factor = np.empty(unit.max() + 1)
         factor[unit[study.table.unit_rows]] = sampling.weight / sampling.adjustment.before.weight
         return self.weight * factor[unit]
@@ -68,8 +68,8 @@ class Units:
             )
 
     def study(self, by_rank: bool = False) -> Study:
-        """The risk table, with a cell for each group or, `by_rank`, for each of its ranks."""
-        design, strand, ranks = self.design, self.strand, self.ranks
+        """The risk table, with a domain for each group or, `by_rank`, for each of its ranks."""
+        design, substratum, ranks = self.design, self.substratum, self.ranks
         named = self.keys + self.group
         if by_rank:
             self.options.refuse_by_unit("A curve for each rank", "Draw those without it.")
@@ -79,16 +79,16 @@ class Units:
                 )
             if ranks.labels.name not in [each.name for each in named]:
                 named = [*named, ranks.labels]
-            merged, cells = cross([design.cell, design.rank], design.size.size)
-            first, own = examples_of(merged, cells), np.arange(cells)
-            strand = merged[strand]
-            design = Design.of(own, own * 0, own, own * 0, sum_by(merged, design.size, cells))
+            merged, domains = cross([design.domain, design.rank], design.size.size)
+            first, own = examples_of(merged, domains), np.arange(domains)
+            substratum = merged[substratum]
+            design = Design.of(own, own * 0, own, own * 0, sum_by(merged, design.size, domains))
         else:
-            first = design.cells.first
+            first = design.domains.first
         named = [each.take(first) for each in named]
         keys, arms = len(self.keys), len(self.keys + self.group)
         return Study(
-            table=_table(self.rows, strand, design),
+            table=_table(self.rows, substratum, design),
             keys=named[:keys],
             group=named[keys] if self.group else None,
             rank=named[arms] if len(named) > arms else None,
@@ -100,15 +100,15 @@ class Units:
         )
 
 
-def _table(rows: Outcomes, strand: Ints, design: Design) -> RiskTable:
+def _table(rows: Outcomes, substratum: Ints, design: Design) -> RiskTable:
     last, recorded = None, rows.recorded
     if rows.unit is not None:
         last, rows = joined(rows)
-        strand = strand[last]
-    exits = rows.time, rows.event, strand, design, rows.count, rows.cause, len(rows.cause_names)
+        substratum = substratum[last]
+    exits = rows.time, rows.event, substratum, design, rows.count, rows.cause, len(rows.cause_names)
     if rows.entry is None and recorded is None:
         return RiskTable.from_units(*exits)
-    table = RiskTable.from_spells(rows.entry, *exits, rows.unit, by_strand=True)
+    table = RiskTable.from_spells(rows.entry, *exits, rows.unit, by_substratum=True)
     return table if recorded is None else table.recording(recorded, last)
 
 

@@ -46,24 +46,31 @@ class Clusters:
         return bool((values.take(self.example).take(self.code) == values).all())
 
 
-def counting_clusters(design: Design, strand: Ints, whole: Design, whole_strand: Ints) -> Design:
+def counting_clusters(
+    design: Design, substratum: Ints, whole: Design, whole_substratum: Ints
+) -> Design:
     """The design in which a rank's size is that of `whole`, whose units are the clusters."""
-    own = whole_strand[examples_of(strand, design.size.size)]
-    return replace(design, parent_size=whole.parent_size[own], parent_mass=whole.parent_mass[own])
+    own = whole_substratum[examples_of(substratum, design.size.size)]
+    return replace(
+        design, stratum_size=whole.stratum_size[own], stratum_mass=whole.stratum_mass[own]
+    )
 
 
 def recorded(
-    weight: Floats | None, clusters: Clusters | None, parent: Ints, count: Floats | None
+    weight: Floats | None, clusters: Clusters | None, stratum: Ints, count: Floats | None
 ) -> Recorded:
-    """From each row's weight, cluster, parent and number of units."""
-    weight = np.ones(parent.size) if weight is None else weight
+    """From each row's weight, cluster, stratum and number of units."""
+    weight = np.ones(stratum.size) if weight is None else weight
     if clusters is None:
         return Recorded(weight)
-    crossing = None if clusters.share(parent) else Crossing.of(clusters.code, parent, count)
+    crossing = None if clusters.share(stratum) else Crossing.of(clusters.code, stratum, count)
     return Recorded(weight, clusters.code, crossing)
 
 
-def in_one_cluster(cluster: Ints, cell: Ints) -> Bools:
-    """Which cells have all their rows in one cluster."""
-    cells = int(cell.max()) + 1
-    return sum_by(cell, 1.0 * (cluster != cluster[examples_of(cell, cells)][cell]), cells) == 0
+def in_one_cluster(cluster: Ints, domain: Ints) -> Bools:
+    """Which domains have all their rows in one cluster."""
+    domains = int(domain.max()) + 1
+    return (
+        sum_by(domain, 1.0 * (cluster != cluster[examples_of(domain, domains)][domain]), domains)
+        == 0
+    )

@@ -22,7 +22,7 @@ def merged(*all_notes: Notes) -> Notes:
 
 
 def ranking(study: Study, level: float) -> Notes:
-    """A line of `diagnose` for each cell, if the ranks have an order."""
+    """A line of `diagnose` for each domain, if the ranks have an order."""
     if not (study.ranks_have_order and study.table.design.is_ranked.any()):
         return {}
     table = summary.diagnose(study, None, level)

@@ -35,7 +35,7 @@ JUST = 10 * TIE_TOLERANCE
 
 @dataclass(frozen=True)
 class Counter:
-    """Every cell's counts at any times. The ticks may change until the figure is saved."""
+    """Every domain's counts at any times. The ticks may change until the figure is saved."""
 
     table: RiskTable
     rows: list[str]
@@ -51,7 +51,7 @@ class Counter:
     def _read(self, times: Floats) -> dict[str, Ints]:
         table, shape = self.table, (self.starts.size, times.size)
         readout, counts = Readout(table, times), {}
-        if "At risk" in self.rows and table.arrivals is None:
+        if "At risk" in self.rows and table.entered is None:
             counts["At risk"] = readout.at_risk
         elif "At risk" in self.rows:  # at a curve's very start, count the units that enter then
             start = self.starts[:, None]
@@ -70,19 +70,19 @@ class Counter:
 
 @dataclass(frozen=True)
 class CellCounter:
-    """One cell's counts."""
+    """One domain's counts."""
 
     counter: Counter
-    cell: int
+    domain: int
     cause: str | None
     """The one whose events to give, if not all."""
 
     def __call__(self, times: Floats) -> dict[str, Ints]:
         counts = self.counter.at(times).items()
         if self.cause is None:
-            return {name: values[self.cell] for name, values in counts}
+            return {name: values[self.domain] for name, values in counts}
         return {
-            name.partition(",")[0]: values[self.cell]
+            name.partition(",")[0]: values[self.domain]
             for name, values in counts
             if name.partition(", ")[2] in ("", cause_label(self.cause))
         }
@@ -152,11 +152,11 @@ def panels_by(panels: Any, study: Study) -> str:
 
 def check_size(study: Study, panels: bool) -> None:
     """Refuse a plot that nobody could read."""
-    cells = study.table.design.cells.count
-    subgroups = pd.Series([name_of(study.keys, cell) for cell in range(min(cells, 10_000))])
+    domains = study.table.design.domains.count
+    subgroups = pd.Series([name_of(study.keys, domain) for domain in range(min(domains, 10_000))])
     if panels and subgroups.nunique() > _MOST_PANELS:
         raise InputError(f"A plot takes at most {_MOST_PANELS} panels. Group by fewer keys.")
-    most = subgroups.value_counts().max() if panels else cells
+    most = subgroups.value_counts().max() if panels else domains
     if most > MOST_CURVES:
         raise InputError(
             f"The plot would have {most:,} curves, and the limit is {MOST_CURVES}. "
@@ -165,16 +165,16 @@ def check_size(study: Study, panels: bool) -> None:
 
 
 def panels(study: Study, request: CurvesAsked, notes: dict[Name, list[str]]) -> list["Panel"]:
-    """Every cell's curves and counts, with the notes on each subgroup."""
+    """Every domain's curves and counts, with the notes on each subgroup."""
     causes, starts = _causes(study, request), _starts(study.table)
     tables = _estimates(study, request, None)
     first_exit = min(table["time"].iloc[0] for table in tables.values())
     before = _estimates(study, request, first_exit * (1 - JUST))
     medians, bands = _medians(study, request), _bands(study, request)
 
-    def curve(cell: int, name: Name) -> tuple[Any, ...]:
-        steps = _steps(tables[name], before[name], starts[cell], request.kind)
-        return steps, _tail(tables[name]), bands.get(name), medians[cell]
+    def curve(domain: int, name: Name) -> tuple[Any, ...]:
+        steps = _steps(tables[name], before[name], starts[domain], request.kind)
+        return steps, _tail(tables[name]), bands.get(name), medians[domain]
 
     counter = Counter(study.table, request.rows, causes, starts) if request.rows else None
     return _arranged(study, request, notes, curve, counter)
@@ -186,7 +186,7 @@ def inspected_panels(data: Inspected, request: CurvesAsked) -> list["Panel"]:
     table = data.kaplan_meier(None, request.ci, request.level, method)
     tables = rows_by(table, [each.name for each in data.study.labels])
 
-    def curve(cell: int, name: Name) -> tuple[Any, ...]:
+    def curve(domain: int, name: Name) -> tuple[Any, ...]:
         rows = tables[name].rename(columns={"survival": "value", "undefined_from": "since"})
         start = pd.DataFrame({"time": [landmark_of(data.study)], "value": 1.0})
         return (oriented(pd.concat([start, rows], ignore_index=True), request.kind),)
@@ -210,11 +210,11 @@ def _arranged(
     apart = len(study.keys) * (request.panels == "subgroup")
     arms = study.keys[apart:] + ([] if study.group is None else [study.group])
     found: dict[Name, Panel] = {}
-    for cell in range(study.table.design.cells.count):
-        name = name_of(study.labels, cell)
+    for domain in range(study.table.design.domains.count):
+        name = name_of(study.labels, domain)
         title = [f"{key.name} = {x}" for key, x in zip(study.keys, name[:apart], strict=False)]
-        arm = joined(request.label, *name_of(arms, cell))
-        rank = "" if study.rank is None else f"rank {study.rank.at(cell)}"
+        arm = joined(request.label, *name_of(arms, domain))
+        rank = "" if study.rank is None else f"rank {study.rank.at(domain)}"
         for number, cause in enumerate(causes or [""]):
             place = (cause,) if by_cause else name[:apart]
             if place not in found:
@@ -224,9 +224,9 @@ def _arranged(
             named = cause_label(cause) if len(causes) > 1 and not by_cause else ""
             hue, variant = (rank, arm) if rank else (arm, named) if arms else (named or arm, "")
             label = joined(arm, rank, named)
-            found[place].curves.append(Curve(label, hue, variant, *curve(cell, own)))
+            found[place].curves.append(Curve(label, hue, variant, *curve(domain, own)))
             if counter and (by_cause or not number):
-                at = CellCounter(counter, cell, cause if by_cause else None)
+                at = CellCounter(counter, domain, cause if by_cause else None)
                 found[place].counts.append(Counts(joined(arm, rank), None, at, landmark_of(study)))
     return list(found.values())
 
@@ -280,12 +280,12 @@ def _estimates(study: Study, request: CurvesAsked, times: float | None) -> dict[
 def _incidences(
     study: Study, request: CurvesAsked, times: float | None
 ) -> dict[Name, pd.DataFrame]:
-    """Each cause's rows, with the censorings that the causes of a cell share."""
+    """Each cause's rows, with the censorings that the causes of a domain share."""
     method = _method(study, request)
     table = incidence.cumulative_incidence(study, times, method, request.ci, request.level)
     readout = Readout(study.table, None if times is None else np.array([times]))
-    by_cell = np.split(readout.exits[1], readout.cells.first[1:])
-    table["censored"] = np.concatenate([np.tile(each, len(study.causes)) for each in by_cell])
+    by_domain = np.split(readout.exits[1], readout.domains.first[1:])
+    table["censored"] = np.concatenate([np.tile(each, len(study.causes)) for each in by_domain])
     return rows_by(table, [*(each.name for each in study.labels), "cause"])
 
 
@@ -296,12 +296,12 @@ def _causes(study: Study, request: CurvesAsked) -> dict[str, int]:
 
 
 def _starts(table: RiskTable) -> Floats:
-    """When each cell's first unit came under observation."""
-    cells, strands = table.design.cells, table.strands
-    if table.arrivals is None:
-        return np.zeros(cells.count)
-    all_late = strands.total(table.arrivals) >= strands.total(table.events + table.censored)
-    return -cells.largest(-np.where(all_late, table.times[table.tick[strands.first]], 0))
+    """When each domain's first unit came under observation."""
+    domains, substrata = table.design.domains, table.substrata
+    if table.entered is None:
+        return np.zeros(domains.count)
+    all_late = substrata.total(table.entered) >= substrata.total(table.events + table.censored)
+    return -domains.largest(-np.where(all_late, table.times[table.time_index[substrata.first]], 0))
 
 
 def _steps(table: pd.DataFrame, before: pd.DataFrame, start: float, kind: str) -> pd.DataFrame:
@@ -338,7 +338,7 @@ def _tail(table: pd.DataFrame) -> float:
 
 def _medians(study: Study, request: CurvesAsked) -> Floats:
     if not request.median:
-        return np.full(study.table.design.cells.count, np.nan)
+        return np.full(study.table.design.domains.count, np.nan)
     table = curves.quantile(study, 0.5, _method(study, request), request.ci, request.level)
     return table["time"].to_numpy()
 

@@ -105,7 +105,7 @@ def _ranked_design(study: Study) -> str:
     within = ""
     if study.sampled_within:
         within = f", and sets were formed within each {joined(study.sampled_within)}"
-    fewest, most = design.parent_size.min(), design.parent_size.max()
+    fewest, most = design.stratum_size.min(), design.stratum_size.max()
     each = f"{fewest:,.0f}" if fewest == most else f"{fewest:,.0f} to {most:,.0f}"
     counts = "" if options.cluster is not None else f" and {each} units a rank"
     if options.post_stratified:
@@ -184,7 +184,7 @@ class Analysis:
     @property
     def by_design(self) -> bool:
         """Whether the sample is anything but a simple random one."""
-        return bool(self.study.table.design.has_design.any())
+        return bool(self.study.table.design.is_complex.any())
 
     @property
     def limits(self) -> str:
@@ -246,7 +246,9 @@ def _pointwise(analysis: Analysis, variance: str) -> Iterator[str]:
         yield f"{used}."
         return
     corrections = ["Student's t" if design.by_unit else "lost degrees of freedom"]
-    corrections += ["few events"] + ["unequal weights"] * bool((design.heaviest > 1 + 1e-9).any())
+    corrections += ["few events"] + ["unequal weights"] * bool(
+        (design.largest_weight > 1 + 1e-9).any()
+    )
     if method.doubt(design).any():
         corrections.append(f"fewer than {STABLE_CYCLES} cycles")
     if design.by_unit:

@@ -143,12 +143,12 @@ def _compares(study: Study, reference: Any) -> bool:
 
 def _table(study: Study, counts: dict[str, Any], columns: dict[str, _Column]) -> TextTable:
     """The labels, the counts and the results."""
-    names = [name_of(study.labels, cell) for cell in range(study.table.design.cells.count)]
+    names = [name_of(study.labels, cell) for cell in range(study.table.design.domains.count)]
     after = f" after {landmark_of(study):,.10g}" if landmark_of(study) else ""
     counts = {"n": sizes(study)["n"]} | counts
     cells = {heading + after: each for heading, each in counts.items()}
     cells |= {heading: [own.get(name, "") for name in names] for heading, own in columns.items()}
-    table = study.by_cell(None, cells)
+    table = study.by_domain(None, cells)
     for place, labels in enumerate(study.labels):
         table[labels.name] = [name[place] for name in names]
     return TextTable(table)

@@ -44,27 +44,27 @@ def _rows(study: Study, heading: Hashable, reference: Any, level: float) -> pd.D
     with without_warnings():  # hazard_ratio gave them
         group, alone = groups_to_compare(study, "get no row")
         against, code = references(study, group, reference)
-    cell = ((group.codes != code) & ~design.subgroups.spread(alone)).nonzero()[0]
-    compared = against[cell] != cell
-    p_interaction = np.full(cell.size, np.nan)
+    domain = ((group.codes != code) & ~design.subgroups.spread(alone)).nonzero()[0]
+    compared = against[domain] != domain
+    p_interaction = np.full(domain.size, np.nan)
     if study.keys:
         fit = hazard_ratios(study.table, against[design.subgroups.first], "efron")
-        for each in np.unique(group.codes[cell]):
-            own = group.codes[cell] == each
-            p_interaction[own] = interaction(study.table, fit, cell[own & compared])
+        for each in np.unique(group.codes[domain]):
+            own = group.codes[domain] == each
+            p_interaction[own] = interaction(study.table, fit, domain[own & compared])
 
     sizes = {name: summary.sizes(study)[name] for name in ("n", "events")}
-    names = [plain(study.keys[0].at(each)) if study.keys else "All" for each in cell]
+    names = [plain(study.keys[0].at(each)) if study.keys else "All" for each in domain]
     columns = {
-        "variable": pd.Series([heading] * cell.size, dtype=object),
+        "variable": pd.Series([heading] * domain.size, dtype=object),
         "subgroup": pd.Series(names, dtype=object),
         "reference": ratios["reference"],
-        **{name: size[cell] for name, size in sizes.items()},
-        **{f"reference_{name}": size[against[cell]] * compared for name, size in sizes.items()},
+        **{name: size[domain] for name, size in sizes.items()},
+        **{f"reference_{name}": size[against[domain]] * compared for name, size in sizes.items()},
         **ratios[["hazard_ratio", "lower", "upper", "p_value"]],
         "p_interaction": p_interaction,
     }
-    table = replace(study, keys=[]).by_cell(cell, columns)
+    table = replace(study, keys=[]).by_domain(domain, columns)
     return table[["variable", "subgroup", *table.columns.drop(["variable", "subgroup"])]]
 
 

@@ -23,7 +23,7 @@ def warn_of_dropout(study: Study, remedy: str) -> None:
     affected = dropout_by_rank(study.table).nonzero()[0]
     if affected.size:
         warn(
-            f"Censoring depends on the rank in {some_cells(study, affected)}, as when the frail "
+            f"Censoring depends on the rank in {some_domains(study, affected)}, as when the frail "
             f"drop out. {remedy} To go on regardless, pass df.rss(check_dropout=False).",
             DesignWarning,
         )
@@ -31,38 +31,39 @@ def warn_of_dropout(study: Study, remedy: str) -> None:
 
 def warn_of_thin_start(study: Study) -> None:
     """With late entry, warn of a risk set that is empty, or tiny at an event, and then grows."""
-    if study.table.arrivals is None or not study.table.arrivals.any():
+    if study.table.entered is None or not study.table.entered.any():
         return
-    blind, pools = study.table.blind, study.table.timeline.pools
-    at_risk = blind.at_risk
+    unweighted, pools = study.table.unweighted, study.table.timeline.pools
+    at_risk = unweighted.at_risk
     grows = pools.accumulate(np.logical_or, at_risk >= _AMPLE, backward=True)
     empty = at_risk == 0
     empty[pools.first] = False
-    tiny = (blind.events > 0) & (at_risk < _THIN) & grows
+    tiny = (unweighted.events > 0) & (at_risk < _THIN) & grows
     faulty = (empty | tiny).nonzero()[0]
     if not faulty.size:
         return
     row = int(empty.argmax() if empty.any() else faulty[0])
-    cells = np.unique(pools.last.searchsorted(faulty))
+    domains = np.unique(pools.last.searchsorted(faulty))
     if empty[row]:
         cause = (
-            f"No unit is at risk from {blind.time[row - 1]:.12g} to {blind.time[row]:.12g}, so the "
+            f"No unit is at risk from {unweighted.time[row - 1]:.12g} to "
+            f"{unweighted.time[row]:.12g}, so the "
             "curve misses whatever happens then"
         )
     else:
         cause = (
-            f"At the event at {blind.time[row]:.12g}, only {at_risk[row]:.0f} of the units "
+            f"At the event at {unweighted.time[row]:.12g}, only {at_risk[row]:.0f} of the units "
             "are at risk, and that one step scales the whole later curve"
         )
     growing = faulty[grows[faulty]]
     if growing.size:
-        past = blind.time[growing].max()
-        ample = blind.time[(blind.beyond >= _AMPLE) & (blind.time >= past)]
+        past = unweighted.time[growing].max()
+        ample = unweighted.time[(unweighted.beyond >= _AMPLE) & (unweighted.time >= past)]
         later = ample.min() if ample.size else past
         remedy = f"Condition on reaching a later time, with df.rss(landmark={later:.12g})."
     else:
         remedy = "Read it only before that, or start it later with df.rss(landmark=...)."
-    warn(f"{cause} (in {some_cells(study, cells)}). {remedy}", FollowUpWarning)
+    warn(f"{cause} (in {some_domains(study, domains)}). {remedy}", FollowUpWarning)
 
 
 def warn_of_few_independent(study: Study) -> None:
@@ -71,21 +72,21 @@ def warn_of_few_independent(study: Study) -> None:
     named = [name for name in (options.cluster, options.weight) if name is not None]
     if sampling is None or all(is_among(name, options.checked) for name in named):
         return
-    size = sampling.cell_size
-    few = (size < np.minimum(_FEW_INDEPENDENT, sampling.design.cell_size / 2 + 0.5)).nonzero()[0]
+    size = sampling.domain_size
+    few = (size < np.minimum(_FEW_INDEPENDENT, sampling.design.domain_size / 2 + 0.5)).nonzero()[0]
     if few.size:
         warn(
-            f"A few clusters or heavy units carry {some_cells(study, few)} (worth "
+            f"A few clusters or heavy units carry {some_domains(study, few)} (worth "
             f"{size[few[0]]:.1f} independent ones in the first), so limits and p-values are rough. "
             f"Check the columns, or trim the weights; to go on regardless, pass checked={named!r}.",
             DesignWarning,
         )
 
 
-def some_cells(study: Study, cells: Ints) -> str:
-    """Name the first of some cells, and count the rest."""
-    others = f" and {cells.size - 1:,} more" if cells.size > 1 else ""
-    return describe(study.labels, int(cells[0]), "the sample") + others
+def some_domains(study: Study, domains: Ints) -> str:
+    """Name the first of some domains, and count the rest."""
+    others = f" and {domains.size - 1:,} more" if domains.size > 1 else ""
+    return describe(study.labels, int(domains[0]), "the sample") + others
 
 
 def warn_if_pooling_fails(study: Study, method: Method) -> None:
@@ -94,20 +95,20 @@ def warn_if_pooling_fails(study: Study, method: Method) -> None:
         return
     warn_of_thin_start(study)
     remedy = "Use estimator='rank_average', which allows for that."
-    if study.table.arrivals is not None or study.table.design.by_unit:
+    if study.table.entered is not None or study.table.design.by_unit:
         remedy = "Only cox with the ranking variable as a covariate allows for it."
     warn_of_dropout(study, f"The pooled estimator is then biased. {remedy}")
 
 
-def warn_if_unresolved(study: Study, method: Method, cell: Ints, share: Floats) -> None:
+def warn_if_unresolved(study: Study, method: Method, domain: Ints, share: Floats) -> None:
     """Warn where small ranks have run out of units, and hold a large `share` of a result."""
     design = study.table.design
-    small = design.cells.largest(design.size < STABLE_CYCLES) & (design.cells.sizes > 1)
-    biased = (share > _MUCH_UNRESOLVED) & small[cell]
+    small = design.domains.largest(design.size < STABLE_CYCLES) & (design.domains.sizes > 1)
+    biased = (share > _MUCH_UNRESOLVED) & small[domain]
     if biased.any() and not method.stated:
         warn(
             f"Ranks with few units have run out of follow-up in "
-            f"{some_cells(study, np.unique(cell[biased]))}, so the estimate may be off by up "
+            f"{some_domains(study, np.unique(domain[biased]))}, so the estimate may be off by up "
             f"to {share[biased].max():.0%} of its scale. The interval allows for that. "
             "estimator='pooled' has almost no such bias; estimator='rank_average' keeps this one.",
             FollowUpWarning,

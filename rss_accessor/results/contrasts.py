@@ -12,7 +12,7 @@ from rss_accessor.core.curves import contrasts, survival
 from rss_accessor.core.intervals.limits import Estimate
 from rss_accessor.core.intervals.method import Method
 from rss_accessor.core.table.readout import Readout
-from rss_accessor.core.variance.influence_sums import between_cells
+from rss_accessor.core.variance.influence_sums import between_domains
 from rss_accessor.errors import DesignWarning, InputError, warn
 from rss_accessor.reading.columns import plain, text
 from rss_accessor.reading.labels import Labels
@@ -31,9 +31,9 @@ def compare_survival(
     assert readout.times is not None
     warn_if_pooling_fails(study, method)
     curve = survival.estimate(readout, method)
-    warn_if_unresolved(study, method, readout.cells.owner(), curve.unresolved)
+    warn_if_unresolved(study, method, readout.domains.segment_index(), curve.unresolved)
     loadings = None
-    if study.table.design.cells_covary:
+    if study.table.design.domains_covary:
         loadings = survival.loadings(readout, method, curve.value)
     horizon = {"time": readout.times}
     return contrast_table(study, readout, horizon, [(curve, loadings)], reference, method, level)
@@ -87,41 +87,41 @@ def contrast_table(
     design = study.table.design
     group, _ = groups_to_compare(study, "get no row")
     against, code = references(study, group, reference)
-    cell = (group.codes != code).nonzero()[0]
-    cell = cell[design.subgroups.spread(design.subgroups.sizes > 1)[cell]]
-    other = against[cell]
+    domain = (group.codes != code).nonzero()[0]
+    domain = domain[design.subgroups.spread(design.subgroups.sizes > 1)[domain]]
+    other = against[domain]
 
     most_df: Floats | float = np.inf
     if (sampling := study.table.sampling) is not None:  # groups may share their clusters
         independent = design.subgroups.spread(sampling.effective_size(design.subgroup))
-        most_df = np.maximum(independent[cell, None] - 1, 1)
+        most_df = np.maximum(independent[domain, None] - 1, 1)
     parts = []
     for estimate, loadings in estimates:
-        if design.cells_covary:
-            cov = between_cells(study.table, loadings, against)
+        if design.domains_covary:
+            cov = between_domains(study.table, loadings, against)
         else:
-            cov = np.zeros_like(estimate.value).reshape(design.cells.count, -1)
-        parts.append(contrasts.compare(estimate, cov, cell, other, level, complement, most_df))
+            cov = np.zeros_like(estimate.value).reshape(design.domains.count, -1)
+        parts.append(contrasts.compare(estimate, cov, domain, other, level, complement, most_df))
     values = {
         field.name: np.concatenate([getattr(part, field.name) for part in parts], axis=1).ravel()
         for field in fields(contrasts.Contrasts)
     }
 
-    beyond = study.past_follow_up(readout, method.pooled, np.union1d(cell, other))
-    beyond = beyond.reshape(design.cells.count, -1)
-    unknown = beyond[cell] | beyond[other] | (other == cell)[:, None]
+    beyond = study.past_follow_up(readout, method.pooled, np.union1d(domain, other))
+    beyond = beyond.reshape(design.domains.count, -1)
+    unknown = beyond[domain] | beyond[other] | (other == domain)[:, None]
     kinds = len(contrasts.CONTRASTS)
-    row_cell = cell.repeat(beyond.shape[1] * kinds)
+    row_domain = domain.repeat(beyond.shape[1] * kinds)
     columns: dict[str, Any] = {
-        name: np.tile(times.repeat(kinds), cell.size) for name, times in horizon.items()
+        name: np.tile(times.repeat(kinds), domain.size) for name, times in horizon.items()
     }
-    columns["reference"] = group.values.take(code[row_cell])
+    columns["reference"] = group.values.take(code[row_domain])
     columns["contrast"] = np.tile(np.array(contrasts.CONTRASTS, object), unknown.size)
-    return study.by_cell(row_cell, columns | blanked(unknown.repeat(kinds), **values))
+    return study.by_domain(row_domain, columns | blanked(unknown.repeat(kinds), **values))
 
 
 def references(study: Study, group: Labels, reference: Any) -> tuple[Ints, Ints]:
-    """Each cell's reference cell (itself, if its subgroup has none), and that group's code."""
+    """Each domain's reference domain (itself, if its subgroup has none), and that group's code."""
     subgroups = study.table.design.subgroups
     if reference is None:
         against = subgroups.spread(subgroups.first)

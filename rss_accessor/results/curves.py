@@ -30,7 +30,7 @@ def kaplan_meier(study: Study, times: Any, method: Method, ci: str, level: float
     warn_if_pooling_fails(study, method)
     curve = survival.estimate(readout, method)
     if times is not None:
-        warn_if_unresolved(study, method, readout.cells.owner(), curve.unresolved)
+        warn_if_unresolved(study, method, readout.domains.segment_index(), curve.unresolved)
     study.table.release()
     lower, upper = limits(curve, ci, z)
     estimates = blanked(
@@ -74,14 +74,14 @@ def quantile(study: Study, q: Any, method: Method, ci: str, level: float) -> pd.
     fractions = np.array([number("q", value, 0, 1) for value in as_tuple(q)])
     if not fractions.size:
         raise InputError("q is empty. Give at least one fraction, such as 0.5.")
-    rows = study.table.design.cells.count * fractions.size
+    rows = study.table.design.domains.count * fractions.size
     within_memory("The table", rows, "Ask for fewer quantiles or subgroups.", bytes_each=120)
     warn_if_pooling_fails(study, method)
     time, lower, upper = quantiles(study.table, fractions, method, choice("ci", ci, TRANSFORMS), z)
     if not method.pooled and (study.table.design.size < STABLE_CYCLES).any():
         reached = Readout(study.table, np.nan_to_num(time).max(axis=1, keepdims=True))
-        warn_if_unresolved(study, method, reached.cells.owner(), reached.unresolved())
-    return study.by_cell(
+        warn_if_unresolved(study, method, reached.domains.segment_index(), reached.unresolved())
+    return study.by_domain(
         np.arange(len(time)).repeat(fractions.size),
         {
             "q": np.tile(fractions, len(time)),
@@ -107,8 +107,8 @@ def confidence_band(
         )
     warn_if_pooling_fails(study, method)
     rows = band.band(study.table, start, end, method, confidence_level(level))
-    return study.by_cell(
-        rows.cell,
+    return study.by_domain(
+        rows.domain,
         {"time": rows.time, "survival": rows.survival, "lower": rows.lower, "upper": rows.upper},
     )
 

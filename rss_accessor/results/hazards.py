@@ -67,7 +67,7 @@ def warn_of_shared_risk_sets(study: Study, result: str, remedy: str) -> None:
     """
     if isinstance(study, _OneCause):
         study, remedy = study.all_causes, "compare_incidence"
-    if study.table.arrivals is not None or study.table.design.by_unit:
+    if study.table.entered is not None or study.table.design.by_unit:
         remedy = "cox with the ranking variable as a covariate"
     competing = competing_cause_hint(study)
     warn_of_dropout(
@@ -105,12 +105,12 @@ def observed_expected(study: Study, weight: Weight, method: str) -> pd.DataFrame
     table = study.table
     scores = Scores(table, [weight], method)
     columns = {
-        "n": table.design.cell_size.astype(np.int64),
-        "events": table.design.cells.total(table.strands.total(table.events)).astype(np.int64),
+        "n": table.design.domain_size.astype(np.int64),
+        "events": table.design.domains.total(table.substrata.total(table.events)).astype(np.int64),
         "observed": scores.observed(),
         "expected": scores.expected(),
     }
-    return study.by_cell(None, columns)
+    return study.by_domain(None, columns)
 
 
 def pairwise_logrank(study: Study, weight: Weight, method: str, adjust: str) -> pd.DataFrame:
@@ -121,12 +121,12 @@ def pairwise_logrank(study: Study, weight: Weight, method: str, adjust: str) -> 
     )
     choice("adjust", adjust, tests.ADJUSTMENTS)
     group, _ = groups_to_compare(study, "get no row")
-    cell, reference, test = tests.pairwise_logrank(study.table, weight, method)
-    family = study.table.design.subgroups.owner()[cell]
-    return study.by_cell(
-        cell,
+    domain, reference, test = tests.pairwise_logrank(study.table, weight, method)
+    family = study.table.design.subgroups.segment_index()[domain]
+    return study.by_domain(
+        domain,
         {"reference": group.take(reference).array()}
-        | columns_of(test, np.zeros(cell.size, bool))
+        | columns_of(test, np.zeros(domain.size, bool))
         | {"p_adjusted": tests.adjusted(test.p_value, family, adjust)}
         | {"df_denominator": test.df_denominator},
     )
@@ -190,9 +190,9 @@ def _check_method(study: Study, method: str) -> None:
             "between groups of equal survival. Use method='marginal'."
         )
     largest = design.subgroups.spread(
-        design.subgroups.largest(design.cells.largest(design.set_size))
+        design.subgroups.largest(design.domains.largest(design.set_size))
     )
-    if (design.set_size != largest[design.cell]).any():
+    if (design.set_size != largest[design.domain]).any():
         warn(
             "The groups differ in k, so their ranks are not comparable and the stratified test "
             "does not hold its level. Use method='marginal'.",
@@ -208,14 +208,14 @@ def hazard_ratio(study: Study, reference: Any, ties: Ties, level: float) -> pd.D
     warn_of_shared_risk_sets(study, "The hazard ratio", "compare_rml or compare_survival")
     subgroups = study.table.design.subgroups
     against, code = references(study, group, reference)
-    cell = ((group.codes != code) & ~subgroups.spread(alone)).nonzero()[0]
+    domain = ((group.codes != code) & ~subgroups.spread(alone)).nonzero()[0]
     fit = hazard_ratios(
         study.table, against[subgroups.first], ties, study.options.limits == "plain"
     )
-    coef, std_error, df = fit.coef[cell], np.sqrt(fit.variance[cell]), fit.df[cell]
+    coef, std_error, df = fit.coef[domain], np.sqrt(fit.variance[domain]), fit.df[domain]
 
-    no_reference = against[cell] == cell
-    infinite = cell[np.isnan(coef) & ~no_reference]
+    no_reference = against[domain] == domain
+    infinite = domain[np.isnan(coef) & ~no_reference]
     if infinite.size:
         others = f" (and {infinite.size - 1:,} more)" if infinite.size > 1 else ""
         warn(
@@ -224,7 +224,7 @@ def hazard_ratio(study: Study, reference: Any, ties: Ties, level: float) -> pd.D
             "or infinite. Merge groups, or use logrank or compare_survival, which still apply.",
             DesignWarning,
         )
-    scale = np.sqrt(fit.interval_variance[cell])
+    scale = np.sqrt(fit.interval_variance[domain])
     margin = -scipy.special.stdtrit(df, tail) * scale
     estimates = blanked(
         no_reference,
@@ -235,4 +235,4 @@ def hazard_ratio(study: Study, reference: Any, ties: Ties, level: float) -> pd.D
         std_error=std_error,
         p_value=2 * scipy.special.stdtr(df, -np.abs(coef) / scale),
     )
-    return study.by_cell(cell, {"reference": group.values.take(code[cell])} | estimates)
+    return study.by_domain(domain, {"reference": group.values.take(code[domain])} | estimates)

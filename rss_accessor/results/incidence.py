@@ -1,4 +1,4 @@
-"""Result tables of competing risks. Rows go by cell, then by cause, then by time."""
+"""Result tables of competing risks. Rows go by domain, then by cause, then by time."""
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
@@ -45,7 +45,7 @@ def cumulative_incidence(
             some = Loss(loss.value[part], loss.spared.part(part), None)
             yield part, counts | blanked(beyond[part], **_estimates("incidence", some, ci, z))
 
-    return _by_cause(study, readout.cells, map(columns, range(len(study.causes))))
+    return _by_cause(study, readout.domains, map(columns, range(len(study.causes))))
 
 
 def time_lost(study: Study, tau: Any, method: Method, ci: str, level: float) -> pd.DataFrame:
@@ -63,8 +63,10 @@ def time_lost(study: Study, tau: Any, method: Method, ci: str, level: float) -> 
         return {"tau": readout.time} | blanked(beyond, **joined)
 
     parts = list(map(columns, range(len(study.causes))))
-    warn_if_unresolved(study, method, readout.cells.owner(), parts[0]["unresolved"] / readout.time)
-    return _by_cause(study, readout.cells, [[(slice(None), part)] for part in parts])
+    warn_if_unresolved(
+        study, method, readout.domains.segment_index(), parts[0]["unresolved"] / readout.time
+    )
+    return _by_cause(study, readout.domains, [[(slice(None), part)] for part in parts])
 
 
 def compare_incidence(
@@ -77,13 +79,13 @@ def compare_incidence(
     tables = []
     with each_warning_once():
         for cause in range(len(study.causes)):
-            loss = incidences.incidence(readout, cause, study.table.design.cells_covary)
+            loss = incidences.incidence(readout, cause, study.table.design.domains_covary)
             estimates = [(loss.spared, loss.loadings)]
             table = contrast_table(
                 study, readout, {"time": times}, estimates, reference, method, level, True
             )
             tables.append(table)
-    study.by_cell(np.zeros(0, np.intp), {"cause": []})  # refuses a label of that name
+    study.by_domain(np.zeros(0, np.intp), {"cause": []})  # refuses a label of that name
     rows = len(tables[0])
     places = np.arange(len(tables) * rows).reshape(len(tables), -1, len(CONTRASTS) * times.size)
     order = places.swapaxes(0, 1).ravel()
@@ -111,7 +113,7 @@ def gray(study: Study) -> pd.DataFrame:
     columns = {"cause": _named(study, cause)} | columns_of(test, alone[subgroup])
     columns |= blanked(alone[subgroup], df_denominator=test.df_denominator)
     first = study.table.design.subgroups.first
-    return replace(study, group=None).by_cell(first[subgroup], columns)
+    return replace(study, group=None).by_domain(first[subgroup], columns)
 
 
 def _estimates(name: str, loss: Loss, ci: str, z: float) -> dict[str, Floats]:
@@ -128,32 +130,32 @@ def _estimates(name: str, loss: Loss, ci: str, z: float) -> dict[str, Floats]:
 
 
 def _by_cause(
-    study: Study, cells: Segments, parts: Iterable[Iterable[tuple[slice, Mapping[str, Any]]]]
+    study: Study, domains: Segments, parts: Iterable[Iterable[tuple[slice, Mapping[str, Any]]]]
 ) -> pd.DataFrame:
-    """A result from the columns of each cause, which come for some rows of `cells` at a time."""
+    """A result from the columns of each cause, which come for some rows of `domains` at a time."""
     causes = len(study.causes)
     columns: dict[str, Any] = {}
     for cause, part in enumerate(parts):
-        start = cells.first * (causes - 1) + cause * cells.sizes
-        places = np.arange(cells.length) + cells.spread(start) if cells.count > 1 else None
+        start = domains.first * (causes - 1) + cause * domains.sizes
+        places = np.arange(domains.length) + domains.spread(start) if domains.count > 1 else None
         for rows, some in part:
             for name, values in some.items():
                 if name not in columns:
-                    columns[name] = np.empty(causes * cells.length, values.dtype)
+                    columns[name] = np.empty(causes * domains.length, values.dtype)
                 if places is None:
                     columns[name].reshape(causes, -1)[cause, rows] = values
                 else:
                     columns[name][places[rows]] = values
         some = values = {}  # views, which would keep this cause's arrays alive beside the next's
-    cause_codes = np.tile(np.arange(causes, dtype=np.min_scalar_type(-causes)), cells.count)
-    named = {"cause": _named(study, cause_codes.repeat(cells.sizes.repeat(causes)))}
-    cell = np.arange(cells.count).repeat(causes * cells.sizes) if study.labels else None
-    return study.by_cell(cell, named | columns)
+    cause_codes = np.tile(np.arange(causes, dtype=np.min_scalar_type(-causes)), domains.count)
+    named = {"cause": _named(study, cause_codes.repeat(domains.sizes.repeat(causes)))}
+    domain = np.arange(domains.count).repeat(causes * domains.sizes) if study.labels else None
+    return study.by_domain(domain, named | columns)
 
 
 def _warn_if_unresolved(study: Study, method: Method, readout: Readout) -> None:
     if not method.pooled:
-        warn_if_unresolved(study, method, readout.cells.owner(), readout.unresolved())
+        warn_if_unresolved(study, method, readout.domains.segment_index(), readout.unresolved())
 
 
 def _named(study: Study, codes: Any) -> pd.Categorical:
@@ -165,7 +167,7 @@ def _readout(study: Study, times: Floats | None, method: Method) -> Readout:
     readout = Readout(study.table, times)
     within_memory(
         f"The table of {len(study.causes):,} causes",
-        len(study.causes) * readout.cells.length,
+        len(study.causes) * readout.domains.length,
         "Ask for fewer times or subgroups, or merge causes.",
         bytes_each=160,
     )

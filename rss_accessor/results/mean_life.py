@@ -72,11 +72,11 @@ def mean_life(
         ],
         axis=-1,
     ).reshape(5, -1)
-    cells = readout.cells
+    domains = readout.domains
     columns: dict[str, Any] = {
-        name: np.tile(values, cells.count) for name, values in windows.columns.items()
+        name: np.tile(values, domains.count) for name, values in windows.columns.items()
     }
-    columns["n"] = cells.spread(table.design.cell_size).astype(np.int64)
+    columns["n"] = domains.spread(table.design.domain_size).astype(np.int64)
     columns["events"] = readout.events_so_far
     columns |= blanked(
         study.past_follow_up(readout, method.pooled),

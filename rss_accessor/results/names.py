@@ -1,4 +1,6 @@
-"""The names of cells and subgroups as text, by which figures match the rows of several results."""
+"""The names of domains and subgroups as text, by which figures match the rows of several
+results.
+"""
 
 from collections.abc import Hashable, Sequence
 from typing import Any
@@ -14,9 +16,9 @@ from rss_accessor.reading.times import time_argument
 Name = tuple[str, ...]
 
 
-def name_of(labels: Sequence[Labels], cell: int) -> Name:
-    """A cell's labels."""
-    return tuple(str(each.at(cell)) for each in labels)
+def name_of(labels: Sequence[Labels], domain: int) -> Name:
+    """A domain's labels."""
+    return tuple(str(each.at(domain)) for each in labels)
 
 
 def rows_by(table: pd.DataFrame, columns: Sequence[Hashable]) -> dict[Name, pd.DataFrame]:

@@ -36,11 +36,11 @@ def summary(study: Study, level: float) -> pd.DataFrame:
     median, lower, upper = quantiles(table, np.array([0.5]), method, "log-log", z)[..., 0]
     columns = sizes(study)
     ranks = Segments.sized(columns["k"])
-    units = np.bincount(ranks.first[design.cell] + design.rank, design.size, ranks.length)
+    units = np.bincount(ranks.first[design.domain] + design.rank, design.size, ranks.length)
     flat = units.astype(np.int64).tolist()
     per_rank = [tuple(flat[a : b + 1]) for a, b in zip(ranks.first, ranks.last, strict=True)]
     events = columns.pop("events")
-    return study.by_cell(
+    return study.by_domain(
         None,
         columns
         | {
@@ -82,14 +82,14 @@ def diagnose(study: Study, time: Any, level: float) -> pd.DataFrame:
         "supported_time": supported_time(table, method.pooled),
     }
     advice = _advice(study, columns, p_value < alpha, uneven)
-    return study.by_cell(None, columns | {"advice": advice})
+    return study.by_domain(None, columns | {"advice": advice})
 
 
 def _attained(study: Study, readout: Readout, pooled: bool, uneven: Bools) -> dict[str, Floats]:
     """Survival, and the efficiency: pooled against pooled where censoring is `uneven`."""
     table, design = study.table, study.table.design
     # Both variances are on n − 1 degrees of freedom, so useless ranks give about 1.
-    unbiased = ratio(design.cell_size, design.cell_size - 1)
+    unbiased = ratio(design.domain_size, design.domain_size - 1)
     srs = readout.at(survival.srs_variance(table), 0.0) * unbiased
     curve = survival.estimate(readout, Method("pooled") if pooled else Method(variance="jackknife"))
     variance = curve.variance
@@ -106,20 +106,20 @@ def _attained(study: Study, readout: Readout, pooled: bool, uneven: Bools) -> di
 def sizes(study: Study) -> dict[str, Any]:
     table, design = study.table, study.table.design
     return {
-        "n": design.cell_size.astype(np.int64),
-        "k": design.cells.largest(design.set_size),
-        "events": design.cells.total(table.strands.total(table.events)).astype(np.int64),
+        "n": design.domain_size.astype(np.int64),
+        "k": design.domains.largest(design.set_size),
+        "events": design.domains.total(table.substrata.total(table.events)).astype(np.int64),
     }
 
 
 def _middle(study: Study) -> Floats:
-    """Each cell's median; or, if its curve stays above 0.5, the time of its middle event."""
-    blind, pools = study.table.blind, study.table.timeline.pools
+    """Each domain's median; or, if its curve stays above 0.5, the time of its middle event."""
+    unweighted, pools = study.table.unweighted, study.table.timeline.pools
     median = pools.first_where(survival.curve(study.table, study.method()) <= 0.5 + 1e-9)
     half = pools.first_where(
-        2 * pools.cumsum(blind.events) >= pools.spread(pools.total(blind.events))
+        2 * pools.cumsum(unweighted.events) >= pools.spread(pools.total(unweighted.events))
     )
-    return blind.time[np.where(median >= 0, median, half)]
+    return unweighted.time[np.where(median >= 0, median, half)]
 
 
 def _advice(study: Study, found: dict[str, Any], clear: Bools, uneven: Bools) -> Any:
@@ -128,7 +128,7 @@ def _advice(study: Study, found: dict[str, Any], clear: Bools, uneven: Bools) ->
     # z / √events is about that correlation, and this its upper 95% limit.
     weak = ratio(np.abs(z) + 1.645, np.sqrt(found["events"]), np.inf) < _WEAK
     stable = design.cycles >= STABLE_CYCLES - 1e-9
-    loses = (design.heaviest > 1.01) & (efficiency < 1 / _WORTHWHILE)
+    loses = (design.largest_weight > 1.01) & (efficiency < 1 / _WORTHWHILE)
     verdict = np.select(
         [
             np.isnan(z),
@@ -161,7 +161,7 @@ def _advice(study: Study, found: dict[str, Any], clear: Bools, uneven: Bools) ->
         " Censoring depends on the rank, so the efficiency is that of the pooled curve, and the "
         "pooled curve and the log-rank test are biased.": uneven,
         f" With under {STABLE_CYCLES} units in a rank, standard errors are unstable.": (
-            -design.cells.largest(-design.parent_size) < STABLE_CYCLES
+            -design.domains.largest(-design.stratum_size) < STABLE_CYCLES
         ),
     }
     for remark, applies in remarks.items():

@@ -38,7 +38,7 @@ class Inspected:
     study: Study
     """It takes each event to be at its right end. On a common schedule, its pooled curve is then
     Turnbull's, and lends that its limits."""
-    cell: Ints
+    domain: Ints
     """Of each row."""
     weight: Floats
 
@@ -52,10 +52,12 @@ class Inspected:
             )
         units = read_units(frame, replace(options, resolution=None), takes_between=True)
         design, rows = units.design, units.rows
-        cell = cross([design.cell, design.rank], design.size.size)[0] if by_rank else design.cell
+        domain = (
+            cross([design.domain, design.rank], design.size.size)[0] if by_rank else design.domain
+        )
         weight = np.ones(rows.time.size) if by_rank else units.weight
         weight = weight if rows.count is None else weight * rows.count
-        return cls(units, units.study(by_rank), cell[units.strand], weight)
+        return cls(units, units.study(by_rank), domain[units.substratum], weight)
 
     def method(
         self,
@@ -75,18 +77,20 @@ class Inspected:
     def kaplan_meier(
         self, times: Any, ci: str, level: float, method: Method | None = None
     ) -> pd.DataFrame:
-        """The curve at some times, or at each cell's inspections."""
+        """The curve at some times, or at each domain's inspections."""
         self._warn_of_dropout()
         asked = None if times is None else times_argument("times", times, self.study.unit)
-        at = [visits.times if asked is None else asked for _, visits in self._cells]
-        cell, time = np.arange(len(at)).repeat([each.size for each in at]), np.concatenate(at)
-        found = [curve.read(each) for (curve, _), each in zip(self._cells, at, strict=True)]
+        at = [visits.times if asked is None else asked for _, visits in self._domains]
+        domain, time = np.arange(len(at)).repeat([each.size for each in at]), np.concatenate(at)
+        found = [curve.read(each) for (curve, _), each in zip(self._domains, at, strict=True)]
         least, most, since = np.hstack(found)
         undefined = least < most
         spread = np.where(undefined, np.nan, self._limits(at, ci, level, method))
         if undefined.any():
             first = int(undefined.argmax())
-            where = f" for {describe(self.study.labels, cell[first])}" if self.study.labels else ""
+            where = (
+                f" for {describe(self.study.labels, domain[first])}" if self.study.labels else ""
+            )
             warn(
                 f"Turnbull's curve is undefined at {time[first]:.12g}{where}, since the "
                 f"inspections do not say when it falls after {since[first]:.12g}. It is NaN at "
@@ -97,21 +101,21 @@ class Inspected:
         columns = {"time": time, "survival": np.where(undefined, np.nan, least)}
         columns |= dict(zip(_LIMITS, spread, strict=True))
         columns |= {"at_least": least, "at_most": most, "undefined_from": since}
-        return self.study.by_cell(cell, columns)
+        return self.study.by_domain(domain, columns)
 
     def quantile(self, q: Any, ci: str, level: float, method: Method | None = None) -> pd.DataFrame:
         """A lower limit goes back to the inspection before, since the fall may have come then."""
         self._warn_of_dropout()
         with without_warnings():
             table = curves.quantile(self.study, q, method or self.method(), ci, level)
-        shares = table["q"].to_numpy().reshape(len(self._cells), -1)
+        shares = table["q"].to_numpy().reshape(len(self._domains), -1)
         lower = table["lower"].to_numpy().reshape(shares.shape)
         found = [
             [*curve.quantile(own), visits.before(limit)]
-            for (curve, visits), own, limit in zip(self._cells, shares, lower, strict=True)
+            for (curve, visits), own, limit in zip(self._domains, shares, lower, strict=True)
         ]
         time, least, most, lower = np.hstack(found)
-        last = [np.append(0.0, visits.times)[-1:] for _, visits in self._cells]
+        last = [np.append(0.0, visits.times)[-1:] for _, visits in self._domains]
         unreached = (
             self._limits(last, ci, level, method)[_LIMITS.index("lower"), :, None] > 1 - shares
         )
@@ -138,9 +142,9 @@ class Inspected:
             "right_censored": ~rows.event,
         }
         for name, kind in kinds.items():
-            count = np.bincount(self.cell, kind if rows.count is None else kind * rows.count)
+            count = np.bincount(self.domain, kind if rows.count is None else kind * rows.count)
             table.insert(list(table).index("median"), name, count.astype(np.int64))
-        last = np.array([(curve.left[-1], curve.right[-1]) for curve, _ in self._cells])
+        last = np.array([(curve.left[-1], curve.right[-1]) for curve, _ in self._domains])
         return table.assign(
             median=median["time"],
             lower=median["lower"],
@@ -158,7 +162,7 @@ class Inspected:
             )
 
     def _limits(self, at: list[Floats], ci: str, level: float, method: Method | None) -> Floats:
-        """The `_LIMITS` of the pooled curve at each cell's times, if its schedule is common."""
+        """The `_LIMITS` of the pooled curve at each domain's times, if its schedule is common."""
         z, sizes = critical_value(confidence_level(level)), np.array([each.size for each in at])
         choice("ci", ci, TRANSFORMS)
         if not (self._common * sizes).any():
@@ -177,14 +181,14 @@ class Inspected:
         return self.units.rows.since
 
     @cached_property
-    def _cells(self) -> list[tuple[Turnbull, Schedule]]:
-        rows, sizes = self.units.rows, np.bincount(self.cell)
+    def _domains(self) -> list[tuple[Turnbull, Schedule]]:
+        rows, sizes = self.units.rows, np.bincount(self.domain)
         right, found = np.where(rows.event, rows.time, np.inf), []
-        for own in np.split(stable_order(self.cell, sizes.size), sizes.cumsum()[:-1]):
+        for own in np.split(stable_order(self.domain, sizes.size), sizes.cumsum()[:-1]):
             visits = Schedule.of(self._left[own], right[own])
             found.append((Turnbull.of(visits, self.weight[own]), visits))
         return found
 
     @cached_property
     def _common(self) -> Bools:
-        return np.array([visits.is_common for _, visits in self._cells])
+        return np.array([visits.is_common for _, visits in self._domains])

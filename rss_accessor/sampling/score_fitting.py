@@ -93,7 +93,9 @@ def fit_score(
         unit=options.unit,
     )
     held_out = fit.scores(values, fold)
-    agreement = float(np.nan_to_num(concordance(held_out, time, event, stratum=fold), nan=0.5))
+    agreement = float(
+        np.nan_to_num(concordance(held_out, time, event, baseline_stratum=fold), nan=0.5)
+    )
     by_row = np.full(len(frame), np.nan)
     by_row[units.rows.kept] = np.bincount(unit, held_out) / np.bincount(unit)
     series = pd.Series(by_row, frame.index, name="score")

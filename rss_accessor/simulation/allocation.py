@@ -77,7 +77,7 @@ class RankVariances:
         return float((self.width(counts / counts.mean(), n) / self.width(equal, n)).item())
 
     def widening(self, sizes: Floats, n: ArrayLike, level: float) -> Floats | float:
-        """The factor by which the allowance for thin ranks widens that interval."""
+        """The factor by which the correction for thin ranks widens that interval."""
         if self.outlook is None:
             return 1.0
         n, z = np.asarray(n, float), critical_value(level)

@@ -48,7 +48,7 @@ class Outlook:
     @classmethod
     def of_pilot(cls, pilot: Pilot, follow_up: FollowUp, times: Floats) -> "Outlook":
         """For survival, over times."""
-        curve, cut = pilot.whole, pilot.table.ticks_before(times)
+        curve, cut = pilot.whole, pilot.table.n_times_before(times)
         failed = np.r_[0, np.cumsum(curve.events * follow_up.survival(curve.times))][cut]
         at_risk = np.r_[curve.at_risk, 0][cut] * follow_up.survival(times)
         return cls(pilot.survival(times), failed + at_risk)
@@ -63,18 +63,18 @@ class Outlook:
 
         `sizes` are the ranks', relative to their mean. With none, thin ranks are not allowed for.
         """
-        heaviest = np.ones(()) if sizes is None else 1 / sizes.min(axis=-1)
-        parts = np.broadcast_arrays(self.value, variance, heaviest, n * self.uncensored)
-        value, variance, heaviest, informative = (each.flatten() for each in parts)
+        largest_weight = np.ones(()) if sizes is None else 1 / sizes.min(axis=-1)
+        parts = np.broadcast_arrays(self.value, variance, largest_weight, n * self.uncensored)
+        value, variance, largest_weight, effective_size = (each.flatten() for each in parts)
         estimate = Estimate(
             value=value,
             variance=variance,
             unresolved=np.zeros(value.size),
             inflation=np.ones(value.size),
             allowance=np.zeros(value.size),
-            informative=informative,
-            has_design=np.ones(value.size, bool),
-            heaviest=heaviest,
+            effective_size=effective_size,
+            is_complex=np.ones(value.size, bool),
+            largest_weight=largest_weight,
             span=self.tau or 1.0,
             taken=TAKEN if self.tau else 1.0,
         )

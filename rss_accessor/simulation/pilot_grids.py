@@ -73,7 +73,7 @@ def horizon_of(pilot: Pilot, survival: Any, times: Floats | None, name: str) -> 
                 f"{supported[0]:.12g}, so the table says nothing of it. Choose an earlier one."
             )
         return grid.Horizon(times, pilot.survival(times))
-    curve = table.blind.survival
+    curve = table.unweighted.survival
     rows = (-curve).searchsorted(-np.array(levels) - 1e-9)
     reached = rows < curve.size
     if not (reached.any() if survival is None else reached.all()):

@@ -45,10 +45,10 @@ class RejectionJob:
         design = Design.of(
             replicate, group, 2 * replicate + group, rank, np.full(rank.size, m * 1.0)
         )
-        strand = np.arange(rank.size).repeat(m)
+        substratum = np.arange(rank.size).repeat(m)
         first = population._ranking(population._lifetime).draw(block.stream(0), k, replicates, m)
-        exponential = block.stream(1).standard_exponential(strand.size)
-        entry = self.censors[0].follow_up.entries(block.stream(3), strand.shape)
+        exponential = block.stream(1).standard_exponential(substratum.size)
+        entry = self.censors[0].follow_up.entries(block.stream(3), substratum.shape)
 
         rejected = np.empty(self.shape)
         for h, hazard_ratio in enumerate(self.hazard_ratio):
@@ -60,7 +60,7 @@ class RejectionJob:
                 for c, censor in enumerate(self.censors):
                     end = censor.times(exponential, entry)
                     table = RiskTable.from_units(
-                        np.minimum(lifetime, end), lifetime <= end, strand, design
+                        np.minimum(lifetime, end), lifetime <= end, substratum, design
                     )
                     rejected[r, c, h] = [
                         np.count_nonzero(logrank(table, self.weight, method).p_value < self.alpha)

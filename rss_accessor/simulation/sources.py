@@ -79,7 +79,7 @@ class TableSource:
 
     @classmethod
     def of(cls, pilot: Pilot) -> "TableSource":
-        keys = encode(pilot.table.times[pilot.tick], ~pilot.event)
+        keys = encode(pilot.table.times[pilot.time_index], ~pilot.event)
         return cls(np.sort(keys), [(keys[x.order], x.ties) for x in pilot.rankings.values()])
 
     @property

@@ -78,8 +78,8 @@ class StatisticJob:
 
     def _results(self, batch: Batch) -> Floats:
         """The estimates, and the two limits if there are any (1 or 3 × replicates)."""
-        time, event, strand = batch.units()
-        replicate, rank = np.divmod(strand, batch.counts.size)
+        time, event, substratum = batch.units()
+        replicate, rank = np.divmod(substratum, batch.counts.size)
         columns = {"replicate": replicate, "duration": time, "event": event, "rank": rank + 1}
         samples = self.prepare(pd.DataFrame(columns, copy=False))
         try:

@@ -39,7 +39,7 @@ def test_the_rows_of_an_id_are_one_unit(held):
 
 def test_a_landmark_keeps_earlier_leavers_in_their_rank(held):
     found = table(held(ROWS), landmark=3)
-    assert (found.design.size.tolist(), found.design.parent_size.tolist()) == ([2, 1], [2, 2])
+    assert (found.design.size.tolist(), found.design.stratum_size.tolist()) == ([2, 1], [2, 2])
     assert found.pooled.survival[-1] == 0.5
     with pytest.raises(rss.InputError, match="No unit is followed past landmark=6"):
         table(held(ROWS), landmark=6)
@@ -91,7 +91,7 @@ def test_the_resolution_takes_entries_down_and_exits_up(held):
     frame = pd.DataFrame({"entry": [0.3, 0.35, -1], "duration": [0.6, 0.61, 0.1], "event": 1})
     found = table(held(frame), id=None, rank=None, resolution=0.1)
     assert found.times.tolist() == pytest.approx([0.1, 0.3, 0.6, 0.7])
-    assert found.arrivals.tolist() == [0, 2, 0, 0]
+    assert found.entered.tolist() == [0, 2, 0, 0]
 
 
 def test_a_code_among_the_entries(held):

@@ -58,7 +58,7 @@ class Segments:
             operation(values[part], number, out=values[part])
         return values
 
-    def owner(self) -> Ints:
+    def segment_index(self) -> Ints:
         """The segment of each position."""
         return self.spread(np.arange(self.count))
 

@@ -26,7 +26,7 @@ class AllCauses:
     def per_event(self) -> Floats:
         """S(t−)/R: what one event adds to the incidence of its cause."""
         before, at_risk = self.curves.survival_before, self.curves.at_risk
-        if self.curves.arrivals is None:
+        if self.curves.entered is None:
             return np.divide(before, at_risk, out=before)
         return ratio(before, at_risk)
 

@@ -21,7 +21,7 @@ TAKEN = 0.6
 
 
 def estimate(horizon: Readout, start: float, method: Method) -> tuple[Estimate, Floats]:
-    """Return each cell's area up to the horizon, and each strand's total influence on it."""
+    """Return each domain's area up to the horizon, and each substratum's total influence on it."""
     table, design = horizon.table, horizon.table.design
     end = float(horizon.time[0])
     value, by_curve, remaining = _areas(table, start, end, method)
@@ -29,15 +29,15 @@ def estimate(horizon: Readout, start: float, method: Method) -> tuple[Estimate, 
         variance, loadings = Influence.on_area(table, remaining).final()
         unresolved = np.zeros_like(value)
     else:
-        deviation = by_curve - value[design.cell]
+        deviation = by_curve - value[design.domain]
         if method.variance == "jackknife":
             terms = jackknife.area_terms(table, start, end, remaining)
         else:
             own = design.share**2 * table.ranks.area_variance(remaining)
             terms = rank_terms.RankTerms(own, design.share_variance)
-        variance = rank_terms.cell_variance(table, terms, deviation)
+        variance = rank_terms.domain_variance(table, terms, deviation)
         loadings = design.share * deviation
-        unresolved = design.cells.total(design.share * remaining[table.strands.last])
+        unresolved = design.domains.total(design.share * remaining[table.substrata.last])
 
     if method.variance == "multiplier":
         variance = multiplier.variance(
@@ -45,7 +45,7 @@ def estimate(horizon: Readout, start: float, method: Method) -> tuple[Estimate, 
         )
     elif method.variance == "shrinkage":
         srs = _srs_variance(table, start, end)
-        variance = shrink(variance, srs, horizon.at_risk, design.cells.sizes.astype(float))
+        variance = shrink(variance, srs, horizon.at_risk, design.domains.sizes.astype(float))
     result = around(horizon, start, method, value, variance, unresolved)
     return replace(result, above=_overhang(table, start, end, method)), loadings[:, None]
 
@@ -60,14 +60,14 @@ def around(
     events: Floats | None = None,
     srs: Floats | None = None,
 ) -> Estimate:
-    """All that an interval needs, around each cell's area under a falling curve.
+    """All that an interval needs, around each domain's area under a falling curve.
 
     The `events` behind it, and its variance in a simple random sample, are by default survival's.
     """
     design, end = horizon.table.design, float(horizon.time[0])
     variance = np.where(variance > (1e-13 * value) ** 2, variance, 0.0)
     # A variance that rests on few events is itself uncertain.
-    few_events = 1 + design.has_design / np.maximum(
+    few_events = 1 + design.is_complex / np.maximum(
         horizon.events_so_far if events is None else events, 1
     )
     inflation, doubt = method.inflation(horizon.table) * few_events, method.doubt(design)
@@ -79,10 +79,10 @@ def around(
         unresolved=unresolved,
         inflation=inflation,
         allowance=few_cycles(variance * inflation, srs * few_events, doubt),
-        informative=horizon.informative(value == 0),
-        has_design=design.has_design,
+        effective_size=horizon.effective_size(value == 0),
+        is_complex=design.is_complex,
         span=end - start,
-        heaviest=design.heaviest,
+        largest_weight=design.largest_weight,
         taken=TAKEN,
         plain=method.plain,
         df=None if horizon.table.sampling is None else horizon.table.sampling.df,
@@ -93,29 +93,29 @@ def area_limits(area: Estimate, ci: str | None, z: float) -> tuple[Floats, Float
     """Limits for an area. By default a simple random sample gets the customary plain interval."""
     if ci is not None or area.plain:
         return limits(area, ci or "linear", z)
-    lower, upper = np.where(area.has_design, limits(area, "logit", z), limits(area, "linear", z))
+    lower, upper = np.where(area.is_complex, limits(area, "logit", z), limits(area, "linear", z))
     return lower, upper
 
 
 def _areas(
     table: RiskTable, start: float, end: float, method: Method
 ) -> tuple[Floats, Floats, Floats]:
-    """Each cell's area; that of each curve behind it; and what remains after each step."""
+    """Each domain's area; that of each curve behind it; and what remains after each step."""
     if method.pooled:
         area, remaining = table.pooled.areas(start, end)
         value = area
     else:
         area, remaining = table.ranks.areas(start, end)
-        value = table.design.cells.total(table.design.share * area)
+        value = table.design.domains.total(table.design.share * area)
     # Without an event the steps add up to the whole window, but for rounding.
     span = end - start
     return np.where(value > span * (1 - 1e-13), span, value), area, remaining
 
 
 def _srs_variance(table: RiskTable, start: float, end: float) -> Floats:
-    """The variance that a simple random sample of each cell's size would have."""
+    """The variance that a simple random sample of each domain's size would have."""
     weighted = table.pooled.area_variance(table.pooled.areas(start, end)[1])
-    return weighted * table.design.cell_mass / table.design.cell_size
+    return weighted * table.design.domain_mass / table.design.domain_size
 
 
 def _overhang(table: RiskTable, start: float, end: float, method: Method) -> Floats:
@@ -126,12 +126,12 @@ def _overhang(table: RiskTable, start: float, end: float, method: Method) -> Flo
     seeing none. With few cycles, part of the unit's own mass counts as well.
     """
     pools, design = table.timeline.pools, table.design
-    last, blind = pools.last, table.blind
-    left = end - blind.time[last].clip(start, end)
+    last, unweighted = pools.last, table.unweighted
+    left = end - unweighted.time[last].clip(start, end)
     if not left.any():
         return left
     curve = survival.curve(table, method)
     drop = np.where(pools.sizes > 1, curve[last - 1], 1.0) * (curve[last] == 0)
-    own = (1 - method.doubt(design)) * design.heaviest / design.cell_size
-    piled = drop / blind.at_risk[last] - own
+    own = (1 - method.doubt(design)) * design.largest_weight / design.domain_size
+    piled = drop / unweighted.at_risk[last] - own
     return left * np.where(piled > 1e-12, np.minimum(_OVERHANG * piled, 1), 0.0)

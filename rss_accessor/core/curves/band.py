@@ -24,7 +24,7 @@ _STEPS_WITH_ENTRY = 60
 class Band:
     """Rows at the window's start, at every observed time inside it, and at its end."""
 
-    cell: Ints
+    domain: Ints
     time: Floats
     survival: Floats
     lower: Floats
@@ -45,9 +45,9 @@ def band(table: RiskTable, start: float, end: float, method: Method, level: floa
     inside = rows.at(_inside(table, window), False)
     z = _critical_values(table, window, method, level)
 
-    cell = np.concatenate([edges.cells.owner(), rows.cells.owner()[inside]])
+    domain = np.concatenate([edges.domains.segment_index(), rows.domains.segment_index()[inside]])
     time = np.concatenate([edges.time, rows.time[inside]])
-    order = np.lexsort((time, cell))
+    order = np.lexsort((time, domain))
     lower, upper = (
         np.concatenate([at_edge, at_row[inside]])[order]
         for at_edge, at_row in zip(
@@ -55,24 +55,26 @@ def band(table: RiskTable, start: float, end: float, method: Method, level: floa
         )
     )
     value = np.concatenate([at_edges.value, at_rows.value[inside]])[order]
-    return Band(cell[order], time[order], value, lower, upper)
+    return Band(domain[order], time[order], value, lower, upper)
 
 
 def _limits(readout: Readout, estimate: Estimate, z: Floats) -> tuple[Floats, Floats]:
-    lower, upper = limits(estimate, "logit", readout.cells.spread(z))
+    lower, upper = limits(estimate, "logit", readout.domains.spread(z))
     unit = 0.0 if estimate.plain else ratio(estimate.value, readout.at_risk)
     return (lower - unit).clip(0), (upper + unit).clip(max=1)
 
 
 def _inside(table: RiskTable, window: Floats) -> Bools:
-    tick = table.timeline.tick
-    return (tick >= table.ticks_through(window)[0]) & (tick < table.ticks_before(window)[1])
+    time_index = table.timeline.time_index
+    return (time_index >= table.n_times_through(window)[0]) & (
+        time_index < table.n_times_before(window)[1]
+    )
 
 
 def _critical_values(table: RiskTable, window: Floats, method: Method, level: float) -> Floats:
-    """Each cell's quantile of the largest standardised deviation among the replicates."""
+    """Each domain's quantile of the largest standardised deviation among the replicates."""
     steps = _STEPS if table.spells is None else _STEPS_WITH_ENTRY
-    coarse = table.timeline.pools.length > _COARSE_FROM * table.design.cells.count
+    coarse = table.timeline.pools.length > _COARSE_FROM * table.design.domains.count
     if coarse:
         table = coarsened(table, window, steps)
     pools = table.timeline.pools

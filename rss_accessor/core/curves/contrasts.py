@@ -15,7 +15,7 @@ _FADE = 10.0
 
 @dataclass(frozen=True)
 class Contrasts:
-    """Arrays over pairs of cells × horizons × `CONTRASTS`."""
+    """Arrays over pairs of domains × horizons × `CONTRASTS`."""
 
     estimate: Floats
     std_error: Floats
@@ -48,7 +48,7 @@ class _Side:
             return cls(x, variance, x, x, lower[own], upper[own], variance, variance)
         down, up = (wide + unseen for unseen in _unseen(estimate, wide))
         # The smaller group has the variance that the larger one's rate implies, up to an event's.
-        units = np.maximum(estimate.informative, 1)
+        units = np.maximum(estimate.effective_size, 1)
         implied = wide[other] * (units[other] / units[own] - 1)
         floor = np.minimum(implied, (estimate.span * estimate.one_event()[own]) ** 2)
         # With no variance to go by, an estimate's exact limit stands in, on the side that it can.
@@ -70,13 +70,13 @@ class _Side:
 def compare(
     estimate: Estimate,
     cov: Floats,
-    cell: Ints,
+    domain: Ints,
     reference: Ints,
     level: float,
     complement: bool = False,
     most_df: Floats | float = np.inf,
 ) -> Contrasts:
-    """Wald contrasts of cells with their references; `cov` is over cells × horizons.
+    """Wald contrasts of domains with their references; `cov` is over domains × horizons.
 
     Each limit starts where the groups' own limits do, on the side that moves it outward.
     The p-value is that of the same interval. With `complement`, the contrasts are of
@@ -84,8 +84,8 @@ def compare(
     """
     z, span = critical_value(level), estimate.span
     position = np.arange(cov.size).reshape(cov.shape)
-    own, other = position[cell], position[reference]
-    a, b, c = _Side.of(estimate, own, other, z), _Side.of(estimate, other, own, z), cov[cell]
+    own, other = position[domain], position[reference]
+    a, b, c = _Side.of(estimate, own, other, z), _Side.of(estimate, other, own, z), cov[domain]
     df: Floats | None = None
     if estimate.df is not None and not estimate.plain:
         c = c * np.sqrt(estimate.inflation[own] * estimate.inflation[other])
@@ -121,8 +121,8 @@ def compare(
             quotient = tuple(np.where(zero, np.nan, each) for each in quotient)
         value = (x - y, x / y)
         variance = (
-            a.variance + b.variance - 2 * cov[cell],
-            (a.variance + (x / y) ** 2 * b.variance - 2 * cov[cell] * x / y) / y**2,
+            a.variance + b.variance - 2 * cov[domain],
+            (a.variance + (x / y) ** 2 * b.variance - 2 * cov[domain] * x / y) / y**2,
         )
     lower, upper, p_value = (np.stack(both, -1) for both in zip(difference, quotient, strict=True))
     std_error = np.sqrt(np.maximum(np.stack(variance, -1), 0))
@@ -135,7 +135,7 @@ def _unseen(estimate: Estimate, variance: Floats) -> list[Floats]:
     A Wald interval is too short where events or survivors are few. As in Agresti and Caffo's, the
     variance gains that of two more. Here they fade as the (loss / error)² that were seen grow.
     """
-    pseudo = _PSEUDO * estimate.has_design * (estimate.span * estimate.one_event()) ** 2
+    pseudo = _PSEUDO * estimate.is_complex * (estimate.span * estimate.one_event()) ** 2
     loss, rest = estimate.span - estimate.value, estimate.value
     return [
         pseudo * (room > 0) / (1 + (ratio(seen**2, variance) / _FADE) ** 2)

@@ -21,7 +21,7 @@ ESTIMATORS = get_args(HazardEstimator)
 
 def estimate(readout: Readout, estimator: str, method: Method) -> Estimate:
     """The cumulative hazard at the rows of a result. Its limits follow those of `method`'s S."""
-    table, cells = readout.table, readout.cells
+    table, domains = readout.table, readout.domains
     curve = survival.curve(table, method)
     if estimator == "pooled":
         hazard, variance = _pooled(table)
@@ -37,7 +37,7 @@ def estimate(readout: Readout, estimator: str, method: Method) -> Estimate:
     above = (alive.value - alive.least) * per_survival
     if estimator == "population":
         # The last unit's event adds 1 at most, where −log S rises without bound.
-        above += cells.view(table.design.is_ranked) * (readout.at_risk <= 1) / 2
+        above += domains.view(table.design.is_ranked) * (readout.at_risk <= 1) / 2
     return replace(
         alive,
         value=readout.at(hazard, 0.0),
@@ -46,18 +46,18 @@ def estimate(readout: Readout, estimator: str, method: Method) -> Estimate:
         below=(alive.most - alive.value) * per_survival,
         above=above,
         allowance=ratio(alive.allowance, alive.value**2),
-        informative=readout.informative(np.zeros(cells.length, bool)),
+        effective_size=readout.effective_size(np.zeros(domains.length, bool)),
         span=np.inf,
     )
 
 
 def _rank_average(table: RiskTable) -> tuple[Floats, Floats]:
     """Σ π_r H_r, with the variance Σ π_r² Σ d/R²."""
-    ranks, strands = table.ranks, table.strands
-    by_rank = strands.cumsum(ranks.hazard)
-    share = strands.spread(table.design.share)
+    ranks, substrata = table.ranks, table.substrata
+    by_rank = substrata.cumsum(ranks.hazard)
+    share = substrata.spread(table.design.share)
     hazard = table.timeline.pools.cumsum(table.timeline.total(share * ranks.hazard))
-    terms = rank_terms.greenwood_terms(table, strands.cumsum(ranks.hazard / ranks.at_risk))
+    terms = rank_terms.greenwood_terms(table, substrata.cumsum(ranks.hazard / ranks.at_risk))
     return hazard, rank_terms.curve_variance(table, terms, by_rank, hazard, 0.0)
 
 
@@ -67,7 +67,7 @@ def _pooled(table: RiskTable) -> tuple[Floats, Floats]:
     one_unit = ratio(1.0, pooled.at_risk)
     variance = Influence(table, one_unit).curve_variance()
     if table.sampling is None:  # otherwise it is R's robust variance as it stands
-        per_event = table.strands.spread(table.design.unit_weight) * one_unit[table.timeline.row]
+        per_event = table.substrata.spread(table.design.unit_weight) * one_unit[table.timeline.row]
         variance += _poisson_excess(table, pooled.hazard, per_event)
     return pooled.curves.cumsum(pooled.hazard), variance
 
@@ -80,25 +80,27 @@ def _population(table: RiskTable, curve: Floats) -> tuple[Floats, Floats]:
     where g_r is π_r² times Greenwood's sum, plus the variance of a subgroup's share. So Var dS,
     Cov(dS, L) and Var L each follow from a running sum.
     """
-    ranks, strands, timeline, design = table.ranks, table.strands, table.timeline, table.design
+    ranks, substrata, timeline, design = table.ranks, table.substrata, table.timeline, table.design
     pools, row = timeline.pools, timeline.row
     before = pools.previous(curve, 1.0)
-    per_event = strands.spread(design.share) * ranks.survival_before / ranks.at_risk / before[row]
+    per_event = substrata.spread(design.share) * ranks.survival_before / ranks.at_risk / before[row]
     increment = timeline.total(per_event * table.events)
 
     initial = design.share_variance
-    g = strands.spread(design.share**2) * strands.cumsum(ranks.greenwood_terms)
-    g += strands.spread(initial)
+    g = substrata.spread(design.share**2) * substrata.cumsum(ranks.greenwood_terms)
+    g += substrata.spread(initial)
     # Summed from the tail, because it is later divided by a small S².
     by_rank = g * ranks.survival**2
-    final = design.cells.total(by_rank[strands.last])
-    var_s = pools.tail_sum(pools.following(timeline.total(-strands.jumps(by_rank, initial)), final))
-    var_s_before = pools.previous(var_s, design.cells.total(initial))
+    final = design.domains.total(by_rank[substrata.last])
+    var_s = pools.tail_sum(
+        pools.following(timeline.total(-substrata.jumps(by_rank, initial)), final)
+    )
+    var_s_before = pools.previous(var_s, design.domains.total(initial))
 
     c = (pools.previous(increment, 1.0) - increment) / before  # c_{J−1}, held at row J
-    c_between_entries = strands.jumps(pools.cumsum(c)[row])
-    memory = strands.cumsum(strands.previous(g * ranks.survival, initial) * c_between_entries)
-    from_drops = timeline.total(strands.jumps(ranks.survival, 1.0) * memory)
+    c_between_entries = substrata.jumps(pools.cumsum(c)[row])
+    memory = substrata.cumsum(substrata.previous(g * ranks.survival, initial) * c_between_entries)
+    from_drops = timeline.total(substrata.jumps(ranks.survival, 1.0) * memory)
     cov = pools.cumsum(c * var_s_before + from_drops)
     var_l = pools.cumsum(c * (2 * pools.previous(cov) + c * var_s_before))
 

@@ -1,7 +1,7 @@
 """Competing risks: each cause's incidence F and the time lost to it, by either estimator.
 
 Both come with the `Estimate` of what the cause spares, 1 − F or its area. That falls as survival
-does, so survival's intervals and contrasts apply to it, with their allowances for the tail.
+does, so survival's intervals and contrasts apply to it, with their corrections for the tail.
 """
 
 from dataclasses import dataclass
@@ -39,7 +39,9 @@ class Loss:
     value: Floats
     spared: Estimate
     loadings: Floats | None
-    """Each strand's total influence (strands × times): the source of covariance between groups."""
+    """Each substratum's total influence (substrata × times): the source of covariance
+    between groups.
+    """
 
 
 class Incidences:
@@ -68,7 +70,7 @@ class Incidences:
         if with_loadings and self.method.pooled:
             loadings = influence.loadings(readout)
         elif with_loadings:
-            mean = value.reshape(design.cells.count, -1)[design.cell]
+            mean = value.reshape(design.domains.count, -1)[design.domain]
             by_rank = look_up(curve.incidence, readout.entry(), 0.0)
             loadings = design.share[:, None] * (by_rank - mean)
         if self._thinning is None or self._thinning.readout is not readout:
@@ -80,7 +82,7 @@ class Incidences:
             else:
                 spared = self._spared_when_pooled(cause, readout.timeline_rows(rows))
             by_rank = self._shared.per_event * curve.events
-            self.table.strands.cumsum(by_rank, in_place=True)
+            self.table.substrata.cumsum(by_rank, in_place=True)
             return Pooled.at(readout, rows, np.subtract(1, by_rank, out=by_rank), *spared)
 
         spared = self._thinning.around(1 - value, variance, pooled)
@@ -94,18 +96,18 @@ class Incidences:
         if self.method.pooled:
             by_exit = [each[None] for each in curve.at_exit(*coefficients)]
             moments = exit_moments(against_others(table, cause), at_rows(table, by_exit), 1)
-            variance, loadings = moments.cell_variance(), moments.loadings[:, 0]
+            variance, loadings = moments.domain_variance(), moments.loadings[:, 0]
             unresolved = np.zeros_like(value)
         else:
-            by_rank, value = value, design.cells.total(design.share * value)
-            deviation = by_rank - value[design.cell]
+            by_rank, value = value, design.domains.total(design.share * value)
+            deviation = by_rank - value[design.domain]
             own = design.share**2 * curve.area_variance(*coefficients)
             terms = rank_terms.RankTerms(own, design.share_variance)
-            variance = rank_terms.cell_variance(table, terms, deviation)
-            variance[variance <= 1e-14 * value**2 / design.cell_size] = 0.0
-            loadings, last = design.share * deviation, table.strands.last
+            variance = rank_terms.domain_variance(table, terms, deviation)
+            variance[variance <= 1e-14 * value**2 / design.domain_size] = 0.0
+            loadings, last = design.share * deviation, table.substrata.last
             carried = table.ranks.survival[last] * (end - table.ranks.time[last]).clip(0)
-            unresolved = design.cells.total(design.share * carried)
+            unresolved = design.domains.total(design.share * carried)
         value[value > end * (1 - _ROUNDING)] = end
         events = self.events(horizon, cause).astype(float)
         srs = self._srs_variance(end, cause) if self.method.doubt(design).any() else variance
@@ -122,7 +124,7 @@ class Incidences:
         events = self._counted[1]
         if readout.times is None:
             return readout.at(events, 0)
-        return readout.cells.jumps(readout.at(timeline.pools.cumsum(events), 0), 0)
+        return readout.domains.jumps(readout.at(timeline.pools.cumsum(events), 0), 0)
 
     def _rank_average(self, curve: AalenJohansen) -> tuple[Floats, Floats]:
         """Σ π_r F_r and its variance, at every row of the timeline."""
@@ -133,7 +135,7 @@ class Incidences:
             pools.cumsum(sum_by(row, each, pools.length), in_place=True) for each in jumps
         )
         if design.splits_samples:
-            shares = rank_terms.RankTerms(np.zeros(table.strands.length), design.share_variance)
+            shares = rank_terms.RankTerms(np.zeros(table.substrata.length), design.share_variance)
             variance += rank_terms.curve_variance(table, shares, curve.incidence, incidence, 0.0)
         return incidence, rank_terms.without_residue(pools, variance)
 
@@ -142,7 +144,7 @@ class Incidences:
         design, pools = self.table.design, self.table.timeline.pools
         rows, rise, variance = self._pooled_curve(cause).jumps(np.ones(pools.count))
         steps = Segments(rows.searchsorted(pools.first), rows.size)
-        steps.apply(np.multiply, variance, design.cell_mass / design.cell_size)
+        steps.apply(np.multiply, variance, design.domain_mass / design.domain_size)
         step = rows.searchsorted(row, "right") - 1
         incidence, srs = (
             look_up(steps.cumsum(x, in_place=True), step, 0.0) for x in (rise, variance)
@@ -175,7 +177,7 @@ class Incidences:
         return CurveInfluence.of(against_others(self.table, cause), by_exit, [None, incidence])
 
     def _srs_variance(self, end: float, cause: int) -> Floats:
-        """The variance of the time lost in a simple random sample of each cell's size."""
+        """The variance of the time lost in a simple random sample of each domain's size."""
         design = self.table.design
         curve = self._pooled_curve(cause)
-        return curve.area_variance(*curve.area(end)[1:]) * design.cell_mass / design.cell_size
+        return curve.area_variance(*curve.area(end)[1:]) * design.domain_mass / design.domain_size

@@ -15,51 +15,60 @@ _LEVEL_TOLERANCE = 1.5e-8  # R's: a curve this close to a level rests on it
 
 
 def quantiles(table: RiskTable, q: Floats, method: Method, ci: str, z: float) -> Floats:
-    """The times at which S and its lower and upper limits reach 1 − q (3 × cells × q)."""
+    """The times at which S and its lower and upper limits reach 1 − q (3 × domains × q)."""
     readout = Readout(table)
     curve = survival.estimate(readout, method)
     lower, upper = limits(curve, ci, z)
     upper[curve.value == 0] = np.nan  # as in R
-    units = np.where(curve.value > 0, curve.informative, 0.0)
-    if table.arrivals is not None:  # a risk set that is still filling has no exact limit
-        filling = readout.cells.accumulate(np.maximum, units, backward=True) > units
+    units = np.where(curve.value > 0, curve.effective_size, 0.0)
+    if table.entered is not None:  # a risk set that is still filling has no exact limit
+        filling = readout.domains.accumulate(np.maximum, units, backward=True) > units
         lower[(curve.value == 1) & filling] = 1.0
     time, earliest, latest = (
         np.stack([_crossing(readout, values, 1 - fraction) for fraction in q], axis=1)
         for values in (curve.value, lower, upper)
     )
     # If the lower curve never gets there, the quantile lies past the end of follow-up.
-    earliest = np.where(np.isnan(earliest), readout.time[readout.cells.last, None], earliest)
+    earliest = np.where(np.isnan(earliest), readout.time[readout.domains.last, None], earliest)
     if method.plain:
         return np.array([time, earliest, latest])
     # Too few units cannot rule out that the quantile precedes the first observation.
-    watched = np.maximum(_watched(readout, curve.value, units), 1) / table.design.heaviest
+    watched = np.maximum(_watched(readout, curve.value, units), 1) / table.design.largest_weight
     earliest[scipy.special.ndtr(-z) ** (1 / watched[:, None]) < 1 - q] = 0.0
     return np.array([time, earliest, latest])
 
 
 def _watched(readout: Readout, curve: Floats, units: Floats) -> Floats:
-    """Each cell's units; if its risk set is still filling, those watched until the first event."""
-    table, cells = readout.table, readout.cells
-    if table.arrivals is None:
-        return cells.largest(units)
-    blind, pools, event = table.blind, table.timeline.pools, cells.first_where(curve < 1)
-    fills = pools.largest(blind.at_risk) > blind.at_risk[pools.first_where(blind.at_risk > 0)]
+    """Each domain's units; if its risk set is still filling, those watched until the first
+    event.
+    """
+    table, domains = readout.table, readout.domains
+    if table.entered is None:
+        return domains.largest(units)
+    unweighted, pools, event = (
+        table.unweighted,
+        table.timeline.pools,
+        domains.first_where(curve < 1),
+    )
+    fills = (
+        pools.largest(unweighted.at_risk)
+        > unweighted.at_risk[pools.first_where(unweighted.at_risk > 0)]
+    )
     # k = 1 departs from R only where it must.
-    early = fills & table.design.has_design & (event >= 0)
-    return np.where(early, units[event], cells.largest(units))
+    early = fills & table.design.is_complex & (event >= 0)
+    return np.where(early, units[event], domains.largest(units))
 
 
 def _crossing(readout: Readout, values: Floats, level: float) -> Floats:
     """When each curve first reaches a level: mid-step if it rests there, NaN if it never does."""
-    cells, time = readout.cells, readout.time
+    domains, time = readout.domains, readout.time
 
     def first_below(bound: float) -> Ints:
         # A limit can rise again. R then takes its highest value below the level, and k = 1 follows.
         below = np.where(values < bound, values, -1.0)
-        least = np.where(readout.table.design.has_design, 0.0, cells.largest(below).clip(0))
-        return cells.first_where(below >= cells.spread(least))
+        least = np.where(readout.table.design.is_complex, 0.0, domains.largest(below).clip(0))
+        return domains.first_where(below >= domains.spread(least))
 
     reaches, leaves = first_below(level + _LEVEL_TOLERANCE), first_below(level - _LEVEL_TOLERANCE)
-    middle = (time[reaches] + time[np.where(leaves < 0, cells.last, leaves)]) / 2
+    middle = (time[reaches] + time[np.where(leaves < 0, domains.last, leaves)]) / 2
     return np.where(reaches < 0, np.nan, middle)

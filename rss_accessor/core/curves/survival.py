@@ -31,31 +31,35 @@ def around(readout: Readout, method: Method, survival: Floats, variance: Floats)
 
 
 def loadings(readout: Readout, method: Method, value: Floats) -> Floats:
-    """Each strand's total influence on its cell's S (strands × times): the source of covariance."""
+    """Each substratum's total influence on its domain's S (substrata × times): the source
+    of covariance.
+    """
     table, design = readout.table, readout.table.design
-    survival = value.reshape(design.cells.count, -1)
+    survival = value.reshape(design.domains.count, -1)
     if method.pooled:
         return Influence.on_log_survival(table).curve.loadings(readout, survival)
-    survival = survival[design.cell]
+    survival = survival[design.domain]
     return design.share[:, None] * (look_up(table.ranks.survival, readout.entry(), 1.0) - survival)
 
 
 def srs_variance(table: RiskTable) -> Floats:
-    """The variance that a simple random sample of each cell's size would have, at every row."""
+    """The variance that a simple random sample of each domain's size would have, at every row."""
     design = table.design
-    return table.pooled.variance * table.timeline.pools.spread(design.cell_mass / design.cell_size)
+    return table.pooled.variance * table.timeline.pools.spread(
+        design.domain_mass / design.domain_size
+    )
 
 
 def _rank_average(table: RiskTable) -> Floats:
     """The paper's estimator, S = Σ π_r S_r, at every row of the timeline."""
     ranks, timeline, design = table.ranks, table.timeline, table.design
-    if design.cells.count == table.strands.count:
+    if design.domains.count == table.substrata.count:
         return ranks.survival
     # Summed from the tail, S keeps its relative accuracy there and ends at exactly 0.
-    drops = table.strands.jumps(ranks.survival, 1.0)
-    table.strands.apply(np.multiply, drops, -design.share)
+    drops = table.substrata.jumps(ranks.survival, 1.0)
+    table.substrata.apply(np.multiply, drops, -design.share)
     pools = timeline.pools
-    final = design.cells.total(design.share * ranks.survival[table.strands.last])
+    final = design.domains.total(design.share * ranks.survival[table.substrata.last])
     drops = timeline.total(drops)
     first = drops[pools.first]
     curve = pools.tail_sum(pools.following(drops, final, in_place=True), in_place=True)
@@ -74,6 +78,6 @@ def variance(table: RiskTable, method: Method, survival: Floats) -> Floats:
         terms = rank_terms.greenwood_terms(table, table.ranks.variance)
     combined = rank_terms.curve_variance(table, terms, table.ranks.survival, survival, 1.0)
     if method.variance == "shrinkage":
-        strands = table.timeline.pools.spread(table.design.cells.sizes)
-        return shrink(combined, srs_variance(table), table.blind.beyond, strands)
+        substrata = table.timeline.pools.spread(table.design.domains.sizes)
+        return shrink(combined, srs_variance(table), table.unweighted.beyond, substrata)
     return combined

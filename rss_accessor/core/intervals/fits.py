@@ -34,7 +34,7 @@ _LEAST_EFFECT = 1e-6
 
 
 @dataclass(frozen=True)
-class Allowances:
+class FitCorrections:
     """Covariances of each subgroup's parameters, from influence values corrected for leverage."""
 
     variance: DesignVariance
@@ -54,7 +54,7 @@ class Allowances:
         events: Floats,
         shown: Floats,
         to_parameters: Floats | None = None,
-    ) -> "Allowances":
+    ) -> "FitCorrections":
         """For each subgroup: its weighted `events`, and the share of the variance that is `shown`.
 
         The influence is on the parameters, or on what the matrices `to_parameters` turn into them.
@@ -109,13 +109,13 @@ def shown_in_strata(events: Floats, at_risk: Floats) -> Floats:
 
 
 def survey_df(sampling: Sampling | None, design: Design, parameters: Floats | int) -> Floats:
-    """As in R's survey: the units or clusters, less the parents and the parameters, plus 1."""
+    """As in R's survey: the units or clusters, less the strata and the parameters, plus 1."""
     subgroup, units = design.subgroup, np.bincount(design.subgroup, design.size)
-    parents = np.bincount(np.unique([subgroup, design.parent], axis=1)[0])
+    strata = np.bincount(np.unique([subgroup, design.stratum], axis=1)[0])
     if sampling is not None and sampling.cluster is not None:
-        units = np.bincount(sampling.strands.spread(subgroup)[sampling.shared(subgroup)[1]])
-        parents = parents if sampling.crossing is None else np.ones_like(parents)
-    return np.maximum(units - parents - parameters + 1.0, 1)
+        units = np.bincount(sampling.substrata.spread(subgroup)[sampling.shared(subgroup)[1]])
+        strata = strata if sampling.crossing is None else np.ones_like(strata)
+    return np.maximum(units - strata - parameters + 1.0, 1)
 
 
 def quadratic(gradient: Floats, covariance: Floats) -> Floats:
@@ -128,8 +128,8 @@ def _unseen(design: Design, events: Floats) -> Floats:
 
     Only the excess of the largest weight over the mean counts, and it fades as D grows.
     """
-    heavy = design.heavy_weight(Centring(design, design.subgroup).part)
-    heaviest = design.subgroups.largest(design.cells.largest(heavy))
-    mass, size = (design.subgroups.total(x) for x in (design.cell_mass, design.cell_size))
-    fade = np.maximum(1 - events / (_ENOUGH_EVENTS * heaviest), 0)
-    return ratio(_UNSEEN_EVENTS * fade * (heaviest - mass / size) ** 2, events)
+    heavy = design.dominant_weight(Centring(design, design.subgroup).part)
+    largest_weight = design.subgroups.largest(design.domains.largest(heavy))
+    mass, size = (design.subgroups.total(x) for x in (design.domain_mass, design.domain_size))
+    fade = np.maximum(1 - events / (_ENOUGH_EVENTS * largest_weight), 0)
+    return ratio(_UNSEEN_EVENTS * fade * (largest_weight - mass / size) ** 2, events)

@@ -29,12 +29,12 @@ class Estimate:
     """The small-sample factor on the variance."""
     allowance: Floats
     """What is added to the variance for ranks that censoring has thinned."""
-    informative: Floats
+    effective_size: Floats
     """The number of units behind the estimate, used where the variance is 0."""
-    has_design: Bools
+    is_complex: Bools
     span: float = 1.0
     """The largest possible value: 1 for survival, the window's length for a mean life."""
-    heaviest: Floats | None = None
+    largest_weight: Floats | None = None
     """The largest weight of a unit over the mean weight. Without it, rare events get no care."""
     below: Floats | None = None
     """How far below the value the lower limit starts, if not by `unresolved`."""
@@ -67,7 +67,7 @@ class Estimate:
         return replace(self, **{name: values[rows] for name, values in self.arrays.items()})
 
     def interval_variance(self) -> Floats:
-        """The inflated variance or, where that is 0, the bound p (1 − p) / n; and the allowance.
+        """The inflated variance or, where that is 0, the bound p (1 − p) / n; and the correction.
 
         With good ranking and few cycles every S_r can be 0 or 1 while 0 < S < 1.
         """
@@ -75,7 +75,7 @@ class Estimate:
         flat = (variance == 0).nonzero()
         variance += self.allowance
         value = self.value[flat]
-        bound = value * (self.span - value) / np.maximum(self.informative[flat], 1)
+        bound = value * (self.span - value) / np.maximum(self.effective_size[flat], 1)
         variance[flat] = np.where(bound > 0, bound + variance[flat], 0.0)
         return variance
 
@@ -88,22 +88,22 @@ class Estimate:
 
     def one_event(self) -> Floats:
         """The share of the span that one more event, of the heaviest kind of unit, would take."""
-        heaviest = 1.0 if self.heaviest is None else self.heaviest
-        return self.taken * heaviest / np.maximum(self.informative, 1)
+        largest_weight = 1.0 if self.largest_weight is None else self.largest_weight
+        return self.taken * largest_weight / np.maximum(self.effective_size, 1)
 
     def uneven(self) -> tuple[Ints, ...]:
         """The positions of the estimates whose units have unequal weights."""
-        assert self.heaviest is not None
-        heavy = self.heaviest > 1 + 1e-9
-        return (heavy & self.has_design if heavy.any() else heavy).nonzero()
+        assert self.largest_weight is not None
+        heavy = self.largest_weight > 1 + 1e-9
+        return (heavy & self.is_complex if heavy.any() else heavy).nonzero()
 
     def excess(self, rows: tuple[Ints, ...]) -> Floats:
         """The part of `one_event` that is due to unequal weights."""
-        assert self.heaviest is not None
+        assert self.largest_weight is not None
         return (
             self.taken
-            * np.maximum(self.heaviest[rows] - 1, 0)
-            / np.maximum(self.informative[rows], 1)
+            * np.maximum(self.largest_weight[rows] - 1, 0)
+            / np.maximum(self.effective_size[rows], 1)
         )
 
 
@@ -205,15 +205,15 @@ def _limits(estimate: Estimate, ci: str, z: float | Floats) -> Limits:
     if bound[0].size:
         full = p[bound] >= 1
         with np.errstate(divide="ignore"):
-            exact = np.exp(scipy.special.log_ndtr(-z_at(bound)) / estimate.informative[bound])
+            exact = np.exp(scipy.special.log_ndtr(-z_at(bound)) / estimate.effective_size[bound])
         if ci in ("log", "linear") and estimate.span == 1:
             # R's survfit defines these two as [1, 1] before the first event.
-            exact[full & ~estimate.has_design[bound]] = 1.0
+            exact[full & ~estimate.is_complex[bound]] = 1.0
         lower[bound] = exact * resolved[bound].clip(0, 1)
         upper[bound] = np.where(full, 1.0, 1 - exact)
-    if estimate.heaviest is not None:
+    if estimate.largest_weight is not None:
         loss = 1 - p
-        few, weight = rare_events.few(loss, error, estimate.has_design, estimate.informative)
+        few, weight = rare_events.few(loss, error, estimate.is_complex, estimate.effective_size)
         upper[few] = 1 - rare_events.lower(1 - upper[few], loss[few], error[few], weight, z_at(few))
         uneven = estimate.uneven()
         if uneven[0].size:
@@ -245,9 +245,9 @@ def hazard_limits(estimate: Estimate, z: float) -> Limits:
         upper = most * np.exp(margin / most)
         none = hazard == 0
         lower[none] = 0.0
-        upper[none] = most[none] - scipy.special.log_ndtr(-z) / estimate.informative[none]
-    if estimate.heaviest is not None:
-        few, weight = rare_events.few(hazard, error, estimate.has_design, estimate.informative)
+        upper[none] = most[none] - scipy.special.log_ndtr(-z) / estimate.effective_size[none]
+    if estimate.largest_weight is not None:
+        few, weight = rare_events.few(hazard, error, estimate.is_complex, estimate.effective_size)
         lower[few] = rare_events.lower(lower[few], hazard[few], error[few], weight, z)
         uneven = estimate.uneven()
         loss = hazard[uneven]

@@ -64,18 +64,20 @@ class Method:
         return int(self.replicates or DEFAULT_REPLICATES), generator(self.seed)
 
     def inflation(self, table: RiskTable) -> Floats:
-        """Each cell's factor on the variance in an interval. The jackknife has its own."""
+        """Each domain's factor on the variance in an interval. The jackknife has its own."""
         design, sampling = table.design, table.sampling
         if sampling is not None:
-            return np.maximum(sampling.cell_size / sampling.df, 1)
+            return np.maximum(sampling.domain_size / sampling.df, 1)
         if self.variance == "jackknife":
-            return np.ones(design.cells.count)
-        return small_sample_factor(design.cell_size, design.cells.sizes)
+            return np.ones(design.domains.count)
+        return small_sample_factor(design.domain_size, design.domains.sizes)
 
     def doubt(self, design: Design) -> Floats:
-        """For each cell, how much of the gain from ranking an interval gives up, for few cycles."""
+        """For each domain, how much of the gain from ranking an interval gives up, for few
+        cycles.
+        """
         if design.by_unit:  # its t reference allows for few units
-            return np.zeros(design.cells.count)
+            return np.zeros(design.domains.count)
         return doubt_of(design.cycles) * design.is_ranked * (self.variance != "shrinkage")
 
 
@@ -85,11 +87,11 @@ def has_many_small_samples(design: Design) -> bool:
     Each small curve is biased where it runs out of units. Averaging many shrinks the standard error
     and not the bias, so the more samples there are, the larger each must be.
     """
-    if design.cells.sizes.max() <= 2 * design.set_size.min():
+    if design.domains.sizes.max() <= 2 * design.set_size.min():
         return False
-    parents, ranks = design.cells.sizes, design.cells.largest(design.set_size)
-    samples = parents / ranks
-    fewest = -design.cells.largest(-design.parent_size)
+    strata, ranks = design.domains.sizes, design.domains.largest(design.set_size)
+    samples = strata / ranks
+    fewest = -design.domains.largest(-design.stratum_size)
     return bool(
         ((samples > 2) & (ranks > 1) & (fewest < np.maximum(STABLE_CYCLES, 5 * samples))).any()
     )

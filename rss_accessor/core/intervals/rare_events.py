@@ -17,10 +17,10 @@ _HANDFUL = 10
 Rows = tuple[Ints, ...]
 
 
-def few(loss: Floats, error: Floats, has_design: Bools, units: Floats) -> tuple[Rows, Floats]:
+def few(loss: Floats, error: Floats, is_complex: Bools, units: Floats) -> tuple[Rows, Floats]:
     """The positions at which the exact limit counts, and how much it does at each."""
     found = (loss < _EVENTS[1] ** 0.5 * error).nonzero()
-    rows = tuple(axis[has_design[found] & (loss[found] > 0)] for axis in found)
+    rows = tuple(axis[is_complex[found] & (loss[found] > 0)] for axis in found)
     # Among a handful of units, two events are few though they are a large share.
     share = loss[rows] * np.minimum(units[rows] / _HANDFUL, 1)
     events = (loss[rows] / error[rows]) ** 2

@@ -6,13 +6,13 @@ from numpy.typing import ArrayLike
 from rss_accessor.core.arrays.basics import Floats, Ints
 
 STABLE_CYCLES = 20
-"""From so many units a rank on, a variance needs no allowance for being estimated from few."""
+"""From so many units a rank on, a variance needs no correction for being estimated from few."""
 _DOUBT = 2.0
 
 
-def small_sample_factor(units: ArrayLike, strands: ArrayLike) -> Floats:
+def small_sample_factor(units: ArrayLike, substrata: ArrayLike) -> Floats:
     """n / (n − k + 1): Greenwood's variance loses a degree of freedom to each further rank."""
-    return np.divide(units, np.subtract(units, strands) + 1)
+    return np.divide(units, np.subtract(units, substrata) + 1)
 
 
 def doubt_of(cycles: ArrayLike) -> Floats:
@@ -39,6 +39,6 @@ def half_events(piled: Floats, survival: Floats) -> Floats:
     return piled * np.minimum(2 * (1 - survival) ** 2, 0.5)
 
 
-def shrink(rank_wise: Floats, srs: Floats, at_risk: Floats | Ints, strands: Floats) -> Floats:
+def shrink(rank_wise: Floats, srs: Floats, at_risk: Floats | Ints, substrata: Floats) -> Floats:
     """Move a variance toward a simple random sample's, by 1 / (1 + mean units at risk a rank)."""
-    return (at_risk * rank_wise + strands * srs) / (at_risk + strands)
+    return (at_risk * rank_wise + substrata * srs) / (at_risk + substrata)

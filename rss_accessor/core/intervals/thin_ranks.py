@@ -42,13 +42,13 @@ class Pooled:
         cls, readout: Readout, rows: Ints, by_rank: Floats, value: Floats, srs: Floats
     ) -> "Pooled":
         """At some rows of a readout, given each rank's own curve at its entries."""
-        design, cell = readout.table.design, readout.cells.last.searchsorted(rows)
+        design, domain = readout.table.design, readout.domains.last.searchsorted(rows)
         each = design.share / design.size
-        weight = design.cells.total(design.share * each)[cell]
+        weight = design.domains.total(design.share * each)[domain]
         within, weighted, shares = _rank_sums(readout, readout.timeline_rows(rows), by_rank)
         if weighted is not None:
             weight = np.where(within > 1e-12, ratio(weighted, within), weight)
-        units, at_risk = design.cell_size[cell], readout.at_risk[rows]
+        units, at_risk = design.domain_size[domain], readout.at_risk[rows]
         return cls(value, srs, units, at_risk, within * weight + shares, weight)
 
     def variance(self) -> Floats:
@@ -76,7 +76,7 @@ def pooled_survival(readout: Readout, rows: Ints) -> tuple[Floats, Floats]:
         d, r = events[row].astype(float), at_risk[row].astype(float)
         value = survival * (1 - d / r).cumprod()
         return value, value**2 * (greenwood + ratio(d, r * (r - d)).cumsum())
-    scale = (design.cell_mass / design.cell_size)[readout.cells.last.searchsorted(rows)]
+    scale = (design.domain_mass / design.domain_size)[readout.domains.last.searchsorted(rows)]
     return look_up(table.pooled.survival, row, 1.0), look_up(table.pooled.variance, row, 0) * scale
 
 
@@ -108,7 +108,7 @@ def pooled_incidence_at_end(readout: Readout, rows: Ints, own: Ints) -> tuple[Fl
 
 def ends_long_curve(readout: Readout, rows: Ints) -> bool:
     """Whether the rows are the last few of one whole, long curve, whose units weigh the same."""
-    is_even = readout.table.design.heaviest[0] < 1 + 1e-12
+    is_even = readout.table.design.largest_weight[0] < 1 + 1e-12
     return bool(readout.times is None and _is_tail(readout, rows) and is_even)
 
 
@@ -116,7 +116,8 @@ def _is_tail(readout: Readout, row: Ints) -> bool:
     """Whether these are a few rows of one long curve, so that no running sum is worth its cost."""
     table = readout.table
     return (
-        table.design.cells.count == 1 and table.tick.size > BLOCK + row.size * table.strands.count
+        table.design.domains.count == 1
+        and table.time_index.size > BLOCK + row.size * table.substrata.count
     )
 
 
@@ -125,21 +126,23 @@ def _rank_sums(
 ) -> tuple[Floats, Floats | None, Floats | float]:
     """Σ π_r S_r (1 − S_r); the same with unequal weights π_r / n_r; and a subgroup's own term."""
     table, design, timeline = readout.table, readout.table.design, readout.table.timeline
-    strands, each = table.strands, design.share / design.size
+    substrata, each = table.substrata, design.share / design.size
     if _is_tail(readout, row) and not design.splits_samples:
-        entry = locate(strands, table.tick, table.times.size, look_up(timeline.tick, row, -1) + 1)
+        entry = locate(
+            substrata, table.time_index, table.times.size, look_up(timeline.time_index, row, -1) + 1
+        )
         value = look_up(by_rank, entry, 1.0)
         spread = design.share[:, None] * value * (1 - value)
         return spread.sum(axis=0), each @ spread, 0.0
 
-    spread = strands.apply(np.multiply, by_rank * (1 - by_rank), design.share)
+    spread = substrata.apply(np.multiply, by_rank * (1 - by_rank), design.share)
     within, weighted = look_up(timeline.running(spread), row, 0.0), None
-    if (design.heaviest > 1 + 1e-9).any():
-        weighted = look_up(timeline.running(strands.apply(np.multiply, spread, each)), row, 0.0)
+    if (design.largest_weight > 1 + 1e-9).any():
+        weighted = look_up(timeline.running(substrata.apply(np.multiply, spread, each)), row, 0.0)
     if not design.splits_samples:
         return within, weighted, 0.0
-    terms = rank_terms.RankTerms(np.zeros(strands.length), design.share_variance)
-    mean = timeline.running(strands.spread(design.share) * by_rank, design.share)
+    terms = rank_terms.RankTerms(np.zeros(substrata.length), design.share_variance)
+    mean = timeline.running(substrata.spread(design.share) * by_rank, design.share)
     shares = rank_terms.curve_variance(table, terms, by_rank, mean, 1.0)
     return within, weighted, look_up(shares, row, 0.0)
 
@@ -181,28 +184,30 @@ class Thinning:
 
     def __init__(self, readout: Readout, method: Method) -> None:
         self.readout, self.method = readout, method
-        self._unresolved = np.zeros(readout.cells.length) if method.pooled else readout.unresolved()
-        self._informative: Floats | None = None
+        self._unresolved = (
+            np.zeros(readout.domains.length) if method.pooled else readout.unresolved()
+        )
+        self._effective_size: Floats | None = None
 
     def around(self, value: Floats, variance: Floats, source: Source | None = None) -> Estimate:
         """All that an interval needs, around S or, with its `source`, another falling curve."""
         readout, method, design = self.readout, self.method, self.readout.table.design
         sampling = readout.table.sampling
-        informative, exhausted = self._informative, value == 0
-        if informative is None or exhausted.any():
-            informative = readout.informative(exhausted)
-            self._informative = None if exhausted.any() else informative
+        effective_size, exhausted = self._effective_size, value == 0
+        if effective_size is None or exhausted.any():
+            effective_size = readout.effective_size(exhausted)
+            self._effective_size = None if exhausted.any() else effective_size
         estimate = Estimate(
             value=value,
             variance=variance,
             unresolved=self._unresolved,
-            inflation=readout.cells.view(method.inflation(readout.table)),
+            inflation=readout.domains.view(method.inflation(readout.table)),
             allowance=np.zeros(value.size),
-            informative=informative,
-            has_design=readout.cells.view(design.has_design),
-            heaviest=readout.cells.view(design.heaviest),
+            effective_size=effective_size,
+            is_complex=readout.domains.view(design.is_complex),
+            largest_weight=readout.domains.view(design.largest_weight),
             plain=method.plain,
-            df=None if sampling is None else readout.cells.view(sampling.df),
+            df=None if sampling is None else readout.domains.view(sampling.df),
         )
         if method.plain:
             return estimate
@@ -212,8 +217,8 @@ class Thinning:
         if doubt.any():
             estimate.allowance[:] += few_cycles(
                 variance * estimate.inflation + estimate.allowance,
-                ratio(value * (1 - value), informative),
-                readout.cells.view(doubt),
+                ratio(value * (1 - value), effective_size),
+                readout.domains.view(doubt),
             )
         return estimate
 
@@ -223,8 +228,8 @@ class Thinning:
             estimate.allowance[:] = half_events(self._piled, estimate.value)
         if not rows.size:
             return estimate
-        cell = self.readout.cells.last.searchsorted(rows)
-        factor = small_sample_factor(design.cell_size, design.cells.sizes)[cell]
+        domain = self.readout.domains.last.searchsorted(rows)
+        factor = small_sample_factor(design.domain_size, design.domains.sizes)[domain]
         pooled = source(rows)
         below, above = estimate.unresolved.copy(), np.zeros(estimate.value.size)
         estimate.allowance[rows], below[rows], above[rows] = borrowing(
@@ -234,19 +239,19 @@ class Thinning:
 
     @cached_property
     def _dropout(self) -> Bools:
-        """The cells whose pooled curve is biased. Each is judged by itself."""
+        """The domains whose pooled curve is biased. Each is judged by itself."""
         table = self.readout.table
         if not self.method.check_dropout:
-            return np.zeros(table.design.cells.count, bool)
+            return np.zeros(table.design.domains.count, bool)
         return dropout_by_rank(table, family=1)
 
     @cached_property
     def _thin_rows(self) -> Ints:
         readout, design = self.readout, self.readout.table.design
         borrows = design.is_ranked & ~self._dropout
-        ranks = design.cells.sizes * design.heaviest * borrows
+        ranks = design.domains.sizes * design.largest_weight * borrows
         return are_thin(
-            readout.at_risk, ranks if ranks.size == 1 else readout.cells.spread(ranks)
+            readout.at_risk, ranks if ranks.size == 1 else readout.domains.spread(ranks)
         ).nonzero()[0]
 
     def _survival(self, rows: Ints) -> Pooled:
@@ -257,16 +262,16 @@ class Thinning:
 
     @cached_property
     def _piled(self) -> Floats:
-        """Σ [π_r (S_r(t−)/R_r − 1/n_r)]², in the cells with drop-out by rank.
+        """Σ [π_r (S_r(t−)/R_r − 1/n_r)]², in the domains with drop-out by rank.
 
         The difference is the mass that censoring has piled on each unit at risk in rank r. A rank
         that an event has ended keeps that of its last unit.
         """
         table, design = self.readout.table, self.readout.table.design
-        ranks, strands, last = table.ranks, table.strands, table.strands.last
-        mass = ranks.survival / strands.following(ranks.at_risk, np.inf)
+        ranks, substrata, last = table.ranks, table.substrata, table.substrata.last
+        mass = ranks.survival / substrata.following(ranks.at_risk, np.inf)
         mass[last] = np.where(ranks.survival[last] > 0, 1 / design.size, mass[last - 1])
-        mass[last[strands.sizes == 1]] = 1 / design.size[strands.sizes == 1]
-        strands.apply(np.subtract, mass, 1 / design.size)
-        strands.apply(np.multiply, mass, design.share * self._dropout[design.cell])
+        mass[last[substrata.sizes == 1]] = 1 / design.size[substrata.sizes == 1]
+        substrata.apply(np.subtract, mass, 1 / design.size)
+        substrata.apply(np.multiply, mass, design.share * self._dropout[design.domain])
         return np.maximum(self.readout.before(table.timeline.running(mass * mass)), 0)

@@ -15,7 +15,7 @@ from rss_accessor.core.arrays.basics import Bools, Floats, Ints, ratio, sum_by
 from rss_accessor.core.arrays.gram import gram
 from rss_accessor.core.arrays.runs import cross
 from rss_accessor.core.arrays.segments import Segments
-from rss_accessor.core.intervals.fits import Allowances, inflation, shown_in_strata, survey_df
+from rss_accessor.core.intervals.fits import FitCorrections, inflation, shown_in_strata, survey_df
 from rss_accessor.core.table.risk_table import RiskTable
 from rss_accessor.core.variance.design_variance import UnitCentring
 from rss_accessor.core.variance.influence_sums import (
@@ -38,7 +38,7 @@ _SETTLED = 1e-10
 
 @dataclass(frozen=True)
 class HazardRatios:
-    """Each cell's log hazard ratio; NaN for a reference, and where it is not finite."""
+    """Each domain's log hazard ratio; NaN for a reference, and where it is not finite."""
 
     coef: Floats
     variance: Floats
@@ -48,14 +48,14 @@ class HazardRatios:
     """Those of the t reference; infinite for a simple random sample."""
     influence: tuple[AtExit, Floats]
     """The score residuals, and each subgroup's matrix that takes them to its coefficients."""
-    slot: Ints
-    """Each cell's place among those; a reference's is one past the last."""
+    group_index: Ints
+    """Each domain's place among those; a reference's is one past the last."""
 
 
 def hazard_ratios(
     table: RiskTable, reference: Ints, ties: Ties, plain_limits: bool = False
 ) -> HazardRatios:
-    """Compare each cell with its subgroup's `reference` cell."""
+    """Compare each domain with its subgroup's `reference` domain."""
     sets, design = RiskSets(table, "marginal", copies=7, last=reference), table.design
     likelihood = _Likelihood(sets, ties)
     coef, inverse = likelihood.maximise()
@@ -74,19 +74,19 @@ def hazard_ratios(
             wide, design_df = plain, survey_df(table.sampling, design, free)[:, None]
         else:
             events, shown = likelihood.observed.sum(axis=1), likelihood.shown()
-            allowances = Allowances.of(corrected, leverage, inverse, events, shown, inverse)
-            wide, design_df = allowances.each(np.eye(sets.slots - 1))
-        used = design.subgroups.largest(design.has_design)[:, None]
+            allowances = FitCorrections.of(corrected, leverage, inverse, events, shown, inverse)
+            wide, design_df = allowances.each(np.eye(sets.n_groups - 1))
+        used = design.subgroups.largest(design.is_complex)[:, None]
         widened, df = np.where(used, wide, variance), np.where(used, design_df, df)
         # Ranks that predict every outcome leave nothing to estimate a variance from.
         variance = np.where(used & (plain > 1e-6 * variance), plain, variance)
 
-    def by_cell(values: Floats) -> Floats:
+    def by_domain(values: Floats) -> Floats:
         known = np.where(likelihood.free, values, np.nan)
-        return sets.by_cell(np.pad(known, [(0, 0), (0, 1)], constant_values=np.nan))
+        return sets.by_domain(np.pad(known, [(0, 0), (0, 1)], constant_values=np.nan))
 
-    coefs, variance, widened, df = map(by_cell, (coef, variance, widened, df))
-    return HazardRatios(coefs, variance, widened, df, (residuals, inverse), sets.cell_slot)
+    coefs, variance, widened, df = map(by_domain, (coef, variance, widened, df))
+    return HazardRatios(coefs, variance, widened, df, (residuals, inverse), sets.domain_group_index)
 
 
 def _with_leverage(
@@ -95,30 +95,32 @@ def _with_leverage(
     """The residuals' sums; those corrected for leverage; and each subgroup's largest leverage.
 
     As in a Cox model, a unit that expects E events has the leverage w E d'I⁻¹d. Here d is its x
-    less the mean of its stratum's events, and then less its parent's mean.
+    less the mean of its stratum's events, and then less its stratum's mean.
     """
     table, design = sets.table, sets.table.design
-    part, parts = cross([design.subgroup, design.parent], design.size.size)
-    if parts == part.size and not (design.by_unit or design.stratum.any()):  # a parent has one x
-        sums = exit_moments(table, residuals, sets.slots - 1)
+    part, parts = cross([design.subgroup, design.stratum], design.size.size)
+    if parts == part.size and not (
+        design.by_unit or design.baseline_stratum.any()
+    ):  # a stratum has one x
+        sums = exit_moments(table, residuals, sets.n_groups - 1)
         return sums, sums, np.zeros(design.subgroups.count)
-    sampling, values = unit_values(table, with_expected, sets.slots)
+    sampling, values = unit_values(table, with_expected, sets.n_groups)
     values, expected = values[:-1], values[-1]
 
     def centre(x: Floats, code: Ints, weight: Floats) -> Floats:
         total = np.bincount(code, weight)[:, None]
         return ratio(sum_by(code, x * weight[:, None], len(total)), total)[code]
 
-    x = np.eye(sets.slots)[sets.slot, :-1]
-    x -= centre(x, sets.timeline.pool, table.strands.total(sets.masses.events))
-    own = centre(x, part, sampling.strands.dot(expected, sampling.count))
+    x = np.eye(sets.n_groups)[sets.group_index, :-1]
+    x -= centre(x, sets.timeline.pool, table.substrata.total(sets.masses.events))
+    own = centre(x, part, sampling.substrata.dot(expected, sampling.count))
     x -= centre(own, design.subgroup, design.mass) if design.by_unit else own
     distance = np.einsum("si,sij,sj->s", x, inverse[design.subgroup], x)
-    leverage = sampling.weight * expected * sampling.strands.spread(distance)
+    leverage = sampling.weight * expected * sampling.substrata.spread(distance)
     return (
         InfluenceSums.of(sampling, values),
         InfluenceSums.of(sampling, values, inflation(sampling, leverage)),
-        design.subgroups.largest(sampling.cells.largest(leverage)),
+        design.subgroups.largest(sampling.domains.largest(leverage)),
     )
 
 
@@ -138,7 +140,7 @@ class _Likelihood:
         self._time_of_row = kept.cumsum() - 1
         self._times = Segments(self._time_of_row[sets.pools.first], rows.size)
         at_risk = sets.at_risk().take(rows, axis=1)
-        events = sets.by_slot(sets.masses.events).take(rows, axis=1)
+        events = sets.by_group(sets.masses.events).take(rows, axis=1)
 
         self._linked = self._linked_to_reference(events, at_risk)
         self.free = self._linked[:, :-1]
@@ -194,7 +196,9 @@ class _Likelihood:
             spared = steps.total(terms * self._gone)
             terms, shares = steps.total(terms), steps.total(shares * self._share)
         cumulative = self._times.cumsum(terms, in_place=True)
-        risk = sets.table.strands.spread(self._risk(coef)[sets.table.design.subgroup, sets.slot])
+        risk = sets.table.substrata.spread(
+            self._risk(coef)[sets.table.design.subgroup, sets.group_index]
+        )
 
         def at_exit(entries: Ints | slice) -> Sequence[Floats]:
             time, x = self._time_of_row.take(sets.timeline.row[entries]), sets.membership(entries)
@@ -223,41 +227,42 @@ class _Likelihood:
         return np.where(stratified, ratio(part, whole, 1.0), 1.0)
 
     def _risk(self, coef: Floats) -> Floats:
-        """e = exp(β) for every slot; 0 for a group that is left out."""
+        """e = exp(β) for every group index; 0 for a group that is left out."""
         return np.exp(np.column_stack([coef, np.zeros(len(coef))])) * self._linked
 
     def _shares(self, coef: Floats) -> tuple[Floats, Floats]:
-        """p, the share of the risk in all slots but the last; and the whole risk, at each step."""
+        """p, the share of the risk in all groups but the last; and the whole risk, at each step."""
         risk = self._risk(coef)[self.sets.pool_subgroup].T
         shares = self._at_risk * (risk if self._pools.count == 1 else self._pools.spread(risk))
         total = shares.sum(axis=0)
         return shares[:-1] / total, total
 
     def _linked_to_reference(self, events: Floats, at_risk: Floats) -> Bools:
-        """The groups whose hazard ratio is finite (subgroups × slots).
+        """The groups whose hazard ratio is finite (subgroups × groups).
 
         An event of g while h is at risk bounds g's hazard from below by h's. A ratio is finite if
         chains of such bounds lead both ways. The other groups vanish from the likelihood's maximum.
         """
-        slots = self.sets.slots
+        n_groups = self.sets.n_groups
         by_pool = gram(self._times, events, at_risk, symmetric=False)
-        bounds = np.eye(slots) + self.sets.by_subgroup(by_pool)
-        for _ in range((slots - 2).bit_length()):
+        bounds = np.eye(n_groups) + self.sets.by_subgroup(by_pool)
+        for _ in range((n_groups - 2).bit_length()):
             bounds = np.sign(bounds) @ np.sign(bounds)
         return (bounds[:, -1] > 0) & (bounds[:, :, -1] > 0)
 
 
-def interaction(table: RiskTable, fit: HazardRatios, cells: Ints) -> float:
-    """The p-value of Wald's test that the cells, each of another subgroup, have one coefficient.
+def interaction(table: RiskTable, fit: HazardRatios, domains: Ints) -> float:
+    """The p-value of Wald's test that the domains, each of another subgroup, have one coefficient.
 
-    Cells without a finite coefficient are left out. For ranked samples the reference is Welch's F:
-    with r cells, weights w = 1/variance and Λ = Σ (1 − w/Σw)²/df, the statistic is divided by
+    Domains without a finite coefficient are left out. For ranked samples the reference is
+    Welch's F:
+    with r domains, weights w = 1/variance and Λ = Σ (1 − w/Σw)²/df, the statistic is divided by
     (r − 1)(1 + 2Λ(r − 2)/(r² − 1)), and has r − 1 and (r² − 1)/3Λ degrees of freedom.
     """
-    cells = cells[np.isfinite(fit.coef[cells])]
-    if cells.size < 2:
+    domains = domains[np.isfinite(fit.coef[domains])]
+    if domains.size < 2:
         return np.nan
-    return _welch(fit.coef[cells], _covariance(table, fit, cells), fit.df[cells])
+    return _welch(fit.coef[domains], _covariance(table, fit, domains), fit.df[domains])
 
 
 def _welch(coef: Floats, covariance: Floats, df: Floats) -> float:
@@ -273,15 +278,15 @@ def _welch(coef: Floats, covariance: Floats, df: Floats) -> float:
     return float(scipy.special.fdtrc(r - 1, (r**2 - 1) / (3 * noise), statistic))
 
 
-def _covariance(table: RiskTable, fit: HazardRatios, cells: Ints) -> Floats:
+def _covariance(table: RiskTable, fit: HazardRatios, domains: Ints) -> Floats:
     """Subgroups share no unit, but compete for the places of a rank, and may share clusters."""
     residuals, inverse = fit.influence
-    subgroup = table.design.subgroups.owner()[cells]
+    subgroup = table.design.subgroups.segment_index()[domains]
     sampling, values = unit_values(table, residuals, inverse.shape[-1])
-    own = sampling.strands.spread(table.design.subgroup) == subgroup[:, None]
-    z = inverse[subgroup, fit.slot[cells]] @ values * own * sampling.weight
+    own = sampling.substrata.spread(table.design.subgroup) == subgroup[:, None]
+    z = inverse[subgroup, fit.group_index[domains]] @ values * own * sampling.weight
     if sampling.adjustment is not None:
         z = CovariateSlopes(sampling).adjusted(z)[0]
     covariance = UnitCentring(sampling, table.design.subgroup * 0).of_units(z).covariance[0]
-    np.fill_diagonal(covariance, fit.interval_variance[cells])
+    np.fill_diagonal(covariance, fit.interval_variance[domains])
     return covariance

@@ -17,30 +17,32 @@ _AN_ENTRY = 10
 class RiskSets:
     """A row for each time in each *pool*: a stratum of a subgroup, or one rank of that.
 
-    A *slot* is a group's place within its subgroup.
+    A *group index* is a group's place within its subgroup.
     """
 
     def __init__(
         self, table: RiskTable, method: str, copies: int, last: Ints | None = None
     ) -> None:
-        """`last` is the cell of each subgroup that is to have the last slot.
+        """`last` is the domain of each subgroup that is to have the last group index.
 
         At its peak, the caller holds so many `copies` of a value for each group at each time.
         """
         design, subgroups = table.design, table.design.subgroups
         self.table = table
-        self.slots = max(int(subgroups.sizes.max()), 2)
+        self.n_groups = max(int(subgroups.sizes.max()), 2)
         first = subgroups.first if last is None else last + 1
-        self.cell_slot = (np.arange(design.cells.count) - subgroups.spread(first)) % self.slots
-        self.slot = self.cell_slot[design.cell]
-        """That of each strand."""
-        self.has_design_effect = method == "marginal" and bool(design.has_design.any())
+        self.domain_group_index = (
+            np.arange(design.domains.count) - subgroups.spread(first)
+        ) % self.n_groups
+        self.group_index = self.domain_group_index[design.domain]
+        """That of each substratum."""
+        self.has_design_effect = method == "marginal" and bool(design.is_complex.any())
         self.is_weighted = method == "marginal" and table.weighted is not table
         self.masses = table.weighted if self.is_weighted else table
         """The table with the units' weights, if the method has weights."""
         self._check_size(copies)
 
-        within = [design.stratum] if design.stratum.any() else []
+        within = [design.baseline_stratum] if design.baseline_stratum.any() else []
         if method == "stratified":
             within.append(design.rank)
         pool = cross([design.subgroup, *within], design.size.size)[0] if within else design.subgroup
@@ -49,17 +51,17 @@ class RiskSets:
         self.pool_subgroup = np.empty(self.pools.count, np.intp)
         self.pool_subgroup[pool] = design.subgroup
 
-    def by_slot(self, per_entry: Floats) -> Floats:
-        """Add up the entries of each group at each row (slots × rows)."""
+    def by_group(self, per_entry: Floats) -> Floats:
+        """Add up the entries of each group at each row (groups × rows)."""
         rows = self.pools.length
-        place = self.table.strands.spread(self.slot * rows)
+        place = self.table.substrata.spread(self.group_index * rows)
         place += self.timeline.row
-        return sum_by(place, per_entry, self.slots * rows).reshape(-1, rows)
+        return sum_by(place, per_entry, self.n_groups * rows).reshape(-1, rows)
 
     def at_risk(self) -> Floats:
-        """Each group's weight at risk (slots × rows)."""
+        """Each group's weight at risk (groups × rows)."""
         at_risk = self._tail_sums(self.masses)
-        if self.is_weighted and self.table.arrivals is not None:  # weights cancel but for rounding
+        if self.is_weighted and self.table.entered is not None:  # weights cancel but for rounding
             at_risk[self.units_at_risk() == 0] = 0.0
         return at_risk
 
@@ -69,17 +71,21 @@ class RiskSets:
 
     def _tail_sums(self, table: RiskTable) -> Floats:
         exits = table.events + table.ranks.net_censored
-        return self.pools.tail_sum(self.by_slot(exits), in_place=True)
+        return self.pools.tail_sum(self.by_group(exits), in_place=True)
 
     @cached_property
-    def entry_slot(self) -> Ints:
-        """The slot of each entry of the table."""
-        return self.table.strands.spread(self.slot.astype(np.min_scalar_type(self.slots)))
+    def row_group_index(self) -> Ints:
+        """The group index of each entry of the table."""
+        return self.table.substrata.spread(
+            self.group_index.astype(np.min_scalar_type(self.n_groups))
+        )
 
     def membership(self, entries: Ints | slice) -> Floats:
-        """x: 1 for the group of each entry, in all slots but the last (slots − 1 × entries)."""
-        slot = self.entry_slot[entries]
-        return (slot == np.arange(self.slots - 1, dtype=slot.dtype)[:, None]).astype(float)
+        """x: 1 for the group of each entry, in all groups but the last (groups − 1 × entries)."""
+        group_index = self.row_group_index[entries]
+        return (
+            group_index == np.arange(self.n_groups - 1, dtype=group_index.dtype)[:, None]
+        ).astype(float)
 
     def by_subgroup(self, per_pool: Floats) -> Floats:
         """Add up the pools of each subgroup, along the first axis."""
@@ -88,18 +94,18 @@ class RiskSets:
             per_pool if self.pools.count == count else sum_by(self.pool_subgroup, per_pool, count)
         )
 
-    def by_cell(self, per_slot: Floats) -> Floats:
-        """Each cell's value, from those of subgroups × slots."""
-        return per_slot[self.table.design.subgroups.owner(), self.cell_slot]
+    def by_domain(self, per_group: Floats) -> Floats:
+        """Each domain's value, from those of subgroups × groups."""
+        return per_group[self.table.design.subgroups.segment_index(), self.domain_group_index]
 
     def _check_size(self, copies: int) -> None:
-        """A design effect holds each strand's matrix eight times."""
-        by_time = self.slots * self.table.tick.size
-        matrices = self.table.strands.count * self.slots**2
-        held = copies * by_time + _AN_ENTRY * self.table.tick.size
+        """A design effect holds each substratum's matrix eight times."""
+        by_time = self.n_groups * self.table.time_index.size
+        matrices = self.table.substrata.count * self.n_groups**2
+        held = copies * by_time + _AN_ENTRY * self.table.time_index.size
         held += matrices * (8 if self.has_design_effect else 1)
         within_memory(
-            f"Comparing {self.slots:,} groups",
+            f"Comparing {self.n_groups:,} groups",
             by_time + matrices,
             "Check that the group column is not an ID, merge groups, or set resolution=.",
             _MAX_GROUP_VALUES,

@@ -56,7 +56,8 @@ class Weight:
 class Scores:
     """The scores of every subgroup under several weights.
 
-    A *component* is one weight and one slot; the last slot is left out, because the scores add up
+    A *component* is one weight and one group index; the last group index is left out,
+    because the scores add up
     to 0.
     """
 
@@ -66,35 +67,37 @@ class Scores:
         copies = 1 + (5 * len(weights) - 3 if has_residuals else len(weights) - 1)
         self.sets = sets = RiskSets(table, method, copies)
         self.shares = sets.at_risk()
-        """p: each group's share of the risk set (slots × rows)."""
+        """p: each group's share of the risk set (groups × rows)."""
         self.at_risk = self.shares.sum(axis=0)
         self._divisor = self.at_risk
-        if table.arrivals is not None:  # only late entry leaves a risk set empty
+        if table.entered is not None:  # only late entry leaves a risk set empty
             self._divisor = np.where(self.at_risk > 0, self.at_risk, 1.0)
         self.shares /= self._divisor
         self._entry_events = sets.masses.events
         self.events = sets.timeline.total(self._entry_events)
         self.weights = [weight.at(sets.pools, self.events, self.at_risk) for weight in weights]
-        self._size = len(weights) * (sets.slots - 1)
+        self._size = len(weights) * (sets.n_groups - 1)
 
     def observed(self, w: int = 0) -> Floats:
-        """Each cell's weighted events."""
+        """Each domain's weighted events."""
         weighted = self._weigh(self._entry_events, w, self.sets.timeline.row)
-        return self.table.design.cells.total(self.table.strands.total(weighted))
+        return self.table.design.domains.total(self.table.substrata.total(weighted))
 
     def expected(self, w: int | None = 0) -> Floats:
-        """Each cell's events if all groups of a pool had one hazard; with no weight for None."""
+        """Each domain's events if all groups of a pool had one hazard; with no weight for None."""
         sets = self.sets
         events = self.events if w is None else self._weigh(self.events, w)
-        return sets.by_cell(sets.by_subgroup(sets.pools.dot(self.shares, events).T))
+        return sets.by_domain(sets.by_subgroup(sets.pools.dot(self.shares, events).T))
 
     @cached_property
     def score(self) -> Floats:
         """Observed minus expected (subgroups × components)."""
         sets, subgroups = self.sets, self.table.design.subgroups
-        score = np.zeros((subgroups.count, len(self.weights), sets.slots))
+        score = np.zeros((subgroups.count, len(self.weights), sets.n_groups))
         for w in range(len(self.weights)):
-            score[subgroups.owner(), w, sets.cell_slot] = self.observed(w) - self.expected(w)
+            score[subgroups.segment_index(), w, sets.domain_group_index] = self.observed(
+                w
+            ) - self.expected(w)
         return score[..., :-1].reshape(subgroups.count, -1)
 
     @cached_property
@@ -107,7 +110,7 @@ class Scores:
         if sets.is_weighted:  # ties are a matter of units, not of weights
             counts = self.table.pool(sets.timeline)
             events, at_risk = counts.events, counts.at_risk
-        weights, groups = len(self.weights), sets.slots - 1
+        weights, groups = len(self.weights), sets.n_groups - 1
         matrix = np.zeros((sets.pools.count, weights, groups, weights, groups))
         for rows, reached, pools in sets.pools.in_blocks(block_length(groups)):
             spread = self.events[rows] * ratio(at_risk[rows] - events[rows], at_risk[rows] - 1)
@@ -139,7 +142,7 @@ class Scores:
         return exit_moments(self.table, at_exit, self._size)
 
     def unseen(self) -> Floats | None:
-        """The allowance for thin ranks (strands × components), at each weight's largest."""
+        """The correction for thin ranks (substrata × components), at each weight's largest."""
         sets, design = self.sets, self.table.design
         if not sets.is_weighted:
             return None
@@ -151,10 +154,12 @@ class Scores:
                 largest = by_pool.largest(sets.pools.largest(weight * (self.events > 0)))
                 events = events * weight[sets.timeline.row] ** 2
             largest = largest[design.subgroup]
-            events = design.cells.total(ratio(self.table.strands.total(events), largest**2))
+            events = design.domains.total(ratio(self.table.substrata.total(events), largest**2))
             parts.append(
                 largest[:, None]
-                * unseen_influence(sets.table.design, sets.cell_slot, sets.slots, events, expected)
+                * unseen_influence(
+                    sets.table.design, sets.domain_group_index, sets.n_groups, events, expected
+                )
             )
         return np.hstack(parts)
 

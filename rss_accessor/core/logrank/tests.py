@@ -49,21 +49,21 @@ class Residuals:
     within_groups: Floats
     """Subgroups × components²: what a simple random sample would have."""
     design: DesignVariance
-    has_design: Bools
+    is_complex: Bools
     """For each subgroup; where it is false the design effect is 1."""
 
     @classmethod
     def of(cls, moments: InfluenceSums, unseen: Floats | None = None) -> "Residuals":
-        """Pool the strands' moments, after centring every group at its weighted mean.
+        """Pool the substrata' moments, after centring every group at its weighted mean.
 
-        `unseen` is a further influence in each strand, which counts within ranks alone.
+        `unseen` is a further influence in each substratum, which counts within ranks alone.
         """
-        design, moments = moments.design, moments.about_cell_means()
-        n_group = design.cell_size[design.cell, None, None]
-        first = design.cells.first[design.subgroups.first]
+        design, moments = moments.design, moments.about_domain_means()
+        n_group = design.domain_size[design.domain, None, None]
+        first = design.domains.first[design.subgroups.first]
         within_groups = np.add.reduceat(ratio(n_group, n_group - 1) * moments.products, first)
-        has_design = design.subgroups.largest(design.has_design)
-        return cls(within_groups, moments.variance(unseen), has_design)
+        is_complex = design.subgroups.largest(design.is_complex)
+        return cls(within_groups, moments.variance(unseen), is_complex)
 
     @property
     def within_ranks(self) -> Floats:
@@ -74,7 +74,7 @@ class Residuals:
         """The residuals of one component."""
         one = np.s_[:, component : component + 1, component : component + 1]
         design = replace(self.design, parts=self.design.parts[one])
-        return Residuals(self.within_groups[one], design, self.has_design)
+        return Residuals(self.within_groups[one], design, self.is_complex)
 
 
 def logrank(table: RiskTable, weight: Weight, method: str) -> Test:
@@ -94,7 +94,7 @@ def too_small(design: Design, test: Test, expected: Floats, late: bool = False) 
     spreads by √df. So the excess of rejections goes with √df times the mean of 1/size. Late weights
     use about a third of the units, and where events are rare an `expected` one is worth 15 units.
     """
-    size = np.minimum(design.cell_size / (3 if late else 1), _UNITS_AN_EVENT * expected)
+    size = np.minimum(design.domain_size / (3 if late else 1), _UNITS_AN_EVENT * expected)
     strain = design.subgroups.total(ratio(1.0, size)) * np.sqrt(test.df) / (test.df + 1)
     return (strain > _MOST_STRAIN) & (test.df > 1) & np.isinf(test.df_denominator)
 
@@ -140,7 +140,7 @@ def refer(score: Floats, hypergeometric: Floats, residuals: Residuals | None) ->
     nu = residuals.design.transformed(standardise @ root @ whiten).joint_df(dimension)
     spare = nu - dimension + 1
     p_adjusted = scipy.special.fdtrc(dimension, spare, adjusted * spare / (nu * dimension))
-    ranked = residuals.has_design
+    ranked = residuals.is_complex
     return Test(
         np.where(ranked, adjusted, statistic),
         df,
@@ -159,7 +159,7 @@ def _refer_one(score: Floats, variance: Floats, residuals: Residuals | None) -> 
         np.maximum(each[:, 0, 0] * precision, 0) + _SINGULAR
         for each in (residuals.within_groups, residuals.within_ranks)
     )
-    ranked, effect = residuals.has_design, within_ranks / within_groups
+    ranked, effect = residuals.is_complex, within_ranks / within_groups
     statistic /= np.where(ranked & (effect >= _LEAST_EFFECT), effect, 1.0)
     nu = np.where(ranked & (df > 0), residuals.design.df()[:, 0], np.inf)
     return Test(statistic, df, 2 * scipy.special.stdtr(nu, -np.sqrt(statistic)), nu)
@@ -180,23 +180,23 @@ _MAX_PAIRS = 5_000_000
 
 
 def pairwise_logrank(table: RiskTable, weight: Weight, method: str) -> tuple[Ints, Ints, Test]:
-    """Test every pair of cells of a subgroup; return later cells, earlier ones and tests."""
-    subgroups, cells = table.design.subgroups, table.design.cells
-    later = subgroups.spread(subgroups.last) - np.arange(cells.count)
+    """Test every pair of domains of a subgroup; return later domains, earlier ones and tests."""
+    subgroups, domains = table.design.subgroups, table.design.domains
+    later = subgroups.spread(subgroups.last) - np.arange(domains.count)
     within_memory(
         "Testing every pair", int(later.sum()), "Check that the group is not an ID.", _MAX_PAIRS
     )
-    reference = np.arange(cells.count).repeat(later)
-    cell = reference + 1 + np.arange(reference.size) - (later.cumsum() - later).repeat(later)
+    reference = np.arange(domains.count).repeat(later)
+    domain = reference + 1 + np.arange(reference.size) - (later.cumsum() - later).repeat(later)
 
-    entries = np.add.reduceat(table.strands.sizes, cells.first)
-    blocks = Segments.of((entries[cell] + entries[reference]).cumsum() // _BLOCK_ENTRIES)
+    entries = np.add.reduceat(table.substrata.sizes, domains.first)
+    blocks = Segments.of((entries[domain] + entries[reference]).cumsum() // _BLOCK_ENTRIES)
     tests = []
-    for pairs in np.split(np.stack([reference, cell], axis=1), blocks.first[1:]):
+    for pairs in np.split(np.stack([reference, domain], axis=1), blocks.first[1:]):
         paired = table.select(pairs.ravel(), np.arange(len(pairs)).repeat(2))
         tests.append(logrank(paired, weight, method))
     columns = zip(*(vars(test).values() for test in tests), strict=True)
-    return cell, reference, Test(*map(np.concatenate, columns))
+    return domain, reference, Test(*map(np.concatenate, columns))
 
 
 def adjusted(p_value: Floats, family: Ints, adjust: str) -> Floats:
@@ -240,14 +240,14 @@ def maxcombo(table: RiskTable, method: str) -> tuple[Test, Ints]:
     ]
     if plain is not None:
         within = plain.within_ranks
-        usable = plain.has_design & (within[:, 0, 0] > 1e-6 * covariance[:, 0, 0])
+        usable = plain.is_complex & (within[:, 0, 0] > 1e-6 * covariance[:, 0, 0])
         covariance = np.where(usable[:, None, None], within, covariance)
 
     statistics = np.array([test.statistic for test in tests])
     best = statistics.argmax(axis=0)
     chosen = best, np.arange(best.size)
     single = np.array([test.p_value for test in tests])[chosen]
-    # The normal deviate of the single p-value carries its small-sample allowance over.
+    # The normal deviate of the single p-value carries its small-sample correction over.
     deviate = -scipy.special.ndtri(single / 2)
     p_value = np.concatenate(
         [exceedance(deviate[some], covariance[some]) for some in blocks(best.size, _BLOCK)]

@@ -8,13 +8,13 @@ from rss_accessor.core.table.risk_table import RiskTable
 
 
 def concordance(table: RiskTable) -> Floats:
-    """Harrell's C of each cell, over pairs from different ranks whose order of failure is known.
+    """Harrell's C of each domain, over pairs from different ranks whose order of failure is known.
 
     It is the share of those pairs in which the lower rank failed first. A unit censored at an
     event's time outlived it; two events at one time are not ordered.
     """
     timeline, pools = table.timeline, table.timeline.pools
-    rank = table.strands.spread(table.design.rank)
+    rank = table.substrata.spread(table.design.rank)
     lost = table.ranks.net_censored
     agree, disagree = np.zeros(pools.count), np.zeros(pools.count)
     lower_events, lower_outliving = np.zeros(pools.length), np.zeros(pools.length)
@@ -30,14 +30,16 @@ def concordance(table: RiskTable) -> Floats:
 
 def trend_test(table: RiskTable) -> tuple[Floats, Floats]:
     """The log-rank test for trend over ranks: z (positive if low ranks fail first), and its p."""
-    timeline, pools, blind = table.timeline, table.timeline.pools, table.blind
+    timeline, pools, unweighted = table.timeline, table.timeline.pools, table.unweighted
     design = table.design
-    score = table.strands.spread(0.5 - (design.rank + 1) / (design.set_size + 1))
+    score = table.substrata.spread(0.5 - (design.rank + 1) / (design.set_size + 1))
     exits = table.events + table.ranks.net_censored
-    mean = ratio(pools.tail_sum(timeline.total(exits * score)), blind.at_risk)
-    spread = ratio(pools.tail_sum(timeline.total(exits * score**2)), blind.at_risk) - mean**2
+    mean = ratio(pools.tail_sum(timeline.total(exits * score)), unweighted.at_risk)
+    spread = ratio(pools.tail_sum(timeline.total(exits * score**2)), unweighted.at_risk) - mean**2
     spread[spread < 1e-12] = 0.0
-    excess = pools.total(timeline.total(table.events * score) - blind.events * mean)
-    variance = pools.total(blind.events * ratio(blind.survivors, blind.at_risk - 1) * spread)
+    excess = pools.total(timeline.total(table.events * score) - unweighted.events * mean)
+    variance = pools.total(
+        unweighted.events * ratio(unweighted.survivors, unweighted.at_risk - 1) * spread
+    )
     z = ratio(excess, np.sqrt(variance), np.nan)
     return z, 2 * scipy.special.ndtr(-np.abs(z))

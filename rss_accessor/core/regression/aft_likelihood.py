@@ -234,22 +234,22 @@ class AftLikelihood:
         return -np.sign(self._slope) * np.sqrt(2 * (best - self._terms).clip(0))
 
     def leverage(self, inverse: Floats) -> Floats:
-        """Each row's w Σ −l'' d'I⁻¹d over its ends, for their distance d from its parent.
+        """Each row's w Σ −l'' d'I⁻¹d over its ends, for their distance d from its stratum.
 
-        The terms of an end that two rows of a unit share cancel, in the parent's centre too.
+        The terms of an end that two rows of a unit share cancel, in the stratum's centre too.
         """
         data, rows, late = self._data, self._data.rows, self._data.late
         x, weight = data.x[data.free], rows.count * self.expected()
-        totals = rows.parents.dot(x, weight)
+        totals = rows.strata.dot(x, weight)
         if data.distribution.has_scale:
             spared = rows.count[late.at] * self._spared * late.by
             totals[0] += np.bincount(
-                rows.parents.last.searchsorted(late.at), spared, totals.shape[1]
+                rows.strata.last.searchsorted(late.at), spared, totals.shape[1]
             )
-        centre = ratio(totals, rows.parents.total(weight))
+        centre = ratio(totals, rows.strata.total(weight))
         leverage = -self._bend * distances(rows, x, centre.T, inverse)
         for each in self._stretches if data.distribution.has_scale else ():
-            owner = rows.parents.last.searchsorted(each.at)
+            owner = rows.strata.last.searchsorted(each.at)
             along = (inverse[0] @ x)[each.at] - (inverse[0] @ centre)[owner]
             leverage[each.at] -= 2 * each.mixed * along + each.bend * inverse[0, 0]
         return rows.weight * leverage
@@ -266,7 +266,7 @@ class AftLikelihood:
         design, pull = data.rows.design, data.exact_mass / self._shape[0]
         if data.intervals.at.size:
             pull += self._stretches[0].slope @ data.rows.mass[data.intervals.at]
-        units = design.mass.sum() ** 2 / (design.mass @ design.heavy_weight())
+        units = design.mass.sum() ** 2 / (design.mass @ design.dominant_weight())
         share = len(inverse) / units
         if data.stops_at_failure:
             share = max(share, 1 / data.rows.events)

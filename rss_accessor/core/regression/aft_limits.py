@@ -12,7 +12,7 @@ import numpy as np
 import scipy
 
 from rss_accessor.core.arrays.basics import Floats, Ints, blocks, ratio
-from rss_accessor.core.intervals.fits import Allowances, quadratic
+from rss_accessor.core.intervals.fits import FitCorrections, quadratic
 
 from .aft_likelihood import AftData, AftLikelihood
 from .aft_targets import Targets
@@ -91,7 +91,7 @@ class Weibayes(Estimates):
         return np.full(self.value.size, np.nan)
 
 
-def design_effect(allowances: Allowances, gradient: Floats) -> Floats:
+def design_effect(allowances: FitCorrections, gradient: Floats) -> Floats:
     """The design's variance over a simple random sample's, which is estimated in two ways.
 
     The model's own makes limits robust to a wrong model. That from the same influence values is low

@@ -59,7 +59,7 @@ class HazardInfluence:
     """At some steps of a stratum, for the H that adds up those `counted`."""
 
     def __init__(
-        self, fit: CoxFit, stratum: int, counted: Floats, steps: Ints, d: Floats, m: Floats
+        self, fit: CoxFit, baseline_stratum: int, counted: Floats, steps: Ints, d: Floats, m: Floats
     ) -> None:
         likelihood, rows, sets = fit.likelihood, fit.rows, fit.likelihood.sets
         scale = ratio(1.0, (likelihood.hazard * counted).cumsum())
@@ -72,18 +72,18 @@ class HazardInfluence:
             functions += [growing, shared]
             ends = [ends[0] - slope * growing[-1], slope, np.ones(slope.size)]
             d, m = np.vstack([d, np.ones(d.shape[1])]), np.vstack([m, (shared * scale)[steps]])
-        rate = likelihood.risk * (rows.stratum == stratum)
+        rate = likelihood.risk * (rows.baseline_stratum == baseline_stratum)
         starts = [np.zeros(rate.size)] * len(ends)
         if sets.arrival is not None:
             starts[0] = rate * noise[sets.arrival]
 
-        unit = None if rows.units is None else rows.units.owner()
+        unit = None if rows.units is None else rows.units.segment_index()
         order = slice(None) if unit is None else np.lexsort((rows.time, unit))
         entry = None if rows.entry is None else rows.entry[order]
-        outcomes = entry, rows.time[order], rows.event[order], rows.parents.owner()
+        outcomes = entry, rows.time[order], rows.event[order], rows.strata.segment_index()
         table = RiskTable.from_spells(*outcomes, rows.design, rows.count, unit=unit)
-        own = slice(sets.steps.first[stratum], sets.steps.last[stratum] + 1)
-        times = table.times[table.timeline.tick] * (1 + TIE_TOLERANCE)
+        own = slice(sets.steps.first[baseline_stratum], sets.steps.last[baseline_stratum] + 1)
+        times = table.times[table.timeline.time_index] * (1 + TIE_TOLERANCE)
         step = own.start + sets.time[own].searchsorted(times, "right") - 1
         start, end = ([x[order] for x in each] for each in (starts, ends))
         basis = [(each * scale)[step] for each in (*functions, -noise)]
@@ -102,22 +102,22 @@ class HazardInfluence:
 
     def _moments(self, sampling: Sampling, weight: Floats) -> HazardVariance:
         if sampling.crossing is None:  # a rank with one unit keeps its distance from 0
-            sampling = _uncentred(sampling, sampling.design.parent_size <= 1)
+            sampling = _uncentred(sampling, sampling.design.stratum_size <= 1)
         centring, d = UnitCentring(sampling, sampling.design.subgroup), self._d
         crossed, covariance = np.empty_like(self._m), np.empty((len(d), len(d)))
         for row, with_a, with_d in zip(d, crossed, covariance, strict=True):
             centred = centring.centred(row[None] * weight)[0] * weight
             with_a[:], with_d[:] = self._a.total(centred)[self._at], d @ (centred * sampling.count)
         table = replace(self._a.table, design=sampling.design, sampling=sampling)
-        unbiased = sampling.strands.spread(np.sqrt(centring.factor[centring.part]))
+        unbiased = sampling.substrata.spread(np.sqrt(centring.factor[centring.part]))
         own = replace(self._a, table=table).scaled(weight * unbiased).variance()
         return HazardVariance.of(own[self._at], crossed, covariance, self._m)
 
 
-def _uncentred(sampling: Sampling, strands: Bools | bool) -> Sampling:
-    """A parent that is without end has a mean of 0, whatever its units in the sample."""
-    design, many = sampling.design, np.where(strands, _ENDLESS, 1.0)
-    sizes = {name: getattr(design, name) * many for name in ("parent_size", "parent_mass")}
+def _uncentred(sampling: Sampling, substrata: Bools | bool) -> Sampling:
+    """A stratum that is without end has a mean of 0, whatever its units in the sample."""
+    design, many = sampling.design, np.where(substrata, _ENDLESS, 1.0)
+    sizes = {name: getattr(design, name) * many for name in ("stratum_size", "stratum_mass")}
     return replace(sampling, design=replace(design, **sizes))
 
 
@@ -145,17 +145,17 @@ class Baseline:
         self._pass = fit.rows.time.size * (size + 3 + size**2 // 100)
         """The work of the design's variance at one time."""
 
-    def incidence(self, x: Floats, stratum: Ints, time: Floats, level: float) -> Floats:
+    def incidence(self, x: Floats, baseline_stratum: Ints, time: Floats, level: float) -> Floats:
         """One less the survival of a subdistribution, with the same columns."""
-        survival, error, lower, upper = self.survival(x, stratum, time, level)
+        survival, error, lower, upper = self.survival(x, baseline_stratum, time, level)
         return np.array([1 - survival, error, 1 - upper, 1 - lower])
 
-    def survival(self, x: Floats, stratum: Ints, time: Floats, level: float) -> Floats:
+    def survival(self, x: Floats, baseline_stratum: Ints, time: Floats, level: float) -> Floats:
         """The `survival_table` by unit and increasing time, with NaN past the end of follow-up.
 
         Before the first event, the lower limit is Poisson's for no event among those at risk.
         """
-        strata = np.unique(stratum).size
+        strata = np.unique(baseline_stratum).size
         knots = max(_KNOTS, _KNOT_WORK // (self._pass * strata))
         self._check_work(strata * min(time.size, _KNOTS), "Name the strata in `at`")
 
@@ -175,14 +175,16 @@ class Baseline:
             table[..., ~known] = np.nan
             return table
 
-        return self._by_stratum(curves, x, stratum, (4, stratum.size, time.size))
+        return self._by_baseline_stratum(
+            curves, x, baseline_stratum, (4, baseline_stratum.size, time.size)
+        )
 
-    def quantile(self, x: Floats, stratum: Ints, q: Floats, level: float) -> Floats:
+    def quantile(self, x: Floats, baseline_stratum: Ints, q: Floats, level: float) -> Floats:
         """The first times at which the curve and its limits reach 1 − q; NaN if they do not.
 
         The limits have the model's variance at each time, times the design effect at the quantile.
         """
-        passes = min(stratum.size * q.size, self._hazard.size)
+        passes = min(baseline_stratum.size * q.size, self._hazard.size)
         self._check_work(passes, "Ask for fewer quantiles or rows of `at`, and name their strata")
         target = np.log(-np.log1p(-q))
 
@@ -213,27 +215,32 @@ class Baseline:
             table[1][self._unseen_hazard(z, own, time[:1], level) >= np.exp(target)] = self._start
             return table
 
-        return self._by_stratum(quantiles, x, stratum, (3, stratum.size, q.size))
+        return self._by_baseline_stratum(
+            quantiles, x, baseline_stratum, (3, baseline_stratum.size, q.size)
+        )
 
-    def _by_stratum(
+    def _by_baseline_stratum(
         self,
         find: Callable[[Floats, int], Floats],
         x: Floats,
-        stratum: Ints,
+        baseline_stratum: Ints,
         shape: tuple[int, ...],
     ) -> Floats:
-        z, table = self._fit.basis.standard(x, stratum), np.empty(shape)
-        for own, units in enumerate(_members(stratum)):
+        z, table = self._fit.basis.standard(x, baseline_stratum), np.empty(shape)
+        for own, units in enumerate(_members(baseline_stratum)):
             if units.size:
                 table[:, units] = find(z[:, units], own)
         return table
 
-    def _steps(self, stratum: int) -> Ints:
+    def _steps(self, baseline_stratum: int) -> Ints:
         """Those of a stratum's events after the start."""
-        first, last = self._sets.steps.first[stratum], self._sets.steps.last[stratum]
+        first, last = (
+            self._sets.steps.first[baseline_stratum],
+            self._sets.steps.last[baseline_stratum],
+        )
         return first + self._counted[first : last + 1].nonzero()[0]
 
-    def _log_hazards(self, z: Floats, stratum: int, steps: Ints, knots: int) -> Estimates:
+    def _log_hazards(self, z: Floats, baseline_stratum: int, steps: Ints, knots: int) -> Estimates:
         """Units × steps. Few steps take a pass over the rows each, and many take running sums.
 
         Those do not give the degrees of freedom, which are interpolated between some steps.
@@ -245,15 +252,17 @@ class Baseline:
             return Estimates(value, error, np.array(np.inf), error)
         if steps.size > knots:
             chosen = np.linspace(0, steps.size - 1, knots).astype(int)
-        joint = [self._joint(stratum, step) for step in steps[chosen]]
+        joint = [self._joint(baseline_stratum, step) for step in steps[chosen]]
         exact = [self._at_step(z, *each) for each in zip(joint, steps[chosen], strict=True)]
         error, df, allowed = np.transpose(
             [(each.std_error, each.df, each.allowed_error) for each in exact], (1, 2, 0)
         )
         if chosen.size == steps.size:
             return Estimates(value, error, df, allowed)
-        counted, theta = self._until(stratum, steps[-1]), self._influence[1:]
-        influence = HazardInfluence(fit, stratum, counted, steps, theta, self._mean[:, steps])
+        counted, theta = self._until(baseline_stratum, steps[-1]), self._influence[1:]
+        influence = HazardInfluence(
+            fit, baseline_stratum, counted, steps, theta, self._mean[:, steps]
+        )
         error = allowed = np.sqrt(influence.by_design().variance(z))
         if (allowances := joint[0].allowances) is not None:
             factor = inflation(fit.rows.sampling, fit.leverage)
@@ -269,20 +278,23 @@ class Baseline:
         gradient = np.vstack([np.full(z.shape[1], 1 / hazard), z - self._mean[:, [step]]])
         return joint.of(self._fit.theta @ z + np.log(hazard), gradient.T)
 
-    def _joint(self, stratum: int, step: int) -> Uncertainty:
+    def _joint(self, baseline_stratum: int, step: int) -> Uncertainty:
         """Of H at a fixed θ, and θ."""
         fit = self._fit
         model = np.zeros((fit.theta.size + 1,) * 2)
         model[0, 0], model[1:, 1:] = self._own_variance[step], fit.inverse_information
         if fit.leverage is None:
             return Uncertainty(model)
-        own = fit.likelihood.hazard_influence(self._until(stratum, step))
+        own = fit.likelihood.hazard_influence(self._until(baseline_stratum, step))
         self._influence[0] = fit.rows.by_unit(own)
         return Uncertainty.by_design(fit.rows, self._influence, fit.leverage, model, 0 * model[0])
 
-    def _until(self, stratum: int, step: int) -> Floats:
+    def _until(self, baseline_stratum: int, step: int) -> Floats:
         """1 at the steps that H has added up by this one."""
-        counted, own = np.zeros(self._hazard.size), slice(self._sets.steps.first[stratum], step + 1)
+        counted, own = (
+            np.zeros(self._hazard.size),
+            slice(self._sets.steps.first[baseline_stratum], step + 1),
+        )
         counted[own] = self._counted[own]
         return counted
 
@@ -295,15 +307,17 @@ class Baseline:
 
     @cached_property
     def _rows(self) -> list[Ints]:
-        return _members(self._fit.rows.stratum)
+        return _members(self._fit.rows.baseline_stratum)
 
     def _model_moments(self, steps: Ints) -> HazardVariance:
         own = self._own_variance[steps] / self._hazard[steps] ** 2
         return HazardVariance.of(own, 0.0, self._fit.inverse_information, self._mean[:, steps])
 
-    def _unseen_hazard(self, z: Floats, stratum: int, time: Floats, level: float) -> Floats:
+    def _unseen_hazard(
+        self, z: Floats, baseline_stratum: int, time: Floats, level: float
+    ) -> Floats:
         """The upper limit of r H, if none of those at risk at each time has failed before."""
-        rows, own = self._fit.rows, self._rows[stratum]
+        rows, own = self._fit.rows, self._rows[baseline_stratum]
         mass = rows.mass[own] * self._fit.likelihood.risk[own]
 
         def lasting(until: Floats) -> Floats:

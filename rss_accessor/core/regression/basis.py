@@ -34,22 +34,28 @@ class Basis:
     @classmethod
     def standardise(cls, x: Floats, rows: Rows) -> "Basis":
         """Turn x into z, in place. A constant or collinear covariate is refused."""
-        stratum, mean = rows.stratum, x @ rows.mass / rows.mass.sum()
+        baseline_stratum, mean = rows.baseline_stratum, x @ rows.mass / rows.mass.sum()
         # A stratum's centre is that of its events, which does not move if a row is split in two.
-        weight = np.where(np.bincount(stratum, rows.event)[stratum], rows.mass * rows.event, 1.0)
-        totals = np.bincount(stratum, weight)
+        weight = np.where(
+            np.bincount(baseline_stratum, rows.event)[baseline_stratum], rows.mass * rows.event, 1.0
+        )
+        totals = np.bincount(baseline_stratum, weight)
         centre = np.empty((len(x), totals.size))
         if not len(x):
             return cls(centre, np.eye(0), np.eye(0), mean)
         for row, means in zip(x, centre, strict=True):
             means[:] = (
-                row.mean() if totals.size == 1 else np.bincount(stratum, weight * row) / totals
+                row.mean()
+                if totals.size == 1
+                else np.bincount(baseline_stratum, weight * row) / totals
             )
-            row -= means if totals.size == 1 else means[stratum]
-        parts = blocks(stratum.size, max(_CACHED, 4 * len(x)))
+            row -= means if totals.size == 1 else means[baseline_stratum]
+        parts = blocks(baseline_stratum.size, max(_CACHED, 4 * len(x)))
         # Unlike the Cholesky factor of x x', this does not square the condition number.
         factors = [np.linalg.qr(x[:, part].T, mode="r") for part in parts]
-        root = np.transpose(np.linalg.qr(np.vstack(factors), mode="r")) / np.sqrt(stratum.size)
+        root = np.transpose(np.linalg.qr(np.vstack(factors), mode="r")) / np.sqrt(
+            baseline_stratum.size
+        )
         spread = np.linalg.norm(root, axis=1)
         constant = spread <= _CONSTANT * np.abs(centre).max(axis=1)
         if constant.any():
@@ -62,9 +68,9 @@ class Basis:
             x[:, part] = inverse @ x[:, part]
         return cls(centre, root, inverse, mean)
 
-    def standard(self, x: Floats, stratum: Ints) -> Floats:
+    def standard(self, x: Floats, baseline_stratum: Ints) -> Floats:
         """The z of other rows."""
-        return self.inverse @ (x - self.centre[:, stratum])
+        return self.inverse @ (x - self.centre[:, baseline_stratum])
 
     def blame(self, direction: Floats) -> Floats:
         """How far a change in z's coefficients moves each of x's, in its standard deviations."""

@@ -16,7 +16,7 @@ def concordance(
     time: Floats,
     event: Bools,
     weight: Floats | None = None,
-    stratum: Ints | None = None,
+    baseline_stratum: Ints | None = None,
     entry: Floats | None = None,
 ) -> float:
     """The share of pairs in which the row that fails first has the higher score; NaN if none.
@@ -29,10 +29,10 @@ def concordance(
     asks how much of the set has a lower score. Two scores first differ in one bit of their ranks,
     so one pass for each bit answers all the events.
     """
-    row, asks, value = _backward(time, event, weight, stratum, entry)
+    row, asks, value = _backward(time, event, weight, baseline_stratum, entry)
     rank = _ranks(score, _SAME_SCORE * np.abs(score).max(), 0.0)
     bits = int(rank.max()).bit_length()
-    key = rank if stratum is None else stratum.astype(np.intp) << bits | rank
+    key = rank if baseline_stratum is None else baseline_stratum.astype(np.intp) << bits | rank
     key = (key[row] << 1 | asks).astype(np.min_scalar_type(2 * key.max() + 1))
 
     def pairs(shift: int, mask: int) -> float:
@@ -54,7 +54,11 @@ def concordance(
 
 
 def _backward(
-    time: Floats, event: Bools, weight: Floats | None, stratum: Ints | None, entry: Floats | None
+    time: Floats,
+    event: Bools,
+    weight: Floats | None,
+    baseline_stratum: Ints | None,
+    entry: Floats | None,
 ) -> tuple[Ints, Bools, Floats]:
     """Each stratum's happenings from last to first: the row, whether it asks, and its weight."""
     size, failed = time.size, event.nonzero()[0]
@@ -65,8 +69,8 @@ def _backward(
     turn = np.concatenate([moment[failed] + 1, moment[:size] + 2 * event, moment[size:]])
     value = np.ones(row.size) if weight is None else weight[row].astype(float, copy=False)
     value[failed.size + size :] *= -1
-    if stratum is not None:
-        turn += stratum[row].astype(np.intp) * (turn.max() + 1)
+    if baseline_stratum is not None:
+        turn += baseline_stratum[row].astype(np.intp) * (turn.max() + 1)
     order = stable_order(turn, int(turn.max()) + 1)
     return row[order], order < failed.size, value[order]
 

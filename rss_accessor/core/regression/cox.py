@@ -70,9 +70,9 @@ class PartialLikelihood:
         return residuals
 
     def leverage(self, inverse: Floats) -> Floats:
-        """Each row's w E d'I⁻¹d, for its expected events E and its distance d from its parent."""
+        """Each row's w E d'I⁻¹d, for its expected events E and its distance d from its stratum."""
         rows, weight = self.rows, self.rows.count * self.expected
-        centre = ratio(rows.parents.dot(self.x, weight), rows.parents.total(weight))
+        centre = ratio(rows.strata.dot(self.x, weight), rows.strata.total(weight))
         return rows.weight * self.expected * distances(rows, self.x, centre.T, inverse)
 
     def schoenfeld(self) -> Floats:
@@ -178,7 +178,9 @@ class CoxFit:
     @classmethod
     def of(cls, rows: Rows, x: Floats, efron: bool, by_design: bool) -> Self:
         """Fit the model. The matrix x is overwritten, and kept."""
-        return cls.over(Steps.of(rows, rows.stratum, efron), PartialLikelihood, rows, x, by_design)
+        return cls.over(
+            Steps.of(rows, rows.baseline_stratum, efron), PartialLikelihood, rows, x, by_design
+        )
 
     @classmethod
     def over(
@@ -199,7 +201,7 @@ class CoxFit:
             influence = influence_values(rows, likelihood, inverse)
             leverage = rows.by_unit(likelihood.leverage(inverse))
             shown = 1.0
-            if rows.stratum.any():
+            if rows.baseline_stratum.any():
                 events = sum_by(sets.exit, rows.count * rows.event, sets.steps.length)
                 whole, part = shown_in_strata(events, sets.at_risk(rows.count)).sum(axis=1)
                 shown = part / whole
@@ -240,22 +242,24 @@ class CoxFit:
     def ends(self) -> Floats:
         """The last time at which a unit of each stratum is followed."""
         ends = np.zeros(self.likelihood.sets.steps.count)
-        np.maximum.at(ends, self.rows.stratum, self.rows.time)
+        np.maximum.at(ends, self.rows.baseline_stratum, self.rows.time)
         return ends
 
     def linear_predictor(self, x: Floats) -> Floats:
         """The log hazard ratio of each column of the user's x, against x = 0."""
         return self.contrasts @ self.theta @ x
 
-    def cumulative_hazard(self, x: Floats, stratum: Ints, time: Floats, start: Floats) -> Floats:
+    def cumulative_hazard(
+        self, x: Floats, baseline_stratum: Ints, time: Floats, start: Floats
+    ) -> Floats:
         """r H from each column's start to its time; NaN past the end of follow-up."""
         sets = self.likelihood.sets
         running = sets.steps.cumsum(self.likelihood.hazard)
-        late, early = (running[sets.reached(stratum, each)] for each in (time, start))
+        late, early = (running[sets.reached(baseline_stratum, each)] for each in (time, start))
         hazard = (late - early * (start > 0)).clip(0)
-        hazard[time * (1 - TIE_TOLERANCE) > self.ends[stratum]] = np.nan
+        hazard[time * (1 - TIE_TOLERANCE) > self.ends[baseline_stratum]] = np.nan
         with np.errstate(divide="ignore"):
-            return np.exp(self.theta @ self.basis.standard(x, stratum) + np.log(hazard))
+            return np.exp(self.theta @ self.basis.standard(x, baseline_stratum) + np.log(hazard))
 
     def martingale(self) -> Floats:
         """Each row's events, less those expected."""

@@ -54,7 +54,7 @@ class LastingSteps(Steps):
     def among(cls, rows: Rows, other: Bools) -> "LastingSteps":
         """Given which rows end in another cause."""
         exits = replace(rows, event=np.ones_like(other), entry=None)
-        every = Steps.of(exits, rows.stratum, efron=False)
+        every = Steps.of(exits, rows.baseline_stratum, efron=False)
         at_risk, censored = every.at_risk(rows.mass), ~(rows.event | other)
 
         def only(ends: Bools) -> tuple[Steps, Bools]:

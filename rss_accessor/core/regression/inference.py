@@ -6,7 +6,7 @@ import numpy as np
 import scipy
 
 from rss_accessor.core.arrays.basics import Floats, blocks
-from rss_accessor.core.intervals.fits import Allowances, inflation, quadratic, survey_df
+from rss_accessor.core.intervals.fits import FitCorrections, inflation, quadratic, survey_df
 from rss_accessor.core.variance.influence_sums import InfluenceSums
 
 from .distributions import Distribution
@@ -26,7 +26,7 @@ class Estimates:
     std_error: Floats
     df: Floats
     allowed_error: Floats
-    """The standard error with the allowances, which limits and tests use."""
+    """The standard error with the corrections, which limits and tests use."""
     bias: Floats | float = 0.0
 
     def margin(self, level: float) -> Floats:
@@ -62,12 +62,12 @@ class Uncertainty:
     """The covariance of some parameters."""
 
     covariance: Floats
-    allowances: Allowances | None = None
+    allowances: FitCorrections | None = None
     """None for the model's own covariance, and for plain limits."""
     bias: Floats | None = None
     """That of an estimate of a scale. One limit moves out by it."""
     df: float = np.inf
-    """Those of the t reference, where there are no allowances."""
+    """Those of the t reference, where there are no corrections."""
 
     @classmethod
     def by_design(
@@ -86,7 +86,9 @@ class Uncertainty:
             return cls(covariance, df=survey_df(sampling, rows.design, len(model)).item())
         corrected = InfluenceSums.of(sampling, influence, inflation(sampling, leverage))
         largest, events, share = np.c_[[leverage.max(), rows.mass @ rows.event, shown]]
-        return cls(covariance, Allowances.of(corrected, largest, model[None], events, share), bias)
+        return cls(
+            covariance, FitCorrections.of(corrected, largest, model[None], events, share), bias
+        )
 
     def of(self, value: Floats, gradient: Floats) -> Estimates:
         """By the delta method, given the gradients (estimates × parameters)."""

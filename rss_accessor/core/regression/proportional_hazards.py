@@ -33,7 +33,7 @@ def proportional_hazards(fit: CoxFit, terms: list[slice]) -> list[tuple[float, f
     score = likelihood.score(g) - explained @ likelihood.score()
     variance = likelihood.information(g**2) - explained @ mixed
     whole = None
-    if fit.leverage is not None and rows.has_design:
+    if fit.leverage is not None and rows.is_complex:
         efficient = likelihood.residuals(g)
         efficient -= explained @ likelihood.residuals()
         corrected = inflation(rows.sampling, fit.leverage + _share_of_risk(fit, g))

@@ -60,19 +60,21 @@ class Steps:
     ties: Ties | None
 
     @classmethod
-    def of(cls, rows: Rows, stratum: Ints, efron: bool) -> "Steps":
+    def of(cls, rows: Rows, baseline_stratum: Ints, efron: bool) -> "Steps":
         """Times are tied as in the risk table."""
-        none = np.zeros(int(stratum.max()) + 1, np.intp)
-        entry = np.full(stratum.size, -1.0) if rows.entry is None else rows.entry
+        none = np.zeros(int(baseline_stratum.max()) + 1, np.intp)
+        entry = np.full(baseline_stratum.size, -1.0) if rows.entry is None else rows.entry
         design = Design.of(none, none, none, none, none + 1.0)
-        table = RiskTable.from_spells(entry, rows.time, rows.event, stratum, design, rows.count)
+        table = RiskTable.from_spells(
+            entry, rows.time, rows.event, baseline_stratum, design, rows.count
+        )
         assert table.spells is not None
         has_event = table.events > 0
-        step = has_event.cumsum() + table.strands.owner()
-        first = table.strands.first
+        step = has_event.cumsum() + table.substrata.segment_index()
+        first = table.substrata.first
         steps = Segments(step[first] - has_event[first], int(step[-1]) + 1)
         time, events = np.full(steps.length, -np.inf), np.zeros(steps.length)
-        time[step[has_event]] = table.times[table.tick[has_event]]
+        time[step[has_event]] = table.times[table.time_index[has_event]]
         events[step[has_event]] = table.events[has_event]
         exit, arrival = step[table.spells.exit], table.spells.arrival
         return cls(
@@ -82,7 +84,7 @@ class Steps:
             exit,
             None
             if rows.entry is None
-            else np.where(arrival < 0, steps.first[stratum], step[arrival]),
+            else np.where(arrival < 0, steps.first[baseline_stratum], step[arrival]),
             Ties.of(rows, exit, events) if efron else None,
         )
 
@@ -90,10 +92,10 @@ class Steps:
         """The steps of events after a time. At 0 that is all, even those at time 0."""
         return self.time > (start * (1 + TIE_TOLERANCE) if start else -np.inf)
 
-    def reached(self, stratum: Ints, time: Floats) -> Ints:
+    def reached(self, baseline_stratum: Ints, time: Floats) -> Ints:
         """The last step of each stratum by its time. Complex numbers sort as pairs do."""
-        steps = self.steps.owner() + 1j * self.time.clip(-1)
-        return steps.searchsorted(stratum + 1j * time * (1 + TIE_TOLERANCE), "right") - 1
+        steps = self.steps.segment_index() + 1j * self.time.clip(-1)
+        return steps.searchsorted(baseline_stratum + 1j * time * (1 + TIE_TOLERANCE), "right") - 1
 
     def at_risk(self, per_row: Floats) -> Floats:
         """Each step's sum over the rows at risk."""
@@ -115,6 +117,6 @@ class Steps:
 
 def kaplan_meier(rows: Rows) -> tuple[Steps, Floats]:
     """The steps of all strata together, and the pooled curve at each."""
-    sets = Steps.of(rows, np.zeros_like(rows.stratum), efron=False)
+    sets = Steps.of(rows, np.zeros_like(rows.baseline_stratum), efron=False)
     hazard = np.append(0.0, sets.failed[1:] / sets.at_risk(rows.mass)[1:])
     return sets, np.cumprod(1 - hazard.clip(max=1))

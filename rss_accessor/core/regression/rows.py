@@ -21,20 +21,20 @@ CACHED = 4096
 
 @dataclass(frozen=True)
 class Rows:
-    """One subgroup's rows, ordered by parent. Those of one unit are adjacent."""
+    """One subgroup's rows, ordered by stratum. Those of one unit are adjacent."""
 
     time: Floats
     event: Bools
     entry: Floats | None
     count: Floats
-    stratum: Ints
+    baseline_stratum: Ints
     """The level of `strata=`, numbered without gaps within the subgroup."""
     units: Segments | None
     """The rows of each unit, if some have several."""
-    parents: Segments
-    """The rows of each parent."""
+    strata: Segments
+    """The rows of each stratum."""
     design: Design
-    """One cell, with a strand for each parent."""
+    """One domain, with a substratum for each stratum."""
     recorded: Recorded | None = None
     plain_limits: bool = False
     """Whether limits come from the standard errors alone."""
@@ -56,9 +56,9 @@ class Rows:
         return float(self.count @ self.event)
 
     @property
-    def has_design(self) -> bool:
+    def is_complex(self) -> bool:
         """Whether the units are anything but a simple random sample."""
-        return bool(self.design.has_design.any())
+        return bool(self.design.is_complex.any())
 
     def by_unit(self, values: Floats) -> Floats:
         """Add up the rows of each unit."""
@@ -68,17 +68,17 @@ class Rows:
     def sampling(self) -> Sampling:
         """The same design, with one value for each unit."""
         if self.units is None:
-            return Sampling(self.design, self.parents, self.count, self.recorded)
+            return Sampling(self.design, self.strata, self.count, self.recorded)
         first = self.units.first
-        parents = Segments(first.searchsorted(self.parents.first), first.size)
+        strata = Segments(first.searchsorted(self.strata.first), first.size)
         recorded = self.recorded and self.recorded.take(first)
-        return Sampling(self.design, parents, self.count[first], recorded)
+        return Sampling(self.design, strata, self.count[first], recorded)
 
     def recording(self, recorded: Recorded) -> "Rows":
         """With these weights and clusters of the rows."""
         given = replace(self, recorded=recorded).sampling
         assert given.recorded is not None
-        scaled = Sampling.of(self.design, given.strands, given.count, given.recorded)
+        scaled = Sampling.of(self.design, given.substrata, given.count, given.recorded)
         assert scaled.recorded is not None
         weight = recorded.weight * (scaled.recorded.weight[0] / recorded.weight[0])
         return replace(self, design=scaled.design, recorded=replace(recorded, weight=weight))
@@ -88,9 +88,7 @@ class Rows:
         design = self.design
         score = design.mass / design.size * ((design.rank + 1) / (design.set_size + 1) - 0.5)
         excess, variance = self.count * (self.event - expected), self.count * expected
-        return np.array(
-            [self.parents.total(excess) @ score, self.parents.total(variance) @ score**2]
-        )
+        return np.array([self.strata.total(excess) @ score, self.strata.total(variance) @ score**2])
 
 
 def by_subgroup(
@@ -99,16 +97,16 @@ def by_subgroup(
     entry: Floats | None,
     count: Floats | None,
     unit: Ints | None,
-    stratum: Ints,
-    strand: Ints,
+    baseline_stratum: Ints,
+    substratum: Ints,
     design: Design,
     recorded: Recorded | None = None,
     plain_limits: bool = False,
 ) -> Iterator[tuple[Ints, Rows]]:
     """Each subgroup's positions among the rows, and those rows."""
-    part, parts = cross([design.subgroup, design.parent], design.size.size)
+    part, parts = cross([design.subgroup, design.stratum], design.size.size)
     example, size = examples_of(part, parts), sum_by(part, design.size, parts)
-    of_row = part[strand]
+    of_row = part[substratum]
     order = stable_order(*((of_row, parts) if unit is None else cross([of_row, unit], unit.size)))
     lengths = np.bincount(of_row)
     subgroups = Segments.of(design.subgroup[example])
@@ -120,10 +118,10 @@ def by_subgroup(
             event[at],
             None if entry is None else entry[at],
             np.ones(at.size) if count is None else count[at],
-            cross([stratum[at]], at.size)[0],
+            cross([baseline_stratum[at]], at.size)[0],
             None if unit is None else Segments.of(unit[at]),
             Segments.sized(lengths[own]),
-            replace(design.take(example[own]), subgroup=one, group=one, cell=one, size=size[own]),
+            replace(design.take(example[own]), subgroup=one, group=one, domain=one, size=size[own]),
             plain_limits=plain_limits,
         )
         yield at, rows if recorded is None else rows.recording(recorded.take(at))
@@ -138,15 +136,15 @@ def weighted_square(matrix: Floats, weight: Floats) -> Floats:
 
 
 def distances(rows: Rows, x: Floats, centre: Floats, metric: Floats) -> Floats:
-    """Each row's d'Md, for d = x less its parent's centre (parents × covariates).
+    """Each row's d'Md, for d = x less its stratum's centre (strata × covariates).
 
-    A variance within parents already allows for what is the same throughout each, such as the arm.
+    A variance within strata already allows for what is the same throughout each, such as the arm.
     With weights or clusters it allows for only part of that, so there is one centre for all.
     """
     if rows.design.by_unit:
         centre = np.broadcast_to(rows.design.mass @ centre / rows.design.mass.sum(), centre.shape)
     squares = np.empty(rows.time.size)
-    for block, parents, parts in rows.parents.in_blocks(CACHED):
-        d = x[:, block] - parts.spread(centre[parents].T)
+    for block, strata, parts in rows.strata.in_blocks(CACHED):
+        d = x[:, block] - parts.spread(centre[strata].T)
         squares[block] = np.einsum("ij,ij->j", d, metric @ d)
     return squares

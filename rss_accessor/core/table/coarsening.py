@@ -11,23 +11,23 @@ from .risk_table import RiskTable
 
 def coarsened(table: RiskTable, keep: Floats, steps: int) -> RiskTable:
     """Round exits up, and arrivals down, to a grid that is finest at the ends and holds `keep`."""
-    ticks = table.times.size
-    reach = np.log(ticks)
-    spaced = (scipy.special.expit(np.linspace(-reach, reach, steps)) * ticks).astype(np.intp)
-    stops = np.unique(np.r_[spaced, table.ticks_through(keep), ticks].clip(1))
-    grid, step = table.times[stops - 1], stops.searchsorted(table.tick, "right")
-    strand, spells = table.strands.owner(), table.spells
+    n_times = table.times.size
+    reach = np.log(n_times)
+    spaced = (scipy.special.expit(np.linspace(-reach, reach, steps)) * n_times).astype(np.intp)
+    stops = np.unique(np.r_[spaced, table.n_times_through(keep), n_times].clip(1))
+    grid, step = table.times[stops - 1], stops.searchsorted(table.time_index, "right")
+    substratum, spells = table.substrata.segment_index(), table.spells
     if spells is None:
-        merged, count = cross([strand, step], step.size)
+        merged, count = cross([substratum, step], step.size)
         one = np.tile(examples_of(merged, count), 2)
         units = np.r_[np.bincount(merged, table.events), np.bincount(merged, table.censored)]
         event, some = np.arange(one.size) < count, units > 0
         one = one[some]
         return RiskTable.from_units(
-            grid[step[one]], event[some], strand[one], table.design, units[some]
+            grid[step[one]], event[some], substratum[one], table.design, units[some]
         )
     arrival = np.append(step, 0)[spells.arrival]
-    ends = [strand[spells.exit], step[spells.exit], arrival, spells.event.astype(np.intp)]
+    ends = [substratum[spells.exit], step[spells.exit], arrival, spells.event.astype(np.intp)]
     merged, count = cross(ends, arrival.size)
     owner, exit, arrival, failed = (each[examples_of(merged, count)] for each in ends)
     units = np.bincount(merged, spells.count).astype(float)

@@ -19,19 +19,21 @@ _MOST_BINS = 2_000_000
 
 
 def dropout_by_rank(table: RiskTable, family: int | None = None) -> Bools:
-    """For each cell, whether it is affected. A `family` of cells (or all) shares `FALSE_ALARMS`."""
+    """For each domain, whether it is affected. A `family` of domains (or all) shares
+    `FALSE_ALARMS`.
+    """
     design = table.design
-    cells = design.cells.count
+    domains = design.domains.count
     if not design.is_ranked.any():
-        return np.zeros(cells, bool)
+        return np.zeros(domains, bool)
     trends = _trends(table)
     excess, variance = next(trends)
     sampling = table.sampling
     if sampling is not None and sampling.cluster is not None and sampling.crossing is None:
-        variance *= design.cell_size / sampling.cell_size  # a cluster may drop out as one
-    bound = -scipy.special.ndtri(FALSE_ALARMS / 2 / (family or cells))
+        variance *= design.domain_size / sampling.domain_size  # a cluster may drop out as one
+    bound = -scipy.special.ndtri(FALSE_ALARMS / 2 / (family or domains))
     suspect = np.abs(ratio(excess, np.sqrt(variance))) > bound
-    shared = cells > 2 and family is None  # a weak trend that many cells share
+    shared = domains > 2 and family is None  # a weak trend that many domains share
     shared &= excess.sum() ** 2 > scipy.special.ndtri(FALSE_ALARMS / 2) ** 2 * variance.sum() > 0
     if not (shared or suspect.any()):
         return suspect
@@ -43,19 +45,21 @@ def dropout_by_rank(table: RiskTable, family: int | None = None) -> Bools:
 
 
 def _trends(table: RiskTable) -> Iterator[tuple[Floats, Floats]]:
-    """Each cell's observed less expected rank score, and its variance: censorings, then events."""
-    design, ticks = table.design, table.times.size
+    """Each domain's observed less expected rank score, and its variance: censorings, then
+    events.
+    """
+    design, n_times = table.design, table.times.size
     # Bins narrow as samples grow, so that their error stays well under the tests' own.
-    bins = min(4 * np.sqrt(design.cell_size.max()), max(_MOST_BINS // table.strands.count, 16))
-    width = int(np.ceil(ticks / bins))
-    censored, events, *arrivals = _life_table(table, width)
-    leaving = censored + events - arrivals[0] if arrivals else censored + events
+    bins = min(4 * np.sqrt(design.domain_size.max()), max(_MOST_BINS // table.substrata.count, 16))
+    width = int(np.ceil(n_times / bins))
+    censored, events, *entered = _life_table(table, width)
+    leaving = censored + events - entered[0] if entered else censored + events
     at_start = leaving[..., ::-1].cumsum(axis=-1)[..., ::-1]
     # A bin in which all that are left leave, as at the end of a study, says nothing.
     telling = at_start[0] > leaving[0]
     # At one time, events come before censorings, and arrivals after both.
     earlier = (width + 1) / (2 * width)
-    exposed = at_start + (1 - earlier) * arrivals[0] if arrivals else at_start
+    exposed = at_start + (1 - earlier) * entered[0] if entered else at_start
     for exits, others, gone in [(censored, events, earlier), (events, censored, 1 - earlier)]:
         risk_set, count = exposed - gone * others, exits[0]
         at_risk = risk_set[0]
@@ -68,29 +72,29 @@ def _trends(table: RiskTable) -> Iterator[tuple[Floats, Floats]]:
 def _life_table(table: RiskTable, width: int) -> list[Floats]:
     """Censorings, events and any arrivals, in bins of so many distinct times.
 
-    Each has the units, and their sums of the rank's score and of its square (3 × cells × bins).
+    Each has the units, and their sums of the rank's score and of its square (3 × domains × bins).
     """
-    strands, design, bins = table.strands, table.design, -(-table.times.size // width)
-    cells, score = design.cells.count, (design.rank + 1) / (design.set_size + 1) - 0.5
-    kinds = [x for x in (table.censored, table.events, table.arrivals) if x is not None]
-    totals = np.zeros((len(kinds), 3, cells, bins))
-    if strands.count > 64 or strands.length < 8 * strands.count * bins:
+    substrata, design, bins = table.substrata, table.design, -(-table.times.size // width)
+    domains, score = design.domains.count, (design.rank + 1) / (design.set_size + 1) - 0.5
+    kinds = [x for x in (table.censored, table.events, table.entered) if x is not None]
+    totals = np.zeros((len(kinds), 3, domains, bins))
+    if substrata.count > 64 or substrata.length < 8 * substrata.count * bins:
         place, score = (
-            strands.spread(design.cell * bins) + table.tick // width,
-            strands.spread(score),
+            substrata.spread(design.domain * bins) + table.time_index // width,
+            substrata.spread(score),
         )
         for total, counts in zip(totals, kinds, strict=True):
             for moment, values in zip(total, [counts, x := counts * score, x * score], strict=True):
-                moment[:] = sum_by(place, values, cells * bins).reshape(cells, bins)
+                moment[:] = sum_by(place, values, domains * bins).reshape(domains, bins)
         return list(totals)
     # Long bins are quicker to find by their edges.
     edges = np.arange(bins + 1) * width
-    parts = zip(strands.first.tolist(), (strands.last + 1).tolist(), strict=True)
-    starts = np.array([a + table.tick[a:b].searchsorted(edges) for a, b in parts])
+    parts = zip(substrata.first.tolist(), (substrata.last + 1).tolist(), strict=True)
+    starts = np.array([a + table.time_index[a:b].searchsorted(edges) for a, b in parts])
     filled = starts[:, 1:] > starts[:, :-1]
-    powers = score ** np.arange(3)[:, None, None] * (design.cell == np.arange(cells)[:, None])
+    powers = score ** np.arange(3)[:, None, None] * (design.domain == np.arange(domains)[:, None])
     for total, counts in zip(totals, kinds, strict=True):
-        by_strand = np.zeros(filled.shape)
-        by_strand[filled] = np.add.reduceat(counts, starts[:, :-1][filled])
-        total[:] = powers @ by_strand
+        by_substratum = np.zeros(filled.shape)
+        by_substratum[filled] = np.add.reduceat(counts, starts[:, :-1][filled])
+        total[:] = powers @ by_substratum
     return list(totals)

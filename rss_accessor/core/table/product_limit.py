@@ -15,31 +15,31 @@ class ProductLimit:
 
     curves: Segments
     times: Floats
-    tick: Ints
+    time_index: Ints
     events: Floats
     censored: Floats
-    arrivals: Floats | None = None
+    entered: Floats | None = None
     """With late entry, the units that are at risk only after this time."""
-    unweighted: "ProductLimit | None" = None
+    counted: "ProductLimit | None" = None
     """With weighted arrivals, the plain counts, which tell an empty risk set from rounding."""
 
     @cached_property
     def time(self) -> Floats:
         """The time of each step."""
-        return self.times[self.tick]
+        return self.times[self.time_index]
 
     @cached_property
     def at_risk(self) -> Floats:
         """R: the units that entered before this time, and have a duration of this time or more."""
         at_risk = self.curves.tail_sum(self.events + self.net_censored, in_place=True)
-        if self.unweighted is not None:
-            at_risk[self.unweighted.at_risk == 0] = 0.0
+        if self.counted is not None:
+            at_risk[self.counted.at_risk == 0] = 0.0
         return at_risk
 
     @cached_property
     def net_censored(self) -> Floats:
         """To a risk set, an arrival is a censoring with the sign reversed."""
-        return self.censored if self.arrivals is None else self.censored - self.arrivals
+        return self.censored if self.entered is None else self.censored - self.entered
 
     @property
     def beyond(self) -> Floats:
@@ -52,14 +52,14 @@ class ProductLimit:
         survivors, last = np.empty_like(self.at_risk), self.curves.last
         np.add(self.at_risk[1:], self.net_censored[:-1], out=survivors[:-1])
         survivors[last] = self.net_censored[last]
-        if self.unweighted is not None:
-            survivors[self.unweighted.survivors == 0] = 0.0
+        if self.counted is not None:
+            survivors[self.counted.survivors == 0] = 0.0
         return survivors
 
     @property
     def hazard(self) -> Floats:
         """d / R."""
-        if self.arrivals is None:  # only late entry leaves a risk set empty
+        if self.entered is None:  # only late entry leaves a risk set empty
             return self.events / self.at_risk
         return ratio(self.events, self.at_risk)
 
@@ -67,7 +67,7 @@ class ProductLimit:
     def survival(self) -> Floats:
         """S = Π (1 − d/R)."""
         factors = self.survivors
-        if self.arrivals is None:
+        if self.entered is None:
             factors /= self.at_risk
         else:
             factors = ratio(factors, self.at_risk, 1.0)

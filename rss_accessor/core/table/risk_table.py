@@ -1,4 +1,4 @@
-"""The risk table: events and censorings by strand and time. Every method starts from it."""
+"""The risk table: events and censorings by substratum and time. Every method starts from it."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -21,30 +21,30 @@ from .unit_design import Recorded, Sampling
 
 TIE_TOLERANCE = 1e-10
 """Times whose relative difference is at most this are tied: they differ by rounding alone."""
-_COUNTS = ("events", "censored", "arrivals", "by_cause")
+_COUNTS = ("events", "censored", "entered", "by_cause")
 
 
 @dataclass(frozen=True)
 class RiskTable:
-    """One *entry* for each strand and time at which a unit left or arrived, ordered so."""
+    """One *entry* for each substratum and time at which a unit left or arrived, ordered so."""
 
     times: Floats
     """The distinct times of the whole table, increasing."""
-    tick: Ints
+    time_index: Ints
     """Each entry's position in `times`."""
     events: Floats
     censored: Floats
-    strands: Segments
+    substrata: Segments
     design: Design
     uses_every_time: bool = False
-    """Whether each of `times` is known to have an entry. A selection of cells may lack some."""
+    """Whether each of `times` is known to have an entry. A selection of domains may lack some."""
     by_cause: Floats | None = None
     """With competing risks, the events of each cause (causes × entries)."""
-    arrivals: Floats | None = None
+    entered: Floats | None = None
     """With late entry, the units that are at risk only after this entry's time."""
     spells: Spells | None = None
     """With late entry or a `sampling`, each unit's two ends."""
-    unweighted: "RiskTable | None" = None
+    counted: "RiskTable | None" = None
     """For a reweighted table with late entry, the one that holds the counts."""
     sampling: Sampling | None = None
     """With weights, clusters or adjustment, those of the units of `spells`."""
@@ -54,7 +54,7 @@ class RiskTable:
         cls,
         time: Floats,
         event: Bools,
-        strand: Ints,
+        substratum: Ints,
         design: Design,
         count: Floats | None = None,
         cause: Ints | None = None,
@@ -62,12 +62,12 @@ class RiskTable:
     ) -> "RiskTable":
         """Tabulate units, or rows that stand for `count` units each. No time may be −0.0."""
         _check_causes(causes, time.size)
-        rows = _Sorted.of(time, event, strand, design.size.size, count, cause)
+        rows = _Sorted.of(time, event, substratum, design.size.size, count, cause)
         count, cause = rows.carried
         exits = [rows.event, 1 - rows.event]
         exits += [rows.event & (cause == each) for each in range(causes)]
         events, censored, *by_cause = rows.totals(exits, count)
-        table = cls(rows.times, rows.tick, events, censored, rows.strands, design, True)
+        table = cls(rows.times, rows.time_index, events, censored, rows.substrata, design, True)
         return replace(table, by_cause=np.array(by_cause)) if causes else table
 
     @classmethod
@@ -76,17 +76,17 @@ class RiskTable:
         entry: Floats | None,
         time: Floats,
         event: Bools,
-        strand: Ints,
+        substratum: Ints,
         design: Design,
         count: Floats | None = None,
         cause: Ints | None = None,
         causes: int = 0,
         unit: Ints | None = None,
-        by_strand: bool = False,
+        by_substratum: bool = False,
     ) -> "RiskTable":
         """Tabulate rows that are at risk on (entry, time]. Arrivals get entries, as exits do.
 
-        The spells are in the order of the rows, or else `by_strand`, which is quicker to read.
+        The spells are in the order of the rows, or else `by_substratum`, which is quicker to read.
         """
         _check_causes(causes, 2 * time.size)
         late, ends = np.zeros(0, np.intp), time
@@ -95,7 +95,7 @@ class RiskTable:
             ends = np.concatenate([time, entry[late]])
         kind = np.concatenate([event, np.zeros(late.size, bool)])
         origin = np.arange(ends.size, dtype=np.min_scalar_type(ends.size))
-        rows = _Sorted.of(ends, kind, np.r_[strand, strand[late]], design.size.size, origin)
+        rows = _Sorted.of(ends, kind, np.r_[substratum, substratum[late]], design.size.size, origin)
         origin, place = rows.carried[0], np.empty(ends.size, np.intp)
         place[origin] = np.arange(ends.size) if rows.opens is None else run_numbers(rows.opens)
         exit, arrival = place[: time.size], np.full(time.size, -1)
@@ -109,38 +109,38 @@ class RiskTable:
         if cause is not None:
             by_end = at_ends(cause)
             flags += [rows.event & (by_end == each) for each in range(causes)]
-        events, censored, arrivals, *by_cause = rows.totals(
+        events, censored, entered, *by_cause = rows.totals(
             flags, None if count is None else at_ends(count)
         )
         spells = Spells(arrival, exit, event, count, cause, unit)
-        if by_strand:
-            order = origin[~arrives] if unit is None else stable_order(strand, design.size.size)
+        if by_substratum:
+            order = origin[~arrives] if unit is None else stable_order(substratum, design.size.size)
             spells = spells.take(order)
         return cls(
             rows.times,
-            rows.tick,
+            rows.time_index,
             events,
             censored,
-            rows.strands,
+            rows.substrata,
             design,
             uses_every_time=True,
             by_cause=np.array(by_cause) if causes else None,
-            arrivals=None if entry is None else arrivals,
+            entered=None if entry is None else entered,
             spells=spells,
         )
 
     def recording(self, recorded: Recorded, rows: Ints | None = None) -> "RiskTable":
-        """With the weights and clusters of the rows; of those, `rows` went in `by_strand`."""
+        """With the weights and clusters of the rows; of those, `rows` went in `by_substratum`."""
         spells = self.spells
         assert spells is not None
         table = (
             self if rows is None else replace(self, spells=replace(spells, row=rows[spells.row]))
         )
         first = slice(None) if spells.unit is None else changes(spells.unit)
-        strands = Segments.of(self.strands.owner().take(spells.exit[first]))
-        count = np.ones(strands.length) if spells.count is None else spells.count[first]
+        substrata = Segments.of(self.substrata.segment_index().take(spells.exit[first]))
+        count = np.ones(substrata.length) if spells.count is None else spells.count[first]
         recorded = recorded.take(table.unit_rows)
-        return table.sampled(Sampling.of(self.design, strands, count, recorded))
+        return table.sampled(Sampling.of(self.design, substrata, count, recorded))
 
     def sampled(self, sampling: Sampling) -> "RiskTable":
         """With this sampling of the spells' units."""
@@ -156,25 +156,25 @@ class RiskTable:
 
     @cached_property
     def ranks(self) -> ProductLimit:
-        """Each strand's own curve."""
+        """Each substratum's own curve."""
         return ProductLimit(
-            self.strands, self.times, self.tick, self.events, self.censored, self.arrivals
+            self.substrata, self.times, self.time_index, self.events, self.censored, self.entered
         )
 
     @cached_property
     def timeline(self) -> Timeline:
-        """The strands of each cell, merged."""
-        return self.merge(self.design.cell)
+        """The substrata of each domain, merged."""
+        return self.merge(self.design.domain)
 
     @cached_property
-    def blind(self) -> ProductLimit:
-        """Each cell's curve when ranks are ignored."""
+    def unweighted(self) -> ProductLimit:
+        """Each domain's curve when ranks are ignored."""
         return self.pool(self.timeline)
 
     @cached_property
     def pooled(self) -> ProductLimit:
-        """Each cell's curve on pooled risk sets, with units weighted π_r / n_r."""
-        return self.blind if self.weighted is self else self.weighted.pool(self.timeline)
+        """Each domain's curve on pooled risk sets, with units weighted π_r / n_r."""
+        return self.unweighted if self.weighted is self else self.weighted.pool(self.timeline)
 
     @property
     def weighted(self) -> "RiskTable":
@@ -184,46 +184,49 @@ class RiskTable:
 
     @cached_property
     def _weighted(self) -> "RiskTable":
-        spells, unweighted = self.spells, self.unweighted or replace(self)
+        spells, counted = self.spells, self.counted or replace(self)
         counts = {name: x for name in _COUNTS if (x := getattr(self, name)) is not None}
         if spells is None or self.sampling is None:
-            weight = self.strands.spread(self.design.unit_weight)
-            return replace(
-                self, **{k: x * weight for k, x in counts.items()}, unweighted=unweighted
-            )
-        mass, length = spells.spread(self.sampling.weight * self.sampling.count), self.tick.size
+            weight = self.substrata.spread(self.design.unit_weight)
+            return replace(self, **{k: x * weight for k, x in counts.items()}, counted=counted)
+        mass, length = (
+            spells.spread(self.sampling.weight * self.sampling.count),
+            self.time_index.size,
+        )
         for name, ends in [("events", spells.event), ("censored", ~spells.event)]:
             counts[name] = sum_by(spells.exit, mass * ends, length)
-        if self.arrivals is not None:
-            counts["arrivals"] = sum_by(spells.arrival + 1, mass, length + 1)[1:]
+        if self.entered is not None:
+            counts["entered"] = sum_by(spells.arrival + 1, mass, length + 1)[1:]
         if self.by_cause is not None:
             failed, causes = mass * spells.event, range(len(self.by_cause))
             by_cause = [sum_by(spells.exit, failed * (spells.cause == x), length) for x in causes]
             counts["by_cause"] = np.array(by_cause)
-        return replace(self, **counts, unweighted=unweighted)
+        return replace(self, **counts, counted=counted)
 
     def release(self) -> None:
-        """Forget the strands's curves, so that what follows can reuse their memory."""
+        """Forget the substrata's curves, so that what follows can reuse their memory."""
         vars(self).pop("ranks", None)
 
     def merge(self, pool: Ints) -> Timeline:
-        """Merge the strands that share a pool."""
-        return Timeline.merge(self.strands, self.tick, self.times.size, pool, self.uses_every_time)
+        """Merge the substrata that share a pool."""
+        return Timeline.merge(
+            self.substrata, self.time_index, self.times.size, pool, self.uses_every_time
+        )
 
     def pool(self, timeline: Timeline) -> ProductLimit:
         """The curves of a timeline's pools."""
         events, censored = map(timeline.total, (self.events, self.censored))
-        curves = ProductLimit(timeline.pools, self.times, timeline.tick, events, censored)
-        if self.arrivals is None:
+        curves = ProductLimit(timeline.pools, self.times, timeline.time_index, events, censored)
+        if self.entered is None:
             return curves
-        unweighted = None if self.unweighted is None else self.unweighted.pool(timeline)
-        return replace(curves, arrivals=timeline.total(self.arrivals), unweighted=unweighted)
+        counted = None if self.counted is None else self.counted.pool(timeline)
+        return replace(curves, entered=timeline.total(self.entered), counted=counted)
 
-    def ticks_through(self, times: Floats) -> Ints:
+    def n_times_through(self, times: Floats) -> Ints:
         """How many of the table's times are at or before each of `times`."""
         return self.times.searchsorted(times * (1 + TIE_TOLERANCE), "right")
 
-    def ticks_before(self, times: Floats) -> Ints:
+    def n_times_before(self, times: Floats) -> Ints:
         """How many of the table's times are strictly before each of `times`."""
         return self.times.searchsorted(times * (1 - TIE_TOLERANCE), "left")
 
@@ -249,25 +252,29 @@ class RiskTable:
         censored = self.censored + self.events - events
         return replace(self, events=events, censored=censored, by_cause=None, spells=spells)
 
-    def select(self, cells: Ints, subgroup: Ints) -> "RiskTable":
-        """Copy cells into new subgroups (numbered in order), each with its own copy of a parent."""
+    def select(self, domains: Ints, subgroup: Ints) -> "RiskTable":
+        """Copy domains into new subgroups (numbered in order), each with its own copy of a
+        stratum.
+        """
         assert self.sampling is None
         design = self.design
-        strands = design.cells.positions(cells)
-        entries = self.strands.positions(strands)
-        cell = np.arange(cells.size).repeat(design.cells.sizes[cells])
-        parent, _ = cross([subgroup[cell], design.parent[strands]], strands.size)
-        copied = replace(design.take(strands), subgroup=subgroup[cell], cell=cell, parent=parent)
+        substrata = design.domains.positions(domains)
+        entries = self.substrata.positions(substrata)
+        domain = np.arange(domains.size).repeat(design.domains.sizes[domains])
+        stratum, _ = cross([subgroup[domain], design.stratum[substrata]], substrata.size)
+        copied = replace(
+            design.take(substrata), subgroup=subgroup[domain], domain=domain, stratum=stratum
+        )
         return RiskTable(
             self.times,
-            self.tick[entries],
+            self.time_index[entries],
             self.events[entries],
             self.censored[entries],
-            Segments.sized(self.strands.sizes[strands]),
+            Segments.sized(self.substrata.sizes[substrata]),
             copied,
             by_cause=None if self.by_cause is None else self.by_cause[:, entries],
-            arrivals=None if self.arrivals is None else self.arrivals[entries],
-            spells=self.spells and self.spells.select(entries, self.tick.size),
+            entered=None if self.entered is None else self.entered[entries],
+            spells=self.spells and self.spells.select(entries, self.time_index.size),
         )
 
 
@@ -281,8 +288,8 @@ class _Sorted:
     """Rows in the order of a table's entries."""
 
     times: Floats
-    tick: Ints
-    strands: Segments
+    time_index: Ints
+    substrata: Segments
     event: Ints
     opens: Bools | None
     """The first row of each entry; None if each has one row."""
@@ -290,24 +297,35 @@ class _Sorted:
 
     @classmethod
     def of(
-        cls, time: Floats, event: Bools, strand: Ints, strands: int, *columns: NDArray[Any] | None
+        cls,
+        time: Floats,
+        event: Bools,
+        substratum: Ints,
+        substrata: int,
+        *columns: NDArray[Any] | None,
     ) -> "_Sorted":
         # The event rides in the lowest bit of the narrowest type, so one column moves both.
-        packed = strand.astype(np.min_scalar_type(2 * strands)) << 1 | event
+        packed = substratum.astype(np.min_scalar_type(2 * substrata)) << 1 | event
         given = [column for column in columns if column is not None]
         ordered, packed, *given = sort_by_time(time, packed, *given)
 
         new = np.ones(time.size, bool)
         for block in blocks(time.size - 1):
             np.less(ordered[block], ordered[1:][block] * (1 - TIE_TOLERANCE), out=new[1:][block])
-        packed, tick, *given = sort_by_code(packed >> 1, strands, packed, run_numbers(new), *given)
-        opens_strand, opens = changes(packed >> 1), None
+        packed, time_index, *given = sort_by_code(
+            packed >> 1, substrata, packed, run_numbers(new), *given
+        )
+        opens_substratum, opens = changes(packed >> 1), None
         if not new.all():
-            opens = opens_strand | changes(tick)
-            ordered, tick, opens_strand = ordered[new], tick[opens], opens_strand[opens]
+            opens = opens_substratum | changes(time_index)
+            ordered, time_index, opens_substratum = (
+                ordered[new],
+                time_index[opens],
+                opens_substratum[opens],
+            )
         carried = [None if column is None else given.pop(0) for column in columns]
-        segments = Segments(opens_strand.nonzero()[0], tick.size)
-        return cls(ordered, tick, segments, packed & 1, opens, carried)
+        segments = Segments(opens_substratum.nonzero()[0], time_index.size)
+        return cls(ordered, time_index, segments, packed & 1, opens, carried)
 
     def totals(self, flags: list[Ints], count: Floats | None) -> list[Floats]:
         """For each entry, the units that have each flag."""

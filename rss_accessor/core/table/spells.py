@@ -46,7 +46,9 @@ class Spells:
         return per_unit if self.unit is None else Segments.of(self.unit).spread(per_unit)
 
     def select(self, entries: Ints, length: int) -> "Spells":
-        """The spells of a table made of whole strands, given as entries of this one's `length`."""
+        """The spells of a table made of whole substrata, given as entries of this one's
+        `length`.
+        """
         # Tied spells keep the order of their rows, which a seed's draws follow.
         order = (
             stable_order(self.exit, length)
@@ -58,7 +60,7 @@ class Spells:
         new_exit = np.arange(entries.size).repeat(copies)
         offset = per_entry.cumsum()[entries] - copies.cumsum()
         source = order[np.arange(new_exit.size) + offset.repeat(copies)]
-        shift = new_exit - self.exit[source]  # the same throughout a copy of a strand
+        shift = new_exit - self.exit[source]  # the same throughout a copy of a substratum
         unit = None
         if self.unit is not None:
             unit, units = cross([shift - shift.min(), self.unit[source]], source.size)

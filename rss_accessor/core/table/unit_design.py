@@ -1,4 +1,4 @@
-"""The design unit by unit, for what a strand's counts cannot tell: weights and clusters."""
+"""The design unit by unit, for what a substratum's counts cannot tell: weights and clusters."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -19,15 +19,15 @@ class Crossing:
     """How clusters that hold several ranks lie in the whole sample, as sparse matrices."""
 
     members: Any
-    """The units of each cluster in each parent."""
+    """The units of each cluster in each stratum."""
     overlaps: Any
     """members' × members."""
 
     @classmethod
-    def of(cls, cluster: Ints, parent: Ints, count: Floats | None) -> "Crossing":
-        """From each unit's cluster and parent."""
+    def of(cls, cluster: Ints, stratum: Ints, count: Floats | None) -> "Crossing":
+        """From each unit's cluster and stratum."""
         count = np.ones(cluster.size) if count is None else count
-        members = scipy.sparse.csr_array((count, (cluster, parent)))
+        members = scipy.sparse.csr_array((count, (cluster, stratum)))
         return cls(members, (members.T @ members).tocsr())
 
 
@@ -39,7 +39,7 @@ class Recorded:
     """It multiplies the design's."""
     cluster: Ints | None = None
     crossing: Crossing | None = None
-    """None if each cluster lies in one parent. It is then what was ranked."""
+    """None if each cluster lies in one stratum. It is then what was ranked."""
 
     def take(self, rows: Ints) -> "Recorded":
         """That of some rows."""
@@ -55,46 +55,48 @@ class Adjustment:
     """The covariates less their target (covariates × units)."""
     before: "Sampling"
     inverse: Floats
-    """That of each cell's Σ w x x'."""
+    """That of each domain's Σ w x x'."""
     target_covariance: Floats | None
     """That of each subgroup's candidates' means. None if the target is the sample's own."""
 
 
 @dataclass(frozen=True)
 class Sampling:
-    """One value for each unit, or for `count` alike, in the order of the strands."""
+    """One value for each unit, or for `count` alike, in the order of the substrata."""
 
     design: Design
-    strands: Segments
+    substrata: Segments
     count: Floats
     recorded: Recorded | None = None
     adjustment: Adjustment | None = None
 
     @classmethod
-    def of(cls, design: Design, strands: Segments, count: Floats, recorded: Recorded) -> "Sampling":
+    def of(
+        cls, design: Design, substrata: Segments, count: Floats, recorded: Recorded
+    ) -> "Sampling":
         """Scale the recorded weights to a mean of 1 in each subgroup, and tell the design."""
         weight = recorded.weight / recorded.weight.max()  # so that no power overflows
         mass = count * weight
-        powers = np.transpose([strands.dot(mass, weight**power) for power in range(3)])
+        powers = np.transpose([substrata.dot(mass, weight**power) for power in range(3)])
         own, plain = (
             np.bincount(design.subgroup, design.unit_weight * x)
             for x in (powers[:, 0], design.size)
         )
         scale = (plain / own)[design.subgroup]
         design = replace(design, powers=powers * scale[:, None] ** [1, 2, 3])
-        weight = strands.apply(np.multiply, weight, scale)
-        return cls(design, strands, count, replace(recorded, weight=weight))
+        weight = substrata.apply(np.multiply, weight, scale)
+        return cls(design, substrata, count, replace(recorded, weight=weight))
 
     @cached_property
     def weight(self) -> Floats:
         """That of one unit, with the design's."""
-        weight = self.strands.spread(self.design.unit_weight)
+        weight = self.substrata.spread(self.design.unit_weight)
         return weight if self.recorded is None else weight * self.recorded.weight
 
     @cached_property
-    def cells(self) -> Segments:
-        """The units of each cell."""
-        return Segments(self.strands.first[self.design.cells.first], self.strands.length)
+    def domains(self) -> Segments:
+        """The units of each domain."""
+        return Segments(self.substrata.first[self.design.domains.first], self.substrata.length)
 
     @property
     def cluster(self) -> Ints | None:
@@ -107,20 +109,20 @@ class Sampling:
         return None if self.recorded is None else self.recorded.crossing
 
     @cached_property
-    def cell_size(self) -> Floats:
-        """The `effective_size` of each cell."""
-        return self.effective_size(self.design.cell)
+    def domain_size(self) -> Floats:
+        """The `effective_size` of each domain."""
+        return self.effective_size(self.design.domain)
 
     @property
     def df(self) -> Floats:
-        """Each cell's degrees of freedom: that, less one for each mean about which it varies."""
-        return np.maximum(self.cell_size - (1 if self.crossing else self.design.cells.sizes), 1)
+        """Each domain's degrees of freedom: that, less one for each mean about which it varies."""
+        return np.maximum(self.domain_size - (1 if self.crossing else self.design.domains.sizes), 1)
 
     def shared(self, owner: Ints) -> tuple[Ints, Ints]:
-        """Number the clusters anew for each owner of strands; return also a unit of each."""
+        """Number the clusters anew for each owner of substrata; return also a unit of each."""
         assert self.cluster is not None
         if (key := owner.tobytes()) not in self._shared:
-            owners = [self.strands.spread(owner)] if owner.any() else []
+            owners = [self.substrata.spread(owner)] if owner.any() else []
             code, count = cross([*owners, self.cluster], self.count.size)
             self._shared[key] = code, examples_of(code, count)
         return self._shared[key]
@@ -137,11 +139,11 @@ class Sampling:
         return sum_by(code, self.count * values, 1)[code]
 
     def effective_size(self, owner: Ints, clustered: bool = True) -> Floats:
-        """Kish's (Σ w)² / Σ w² for each owner of strands, over its clusters or else its units."""
+        """Kish's (Σ w)² / Σ w² for each owner of substrata, over its clusters or else its units."""
         mass = self.count * self.weight
         together = self.by_cluster(self.weight, owner) if clustered else self.weight
         total, squares = (
             sum_by(owner, each, 1)
-            for each in (self.strands.total(mass), self.strands.dot(mass, together))
+            for each in (self.substrata.total(mass), self.substrata.dot(mass, together))
         )
         return total**2 / squares

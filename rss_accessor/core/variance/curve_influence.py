@@ -2,7 +2,8 @@
 
 The design's variance of a curve at every time, by running sums.
 
-A unit's influence at t is Σ c_j φ_j(t) + r W(t), for a few functions of time that its cell shares.
+A unit's influence at t is Σ c_j φ_j(t) + r W(t), for a few functions of time that its
+domain shares.
 The coefficients change only when the unit arrives or leaves: the c are 0 until then, and r is 0
 once it has left. So sums of their products are step functions, and no units × times matrix is made.
 """
@@ -93,7 +94,7 @@ def _product(factors: Coefficients) -> Floats | None:
 
 @dataclass(frozen=True)
 class CurveInfluence:
-    """The influence values of each cell's curve."""
+    """The influence values of each domain's curve."""
 
     table: RiskTable
     basis: Coefficients
@@ -113,19 +114,19 @@ class CurveInfluence:
         basis, weight = [*basis, np.asarray(waiting)], table.design.unit_weight
         none = [None] * (len(basis) - 1)
         if spells is None:
-            rate = table.strands.spread(weight)
+            rate = table.substrata.spread(weight)
             changes = [
                 Changes(None, count, [*none, rate], [*(c.take(row) * rate for c in ends), None])
                 for count, ends in zip(exit_counts(table), by_exit, strict=True)
             ]
             return cls(table, basis, changes)
         if table.sampling is None:
-            rate = table.strands.spread(weight).take(spells.exit)
+            rate = table.substrata.spread(weight).take(spells.exit)
         else:
             rate = spells.spread(table.sampling.weight)
         place = row.take(spells.exit) + table.timeline.pools.length * exit_kinds(spells)
         end = [np.concatenate(ways).take(place) * rate for ways in zip(*by_exit, strict=True)]
-        if table.arrivals is None:
+        if table.entered is None:
             leaving = Changes(spells.exit, spells.count, [*none, rate], [*end, None], slice(None))
             return cls(table, basis, [leaving])
         start = [c.take(row.take(spells.arrival)) * -rate * spells.is_late for c in by_exit[0]]
@@ -134,10 +135,10 @@ class CurveInfluence:
             return cls.of_spells(table, start, end, rate, basis)
         # Units that arrive at one entry are alike, and the entries are in order.
         leaving = Changes(spells.exit, spells.count, [*start, rate], [*end, None])
-        entry = table.arrivals.nonzero()[0]
-        rate, row = table.strands.spread(weight).take(entry), row.take(entry)
+        entry = table.entered.nonzero()[0]
+        rate, row = table.substrata.spread(weight).take(entry), row.take(entry)
         arrived = [*(c.take(row) * -rate for c in by_exit[0]), rate]
-        arriving = Changes(entry, table.arrivals.take(entry), [*none, None], arrived)
+        arriving = Changes(entry, table.entered.take(entry), [*none, None], arrived)
         return cls(table, basis, [leaving, arriving])
 
     @classmethod
@@ -194,30 +195,30 @@ class CurveInfluence:
         return replace(self, changes=[each.scaled(factor[each.spell]) for each in self.changes])
 
     def loadings(self, readout: Readout, scale: Floats | None = None) -> Floats:
-        """What `between_cells` needs at the times of a readout, times its cell's `scale`."""
+        """What `between_domains` needs at the times of a readout, times its domain's `scale`."""
         table, sampling = self.table, self.table.sampling
         scale = np.ones(readout.row.shape) if scale is None else scale
         if sampling is None:
-            return self._strand_totals(readout) * scale[table.design.cell]
+            return self._substratum_totals(readout) * scale[table.design.domain]
         remedy = "Ask for fewer times."
         within_memory("The groups' covariance", sampling.count.size * scale.shape[1], remedy)
         pairs = zip(readout.row.T, scale.T, strict=True)
         return np.transpose(
-            [self._at(row, sampling) * sampling.cells.spread(x) for row, x in pairs]
+            [self._at(row, sampling) * sampling.domains.spread(x) for row, x in pairs]
         )
 
     def _unadjusted_variance(self) -> Floats:
         """The sum of squares of the units, or of the clusters, less what centring takes."""
         sampling = self.table.sampling
         if sampling is None or sampling.cluster is None:
-            return self._squares([*self.changes, self._strands])
-        centring = UnitCentring(sampling, sampling.design.cell, unbiased=False)
+            return self._squares([*self.changes, self._substrata])
+        centring = UnitCentring(sampling, sampling.design.domain, unbiased=False)
         if sampling.crossing is None:
-            return self._squares([self._clusters(centring), self._strands])
-        # Σ (Z − n'z̄)², for a cluster's numbers n in the parents, is Σ Z² + z̄'(Σ n n' z̄ − 2 Σ n Z).
+            return self._squares([self._clusters(centring), self._substrata])
+        # Σ (Z − n'z̄)², for a cluster's numbers n in the strata, is Σ Z² + z̄'(Σ n n' z̄ − 2 Σ n Z).
         variance, (members, overlaps) = self._squares([self._clusters(centring)]), centring.crossing
-        part = sampling.strands.spread(centring.part)
-        for chosen in _spanning(sampling.design.cells, overlaps):
+        part = sampling.substrata.spread(centring.part)
+        for chosen in _spanning(sampling.design.domains, overlaps):
             other = (overlaps @ chosen * centring.mean)[part]
             other -= 2 * (members @ chosen)[centring.shared[0]]
             variance += self.total((chosen * centring.mean)[part]) * self.total(other)
@@ -225,23 +226,26 @@ class CurveInfluence:
 
     def _adjusted_variance(self, sampling: Sampling) -> Floats:
         """That of a z − U'β is Var(a z) + β'(Var U β − 2 Cov(U, a z)), and β is a total of z."""
-        regression, cells, subgroups = (
+        regression, domains, subgroups = (
             CovariateSlopes(sampling),
-            sampling.cells,
+            sampling.domains,
             sampling.design.subgroups,
         )
         centring = UnitCentring(sampling, sampling.design.subgroup, unbiased=False)
         size = len(regression.solver)
-        covariance, crossed = np.empty((cells.count, size, size)), np.empty_like(regression.solver)
+        covariance, crossed = (
+            np.empty((domains.count, size, size)),
+            np.empty_like(regression.solver),
+        )
         for chosen in each_group(sampling):
             removed, known = regression.removed(chosen)
             centred = centring.centred(removed)
-            by_cell = gram(cells, removed * sampling.count, centred, symmetric=False)
-            whole = np.add.reduceat(by_cell, subgroups.first) + (0 if known is None else known)
-            covariance[chosen] = whole[subgroups.owner()[chosen]]
-            np.copyto(crossed, centred, where=cells.spread(chosen))
+            by_domain = gram(domains, removed * sampling.count, centred, symmetric=False)
+            whole = np.add.reduceat(by_domain, subgroups.first) + (0 if known is None else known)
+            covariance[chosen] = whole[subgroups.segment_index()[chosen]]
+            np.copyto(crossed, centred, where=domains.spread(chosen))
         crossed *= -2 * regression.widening
-        crossed += products_with(cells, covariance, regression.solver)
+        crossed += products_with(domains, covariance, regression.solver)
         variance = self.scaled(regression.widening)._unadjusted_variance()
         for slope, other in zip(regression.solver, crossed, strict=True):
             variance += self.total(slope) * self.total(other)
@@ -272,10 +276,10 @@ class CurveInfluence:
         )
 
     def _at(self, row: Ints, sampling: Sampling) -> Floats:
-        """Each unit's z, at one row of the timeline for each cell."""
+        """Each unit's z, at one row of the timeline for each domain."""
         spells = self.table.spells
         assert spells is not None
-        now = spells.spread(sampling.cells.spread(row))
+        now = spells.spread(sampling.domains.spread(row))
         z = np.zeros(now.size)
         for j, (f, by_change) in enumerate(zip(self.basis, self._jumps, strict=True)):
             for when, spell, jumps in by_change:
@@ -284,14 +288,14 @@ class CurveInfluence:
                 z[spell] += jumps * done * (1.0 if f is None else look_up(f, now[spell], 0.0))
         return (z if spells.unit is None else Segments.of(spells.unit).total(z)) / sampling.count
 
-    def _strand_totals(self, readout: Readout) -> Floats:
-        table, strands = self.table, self._strands
-        entry, row = readout.entry(), readout.row[table.design.cell]
+    def _substratum_totals(self, readout: Readout) -> Floats:
+        table, substrata = self.table, self._substrata
+        entry, row = readout.entry(), readout.row[table.design.domain]
         total = np.zeros(entry.shape)
-        for before, after, f in zip(strands.before, strands.after, self.basis, strict=True):
+        for before, after, f in zip(substrata.before, substrata.after, self.basis, strict=True):
             assert before is not None
             assert after is not None
-            coefficient = look_up(after, entry, before[table.strands.first, None])
+            coefficient = look_up(after, entry, before[table.substrata.first, None])
             total += coefficient if f is None else coefficient * look_up(f, row, 0.0)
         return total
 
@@ -305,16 +309,16 @@ class CurveInfluence:
         ]
 
     @cached_property
-    def _strands(self) -> Changes:
-        """Centring: each strand's total counts as −1/n of a unit."""
+    def _substrata(self) -> Changes:
+        """Centring: each substratum's total counts as −1/n of a unit."""
         table = self.table
-        centring = Centring(table.design, table.design.cell, unbiased=False)
+        centring = Centring(table.design, table.design.domain, unbiased=False)
         jumps = [self._by_entry(self.changes, j) for j in range(len(self.basis))]
-        count = table.strands.spread(-centring.mean[centring.part])
-        return Changes.adding_up(None, count, table.strands, jumps)
+        count = table.substrata.spread(-centring.mean[centring.part])
+        return Changes.adding_up(None, count, table.substrata, jumps)
 
     def _by_entry(self, changes: list[Changes], *factors: int) -> Floats:
-        total = np.zeros(self.table.tick.size)
+        total = np.zeros(self.table.time_index.size)
         for each in changes:
             each.add_jumps(total, *factors)
         return total
@@ -333,18 +337,18 @@ class CurveInfluence:
         return total if (f := self.basis[j]) is None else np.multiply(total, f, out=total)
 
 
-def _spanning(cells: Segments, overlaps: Any) -> Iterable[Floats]:
-    """Orthonormal vectors over each cell's parents that span the clusters' n, given Σ n n'.
+def _spanning(domains: Segments, overlaps: Any) -> Iterable[Floats]:
+    """Orthonormal vectors over each domain's strata that span the clusters' n, given Σ n n'.
 
     One is enough where all clusters have the same make-up, as whole sets do.
     """
     squares = overlaps.diagonal()
-    trace = cells.spread(cells.total(squares))
+    trace = domains.spread(domains.total(squares))
     common = np.sqrt(squares / trace)
     if np.allclose(overlaps @ common, trace * common, rtol=1e-13, atol=0):
         return [common]
-    place = np.arange(cells.length) - cells.spread(cells.first)
-    return (1.0 * (place == each) for each in range(int(cells.sizes.max())))
+    place = np.arange(domains.length) - domains.spread(domains.first)
+    return (1.0 * (place == each) for each in range(int(domains.sizes.max())))
 
 
 def _added(a: list[Floats], b: list[Floats]) -> list[Floats]:

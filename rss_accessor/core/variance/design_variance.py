@@ -1,14 +1,14 @@
 """From influence values to the design's variance.
 
-Each unit has an influence z, which carries its weight π_r/n_r. The variance is the sum over parents
-of n/(n − 1) Σ (z − z̄)². A unit outside a subgroup has z = 0, and still counts in its parent. This
+Each unit has an influence z, which carries its weight π_r/n_r. The variance is the sum over strata
+of n/(n − 1) Σ (z − z̄)². A unit outside a subgroup has z = 0, and still counts in its stratum. This
 is the variance of a total in a stratified sample, as Binder (1983) uses it for any estimator.
 
-A cluster that lies in one parent is what was ranked: its z are added up, and n counts clusters. If
-clusters cross parents, z − z̄ is added up by cluster, and the variance is G/(G − 1) times the sum of
+A cluster that lies in one stratum is what was ranked: its z are added up, and n counts clusters. If
+clusters cross strata, z − z̄ is added up by cluster, and the variance is G/(G − 1) times the sum of
 squares, for the G clusters that the estimate draws on.
 
-An estimate has an *owner*: a cell, or a subgroup. A *part* is one owner's share of one parent.
+An estimate has an *owner*: a domain, or a subgroup. A *part* is one owner's share of one stratum.
 """
 
 from dataclasses import dataclass, replace
@@ -34,18 +34,18 @@ class Centring:
     """
 
     def __init__(self, design: Design, owner: Ints, unbiased: bool = True) -> None:
-        """`owner` is that of each strand, and does not fall."""
+        """`owner` is that of each substratum, and does not fall."""
         self.design, self.owner = design, owner
-        self.part, self.parts = cross([owner, design.parent], owner.size)
+        self.part, self.parts = cross([owner, design.stratum], owner.size)
         self.example = examples_of(self.part, self.parts)
-        n = design.parent_size[self.example]
+        n = design.stratum_size[self.example]
         # A rank with one unit keeps its distance from 0, which is the safe side.
         self.mean = (n > 1) / n if unbiased else 1 / n
-        """For each part, what turns its total into its parent's mean."""
+        """For each part, what turns its total into its stratum's mean."""
         self.factor = 1 / (1 - self.mean) if unbiased else np.ones(n.size)
 
     def of_sums(self, sums: Floats, products: Floats) -> "DesignVariance":
-        """From each strand's Σ z and Σ z z'."""
+        """From each substratum's Σ z and Σ z z'."""
         total, parts = (sum_by(self.part, each, self.parts) for each in (sums, products))
         parts -= outer(total * self.mean[:, None], total)
         parts *= self.factor[:, None, None]
@@ -60,14 +60,14 @@ class UnitCentring(Centring):
         super().__init__(sampling.design, owner, unbiased)
         self.sampling = sampling
         if sampling.crossing is not None:
-            clusters = np.bincount(sampling.strands.spread(owner)[self.shared[1]]).clip(2)
-            self.mean = 1 / self.design.parent_size[self.example]
+            clusters = np.bincount(sampling.substrata.spread(owner)[self.shared[1]]).clip(2)
+            self.mean = 1 / self.design.stratum_size[self.example]
             self.factor = (clusters / (clusters - unbiased))[owner[self.example]]
 
     def centred(self, u: Floats) -> Floats:
         """For values u (any × units), the v such that the covariance with any z is Σ z v'."""
-        sampling, strands, count = self.sampling, self.sampling.strands, self.sampling.count
-        means = sum_by(self.part, strands.dot(u, count).T, self.parts) * self.mean[:, None]
+        sampling, substrata, count = self.sampling, self.sampling.substrata, self.sampling.count
+        means = sum_by(self.part, substrata.dot(u, count).T, self.parts) * self.mean[:, None]
         if sampling.cluster is not None:
             code = self.shared[0]
             totals = np.array([sum_by(code, row * count, 1) for row in u]).T
@@ -76,15 +76,15 @@ class UnitCentring(Centring):
                 again = (members.T @ totals - overlaps @ means) * self.mean[:, None]
                 totals, means = totals - members @ means, again
             u = totals.T.take(code, axis=1)
-        centred = strands.spread(-means[self.part].T)
+        centred = substrata.spread(-means[self.part].T)
         centred += u
-        centred *= strands.spread(self.factor[self.part])
+        centred *= substrata.spread(self.factor[self.part])
         return centred
 
     def of_units(self, z: Floats, extra: Floats | None = None) -> "DesignVariance":
-        """From each unit's z (estimates × units), and an `extra` covariance in each strand."""
+        """From each unit's z (estimates × units), and an `extra` covariance in each substratum."""
         sampling = self.sampling
-        products = gram(sampling.strands, z * sampling.count, self.centred(z), symmetric=False)
+        products = gram(sampling.substrata, z * sampling.count, self.centred(z), symmetric=False)
         part = self.part if sampling.crossing is None else self.owner
         parts = sum_by(part, products if extra is None else products + extra, int(part.max()) + 1)
         df = np.maximum(sampling.effective_size(part) - 1, 1)
@@ -101,30 +101,32 @@ class UnitCentring(Centring):
         sampling, unit = self.sampling, self.shared[1]
         assert sampling.crossing is not None
         assert sampling.cluster is not None
-        owner, parent = self.owner[self.example], self.design.parent[self.example]
-        parents = sampling.crossing.members.shape[1]
-        keys = owner * parents + parent
+        owner, stratum = self.owner[self.example], self.design.stratum[self.example]
+        strata = sampling.crossing.members.shape[1]
+        keys = owner * strata + stratum
 
         def own_parts(matrix: Any, row_owner: Ints) -> Any:
-            cells = matrix.tocoo()
-            wanted = row_owner[cells.row] * parents + cells.col
+            domains = matrix.tocoo()
+            wanted = row_owner[domains.row] * strata + domains.col
             part = keys.searchsorted(wanted).clip(max=self.parts - 1)
-            values = cells.data * (keys[part] == wanted)
-            return scipy.sparse.csr_array((values, (cells.row, part)), (row_owner.size, self.parts))
+            values = domains.data * (keys[part] == wanted)
+            return scipy.sparse.csr_array(
+                (values, (domains.row, part)), (row_owner.size, self.parts)
+            )
 
         members = sampling.crossing.members[sampling.cluster[unit]]
         return (
-            own_parts(members, sampling.strands.spread(self.owner)[unit]),
-            own_parts(sampling.crossing.overlaps[parent], owner),
+            own_parts(members, sampling.substrata.spread(self.owner)[unit]),
+            own_parts(sampling.crossing.overlaps[stratum], owner),
         )
 
 
 @dataclass(frozen=True)
 class DesignVariance:
-    """The covariance of several estimates for each *owner*: a subgroup, or a cell."""
+    """The covariance of several estimates for each *owner*: a subgroup, or a domain."""
 
     parts: Floats
-    """What each parent adds to each owner's covariance (parts × estimates × estimates)."""
+    """What each stratum adds to each owner's covariance (parts × estimates × estimates)."""
     part_df: Floats
     part_owner: Ints
 

@@ -25,7 +25,7 @@ _CACHED_VALUES = 65_536
 
 @dataclass(frozen=True)
 class InfluenceSums:
-    """Each strand's Σ w s and Σ w s s', for a unit's weight w and its influence z = w s."""
+    """Each substratum's Σ w s and Σ w s s', for a unit's weight w and its influence z = w s."""
 
     design: Design
     sums: Floats
@@ -39,9 +39,9 @@ class InfluenceSums:
         size, mass = len(values), sampling.count * sampling.weight
         moments = cls.zero(sampling.design, size)
         length = max(_CACHED_VALUES // size, min(4096, block_length(size)))
-        for units, reached, strands in sampling.strands.in_blocks(length):
+        for units, reached, substrata in sampling.substrata.in_blocks(length):
             part = values[:, units] if factor is None else values[:, units] * factor[units]
-            moments.add(reached, strands, part, mass[units])
+            moments.add(reached, substrata, part, mass[units])
         if sampling.recorded is None:
             return moments
         values = values if factor is None else values * factor
@@ -50,37 +50,37 @@ class InfluenceSums:
     @classmethod
     def zero(cls, design: Design, size: int) -> "InfluenceSums":
         """Of no units yet."""
-        strands = design.size.size
-        return cls(design, np.zeros((strands, size)), np.zeros((strands, size, size)))
+        substrata = design.size.size
+        return cls(design, np.zeros((substrata, size)), np.zeros((substrata, size, size)))
 
-    def add(self, reached: slice, strands: Segments, values: Floats, mass: Floats) -> None:
+    def add(self, reached: slice, substrata: Segments, values: Floats, mass: Floats) -> None:
         """Take in a block of units."""
-        self.sums[reached] += strands.dot(values, mass).T
-        self.products[reached] += gram(strands, values * mass, values)
+        self.sums[reached] += substrata.dot(values, mass).T
+        self.products[reached] += gram(substrata, values * mass, values)
 
-    def about_cell_means(self) -> "InfluenceSums":
-        """Those of s less its cell's weighted mean."""
+    def about_domain_means(self) -> "InfluenceSums":
+        """Those of s less its domain's weighted mean."""
         design = self.design
-        mean = (design.cells.total(self.sums.T) / design.cell_mass).T[design.cell]
+        mean = (design.domains.total(self.sums.T) / design.domain_mass).T[design.domain]
         sums = self.sums - design.mass[:, None] * mean
         products = self.products - outer(self.sums, mean)
         products -= outer(mean, sums)
         return replace(self, sums=sums, products=products)
 
     def variance(self, extra: Floats | None = None) -> DesignVariance:
-        """That of each subgroup's estimates. `extra` is one more z in each strand."""
+        """That of each subgroup's estimates. `extra` is one more z in each substratum."""
         products = self._squares if extra is None else self._squares + outer(extra, extra)
         return Centring(self.design, self.design.subgroup).of_sums(self.sums, products)
 
-    def cell_variance(self) -> Floats:
-        """That of one estimate in each cell, without n/(n − 1)."""
-        centring = Centring(self.design, self.design.cell, unbiased=False)
+    def domain_variance(self) -> Floats:
+        """That of one estimate in each domain, without n/(n − 1)."""
+        centring = Centring(self.design, self.design.domain, unbiased=False)
         variance = centring.of_sums(self.sums, self._squares).covariance[:, 0, 0]
-        return variance * (variance > 1e-12 * self.design.cells.total(self._squares[:, 0, 0]))
+        return variance * (variance > 1e-12 * self.design.domains.total(self._squares[:, 0, 0]))
 
     @property
     def loadings(self) -> Floats:
-        """What `between_cells` needs."""
+        """What `between_domains` needs."""
         return self.sums
 
     @property
@@ -95,11 +95,11 @@ class _ByUnit(InfluenceSums):
     sampling: Sampling
     values: Floats
 
-    def about_cell_means(self) -> InfluenceSums:
+    def about_domain_means(self) -> InfluenceSums:
         """For the design's variance it is the other units' mean, as a heavy one pulls its own."""
-        cells, mass = self.sampling.cells, self.design.cell_mass
-        centred = self.values - cells.spread(self.design.cells.total(self.sums.T) / mass)
-        others = 1 - self.sampling.weight / cells.spread(mass)
+        domains, mass = self.sampling.domains, self.design.domain_mass
+        centred = self.values - domains.spread(self.design.domains.total(self.sums.T) / mass)
+        others = 1 - self.sampling.weight / domains.spread(mass)
         sums = InfluenceSums.of(self.sampling, centred)
         values = centred / others.clip(1 - MOST_LEVERAGE)
         return replace(self, sums=sums.sums, products=sums.products, values=values)
@@ -108,14 +108,14 @@ class _ByUnit(InfluenceSums):
         squares = None if extra is None else outer(extra, extra)
         return _Subgroups(self.sampling, True).variance(self.loadings.T, squares)
 
-    def cell_variance(self) -> Floats:
+    def domain_variance(self) -> Floats:
         z, design = self.loadings.T, self.design
         if self.sampling.adjustment is None:
-            centring = UnitCentring(self.sampling, design.cell, unbiased=False)
+            centring = UnitCentring(self.sampling, design.domain, unbiased=False)
             variance = centring.of_units(z).covariance[:, 0, 0]
         else:
-            variance = _Subgroups(self.sampling, False).of_cells(z, None)[:, 0]
-        return variance * (variance > 1e-12 * design.cells.total(self._squares[:, 0, 0]))
+            variance = _Subgroups(self.sampling, False).of_domains(z, None)[:, 0]
+        return variance * (variance > 1e-12 * design.domains.total(self._squares[:, 0, 0]))
 
     @property
     def loadings(self) -> Floats:
@@ -134,12 +134,12 @@ class _Subgroups:
         z, known = (z, None) if self._regression is None else self._regression.adjusted(z)
         return self._centring.of_units(z, extra).plus(known)
 
-    def of_cells(self, z: Floats, references: Bools | None) -> Floats:
-        """Each cell's covariance with its subgroup's reference, or itself, for each row of z."""
-        cells, subgroup = self._sampling.cells, self._sampling.design.subgroups.owner()
-        found = np.empty((cells.count, len(z)))
+    def of_domains(self, z: Floats, references: Bools | None) -> Floats:
+        """Each domain's covariance with its subgroup's reference, or itself, for each row of z."""
+        domains, subgroup = self._sampling.domains, self._sampling.design.subgroups.segment_index()
+        found = np.empty((domains.count, len(z)))
         for chosen in each_group(self._sampling):
-            within = cells.spread(
+            within = domains.spread(
                 np.array([chosen] if references is None else [chosen, references])
             )
             for column, values in zip(found.T, z, strict=True):
@@ -147,23 +147,24 @@ class _Subgroups:
         return found
 
 
-def between_cells(table: RiskTable, loadings: Floats, reference: Ints) -> Floats:
-    """Each cell's covariance with its `reference` cell (cells × times).
+def between_domains(table: RiskTable, loadings: Floats, reference: Ints) -> Floats:
+    """Each domain's covariance with its `reference` domain (domains × times).
 
-    `loadings` are each strand's Σ z. Two cells share no unit, but compete for a parent's places.
-    With a `sampling` they are each unit's z, and cells can share clusters and a target too.
+    `loadings` are each substratum's Σ z. Two domains share no unit, but compete for a
+    stratum's places.
+    With a `sampling` they are each unit's z, and domains can share clusters and a target too.
     """
     if table.sampling is not None:
         references = reference == np.arange(reference.size)
-        return _Subgroups(table.sampling, False).of_cells(loadings.T, references)
+        return _Subgroups(table.sampling, False).of_domains(loadings.T, references)
     design = table.design
-    centring = Centring(design, design.cell, unbiased=False)
-    parents = int(design.parent.max()) + 1
-    key = design.cell * parents + design.parent  # increasing, as the strands are ordered
-    wanted = reference[design.cell] * parents + design.parent
+    centring = Centring(design, design.domain, unbiased=False)
+    strata = int(design.stratum.max()) + 1
+    key = design.domain * strata + design.stratum  # increasing, as the substrata are ordered
+    wanted = reference[design.domain] * strata + design.stratum
     partner = key.searchsorted(wanted).clip(max=key.size - 1)
     mean = (key[partner] == wanted) * centring.mean[centring.part]
-    return design.cells.total((-mean[:, None] * loadings * loadings[partner]).T).T
+    return design.domains.total((-mean[:, None] * loadings * loadings[partner]).T).T
 
 
 AtExit = Callable[[Ints | slice], Sequence[Floats]]
@@ -201,9 +202,9 @@ def exit_moments(table: RiskTable, at_exit: AtExit, size: int) -> InfluenceSums:
     if table.spells is not None:
         return InfluenceSums.of(*unit_values(table, at_exit, size))
     moments = InfluenceSums.zero(table.design, size)
-    for entries, reached, strands in table.strands.in_blocks(block_length(size)):
+    for entries, reached, substrata in table.substrata.in_blocks(block_length(size)):
         for mass, values in zip(exit_counts(table.weighted), at_exit(entries), strict=True):
-            moments.add(reached, strands, values, mass[entries])
+            moments.add(reached, substrata, values, mass[entries])
     return moments
 
 
@@ -213,21 +214,21 @@ def unit_values(table: RiskTable, at_exit: AtExit, size: int) -> tuple[Sampling,
     A spell lacks what a unit censored at its start would have, and a unit adds its spells up.
     """
     spells = table.spells or _spells_from_time_zero(table)
-    strand = table.strands.owner()[spells.exit]
-    order, kind = stable_order(strand, table.strands.count), exit_kinds(spells)
+    substratum = table.substrata.segment_index()[spells.exit]
+    order, kind = stable_order(substratum, table.substrata.count), exit_kinds(spells)
     values: Floats = np.empty((size, order.size))
     for part in blocks(order.size, block_length(size)):
         chosen = order[part]
         leaving = np.array(at_exit(spells.exit[chosen]))
         values[:, part] = leaving[kind[chosen], :, np.arange(chosen.size)].T
-        if table.arrivals is not None:
+        if table.entered is not None:
             arrival = spells.arrival[chosen]
             values[:, part] -= at_exit(arrival)[0] * (arrival >= 0)
     if spells.unit is not None:
         units = Segments.of(spells.unit[order])
         values, order = units.total(values), order[units.first]
     count = np.ones(order.size) if spells.count is None else spells.count[order]
-    return table.sampling or Sampling(table.design, Segments.of(strand[order]), count), values
+    return table.sampling or Sampling(table.design, Segments.of(substratum[order]), count), values
 
 
 def _spells_from_time_zero(table: RiskTable) -> Spells:

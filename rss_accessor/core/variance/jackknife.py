@@ -17,7 +17,7 @@ from .rank_terms import RankTerms
 
 def curve_terms(table: RiskTable) -> RankTerms:
     """The jackknife's terms for S at every entry."""
-    ranks, strands = table.ranks, table.strands
+    ranks, substrata = table.ranks, table.substrata
     survival, beyond = ranks.survival, ranks.beyond
     if_censored, if_event = _changes_at_exit(ranks)
     sums = []
@@ -26,24 +26,24 @@ def curve_terms(table: RiskTable) -> RankTerms:
         (if_censored**2, if_event**2, survival**2),
     ]:
         leaving = ranks.censored * censored + ranks.events * event
-        left = strands.previous(strands.cumsum(ratio(leaving, scale)))
+        left = substrata.previous(substrata.cumsum(ratio(leaving, scale)))
         # A unit still at risk changes the curve just as one censored now would.
         sums.append(left * scale + leaving + beyond * censored)
     square, squared_sum, cross, spread = _coefficients(table.design)
-    own = strands.spread(square) * sums[1] - strands.spread(squared_sum) * sums[0] ** 2
-    return RankTerms(own, spread, strands.spread(cross) * sums[0])
+    own = substrata.spread(square) * sums[1] - substrata.spread(squared_sum) * sums[0] ** 2
+    return RankTerms(own, spread, substrata.spread(cross) * sums[0])
 
 
 def area_terms(table: RiskTable, start: float, end: float, remaining: Floats) -> RankTerms:
-    """The jackknife's terms for each strand's area, given the area after each entry."""
-    ranks, strands = table.ranks, table.strands
+    """The jackknife's terms for each substratum's area, given the area after each entry."""
+    ranks, substrata = table.ranks, table.substrata
     widths = ranks.widths(start, end)
     if_censored, if_event = _changes_at_exit(ranks)
-    before = strands.previous(strands.cumsum(if_censored * widths))
+    before = substrata.previous(substrata.cumsum(if_censored * widths))
     after = np.where(ranks.survival > 0, ratio(remaining, ranks.survival), widths)
     censored, event = before + if_censored * after, before + if_event * after
-    total = strands.total(ranks.censored * censored + ranks.events * event)
-    squares = strands.total(ranks.censored * censored**2 + ranks.events * event**2)
+    total = substrata.total(ranks.censored * censored + ranks.events * event)
+    squares = substrata.total(ranks.censored * censored**2 + ranks.events * event**2)
     square, squared_sum, cross, spread = _coefficients(table.design)
     return RankTerms(square * squares - squared_sum * total**2, spread, cross * total)
 
@@ -59,13 +59,14 @@ def _changes_at_exit(ranks: ProductLimit) -> tuple[Floats, Floats]:
 def _coefficients(design: Design) -> tuple[Floats, Floats, Floats, Floats]:
     """The multipliers of ΣD², (ΣD)², ΣD (θ_r − θ) and (θ_r − θ)², for changes D in θ_r.
 
-    Leaving a unit out of a parent also moves the share of each strand of that parent: down for
-    the unit's own strand, up for the others.
+    Leaving a unit out of a stratum also moves the share of each substratum of that stratum:
+    down for
+    the unit's own substratum, up for the others.
     """
-    n, size = design.parent_size, design.size
-    rest = design.cell_mass[design.cell] - design.mass
-    inside = design.parent_mass * ratio(size - 1, n - 1)
-    outside = design.parent_mass * ratio(size, n - 1)
+    n, size = design.stratum_size, design.size
+    rest = design.domain_mass[design.domain] - design.mass
+    inside = design.stratum_mass * ratio(size - 1, n - 1)
+    outside = design.stratum_mass * ratio(size, n - 1)
     share = ratio(inside, rest + inside)
     shift_inside = ratio(inside - design.mass, rest + inside)
     shift_outside = ratio(outside - design.mass, rest + outside)

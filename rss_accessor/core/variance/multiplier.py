@@ -20,12 +20,12 @@ def replicate(
 ) -> Iterator[Floats]:
     """Yield the statistic of reweighted tables, in blocks with one row for each replicate.
 
-    A block is one table that holds several copies of every cell, so the estimators need no
+    A block is one table that holds several copies of every domain, so the estimators need no
     second, batched form. The weights of d tied units add up to one Gamma(d) draw.
     """
-    copies = min(max(_BLOCK_ENTRIES // table.tick.size, 1), replicates)
-    cells = table.design.cells.count
-    block = table.select(np.tile(np.arange(cells), copies), np.arange(copies).repeat(cells))
+    copies = min(max(_BLOCK_ENTRIES // table.time_index.size, 1), replicates)
+    domains = table.design.domains.count
+    block = table.select(np.tile(np.arange(domains), copies), np.arange(copies).repeat(domains))
     for done in range(0, replicates, copies):
         weighted = _reweighted(block, rng)
         yield statistic(weighted).reshape(copies, -1)[: replicates - done]
@@ -55,25 +55,25 @@ def _reweighted(table: RiskTable, rng: np.random.Generator) -> RiskTable:
     if spells is None:
         events, censored = rng.standard_gamma(table.events), rng.standard_gamma(table.censored)
         weighted = replace(table, events=events, censored=censored)
-        size = table.strands.total(events + censored)
-        parent_size = sum_by(design.parent, size, 1)
+        size = table.substrata.total(events + censored)
+        stratum_size = sum_by(design.stratum, size, 1)
     else:
         weight = rng.standard_gamma(1.0 if spells.count is None else spells.count, spells.exit.size)
         opens = np.ones(weight.size, bool) if spells.unit is None else changes(spells.unit)
-        weight, length = weight[opens][run_numbers(opens)], table.tick.size
+        weight, length = weight[opens][run_numbers(opens)], table.time_index.size
         weighted = replace(
             table,
             events=sum_by(spells.exit, weight * spells.event, length),
             censored=sum_by(spells.exit, weight * ~spells.event, length),
-            arrivals=sum_by(spells.arrival + 1, weight, length + 1)[1:],
-            unweighted=table,
+            entered=sum_by(spells.arrival + 1, weight, length + 1)[1:],
+            counted=table,
         )
-        size = table.strands.total(sum_by(spells.exit, weight * opens, length))
-        # Units that left before a landmark are in their parent, but not in the table.
-        absent = -sum_by(design.parent, design.size, 1)
-        absent += design.parent_size[examples_of(design.parent, absent.size)]
-        parent_size = sum_by(design.parent, size, 1) + rng.standard_gamma(absent)
-    design = replace(design, size=size, parent_size=parent_size[design.parent])
+        size = table.substrata.total(sum_by(spells.exit, weight * opens, length))
+        # Units that left before a landmark are in their stratum, but not in the table.
+        absent = -sum_by(design.stratum, design.size, 1)
+        absent += design.stratum_size[examples_of(design.stratum, absent.size)]
+        stratum_size = sum_by(design.stratum, size, 1) + rng.standard_gamma(absent)
+    design = replace(design, size=size, stratum_size=stratum_size[design.stratum])
     weighted = replace(weighted, design=design)
     vars(weighted)["timeline"] = table.timeline  # it does not depend on the weights
     return weighted

@@ -52,9 +52,9 @@ class Influence:
         return np.where(pools.view(classical), greenwood, self.curve.variance())
 
     def final(self) -> tuple[Floats, Floats]:
-        """Each cell's variance once every unit has left, and the loadings."""
+        """Each domain's variance once every unit has left, and the loadings."""
         moments = exit_moments(self.table.all_causes, at_rows(self.table, self._by_exit), 1)
-        variance = moments.cell_variance()
+        variance = moments.domain_variance()
         if self._classical.any():
             greenwood = self.table.timeline.pools.total(self._greenwood_terms)
             variance = np.where(self._classical, greenwood, variance)
@@ -70,7 +70,7 @@ class Influence:
     @property
     def _classical(self) -> Bools:
         """With late entry, the sum of squares is not quite Greenwood's, which k = 1 has in R."""
-        return ~self.table.design.has_design & (self.table.arrivals is not None)
+        return ~self.table.design.is_complex & (self.table.entered is not None)
 
     @property
     def _greenwood_terms(self) -> Floats:

@@ -1,6 +1,6 @@
 """What raking does to influence values (Deville and Särndal, 1992).
 
-A unit keeps the residual of its influence, from the weighted regression on x within its cell,
+A unit keeps the residual of its influence, from the weighted regression on x within its domain,
 divided by √(1 − leverage). Through the slopes β of that regression, the target's own error comes
 in: each unit's share of β'x if the target is the sample's, or the variance of the candidates' mean.
 """
@@ -22,44 +22,45 @@ class CovariateSlopes:
     def __init__(self, sampling: Sampling) -> None:
         assert sampling.adjustment is not None
         self.sampling, self.adjustment, x = sampling, sampling.adjustment, sampling.adjustment.x
-        self.solver = products_with(sampling.cells, self.adjustment.inverse, x)
-        """A cell's slopes are Σ z × this."""
+        self.solver = products_with(sampling.domains, self.adjustment.inverse, x)
+        """A domain's slopes are Σ z × this."""
         leverage = sampling.weight * np.einsum("ij,ij->j", x, self.solver)
-        leverage = sampling.by_cluster(leverage, sampling.design.cell)
+        leverage = sampling.by_cluster(leverage, sampling.design.domain)
         self.widening = 1 / np.sqrt(1 - leverage.clip(max=MOST_LEVERAGE))
 
     def adjusted(self, z: Floats) -> tuple[Floats, Floats | None]:
         """The influence on each subgroup's estimates, and the covariance that candidates add."""
         sampling, adjustment, design = self.sampling, self.adjustment, self.sampling.design
-        cells, counted = sampling.cells, z * sampling.count
-        slopes = gram(cells, counted, self.solver, symmetric=False)
-        level = cells.spread(cells.total(counted) / design.cell_mass)
-        fitted = products_with(cells, slopes, adjustment.x) + level
+        domains, counted = sampling.domains, z * sampling.count
+        slopes = gram(domains, counted, self.solver, symmetric=False)
+        level = domains.spread(domains.total(counted) / design.domain_mass)
+        fitted = products_with(domains, slopes, adjustment.x) + level
         values = (z - sampling.weight * fitted) * self.widening + adjustment.before.weight * level
-        pull = np.add.reduceat(slopes * design.cell_mass[:, None, None], design.subgroups.first)
+        pull = np.add.reduceat(slopes * design.domain_mass[:, None, None], design.subgroups.first)
         if adjustment.target_covariance is not None:
             return values, pull @ adjustment.target_covariance @ pull.mT
-        share = pull / design.subgroups.total(design.cell_mass)[:, None, None]
-        share = share[design.subgroups.owner()]
-        return values + adjustment.before.weight * products_with(cells, share, adjustment.x), None
+        share = pull / design.subgroups.total(design.domain_mass)[:, None, None]
+        share = share[design.subgroups.segment_index()]
+        return values + adjustment.before.weight * products_with(domains, share, adjustment.x), None
 
     def removed(self, chosen: Bools) -> tuple[Floats, Floats | None]:
-        """For curves, of the `chosen` cell of each subgroup: U, where a unit's influence loses U'β.
+        """For curves, of the `chosen` domain of each subgroup: U, where a unit's influence
+        loses U'β.
 
         Return also the covariance, by subgroup, whose quadratic form in β the candidates add.
         """
         sampling, adjustment, design = self.sampling, self.adjustment, self.sampling.design
-        cells, subgroups = sampling.cells, design.subgroups
-        mass = subgroups.total(design.cell_mass * chosen)
-        factor = cells.spread(chosen) * sampling.weight * self.widening
+        domains, subgroups = sampling.domains, design.subgroups
+        mass = subgroups.total(design.domain_mass * chosen)
+        factor = domains.spread(chosen) * sampling.weight * self.widening
         if adjustment.target_covariance is not None:
             return factor * adjustment.x, mass[:, None, None] ** 2 * adjustment.target_covariance
-        share = subgroups.spread(mass / subgroups.total(design.cell_mass))
-        return (factor - adjustment.before.weight * cells.spread(share)) * adjustment.x, None
+        share = subgroups.spread(mass / subgroups.total(design.domain_mass))
+        return (factor - adjustment.before.weight * domains.spread(share)) * adjustment.x, None
 
 
 def each_group(sampling: Sampling) -> Iterator[Bools]:
-    """Mark the first cell of every subgroup, then the second, and so on."""
+    """Mark the first domain of every subgroup, then the second, and so on."""
     subgroups = sampling.design.subgroups
     place = np.arange(subgroups.length) - subgroups.spread(subgroups.first)
     return (place == each for each in range(int(subgroups.sizes.max())))

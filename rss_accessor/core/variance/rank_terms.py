@@ -18,7 +18,9 @@ _ROUNDING = 1e-11
 
 @dataclass(frozen=True)
 class RankTerms:
-    """The coefficients of a variance. `spread` is by strand; the others by entry for a curve."""
+    """The coefficients of a variance. `spread` is by substratum; the others by entry for a
+    curve.
+    """
 
     own: Floats
     spread: Floats
@@ -29,7 +31,7 @@ def greenwood_terms(table: RiskTable, variance: Floats) -> RankTerms:
     """The terms of Σ π_r² [V_r + (1 − n_rD/n_r)(θ_r − θ)²/n_rD], overwriting each entry's V_r."""
     design = table.design
     return RankTerms(
-        table.strands.apply(np.multiply, variance, design.share**2), design.share_variance
+        table.substrata.apply(np.multiply, variance, design.share**2), design.share_variance
     )
 
 
@@ -40,22 +42,22 @@ def curve_variance(
     timeline, design = table.timeline, table.design
     variance = timeline.running(terms.own)
     if design.splits_samples:
-        spread = table.strands.spread(terms.spread) * by_rank
+        spread = table.substrata.spread(terms.spread) * by_rank
         variance += timeline.running(spread * by_rank, terms.spread * initial**2)
         variance -= 2 * mean * timeline.running(spread, terms.spread * initial)
-        variance += mean**2 * timeline.pools.spread(design.cells.total(terms.spread))
+        variance += mean**2 * timeline.pools.spread(design.domains.total(terms.spread))
         if terms.cross is not None:
             variance += timeline.running(terms.cross * by_rank)
             variance -= mean * timeline.running(terms.cross)
     return without_residue(timeline.pools, variance)
 
 
-def cell_variance(table: RiskTable, terms: RankTerms, deviation: Floats) -> Floats:
-    """Combine terms for one number a cell, given each strand's θ_r − θ."""
+def domain_variance(table: RiskTable, terms: RankTerms, deviation: Floats) -> Floats:
+    """Combine terms for one number a domain, given each substratum's θ_r − θ."""
     parts = terms.own + terms.spread * deviation**2
     if terms.cross is not None:
         parts += terms.cross * deviation
-    return np.maximum(table.design.cells.total(parts), 0.0)
+    return np.maximum(table.design.domains.total(parts), 0.0)
 
 
 def without_residue(pools: Segments, variance: Floats) -> Floats:

@@ -71,7 +71,7 @@ class Batch:
         return self.replicates - events / int(self.counts.sum())
 
     def units(self) -> tuple[Floats, Bools, Ints]:
-        """Every unit's duration, event, and strand: k times its replicate, plus its rank."""
+        """Every unit's duration, event, and substratum: k times its replicate, plus its rank."""
         keys = np.hstack([rows[:, : part.m] for part in self.parts for rows in part.keys]).ravel()
         sizes = np.tile(self.counts, self.replicates)
         event = (keys & np.uint64(1)) == 0
@@ -110,7 +110,7 @@ class Batch:
             )
         if ranks.doubt:
             variance = estimate.variance * estimate.inflation + estimate.allowance
-            srs = ratio(estimate.value * (1 - estimate.value), estimate.informative)
+            srs = ratio(estimate.value * (1 - estimate.value), estimate.effective_size)
             estimate.allowance[:] += few_cycles(variance, srs, ranks.doubt)
         return estimate, (at_risk == 0) & (estimate.value > 0)
 
@@ -173,18 +173,18 @@ class RankCurves:
         """The rank average, with nothing yet added to its variance."""
         k, n, by_rank = self.counts.size, int(self.counts.sum()), self.survival
         value = by_rank.sum(axis=1) / k
-        informative = n - self.lost.sum(axis=1, dtype=float)
+        effective_size = n - self.lost.sum(axis=1, dtype=float)
         if not value.all():
-            informative = np.where(value == 0, ratio(1.0, self.mass.max(axis=1)), informative)
+            effective_size = np.where(value == 0, ratio(1.0, self.mass.max(axis=1)), effective_size)
         return Estimate(
             value=value,
             variance=(by_rank * by_rank * self.greenwood).sum(axis=1) / k**2,
             unresolved=(by_rank * (self.at_risk == 0)).sum(axis=1) / k,
             inflation=np.full(value.shape, small_sample_factor(n, k)),
             allowance=np.zeros(value.shape),
-            informative=informative,
-            has_design=np.full(value.shape, k > 1),
-            heaviest=np.full(value.shape, n * self.weight.max()),
+            effective_size=effective_size,
+            is_complex=np.full(value.shape, k > 1),
+            largest_weight=np.full(value.shape, n * self.weight.max()),
         )
 
 

@@ -97,7 +97,7 @@ class CurveJob:
             curve, unsupported = batch.curves(times)
         else:
             readout, place = Readout(batch.table, np.sort(times)), times.argsort().argsort()
-            rows = np.arange(readout.cells.length).reshape(-1, times.size).T[place]
+            rows = np.arange(readout.domains.length).reshape(-1, times.size).T[place]
             method = replace(self.method, seed=block.stream(_MULTIPLIERS), check_dropout=False)
             curve = survival.estimate(readout, method).part(rows)
             unsupported = readout.unsupported(supported_time(batch.table, method.pooled))[rows]

@@ -1,7 +1,7 @@
 """The intervals of earlier releases, which a checkpoint goes on counting when it is resumed.
 
 Both let the lower limit start from S − U, and added half an event for each rank that still had
-units. Version 1 had no allowance for rare events, unequal allocations or few cycles.
+units. Version 1 had no correction for rare events, unequal allocations or few cycles.
 """
 
 from dataclasses import replace
@@ -25,7 +25,9 @@ def as_in(version: int, estimate: Estimate, ranks: RankCurves, method: Method) -
     adds = ranks.counts.size > 1 and method.variance != "jackknife"
     allowance = half_events((piled**2).sum(axis=1), value) * adds
     if version > 1 and method.variance != "shrinkage":
-        srs = ratio(value * (1 - value), estimate.informative)
+        srs = ratio(value * (1 - value), estimate.effective_size)
         allowance += few_cycles(estimate.variance * estimate.inflation, srs, ranks.doubt)
-    heaviest = estimate.heaviest if version > 1 else None
-    return replace(estimate, allowance=allowance, below=None, above=None, heaviest=heaviest)
+    largest_weight = estimate.largest_weight if version > 1 else None
+    return replace(
+        estimate, allowance=allowance, below=None, above=None, largest_weight=largest_weight
+    )

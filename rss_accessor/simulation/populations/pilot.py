@@ -48,7 +48,7 @@ class Pilot:
     """The table's own curve, each unit's place on it, and the ways to rank the units."""
 
     table: RiskTable
-    tick: Ints
+    time_index: Ints
     event: Bools
     rankings: dict[str, Ranking]
 
@@ -56,25 +56,25 @@ class Pilot:
     def of(cls, time: Floats, event: Bools, scores: Mapping[str, Floats]) -> "Pilot":
         """Units with one score go by outcome, so the rows' order is immaterial."""
         table = _table(time, event, np.zeros(time.size, np.intp))
-        tick = table.ticks_through(time) - 1
+        time_index = table.n_times_through(time) - 1
         rankings = {}
         for name, score in scores.items():
-            order = np.lexsort((2 * tick + ~event, score))
+            order = np.lexsort((2 * time_index + ~event, score))
             rankings[name] = Ranking(order, Segments.of(score[order]), score)
-        return cls(table, tick, event, rankings)
+        return cls(table, time_index, event, rankings)
 
     def __str__(self) -> str:
-        return f"a table of {self.tick.size} units"
+        return f"a table of {self.time_index.size} units"
 
     @cached_property
     def whole(self) -> ProductLimit:
         """The table's curve, in fractions of its units."""
-        table, units = self.table, self.tick.size
+        table, units = self.table, self.time_index.size
         return one_curve(table.times, table.events / units, table.censored / units)
 
     def survival(self, times: Floats) -> Floats:
         """The table's Kaplan–Meier curve."""
-        return Readout(self.table, times).at(self.table.blind.survival, 1.0)
+        return Readout(self.table, times).at(self.table.unweighted.survival, 1.0)
 
     def events(self, times: Floats) -> Floats:
         """The events at or before each time."""
@@ -83,7 +83,7 @@ class Pilot:
     def ranks(self, name: str, k: int) -> Iterator[ProductLimit]:
         """Each rank's curve: that of all units, weighted by their chances to have the rank."""
         ranking, times = self.rankings[name], self.table.times
-        place = (self.tick + times.size * ~self.event)[ranking.order]
+        place = (self.time_index + times.size * ~self.event)[ranking.order]
         for rank in range(k):
             exits = sum_by(place, ranking.chances(rank, k), 2 * times.size)
             yield one_curve(times, exits[: times.size], exits[times.size :])
@@ -97,7 +97,7 @@ class Pilot:
         end of the table, the ranks' hazards keep the ratios of their cumulative hazards.
         """
         rows = self.table.events.nonzero()[0]
-        early = rows[rows < self.table.ticks_through(np.array(end))]
+        early = rows[rows < self.table.n_times_through(np.array(end))]
         kept = [
             each[:: -1 - each.size // _MOST_TIMES][::-1] for each in (early, rows[early.size :])
         ]
@@ -146,7 +146,7 @@ class Pilot:
         ranking = self.rankings[name]
         middle = (ranking.ties.first + ranking.ties.sizes / 2) / ranking.order.size
         tenth = ranking.ties.spread(np.unique(np.floor(10 * middle), return_inverse=True)[1])
-        time = self.table.times[self.tick[ranking.order]]
+        time = self.table.times[self.time_index[ranking.order]]
         return bool(dropout_by_rank(_table(time, self.event[ranking.order], tenth))[0])
 
 
