@@ -32,7 +32,7 @@ def model_sentences(model: Regression[Any], analysis: Analysis) -> Iterator[str]
     fits = [fit for fit in model._fits if fit is not None]
     terms = _terms(model)
     by_design = any(
-        x.uncertainty.allowances is not None or math.isfinite(x.uncertainty.df) for x in fits
+        x.uncertainty.corrections is not None or math.isfinite(x.uncertainty.df) for x in fits
     )
     sandwich = DESIGN_BASED if by_design else None
     cause, plain = model._outline.cause, model._options.limits == "plain"

@@ -47,11 +47,11 @@ def warn_of_few_units(
 ) -> None:
     """Name the first coefficient whose plain standard error has collapsed."""
     for subgroup, fit in enumerate(fits):
-        allowances = None if fit is None else fit.uncertainty.allowances
-        if fit is None or allowances is None or allowances.largest_leverage[0] < _HIGH_LEVERAGE:
+        corrections = None if fit is None else fit.uncertainty.corrections
+        if fit is None or corrections is None or corrections.largest_leverage[0] < _HIGH_LEVERAGE:
             continue
         found = fit.coefficients()
-        collapsed = found.allowed_error > _FAR_TOO_SMALL * found.std_error
+        collapsed = found.corrected_error > _FAR_TOO_SMALL * found.std_error
         if collapsed.any():
             where = f" for {describe(keys, subgroup)}" if keys else ""
             warn(

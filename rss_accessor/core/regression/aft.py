@@ -138,7 +138,7 @@ class AftFit:
         """β₀ + β'x, for each column of x."""
         theta = self.data.whole(self.free)
         location = self._point(x, np.ones(x.shape[1]))[:, 1:] @ theta[1:]
-        return self.data.origin - self.data.spread / theta[0] * location
+        return self.data.centre - self.data.spread / theta[0] * location
 
     def cumulative_hazard(self, x: Floats, time: Floats, landmark: float) -> Floats:
         """H(time) − H(landmark), and 0 up to the landmark."""
@@ -214,8 +214,8 @@ class AftFit:
             return found
         rows, wald = self.rows, None
         effect: Floats = np.ones(value.size)
-        if self.uncertainty.allowances is not None:
-            effect = design_effect(self.uncertainty.allowances, gradient)
+        if self.uncertainty.corrections is not None:
+            effect = design_effect(self.uncertainty.corrections, gradient)
             wald = (
                 found if rows.weight.max() > _HEAVY * rows.mass.sum() / rows.count.sum() else None
             )
@@ -226,7 +226,7 @@ class AftFit:
         )
 
     def _y(self, time: Floats) -> Floats:
-        return (np.log(time) - self.data.origin) / self.data.spread
+        return (np.log(time) - self.data.centre) / self.data.spread
 
     def _point(self, x: Floats, time: Floats) -> Floats:
         standard = self.basis.standard(x, np.zeros(time.size, np.intp))
@@ -235,7 +235,7 @@ class AftFit:
     def _coefficients(self) -> Targets:
         """β is linear in −σ θ."""
         size = len(self.data.x)
-        linear, offset = np.zeros((size, size)), np.eye(size)[0] * self.data.origin
+        linear, offset = np.zeros((size, size)), np.eye(size)[0] * self.data.centre
         linear[1:-1, LEADING:] = self.basis.inverse.T
         linear[0] = np.eye(size)[1] - self.basis.centre[:, 0] @ linear[1:-1]
         kept = slice(None if self.data.distribution.has_scale else -1)

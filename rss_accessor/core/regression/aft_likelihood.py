@@ -31,7 +31,7 @@ _NARROW = 1e-4
 _TINY = 1e-250
 
 
-class Earlier(NamedTuple):
+class EarlierTime(NamedTuple):
     """Rows that have an earlier time too."""
 
     at: Ints
@@ -46,13 +46,13 @@ class AftData:
     rows: Rows
     distribution: Distribution
     x: Floats
-    origin: float
+    centre: float
     spread: float
-    """y = (log t − origin) / spread."""
+    """y = (log t − centre) / spread."""
     exact: Bools
     """The events that have a density."""
-    intervals: Earlier
-    late: Earlier
+    intervals: EarlierTime
+    late: EarlierTime
     constant: float
     """What the log-likelihood of the times has over that of y."""
 
@@ -66,16 +66,16 @@ class AftData:
             entry = np.where(time == 0, time.max(), entry if entry.size else 0.0)
             time = np.where(time == 0, time.max(), time)
         y = np.log(time)
-        origin, spread = float(y.mean()), 1.0
+        centre, spread = float(y.mean()), 1.0
         if distribution.sigma is not None:
-            origin, spread = float(y.max()), distribution.sigma
+            centre, spread = float(y.max()), distribution.sigma
         elif np.ptp(y) > 1e-10:
             spread = float(max(y.std(), np.ptp(y) / 10))
-        x[0], x[1] = (y - origin) / spread, 1.0
+        x[0], x[1] = (y - centre) / spread, 1.0
 
-        def earlier(at: Ints, then: Floats) -> Earlier:
+        def earlier(at: Ints, then: Floats) -> EarlierTime:
             with np.errstate(divide="ignore"):
-                return Earlier(at, np.log1p((time[at] - then[at]) / then[at]) / spread)
+                return EarlierTime(at, np.log1p((time[at] - then[at]) / then[at]) / spread)
 
         exact, intervals, constant = rows.event, earlier(np.zeros(0, np.intp), time), 0.0
         late = earlier((entry > 0).nonzero()[0], entry)
@@ -88,9 +88,9 @@ class AftData:
             exact[at], half[at] = True, intervals.by[narrow] / 2
             constant += rows.mass[at] @ np.log(2 * half[at])
             x[0] -= half
-            late = Earlier(late.at, late.by - half[late.at])
-            intervals = Earlier(intervals.at[~narrow], intervals.by[~narrow])
-        return cls(rows, distribution, x, origin, spread, exact, intervals, late, float(constant))
+            late = EarlierTime(late.at, late.by - half[late.at])
+            intervals = EarlierTime(intervals.at[~narrow], intervals.by[~narrow])
+        return cls(rows, distribution, x, centre, spread, exact, intervals, late, float(constant))
 
     @property
     def free(self) -> slice:
@@ -118,14 +118,14 @@ class AftData:
         return exposure
 
 
-class _Stretch(NamedTuple):
+class _ShapeTerms(NamedTuple):
     """What an earlier time adds to some rows' derivatives in θ₀, at a fixed z."""
 
     at: Ints
     slope: Floats
     mixed: Floats
     """In θ₀ and z."""
-    bend: Floats
+    curvature: Floats
 
 
 class AftLikelihood:
@@ -136,12 +136,12 @@ class AftLikelihood:
         self._data, self._shape = data, theta[..., :1]
         z = theta @ data.x
         cumulative, log_hazard = data.distribution.hazards(z)
-        self._terms, self._slope, self._bend = (
+        self._terms, self._slope, self._curvature = (
             data.exact * own - lost for own, lost in zip(log_hazard, cumulative, strict=True)
         )
-        self._expected, self._stretches = cumulative[0], list[_Stretch]()
+        self._expected, self._shape_terms = cumulative[0], list[_ShapeTerms]()
         none: Floats = np.zeros(0)
-        self._before, self._within, self._spared = none, none, none
+        self._before, self._within, self._at_entry = none, none, none
         if data.intervals.at.size:
             ends = z, *cumulative[:2], *log_hazard[:2]
             self._add_intervals(*(each.take(data.intervals.at, axis=-1) for each in ends))
@@ -172,41 +172,46 @@ class AftLikelihood:
         upper_slope = np.where(upper > 0, upper * (log_slope - hazard), 0.0)
         lower_slope, slope = lower * (left_slope - left_hazard), upper - lower
         self._terms[..., at], self._slope[..., at] = log_chance - before, slope
-        self._bend[..., at] = upper_slope - lower_slope - slope**2
-        mixed, bend = length * (lower_slope - lower * slope), length**2 * (lower_slope + lower**2)
-        self._stretches.append(_Stretch(at, length * lower, mixed, -bend))
+        self._curvature[..., at] = upper_slope - lower_slope - slope**2
+        mixed, curvature = (
+            length * (lower_slope - lower * slope),
+            length**2 * (lower_slope + lower**2),
+        )
+        self._shape_terms.append(_ShapeTerms(at, length * lower, mixed, -curvature))
         self._before, self._within = before, within
 
     def _add_entries(self, z: Floats) -> None:
         at, waited = self._data.late
         entry = z.take(at, axis=-1) - self._shape * waited
-        self._spared, slope, bend = self._data.distribution.hazards(entry)[0]
-        self._terms[..., at] += self._spared
+        self._at_entry, slope, curvature = self._data.distribution.hazards(entry)[0]
+        self._terms[..., at] += self._at_entry
         self._slope[..., at] += slope
-        self._bend[..., at] += bend
-        self._stretches.append(_Stretch(at, -waited * slope, -waited * bend, waited**2 * bend))
+        self._curvature[..., at] += curvature
+        self._shape_terms.append(
+            _ShapeTerms(at, -waited * slope, -waited * curvature, waited**2 * curvature)
+        )
 
     def score(self) -> Floats:
         data, mass = self._data, self._data.rows.mass
         score = (mass * self._slope) @ data.x.T
         score[..., 0] += data.exact_mass / self._shape[..., 0]
-        for each in self._stretches:
+        for each in self._shape_terms:
             score[..., 0] += each.slope @ mass[each.at]
         return score[..., data.free]
 
     def information(self) -> Floats:
         data, mass = self._data, self._data.rows.mass
-        weight = -mass * self._bend
+        weight = -mass * self._curvature
         if weight.ndim == 1:
             information = weighted_square(data.x, weight)
         else:
             information = (weight[:, None] * data.x) @ data.x.T
         information[..., 0, 0] += data.exact_mass / self._shape[..., 0] ** 2
-        for each in self._stretches:
+        for each in self._shape_terms:
             mixed = (each.mixed * mass[each.at]) @ data.x.take(each.at, axis=1).T
             information[..., 0, :] -= mixed
             information[..., :, 0] -= mixed
-            information[..., 0, 0] -= each.bend @ mass[each.at]
+            information[..., 0, 0] -= each.curvature @ mass[each.at]
         return information[..., data.free, data.free]
 
     def residuals(self) -> Floats:
@@ -214,7 +219,7 @@ class AftLikelihood:
         data = self._data
         residuals = data.x * self._slope
         residuals[0] += data.exact / self._shape
-        for each in self._stretches:
+        for each in self._shape_terms:
             residuals[0, each.at] += each.slope
         return residuals[data.free]
 
@@ -222,7 +227,7 @@ class AftLikelihood:
         """Each row's H(T) − H(entry), or its mean over an interval (Farrington, 2000)."""
         expected, within = self._expected.copy(), self._within.clip(_TINY, 700)
         expected[self._data.intervals.at] = self._before + 1 - within / np.expm1(within)
-        expected[self._data.late.at] -= self._spared
+        expected[self._data.late.at] -= self._at_entry
         return expected
 
     def deviance(self) -> Floats:
@@ -242,16 +247,16 @@ class AftLikelihood:
         x, weight = data.x[data.free], rows.count * self.expected()
         totals = rows.strata.dot(x, weight)
         if data.distribution.has_scale:
-            spared = rows.count[late.at] * self._spared * late.by
+            at_entry = rows.count[late.at] * self._at_entry * late.by
             totals[0] += np.bincount(
-                rows.strata.last.searchsorted(late.at), spared, totals.shape[1]
+                rows.strata.last.searchsorted(late.at), at_entry, totals.shape[1]
             )
         centre = ratio(totals, rows.strata.total(weight))
-        leverage = -self._bend * distances(rows, x, centre.T, inverse)
-        for each in self._stretches if data.distribution.has_scale else ():
+        leverage = -self._curvature * distances(rows, x, centre.T, inverse)
+        for each in self._shape_terms if data.distribution.has_scale else ():
             owner = rows.strata.last.searchsorted(each.at)
             along = (inverse[0] @ x)[each.at] - (inverse[0] @ centre)[owner]
-            leverage[each.at] -= 2 * each.mixed * along + each.bend * inverse[0, 0]
+            leverage[each.at] -= 2 * each.mixed * along + each.curvature * inverse[0, 0]
         return rows.weight * leverage
 
     def bias(self, inverse: Floats) -> Floats:
@@ -265,7 +270,7 @@ class AftLikelihood:
             return 0 * inverse[0]
         design, pull = data.rows.design, data.exact_mass / self._shape[0]
         if data.intervals.at.size:
-            pull += self._stretches[0].slope @ data.rows.mass[data.intervals.at]
+            pull += self._shape_terms[0].slope @ data.rows.mass[data.intervals.at]
         units = design.mass.sum() ** 2 / (design.mass @ design.dominant_weight())
         share = len(inverse) / units
         if data.stops_at_failure:

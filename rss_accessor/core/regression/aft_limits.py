@@ -25,7 +25,7 @@ _SETTLED = 1e-9
 """The squared length of a last step, in standard errors. A limit's error is of that order."""
 _FLAT = 1e-11
 """This share of the estimate of θ₀ stands for 0, where σ is infinite."""
-_CELLS = 1_000_000
+_MOST_VALUES = 1_000_000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,11 +46,11 @@ class Profiled(Estimates):
         wanted = np.isfinite(drop).nonzero()[0]
         which, side = np.tile(wanted, 2), np.repeat([-1.0, 1.0], wanted.size)
         found = np.full((2, drop.size), np.nan)
-        for part in blocks(which.size, max(_CELLS // self.targets.data.x.size, 1)):
-            at = which[part]
+        for block in blocks(which.size, max(_MOST_VALUES // self.targets.data.x.size, 1)):
+            at = which[block]
             with np.errstate(all="ignore"):
-                limit = _extremes(self.targets, at, side[part], self.free, drop[at])
-            found[(side[part] > 0) * 1, at] = limit
+                limit = _extremes(self.targets, at, side[block], self.free, drop[at])
+            found[(side[block] > 0) * 1, at] = limit
         lower, upper = found[0] - np.maximum(self.bias, 0), found[1] - np.minimum(self.bias, 0)
         if self.wald is None:
             return lower, upper
@@ -91,14 +91,14 @@ class Weibayes(Estimates):
         return np.full(self.value.size, np.nan)
 
 
-def design_effect(allowances: FitCorrections, gradient: Floats) -> Floats:
+def design_effect(corrections: FitCorrections, gradient: Floats) -> Floats:
     """The design's variance over a simple random sample's, which is estimated in two ways.
 
     The model's own makes limits robust to a wrong model. That from the same influence values is low
     whenever the design's is low by chance, as it often is with few failures. The smaller is used.
     """
-    variance = quadratic(gradient, allowances.variance.covariance[0])
-    model, unranked = (quadratic(gradient, x[0]) for x in (allowances.model, allowances.unranked))
+    variance = quadratic(gradient, corrections.variance.covariance[0])
+    model, unranked = (quadratic(gradient, x[0]) for x in (corrections.model, corrections.unranked))
     # Residuals that all but vanish leave nothing to estimate an effect from.
     return np.where(variance > 1e-6 * model, ratio(variance, np.minimum(model, unranked)), 1.0)
 

@@ -52,20 +52,20 @@ def deviate(data: AftData, theta: Floats, point: Floats, given: Floats) -> Linea
     if np.isinf(given).all():
         return z, point.copy()
     after, rate, _ = data.distribution.hazards(z)[0]
-    before, spared = _until(data, theta, point, given)
+    before, at_entry = _until(data, theta, point, given)
     z = data.distribution.inverse(after - before)
-    return z, (rate[:, None] * point - spared) / data.distribution.hazards(z)[0][1][:, None]
+    return z, (rate[:, None] * point - at_entry) / data.distribution.hazards(z)[0][1][:, None]
 
 
 def log_quantile(
     data: AftData, theta: Floats, point: Floats, given: Floats, q: Floats
 ) -> Linearised:
     """The log time by which a share q of those that reached y = `given` have failed."""
-    before, spared = _until(data, theta, point, given)
+    before, at_entry = _until(data, theta, point, given)
     z = data.distribution.inverse(before - np.log1p(-q))
     y = (z - _dot(point[:, 1:], theta[:, 1:])) / theta[:, 0]
-    gradient = spared / data.distribution.hazards(z)[0][1][:, None] - _moved(point, y)
-    return data.origin + data.spread * y, gradient * data.spread / theta[:, :1]
+    gradient = at_entry / data.distribution.hazards(z)[0][1][:, None] - _moved(point, y)
+    return data.centre + data.spread * y, gradient * data.spread / theta[:, :1]
 
 
 def log_mean(data: AftData, theta: Floats, point: Floats, given: Floats) -> Linearised:
@@ -73,7 +73,7 @@ def log_mean(data: AftData, theta: Floats, point: Floats, given: Floats) -> Line
 
     Where it is infinite, the gradient points to a larger σ, which is what makes it so.
     """
-    value, gradient = coefficient(data, theta, _moved(point, 0.0), np.array(data.origin))
+    value, gradient = coefficient(data, theta, _moved(point, 0.0), np.array(data.centre))
     sigma, start = data.spread / theta[:, 0], _moved(point, np.where(np.isinf(given), 0.0, given))
     z = np.where(np.isinf(given), given, _dot(start, theta))
     # The incomplete gamma and beta functions have no derivatives in closed form.

@@ -63,10 +63,10 @@ class HazardInfluence:
     ) -> None:
         likelihood, rows, sets = fit.likelihood, fit.rows, fit.likelihood.sets
         scale = ratio(1.0, (likelihood.hazard * counted).cumsum())
-        noise = (likelihood.noise()[0] * counted).cumsum()
+        noise = (likelihood.hazard_variance()[0] * counted).cumsum()
         functions: list[Floats] = [np.ones(scale.size)]
         ends = [likelihood.hazard_influence(counted)]
-        if lasting := likelihood.lasting_influence(counted):
+        if lasting := likelihood.censoring_influence(counted):
             # What all units at risk share is a further d, equal to 1, undone when they leave.
             shared, growing, slope = lasting
             functions += [growing, shared]
@@ -74,8 +74,8 @@ class HazardInfluence:
             d, m = np.vstack([d, np.ones(d.shape[1])]), np.vstack([m, (shared * scale)[steps]])
         rate = likelihood.risk * (rows.baseline_stratum == baseline_stratum)
         starts = [np.zeros(rate.size)] * len(ends)
-        if sets.arrival is not None:
-            starts[0] = rate * noise[sets.arrival]
+        if sets.entry_step is not None:
+            starts[0] = rate * noise[sets.entry_step]
 
         unit = None if rows.units is None else rows.units.segment_index()
         order = slice(None) if unit is None else np.lexsort((rows.time, unit))
@@ -137,10 +137,10 @@ class Baseline:
             return self._sets.steps.cumsum(per_step * self._counted, in_place=True)
 
         self._hazard = running(likelihood.hazard)
-        self._own_variance = running(likelihood.noise()[0])
+        self._own_variance = running(likelihood.hazard_variance()[0])
         self._mean = np.empty((fit.theta.size, self._hazard.size))
         for j, row in enumerate(self._mean):
-            row[:] = ratio(running(likelihood.drift(j)[0]), self._hazard)
+            row[:] = ratio(running(likelihood.hazard_slope(j)[0]), self._hazard)
         size = fit.theta.size
         self._pass = fit.rows.time.size * (size + 3 + size**2 // 100)
         """The work of the design's variance at one time."""
@@ -255,7 +255,7 @@ class Baseline:
         joint = [self._joint(baseline_stratum, step) for step in steps[chosen]]
         exact = [self._at_step(z, *each) for each in zip(joint, steps[chosen], strict=True)]
         error, df, allowed = np.transpose(
-            [(each.std_error, each.df, each.allowed_error) for each in exact], (1, 2, 0)
+            [(each.std_error, each.df, each.corrected_error) for each in exact], (1, 2, 0)
         )
         if chosen.size == steps.size:
             return Estimates(value, error, df, allowed)
@@ -264,11 +264,11 @@ class Baseline:
             fit, baseline_stratum, counted, steps, theta, self._mean[:, steps]
         )
         error = allowed = np.sqrt(influence.by_design().variance(z))
-        if (allowances := joint[0].allowances) is not None:
+        if (corrections := joint[0].corrections) is not None:
             factor = inflation(fit.rows.sampling, fit.leverage)
             moments = influence.by_design(factor), influence.unranked(factor)
             variances = (x.variance(z) for x in (*moments, self._model_moments(steps)))
-            allowed = np.sqrt(allowances.allowed(*variances))
+            allowed = np.sqrt(corrections.allowed(*variances))
         df = ratio(1.0, [np.interp(steps, steps[chosen], 1 / each) for each in df], np.inf)
         return Estimates(value, error, df, allowed)
 

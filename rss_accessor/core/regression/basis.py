@@ -14,7 +14,7 @@ from rss_accessor.core.arrays.basics import Floats, Ints, blocks
 from .newton import Unfit
 from .rows import Rows
 
-_CACHED = 2048
+_BLOCK_SIZE = 2048
 _CONSTANT = 1e-12
 _COLLINEAR = 1e-7
 
@@ -50,9 +50,9 @@ class Basis:
                 else np.bincount(baseline_stratum, weight * row) / totals
             )
             row -= means if totals.size == 1 else means[baseline_stratum]
-        parts = blocks(baseline_stratum.size, max(_CACHED, 4 * len(x)))
+        parts = blocks(baseline_stratum.size, max(_BLOCK_SIZE, 4 * len(x)))
         # Unlike the Cholesky factor of x x', this does not square the condition number.
-        factors = [np.linalg.qr(x[:, part].T, mode="r") for part in parts]
+        factors = [np.linalg.qr(x[:, block].T, mode="r") for block in parts]
         root = np.transpose(np.linalg.qr(np.vstack(factors), mode="r")) / np.sqrt(
             baseline_stratum.size
         )
@@ -64,8 +64,8 @@ class Basis:
         if collinear.any():
             raise Unfit("collinear", np.eye(len(x))[collinear.argmax()])
         inverse = np.linalg.inv(root / spread[:, None]) / spread
-        for part in parts:
-            x[:, part] = inverse @ x[:, part]
+        for block in parts:
+            x[:, block] = inverse @ x[:, block]
         return cls(centre, root, inverse, mean)
 
     def standard(self, x: Floats, baseline_stratum: Ints) -> Floats:

@@ -36,12 +36,12 @@ class PartialLikelihood:
         """The hazard of its own step that a tied event escapes, by leaving early."""
         if ties := sets.ties:
             self._tied_mass = rows.mass[ties.rows] * self.risk[ties.rows]
-            self._tied_total = np.bincount(ties.owner, self._tied_mass)
-            left = ties.turns.spread(self.total[ties.steps])
-            self._reciprocal = 1 / (left - ties.gone * ties.turns.spread(self._tied_total))
+            self._tied_total = np.bincount(ties.tie, self._tied_mass)
+            left = ties.substeps.spread(self.total[ties.steps])
+            self._reciprocal = 1 / (left - ties.gone * ties.substeps.spread(self._tied_total))
             log_total[ties.steps] = -ties.mean(np.log(self._reciprocal))
-            self.hazard[ties.steps] = self._over_turns(self._reciprocal)
-            self.missed = self._over_turns(ties.gone * self._reciprocal)
+            self.hazard[ties.steps] = self._over_substeps(self._reciprocal)
+            self.missed = self._over_substeps(ties.gone * self._reciprocal)
         self.value = float((rows.mass * rows.event) @ predictor - sets.failed @ log_total)
 
     def score(self, g: Floats | None = None) -> Floats:
@@ -66,7 +66,9 @@ class PartialLikelihood:
         sets, observed = self.sets, self._observed(g)
         residuals = self.x * (observed - self._expected(g))
         for j, (row, mean) in enumerate(zip(residuals, self._means[0], strict=True)):
-            row += self.risk * self.exposure(*self.drift(j), g) - observed * mean.take(sets.exit)
+            row += self.risk * self.exposure(*self.hazard_slope(j), g) - observed * mean.take(
+                sets.exit
+            )
         return residuals
 
     def leverage(self, inverse: Floats) -> Floats:
@@ -83,13 +85,13 @@ class PartialLikelihood:
     def hazard_influence(self, counted: Floats) -> Floats:
         """Each row's influence on the sum of dH over some steps: ∫ dN / S − ∫ r W / S²."""
         own = self._observed(counted * ratio(self.hazard, self.sets.failed))
-        return own - self.risk * self.exposure(*self.noise(), counted)
+        return own - self.risk * self.exposure(*self.hazard_variance(), counted)
 
-    def lasting_influence(self, counted: Floats) -> tuple[Floats, Floats, Floats] | None:
+    def censoring_influence(self, counted: Floats) -> tuple[Floats, Floats, Floats] | None:
         """What the influence on a running sum has besides those two integrals: here, nothing."""
         return None
 
-    def drift(self, j: int) -> tuple[Floats, Floats | None]:
+    def hazard_slope(self, j: int) -> tuple[Floats, Floats | None]:
         """Each step's m dH for the j-th covariate, which is −∂dH/∂θ_j; and the part missed."""
         mean, pull = self._means
         drift = mean[j] * self.hazard
@@ -98,13 +100,13 @@ class PartialLikelihood:
         drift[ties.steps] += pull[j] * self._spread[0]
         return drift, mean[j, ties.steps] * self.missed + pull[j] * self._spread[1]
 
-    def noise(self) -> tuple[Floats, Floats | None]:
+    def hazard_variance(self) -> tuple[Floats, Floats | None]:
         """Each step's W / S², which is the model's variance of dH; and the part missed."""
         noise = self.hazard / self.total
         if not (ties := self.sets.ties):
             return noise, None
-        noise[ties.steps] = self._over_turns(self._reciprocal**2)
-        return noise, self._over_turns(ties.gone * self._reciprocal**2)
+        noise[ties.steps] = self._over_substeps(self._reciprocal**2)
+        return noise, self._over_substeps(ties.gone * self._reciprocal**2)
 
     def exposure(self, per_step: Floats, missed: Floats | None, g: Floats | None) -> Floats:
         """Each row's ∫ g d(per_step), while it is at risk."""
@@ -142,7 +144,7 @@ class PartialLikelihood:
         pull = np.empty((len(self.x), ties.steps.size))
         total, reciprocal = self.total[ties.steps], ties.mean(self._reciprocal)
         for x, row, own in zip(self.x, mean, pull, strict=True):
-            tied = np.bincount(ties.owner, self._tied_mass * x[ties.rows]) / self._tied_total
+            tied = np.bincount(ties.tie, self._tied_mass * x[ties.rows]) / self._tied_total
             own[:] = (row[ties.steps] - tied) * total
             row[ties.steps] = tied + own * reciprocal
         return mean, pull
@@ -152,14 +154,14 @@ class PartialLikelihood:
         """W times the covariances, over the turns, of 1/S' with itself and with gone/S'."""
         ties = self.sets.ties
         assert ties is not None
-        centred = self._reciprocal - ties.turns.spread(ties.mean(self._reciprocal))
-        return self._over_turns(centred**2), self._over_turns(
+        centred = self._reciprocal - ties.substeps.spread(ties.mean(self._reciprocal))
+        return self._over_substeps(centred**2), self._over_substeps(
             centred * ties.gone * self._reciprocal
         )
 
-    def _over_turns(self, per_turn: Floats) -> Floats:
+    def _over_substeps(self, per_substep: Floats) -> Floats:
         assert self.sets.ties is not None
-        return self.sets.failed[self.sets.ties.steps] * self.sets.ties.mean(per_turn)
+        return self.sets.failed[self.sets.ties.steps] * self.sets.ties.mean(per_substep)
 
 
 @dataclass(frozen=True)

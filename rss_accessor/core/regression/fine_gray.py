@@ -39,7 +39,7 @@ class CensoringSteps:
 
 
 @dataclass(frozen=True)
-class LastingSteps(Steps):
+class SubdistributionSteps(Steps):
     """Risk sets that keep the rows which failed of another cause. There is one stratum."""
 
     others: Ints
@@ -51,7 +51,7 @@ class LastingSteps(Steps):
     censoring: CensoringSteps
 
     @classmethod
-    def among(cls, rows: Rows, other: Bools) -> "LastingSteps":
+    def among(cls, rows: Rows, other: Bools) -> "SubdistributionSteps":
         """Given which rows end in another cause."""
         exits = replace(rows, event=np.ones_like(other), entry=None)
         every = Steps.of(exits, rows.baseline_stratum, efron=False)
@@ -102,7 +102,7 @@ class PseudoLikelihood(PartialLikelihood):
     A censoring at u lowers the weight, from u on, of each row that failed of another cause before.
     """
 
-    sets: LastingSteps
+    sets: SubdistributionSteps
 
     def residuals(self, g: Floats | None = None) -> Floats:
         sets, censoring, factor = self.sets, self.sets.censoring, 1.0 if g is None else g
@@ -110,24 +110,24 @@ class PseudoLikelihood(PartialLikelihood):
         gone = sets.gone(censoring.sets, mass)
         hazard = sets.later(factor * self.hazard)[censoring.before]
         for j, (row, x) in enumerate(zip(residuals, self.x, strict=True)):
-            drift = sets.later(factor * self.drift(j)[0])[censoring.before]
+            drift = sets.later(factor * self.hazard_slope(j)[0])[censoring.before]
             row += censoring.residuals(sets.gone(censoring.sets, mass * x) * hazard - gone * drift)
         return residuals
 
     def hazard_influence(self, counted: Floats) -> Floats:
         sets, censoring = self.sets, self.sets.censoring
         gone = sets.gone(censoring.sets, self.rows.mass * self.risk)
-        later = sets.later(counted * self.noise()[0])[censoring.before]
+        later = sets.later(counted * self.hazard_variance()[0])[censoring.before]
         return super().hazard_influence(counted) + censoring.residuals(gone * later)
 
-    def lasting_influence(self, counted: Floats) -> tuple[Floats, Floats, Floats]:
+    def censoring_influence(self, counted: Floats) -> tuple[Floats, Floats, Floats]:
         """Each row at risk loses the first; one that has left gains the second, times its slope.
 
         The second is Σ G W / S². Both are functions of the steps.
         """
         sets, censoring = self.sets, self.sets.censoring
         gone = sets.gone(censoring.sets, self.rows.mass * self.risk)
-        growth = sets.uncensored * counted * self.noise()[0]
+        growth = sets.uncensored * counted * self.hazard_variance()[0]
         lost = gone * censoring.sets.failed / censoring.at_risk**2
         by_then = sum_by(censoring.before + 1, lost, growth.size + 1)[:-1].cumsum()
         slope = censoring.residuals(gone)
@@ -141,7 +141,7 @@ class FineGrayFit(CoxFit):
     @classmethod
     def among(cls, rows: Rows, other: Bools, x: Floats, by_design: bool) -> "FineGrayFit":
         """Fit the model. Without the design, the coefficients have `crr`'s variance."""
-        fit = cls.over(LastingSteps.among(rows, other), PseudoLikelihood, rows, x, True)
+        fit = cls.over(SubdistributionSteps.among(rows, other), PseudoLikelihood, rows, x, True)
         if by_design:
             return fit
         meat = weighted_square(fit.likelihood.residuals(), rows.mass * rows.weight)
@@ -180,6 +180,6 @@ class FineGrayFit(CoxFit):
         return time
 
     @property
-    def _sets(self) -> LastingSteps:
-        assert isinstance(self.likelihood.sets, LastingSteps)
+    def _sets(self) -> SubdistributionSteps:
+        assert isinstance(self.likelihood.sets, SubdistributionSteps)
         return self.likelihood.sets

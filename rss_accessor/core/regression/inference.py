@@ -11,7 +11,7 @@ from rss_accessor.core.variance.influence_sums import InfluenceSums
 
 from .distributions import Distribution
 from .newton import Likelihood
-from .rows import CACHED, Rows
+from .rows import BLOCK_SIZE, Rows
 
 NO_TEST = (np.nan, np.nan, np.nan)
 _NORMAL_FROM = 1e9
@@ -25,13 +25,13 @@ class Estimates:
     value: Floats
     std_error: Floats
     df: Floats
-    allowed_error: Floats
+    corrected_error: Floats
     """The standard error with the corrections, which limits and tests use."""
     bias: Floats | float = 0.0
 
     def margin(self, level: float) -> Floats:
         """How far the limits lie from an unbiased estimate."""
-        return -scipy.special.stdtrit(self.df, (1 - level) / 2) * self.allowed_error
+        return -scipy.special.stdtrit(self.df, (1 - level) / 2) * self.corrected_error
 
     def limits(self, level: float) -> tuple[Floats, Floats]:
         """The lower and the upper limit, which hold both with the bias and without."""
@@ -42,7 +42,7 @@ class Estimates:
         """For a true value of 0."""
         distance = np.abs(np.clip(0, *self._centres()))
         with np.errstate(divide="ignore", invalid="ignore"):
-            return 2 * scipy.special.stdtr(self.df, -distance / self.allowed_error)
+            return 2 * scipy.special.stdtr(self.df, -distance / self.corrected_error)
 
     def _centres(self) -> tuple[Floats, Floats]:
         return self.value - np.maximum(self.bias, 0), self.value - np.minimum(self.bias, 0)
@@ -62,7 +62,7 @@ class Uncertainty:
     """The covariance of some parameters."""
 
     covariance: Floats
-    allowances: FitCorrections | None = None
+    corrections: FitCorrections | None = None
     """None for the model's own covariance, and for plain limits."""
     bias: Floats | None = None
     """That of an estimate of a scale. One limit moves out by it."""
@@ -93,9 +93,9 @@ class Uncertainty:
     def of(self, value: Floats, gradient: Floats) -> Estimates:
         """By the delta method, given the gradients (estimates × parameters)."""
         error = np.sqrt(quadratic(gradient, self.covariance))
-        if self.allowances is None:
+        if self.corrections is None:
             return Estimates(value, error, np.full(value.size, self.df), error)
-        (variance,), (df,) = self.allowances.each(gradient)
+        (variance,), (df,) = self.corrections.each(gradient)
         bias = 0.0 if self.bias is None else gradient @ self.bias
         return Estimates(value, error, _unbounded(df), np.sqrt(variance), bias)
 
@@ -106,7 +106,7 @@ class Uncertainty:
         and T² (d − q + 1) / (d q) has the F distribution on q and d − q + 1.
         """
         span = np.linalg.qr(contrasts.T)[0].T
-        variance = self.allowances and self.allowances.jointly(span)
+        variance = self.corrections and self.corrections.jointly(span)
         covariance = variance.covariance[0] if variance else span @ self.covariance @ span.T
         values, vectors = np.linalg.eigh(covariance)
         if not values[0] > _SINGULAR * values[-1]:
@@ -123,8 +123,8 @@ class Uncertainty:
 def influence_values(rows: Rows, likelihood: Likelihood, inverse: Floats) -> Floats:
     """A unit's influence on the maximum is its score, times the inverse information."""
     values = rows.by_unit(likelihood.residuals())
-    for part in blocks(values.shape[1], CACHED):
-        values[:, part] = inverse @ values[:, part]
+    for block in blocks(values.shape[1], BLOCK_SIZE):
+        values[:, block] = inverse @ values[:, block]
     return values
 
 

@@ -63,7 +63,7 @@ def maximise(likelihood: Callable[[Floats], _At], theta: Floats) -> tuple[Floats
             if not np.isfinite(information).all():
                 break
             values, vectors = np.linalg.eigh(information)
-            # Late entry can bend a likelihood upward. Absolute curvatures still lead uphill.
+            # Late entry can curvature a likelihood upward. Absolute curvatures still lead uphill.
             curvature = np.maximum(np.abs(values), _SINGULAR * np.abs(values).max())
             inverse = (vectors / curvature) @ vectors.T
             step = inverse @ score

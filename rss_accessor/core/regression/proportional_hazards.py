@@ -63,7 +63,9 @@ def _share_of_risk(fit: CoxFit, g: Floats) -> Floats:
     """
     likelihood, rows = fit.likelihood, fit.rows
     whole = likelihood.risk * likelihood.exposure(likelihood.hazard, likelihood.missed, g**2)
-    own = rows.weight * likelihood.risk**2 * likelihood.exposure(*likelihood.noise(), g**2)
+    own = (
+        rows.weight * likelihood.risk**2 * likelihood.exposure(*likelihood.hazard_variance(), g**2)
+    )
     return ratio(rows.by_unit(own), rows.by_unit(whole))
 
 
@@ -125,7 +127,7 @@ def varying_coefficients(fit: CoxFit, places: list[int]) -> list[Varying]:
             fitted + slopes @ on_grid,
             error(whole.std_error[place]),
             np.full(grid.size, min(whole.df[place], max(count.sum() - len(slopes), 1))),
-            error(whole.allowed_error[place]),
+            error(whole.corrected_error[place]),
         )
         return Varying(time, fitted + residual, fitted, grid, smooth)
 

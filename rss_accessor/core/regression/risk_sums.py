@@ -20,9 +20,9 @@ class Ties:
     steps: Ints
     rows: Ints
     """Those of the tied events."""
-    owner: Ints
+    tie: Ints
     """For each of those rows, its position in `steps`."""
-    turns: Segments
+    substeps: Segments
     """Each step's d turns, or fewer that stand for them."""
     gone: Floats
     """For each of those, the share that has left: 0, 1/d, ..., (d − 1)/d."""
@@ -39,9 +39,9 @@ class Ties:
         owner = (is_tied.cumsum() - 1)[exit[tied]]
         return cls(is_tied.nonzero()[0], tied, owner, turns, 1 - remaining, share)
 
-    def mean(self, per_turn: Floats) -> Floats:
+    def mean(self, per_substep: Floats) -> Floats:
         """Each step's mean over its turns."""
-        return self.turns.total(per_turn * self.share)
+        return self.substeps.total(per_substep * self.share)
 
 
 @dataclass(frozen=True)
@@ -56,7 +56,7 @@ class Steps:
     failed: Floats
     """The weight of each step's events."""
     exit: Ints
-    arrival: Ints | None
+    entry_step: Ints | None
     ties: Ties | None
 
     @classmethod
@@ -100,18 +100,18 @@ class Steps:
     def at_risk(self, per_row: Floats) -> Floats:
         """Each step's sum over the rows at risk."""
         change = np.bincount(self.exit, per_row, self.steps.length).astype(float, copy=False)
-        if self.arrival is not None:
-            change -= np.bincount(self.arrival, per_row, self.steps.length)
+        if self.entry_step is not None:
+            change -= np.bincount(self.entry_step, per_row, self.steps.length)
         return self.steps.tail_sum(change, in_place=True)
 
     def exposure(self, per_step: Floats, missed: Floats | None = None) -> Floats:
         """Each row's sum over its steps at risk, less what a tied event has `missed` of its own."""
         running = self.steps.cumsum(per_step)
         total = running.take(self.exit)
-        if self.arrival is not None:
-            total -= running.take(self.arrival)
+        if self.entry_step is not None:
+            total -= running.take(self.entry_step)
         if self.ties is not None and missed is not None:
-            total[self.ties.rows] -= missed[self.ties.owner]
+            total[self.ties.rows] -= missed[self.ties.tie]
         return total
 
 

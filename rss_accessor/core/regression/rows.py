@@ -16,7 +16,7 @@ from rss_accessor.core.arrays.sorting import stable_order
 from rss_accessor.core.table.design import Design
 from rss_accessor.core.table.unit_design import Recorded, Sampling
 
-CACHED = 4096
+BLOCK_SIZE = 4096
 
 
 @dataclass(frozen=True)
@@ -130,7 +130,7 @@ def by_subgroup(
 def weighted_square(matrix: Floats, weight: Floats) -> Floats:
     """X diag(w) X', with no copy of the whole of X."""
     total = np.zeros((len(matrix), len(matrix)))
-    for part in blocks(weight.size, CACHED):
+    for part in blocks(weight.size, BLOCK_SIZE):
         total += (matrix[:, part] * weight[part]) @ matrix[:, part].T
     return total
 
@@ -144,7 +144,7 @@ def distances(rows: Rows, x: Floats, centre: Floats, metric: Floats) -> Floats:
     if rows.design.by_unit:
         centre = np.broadcast_to(rows.design.mass @ centre / rows.design.mass.sum(), centre.shape)
     squares = np.empty(rows.time.size)
-    for block, strata, parts in rows.strata.in_blocks(CACHED):
+    for block, strata, parts in rows.strata.in_blocks(BLOCK_SIZE):
         d = x[:, block] - parts.spread(centre[strata].T)
         squares[block] = np.einsum("ij,ij->j", d, metric @ d)
     return squares
