@@ -44,7 +44,9 @@ def read_by_unit(
     frame, options = collect(names)
     if options.adjust is None:
         units = read_units(frame, options)
-        return units, _checked(units.study(by_rank))
+        study = units.study(by_rank)
+        warn_of_few_independent(study)
+        return units, study
     if not names:
         raise InputError("adjust names no column. Name the baseline covariates, or leave it out.")
     found = [
@@ -56,7 +58,8 @@ def read_by_unit(
     units.refuse_recurrent("adjust=")
     _check_baseline(units, found)
     terms, columns = formula.terms(found, [], units.rows.count) if formula else listed(found)
-    study = _checked(units.study(by_rank))
+    study = units.study(by_rank)
+    warn_of_few_independent(study)
     if options.candidates is None and study.group is None:
         warn(
             "adjust= changes nothing here: without groups, the sample already has its own means. "
@@ -65,11 +68,6 @@ def read_by_unit(
         )
         return units, study
     return units, _raked(study, units, found, terms, columns)
-
-
-def _checked(study: Study) -> Study:
-    warn_of_few_independent(study)
-    return study
 
 
 def _raked(

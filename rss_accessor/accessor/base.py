@@ -32,6 +32,8 @@ from .models import ParametricMethods, RegressionMethods
 from .planning import PilotMethods
 from .sampling import SamplingMethods, WeightMethods
 from .source import Source
+from .subgroups import SubgroupMethods
+from .tables import TableMethods
 
 _SHOWN = 6
 
@@ -98,6 +100,8 @@ class Accessor(
     IncidenceMethods,
     WeightMethods,
     FigureMethods,
+    SubgroupMethods,
+    TableMethods,
     WriteUpMethods,
     SamplingMethods,
     PilotMethods,
@@ -210,43 +214,22 @@ class Accessor(
             >>> df.rss(duration="t", event="status", event_value=2, rank="r").rml(10).rml.item()
             7.0
         """
-        if event_value is not UNSET and event_value is not None:
-            event_value = as_tuple(event_value)
+        # Every keyword is a field of `Options` with the same name.
+        given: dict[str, Any] = dict(locals())
+        del given["self"]
+        for name in ("event_value", "between"):
+            if given[name] is not UNSET and given[name] is not None:
+                given[name] = as_tuple(given[name])
         if isinstance(sampled_within, str) and sampled_within == "auto":
-            sampled_within = None
+            given["sampled_within"] = None
         elif sampled_within is None:
             raise InputError("sampled_within must be 'auto', column names, or [] for one sample.")
         elif sampled_within is not UNSET:
-            sampled_within = as_tuple(sampled_within)
-        given: dict[str, Any] = {
-            "duration": duration,
-            "start": start,
-            "end": end,
-            "date_format": date_format,
-            "event": event,
-            "censored": censored,
-            "between": between if between is UNSET or between is None else as_tuple(between),
-            "rank": rank,
-            "group": group,
-            "count": count,
-            "entry": entry,
-            "id": id,
-            "weight": weight,
-            "cluster": cluster,
-            "adjust": list(adjust) if isinstance(adjust, list | Iterator) else adjust,
-            "candidates": candidates,
-            "landmark": landmark,
-            "event_value": event_value,
-            "unit": unit,
-            "k": k,
-            "sampled_within": sampled_within,
-            "missing": missing,
-            "resolution": resolution,
-            "checked": checked if checked is UNSET else as_tuple(checked),
-            "check_dropout": check_dropout,
-            "limits": limits,
-            "post_stratified": post_stratified,
-        }
+            given["sampled_within"] = as_tuple(sampled_within)
+        if isinstance(adjust, list | Iterator):
+            given["adjust"] = list(adjust)  # a copy, which the caller cannot change or exhaust
+        if checked is not UNSET:
+            given["checked"] = as_tuple(checked)
         return type(self)(self._frame, self._options.updated(given))
 
     def groupby(self, keys: "Names | pd.Series[Any] | Iterable[Hashable | pd.Series[Any]]") -> Self:

@@ -21,7 +21,7 @@ from rss_accessor.aliases import (
 from rss_accessor.core.logrank.hazard_ratio import Ties
 from rss_accessor.core.logrank.scores import Weight
 from rss_accessor.results import contrasts, hazards
-from rss_accessor.results.hazards import stratified
+from rss_accessor.results.hazards import read_with_strata
 from rss_accessor.results.mean_life import Windows
 
 from .source import Source
@@ -130,7 +130,9 @@ class LogrankMethods(Source):
                  group reference  hazard_ratio  lower  upper
             0  treated   control          0.59    0.5   0.71
         """
-        return hazards.hazard_ratio(stratified(self._study, strata, cause), reference, ties, level)
+        return hazards.hazard_ratio(
+            read_with_strata(self._study, strata, cause), reference, ties, level
+        )
 
     def logrank(
         self,
@@ -166,7 +168,7 @@ class LogrankMethods(Source):
             0     0.4091   1   0.5224             inf
         """
         weight = Weight(weights, p, q)
-        return hazards.logrank(stratified(self._study, strata, cause), weight, method)
+        return hazards.logrank(read_with_strata(self._study, strata, cause), weight, method)
 
     def observed_expected(
         self,
@@ -185,7 +187,9 @@ class LogrankMethods(Source):
                 weights and, in an unbalanced sample, the units' weights.
         """
         weight = Weight(weights, p, q)
-        return hazards.observed_expected(stratified(self._study, strata, cause), weight, method)
+        return hazards.observed_expected(
+            read_with_strata(self._study, strata, cause), weight, method
+        )
 
     def pairwise_logrank(
         self,
@@ -208,7 +212,7 @@ class LogrankMethods(Source):
         """
         weight = Weight(weights, p, q)
         return hazards.pairwise_logrank(
-            stratified(self._study, strata, cause), weight, method, adjust
+            read_with_strata(self._study, strata, cause), weight, method, adjust
         )
 
     def maxcombo(
@@ -219,4 +223,4 @@ class LogrankMethods(Source):
         Returns:
             Columns `statistic, p_value, p, q`; the last two name the weight of the maximum.
         """
-        return hazards.maxcombo(stratified(self._study, strata, cause), method)
+        return hazards.maxcombo(read_with_strata(self._study, strata, cause), method)

@@ -15,7 +15,6 @@ from rss_accessor.aliases import (
 from rss_accessor.core.arguments import flag
 from rss_accessor.results import curves, summary
 from rss_accessor.results.mean_life import Windows, mean_life
-from rss_accessor.results.turnbull import Inspected
 
 from .source import Source
 
@@ -68,7 +67,7 @@ class CurveMethods(Source):
             1   5.0        1      0.25   0.03125
         """
         if self._options.between is not None:
-            data = Inspected.read(*self._collected([]), flag("by_rank", by_rank))
+            data = self._inspected(flag("by_rank", by_rank))
             method = data.method(estimator, variance, replicates, seed)
             return data.kaplan_meier(times, ci, level, method)
         study = self._study(flag("by_rank", by_rank))
@@ -130,7 +129,7 @@ class CurveMethods(Source):
             2.5
         """
         if self._options.between is not None:
-            data = Inspected.read(*self._collected([]))
+            data = self._inspected()
             return data.quantile(q, ci, level, data.method(estimator, variance, replicates, seed))
         study = self._study()
         method = study.method(estimator, variance, replicates, seed)
@@ -225,7 +224,7 @@ class OverviewMethods(Source):
                 `exact, interval_censored, left_censored, right_censored` follow `events`.
         """
         if self._options.between is not None:
-            return Inspected.read(*self._collected([])).summary(level)
+            return self._inspected().summary(level)
         return summary.summary(self._study(), level)
 
     def diagnose(self, time: Time | None = None, *, level: float = 0.95) -> pd.DataFrame:

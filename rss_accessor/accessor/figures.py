@@ -21,12 +21,10 @@ from rss_accessor.reading.times import time_argument, times_argument
 from rss_accessor.reporting import annotations, figures
 from rss_accessor.reporting.formatting import analysis_of, footnote
 from rss_accessor.reporting.labels import Renaming
-from rss_accessor.results.hazards import stratified
+from rss_accessor.results.hazards import read_with_strata
 from rss_accessor.results.names import landmark_of
-from rss_accessor.results.turnbull import Inspected
 
-from .subgroups import SubgroupMethods
-from .tables import TableMethods
+from .source import Source
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -45,7 +43,7 @@ _ONLY = {
 """The kinds of plot to which a keyword applies."""
 
 
-class FigureMethods(SubgroupMethods, TableMethods):
+class FigureMethods(Source):
     """Figures"""
 
     __slots__ = ()
@@ -165,7 +163,7 @@ class FigureMethods(SubgroupMethods, TableMethods):
                 asked = {"events": events, "censored": censored, "censor_marks": censor_marks}
                 asked |= {"band": band is not None, "median": median, "p_value": p_value}
                 _check_inspected(kind, asked | {"hazard_ratio": hazard_ratio})
-                inspected = Inspected.read(*self._collected([]), kind == "ranks")
+                inspected = self._inspected(kind == "ranks")
                 study = inspected.study
             request = figures.CurvesAsked(
                 kind=kind,
@@ -187,7 +185,7 @@ class FigureMethods(SubgroupMethods, TableMethods):
                 compared = self._study() if kind == "ranks" else study
                 notes = annotations.ranking(compared, level) if kind == "ranks" else {}
                 if strata is not None:
-                    compared = stratified(self._study, strata, None, by_cause)
+                    compared = read_with_strata(self._study, strata, None, by_cause)
                 gray = partial(annotations.gray_test, cause=cause, apart=causes_apart)
                 notes = annotations.merged(
                     notes,

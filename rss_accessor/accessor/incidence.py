@@ -6,7 +6,7 @@ import pandas as pd
 
 from rss_accessor.aliases import Estimator, Names, Times, Transform
 from rss_accessor.results import incidence
-from rss_accessor.results.hazards import stratified
+from rss_accessor.results.hazards import read_with_strata
 
 from .source import Source
 
@@ -96,4 +96,4 @@ class IncidenceMethods(Source):
             Columns `cause, statistic, df, p_value, df_denominator`. For ranked samples the test
                 has the design's variance and an F reference, as `logrank` has.
         """
-        return incidence.gray(stratified(self._study, strata, by_cause=True))
+        return incidence.gray(read_with_strata(self._study, strata, by_cause=True))

@@ -14,8 +14,7 @@ from rss_accessor.reading.options import as_tuple
 from rss_accessor.reading.study import Study
 from rss_accessor.reporting import methods_section
 from rss_accessor.reporting.methods_section import SENTENCES, Analysis, with_sources
-from rss_accessor.results.hazards import stratified
-from rss_accessor.results.turnbull import Inspected
+from rss_accessor.results.hazards import read_with_strata
 from rss_accessor.version import __version__
 
 from .source import Source
@@ -99,9 +98,9 @@ class WriteUpMethods(Source):
                 if name in names:
                     names.add(basis)
             if inspected and "kaplan_meier" in names:
-                data = Inspected.read(*self._collected([]))
+                data = self._inspected()
                 method = data.method(estimator, variance, replicates)
-                has_limits = bool(data._common.all())
+                has_limits = bool(data.has_common_schedule.all())
             else:
                 method = study.method(estimator, variance, replicates)
         within = () if strata is None else as_tuple(strata)
@@ -143,4 +142,4 @@ class WriteUpMethods(Source):
         if "gray" in names and self._options.entry is not None:
             raise InputError("gray takes no entry=. Leave it out of analyses.")
         if compares:
-            stratified(self._study, strata, cause)
+            read_with_strata(self._study, strata, cause)

@@ -8,6 +8,7 @@ import pandas as pd
 
 from rss_accessor.reading.options import Options
 from rss_accessor.reading.study import Study
+from rss_accessor.results.turnbull import Inspected
 
 
 class Source(ABC):
@@ -24,6 +25,10 @@ class Source(ABC):
     @abstractmethod
     def _collected(self, names: Sequence[Hashable]) -> tuple[pd.DataFrame, Options]:
         """A pandas frame with every row of the columns in use and of these, and its options."""
+
+    def _inspected(self, by_rank: bool = False) -> Inspected:
+        """Read interval-censored data, whose two ends are named by `between=`."""
+        return Inspected.read(*self._collected([]), by_rank)
 
     @property
     def _header(self) -> pd.DataFrame:

@@ -123,7 +123,7 @@ class SubgroupMethods(Source):
         variables = self._variables(by)
 
         def read(*keys: Any) -> Study:
-            return hazards.stratified(partial(self._study, keys=keys), strata, cause)
+            return hazards.read_with_strata(partial(self._study, keys=keys), strata, cause)
 
         with each_warning_once():
             whole, parts = read(), ((heading, read(key)) for heading, key in variables.items())

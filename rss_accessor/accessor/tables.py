@@ -22,8 +22,7 @@ from rss_accessor.reporting import results_table
 from rss_accessor.reporting.formatting import analysis_of
 from rss_accessor.reporting.labels import Renaming
 from rss_accessor.reporting.table_one import Members, Variable, characteristics
-from rss_accessor.results.hazards import stratified
-from rss_accessor.results.turnbull import Inspected
+from rss_accessor.results.hazards import read_with_strata
 
 from .source import Source
 
@@ -91,7 +90,7 @@ class TableMethods(Source):
                     "out; aft compares groups, and gives the mean life."
                 )
             with each_warning_once():
-                data = Inspected.read(*self._collected([]))
+                data = self._inspected()
                 method = data.method(estimator, variance, seed=seed)
                 table = results_table.report_of_inspections(data, times, method, level)
             return results_table.finished(table, data.study, words, transpose)
@@ -100,7 +99,9 @@ class TableMethods(Source):
         with each_warning_once():
             study = self._study(by_cause=by_cause)
             method = study.method(estimator, variance, seed=seed)
-            compared = study if strata is None else stratified(self._study, strata, None, by_cause)
+            compared = (
+                study if strata is None else read_with_strata(self._study, strata, None, by_cause)
+            )
             asked = times, tau, reference, method, level
             if by_cause:
                 table = results_table.report_of_cause(study, compared, cause, *asked)

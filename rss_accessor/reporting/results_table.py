@@ -12,7 +12,7 @@ from rss_accessor.reading.columns import plain
 from rss_accessor.reading.study import Study
 from rss_accessor.results import curves, hazards, incidence
 from rss_accessor.results.contrasts import compare_areas
-from rss_accessor.results.hazards import stratified
+from rss_accessor.results.hazards import read_with_strata
 from rss_accessor.results.mean_life import Windows, mean_life
 from rss_accessor.results.names import (
     Name,
@@ -98,7 +98,7 @@ def report_of_cause(
             column = _column(study, rows, "time_lost", _decimals(rows, "time_lost"))
             columns[f"Time lost to {name} by {end:,.10g} {ci}"] = column
     if _compares(study, reference):
-        alone = stratified(lambda **_: compared, None, cause)
+        alone = read_with_strata(lambda **_: compared, None, cause)
         columns |= _hazards(alone, reference, level, "Cause-specific hazard ratio")
         if study.options.entry is None:
             columns |= _test(compared, "Gray's test", own(incidence.gray(compared)))

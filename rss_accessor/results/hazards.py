@@ -16,7 +16,6 @@ import scipy
 from rss_accessor.core.arguments import choice, confidence_level
 from rss_accessor.core.arrays.basics import Bools
 from rss_accessor.core.logrank import tests
-from rss_accessor.core.logrank import tests as core_maxcombo
 from rss_accessor.core.logrank.hazard_ratio import Ties, hazard_ratios
 from rss_accessor.core.logrank.scores import METHODS, Scores, Weight
 from rss_accessor.core.logrank.tests import Test, score_test, too_small
@@ -37,7 +36,7 @@ class _OneCause(Study):
     """The study whose censorings are those of follow-up alone."""
 
 
-def stratified(
+def read_with_strata(
     read: Callable[..., Study], strata: Any, cause: Hashable = None, by_cause: bool = False
 ) -> Study:
     """Read the data with a stratum for each level of `strata`, for one `cause` or for all."""
@@ -127,7 +126,7 @@ def pairwise_logrank(study: Study, weight: Weight, method: str, adjust: str) -> 
         domain,
         {"reference": group.take(reference).array()}
         | columns_of(test, np.zeros(domain.size, bool))
-        | {"p_adjusted": tests.adjusted(test.p_value, family, adjust)}
+        | {"p_adjusted": tests.adjust_p_values(test.p_value, family, adjust)}
         | {"df_denominator": test.df_denominator},
     )
 
@@ -142,10 +141,10 @@ def maxcombo(study: Study, method: str) -> pd.DataFrame:
             f"maxcombo compares two groups, and column {group.name!r} has {most}. Select two of "
             "them, or use logrank or pairwise_logrank."
         )
-    test, best = core_maxcombo.maxcombo(study.table, method)
+    test, best = tests.maxcombo(study.table, method)
     columns = columns_of(test, alone)
     del columns["df"]
-    p, q = core_maxcombo.POWERS[best].T.astype(float)
+    p, q = tests.POWERS[best].T.astype(float)
     return study.by_subgroup(columns | blanked(alone, p=p, q=q))
 
 

@@ -120,7 +120,7 @@ class Inspected:
             self._limits(last, ci, level, method)[_LIMITS.index("lower"), :, None] > 1 - shares
         )
         lower = np.where(unreached.ravel(), table["lower"], lower)
-        common = self._common.repeat(shares.shape[1])
+        common = self.has_common_schedule.repeat(shares.shape[1])
         return table.assign(
             time=time,
             lower=np.where(common, lower, np.nan),
@@ -154,7 +154,7 @@ class Inspected:
 
     def _warn_of_dropout(self) -> None:
         """On schedules that differ, to be last seen working is no sign of having dropped out."""
-        if self._common.all():
+        if self.has_common_schedule.all():
             warn_of_dropout(
                 self.study,
                 "Turnbull's curve pools the ranks, and is then biased. Average the curves of "
@@ -165,7 +165,7 @@ class Inspected:
         """The `_LIMITS` of the pooled curve at each domain's times, if its schedule is common."""
         z, sizes = critical_value(confidence_level(level)), np.array([each.size for each in at])
         choice("ci", ci, TRANSFORMS)
-        if not (self._common * sizes).any():
+        if not (self.has_common_schedule * sizes).any():
             return np.full((len(_LIMITS), sizes.sum()), np.nan)
         filled = np.arange(sizes.max()) < sizes[:, None]
         times = np.zeros(filled.shape)
@@ -173,7 +173,7 @@ class Inspected:
         readout = Readout(self.study.table, np.maximum.accumulate(times, axis=1))
         curve = survival.estimate(readout, method or self.method())
         found = np.array([curve.variance, np.sqrt(curve.variance), *limits(curve, ci, z)])
-        return np.where(self._common.repeat(sizes), found[:, filled.ravel()], np.nan)
+        return np.where(self.has_common_schedule.repeat(sizes), found[:, filled.ravel()], np.nan)
 
     @property
     def _left(self) -> Floats:
@@ -190,5 +190,5 @@ class Inspected:
         return found
 
     @cached_property
-    def _common(self) -> Bools:
+    def has_common_schedule(self) -> Bools:
         return np.array([visits.is_common for _, visits in self._domains])

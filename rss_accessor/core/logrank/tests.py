@@ -84,7 +84,10 @@ def logrank(table: RiskTable, weight: Weight, method: str) -> Test:
 
 def score_test(scores: Scores) -> Test:
     """Refer the scores of one weight to their covariance."""
-    return refer(scores.score, scores.hypergeometric, design_residuals(scores))
+    residuals = None
+    if scores.sets.has_design_effect:
+        residuals = Residuals.of(scores.residual_moments(), scores.unseen())
+    return refer(scores.score, scores.hypergeometric, residuals)
 
 
 def too_small(design: Design, test: Test, expected: Floats, late: bool = False) -> Bools:
@@ -97,13 +100,6 @@ def too_small(design: Design, test: Test, expected: Floats, late: bool = False) 
     size = np.minimum(design.domain_size / (3 if late else 1), _UNITS_AN_EVENT * expected)
     strain = design.subgroups.total(ratio(1.0, size)) * np.sqrt(test.df) / (test.df + 1)
     return (strain > _MOST_STRAIN) & (test.df > 1) & np.isinf(test.df_denominator)
-
-
-def design_residuals(scores: Scores) -> Residuals | None:
-    """The residuals behind the design effect, or None if the test has none."""
-    if not scores.sets.has_design_effect:
-        return None
-    return Residuals.of(scores.residual_moments(), scores.unseen())
 
 
 def refer(score: Floats, hypergeometric: Floats, residuals: Residuals | None) -> Test:
@@ -199,7 +195,7 @@ def pairwise_logrank(table: RiskTable, weight: Weight, method: str) -> tuple[Int
     return domain, reference, Test(*map(np.concatenate, columns))
 
 
-def adjusted(p_value: Floats, family: Ints, adjust: str) -> Floats:
+def adjust_p_values(p_value: Floats, family: Ints, adjust: str) -> Floats:
     """Adjust p-values within each family; `family` is increasing."""
     if adjust == "none":
         return p_value.copy()
