@@ -22,7 +22,7 @@ from rss_accessor.accessor.base import Accessor
 from rss_accessor.core.arrays.basics import Floats, blocks
 from rss_accessor.errors import InputError
 from rss_accessor.reading import partitions
-from rss_accessor.reading.checks.unused_columns import warn_of_counts, warn_of_overlooked
+from rss_accessor.reading.checks.unused_columns import warn_of_counts, warn_of_unused_columns
 from rss_accessor.reading.columns import column, find, is_among, wholly_empty
 from rss_accessor.reading.cycles import cycle_name
 from rss_accessor.reading.dates import Calendar
@@ -66,7 +66,7 @@ class DaskAccessor(Accessor):
         ):
             tally = _tally(keyed, names + cycle, self._selection(roles, names + cycle, asked))
         study = read(tally, replace(asked, keys=keyed.keys(tally)), by_rank, _repeats(tally))
-        warn_of_overlooked(self._header, asked, self._gather)
+        warn_of_unused_columns(self._header, asked, self._gather)
         return replace(study, duration_name=axis_title(roles.duration, asked.unit))
 
     def _cycle(self, roles: Roles) -> list[Hashable]:
@@ -100,7 +100,7 @@ class DaskAccessor(Accessor):
         further = [x for x in (*header.columns, *header.index.names) if is_among(x, names)]
         roles, in_use = keyed.in_use(self._options)
         wanted = list(dict.fromkeys([*in_use, *further, *self._cycle(roles)]))
-        warn_of_overlooked(header, self._options, self._gather, names)
+        warn_of_unused_columns(header, self._options, self._gather, names)
         rows = _gathered(keyed.rows(wanted), lambda part: part)
         if wholly_empty(rows.drop(columns=keyed.derived)).any():
             # Those that are left have a value in another column, and the position stands for it.
@@ -143,7 +143,7 @@ class DaskAccessor(Accessor):
 
     def _lifetimes(self, log: Log, partitions: int) -> Any:
         names = log.decoded
-        tally = _tally(_Keyed(self._frame, ()), names, log.outline)
+        tally = _tally(_Keyed(self._frame, ()), names, log.condensed)
         log = log.settled(tally, self._options, _repeats(tally))
         rows = _projected(self._frame, [*names, *log.first_day])
         spans = [dask.delayed(log.spans)(part) for part in rows.to_delayed()]

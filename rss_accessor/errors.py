@@ -64,7 +64,7 @@ def _give(message: str, category: type[RSSWarning]) -> None:
     warnings.warn(message, category, stacklevel=level)
 
 
-def doubt(kind: object, column: Hashable, message: str) -> None:
+def warn_of_column(kind: object, column: Hashable, message: str) -> None:
     """Warn that a column's values look mistyped. A call's doubts of one kind become one warning."""
     if not _SILENT.get():
         with each_warning_once():

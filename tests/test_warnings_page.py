@@ -10,10 +10,10 @@ QUOTED = re.findall(r'^\| "(.+?)" \|', (DOCS / "warnings.md").read_text("utf-8")
 
 
 def gives_a_warning(node):
-    """Whether this is `warn(message, category)`, or a column's `.doubt("finding")`."""
+    """Whether this is a call of `warn`, or of a column's `warn_unless_checked`."""
     if not (isinstance(node, ast.Call) and node.args):
         return False
-    if getattr(node.func, "attr", "") == "doubt":
+    if getattr(node.func, "attr", "") == "warn_unless_checked":
         return isinstance(node.args[0], ast.JoinedStr | ast.Constant)
     return getattr(node.func, "id", "") == "warn"
 
@@ -36,9 +36,9 @@ def messages():
     return {
         f"{path.relative_to(ROOT)}:{call.lineno}": wording(call.args[0], function)
         for path in (ROOT / "rss_accessor").rglob("*.py")
-        if re.search(r"\b(warn|doubt)\(", source := path.read_text("utf-8"))
+        if re.search(r"\b(warn|warn_unless_checked)\(", source := path.read_text("utf-8"))
         for function in ast.walk(ast.parse(source))
-        if isinstance(function, ast.FunctionDef) and function.name != "doubt"
+        if isinstance(function, ast.FunctionDef) and function.name != "warn_unless_checked"
         for call in filter(gives_a_warning, ast.walk(function))
     }
 

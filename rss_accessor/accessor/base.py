@@ -309,7 +309,7 @@ class Accessor(
 
     def _study(self, by_rank: bool = False, **changes: Any) -> Study:
         options = replace(self._options, **changes) if changes else self._options
-        if not options.by_unit:
+        if not options.survey_keywords:
             return self._tabulated(options, by_rank)
         collect = type(self)(self._frame, options)._collected
         return read_by_unit(self._header, collect, options, by_rank)[1]

@@ -153,7 +153,9 @@ class CurveMethods(Source):
             Columns `time, survival, lower, upper`, at both ends and every observed time between.
         """
         study = self._study()
-        study.options.refuse_by_unit("confidence_band", "Use kaplan_meier's pointwise limits.")
+        study.options.refuse_survey_keywords(
+            "confidence_band", "Use kaplan_meier's pointwise limits."
+        )
         method = study.method(estimator, "multiplier", replicates, seed)
         return curves.confidence_band(study, start, end, method, level)
 

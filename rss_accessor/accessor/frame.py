@@ -7,7 +7,7 @@ from typing import Any, Concatenate, ParamSpec
 import pandas as pd
 
 from rss_accessor.errors import InputError
-from rss_accessor.reading.checks.unused_columns import warn_of_counts, warn_of_overlooked
+from rss_accessor.reading.checks.unused_columns import warn_of_counts, warn_of_unused_columns
 from rss_accessor.reading.logs import Log
 from rss_accessor.reading.options import Options
 from rss_accessor.reading.partitions import Step, narrowed
@@ -28,11 +28,11 @@ class FrameAccessor(Accessor):
 
     def _tabulated(self, options: Options, by_rank: bool) -> Study:
         study = read(self._frame, options, by_rank)
-        warn_of_overlooked(self._frame, options, self._gather)
+        warn_of_unused_columns(self._frame, options, self._gather)
         return study
 
     def _collected(self, names: Sequence[Hashable]) -> tuple[pd.DataFrame, Options]:
-        warn_of_overlooked(self._frame, self._options, self._gather, names)
+        warn_of_unused_columns(self._frame, self._options, self._gather, names)
         return self._frame, self._options
 
     def _gather(self, names: Sequence[Hashable], step: Step) -> pd.DataFrame:

@@ -16,7 +16,7 @@ from rss_accessor.core.arguments import within_memory
 from rss_accessor.core.arrays.basics import Bools, Floats, Ints
 from rss_accessor.core.arrays.runs import renumber
 from rss_accessor.errors import InputError
-from rss_accessor.reading.checks.missing_codes import doubt_codes
+from rss_accessor.reading.checks.missing_codes import warn_of_missing_codes
 from rss_accessor.reading.columns import Column
 from rss_accessor.reading.labels import labels
 from rss_accessor.reading.numbers import numbers, parse_number
@@ -43,7 +43,7 @@ class Covariate:
         kind = "floating" if series.dtype.kind in "iuf" else pd.api.types.infer_dtype(series)
         if kind == "boolean" or kind in _QUANTITIES or kind in _DATES or _has_text_gaps(column):
             values = _quantities(column, unit)
-            doubt_codes(column, values)
+            warn_of_missing_codes(column, values)
             return cls(column, values)
         found = cls.of_labels(column)
         assert found.levels is not None
@@ -117,7 +117,7 @@ def _check_not_numbers(column: Column, codes: NDArray[Any], levels: pd.Index) ->
             "own, with .astype('category').",
         )
     if amounts:
-        column.doubt(
+        column.warn_unless_checked(
             f"has text such as {amounts[0]!r}, which looks like numbers, but was taken for "
             f"{levels.size:,} unordered levels. If it is numbers, read the file with decimal= or "
             "thousands=, or remove the signs and use pd.to_numeric"

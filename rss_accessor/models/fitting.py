@@ -101,7 +101,9 @@ class ModelData:
                 frame, options, gaps=gaps, group_may_change=True, takes_between=parametric
             )
         if variance == "model":
-            options.refuse_by_unit("variance='model'", "Leave variance= out, for the design's.")
+            options.refuse_survey_keywords(
+                "variance='model'", "Leave variance= out, for the design's."
+            )
         _check_roles(units, names, within)
         found = [each.among(units.rows.kept) for each in found]
         used = found[: len(names)]
@@ -129,7 +131,7 @@ class ModelData:
         """
         design = self.units.design
         is_plain = self.variance == "model" or not (
-            design.is_ranked.any() or self.units.options.by_unit
+            design.is_ranked.any() or self.units.options.survey_keywords
         )
         substrata = np.bincount(design.subgroup[: 0 if is_plain else None])
         check_memory(self.event.size, len(names), substrata)

@@ -138,7 +138,7 @@ def warn_of_inspection_times(units: Units, event: Bools) -> None:
         1 < times.size <= min(_MOST_INSPECTIONS, count / 2)
         and np.median(times[1:] / times[:-1]) > _COARSE
     ):
-        units.roles.duration.doubt(
+        units.roles.duration.warn_unless_checked(
             f"has its {count:,.0f} failures at only {times.size} values, which look like times of "
             "inspection. Taken as exact, they make lives too long. Name the inspections before "
             "and after each failure with between=(left, right)"

@@ -12,7 +12,7 @@ import pandas as pd
 
 from rss_accessor.core.arrays.basics import Bools, Floats, Ints
 from rss_accessor.core.arrays.runs import examples_of, renumber
-from rss_accessor.errors import InputError, doubt
+from rss_accessor.errors import InputError, warn_of_column
 
 from .spelling import GAPS, text
 
@@ -81,11 +81,11 @@ class Column:
         where = f"in {count:,} {'row' if count == 1 else 'rows'} ({', '.join(examples)})"
         return InputError(f"{self.title} {cause} {where}. {remedy}")
 
-    def doubt(self, finding: str) -> None:
+    def warn_unless_checked(self, finding: str) -> None:
         """Warn that values look mistyped, unless the user has checked them."""
         if not self.checked:
             caller = sys._getframe(1)
-            doubt((caller.f_code, caller.f_lineno), self.name, f"{self.title} {finding}")
+            warn_of_column((caller.f_code, caller.f_lineno), self.name, f"{self.title} {finding}")
 
     def distinct(self, sort: bool = False) -> tuple[Ints, pd.Index]:
         """Each row's code (−1 if it is missing) and the values that occur."""

@@ -71,9 +71,11 @@ def events(column: Column, event_value: tuple[Any, ...] | None) -> tuple[Bools, 
         _check_stated(column, event_value, distinct, keys)
         _doubt_synonyms(column, distinct, keys, stated)
     if inspected := _inspected(keys):
-        column.doubt(f"has {_listed(inspected)}, but every time was taken to be exact. {_BETWEEN}")
+        column.warn_unless_checked(
+            f"has {_listed(inspected)}, but every time was taken to be exact. {_BETWEEN}"
+        )
     if totals := _TOTALS.intersection(keys) - meant:
-        column.doubt(
+        column.warn_unless_checked(
             f"has {_listed(totals)}, which counts as censored. If that is a row of totals, drop it"
         )
     is_event = np.array([key in meant for key in keys] + [False])[codes]
@@ -91,7 +93,7 @@ def causes(column: Column, event_value: tuple[Any, ...] | None) -> tuple[Ints, l
     others = {key: x for key, x in zip(keys, distinct, strict=True) if key not in place}
     others = {key: x for key, x in others.items() if key not in {None, *GAPS, *UNKNOWNS}}
     if len(others) > 1 and not all(_said(x) is False or _LEFT.search(str(x)) for x in others):
-        column.doubt(
+        column.warn_unless_checked(
             f"has {_listed(others.values())}, which all count as censored. If one is a competing "
             "cause, the incidence is too high: list every cause in event_value=[...]"
         )
@@ -136,7 +138,7 @@ def _without_unknowns(column: Column, keys: list[Any], stated: set[Any]) -> list
     elif not (are_causes and len(known) > 2):
         gaps, unsure = gaps | unsure, frozenset()
     if unsure:
-        column.doubt(
+        column.warn_unless_checked(
             f"has {_listed(unsure)} as an outcome, which counts as censored. If it is not known "
             "whether there was an event, replace it with NaN"
         )
@@ -213,7 +215,7 @@ def _doubt_synonyms(column: Column, distinct: pd.Index, keys: list[Any], stated:
     ]
     if others:
         remedy = "correct it" if column.role == "censored" else "add it to event_value=[...]"
-        column.doubt(
+        column.warn_unless_checked(
             f"has {_listed(others)}, which counts as censored but looks like the event "
             f"({_listed(words)}). If it is one, {remedy}"
         )

@@ -9,7 +9,7 @@ import pandas as pd
 from rss_accessor.core.arrays.basics import Bools, Floats
 from rss_accessor.core.table.risk_table import TIE_TOLERANCE
 
-from .checks.missing_codes import CODES, doubt_high_code, doubt_low_code
+from .checks.missing_codes import CODES, warn_of_high_code, warn_of_low_code
 from .columns import Column
 from .dates import Calendar
 from .numbers import durations, numbers
@@ -125,6 +125,6 @@ class TimeAtRisk:
         return self.entry >= self.time * APART
 
     def _doubt_codes(self, rounded: Floats, rows: Bools | slice) -> None:
-        doubt_high_code(self.ended, self.time[rows], rounded)
+        warn_of_high_code(self.ended, self.time[rows], rounded)
         if self.entered and self.entry is not None:
-            doubt_low_code(self.entered, self.entry[rows], always=True)
+            warn_of_low_code(self.entered, self.entry[rows], always=True)

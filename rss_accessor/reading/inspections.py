@@ -7,7 +7,7 @@ import numpy as np
 from rss_accessor.core.arrays.basics import Bools, Floats
 from rss_accessor.errors import InputError
 
-from .checks.missing_codes import doubt_high_code
+from .checks.missing_codes import warn_of_high_code
 from .columns import Column
 from .dates import Calendar
 from .follow_up import APART
@@ -94,7 +94,7 @@ class Ends:
         time = np.where(right < np.inf, right, left)
         if roles.start is None:
             longest = time.argmax()
-            doubt_high_code(second if right[longest] < np.inf else first, np.append(left, time))
+            warn_of_high_code(second if right[longest] < np.inf else first, np.append(left, time))
         since = np.where(left < time * APART, left, time)
         return time, since, None if entry is None else entry[rows]
 

@@ -167,18 +167,18 @@ def _doubt(found: Labels, words: list[str]) -> None:
     """Warn of labels that may stand for a missing value, or for another label."""
     column, folded = found.column, [word.casefold() for word in words]
     if unknown := [word for word, x in zip(words, folded, strict=True) if x in UNKNOWNS]:
-        column.doubt(
+        column.warn_unless_checked(
             f"has {unknown[0]!r}, which was kept as a category of its own. If it means a missing "
             "value, replace it with NaN"
         )
     if len(set(folded)) < len(words):
-        column.doubt(
+        column.warn_unless_checked(
             f"has labels that differ only in case, among {sorted(words)[:8]}. They are kept apart. "
             "If they are one, unify them with .str.lower()"
         )
     elif pair := _near_match(found, words):
         slip, meant = map(repr if pair[0].isascii() and pair[1].isascii() else ascii, pair)
-        column.doubt(
+        column.warn_unless_checked(
             f"has {slip}, a near match of {meant}. They are kept apart. If they are one, unify "
             f"them with .replace({slip}, {meant})"
         )

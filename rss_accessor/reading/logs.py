@@ -101,7 +101,7 @@ class Log:
         """The columns whose value on a unit's first day is kept."""
         return list(dict.fromkeys([*self.baseline, *(() if self.entry is None else [self.entry])]))
 
-    def outline(self, frame: pd.DataFrame) -> pd.DataFrame:
+    def condensed(self, frame: pd.DataFrame) -> pd.DataFrame:
         """What `settled` needs to see of some rows, with as few distinct values as that allows."""
         unit, date, failure = self._columns(frame)
         dates = {x.name: witnesses(x, self.date_format) for x in (date, *self._starts(frame))}

@@ -127,15 +127,15 @@ class Options:
             )
 
     @property
-    def by_unit(self) -> str:
+    def survey_keywords(self) -> str:
         """Those of weight=, cluster= and adjust= that are given, as a message names them."""
         names = ("weight", "cluster", "adjust")
         return " and ".join(f"{name}=" for name in names if getattr(self, name) is not None)
 
-    def refuse_by_unit(self, what: str, remedy: str) -> None:
+    def refuse_survey_keywords(self, what: str, remedy: str) -> None:
         """For what has no valid form with those keywords."""
-        if self.by_unit:
-            raise InputError(f"{what} has no valid form with {self.by_unit}. {remedy}")
+        if self.survey_keywords:
+            raise InputError(f"{what} has no valid form with {self.survey_keywords}. {remedy}")
 
     def updated(self, given: dict[str, Any]) -> "Options":
         """These options after a call of the accessor. A column displaces its alternative."""

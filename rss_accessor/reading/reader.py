@@ -231,7 +231,7 @@ def read_units(
     placing = Placing(
         frame, roles, options, named[:keys], named[keys : keys + group], named, ranked
     )
-    if options.by_unit:
+    if options.survey_keywords:
         units = placing.by_unit(rows, clusters)
     else:
         units = placing.units(rows, roles.sampled_within)

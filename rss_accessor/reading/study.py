@@ -65,9 +65,11 @@ class Study:
             choice("estimator", estimator, ESTIMATORS)
         if design.by_unit:
             if variance in ("jackknife", "shrinkage", "multiplier"):
-                self.options.refuse_by_unit(f"variance={variance!r}", "Leave variance= out.")
+                self.options.refuse_survey_keywords(
+                    f"variance={variance!r}", "Leave variance= out."
+                )
             if estimator == "rank_average":
-                self.options.refuse_by_unit("The rank average", "Leave estimator= out.")
+                self.options.refuse_survey_keywords("The rank average", "Leave estimator= out.")
             estimator = estimator or "pooled"
         elif self.table.entered is not None:
             _check_late_entry(estimator, variance, bool(design.is_ranked.any()))

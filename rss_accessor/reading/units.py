@@ -72,7 +72,7 @@ class Units:
         design, substratum, ranks = self.design, self.substratum, self.ranks
         named = self.keys + self.group
         if by_rank:
-            self.options.refuse_by_unit("A curve for each rank", "Draw those without it.")
+            self.options.refuse_survey_keywords("A curve for each rank", "Draw those without it.")
             if ranks is None:
                 raise InputError(
                     "Curves by rank need a rank column, but rank=None. Name the column."

@@ -346,7 +346,7 @@ def _medians(study: Study, request: CurvesAsked) -> Floats:
 def _bands(study: Study, request: CurvesAsked) -> dict[Name, pd.DataFrame]:
     if request.band is None:
         return {}
-    study.options.refuse_by_unit("A simultaneous band", "Leave band= out.")
+    study.options.refuse_survey_keywords("A simultaneous band", "Leave band= out.")
     if np.shape(request.band) != (2,):
         raise InputError(f"band must be (start, end); got {request.band!r}.")
     method = study.method(request.estimator, "multiplier", seed=request.seed)

@@ -115,7 +115,7 @@ def observed_expected(study: Study, weight: Weight, method: str) -> pd.DataFrame
 def pairwise_logrank(study: Study, weight: Weight, method: str, adjust: str) -> pd.DataFrame:
     """One test for each pair of groups."""
     _check_method(study, method)
-    study.options.refuse_by_unit(
+    study.options.refuse_survey_keywords(
         "pairwise_logrank", "Use hazard_ratio(reference=...), which tests each group against one."
     )
     choice("adjust", adjust, tests.ADJUSTMENTS)
@@ -178,7 +178,7 @@ def _check_method(study: Study, method: str) -> None:
     if choice("method", method, METHODS) == "marginal":
         warn_of_shared_risk_sets(study, "The log-rank test", "compare_rml or compare_survival")
     else:
-        study.options.refuse_by_unit(f"method={method!r}", "Use method='marginal'.")
+        study.options.refuse_survey_keywords(f"method={method!r}", "Use method='marginal'.")
     if method != "stratified":
         return
     design = study.table.design

@@ -58,7 +58,9 @@ def diagnose(study: Study, time: Any, level: float) -> pd.DataFrame:
     """The quality of the ranking, what it gained, and advice."""
     alpha = 1 - confidence_level(level)
     table, design = study.table, study.table.design
-    study.options.refuse_by_unit("diagnose", "Use efficiency, or judge the ranks without it.")
+    study.options.refuse_survey_keywords(
+        "diagnose", "Use efficiency, or judge the ranks without it."
+    )
     if not design.is_ranked.any():
         raise InputError("diagnose needs two or more ranks. Name them with df.rss(rank=...).")
     if not study.ranks_have_order:

@@ -95,7 +95,7 @@ class Predictor:
             values = _codes(covariate, self.levels)
             if (unseen := np.isnan(values) & ~covariate.missing).any():
                 shown = [plain(x) for x in found.series[unseen].unique()[:_LEVELS_SHOWN]]
-                found.doubt(
+                found.warn_unless_checked(
                     f"has a level that the pilot never saw, {_rows(found, unseen)} ({shown}). It "
                     "is ranked as missing. The pilot's levels include "
                     f"{self.levels[:_LEVELS_SHOWN]}"
@@ -105,7 +105,7 @@ class Predictor:
         if gaps.any():
             gaps[gaps] = ~wholly_empty(frame[gaps])
         if gaps.any():
-            found.doubt(
+            found.warn_unless_checked(
                 f"is missing {_rows(found, gaps)}, which the score gives the pilot's average. That "
                 "costs a little precision, and no validity"
             )

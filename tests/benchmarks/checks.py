@@ -6,8 +6,8 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from rss_accessor.reading.checks.missing_codes import doubt_codes
-from rss_accessor.reading.checks.unused_columns import warn_of_overlooked
+from rss_accessor.reading.checks.missing_codes import warn_of_missing_codes
+from rss_accessor.reading.checks.unused_columns import warn_of_unused_columns
 from rss_accessor.reading.columns import column
 from tests.report import save
 
@@ -18,10 +18,10 @@ ROWS = 10**6
 
 def checks(study, covariates):
     """The checks alone, since their cost is less than the noise in that of a whole call."""
-    warn_of_overlooked(study._frame, study._options, study._gather, covariates)
+    warn_of_unused_columns(study._frame, study._options, study._gather, covariates)
     for name in covariates:
         found = column(study._frame, "covariate", name)
-        doubt_codes(found, found.series.to_numpy())
+        warn_of_missing_codes(found, found.series.to_numpy())
 
 
 def main():

@@ -15,13 +15,13 @@ _ON_SCALES |= dict.fromkeys([-7.0, -8.0, -9.0, -77.0, -88.0, -98.0], np.inf)
 """Short codes, and the longest scale from 0 beside which each stands out."""
 
 
-def doubt_codes(column: Column, values: Floats) -> None:
+def warn_of_missing_codes(column: Column, values: Floats) -> None:
     """Doubt a covariate's code, which may be a short one if the other values are a short scale."""
     top, low = float(np.fmax.reduce(values, initial=0)), float(np.fmin.reduce(values, initial=0))
     if top in CODES:
-        doubt_high_code(column, values)
+        warn_of_high_code(column, values)
     if -low in CODES:
-        doubt_low_code(column, values)
+        warn_of_low_code(column, values)
     for code in {top, low} & _ON_SCALES.keys():
         others = [x for x in _ON_SCALES if x == code or x < 0 or x > 10]
         for some in (values[:FIRST_ROWS], values):
@@ -34,7 +34,7 @@ def doubt_codes(column: Column, values: Floats) -> None:
                 _doubt(column, f"{code:g} among values from {rest.min():g} to {rest.max():g}")
 
 
-def doubt_high_code(column: Column, values: Floats, shown: Floats | None = None) -> None:
+def warn_of_high_code(column: Column, values: Floats, shown: Floats | None = None) -> None:
     """Doubt a code far above every other value. `shown` are the values as they will be used."""
     if (top := float(np.fmax.reduce(values, initial=0))) in CODES:
         is_code = np.isin(values, [x for x in CODES if top / 1.3 < x <= top])
@@ -43,7 +43,7 @@ def doubt_high_code(column: Column, values: Floats, shown: Floats | None = None)
             _doubt(column, f"{top:.10g} among values of at most {rest:g}")
 
 
-def doubt_low_code(column: Column, values: Floats, always: bool = False) -> None:
+def warn_of_low_code(column: Column, values: Floats, always: bool = False) -> None:
     """Doubt a negative code, if no other value is far below 0, or `always`."""
     low = float(np.fmin.reduce(values, initial=0))
     if -low in CODES and (always or not ((low / 1.3 < values) & (values < low / 4)).any()):
@@ -51,6 +51,6 @@ def doubt_low_code(column: Column, values: Floats, always: bool = False) -> None
 
 
 def _doubt(column: Column, value: str) -> None:
-    column.doubt(
+    column.warn_unless_checked(
         f"has {value}, which looks like a code for a missing value. If it is, replace it with NaN"
     )

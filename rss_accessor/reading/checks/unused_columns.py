@@ -40,7 +40,7 @@ _EARLIEST_DAY = 1000
 """SAS, Stata, R and spreadsheets all number the days since 1973 higher than this."""
 
 
-def warn_of_overlooked(
+def warn_of_unused_columns(
     header: pd.DataFrame, options: Options, gather: Gather, further: Sequence[Hashable] = ()
 ) -> None:
     """Warn of frequencies, entries and related rows. `further` are a method's other columns."""
