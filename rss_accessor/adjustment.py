@@ -14,8 +14,7 @@ from rss_accessor.core.table.raking import CandidateMeans, Unreachable, raked
 from rss_accessor.errors import DataWarning, DesignWarning, InputError, each_warning_once, warn
 from rss_accessor.formula.matrix import Formula
 from rss_accessor.formula.terms import Covariate, Terms, listed
-from rss_accessor.reading.columns import Column, column, find, is_among, matches
-from rss_accessor.reading.labels import identifiers
+from rss_accessor.reading.columns import Column, column, find, identifiers, is_among, matches
 from rss_accessor.reading.numbers import counts
 from rss_accessor.reading.options import Options
 from rss_accessor.reading.reader import Collect, found_columns, read_units

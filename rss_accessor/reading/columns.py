@@ -184,6 +184,19 @@ def column(
     return Column(role, series, repeats, is_among(label, checked))
 
 
+def identifiers(ids: Column) -> tuple[Ints, pd.Index]:
+    """Each row's unit (−1 if missing), and the IDs. Spaces around text are not part of an ID."""
+    codes, distinct = ids.distinct()
+    if not pd.api.types.is_string_dtype(distinct):
+        return codes, distinct
+    stripped = distinct.str.strip()
+    gap = stripped.isin(["", ".", "nan", "<NA>", "#N/A", "[Not Available]"])
+    if (stripped == distinct).all() and not gap.any():
+        return codes, distinct
+    merged, distinct = stripped.where(~gap).factorize()
+    return np.append(merged, -1)[codes], distinct
+
+
 def is_among(label: Hashable, names: Sequence[Hashable]) -> bool:
     """Whether one of the names means this label."""
     return len(names) > 0 and _key(label) in map(_key, names)

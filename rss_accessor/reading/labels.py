@@ -129,19 +129,6 @@ def ranks(column: Column) -> Ranks:
     return Ranks(found, np.arange(found.values.size), None, False, found.values.tolist())
 
 
-def identifiers(ids: Column) -> tuple[Ints, pd.Index]:
-    """Each row's unit (−1 if missing), and the IDs. Spaces around text are not part of an ID."""
-    codes, distinct = ids.distinct()
-    if not pd.api.types.is_string_dtype(distinct):
-        return codes, distinct
-    stripped = distinct.str.strip()
-    gap = stripped.isin(["", ".", "nan", "<NA>", "#N/A", "[Not Available]"])
-    if (stripped == distinct).all() and not gap.any():
-        return codes, distinct
-    merged, distinct = stripped.where(~gap).factorize()
-    return np.append(merged, -1)[codes], distinct
-
-
 def not_ranks(column: Column, bad: Any, cause: str) -> Exception:
     """The error for a rank column that holds something else."""
     return column.error(

@@ -19,10 +19,9 @@ import pandas as pd
 from rss_accessor.core.arrays.basics import Bools, Floats, Ints
 from rss_accessor.errors import InputError
 
-from .columns import Column, column, find, is_among, matches, plain
+from .columns import Column, column, find, identifiers, is_among, matches, plain
 from .dates import Calendar, witnesses
 from .events import code_key, events
-from .labels import identifiers
 from .numbers import durations
 from .options import Options
 from .outcomes import complete_rows

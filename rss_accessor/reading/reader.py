@@ -15,11 +15,11 @@ from rss_accessor.core.arrays.basics import Bools, Floats, Ints
 from rss_accessor.core.arrays.runs import cross, examples_of
 from rss_accessor.errors import InputError, each_warning_once, without_warnings
 
-from .columns import FIRST_ROWS, Column, find
+from .columns import FIRST_ROWS, Column, find, identifiers
 from .cycles import Cycles
 from .follow_up import APART
 from .inspections import no_valid_form
-from .labels import Labels, Ranks, identifiers, labels, ranks
+from .labels import Labels, Ranks, labels, ranks
 from .numbers import counts
 from .options import Options, as_tuple
 from .outcomes import Outcomes, outcomes

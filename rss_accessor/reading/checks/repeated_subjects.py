@@ -13,10 +13,9 @@ import pandas as pd
 from rss_accessor.core.arrays.basics import Ints
 from rss_accessor.core.arrays.runs import cross
 from rss_accessor.errors import DataWarning, DesignWarning, InputError, warn, without_warnings
-from rss_accessor.reading.columns import Column, column, is_among, plain
+from rss_accessor.reading.columns import Column, column, identifiers, is_among, plain
 from rss_accessor.reading.cycles import cycle_name
 from rss_accessor.reading.events import events
-from rss_accessor.reading.labels import identifiers
 from rss_accessor.reading.options import Options
 from rss_accessor.reading.partitions import PROBED, Gather, thinned
 from rss_accessor.reading.roles import Roles
