@@ -73,7 +73,7 @@ def _raked(
     study: Study, units: Units, found: list[Covariate], terms: Terms, columns: list[Floats]
 ) -> Study:
     table, options = study.table, study.options
-    assert table.sampling is not None
+    assert table.unit_design is not None
     rows = table.unit_rows
     x = np.empty((len(columns), rows.size))
     for row, values in zip(x, columns, strict=True):
@@ -84,7 +84,7 @@ def _raked(
         target, present = _target(study, units, found, terms)
     _check_levels(study, units.design.domain[units.substratum], found, present)
     try:
-        sampling = raked(table.sampling, x, target)
+        unit_design = raked(table.unit_design, x, target)
     except Unreachable as error:
         goal = "all groups together" if target is None else "the candidates"
         cause = "together with those of the other covariates"
@@ -95,8 +95,10 @@ def _raked(
             f"{terms.names[error.covariate]!r} that {goal} have, {cause}. Leave that covariate "
             "out, merge its levels, or keep to the units in which they overlap."
         ) from None
-    study = replace(study, table=table.sampled(sampling), adjusted_for=[x for x, _ in terms.terms])
-    size = sampling.domain_size
+    study = replace(
+        study, table=table.with_unit_design(unit_design), adjusted_for=[x for x, _ in terms.terms]
+    )
+    size = unit_design.domain_size
     few = (size < _UNITS_A_COVARIATE * len(columns)).nonzero()[0]
     if few.size and not all(is_among(each.name, options.checked) for each in found):
         warn(

@@ -84,7 +84,9 @@ def _sample(study: Study, options: Options) -> dict[str, str]:
     if study.keys:
         lines["subgroups"] = f"{design.subgroups.count:,}, by {[key.name for key in study.keys]}"
     if not design.is_ranked.any():
-        return lines | {"design": "unranked" if design.by_unit else "a simple random sample"}
+        return lines | {
+            "design": "unranked" if design.has_unit_design else "a simple random sample"
+        }
     balance = "balanced" if (design.unit_weight == 1).all() else "unbalanced"
     source = "inferred" if options.sampled_within is None else "stated"
     return lines | {"design": f"{balance}, sampled_within={study.sampled_within} ({source})"}

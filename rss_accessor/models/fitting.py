@@ -163,7 +163,7 @@ class ModelData:
         units = self.units
         plain = units.options.limits == "plain"
         return by_subgroup(
-            *outcomes, baseline_stratum, substratum, units.design, units.rows.recorded, plain
+            *outcomes, baseline_stratum, substratum, units.design, units.rows.survey_columns, plain
         )
 
     def _explanation(self, unfit: Unfit, names: list[str], rows: Rows) -> str:

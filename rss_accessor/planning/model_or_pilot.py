@@ -9,7 +9,7 @@ import numpy as np
 
 from rss_accessor.core.arrays.basics import Floats
 from rss_accessor.core.intervals.method import Method
-from rss_accessor.core.table.readout import supported_time
+from rss_accessor.core.table.evaluation_grid import supported_time
 from rss_accessor.errors import DesignWarning, InputError, warn
 from rss_accessor.progress import progress_bar
 from rss_accessor.simulation import grid, pilot_grids

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from rss_accessor.core.arrays.basics import Bools, Floats, Ints
-from rss_accessor.core.table.unit_design import Recorded
+from rss_accessor.core.table.unit_design import SurveyColumns
 from rss_accessor.errors import DataWarning, InputError, warn
 
 from .columns import Column, wholly_empty
@@ -42,7 +42,7 @@ class Outcomes:
     since: Floats | None = None
     """With `between`, an event lies in (since, time]. In the other rows it equals `time`."""
     weight: Floats | None = None
-    recorded: Recorded | None = None
+    survey_columns: SurveyColumns | None = None
     """With weights, clusters or adjustment, once the rows are placed in the design."""
 
     def in_frame(self, positions: Ints, length: int) -> Bools:
@@ -58,8 +58,10 @@ class Outcomes:
             for name, x in vars(self).items()
             if name in _BY_ROW and x is not None
         }
-        recorded = self.recorded and self.recorded.take(positions)
-        return replace(self, kept=self.in_frame(positions, length), recorded=recorded, **arrays)
+        survey_columns = self.survey_columns and self.survey_columns.take(positions)
+        return replace(
+            self, kept=self.in_frame(positions, length), survey_columns=survey_columns, **arrays
+        )
 
 
 def outcomes(

@@ -29,7 +29,7 @@ from .spells import Histories, once_each
 from .study import Study, describe
 from .times import time_argument
 from .units import Units
-from .weights import Clusters, counting_clusters, in_one_cluster, recorded
+from .weights import Clusters, counting_clusters, in_one_cluster, survey_columns
 
 Collect: TypeAlias = Callable[[Sequence[Hashable]], tuple[pd.DataFrame, Options]]
 """Fetches the rows, with these further columns, from a pandas or a Dask frame."""
@@ -114,10 +114,10 @@ class Placing:
             units = replace(units, design=design)
         if clusters is not None:
             _check_several(units, clusters)
-        found = recorded(
+        found = survey_columns(
             rows.weight, clusters, units.design.stratum[units.substratum], once_each(rows)
         )
-        return replace(units, rows=replace(rows, recorded=found))
+        return replace(units, rows=replace(rows, survey_columns=found))
 
 
 def _check_several(units: Units, clusters: Clusters) -> None:

@@ -11,7 +11,7 @@ from rss_accessor.aliases import Seed
 from rss_accessor.core.arguments import choice
 from rss_accessor.core.arrays.basics import Bools, Floats, Ints
 from rss_accessor.core.intervals.method import ESTIMATORS, VARIANCES, Method, has_many_small_samples
-from rss_accessor.core.table.readout import Readout, supported_time
+from rss_accessor.core.table.evaluation_grid import EvaluationGrid, supported_time
 from rss_accessor.core.table.risk_table import RiskTable
 from rss_accessor.errors import FollowUpWarning, InputError, warn
 
@@ -63,7 +63,7 @@ class Study:
         choice("variance", variance, VARIANCES)
         if estimator is not None:
             choice("estimator", estimator, ESTIMATORS)
-        if design.by_unit:
+        if design.has_unit_design:
             if variance in ("jackknife", "shrinkage", "multiplier"):
                 self.options.refuse_survey_keywords(
                     f"variance={variance!r}", "Leave variance= out."
@@ -85,22 +85,24 @@ class Study:
         labels = self.labels if domain is None else [each.take(domain) for each in self.labels]
         return labelled(labels, columns)
 
-    def by_row(self, readout: Readout, columns: Mapping[str, Any]) -> pd.DataFrame:
+    def by_row(self, grid: EvaluationGrid, columns: Mapping[str, Any]) -> pd.DataFrame:
         """A result with the rows of a readout."""
-        return self.by_domain(readout.domains.segment_index() if self.labels else None, columns)
+        return self.by_domain(grid.domains.segment_index() if self.labels else None, columns)
 
     def by_subgroup(self, columns: Mapping[str, Any]) -> pd.DataFrame:
         """A result with one row for each subgroup."""
         first = self.table.design.subgroups.first
         return labelled([labels.take(first) for labels in self.keys], columns)
 
-    def past_follow_up(self, readout: Readout, pooled: bool, among: Ints | None = None) -> Bools:
+    def past_follow_up(
+        self, grid: EvaluationGrid, pooled: bool, among: Ints | None = None
+    ) -> Bools:
         """Return which rows the follow-up does not support, with one warning if there are any."""
-        if readout.times is None:
+        if grid.times is None:
             return np.zeros(0, bool)
         supported = supported_time(self.table, pooled)
-        beyond = readout.unsupported(supported)
-        short = readout.domains.largest(beyond).nonzero()[0]
+        beyond = grid.unsupported(supported)
+        short = grid.domains.largest(beyond).nonzero()[0]
         if among is not None:
             short = np.intersect1d(short, among)
         if short.size:
@@ -109,7 +111,7 @@ class Study:
             others = f" (and too early for {short.size - 1:,} more)" if short.size > 1 else ""
             warn(
                 f"The largest supported time is {supported[shortest]:.12g}{where}{others}, so "
-                f"results past it, such as at {readout.time.max():.12g}, are NaN. Choose an "
+                f"results past it, such as at {grid.time.max():.12g}, are NaN. Choose an "
                 "earlier time; summary() lists the supported ones.",
                 FollowUpWarning,
             )

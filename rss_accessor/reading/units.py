@@ -44,18 +44,20 @@ class Units:
 
     def raked_weight(self, study: Study) -> Floats:
         """The same, times the factor by which this study of the rows was adjusted."""
-        sampling, unit = study.table.sampling, self.rows.unit
-        if sampling is None or sampling.adjustment is None:
+        unit_design, unit = study.table.unit_design, self.rows.unit
+        if unit_design is None or unit_design.adjustment is None:
             return self.weight
         unit = np.arange(self.substratum.size) if unit is None else unit
         factor = np.empty(unit.max() + 1)
-        factor[unit[study.table.unit_rows]] = sampling.weight / sampling.adjustment.before.weight
+        factor[unit[study.table.unit_rows]] = (
+            unit_design.weight / unit_design.adjustment.before.weight
+        )
         return self.weight * factor[unit]
 
     def refuse_recurrent(self, what: str) -> None:
         """For what takes a row as a unit. How many rows a subject has depends on its outcomes."""
         rows = self.rows
-        cluster = None if rows.recorded is None else rows.recorded.cluster
+        cluster = None if rows.survey_columns is None else rows.survey_columns.cluster
         if cluster is None or rows.entry is None or rows.unit is not None:
             return
         order = np.lexsort((rows.time, cluster))
@@ -101,15 +103,15 @@ class Units:
 
 
 def _table(rows: Outcomes, substratum: Ints, design: Design) -> RiskTable:
-    last, recorded = None, rows.recorded
+    last, survey_columns = None, rows.survey_columns
     if rows.unit is not None:
         last, rows = joined(rows)
         substratum = substratum[last]
     exits = rows.time, rows.event, substratum, design, rows.count, rows.cause, len(rows.cause_names)
-    if rows.entry is None and recorded is None:
+    if rows.entry is None and survey_columns is None:
         return RiskTable.from_units(*exits)
     table = RiskTable.from_spells(rows.entry, *exits, rows.unit, by_substratum=True)
-    return table if recorded is None else table.recording(recorded, last)
+    return table if survey_columns is None else table.with_survey_columns(survey_columns, last)
 
 
 def axis_title(duration: Column, unit: str) -> str:

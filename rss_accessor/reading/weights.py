@@ -7,7 +7,7 @@ import numpy as np
 from rss_accessor.core.arrays.basics import Bools, Floats, Ints, sum_by
 from rss_accessor.core.arrays.runs import examples_of
 from rss_accessor.core.table.design import Design
-from rss_accessor.core.table.unit_design import Crossing, Recorded
+from rss_accessor.core.table.unit_design import CrossedClusters, SurveyColumns
 from rss_accessor.errors import DataWarning, warn
 
 from .columns import Column
@@ -56,15 +56,17 @@ def counting_clusters(
     )
 
 
-def recorded(
+def survey_columns(
     weight: Floats | None, clusters: Clusters | None, stratum: Ints, count: Floats | None
-) -> Recorded:
+) -> SurveyColumns:
     """From each row's weight, cluster, stratum and number of units."""
     weight = np.ones(stratum.size) if weight is None else weight
     if clusters is None:
-        return Recorded(weight)
-    crossing = None if clusters.share(stratum) else Crossing.of(clusters.code, stratum, count)
-    return Recorded(weight, clusters.code, crossing)
+        return SurveyColumns(weight)
+    crossing = (
+        None if clusters.share(stratum) else CrossedClusters.of(clusters.code, stratum, count)
+    )
+    return SurveyColumns(weight, clusters.code, crossing)
 
 
 def in_one_cluster(cluster: Ints, domain: Ints) -> Bools:

@@ -13,7 +13,7 @@ import pandas as pd
 from rss_accessor.core.arguments import choice, flag
 from rss_accessor.core.arrays.basics import Floats, Ints
 from rss_accessor.core.intervals.method import Method
-from rss_accessor.core.table.readout import Readout
+from rss_accessor.core.table.evaluation_grid import EvaluationGrid
 from rss_accessor.core.table.risk_table import TIE_TOLERANCE, RiskTable
 from rss_accessor.errors import InputError
 from rss_accessor.reading.study import Study
@@ -50,21 +50,23 @@ class Counter:
 
     def _read(self, times: Floats) -> dict[str, Ints]:
         table, shape = self.table, (self.starts.size, times.size)
-        readout, counts = Readout(table, times), {}
+        grid, counts = EvaluationGrid(table, times), {}
         if "At risk" in self.rows and table.entered is None:
-            counts["At risk"] = readout.at_risk
+            counts["At risk"] = grid.at_risk
         elif "At risk" in self.rows:  # at a curve's very start, count the units that enter then
             start = self.starts[:, None]
             after = np.maximum(times, start * (1 + JUST) + np.finfo(float).tiny)
-            counts["At risk"] = Readout(table, after).at_risk.reshape(shape) * (times >= start)
+            counts["At risk"] = EvaluationGrid(table, after).at_risk.reshape(shape) * (
+                times >= start
+            )
         if "Events" in self.rows and table.by_cause is None:
-            counts["Events"] = readout.events_so_far
+            counts["Events"] = grid.events_so_far
         elif "Events" in self.rows and table.by_cause is not None:
             for cause, place in self.causes.items():
-                own = Readout(replace(table, events=table.by_cause[place]), times)
+                own = EvaluationGrid(replace(table, events=table.by_cause[place]), times)
                 counts[f"Events, {cause_label(cause)}"] = own.events_so_far
         if "Censored" in self.rows:
-            counts["Censored"] = readout.exits[1].reshape(shape).cumsum(axis=1)
+            counts["Censored"] = grid.exits[1].reshape(shape).cumsum(axis=1)
         return {name: values.reshape(shape) for name, values in counts.items()}
 
 
@@ -283,8 +285,8 @@ def _incidences(
     """Each cause's rows, with the censorings that the causes of a domain share."""
     method = _method(study, request)
     table = incidence.cumulative_incidence(study, times, method, request.ci, request.level)
-    readout = Readout(study.table, None if times is None else np.array([times]))
-    by_domain = np.split(readout.exits[1], readout.domains.first[1:])
+    grid = EvaluationGrid(study.table, None if times is None else np.array([times]))
+    by_domain = np.split(grid.exits[1], grid.domains.first[1:])
     table["censored"] = np.concatenate([np.tile(each, len(study.causes)) for each in by_domain])
     return rows_by(table, [*(each.name for each in study.labels), "cause"])
 

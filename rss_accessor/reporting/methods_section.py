@@ -85,8 +85,8 @@ def sample(study: Study) -> Iterator[str]:
     if options.weight is not None:
         yield f"Each unit carried the sampling weight in {options.weight}, taken as known."
     if options.cluster is not None:
-        assert study.table.sampling is not None
-        clusters = np.unique(np.asarray(study.table.sampling.cluster)).size
+        assert study.table.unit_design is not None
+        clusters = np.unique(np.asarray(study.table.unit_design.cluster)).size
         yield f"Observations were grouped by {options.cluster} into {clusters:,} clusters."
     if options.missing == "drop":
         yield "Any row with a missing value was excluded."
@@ -245,13 +245,13 @@ def _pointwise(analysis: Analysis, variance: str) -> Iterator[str]:
     if not analysis.by_design:
         yield f"{used}."
         return
-    corrections = ["Student's t" if design.by_unit else "lost degrees of freedom"]
+    corrections = ["Student's t" if design.has_unit_design else "lost degrees of freedom"]
     corrections += ["few events"] + ["unequal weights"] * bool(
         (design.largest_weight > 1 + 1e-9).any()
     )
     if method.doubt(design).any():
         corrections.append(f"fewer than {STABLE_CYCLES} cycles")
-    if design.by_unit:
+    if design.has_unit_design:
         used += f", with {corrections.pop(0)}"
     yield f"{used}, and were widened where needed for {joined(corrections)}."
     if not method.pooled:
@@ -308,7 +308,7 @@ def _contrasts(estimate: str) -> Callable[[Analysis], Iterator[str]]:
 def characteristics(analysis: Analysis) -> Iterator[str]:
     """Table 1."""
     design = analysis.study.table.design
-    weighted = design.by_unit or not is_balanced(design)
+    weighted = design.has_unit_design or not is_balanced(design)
     how = ", with the weights of the analysis; counts are unweighted" * weighted
     differences = " and standardised differences" * (analysis.study.group is not None)
     yield f"Baseline characteristics are given as means or shares{differences}{how}."

@@ -68,12 +68,14 @@ def warn_of_thin_start(study: Study) -> None:
 
 def warn_of_few_independent(study: Study) -> None:
     """Warn where a few clusters, or a few heavy units, carry a curve."""
-    sampling, options = study.table.sampling, study.options
+    unit_design, options = study.table.unit_design, study.options
     named = [name for name in (options.cluster, options.weight) if name is not None]
-    if sampling is None or all(is_among(name, options.checked) for name in named):
+    if unit_design is None or all(is_among(name, options.checked) for name in named):
         return
-    size = sampling.domain_size
-    few = (size < np.minimum(_FEW_INDEPENDENT, sampling.design.domain_size / 2 + 0.5)).nonzero()[0]
+    size = unit_design.domain_size
+    few = (size < np.minimum(_FEW_INDEPENDENT, unit_design.design.domain_size / 2 + 0.5)).nonzero()[
+        0
+    ]
     if few.size:
         warn(
             f"A few clusters or heavy units carry {some_domains(study, few)} (worth "
@@ -95,7 +97,7 @@ def warn_if_pooling_fails(study: Study, method: Method) -> None:
         return
     warn_of_thin_start(study)
     remedy = "Use estimator='rank_average', which allows for that."
-    if study.table.entered is not None or study.table.design.by_unit:
+    if study.table.entered is not None or study.table.design.has_unit_design:
         remedy = "Only cox with the ranking variable as a covariate allows for it."
     warn_of_dropout(study, f"The pooled estimator is then biased. {remedy}")
 

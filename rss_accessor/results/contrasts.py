@@ -11,7 +11,7 @@ from rss_accessor.core.arrays.basics import Bools, Floats, Ints
 from rss_accessor.core.curves import contrasts, survival
 from rss_accessor.core.intervals.limits import Estimate
 from rss_accessor.core.intervals.method import Method
-from rss_accessor.core.table.readout import Readout
+from rss_accessor.core.table.evaluation_grid import EvaluationGrid
 from rss_accessor.core.variance.influence_sums import between_domains
 from rss_accessor.errors import DesignWarning, InputError, warn
 from rss_accessor.reading.columns import plain, text
@@ -27,24 +27,26 @@ def compare_survival(
     study: Study, times: Any, reference: Any, method: Method, level: float
 ) -> pd.DataFrame:
     """Contrasts of survival at fixed times."""
-    readout = Readout(study.table, times_argument("times", times, study.unit))
-    assert readout.times is not None
+    grid = EvaluationGrid(study.table, times_argument("times", times, study.unit))
+    assert grid.times is not None
     warn_if_pooling_fails(study, method)
-    curve = survival.estimate(readout, method)
-    warn_if_unresolved(study, method, readout.domains.segment_index(), curve.unresolved)
-    loadings = None
+    curve = survival.estimate(grid, method)
+    warn_if_unresolved(study, method, grid.domains.segment_index(), curve.unresolved)
+    influence_totals = None
     if study.table.design.domains_covary:
-        loadings = survival.loadings(readout, method, curve.value)
-    horizon = {"time": readout.times}
-    return contrast_table(study, readout, horizon, [(curve, loadings)], reference, method, level)
+        influence_totals = survival.influence_totals(grid, method, curve.value)
+    horizon = {"time": grid.times}
+    return contrast_table(
+        study, grid, horizon, [(curve, influence_totals)], reference, method, level
+    )
 
 
 def compare_areas(
     study: Study, windows: Windows, reference: Any, method: Method, level: float
 ) -> pd.DataFrame:
     """Contrasts of mean life."""
-    readout, areas = Readout(study.table, windows.ends), windows.estimates(study, method)
-    return contrast_table(study, readout, windows.columns, areas, reference, method, level)
+    grid, areas = EvaluationGrid(study.table, windows.ends), windows.estimates(study, method)
+    return contrast_table(study, grid, windows.columns, areas, reference, method, level)
 
 
 def groups_to_compare(study: Study, consequence: str) -> tuple[Labels, Bools]:
@@ -74,7 +76,7 @@ def groups_to_compare(study: Study, consequence: str) -> tuple[Labels, Bools]:
 
 def contrast_table(
     study: Study,
-    readout: Readout,
+    grid: EvaluationGrid,
     horizon: dict[str, Floats],
     estimates: list[tuple[Estimate, Any]],
     reference: Any,
@@ -92,13 +94,13 @@ def contrast_table(
     other = against[domain]
 
     most_df: Floats | float = np.inf
-    if (sampling := study.table.sampling) is not None:  # groups may share their clusters
-        independent = design.subgroups.spread(sampling.effective_size(design.subgroup))
+    if (unit_design := study.table.unit_design) is not None:  # groups may share their clusters
+        independent = design.subgroups.spread(unit_design.effective_size(design.subgroup))
         most_df = np.maximum(independent[domain, None] - 1, 1)
     parts = []
-    for estimate, loadings in estimates:
+    for estimate, influence_totals in estimates:
         if design.domains_covary:
-            cov = between_domains(study.table, loadings, against)
+            cov = between_domains(study.table, influence_totals, against)
         else:
             cov = np.zeros_like(estimate.value).reshape(design.domains.count, -1)
         parts.append(contrasts.compare(estimate, cov, domain, other, level, complement, most_df))
@@ -107,7 +109,7 @@ def contrast_table(
         for field in fields(contrasts.Contrasts)
     }
 
-    beyond = study.past_follow_up(readout, method.pooled, np.union1d(domain, other))
+    beyond = study.past_follow_up(grid, method.pooled, np.union1d(domain, other))
     beyond = beyond.reshape(design.domains.count, -1)
     unknown = beyond[domain] | beyond[other] | (other == domain)[:, None]
     kinds = len(contrasts.CONTRASTS)

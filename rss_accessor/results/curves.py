@@ -13,7 +13,7 @@ from rss_accessor.core.curves.quantiles import quantiles
 from rss_accessor.core.intervals.limits import TRANSFORMS, critical_value, hazard_limits, limits
 from rss_accessor.core.intervals.method import Method
 from rss_accessor.core.intervals.small_samples import STABLE_CYCLES
-from rss_accessor.core.table.readout import Readout, supported_time
+from rss_accessor.core.table.evaluation_grid import EvaluationGrid, supported_time
 from rss_accessor.errors import InputError
 from rss_accessor.reading.options import as_tuple
 from rss_accessor.reading.study import Study, blanked, describe
@@ -26,15 +26,15 @@ def kaplan_meier(study: Study, times: Any, method: Method, ci: str, level: float
     """The survival curve."""
     z = critical_value(confidence_level(level))
     choice("ci", ci, TRANSFORMS)
-    readout = _readout(study, times)
+    grid = _grid(study, times)
     warn_if_pooling_fails(study, method)
-    curve = survival.estimate(readout, method)
+    curve = survival.estimate(grid, method)
     if times is not None:
-        warn_if_unresolved(study, method, readout.domains.segment_index(), curve.unresolved)
+        warn_if_unresolved(study, method, grid.domains.segment_index(), curve.unresolved)
     study.table.release()
     lower, upper = limits(curve, ci, z)
     estimates = blanked(
-        study.past_follow_up(readout, method.pooled),
+        study.past_follow_up(grid, method.pooled),
         survival=curve.value,
         variance=curve.variance,
         std_error=np.sqrt(curve.variance),
@@ -43,7 +43,7 @@ def kaplan_meier(study: Study, times: Any, method: Method, ci: str, level: float
         unresolved=curve.unresolved,
     )
     del curve  # the counts reuse its memory
-    return study.by_row(readout, _counts(readout) | estimates)
+    return study.by_row(grid, _counts(grid) | estimates)
 
 
 def nelson_aalen(study: Study, times: Any, estimator: str | None, level: float) -> pd.DataFrame:
@@ -54,18 +54,18 @@ def nelson_aalen(study: Study, times: Any, estimator: str | None, level: float) 
     method = study.method("rank_average" if estimator == "population" else estimator)
     estimator = "pooled" if method.pooled else estimator or "population"
     warn_if_pooling_fails(study, method)
-    readout = _readout(study, times)
-    curve = hazard.estimate(readout, estimator, method)
+    grid = _grid(study, times)
+    curve = hazard.estimate(grid, estimator, method)
     lower, upper = hazard_limits(curve, z)
     estimates = blanked(
-        study.past_follow_up(readout, method.pooled),
+        study.past_follow_up(grid, method.pooled),
         cumulative_hazard=curve.value,
         variance=curve.variance,
         std_error=np.sqrt(curve.variance),
         lower=lower,
         upper=upper,
     )
-    return study.by_row(readout, _counts(readout) | estimates)
+    return study.by_row(grid, _counts(grid) | estimates)
 
 
 def quantile(study: Study, q: Any, method: Method, ci: str, level: float) -> pd.DataFrame:
@@ -79,7 +79,7 @@ def quantile(study: Study, q: Any, method: Method, ci: str, level: float) -> pd.
     warn_if_pooling_fails(study, method)
     time, lower, upper = quantiles(study.table, fractions, method, choice("ci", ci, TRANSFORMS), z)
     if not method.pooled and (study.table.design.size < STABLE_CYCLES).any():
-        reached = Readout(study.table, np.nan_to_num(time).max(axis=1, keepdims=True))
+        reached = EvaluationGrid(study.table, np.nan_to_num(time).max(axis=1, keepdims=True))
         warn_if_unresolved(study, method, reached.domains.segment_index(), reached.unresolved())
     return study.by_domain(
         np.arange(len(time)).repeat(fractions.size),
@@ -98,7 +98,7 @@ def confidence_band(
     """A simultaneous band."""
     start, end = window_argument(start, end, study.unit)
     supported = supported_time(study.table, method.pooled)
-    if Readout(study.table, np.array([end])).unsupported(supported).any():
+    if EvaluationGrid(study.table, np.array([end])).unsupported(supported).any():
         shortest = int(supported.argmin())
         raise InputError(
             f"The band ends at {end:.12g}, but follow-up supports only the window from 0 to "
@@ -115,7 +115,7 @@ def confidence_band(
 
 def efficiency(study: Study, times: Any, method: Method) -> pd.DataFrame:
     """The analysis, beside that of a simple random sample of the same size."""
-    readout, table = _readout(study, times), study.table
+    grid, table = _grid(study, times), study.table
     if not method.pooled:
         warn_of_dropout(
             study,
@@ -123,38 +123,38 @@ def efficiency(study: Study, times: Any, method: Method) -> pd.DataFrame:
             "ratio of their variances is no efficiency. estimator='pooled' compares like with "
             "like.",
         )
-    curve = survival.estimate(readout, replace(method, plain=True))
-    srs_variance = readout.at(survival.srs_variance(table), 0.0)
+    curve = survival.estimate(grid, replace(method, plain=True))
+    srs_variance = grid.at(survival.srs_variance(table), 0.0)
     estimates = blanked(
-        study.past_follow_up(readout, method.pooled),
+        study.past_follow_up(grid, method.pooled),
         survival=curve.value.copy(),
         variance=curve.variance,
-        srs_survival=readout.at(table.pooled.survival, 1.0),
+        srs_survival=grid.at(table.pooled.survival, 1.0),
         srs_variance=srs_variance,
         relative_efficiency=ratio(srs_variance, curve.variance, np.nan),
     )
-    if table.sampling is not None and table.sampling.adjustment is not None:
+    if table.unit_design is not None and table.unit_design.adjustment is not None:
         # Both halves of the ranks' gain are of the unadjusted curve, which may lie elsewhere.
-        before = table.sampled(table.sampling.adjustment.before)
-        variance = readout.at(survival.variance(before, method, before.pooled.survival), 0.0)
-        ranking = ratio(readout.at(survival.srs_variance(before), 0.0), variance, np.nan)
+        before = table.with_unit_design(table.unit_design.adjustment.before)
+        variance = grid.at(survival.variance(before, method, before.pooled.survival), 0.0)
+        ranking = ratio(grid.at(survival.srs_variance(before), 0.0), variance, np.nan)
         whole = estimates["relative_efficiency"]
         estimates["ranking_efficiency"] = np.where(np.isnan(whole), np.nan, ranking)
         estimates["adjustment_efficiency"] = whole / ranking
-    return study.by_row(readout, {"time": readout.time} | estimates)
+    return study.by_row(grid, {"time": grid.time} | estimates)
 
 
-def _readout(study: Study, times: Any) -> Readout:
-    return Readout(
+def _grid(study: Study, times: Any) -> EvaluationGrid:
+    return EvaluationGrid(
         study.table, None if times is None else times_argument("times", times, study.unit)
     )
 
 
-def _counts(readout: Readout) -> dict[str, Any]:
-    events, censored = readout.exits
+def _counts(grid: EvaluationGrid) -> dict[str, Any]:
+    events, censored = grid.exits
     return {
-        "time": readout.time,
-        "at_risk": readout.at_risk,
+        "time": grid.time,
+        "at_risk": grid.at_risk,
         "events": events,
         "censored": censored,
     }

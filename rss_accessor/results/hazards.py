@@ -66,7 +66,7 @@ def warn_of_shared_risk_sets(study: Study, result: str, remedy: str) -> None:
     """
     if isinstance(study, _OneCause):
         study, remedy = study.all_causes, "compare_incidence"
-    if study.table.entered is not None or study.table.design.by_unit:
+    if study.table.entered is not None or study.table.design.has_unit_design:
         remedy = "cox with the ranking variable as a covariate"
     competing = competing_cause_hint(study)
     warn_of_dropout(

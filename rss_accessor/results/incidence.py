@@ -16,7 +16,7 @@ from rss_accessor.core.intervals.limits import TRANSFORMS, critical_value, limit
 from rss_accessor.core.intervals.method import Method
 from rss_accessor.core.logrank.gray import Gray
 from rss_accessor.core.logrank.tests import Test, too_small
-from rss_accessor.core.table.readout import Readout
+from rss_accessor.core.table.evaluation_grid import EvaluationGrid
 from rss_accessor.errors import InputError, each_warning_once
 from rss_accessor.reading.study import Study, blanked
 from rss_accessor.reading.times import times_argument
@@ -33,19 +33,19 @@ def cumulative_incidence(
     z = critical_value(confidence_level(level))
     choice("ci", ci, TRANSFORMS)
     times = None if times is None else times_argument("times", times, study.unit)
-    readout, incidences = _readout(study, times, method), Incidences(study.table, method)
+    grid, incidences = _grid(study, times, method), Incidences(study.table, method)
     if times is not None:
-        _warn_if_unresolved(study, method, readout)
-    beyond, at_risk = study.past_follow_up(readout, method.pooled), readout.at_risk
+        _warn_if_unresolved(study, method, grid)
+    beyond, at_risk = study.past_follow_up(grid, method.pooled), grid.at_risk
 
     def columns(cause: int) -> Iterator[tuple[slice, dict[str, Any]]]:
-        events, loss = incidences.events(readout, cause), incidences.incidence(readout, cause)
+        events, loss = incidences.events(grid, cause), incidences.incidence(grid, cause)
         for part in blocks(events.size):
-            counts = {"time": readout.time[part], "at_risk": at_risk[part], "events": events[part]}
+            counts = {"time": grid.time[part], "at_risk": at_risk[part], "events": events[part]}
             some = Loss(loss.value[part], loss.spared.part(part), None)
             yield part, counts | blanked(beyond[part], **_estimates("incidence", some, ci, z))
 
-    return _by_cause(study, readout.domains, map(columns, range(len(study.causes))))
+    return _by_cause(study, grid.domains, map(columns, range(len(study.causes))))
 
 
 def time_lost(study: Study, tau: Any, method: Method, ci: str, level: float) -> pd.DataFrame:
@@ -53,20 +53,20 @@ def time_lost(study: Study, tau: Any, method: Method, ci: str, level: float) -> 
     z = critical_value(confidence_level(level))
     choice("ci", ci, TRANSFORMS)
     ends = times_argument("tau", tau, study.unit, positive=True)
-    readout, incidences = _readout(study, ends, method), Incidences(study.table, method)
-    beyond = study.past_follow_up(readout, method.pooled)
-    horizons = [Readout(study.table, end) for end in ends[:, None]]
+    grid, incidences = _grid(study, ends, method), Incidences(study.table, method)
+    beyond = study.past_follow_up(grid, method.pooled)
+    horizons = [EvaluationGrid(study.table, end) for end in ends[:, None]]
 
     def columns(cause: int) -> dict[str, Any]:
         parts = [_estimates("time_lost", incidences.time_lost(h, cause), ci, z) for h in horizons]
         joined = {name: np.stack([part[name] for part in parts], -1).ravel() for name in parts[0]}
-        return {"tau": readout.time} | blanked(beyond, **joined)
+        return {"tau": grid.time} | blanked(beyond, **joined)
 
     parts = list(map(columns, range(len(study.causes))))
     warn_if_unresolved(
-        study, method, readout.domains.segment_index(), parts[0]["unresolved"] / readout.time
+        study, method, grid.domains.segment_index(), parts[0]["unresolved"] / grid.time
     )
-    return _by_cause(study, readout.domains, [[(slice(None), part)] for part in parts])
+    return _by_cause(study, grid.domains, [[(slice(None), part)] for part in parts])
 
 
 def compare_incidence(
@@ -74,15 +74,15 @@ def compare_incidence(
 ) -> pd.DataFrame:
     """Contrasts of each cause's incidence at fixed times."""
     times = times_argument("times", times, study.unit)
-    readout, incidences = _readout(study, times, method), Incidences(study.table, method)
-    _warn_if_unresolved(study, method, readout)
+    grid, incidences = _grid(study, times, method), Incidences(study.table, method)
+    _warn_if_unresolved(study, method, grid)
     tables = []
     with each_warning_once():
         for cause in range(len(study.causes)):
-            loss = incidences.incidence(readout, cause, study.table.design.domains_covary)
-            estimates = [(loss.spared, loss.loadings)]
+            loss = incidences.incidence(grid, cause, study.table.design.domains_covary)
+            estimates = [(loss.spared, loss.influence_totals)]
             table = contrast_table(
-                study, readout, {"time": times}, estimates, reference, method, level, True
+                study, grid, {"time": times}, estimates, reference, method, level, True
             )
             tables.append(table)
     study.by_domain(np.zeros(0, np.intp), {"cause": []})  # refuses a label of that name
@@ -153,23 +153,23 @@ def _by_cause(
     return study.by_domain(domain, named | columns)
 
 
-def _warn_if_unresolved(study: Study, method: Method, readout: Readout) -> None:
+def _warn_if_unresolved(study: Study, method: Method, grid: EvaluationGrid) -> None:
     if not method.pooled:
-        warn_if_unresolved(study, method, readout.domains.segment_index(), readout.unresolved())
+        warn_if_unresolved(study, method, grid.domains.segment_index(), grid.unresolved())
 
 
 def _named(study: Study, codes: Any) -> pd.Categorical:
     return pd.Categorical.from_codes(codes, study.causes, validate=False)
 
 
-def _readout(study: Study, times: Floats | None, method: Method) -> Readout:
+def _grid(study: Study, times: Floats | None, method: Method) -> EvaluationGrid:
     """The rows of each cause, once the estimator's assumptions and their number are checked."""
-    readout = Readout(study.table, times)
+    grid = EvaluationGrid(study.table, times)
     within_memory(
         f"The table of {len(study.causes):,} causes",
-        len(study.causes) * readout.domains.length,
+        len(study.causes) * grid.domains.length,
         "Ask for fewer times or subgroups, or merge causes.",
         bytes_each=160,
     )
     warn_if_pooling_fails(study, method)
-    return readout
+    return grid

@@ -11,7 +11,7 @@ from rss_accessor.core.arrays.basics import Floats
 from rss_accessor.core.curves import areas
 from rss_accessor.core.intervals.limits import TRANSFORMS, Estimate, critical_value
 from rss_accessor.core.intervals.method import Method
-from rss_accessor.core.table.readout import Readout
+from rss_accessor.core.table.evaluation_grid import EvaluationGrid
 from rss_accessor.reading.study import Study, blanked
 from rss_accessor.reading.times import times_argument, window_argument
 
@@ -48,7 +48,7 @@ class Windows:
         """The areas and their loadings, for each window."""
         warn_if_pooling_fails(study, method)
         found = [
-            areas.estimate(Readout(study.table, end), self.start, method)
+            areas.estimate(EvaluationGrid(study.table, end), self.start, method)
             for end in self.ends[:, None]
         ]
         share = np.max([area.unresolved / area.span for area, _ in found], axis=0)
@@ -64,7 +64,7 @@ def mean_life(
     if ci is not None:
         choice("ci", ci, TRANSFORMS)
     table = study.table
-    readout = Readout(table, windows.ends)
+    grid = EvaluationGrid(table, windows.ends)
     value, variance, unresolved, lower, upper = np.stack(
         [
             (area.value, area.variance, area.unresolved, *areas.area_limits(area, ci, z))
@@ -72,14 +72,14 @@ def mean_life(
         ],
         axis=-1,
     ).reshape(5, -1)
-    domains = readout.domains
+    domains = grid.domains
     columns: dict[str, Any] = {
         name: np.tile(values, domains.count) for name, values in windows.columns.items()
     }
     columns["n"] = domains.spread(table.design.domain_size).astype(np.int64)
-    columns["events"] = readout.events_so_far
+    columns["events"] = grid.events_so_far
     columns |= blanked(
-        study.past_follow_up(readout, method.pooled),
+        study.past_follow_up(grid, method.pooled),
         **{windows.name: value},
         variance=variance,
         std_error=np.sqrt(variance),
@@ -87,4 +87,4 @@ def mean_life(
         upper=upper,
         unresolved=unresolved,
     )
-    return study.by_row(readout, columns)
+    return study.by_row(grid, columns)

@@ -15,7 +15,7 @@ from rss_accessor.core.intervals.method import Method
 from rss_accessor.core.intervals.small_samples import STABLE_CYCLES
 from rss_accessor.core.logrank import trend
 from rss_accessor.core.table.dropout import dropout_by_rank
-from rss_accessor.core.table.readout import Readout, supported_time
+from rss_accessor.core.table.evaluation_grid import EvaluationGrid, supported_time
 from rss_accessor.errors import InputError
 from rss_accessor.reading.study import Study, blanked
 from rss_accessor.reading.times import time_argument
@@ -69,17 +69,17 @@ def diagnose(study: Study, time: Any, level: float) -> pd.DataFrame:
             "or pd.Categorical(ranks, categories=[...], ordered=True), earliest failure first."
         )
     if time is None:
-        readout = Readout(table, _middle(study)[:, None])
+        grid = EvaluationGrid(table, _middle(study)[:, None])
     else:
-        readout = Readout(table, np.array([time_argument("time", time, study.unit)]))
+        grid = EvaluationGrid(table, np.array([time_argument("time", time, study.unit)]))
     method, uneven = study.method(), dropout_by_rank(table)
-    attained = _attained(study, readout, method.pooled, uneven)
+    attained = _attained(study, grid, method.pooled, uneven)
     z, p_value = trend.trend_test(table)
     columns = sizes(study) | {
         "concordance": trend.concordance(table),
         "statistic": z,
         "p_value": p_value,
-        "time": readout.time,
+        "time": grid.time,
         **attained,
         "supported_time": supported_time(table, method.pooled),
     }
@@ -87,19 +87,19 @@ def diagnose(study: Study, time: Any, level: float) -> pd.DataFrame:
     return study.by_domain(None, columns | {"advice": advice})
 
 
-def _attained(study: Study, readout: Readout, pooled: bool, uneven: Bools) -> dict[str, Floats]:
+def _attained(study: Study, grid: EvaluationGrid, pooled: bool, uneven: Bools) -> dict[str, Floats]:
     """Survival, and the efficiency: pooled against pooled where censoring is `uneven`."""
     table, design = study.table, study.table.design
     # Both variances are on n − 1 degrees of freedom, so useless ranks give about 1.
     unbiased = ratio(design.domain_size, design.domain_size - 1)
-    srs = readout.at(survival.srs_variance(table), 0.0) * unbiased
-    curve = survival.estimate(readout, Method("pooled") if pooled else Method(variance="jackknife"))
+    srs = grid.at(survival.srs_variance(table), 0.0) * unbiased
+    curve = survival.estimate(grid, Method("pooled") if pooled else Method(variance="jackknife"))
     variance = curve.variance
     if pooled or uneven.any():
-        alike = curve if pooled else survival.estimate(readout, Method("pooled"))
+        alike = curve if pooled else survival.estimate(grid, Method("pooled"))
         variance = np.where(pooled | uneven, alike.variance * alike.inflation * unbiased, variance)
     return blanked(
-        study.past_follow_up(readout, pooled),
+        study.past_follow_up(grid, pooled),
         survival=curve.value,
         relative_efficiency=ratio(srs, variance, np.nan),
     )

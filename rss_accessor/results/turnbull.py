@@ -16,7 +16,7 @@ from rss_accessor.core.curves import survival
 from rss_accessor.core.curves.turnbull import Schedule, Turnbull
 from rss_accessor.core.intervals.limits import TRANSFORMS, critical_value, limits
 from rss_accessor.core.intervals.method import Method
-from rss_accessor.core.table.readout import Readout
+from rss_accessor.core.table.evaluation_grid import EvaluationGrid
 from rss_accessor.errors import FollowUpWarning, InputError, warn, without_warnings
 from rss_accessor.reading.options import Options
 from rss_accessor.reading.reader import read_units
@@ -170,8 +170,8 @@ class Inspected:
         filled = np.arange(sizes.max()) < sizes[:, None]
         times = np.zeros(filled.shape)
         times[filled] = np.concatenate(at)
-        readout = Readout(self.study.table, np.maximum.accumulate(times, axis=1))
-        curve = survival.estimate(readout, method or self.method())
+        grid = EvaluationGrid(self.study.table, np.maximum.accumulate(times, axis=1))
+        curve = survival.estimate(grid, method or self.method())
         found = np.array([curve.variance, np.sqrt(curve.variance), *limits(curve, ci, z)])
         return np.where(self.has_common_schedule.repeat(sizes), found[:, filled.ravel()], np.nan)
 

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from rss_accessor.core.arrays.basics import Floats, ratio
-from rss_accessor.core.table.readout import Readout, supported_time
+from rss_accessor.core.table.evaluation_grid import EvaluationGrid, supported_time
 from rss_accessor.errors import InputError
 
 from . import grid
@@ -67,7 +67,7 @@ def horizon_of(pilot: Pilot, survival: Any, times: Floats | None, name: str) -> 
     if levels is None:
         assert times is not None
         supported = supported_time(table)
-        if Readout(table, times).unsupported(supported).any():
+        if EvaluationGrid(table, times).unsupported(supported).any():
             raise InputError(
                 f"The time {times.max():.12g} is past the table's follow-up, which ends at "
                 f"{supported[0]:.12g}, so the table says nothing of it. Choose an earlier one."

@@ -8,10 +8,10 @@ from rss_accessor.core.arrays.basics import Floats
 from rss_accessor.core.intervals.limits import Estimate, limits
 from rss_accessor.core.intervals.method import Method
 from rss_accessor.core.intervals.small_samples import few_cycles, shrink
-from rss_accessor.core.table.readout import Readout
+from rss_accessor.core.table.evaluation_grid import EvaluationGrid
 from rss_accessor.core.table.risk_table import RiskTable
 from rss_accessor.core.variance import jackknife, multiplier, rank_terms
-from rss_accessor.core.variance.pooled_influence import Influence
+from rss_accessor.core.variance.pooled_influence import PooledInfluence
 
 from . import survival
 
@@ -20,13 +20,13 @@ TAKEN = 0.6
 """The share of a unit's part in the window that its event typically takes."""
 
 
-def estimate(horizon: Readout, start: float, method: Method) -> tuple[Estimate, Floats]:
+def estimate(horizon: EvaluationGrid, start: float, method: Method) -> tuple[Estimate, Floats]:
     """Return each domain's area up to the horizon, and each substratum's total influence on it."""
     table, design = horizon.table, horizon.table.design
     end = float(horizon.time[0])
     value, by_curve, remaining = _areas(table, start, end, method)
     if method.pooled:
-        variance, loadings = Influence.on_area(table, remaining).final()
+        variance, influence_totals = PooledInfluence.on_area(table, remaining).final()
         unresolved = np.zeros_like(value)
     else:
         deviation = by_curve - value[design.domain]
@@ -36,7 +36,7 @@ def estimate(horizon: Readout, start: float, method: Method) -> tuple[Estimate, 
             own = design.share**2 * table.ranks.area_variance(remaining)
             terms = rank_terms.RankTerms(own, design.share_variance)
         variance = rank_terms.domain_variance(table, terms, deviation)
-        loadings = design.share * deviation
+        influence_totals = design.share * deviation
         unresolved = design.domains.total(design.share * remaining[table.substrata.last])
 
     if method.variance == "multiplier":
@@ -47,11 +47,11 @@ def estimate(horizon: Readout, start: float, method: Method) -> tuple[Estimate, 
         srs = _srs_variance(table, start, end)
         variance = shrink(variance, srs, horizon.at_risk, design.domains.sizes.astype(float))
     result = around(horizon, start, method, value, variance, unresolved)
-    return replace(result, above=_overhang(table, start, end, method)), loadings[:, None]
+    return replace(result, above=_overhang(table, start, end, method)), influence_totals[:, None]
 
 
 def around(
-    horizon: Readout,
+    horizon: EvaluationGrid,
     start: float,
     method: Method,
     value: Floats,
@@ -85,7 +85,7 @@ def around(
         largest_weight=design.largest_weight,
         taken=TAKEN,
         plain=method.plain,
-        df=None if horizon.table.sampling is None else horizon.table.sampling.df,
+        df=None if horizon.table.unit_design is None else horizon.table.unit_design.df,
     )
 
 

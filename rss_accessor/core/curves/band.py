@@ -9,7 +9,7 @@ from rss_accessor.core.arrays.basics import Bools, Floats, Ints, ratio
 from rss_accessor.core.intervals.limits import Estimate, critical_value, limits
 from rss_accessor.core.intervals.method import Method
 from rss_accessor.core.table.coarsening import coarsened
-from rss_accessor.core.table.readout import Readout
+from rss_accessor.core.table.evaluation_grid import EvaluationGrid
 from rss_accessor.core.table.risk_table import RiskTable
 from rss_accessor.core.variance import multiplier
 
@@ -39,7 +39,7 @@ def band(table: RiskTable, start: float, end: float, method: Method, level: floa
     """
     pointwise = replace(method, variance="greenwood", replicates=None)
     window = np.array([start, end])
-    edges, rows = Readout(table, window), Readout(table)
+    edges, rows = EvaluationGrid(table, window), EvaluationGrid(table)
     at_rows = survival.estimate(rows, pointwise)
     at_edges = survival.estimate(edges, pointwise)
     inside = rows.at(_inside(table, window), False)
@@ -58,9 +58,9 @@ def band(table: RiskTable, start: float, end: float, method: Method, level: floa
     return Band(domain[order], time[order], value, lower, upper)
 
 
-def _limits(readout: Readout, estimate: Estimate, z: Floats) -> tuple[Floats, Floats]:
-    lower, upper = limits(estimate, "logit", readout.domains.spread(z))
-    unit = 0.0 if estimate.plain else ratio(estimate.value, readout.at_risk)
+def _limits(grid: EvaluationGrid, estimate: Estimate, z: Floats) -> tuple[Floats, Floats]:
+    lower, upper = limits(estimate, "logit", grid.domains.spread(z))
+    unit = 0.0 if estimate.plain else ratio(estimate.value, grid.at_risk)
     return (lower - unit).clip(0), (upper + unit).clip(max=1)
 
 
@@ -82,7 +82,7 @@ def _critical_values(table: RiskTable, window: Floats, method: Method, level: fl
     within_memory(
         "The band", replicates * pools.count, "Use fewer replicates or subgroups.", bytes_each=32
     )
-    in_force, at_edges = _inside(table, window), Readout(table, window).row
+    in_force, at_edges = _inside(table, window), EvaluationGrid(table, window).row
     in_force[at_edges[at_edges >= 0]] = True
     curve = survival.curve(table, method)
     error = np.sqrt(survival.variance(table, Method(method.estimator), curve))

@@ -9,19 +9,19 @@ from rss_accessor.aliases import HazardEstimator
 from rss_accessor.core.arrays.basics import Floats, ratio
 from rss_accessor.core.intervals.limits import Estimate
 from rss_accessor.core.intervals.method import Method
-from rss_accessor.core.table.readout import Readout
+from rss_accessor.core.table.evaluation_grid import EvaluationGrid
 from rss_accessor.core.table.risk_table import RiskTable
 from rss_accessor.core.variance import rank_terms
-from rss_accessor.core.variance.pooled_influence import Influence
+from rss_accessor.core.variance.pooled_influence import PooledInfluence
 
 from . import survival
 
 ESTIMATORS = get_args(HazardEstimator)
 
 
-def estimate(readout: Readout, estimator: str, method: Method) -> Estimate:
+def estimate(grid: EvaluationGrid, estimator: str, method: Method) -> Estimate:
     """The cumulative hazard at the rows of a result. Its limits follow those of `method`'s S."""
-    table, domains = readout.table, readout.domains
+    table, domains = grid.table, grid.domains
     curve = survival.curve(table, method)
     if estimator == "pooled":
         hazard, variance = _pooled(table)
@@ -31,22 +31,22 @@ def estimate(readout: Readout, estimator: str, method: Method) -> Estimate:
             _population(table, curve) if estimator == "population" else _rank_average(table)
         )
         of_curve = survival.variance(table, method, curve)
-    alive = survival.around(readout, method, curve, of_curve)
+    alive = survival.around(grid, method, curve, of_curve)
     # The mean of the ranks' hazards does not move with the population's survival.
     per_survival = ratio(estimator == "population", alive.value)
     above = (alive.value - alive.least) * per_survival
     if estimator == "population":
         # The last unit's event adds 1 at most, where −log S rises without bound.
-        above += domains.view(table.design.is_ranked) * (readout.at_risk <= 1) / 2
+        above += domains.view(table.design.is_ranked) * (grid.at_risk <= 1) / 2
     return replace(
         alive,
-        value=readout.at(hazard, 0.0),
-        variance=readout.at(variance, 0.0),
+        value=grid.at(hazard, 0.0),
+        variance=grid.at(variance, 0.0),
         unresolved=alive.unresolved * per_survival,
         below=(alive.most - alive.value) * per_survival,
         above=above,
         allowance=ratio(alive.allowance, alive.value**2),
-        effective_size=readout.effective_size(np.zeros(domains.length, bool)),
+        effective_size=grid.effective_size(np.zeros(domains.length, bool)),
         span=np.inf,
     )
 
@@ -65,8 +65,8 @@ def _pooled(table: RiskTable) -> tuple[Floats, Floats]:
     """Σ d/R on the weighted risk sets."""
     pooled = table.pooled
     one_unit = ratio(1.0, pooled.at_risk)
-    variance = Influence(table, one_unit).curve_variance()
-    if table.sampling is None:  # otherwise it is R's robust variance as it stands
+    variance = PooledInfluence(table, one_unit).curve_variance()
+    if table.unit_design is None:  # otherwise it is R's robust variance as it stands
         per_event = table.substrata.spread(table.design.unit_weight) * one_unit[table.timeline.row]
         variance += _poisson_excess(table, pooled.hazard, per_event)
     return pooled.curves.cumsum(pooled.hazard), variance

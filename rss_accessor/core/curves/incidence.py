@@ -19,7 +19,7 @@ from rss_accessor.core.intervals.thin_ranks import (
     ends_long_curve,
     pooled_incidence_at_end,
 )
-from rss_accessor.core.table.readout import Readout
+from rss_accessor.core.table.evaluation_grid import EvaluationGrid
 from rss_accessor.core.table.risk_table import RiskTable
 from rss_accessor.core.table.timeline import look_up
 from rss_accessor.core.variance import rank_terms
@@ -38,7 +38,7 @@ class Loss:
 
     value: Floats
     spared: Estimate
-    loadings: Floats | None
+    influence_totals: Floats | None
     """Each substratum's total influence (substrata × times): the source of covariance
     between groups.
     """
@@ -54,7 +54,9 @@ class Incidences:
         self._thinning: Thinning | None = None
         self._counted: tuple[int, Ints] = -1, np.zeros(0, np.int64)
 
-    def incidence(self, readout: Readout, cause: int, with_loadings: bool = False) -> Loss:
+    def incidence(
+        self, grid: EvaluationGrid, cause: int, with_influence_totals: bool = False
+    ) -> Loss:
         """F. Past the end of follow-up it is carried flat."""
         design, curve = self.table.design, self._curve(cause)
         if self.method.pooled:
@@ -62,33 +64,33 @@ class Incidences:
             incidence, variance = curve.incidence, influence.variance()
         else:
             incidence, variance = self._rank_average(curve)
-        value, variance = readout.at(incidence, 0.0), readout.at(variance, 0.0)
+        value, variance = grid.at(incidence, 0.0), grid.at(variance, 0.0)
         whole = (value > 1 - _ROUNDING).nonzero()
         value[whole], variance[whole] = 1.0, 0.0
 
-        loadings = None
-        if with_loadings and self.method.pooled:
-            loadings = influence.loadings(readout)
-        elif with_loadings:
+        influence_totals = None
+        if with_influence_totals and self.method.pooled:
+            influence_totals = influence.influence_totals(grid)
+        elif with_influence_totals:
             mean = value.reshape(design.domains.count, -1)[design.domain]
-            by_rank = look_up(curve.incidence, readout.entry(), 0.0)
-            loadings = design.share[:, None] * (by_rank - mean)
-        if self._thinning is None or self._thinning.readout is not readout:
-            self._thinning = Thinning(readout, self.method)
+            by_rank = look_up(curve.incidence, grid.table_rows(), 0.0)
+            influence_totals = design.share[:, None] * (by_rank - mean)
+        if self._thinning is None or self._thinning.grid is not grid:
+            self._thinning = Thinning(grid, self.method)
 
         def pooled(rows: Ints) -> Pooled:
-            if ends_long_curve(readout, rows):
-                spared = pooled_incidence_at_end(readout, rows, self.events(readout, cause))
+            if ends_long_curve(grid, rows):
+                spared = pooled_incidence_at_end(grid, rows, self.events(grid, cause))
             else:
-                spared = self._spared_when_pooled(cause, readout.timeline_rows(rows))
+                spared = self._spared_when_pooled(cause, grid.timeline_rows(rows))
             by_rank = self._shared.per_event * curve.events
             self.table.substrata.cumsum(by_rank, in_place=True)
-            return Pooled.at(readout, rows, np.subtract(1, by_rank, out=by_rank), *spared)
+            return Pooled.at(grid, rows, np.subtract(1, by_rank, out=by_rank), *spared)
 
         spared = self._thinning.around(1 - value, variance, pooled)
-        return Loss(value, spared, loadings)
+        return Loss(value, spared, influence_totals)
 
-    def time_lost(self, horizon: Readout, cause: int) -> Loss:
+    def time_lost(self, horizon: EvaluationGrid, cause: int) -> Loss:
         """The area under F, up to the horizon."""
         table, design, curve = self.table, self.table.design, self._curve(cause)
         end = float(horizon.time[0])
@@ -96,7 +98,7 @@ class Incidences:
         if self.method.pooled:
             by_exit = [each[None] for each in curve.at_exit(*coefficients)]
             moments = exit_moments(against_others(table, cause), at_rows(table, by_exit), 1)
-            variance, loadings = moments.domain_variance(), moments.loadings[:, 0]
+            variance, influence_totals = moments.domain_variance(), moments.influence_totals[:, 0]
             unresolved = np.zeros_like(value)
         else:
             by_rank, value = value, design.domains.total(design.share * value)
@@ -105,7 +107,7 @@ class Incidences:
             terms = rank_terms.RankTerms(own, design.share_variance)
             variance = rank_terms.domain_variance(table, terms, deviation)
             variance[variance <= 1e-14 * value**2 / design.domain_size] = 0.0
-            loadings, last = design.share * deviation, table.substrata.last
+            influence_totals, last = design.share * deviation, table.substrata.last
             carried = table.ranks.survival[last] * (end - table.ranks.time[last]).clip(0)
             unresolved = design.domains.total(design.share * carried)
         value[value > end * (1 - _ROUNDING)] = end
@@ -114,17 +116,17 @@ class Incidences:
         spared = areas.around(
             horizon, 0.0, self.method, end - value, variance, unresolved, events, srs
         )
-        return Loss(value, spared, loadings[:, None])
+        return Loss(value, spared, influence_totals[:, None])
 
-    def events(self, readout: Readout, cause: int) -> Ints:
+    def events(self, grid: EvaluationGrid, cause: int) -> Ints:
         """The events of the cause since the row before."""
         timeline = self.table.timeline
         if self._counted[0] != cause:
             self._counted = cause, timeline.count(self.by_cause[cause])
         events = self._counted[1]
-        if readout.times is None:
-            return readout.at(events, 0)
-        return readout.domains.jumps(readout.at(timeline.pools.cumsum(events), 0), 0)
+        if grid.times is None:
+            return grid.at(events, 0)
+        return grid.domains.jumps(grid.at(timeline.pools.cumsum(events), 0), 0)
 
     def _rank_average(self, curve: AalenJohansen) -> tuple[Floats, Floats]:
         """Σ π_r F_r and its variance, at every row of the timeline."""

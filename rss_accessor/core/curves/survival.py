@@ -7,11 +7,11 @@ from rss_accessor.core.intervals.limits import Estimate
 from rss_accessor.core.intervals.method import Method
 from rss_accessor.core.intervals.small_samples import shrink
 from rss_accessor.core.intervals.thin_ranks import Thinning
-from rss_accessor.core.table.readout import Readout
+from rss_accessor.core.table.evaluation_grid import EvaluationGrid
 from rss_accessor.core.table.risk_table import RiskTable
 from rss_accessor.core.table.timeline import look_up
 from rss_accessor.core.variance import jackknife, multiplier, rank_terms
-from rss_accessor.core.variance.pooled_influence import Influence
+from rss_accessor.core.variance.pooled_influence import PooledInfluence
 
 
 def curve(table: RiskTable, method: Method) -> Floats:
@@ -19,27 +19,29 @@ def curve(table: RiskTable, method: Method) -> Floats:
     return table.pooled.survival if method.pooled else _rank_average(table)
 
 
-def estimate(readout: Readout, method: Method) -> Estimate:
+def estimate(grid: EvaluationGrid, method: Method) -> Estimate:
     """S at the rows of a result. Past the end of follow-up the curve is carried flat."""
-    survival = curve(readout.table, method)
-    return around(readout, method, survival, variance(readout.table, method, survival))
+    survival = curve(grid.table, method)
+    return around(grid, method, survival, variance(grid.table, method, survival))
 
 
-def around(readout: Readout, method: Method, survival: Floats, variance: Floats) -> Estimate:
+def around(grid: EvaluationGrid, method: Method, survival: Floats, variance: Floats) -> Estimate:
     """All that an interval needs, from S and its variance at every row of the timeline."""
-    return Thinning(readout, method).around(readout.at(survival, 1.0), readout.at(variance, 0.0))
+    return Thinning(grid, method).around(grid.at(survival, 1.0), grid.at(variance, 0.0))
 
 
-def loadings(readout: Readout, method: Method, value: Floats) -> Floats:
+def influence_totals(grid: EvaluationGrid, method: Method, value: Floats) -> Floats:
     """Each substratum's total influence on its domain's S (substrata × times): the source
     of covariance.
     """
-    table, design = readout.table, readout.table.design
+    table, design = grid.table, grid.table.design
     survival = value.reshape(design.domains.count, -1)
     if method.pooled:
-        return Influence.on_log_survival(table).curve.loadings(readout, survival)
+        return PooledInfluence.on_log_survival(table).curve.influence_totals(grid, survival)
     survival = survival[design.domain]
-    return design.share[:, None] * (look_up(table.ranks.survival, readout.entry(), 1.0) - survival)
+    return design.share[:, None] * (
+        look_up(table.ranks.survival, grid.table_rows(), 1.0) - survival
+    )
 
 
 def srs_variance(table: RiskTable) -> Floats:
@@ -71,7 +73,7 @@ def variance(table: RiskTable, method: Method, survival: Floats) -> Floats:
     if method.variance == "multiplier":
         return multiplier.variance(table, lambda other: curve(other, method), *method.draws)
     if method.pooled:
-        return survival**2 * Influence.on_log_survival(table).curve_variance()
+        return survival**2 * PooledInfluence.on_log_survival(table).curve_variance()
     if method.variance == "jackknife":
         terms = jackknife.curve_terms(table)
     else:

@@ -19,7 +19,7 @@ import numpy as np
 
 from rss_accessor.core.arrays.basics import Floats, ratio, sum_by
 from rss_accessor.core.table.design import Design
-from rss_accessor.core.table.unit_design import Sampling
+from rss_accessor.core.table.unit_design import UnitDesign
 from rss_accessor.core.variance.design_variance import Centring, DesignVariance
 from rss_accessor.core.variance.influence_sums import InfluenceSums
 from rss_accessor.core.variance.raking import MOST_LEVERAGE
@@ -68,7 +68,7 @@ class FitCorrections:
 
     def each(self, gradient: Floats) -> tuple[Floats, Floats]:
         """The variance of some linear functions (subgroups × functions), and its df."""
-        parts, owner = quadratic(gradient, self.variance.parts), self.variance.part_owner
+        parts, owner = quadratic(gradient, self.variance.components), self.variance.component_subpop
         found = sum_by(owner, parts, len(self.model))
         others = (quadratic(gradient, each) for each in (self.unranked, self.model))
         return self.allowed(found, *others), self.variance.df(parts)
@@ -86,8 +86,8 @@ class FitCorrections:
         values, axes = np.linalg.eigh(whiten @ self.unranked[0] @ whiten.T)
         raised = np.sqrt(ratio(self._floor(len(contrasts)), values).clip(1))
         variance = self.variance.transformed((root @ (axes * raised) @ axes.T @ whiten)[None])
-        share = self.unseen[0] / len(variance.parts)
-        return replace(variance, parts=variance.parts + share * root @ root.T)
+        share = self.unseen[0] / len(variance.components)
+        return replace(variance, components=variance.components + share * root @ root.T)
 
     def _floor(self, dimension: int) -> Floats:
         """The least of several directions is low by chance, which Hotelling's test allows for."""
@@ -95,11 +95,11 @@ class FitCorrections:
         return fade * _FLOOR * (1 + 1 / dimension) / 2
 
 
-def inflation(sampling: Sampling, leverage: Floats) -> Floats:
+def inflation(unit_design: UnitDesign, leverage: Floats) -> Floats:
     """The factor on each unit's influence."""
-    together = sampling.by_cluster(leverage, sampling.design.subgroup)
+    together = unit_design.by_cluster(leverage, unit_design.design.subgroup)
     factor = 1 / (1 - together.clip(0, MOST_LEVERAGE))
-    return factor if sampling.cluster is None else np.sqrt(factor)
+    return factor if unit_design.cluster is None else np.sqrt(factor)
 
 
 def shown_in_strata(events: Floats, at_risk: Floats) -> Floats:
@@ -108,13 +108,15 @@ def shown_in_strata(events: Floats, at_risk: Floats) -> Floats:
     return np.array([events * kept, events * kept**2])
 
 
-def survey_df(sampling: Sampling | None, design: Design, parameters: Floats | int) -> Floats:
+def survey_df(unit_design: UnitDesign | None, design: Design, parameters: Floats | int) -> Floats:
     """As in R's survey: the units or clusters, less the strata and the parameters, plus 1."""
     subgroup, units = design.subgroup, np.bincount(design.subgroup, design.size)
     strata = np.bincount(np.unique([subgroup, design.stratum], axis=1)[0])
-    if sampling is not None and sampling.cluster is not None:
-        units = np.bincount(sampling.substrata.spread(subgroup)[sampling.shared(subgroup)[1]])
-        strata = strata if sampling.crossing is None else np.ones_like(strata)
+    if unit_design is not None and unit_design.cluster is not None:
+        units = np.bincount(
+            unit_design.substrata.spread(subgroup)[unit_design.clusters_within(subgroup)[1]]
+        )
+        strata = strata if unit_design.crossed_clusters is None else np.ones_like(strata)
     return np.maximum(units - strata - parameters + 1.0, 1)
 
 
@@ -128,7 +130,7 @@ def _unseen(design: Design, events: Floats) -> Floats:
 
     Only the excess of the largest weight over the mean counts, and it fades as D grows.
     """
-    heavy = design.dominant_weight(Centring(design, design.subgroup).part)
+    heavy = design.dominant_weight(Centring(design, design.subgroup).component)
     largest_weight = design.subgroups.largest(design.domains.largest(heavy))
     mass, size = (design.subgroups.total(x) for x in (design.domain_mass, design.domain_size))
     fade = np.maximum(1 - events / (_ENOUGH_EVENTS * largest_weight), 0)

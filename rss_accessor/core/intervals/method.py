@@ -65,9 +65,9 @@ class Method:
 
     def inflation(self, table: RiskTable) -> Floats:
         """Each domain's factor on the variance in an interval. The jackknife has its own."""
-        design, sampling = table.design, table.sampling
-        if sampling is not None:
-            return np.maximum(sampling.domain_size / sampling.df, 1)
+        design, unit_design = table.design, table.unit_design
+        if unit_design is not None:
+            return np.maximum(unit_design.domain_size / unit_design.df, 1)
         if self.variance == "jackknife":
             return np.ones(design.domains.count)
         return small_sample_factor(design.domain_size, design.domains.sizes)
@@ -76,7 +76,7 @@ class Method:
         """For each domain, how much of the gain from ranking an interval gives up, for few
         cycles.
         """
-        if design.by_unit:  # its t reference allows for few units
+        if design.has_unit_design:  # its t reference allows for few units
             return np.zeros(design.domains.count)
         return doubt_of(design.cycles) * design.is_ranked * (self.variance != "shrinkage")
 

@@ -14,7 +14,7 @@ import numpy as np
 
 from rss_accessor.core.arrays.basics import BLOCK, Bools, Floats, Ints, blocks, ratio
 from rss_accessor.core.table.dropout import dropout_by_rank
-from rss_accessor.core.table.readout import Readout
+from rss_accessor.core.table.evaluation_grid import EvaluationGrid
 from rss_accessor.core.table.timeline import locate, look_up
 from rss_accessor.core.variance import rank_terms
 
@@ -39,16 +39,16 @@ class Pooled:
 
     @classmethod
     def at(
-        cls, readout: Readout, rows: Ints, by_rank: Floats, value: Floats, srs: Floats
+        cls, grid: EvaluationGrid, rows: Ints, by_rank: Floats, value: Floats, srs: Floats
     ) -> "Pooled":
         """At some rows of a readout, given each rank's own curve at its entries."""
-        design, domain = readout.table.design, readout.domains.last.searchsorted(rows)
+        design, domain = grid.table.design, grid.domains.last.searchsorted(rows)
         each = design.share / design.size
         weight = design.domains.total(design.share * each)[domain]
-        within, weighted, shares = _rank_sums(readout, readout.timeline_rows(rows), by_rank)
+        within, weighted, shares = _rank_sums(grid, grid.timeline_rows(rows), by_rank)
         if weighted is not None:
             weight = np.where(within > 1e-12, ratio(weighted, within), weight)
-        units, at_risk = design.domain_size[domain], readout.at_risk[rows]
+        units, at_risk = design.domain_size[domain], grid.at_risk[rows]
         return cls(value, srs, units, at_risk, within * weight + shares, weight)
 
     def variance(self) -> Floats:
@@ -61,12 +61,12 @@ class Pooled:
         return self.uncensored + self.weight * np.maximum(cost, 0)
 
 
-def pooled_survival(readout: Readout, rows: Ints) -> tuple[Floats, Floats]:
+def pooled_survival(grid: EvaluationGrid, rows: Ints) -> tuple[Floats, Floats]:
     """The pooled S and `srs_variance`, at some rows of a readout."""
-    table, design, row = readout.table, readout.table.design, readout.timeline_rows(rows)
-    if ends_long_curve(readout, rows):
+    table, design, row = grid.table, grid.table.design, grid.timeline_rows(rows)
+    if ends_long_curve(grid, rows):
         # The long start of the curve is needed only as one product and one sum.
-        events, at_risk = readout.exits[0], readout.at_risk
+        events, at_risk = grid.exits[0], grid.at_risk
         survival, greenwood = 1.0, 0.0
         for part in blocks(row[0]):
             before = at_risk[part].astype(float)
@@ -76,17 +76,17 @@ def pooled_survival(readout: Readout, rows: Ints) -> tuple[Floats, Floats]:
         d, r = events[row].astype(float), at_risk[row].astype(float)
         value = survival * (1 - d / r).cumprod()
         return value, value**2 * (greenwood + ratio(d, r * (r - d)).cumsum())
-    scale = (design.domain_mass / design.domain_size)[readout.domains.last.searchsorted(rows)]
+    scale = (design.domain_mass / design.domain_size)[grid.domains.last.searchsorted(rows)]
     return look_up(table.pooled.survival, row, 1.0), look_up(table.pooled.variance, row, 0) * scale
 
 
-def pooled_incidence_at_end(readout: Readout, rows: Ints, own: Ints) -> tuple[Floats, Floats]:
+def pooled_incidence_at_end(grid: EvaluationGrid, rows: Ints, own: Ints) -> tuple[Floats, Floats]:
     """The pooled 1 − F and its variance, where `ends_long_curve`, from the cause's `own` events.
 
     With dF = S(u−) d_c/R and g = d / (R (R − d)), the variance is a sum over u ≤ t of
     (F(t) − F(u))² g − 2 (F(t) − F(u)) dF/R + S(u−) dF (R − d_c)/R², which is quadratic in F(t).
     """
-    events, at_risk = readout.exits[0], readout.at_risk
+    events, at_risk = grid.exits[0], grid.at_risk
     survival, incidence, sums = 1.0, np.zeros(1), np.zeros((3, 1))
     for part in [*blocks(rows[0], BLOCK // 2), slice(rows[0], None)]:
         d, r = events[part].astype(float), at_risk[part].astype(float)
@@ -106,15 +106,15 @@ def pooled_incidence_at_end(readout: Readout, rows: Ints, own: Ints) -> tuple[Fl
     return 1 - incidence, incidence * (incidence * sums[0] - 2 * sums[1]) + sums[2]
 
 
-def ends_long_curve(readout: Readout, rows: Ints) -> bool:
+def ends_long_curve(grid: EvaluationGrid, rows: Ints) -> bool:
     """Whether the rows are the last few of one whole, long curve, whose units weigh the same."""
-    is_even = readout.table.design.largest_weight[0] < 1 + 1e-12
-    return bool(readout.times is None and _is_tail(readout, rows) and is_even)
+    is_even = grid.table.design.largest_weight[0] < 1 + 1e-12
+    return bool(grid.times is None and _is_tail(grid, rows) and is_even)
 
 
-def _is_tail(readout: Readout, row: Ints) -> bool:
+def _is_tail(grid: EvaluationGrid, row: Ints) -> bool:
     """Whether these are a few rows of one long curve, so that no running sum is worth its cost."""
-    table = readout.table
+    table = grid.table
     return (
         table.design.domains.count == 1
         and table.time_index.size > BLOCK + row.size * table.substrata.count
@@ -122,12 +122,12 @@ def _is_tail(readout: Readout, row: Ints) -> bool:
 
 
 def _rank_sums(
-    readout: Readout, row: Ints, by_rank: Floats
+    grid: EvaluationGrid, row: Ints, by_rank: Floats
 ) -> tuple[Floats, Floats | None, Floats | float]:
     """Σ π_r S_r (1 − S_r); the same with unequal weights π_r / n_r; and a subgroup's own term."""
-    table, design, timeline = readout.table, readout.table.design, readout.table.timeline
+    table, design, timeline = grid.table, grid.table.design, grid.table.timeline
     substrata, each = table.substrata, design.share / design.size
-    if _is_tail(readout, row) and not design.splits_samples:
+    if _is_tail(grid, row) and not design.splits_samples:
         entry = locate(
             substrata, table.time_index, table.times.size, look_up(timeline.time_index, row, -1) + 1
         )
@@ -182,32 +182,30 @@ Source = Callable[[Ints], Pooled]
 class Thinning:
     """What censoring does to the intervals of a readout, which the curves of all causes share."""
 
-    def __init__(self, readout: Readout, method: Method) -> None:
-        self.readout, self.method = readout, method
-        self._unresolved = (
-            np.zeros(readout.domains.length) if method.pooled else readout.unresolved()
-        )
+    def __init__(self, grid: EvaluationGrid, method: Method) -> None:
+        self.grid, self.method = grid, method
+        self._unresolved = np.zeros(grid.domains.length) if method.pooled else grid.unresolved()
         self._effective_size: Floats | None = None
 
     def around(self, value: Floats, variance: Floats, source: Source | None = None) -> Estimate:
         """All that an interval needs, around S or, with its `source`, another falling curve."""
-        readout, method, design = self.readout, self.method, self.readout.table.design
-        sampling = readout.table.sampling
+        grid, method, design = self.grid, self.method, self.grid.table.design
+        unit_design = grid.table.unit_design
         effective_size, exhausted = self._effective_size, value == 0
         if effective_size is None or exhausted.any():
-            effective_size = readout.effective_size(exhausted)
+            effective_size = grid.effective_size(exhausted)
             self._effective_size = None if exhausted.any() else effective_size
         estimate = Estimate(
             value=value,
             variance=variance,
             unresolved=self._unresolved,
-            inflation=readout.domains.view(method.inflation(readout.table)),
+            inflation=grid.domains.view(method.inflation(grid.table)),
             allowance=np.zeros(value.size),
             effective_size=effective_size,
-            is_complex=readout.domains.view(design.is_complex),
-            largest_weight=readout.domains.view(design.largest_weight),
+            is_complex=grid.domains.view(design.is_complex),
+            largest_weight=grid.domains.view(design.largest_weight),
             plain=method.plain,
-            df=None if sampling is None else readout.domains.view(sampling.df),
+            df=None if unit_design is None else grid.domains.view(unit_design.df),
         )
         if method.plain:
             return estimate
@@ -218,17 +216,17 @@ class Thinning:
             estimate.allowance[:] += few_cycles(
                 variance * estimate.inflation + estimate.allowance,
                 ratio(value * (1 - value), effective_size),
-                readout.domains.view(doubt),
+                grid.domains.view(doubt),
             )
         return estimate
 
     def _for_thin_ranks(self, estimate: Estimate, source: Source) -> Estimate:
-        rows, design = self._thin_rows, self.readout.table.design
+        rows, design = self._thin_rows, self.grid.table.design
         if self._dropout.any():
             estimate.allowance[:] = half_events(self._piled, estimate.value)
         if not rows.size:
             return estimate
-        domain = self.readout.domains.last.searchsorted(rows)
+        domain = self.grid.domains.last.searchsorted(rows)
         factor = small_sample_factor(design.domain_size, design.domains.sizes)[domain]
         pooled = source(rows)
         below, above = estimate.unresolved.copy(), np.zeros(estimate.value.size)
@@ -240,25 +238,23 @@ class Thinning:
     @cached_property
     def _dropout(self) -> Bools:
         """The domains whose pooled curve is biased. Each is judged by itself."""
-        table = self.readout.table
+        table = self.grid.table
         if not self.method.check_dropout:
             return np.zeros(table.design.domains.count, bool)
         return dropout_by_rank(table, family=1)
 
     @cached_property
     def _thin_rows(self) -> Ints:
-        readout, design = self.readout, self.readout.table.design
+        grid, design = self.grid, self.grid.table.design
         borrows = design.is_ranked & ~self._dropout
         ranks = design.domains.sizes * design.largest_weight * borrows
         return are_thin(
-            readout.at_risk, ranks if ranks.size == 1 else readout.domains.spread(ranks)
+            grid.at_risk, ranks if ranks.size == 1 else grid.domains.spread(ranks)
         ).nonzero()[0]
 
     def _survival(self, rows: Ints) -> Pooled:
-        readout = self.readout
-        return Pooled.at(
-            readout, rows, readout.table.ranks.survival, *pooled_survival(readout, rows)
-        )
+        grid = self.grid
+        return Pooled.at(grid, rows, grid.table.ranks.survival, *pooled_survival(grid, rows))
 
     @cached_property
     def _piled(self) -> Floats:
@@ -267,11 +263,11 @@ class Thinning:
         The difference is the mass that censoring has piled on each unit at risk in rank r. A rank
         that an event has ended keeps that of its last unit.
         """
-        table, design = self.readout.table, self.readout.table.design
+        table, design = self.grid.table, self.grid.table.design
         ranks, substrata, last = table.ranks, table.substrata, table.substrata.last
         mass = ranks.survival / substrata.following(ranks.at_risk, np.inf)
         mass[last] = np.where(ranks.survival[last] > 0, 1 / design.size, mass[last - 1])
         mass[last[substrata.sizes == 1]] = 1 / design.size[substrata.sizes == 1]
         substrata.apply(np.subtract, mass, 1 / design.size)
         substrata.apply(np.multiply, mass, design.share * self._dropout[design.domain])
-        return np.maximum(self.readout.before(table.timeline.running(mass * mass)), 0)
+        return np.maximum(self.grid.before(table.timeline.running(mass * mass)), 0)

@@ -71,7 +71,7 @@ def hazard_ratios(
         plain = np.diagonal(sums.variance().transformed(inverse).covariance, axis1=1, axis2=2)
         if plain_limits:
             free = likelihood.free.sum(axis=1)
-            wide, design_df = plain, survey_df(table.sampling, design, free)[:, None]
+            wide, design_df = plain, survey_df(table.unit_design, design, free)[:, None]
         else:
             events, shown = likelihood.observed.sum(axis=1), likelihood.shown()
             allowances = FitCorrections.of(corrected, leverage, inverse, events, shown, inverse)
@@ -100,11 +100,11 @@ def _with_leverage(
     table, design = sets.table, sets.table.design
     part, parts = cross([design.subgroup, design.stratum], design.size.size)
     if parts == part.size and not (
-        design.by_unit or design.baseline_stratum.any()
+        design.has_unit_design or design.baseline_stratum.any()
     ):  # a stratum has one x
         sums = exit_moments(table, residuals, sets.n_groups - 1)
         return sums, sums, np.zeros(design.subgroups.count)
-    sampling, values = unit_values(table, with_expected, sets.n_groups)
+    unit_design, values = unit_values(table, with_expected, sets.n_groups)
     values, expected = values[:-1], values[-1]
 
     def centre(x: Floats, code: Ints, weight: Floats) -> Floats:
@@ -113,14 +113,14 @@ def _with_leverage(
 
     x = np.eye(sets.n_groups)[sets.group_index, :-1]
     x -= centre(x, sets.timeline.pool, table.substrata.total(sets.masses.events))
-    own = centre(x, part, sampling.substrata.dot(expected, sampling.count))
-    x -= centre(own, design.subgroup, design.mass) if design.by_unit else own
+    own = centre(x, part, unit_design.substrata.dot(expected, unit_design.count))
+    x -= centre(own, design.subgroup, design.mass) if design.has_unit_design else own
     distance = np.einsum("si,sij,sj->s", x, inverse[design.subgroup], x)
-    leverage = sampling.weight * expected * sampling.substrata.spread(distance)
+    leverage = unit_design.weight * expected * unit_design.substrata.spread(distance)
     return (
-        InfluenceSums.of(sampling, values),
-        InfluenceSums.of(sampling, values, inflation(sampling, leverage)),
-        design.subgroups.largest(sampling.domains.largest(leverage)),
+        InfluenceSums.of(unit_design, values),
+        InfluenceSums.of(unit_design, values, inflation(unit_design, leverage)),
+        design.subgroups.largest(unit_design.domains.largest(leverage)),
     )
 
 
@@ -282,11 +282,11 @@ def _covariance(table: RiskTable, fit: HazardRatios, domains: Ints) -> Floats:
     """Subgroups share no unit, but compete for the places of a rank, and may share clusters."""
     residuals, inverse = fit.influence
     subgroup = table.design.subgroups.segment_index()[domains]
-    sampling, values = unit_values(table, residuals, inverse.shape[-1])
-    own = sampling.substrata.spread(table.design.subgroup) == subgroup[:, None]
-    z = inverse[subgroup, fit.group_index[domains]] @ values * own * sampling.weight
-    if sampling.adjustment is not None:
-        z = CovariateSlopes(sampling).adjusted(z)[0]
-    covariance = UnitCentring(sampling, table.design.subgroup * 0).of_units(z).covariance[0]
+    unit_design, values = unit_values(table, residuals, inverse.shape[-1])
+    own = unit_design.substrata.spread(table.design.subgroup) == subgroup[:, None]
+    z = inverse[subgroup, fit.group_index[domains]] @ values * own * unit_design.weight
+    if unit_design.adjustment is not None:
+        z = CovariateSlopes(unit_design).adjusted(z)[0]
+    covariance = UnitCentring(unit_design, table.design.subgroup * 0).of_units(z).covariance[0]
     np.fill_diagonal(covariance, fit.interval_variance[domains])
     return covariance

@@ -73,7 +73,7 @@ class Residuals:
     def only(self, component: int) -> "Residuals":
         """The residuals of one component."""
         one = np.s_[:, component : component + 1, component : component + 1]
-        design = replace(self.design, parts=self.design.parts[one])
+        design = replace(self.design, components=self.design.components[one])
         return Residuals(self.within_groups[one], design, self.is_complex)
 
 

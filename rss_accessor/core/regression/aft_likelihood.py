@@ -297,7 +297,7 @@ def check_times(
             "data with shape=, for a lower limit of life (Weibayes); kaplan_meier gives limits "
             "with no model.",
         )
-    if not rows.events and rows.sampling.cluster is not None:
+    if not rows.events and rows.unit_design.cluster is not None:
         raise Unfit(
             "events",
             why="with 0 events, nothing tells how alike the units of a cluster are. Keep one unit "

@@ -20,7 +20,7 @@ from rss_accessor.core.arrays.basics import Bools, Floats, Ints, ratio, sum_by
 from rss_accessor.core.arrays.sorting import stable_order
 from rss_accessor.core.intervals.fits import inflation
 from rss_accessor.core.table.risk_table import TIE_TOLERANCE, RiskTable
-from rss_accessor.core.table.unit_design import Sampling
+from rss_accessor.core.table.unit_design import UnitDesign
 from rss_accessor.core.variance.curve_influence import CurveInfluence
 from rss_accessor.core.variance.design_variance import UnitCentring
 
@@ -89,36 +89,39 @@ class HazardInfluence:
         basis = [(each * scale)[step] for each in (*functions, -noise)]
         self._a = CurveInfluence.of_spells(table, start, end, rate[order], basis)
         self._d, self._m, self._at = d, m, step.searchsorted(steps)
-        self._sampling = rows.sampling
+        self._unit_design = rows.unit_design
 
     def by_design(self, factor: Floats | float = 1.0) -> HazardVariance:
         """The design's variance, with each unit's influence multiplied by a factor."""
-        return self._moments(self._sampling, self._sampling.weight * factor)
+        return self._moments(self._unit_design, self._unit_design.weight * factor)
 
     def unranked(self, factor: Floats) -> HazardVariance:
         """Σ w s², for s = factor × the influence with no weight: no centring, and no clusters."""
-        plain = _uncentred(replace(self._sampling, recorded=None), True)
-        return self._moments(plain, np.sqrt(self._sampling.weight) * factor)
+        plain = _uncentred(replace(self._unit_design, survey_columns=None), True)
+        return self._moments(plain, np.sqrt(self._unit_design.weight) * factor)
 
-    def _moments(self, sampling: Sampling, weight: Floats) -> HazardVariance:
-        if sampling.crossing is None:  # a rank with one unit keeps its distance from 0
-            sampling = _uncentred(sampling, sampling.design.stratum_size <= 1)
-        centring, d = UnitCentring(sampling, sampling.design.subgroup), self._d
+    def _moments(self, unit_design: UnitDesign, weight: Floats) -> HazardVariance:
+        if unit_design.crossed_clusters is None:  # a rank with one unit keeps its distance from 0
+            unit_design = _uncentred(unit_design, unit_design.design.stratum_size <= 1)
+        centring, d = UnitCentring(unit_design, unit_design.design.subgroup), self._d
         crossed, covariance = np.empty_like(self._m), np.empty((len(d), len(d)))
         for row, with_a, with_d in zip(d, crossed, covariance, strict=True):
             centred = centring.centred(row[None] * weight)[0] * weight
-            with_a[:], with_d[:] = self._a.total(centred)[self._at], d @ (centred * sampling.count)
-        table = replace(self._a.table, design=sampling.design, sampling=sampling)
-        unbiased = sampling.substrata.spread(np.sqrt(centring.factor[centring.part]))
+            with_a[:], with_d[:] = (
+                self._a.total(centred)[self._at],
+                d @ (centred * unit_design.count),
+            )
+        table = replace(self._a.table, design=unit_design.design, unit_design=unit_design)
+        unbiased = unit_design.substrata.spread(np.sqrt(centring.factor[centring.component]))
         own = replace(self._a, table=table).scaled(weight * unbiased).variance()
         return HazardVariance.of(own[self._at], crossed, covariance, self._m)
 
 
-def _uncentred(sampling: Sampling, substrata: Bools | bool) -> Sampling:
+def _uncentred(unit_design: UnitDesign, substrata: Bools | bool) -> UnitDesign:
     """A stratum that is without end has a mean of 0, whatever its units in the sample."""
-    design, many = sampling.design, np.where(substrata, _ENDLESS, 1.0)
+    design, many = unit_design.design, np.where(substrata, _ENDLESS, 1.0)
     sizes = {name: getattr(design, name) * many for name in ("stratum_size", "stratum_mass")}
-    return replace(sampling, design=replace(design, **sizes))
+    return replace(unit_design, design=replace(design, **sizes))
 
 
 _KNOTS, _KNOT_WORK = 8, 1_000_000
@@ -265,7 +268,7 @@ class Baseline:
         )
         error = allowed = np.sqrt(influence.by_design().variance(z))
         if (corrections := joint[0].corrections) is not None:
-            factor = inflation(fit.rows.sampling, fit.leverage)
+            factor = inflation(fit.rows.unit_design, fit.leverage)
             moments = influence.by_design(factor), influence.unranked(factor)
             variances = (x.variance(z) for x in (*moments, self._model_moments(steps)))
             allowed = np.sqrt(corrections.allowed(*variances))

@@ -161,7 +161,7 @@ class FineGrayFit(CoxFit):
         rows, x, censoring = self.rows, self.likelihood.x, self._sets.censoring
         losses = replace(rows, event=censoring.censored)
         null = PartialLikelihood(losses, censoring.sets, x, 0 * self.theta)
-        score, sums = null.score(), InfluenceSums.of(rows.sampling, null.residuals())
+        score, sums = null.score(), InfluenceSums.of(rows.unit_design, null.residuals())
         information = sums.products.sum(axis=0).trace() / len(x)
         if not information > 1:  # hardly any censoring, or all of it at the end
             return 1.0, 0.0, 0

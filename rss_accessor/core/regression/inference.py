@@ -80,11 +80,11 @@ class Uncertainty:
         shown: float = 1.0,
     ) -> "Uncertainty":
         """From each unit's leverage, and its influence (parameters × units) with no weight."""
-        sampling = rows.sampling
-        covariance = InfluenceSums.of(sampling, influence).variance().covariance[0]
+        unit_design = rows.unit_design
+        covariance = InfluenceSums.of(unit_design, influence).variance().covariance[0]
         if rows.plain_limits:
-            return cls(covariance, df=survey_df(sampling, rows.design, len(model)).item())
-        corrected = InfluenceSums.of(sampling, influence, inflation(sampling, leverage))
+            return cls(covariance, df=survey_df(unit_design, rows.design, len(model)).item())
+        corrected = InfluenceSums.of(unit_design, influence, inflation(unit_design, leverage))
         largest, events, share = np.c_[[leverage.max(), rows.mass @ rows.event, shown]]
         return cls(
             covariance, FitCorrections.of(corrected, largest, model[None], events, share), bias

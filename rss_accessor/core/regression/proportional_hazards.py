@@ -36,8 +36,8 @@ def proportional_hazards(fit: CoxFit, terms: list[slice]) -> list[tuple[float, f
     if fit.leverage is not None and rows.is_complex:
         efficient = likelihood.residuals(g)
         efficient -= explained @ likelihood.residuals()
-        corrected = inflation(rows.sampling, fit.leverage + _share_of_risk(fit, g))
-        whole = Residuals.of(InfluenceSums.of(rows.sampling, rows.by_unit(efficient), corrected))
+        corrected = inflation(rows.unit_design, fit.leverage + _share_of_risk(fit, g))
+        whole = Residuals.of(InfluenceSums.of(rows.unit_design, rows.by_unit(efficient), corrected))
 
     def test(term: slice) -> tuple[float, float, float]:
         span = np.linalg.qr(fit.basis.root[term].T)[0].T[None]

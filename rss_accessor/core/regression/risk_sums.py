@@ -76,7 +76,7 @@ class Steps:
         time, events = np.full(steps.length, -np.inf), np.zeros(steps.length)
         time[step[has_event]] = table.times[table.time_index[has_event]]
         events[step[has_event]] = table.events[has_event]
-        exit, arrival = step[table.spells.exit], table.spells.arrival
+        exit, arrival = step[table.spells.exit_row], table.spells.entry_row
         return cls(
             steps,
             time,

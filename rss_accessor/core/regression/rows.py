@@ -14,7 +14,7 @@ from rss_accessor.core.arrays.runs import cross, examples_of
 from rss_accessor.core.arrays.segments import Segments
 from rss_accessor.core.arrays.sorting import stable_order
 from rss_accessor.core.table.design import Design
-from rss_accessor.core.table.unit_design import Recorded, Sampling
+from rss_accessor.core.table.unit_design import SurveyColumns, UnitDesign
 
 BLOCK_SIZE = 4096
 
@@ -35,14 +35,14 @@ class Rows:
     """The rows of each stratum."""
     design: Design
     """One domain, with a substratum for each stratum."""
-    recorded: Recorded | None = None
+    survey_columns: SurveyColumns | None = None
     plain_limits: bool = False
     """Whether limits come from the standard errors alone."""
 
     @cached_property
     def weight(self) -> Floats:
         """That of one unit, π_r / n_r times its own."""
-        weight = self.sampling.weight
+        weight = self.unit_design.weight
         return weight if self.units is None else self.units.spread(weight)
 
     @cached_property
@@ -65,23 +65,27 @@ class Rows:
         return values if self.units is None else self.units.total(values)
 
     @cached_property
-    def sampling(self) -> Sampling:
+    def unit_design(self) -> UnitDesign:
         """The same design, with one value for each unit."""
         if self.units is None:
-            return Sampling(self.design, self.strata, self.count, self.recorded)
+            return UnitDesign(self.design, self.strata, self.count, self.survey_columns)
         first = self.units.first
         strata = Segments(first.searchsorted(self.strata.first), first.size)
-        recorded = self.recorded and self.recorded.take(first)
-        return Sampling(self.design, strata, self.count[first], recorded)
+        survey_columns = self.survey_columns and self.survey_columns.take(first)
+        return UnitDesign(self.design, strata, self.count[first], survey_columns)
 
-    def recording(self, recorded: Recorded) -> "Rows":
+    def with_survey_columns(self, survey_columns: SurveyColumns) -> "Rows":
         """With these weights and clusters of the rows."""
-        given = replace(self, recorded=recorded).sampling
-        assert given.recorded is not None
-        scaled = Sampling.of(self.design, given.substrata, given.count, given.recorded)
-        assert scaled.recorded is not None
-        weight = recorded.weight * (scaled.recorded.weight[0] / recorded.weight[0])
-        return replace(self, design=scaled.design, recorded=replace(recorded, weight=weight))
+        given = replace(self, survey_columns=survey_columns).unit_design
+        assert given.survey_columns is not None
+        scaled = UnitDesign.of(self.design, given.substrata, given.count, given.survey_columns)
+        assert scaled.survey_columns is not None
+        weight = survey_columns.weight * (
+            scaled.survey_columns.weight[0] / survey_columns.weight[0]
+        )
+        return replace(
+            self, design=scaled.design, survey_columns=replace(survey_columns, weight=weight)
+        )
 
     def rank_trend(self, expected: Floats) -> Floats:
         """How far the events less those `expected` rise with the rank; and the variance of that."""
@@ -100,7 +104,7 @@ def by_subgroup(
     baseline_stratum: Ints,
     substratum: Ints,
     design: Design,
-    recorded: Recorded | None = None,
+    survey_columns: SurveyColumns | None = None,
     plain_limits: bool = False,
 ) -> Iterator[tuple[Ints, Rows]]:
     """Each subgroup's positions among the rows, and those rows."""
@@ -124,7 +128,10 @@ def by_subgroup(
             replace(design.take(example[own]), subgroup=one, group=one, domain=one, size=size[own]),
             plain_limits=plain_limits,
         )
-        yield at, rows if recorded is None else rows.recording(recorded.take(at))
+        yield (
+            at,
+            rows if survey_columns is None else rows.with_survey_columns(survey_columns.take(at)),
+        )
 
 
 def weighted_square(matrix: Floats, weight: Floats) -> Floats:
@@ -141,7 +148,7 @@ def distances(rows: Rows, x: Floats, centre: Floats, metric: Floats) -> Floats:
     A variance within strata already allows for what is the same throughout each, such as the arm.
     With weights or clusters it allows for only part of that, so there is one centre for all.
     """
-    if rows.design.by_unit:
+    if rows.design.has_unit_design:
         centre = np.broadcast_to(rows.design.mass @ centre / rows.design.mass.sum(), centre.shape)
     squares = np.empty(rows.time.size)
     for block, strata, parts in rows.strata.in_blocks(BLOCK_SIZE):

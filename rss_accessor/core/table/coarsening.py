@@ -26,8 +26,13 @@ def coarsened(table: RiskTable, keep: Floats, steps: int) -> RiskTable:
         return RiskTable.from_units(
             grid[step[one]], event[some], substratum[one], table.design, units[some]
         )
-    arrival = np.append(step, 0)[spells.arrival]
-    ends = [substratum[spells.exit], step[spells.exit], arrival, spells.event.astype(np.intp)]
+    arrival = np.append(step, 0)[spells.entry_row]
+    ends = [
+        substratum[spells.exit_row],
+        step[spells.exit_row],
+        arrival,
+        spells.event.astype(np.intp),
+    ]
     merged, count = cross(ends, arrival.size)
     owner, exit, arrival, failed = (each[examples_of(merged, count)] for each in ends)
     units = np.bincount(merged, spells.count).astype(float)

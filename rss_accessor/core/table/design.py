@@ -82,7 +82,7 @@ class Design:
         return replace(self, **{name: x[substrata] for name, x in arrays.items() if x is not None})
 
     @property
-    def by_unit(self) -> bool:
+    def has_unit_design(self) -> bool:
         """Whether weights, clusters or adjustment set a substratum's units apart."""
         return self.powers is not None
 
@@ -152,12 +152,12 @@ class Design:
     @cached_property
     def is_complex(self) -> Bools:
         """For each domain, whether it is anything but a simple random sample."""
-        return self.is_ranked | self.by_unit
+        return self.is_ranked | self.has_unit_design
 
     @cached_property
     def domains_covary(self) -> bool:
         """Whether the estimates of two groups can be correlated."""
-        return self.by_unit or self.splits_samples
+        return self.has_unit_design or self.splits_samples
 
     @cached_property
     def largest_weight(self) -> Floats:

@@ -28,9 +28,13 @@ def dropout_by_rank(table: RiskTable, family: int | None = None) -> Bools:
         return np.zeros(domains, bool)
     trends = _trends(table)
     excess, variance = next(trends)
-    sampling = table.sampling
-    if sampling is not None and sampling.cluster is not None and sampling.crossing is None:
-        variance *= design.domain_size / sampling.domain_size  # a cluster may drop out as one
+    unit_design = table.unit_design
+    if (
+        unit_design is not None
+        and unit_design.cluster is not None
+        and unit_design.crossed_clusters is None
+    ):
+        variance *= design.domain_size / unit_design.domain_size  # a cluster may drop out as one
     bound = -scipy.special.ndtri(FALSE_ALARMS / 2 / (family or domains))
     suspect = np.abs(ratio(excess, np.sqrt(variance))) > bound
     shared = domains > 2 and family is None  # a weak trend that many domains share

@@ -12,7 +12,7 @@ from rss_accessor.core.arrays.basics import Floats
 from rss_accessor.core.arrays.gram import gram, products_with
 from rss_accessor.core.arrays.segments import Segments
 
-from .unit_design import Adjustment, Sampling
+from .unit_design import Adjustment, UnitDesign
 
 _MOST_STEPS = 50
 _SETTLED = 1e-9
@@ -38,11 +38,15 @@ class Unreachable(Exception):
     """Whether its target lies outside the domain's range, whatever the other covariates."""
 
 
-def raked(sampling: Sampling, x: Floats, target: CandidateMeans | None) -> Sampling:
+def raked(unit_design: UnitDesign, x: Floats, target: CandidateMeans | None) -> UnitDesign:
     """Rake every domain at once. x (covariates × units) is overwritten; no row may be constant."""
-    design, domains, recorded = sampling.design, sampling.domains, sampling.recorded
-    assert recorded is not None
-    subgroups, mass = design.subgroups, sampling.count * sampling.weight
+    design, domains, survey_columns = (
+        unit_design.design,
+        unit_design.domains,
+        unit_design.survey_columns,
+    )
+    assert survey_columns is not None
+    subgroups, mass = design.subgroups, unit_design.count * unit_design.weight
     means = (subgroups.total(domains.dot(x, mass)) / subgroups.total(design.domain_mass)).T
     scale = np.array([row.std() for row in x])
     for row, mean, spread in zip(
@@ -53,10 +57,11 @@ def raked(sampling: Sampling, x: Floats, target: CandidateMeans | None) -> Sampl
     _check_ranges(domains, x)
     tilt, inverse = _tilt(domains, x, mass / domains.view(design.domain_mass))
     covariance = None if target is None else target.covariance / np.outer(scale, scale)
-    adjustment = Adjustment(x, sampling, inverse / design.domain_mass[:, None, None], covariance)
-    tilted = replace(recorded, weight=recorded.weight * tilt)
+    adjustment = Adjustment(x, unit_design, inverse / design.domain_mass[:, None, None], covariance)
+    tilted = replace(survey_columns, weight=survey_columns.weight * tilt)
     return replace(
-        Sampling.of(design, sampling.substrata, sampling.count, tilted), adjustment=adjustment
+        UnitDesign.of(design, unit_design.substrata, unit_design.count, tilted),
+        adjustment=adjustment,
     )
 
 

@@ -17,7 +17,7 @@ from .design import Design
 from .product_limit import ProductLimit
 from .spells import Spells
 from .timeline import Timeline
-from .unit_design import Recorded, Sampling
+from .unit_design import SurveyColumns, UnitDesign
 
 TIE_TOLERANCE = 1e-10
 """Times whose relative difference is at most this are tied: they differ by rounding alone."""
@@ -46,7 +46,7 @@ class RiskTable:
     """With late entry or a `sampling`, each unit's two ends."""
     counted: "RiskTable | None" = None
     """For a reweighted table with late entry, the one that holds the counts."""
-    sampling: Sampling | None = None
+    unit_design: UnitDesign | None = None
     """With weights, clusters or adjustment, those of the units of `spells`."""
 
     @classmethod
@@ -129,7 +129,9 @@ class RiskTable:
             spells=spells,
         )
 
-    def recording(self, recorded: Recorded, rows: Ints | None = None) -> "RiskTable":
+    def with_survey_columns(
+        self, survey_columns: SurveyColumns, rows: Ints | None = None
+    ) -> "RiskTable":
         """With the weights and clusters of the rows; of those, `rows` went in `by_substratum`."""
         spells = self.spells
         assert spells is not None
@@ -137,14 +139,14 @@ class RiskTable:
             self if rows is None else replace(self, spells=replace(spells, row=rows[spells.row]))
         )
         first = slice(None) if spells.unit is None else changes(spells.unit)
-        substrata = Segments.of(self.substrata.segment_index().take(spells.exit[first]))
+        substrata = Segments.of(self.substrata.segment_index().take(spells.exit_row[first]))
         count = np.ones(substrata.length) if spells.count is None else spells.count[first]
-        recorded = recorded.take(table.unit_rows)
-        return table.sampled(Sampling.of(self.design, substrata, count, recorded))
+        survey_columns = survey_columns.take(table.unit_rows)
+        return table.with_unit_design(UnitDesign.of(self.design, substrata, count, survey_columns))
 
-    def sampled(self, sampling: Sampling) -> "RiskTable":
+    def with_unit_design(self, unit_design: UnitDesign) -> "RiskTable":
         """With this sampling of the spells' units."""
-        return replace(self, design=sampling.design, sampling=sampling)
+        return replace(self, design=unit_design.design, unit_design=unit_design)
 
     @property
     def unit_rows(self) -> Ints:
@@ -179,27 +181,29 @@ class RiskTable:
     @property
     def weighted(self) -> "RiskTable":
         """The same entries, with the units' weights in place of their numbers."""
-        is_even = self.sampling is None and (self.design.unit_weight == 1).all()
+        is_even = self.unit_design is None and (self.design.unit_weight == 1).all()
         return self if is_even else self._weighted
 
     @cached_property
     def _weighted(self) -> "RiskTable":
         spells, counted = self.spells, self.counted or replace(self)
         counts = {name: x for name in _COUNTS if (x := getattr(self, name)) is not None}
-        if spells is None or self.sampling is None:
+        if spells is None or self.unit_design is None:
             weight = self.substrata.spread(self.design.unit_weight)
             return replace(self, **{k: x * weight for k, x in counts.items()}, counted=counted)
         mass, length = (
-            spells.spread(self.sampling.weight * self.sampling.count),
+            spells.spread(self.unit_design.weight * self.unit_design.count),
             self.time_index.size,
         )
         for name, ends in [("events", spells.event), ("censored", ~spells.event)]:
-            counts[name] = sum_by(spells.exit, mass * ends, length)
+            counts[name] = sum_by(spells.exit_row, mass * ends, length)
         if self.entered is not None:
-            counts["entered"] = sum_by(spells.arrival + 1, mass, length + 1)[1:]
+            counts["entered"] = sum_by(spells.entry_row + 1, mass, length + 1)[1:]
         if self.by_cause is not None:
             failed, causes = mass * spells.event, range(len(self.by_cause))
-            by_cause = [sum_by(spells.exit, failed * (spells.cause == x), length) for x in causes]
+            by_cause = [
+                sum_by(spells.exit_row, failed * (spells.cause == x), length) for x in causes
+            ]
             counts["by_cause"] = np.array(by_cause)
         return replace(self, **counts, counted=counted)
 
@@ -256,7 +260,7 @@ class RiskTable:
         """Copy domains into new subgroups (numbered in order), each with its own copy of a
         stratum.
         """
-        assert self.sampling is None
+        assert self.unit_design is None
         design = self.design
         substrata = design.domains.positions(domains)
         entries = self.substrata.positions(substrata)

@@ -19,9 +19,9 @@ class Spells:
     Counts by time are enough for an estimate, but a unit's influence depends on both of its ends.
     """
 
-    arrival: Ints
+    entry_row: Ints
     """The table's entry at which the spell begins; −1 if it began before time 0."""
-    exit: Ints
+    exit_row: Ints
     event: Bools
     count: Floats | None
     cause: Ints | None
@@ -33,7 +33,7 @@ class Spells:
     @property
     def is_late(self) -> Bools:
         """Whether each spell has an arrival."""
-        return self.arrival >= 0
+        return self.entry_row >= 0
 
     def take(self, order: Ints) -> "Spells":
         """The spells in another order."""
@@ -51,26 +51,26 @@ class Spells:
         """
         # Tied spells keep the order of their rows, which a seed's draws follow.
         order = (
-            stable_order(self.exit, length)
+            stable_order(self.exit_row, length)
             if self.row is None
-            else np.lexsort((self.row, self.exit))
+            else np.lexsort((self.row, self.exit_row))
         )
-        per_entry = np.bincount(self.exit, minlength=length)
+        per_entry = np.bincount(self.exit_row, minlength=length)
         copies = per_entry[entries]
         new_exit = np.arange(entries.size).repeat(copies)
         offset = per_entry.cumsum()[entries] - copies.cumsum()
         source = order[np.arange(new_exit.size) + offset.repeat(copies)]
-        shift = new_exit - self.exit[source]  # the same throughout a copy of a substratum
+        shift = new_exit - self.exit_row[source]  # the same throughout a copy of a substratum
         unit = None
         if self.unit is not None:
             unit, units = cross([shift - shift.min(), self.unit[source]], source.size)
             together = stable_order(unit, units)
             unit, source, shift = unit[together], source[together], shift[together]
-        arrival = self.arrival[source]
+        arrival = self.entry_row[source]
         return replace(
             self,
-            arrival=np.where(arrival < 0, -1, arrival + shift),
-            exit=self.exit[source] + shift,
+            entry_row=np.where(arrival < 0, -1, arrival + shift),
+            exit_row=self.exit_row[source] + shift,
             event=self.event[source],
             count=None if self.count is None else self.count[source],
             cause=None if self.cause is None else self.cause[source],

@@ -15,7 +15,7 @@ from .design import Design
 
 
 @dataclass(frozen=True)
-class Crossing:
+class CrossedClusters:
     """How clusters that hold several ranks lie in the whole sample, as sparse matrices."""
 
     members: Any
@@ -24,7 +24,7 @@ class Crossing:
     """members' × members."""
 
     @classmethod
-    def of(cls, cluster: Ints, stratum: Ints, count: Floats | None) -> "Crossing":
+    def of(cls, cluster: Ints, stratum: Ints, count: Floats | None) -> "CrossedClusters":
         """From each unit's cluster and stratum."""
         count = np.ones(cluster.size) if count is None else count
         members = scipy.sparse.csr_array((count, (cluster, stratum)))
@@ -32,16 +32,16 @@ class Crossing:
 
 
 @dataclass(frozen=True)
-class Recorded:
+class SurveyColumns:
     """What the user recorded of each row's sampling."""
 
     weight: Floats
     """It multiplies the design's."""
     cluster: Ints | None = None
-    crossing: Crossing | None = None
+    crossed_clusters: CrossedClusters | None = None
     """None if each cluster lies in one stratum. It is then what was ranked."""
 
-    def take(self, rows: Ints) -> "Recorded":
+    def take(self, rows: Ints) -> "SurveyColumns":
         """That of some rows."""
         cluster = None if self.cluster is None else self.cluster[rows]
         return replace(self, weight=self.weight[rows], cluster=cluster)
@@ -53,7 +53,7 @@ class Adjustment:
 
     x: Floats
     """The covariates less their target (covariates × units)."""
-    before: "Sampling"
+    before: "UnitDesign"
     inverse: Floats
     """That of each domain's Σ w x x'."""
     target_covariance: Floats | None
@@ -61,21 +61,21 @@ class Adjustment:
 
 
 @dataclass(frozen=True)
-class Sampling:
+class UnitDesign:
     """One value for each unit, or for `count` alike, in the order of the substrata."""
 
     design: Design
     substrata: Segments
     count: Floats
-    recorded: Recorded | None = None
+    survey_columns: SurveyColumns | None = None
     adjustment: Adjustment | None = None
 
     @classmethod
     def of(
-        cls, design: Design, substrata: Segments, count: Floats, recorded: Recorded
-    ) -> "Sampling":
+        cls, design: Design, substrata: Segments, count: Floats, survey_columns: SurveyColumns
+    ) -> "UnitDesign":
         """Scale the recorded weights to a mean of 1 in each subgroup, and tell the design."""
-        weight = recorded.weight / recorded.weight.max()  # so that no power overflows
+        weight = survey_columns.weight / survey_columns.weight.max()  # so that no power overflows
         mass = count * weight
         powers = np.transpose([substrata.dot(mass, weight**power) for power in range(3)])
         own, plain = (
@@ -85,13 +85,13 @@ class Sampling:
         scale = (plain / own)[design.subgroup]
         design = replace(design, powers=powers * scale[:, None] ** [1, 2, 3])
         weight = substrata.apply(np.multiply, weight, scale)
-        return cls(design, substrata, count, replace(recorded, weight=weight))
+        return cls(design, substrata, count, replace(survey_columns, weight=weight))
 
     @cached_property
     def weight(self) -> Floats:
         """That of one unit, with the design's."""
         weight = self.substrata.spread(self.design.unit_weight)
-        return weight if self.recorded is None else weight * self.recorded.weight
+        return weight if self.survey_columns is None else weight * self.survey_columns.weight
 
     @cached_property
     def domains(self) -> Segments:
@@ -101,12 +101,12 @@ class Sampling:
     @property
     def cluster(self) -> Ints | None:
         """That of each unit, if there are any."""
-        return None if self.recorded is None else self.recorded.cluster
+        return None if self.survey_columns is None else self.survey_columns.cluster
 
     @property
-    def crossing(self) -> Crossing | None:
+    def crossed_clusters(self) -> CrossedClusters | None:
         """Given if clusters hold several ranks."""
-        return None if self.recorded is None else self.recorded.crossing
+        return None if self.survey_columns is None else self.survey_columns.crossed_clusters
 
     @cached_property
     def domain_size(self) -> Floats:
@@ -116,9 +116,11 @@ class Sampling:
     @property
     def df(self) -> Floats:
         """Each domain's degrees of freedom: that, less one for each mean about which it varies."""
-        return np.maximum(self.domain_size - (1 if self.crossing else self.design.domains.sizes), 1)
+        return np.maximum(
+            self.domain_size - (1 if self.crossed_clusters else self.design.domains.sizes), 1
+        )
 
-    def shared(self, owner: Ints) -> tuple[Ints, Ints]:
+    def clusters_within(self, owner: Ints) -> tuple[Ints, Ints]:
         """Number the clusters anew for each owner of substrata; return also a unit of each."""
         assert self.cluster is not None
         if (key := owner.tobytes()) not in self._shared:
@@ -135,7 +137,7 @@ class Sampling:
         """For each unit, the total of its cluster within its owner, or else its own value."""
         if self.cluster is None:
             return values
-        code = self.shared(owner)[0]
+        code = self.clusters_within(owner)[0]
         return sum_by(code, self.count * values, 1)[code]
 
     def effective_size(self, owner: Ints, clustered: bool = True) -> Floats:

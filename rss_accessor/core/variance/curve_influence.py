@@ -22,10 +22,10 @@ from rss_accessor.core.arrays.basics import Floats, Ints, blocks, sum_by
 from rss_accessor.core.arrays.gram import gram, products_with
 from rss_accessor.core.arrays.segments import Segments
 from rss_accessor.core.arrays.sorting import stable_order
-from rss_accessor.core.table.readout import Readout
+from rss_accessor.core.table.evaluation_grid import EvaluationGrid
 from rss_accessor.core.table.risk_table import RiskTable
 from rss_accessor.core.table.timeline import look_up
-from rss_accessor.core.table.unit_design import Sampling
+from rss_accessor.core.table.unit_design import UnitDesign
 
 from .design_variance import Centring, UnitCentring
 from .influence_sums import exit_counts, exit_kinds
@@ -120,21 +120,23 @@ class CurveInfluence:
                 for count, ends in zip(exit_counts(table), by_exit, strict=True)
             ]
             return cls(table, basis, changes)
-        if table.sampling is None:
-            rate = table.substrata.spread(weight).take(spells.exit)
+        if table.unit_design is None:
+            rate = table.substrata.spread(weight).take(spells.exit_row)
         else:
-            rate = spells.spread(table.sampling.weight)
-        place = row.take(spells.exit) + table.timeline.pools.length * exit_kinds(spells)
+            rate = spells.spread(table.unit_design.weight)
+        place = row.take(spells.exit_row) + table.timeline.pools.length * exit_kinds(spells)
         end = [np.concatenate(ways).take(place) * rate for ways in zip(*by_exit, strict=True)]
         if table.entered is None:
-            leaving = Changes(spells.exit, spells.count, [*none, rate], [*end, None], slice(None))
+            leaving = Changes(
+                spells.exit_row, spells.count, [*none, rate], [*end, None], slice(None)
+            )
             return cls(table, basis, [leaving])
-        start = [c.take(row.take(spells.arrival)) * -rate * spells.is_late for c in by_exit[0]]
+        start = [c.take(row.take(spells.entry_row)) * -rate * spells.is_late for c in by_exit[0]]
         end = _added(start, end)
-        if table.sampling is not None or spells.unit is not None:
+        if table.unit_design is not None or spells.unit is not None:
             return cls.of_spells(table, start, end, rate, basis)
         # Units that arrive at one entry are alike, and the entries are in order.
-        leaving = Changes(spells.exit, spells.count, [*start, rate], [*end, None])
+        leaving = Changes(spells.exit_row, spells.count, [*start, rate], [*end, None])
         entry = table.entered.nonzero()[0]
         rate, row = table.substrata.spread(weight).take(entry), row.take(entry)
         arrived = [*(c.take(row) * -rate for c in by_exit[0]), rate]
@@ -162,20 +164,24 @@ class CurveInfluence:
         during = [*start, rate]
         arriving = [each[late] for each in during]
         changes = [
-            Changes(spells.exit, count, during, [*end, None], slice(None)),
+            Changes(spells.exit_row, count, during, [*end, None], slice(None)),
             Changes(
-                spells.arrival[late], None if count is None else count[late], before, arriving, late
+                spells.entry_row[late],
+                None if count is None else count[late],
+                before,
+                arriving,
+                late,
             ),
         ]
         return cls(table, basis, changes)
 
     def variance(self) -> Floats:
         """The design's variance at every row of the timeline, without n/(n − 1)."""
-        sampling = self.table.sampling
-        if sampling is None or sampling.adjustment is None:
+        unit_design = self.table.unit_design
+        if unit_design is None or unit_design.adjustment is None:
             variance = self._unadjusted_variance()
         else:
-            variance = self._adjusted_variance(sampling)
+            variance = self._adjusted_variance(unit_design)
         return without_residue(self.table.timeline.pools, variance)
 
     def total(self, per_unit: Floats) -> Floats:
@@ -194,53 +200,53 @@ class CurveInfluence:
         factor = self.table.spells.spread(per_unit)
         return replace(self, changes=[each.scaled(factor[each.spell]) for each in self.changes])
 
-    def loadings(self, readout: Readout, scale: Floats | None = None) -> Floats:
+    def influence_totals(self, grid: EvaluationGrid, scale: Floats | None = None) -> Floats:
         """What `between_domains` needs at the times of a readout, times its domain's `scale`."""
-        table, sampling = self.table, self.table.sampling
-        scale = np.ones(readout.row.shape) if scale is None else scale
-        if sampling is None:
-            return self._substratum_totals(readout) * scale[table.design.domain]
+        table, unit_design = self.table, self.table.unit_design
+        scale = np.ones(grid.row.shape) if scale is None else scale
+        if unit_design is None:
+            return self._substratum_totals(grid) * scale[table.design.domain]
         remedy = "Ask for fewer times."
-        within_memory("The groups' covariance", sampling.count.size * scale.shape[1], remedy)
-        pairs = zip(readout.row.T, scale.T, strict=True)
+        within_memory("The groups' covariance", unit_design.count.size * scale.shape[1], remedy)
+        pairs = zip(grid.row.T, scale.T, strict=True)
         return np.transpose(
-            [self._at(row, sampling) * sampling.domains.spread(x) for row, x in pairs]
+            [self._at(row, unit_design) * unit_design.domains.spread(x) for row, x in pairs]
         )
 
     def _unadjusted_variance(self) -> Floats:
         """The sum of squares of the units, or of the clusters, less what centring takes."""
-        sampling = self.table.sampling
-        if sampling is None or sampling.cluster is None:
+        unit_design = self.table.unit_design
+        if unit_design is None or unit_design.cluster is None:
             return self._squares([*self.changes, self._substrata])
-        centring = UnitCentring(sampling, sampling.design.domain, unbiased=False)
-        if sampling.crossing is None:
+        centring = UnitCentring(unit_design, unit_design.design.domain, unbiased=False)
+        if unit_design.crossed_clusters is None:
             return self._squares([self._clusters(centring), self._substrata])
         # Σ (Z − n'z̄)², for a cluster's numbers n in the strata, is Σ Z² + z̄'(Σ n n' z̄ − 2 Σ n Z).
         variance, (members, overlaps) = self._squares([self._clusters(centring)]), centring.crossing
-        part = sampling.substrata.spread(centring.part)
-        for chosen in _spanning(sampling.design.domains, overlaps):
+        part = unit_design.substrata.spread(centring.component)
+        for chosen in _spanning(unit_design.design.domains, overlaps):
             other = (overlaps @ chosen * centring.mean)[part]
             other -= 2 * (members @ chosen)[centring.shared[0]]
             variance += self.total((chosen * centring.mean)[part]) * self.total(other)
         return variance
 
-    def _adjusted_variance(self, sampling: Sampling) -> Floats:
+    def _adjusted_variance(self, unit_design: UnitDesign) -> Floats:
         """That of a z − U'β is Var(a z) + β'(Var U β − 2 Cov(U, a z)), and β is a total of z."""
         regression, domains, subgroups = (
-            CovariateSlopes(sampling),
-            sampling.domains,
-            sampling.design.subgroups,
+            CovariateSlopes(unit_design),
+            unit_design.domains,
+            unit_design.design.subgroups,
         )
-        centring = UnitCentring(sampling, sampling.design.subgroup, unbiased=False)
+        centring = UnitCentring(unit_design, unit_design.design.subgroup, unbiased=False)
         size = len(regression.solver)
         covariance, crossed = (
             np.empty((domains.count, size, size)),
             np.empty_like(regression.solver),
         )
-        for chosen in each_group(sampling):
+        for chosen in each_group(unit_design):
             removed, known = regression.removed(chosen)
             centred = centring.centred(removed)
-            by_domain = gram(domains, removed * sampling.count, centred, symmetric=False)
+            by_domain = gram(domains, removed * unit_design.count, centred, symmetric=False)
             whole = np.add.reduceat(by_domain, subgroups.first) + (0 if known is None else known)
             covariance[chosen] = whole[subgroups.segment_index()[chosen]]
             np.copyto(crossed, centred, where=domains.spread(chosen))
@@ -275,22 +281,22 @@ class CurveInfluence:
             entry.take(order), None, Segments.sized(np.bincount(cluster)), jumps
         )
 
-    def _at(self, row: Ints, sampling: Sampling) -> Floats:
+    def _at(self, row: Ints, unit_design: UnitDesign) -> Floats:
         """Each unit's z, at one row of the timeline for each domain."""
         spells = self.table.spells
         assert spells is not None
-        now = spells.spread(sampling.domains.spread(row))
+        now = spells.spread(unit_design.domains.spread(row))
         z = np.zeros(now.size)
         for j, (f, by_change) in enumerate(zip(self.basis, self._jumps, strict=True)):
             for when, spell, jumps in by_change:
                 # The sum of r's jumps is 0, and the first of them may be before all times.
                 done = (when <= now[spell]) - (1.0 if j == len(self.basis) - 1 else 0.0)
                 z[spell] += jumps * done * (1.0 if f is None else look_up(f, now[spell], 0.0))
-        return (z if spells.unit is None else Segments.of(spells.unit).total(z)) / sampling.count
+        return (z if spells.unit is None else Segments.of(spells.unit).total(z)) / unit_design.count
 
-    def _substratum_totals(self, readout: Readout) -> Floats:
+    def _substratum_totals(self, grid: EvaluationGrid) -> Floats:
         table, substrata = self.table, self._substrata
-        entry, row = readout.entry(), readout.row[table.design.domain]
+        entry, row = grid.table_rows(), grid.row[table.design.domain]
         total = np.zeros(entry.shape)
         for before, after, f in zip(substrata.before, substrata.after, self.basis, strict=True):
             assert before is not None
@@ -314,7 +320,7 @@ class CurveInfluence:
         table = self.table
         centring = Centring(table.design, table.design.domain, unbiased=False)
         jumps = [self._by_entry(self.changes, j) for j in range(len(self.basis))]
-        count = table.substrata.spread(-centring.mean[centring.part])
+        count = table.substrata.spread(-centring.mean[centring.component])
         return Changes.adding_up(None, count, table.substrata, jumps)
 
     def _by_entry(self, changes: list[Changes], *factors: int) -> Floats:

@@ -15,7 +15,7 @@ from rss_accessor.core.arrays.sorting import stable_order
 from rss_accessor.core.table.design import Design
 from rss_accessor.core.table.risk_table import RiskTable
 from rss_accessor.core.table.spells import Spells
-from rss_accessor.core.table.unit_design import Sampling
+from rss_accessor.core.table.unit_design import UnitDesign
 
 from .design_variance import Centring, DesignVariance, UnitCentring
 from .raking import MOST_LEVERAGE, CovariateSlopes, each_group
@@ -33,19 +33,19 @@ class InfluenceSums:
 
     @classmethod
     def of(
-        cls, sampling: Sampling, values: Floats, factor: Floats | None = None
+        cls, unit_design: UnitDesign, values: Floats, factor: Floats | None = None
     ) -> "InfluenceSums":
         """From each unit's s, which is `factor` × `values` (estimates × units)."""
-        size, mass = len(values), sampling.count * sampling.weight
-        moments = cls.zero(sampling.design, size)
+        size, mass = len(values), unit_design.count * unit_design.weight
+        moments = cls.zero(unit_design.design, size)
         length = max(_CACHED_VALUES // size, min(4096, block_length(size)))
-        for units, reached, substrata in sampling.substrata.in_blocks(length):
+        for units, reached, substrata in unit_design.substrata.in_blocks(length):
             part = values[:, units] if factor is None else values[:, units] * factor[units]
             moments.add(reached, substrata, part, mass[units])
-        if sampling.recorded is None:
+        if unit_design.survey_columns is None:
             return moments
         values = values if factor is None else values * factor
-        return _ByUnit(moments.design, moments.sums, moments.products, sampling, values)
+        return _ByUnit(moments.design, moments.sums, moments.products, unit_design, values)
 
     @classmethod
     def zero(cls, design: Design, size: int) -> "InfluenceSums":
@@ -79,7 +79,7 @@ class InfluenceSums:
         return variance * (variance > 1e-12 * self.design.domains.total(self._squares[:, 0, 0]))
 
     @property
-    def loadings(self) -> Floats:
+    def influence_totals(self) -> Floats:
         """What `between_domains` needs."""
         return self.sums
 
@@ -92,43 +92,43 @@ class InfluenceSums:
 class _ByUnit(InfluenceSums):
     """With weights, clusters or adjustment, the variance needs each unit's own s."""
 
-    sampling: Sampling
+    unit_design: UnitDesign
     values: Floats
 
     def about_domain_means(self) -> InfluenceSums:
         """For the design's variance it is the other units' mean, as a heavy one pulls its own."""
-        domains, mass = self.sampling.domains, self.design.domain_mass
+        domains, mass = self.unit_design.domains, self.design.domain_mass
         centred = self.values - domains.spread(self.design.domains.total(self.sums.T) / mass)
-        others = 1 - self.sampling.weight / domains.spread(mass)
-        sums = InfluenceSums.of(self.sampling, centred)
+        others = 1 - self.unit_design.weight / domains.spread(mass)
+        sums = InfluenceSums.of(self.unit_design, centred)
         values = centred / others.clip(1 - MOST_LEVERAGE)
         return replace(self, sums=sums.sums, products=sums.products, values=values)
 
     def variance(self, extra: Floats | None = None) -> DesignVariance:
         squares = None if extra is None else outer(extra, extra)
-        return _Subgroups(self.sampling, True).variance(self.loadings.T, squares)
+        return _Subgroups(self.unit_design, True).variance(self.influence_totals.T, squares)
 
     def domain_variance(self) -> Floats:
-        z, design = self.loadings.T, self.design
-        if self.sampling.adjustment is None:
-            centring = UnitCentring(self.sampling, design.domain, unbiased=False)
+        z, design = self.influence_totals.T, self.design
+        if self.unit_design.adjustment is None:
+            centring = UnitCentring(self.unit_design, design.domain, unbiased=False)
             variance = centring.of_units(z).covariance[:, 0, 0]
         else:
-            variance = _Subgroups(self.sampling, False).of_domains(z, None)[:, 0]
+            variance = _Subgroups(self.unit_design, False).of_domains(z, None)[:, 0]
         return variance * (variance > 1e-12 * design.domains.total(self._squares[:, 0, 0]))
 
     @property
-    def loadings(self) -> Floats:
-        return (self.values * self.sampling.weight).T
+    def influence_totals(self) -> Floats:
+        return (self.values * self.unit_design.weight).T
 
 
 class _Subgroups:
     """The covariance of each subgroup's estimates, from its units' z."""
 
-    def __init__(self, sampling: Sampling, unbiased: bool) -> None:
-        self._sampling = sampling
-        self._centring = UnitCentring(sampling, sampling.design.subgroup, unbiased)
-        self._regression = None if sampling.adjustment is None else CovariateSlopes(sampling)
+    def __init__(self, unit_design: UnitDesign, unbiased: bool) -> None:
+        self._unit_design = unit_design
+        self._centring = UnitCentring(unit_design, unit_design.design.subgroup, unbiased)
+        self._regression = None if unit_design.adjustment is None else CovariateSlopes(unit_design)
 
     def variance(self, z: Floats, extra: Floats | None = None) -> DesignVariance:
         z, known = (z, None) if self._regression is None else self._regression.adjusted(z)
@@ -136,9 +136,12 @@ class _Subgroups:
 
     def of_domains(self, z: Floats, references: Bools | None) -> Floats:
         """Each domain's covariance with its subgroup's reference, or itself, for each row of z."""
-        domains, subgroup = self._sampling.domains, self._sampling.design.subgroups.segment_index()
+        domains, subgroup = (
+            self._unit_design.domains,
+            self._unit_design.design.subgroups.segment_index(),
+        )
         found = np.empty((domains.count, len(z)))
-        for chosen in each_group(self._sampling):
+        for chosen in each_group(self._unit_design):
             within = domains.spread(
                 np.array([chosen] if references is None else [chosen, references])
             )
@@ -147,24 +150,24 @@ class _Subgroups:
         return found
 
 
-def between_domains(table: RiskTable, loadings: Floats, reference: Ints) -> Floats:
+def between_domains(table: RiskTable, influence_totals: Floats, reference: Ints) -> Floats:
     """Each domain's covariance with its `reference` domain (domains × times).
 
     `loadings` are each substratum's Σ z. Two domains share no unit, but compete for a
     stratum's places.
     With a `sampling` they are each unit's z, and domains can share clusters and a target too.
     """
-    if table.sampling is not None:
+    if table.unit_design is not None:
         references = reference == np.arange(reference.size)
-        return _Subgroups(table.sampling, False).of_domains(loadings.T, references)
+        return _Subgroups(table.unit_design, False).of_domains(influence_totals.T, references)
     design = table.design
     centring = Centring(design, design.domain, unbiased=False)
     strata = int(design.stratum.max()) + 1
     key = design.domain * strata + design.stratum  # increasing, as the substrata are ordered
     wanted = reference[design.domain] * strata + design.stratum
     partner = key.searchsorted(wanted).clip(max=key.size - 1)
-    mean = (key[partner] == wanted) * centring.mean[centring.part]
-    return design.domains.total((-mean[:, None] * loadings * loadings[partner]).T).T
+    mean = (key[partner] == wanted) * centring.mean[centring.component]
+    return design.domains.total((-mean[:, None] * influence_totals * influence_totals[partner]).T).T
 
 
 AtExit = Callable[[Ints | slice], Sequence[Floats]]
@@ -208,27 +211,29 @@ def exit_moments(table: RiskTable, at_exit: AtExit, size: int) -> InfluenceSums:
     return moments
 
 
-def unit_values(table: RiskTable, at_exit: AtExit, size: int) -> tuple[Sampling, Floats]:
+def unit_values(table: RiskTable, at_exit: AtExit, size: int) -> tuple[UnitDesign, Floats]:
     """The units, and the influence of each (size × units).
 
     A spell lacks what a unit censored at its start would have, and a unit adds its spells up.
     """
     spells = table.spells or _spells_from_time_zero(table)
-    substratum = table.substrata.segment_index()[spells.exit]
+    substratum = table.substrata.segment_index()[spells.exit_row]
     order, kind = stable_order(substratum, table.substrata.count), exit_kinds(spells)
     values: Floats = np.empty((size, order.size))
     for part in blocks(order.size, block_length(size)):
         chosen = order[part]
-        leaving = np.array(at_exit(spells.exit[chosen]))
+        leaving = np.array(at_exit(spells.exit_row[chosen]))
         values[:, part] = leaving[kind[chosen], :, np.arange(chosen.size)].T
         if table.entered is not None:
-            arrival = spells.arrival[chosen]
+            arrival = spells.entry_row[chosen]
             values[:, part] -= at_exit(arrival)[0] * (arrival >= 0)
     if spells.unit is not None:
         units = Segments.of(spells.unit[order])
         values, order = units.total(values), order[units.first]
     count = np.ones(order.size) if spells.count is None else spells.count[order]
-    return table.sampling or Sampling(table.design, Segments.of(substratum[order]), count), values
+    return table.unit_design or UnitDesign(
+        table.design, Segments.of(substratum[order]), count
+    ), values
 
 
 def _spells_from_time_zero(table: RiskTable) -> Spells:

@@ -58,17 +58,19 @@ def _reweighted(table: RiskTable, rng: np.random.Generator) -> RiskTable:
         size = table.substrata.total(events + censored)
         stratum_size = sum_by(design.stratum, size, 1)
     else:
-        weight = rng.standard_gamma(1.0 if spells.count is None else spells.count, spells.exit.size)
+        weight = rng.standard_gamma(
+            1.0 if spells.count is None else spells.count, spells.exit_row.size
+        )
         opens = np.ones(weight.size, bool) if spells.unit is None else changes(spells.unit)
         weight, length = weight[opens][run_numbers(opens)], table.time_index.size
         weighted = replace(
             table,
-            events=sum_by(spells.exit, weight * spells.event, length),
-            censored=sum_by(spells.exit, weight * ~spells.event, length),
-            entered=sum_by(spells.arrival + 1, weight, length + 1)[1:],
+            events=sum_by(spells.exit_row, weight * spells.event, length),
+            censored=sum_by(spells.exit_row, weight * ~spells.event, length),
+            entered=sum_by(spells.entry_row + 1, weight, length + 1)[1:],
             counted=table,
         )
-        size = table.substrata.total(sum_by(spells.exit, weight * opens, length))
+        size = table.substrata.total(sum_by(spells.exit_row, weight * opens, length))
         # Units that left before a landmark are in their stratum, but not in the table.
         absent = -sum_by(design.stratum, design.size, 1)
         absent += design.stratum_size[examples_of(design.stratum, absent.size)]

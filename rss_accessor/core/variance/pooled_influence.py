@@ -20,19 +20,19 @@ from .influence_sums import at_rows, exit_moments
 
 
 @dataclass(frozen=True)
-class Influence:
+class PooledInfluence:
     """The influence values for one choice of b, which is given at every row of the timeline."""
 
     table: RiskTable
     b: Floats
 
     @classmethod
-    def on_log_survival(cls, table: RiskTable) -> "Influence":
+    def on_log_survival(cls, table: RiskTable) -> "PooledInfluence":
         """The influence on log S."""
         return cls(table, ratio(1.0, table.pooled.survivors))
 
     @classmethod
-    def on_area(cls, table: RiskTable, remaining: Floats) -> "Influence":
+    def on_area(cls, table: RiskTable, remaining: Floats) -> "PooledInfluence":
         """The influence on an area, given the part of it after each row."""
         return cls(table, ratio(remaining, table.pooled.survivors))
 
@@ -58,7 +58,7 @@ class Influence:
         if self._classical.any():
             greenwood = self.table.timeline.pools.total(self._greenwood_terms)
             variance = np.where(self._classical, greenwood, variance)
-        return variance, moments.loadings[:, 0]
+        return variance, moments.influence_totals[:, 0]
 
     @cached_property
     def _by_exit(self) -> list[Floats]:

@@ -11,7 +11,7 @@ import numpy as np
 
 from rss_accessor.core.arrays.basics import Bools, Floats
 from rss_accessor.core.arrays.gram import gram, products_with
-from rss_accessor.core.table.unit_design import Sampling
+from rss_accessor.core.table.unit_design import UnitDesign
 
 MOST_LEVERAGE = 0.9
 
@@ -19,23 +19,29 @@ MOST_LEVERAGE = 0.9
 class CovariateSlopes:
     """The regression of influence values on the covariates of a raked sample."""
 
-    def __init__(self, sampling: Sampling) -> None:
-        assert sampling.adjustment is not None
-        self.sampling, self.adjustment, x = sampling, sampling.adjustment, sampling.adjustment.x
-        self.solver = products_with(sampling.domains, self.adjustment.inverse, x)
+    def __init__(self, unit_design: UnitDesign) -> None:
+        assert unit_design.adjustment is not None
+        self.unit_design, self.adjustment, x = (
+            unit_design,
+            unit_design.adjustment,
+            unit_design.adjustment.x,
+        )
+        self.solver = products_with(unit_design.domains, self.adjustment.inverse, x)
         """A domain's slopes are Σ z × this."""
-        leverage = sampling.weight * np.einsum("ij,ij->j", x, self.solver)
-        leverage = sampling.by_cluster(leverage, sampling.design.domain)
+        leverage = unit_design.weight * np.einsum("ij,ij->j", x, self.solver)
+        leverage = unit_design.by_cluster(leverage, unit_design.design.domain)
         self.widening = 1 / np.sqrt(1 - leverage.clip(max=MOST_LEVERAGE))
 
     def adjusted(self, z: Floats) -> tuple[Floats, Floats | None]:
         """The influence on each subgroup's estimates, and the covariance that candidates add."""
-        sampling, adjustment, design = self.sampling, self.adjustment, self.sampling.design
-        domains, counted = sampling.domains, z * sampling.count
+        unit_design, adjustment, design = self.unit_design, self.adjustment, self.unit_design.design
+        domains, counted = unit_design.domains, z * unit_design.count
         slopes = gram(domains, counted, self.solver, symmetric=False)
         level = domains.spread(domains.total(counted) / design.domain_mass)
         fitted = products_with(domains, slopes, adjustment.x) + level
-        values = (z - sampling.weight * fitted) * self.widening + adjustment.before.weight * level
+        values = (
+            z - unit_design.weight * fitted
+        ) * self.widening + adjustment.before.weight * level
         pull = np.add.reduceat(slopes * design.domain_mass[:, None, None], design.subgroups.first)
         if adjustment.target_covariance is not None:
             return values, pull @ adjustment.target_covariance @ pull.mT
@@ -49,18 +55,18 @@ class CovariateSlopes:
 
         Return also the covariance, by subgroup, whose quadratic form in β the candidates add.
         """
-        sampling, adjustment, design = self.sampling, self.adjustment, self.sampling.design
-        domains, subgroups = sampling.domains, design.subgroups
+        unit_design, adjustment, design = self.unit_design, self.adjustment, self.unit_design.design
+        domains, subgroups = unit_design.domains, design.subgroups
         mass = subgroups.total(design.domain_mass * chosen)
-        factor = domains.spread(chosen) * sampling.weight * self.widening
+        factor = domains.spread(chosen) * unit_design.weight * self.widening
         if adjustment.target_covariance is not None:
             return factor * adjustment.x, mass[:, None, None] ** 2 * adjustment.target_covariance
         share = subgroups.spread(mass / subgroups.total(design.domain_mass))
         return (factor - adjustment.before.weight * domains.spread(share)) * adjustment.x, None
 
 
-def each_group(sampling: Sampling) -> Iterator[Bools]:
+def each_group(unit_design: UnitDesign) -> Iterator[Bools]:
     """Mark the first domain of every subgroup, then the second, and so on."""
-    subgroups = sampling.design.subgroups
+    subgroups = unit_design.design.subgroups
     place = np.arange(subgroups.length) - subgroups.spread(subgroups.first)
     return (place == each for each in range(int(subgroups.sizes.max())))

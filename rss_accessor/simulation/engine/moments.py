@@ -10,7 +10,7 @@ from rss_accessor.core.arrays.basics import Floats, Ints, blocks, ratio
 from rss_accessor.core.curves import survival
 from rss_accessor.core.intervals.limits import limits
 from rss_accessor.core.intervals.method import Method
-from rss_accessor.core.table.readout import Readout, supported_time
+from rss_accessor.core.table.evaluation_grid import EvaluationGrid, supported_time
 
 from .kernel import Batch
 from .older_intervals import INTERVAL_VERSION, as_in
@@ -96,11 +96,11 @@ class CurveJob:
         if self.method == Method():
             curve, unsupported = batch.curves(times)
         else:
-            readout, place = Readout(batch.table, np.sort(times)), times.argsort().argsort()
-            rows = np.arange(readout.domains.length).reshape(-1, times.size).T[place]
+            grid, place = EvaluationGrid(batch.table, np.sort(times)), times.argsort().argsort()
+            rows = np.arange(grid.domains.length).reshape(-1, times.size).T[place]
             method = replace(self.method, seed=block.stream(_MULTIPLIERS), check_dropout=False)
-            curve = survival.estimate(readout, method).part(rows)
-            unsupported = readout.unsupported(supported_time(batch.table, method.pooled))[rows]
+            curve = survival.estimate(grid, method).part(rows)
+            unsupported = grid.unsupported(supported_time(batch.table, method.pooled))[rows]
         if self.interval < INTERVAL_VERSION:
             curve = as_in(self.interval, curve, batch.ranks(times), self.method)
         return [curve.value, curve.variance, *limits(curve, "log-log", self.z), unsupported]

@@ -11,8 +11,8 @@ from rss_accessor.core.arrays.basics import Bools, Floats, Ints, ratio, sum_by
 from rss_accessor.core.arrays.segments import Segments
 from rss_accessor.core.table.design import Design
 from rss_accessor.core.table.dropout import dropout_by_rank
+from rss_accessor.core.table.evaluation_grid import EvaluationGrid
 from rss_accessor.core.table.product_limit import ProductLimit
-from rss_accessor.core.table.readout import Readout
 from rss_accessor.core.table.risk_table import RiskTable
 from rss_accessor.errors import DesignWarning, warn
 
@@ -74,11 +74,11 @@ class Pilot:
 
     def survival(self, times: Floats) -> Floats:
         """The table's Kaplan–Meier curve."""
-        return Readout(self.table, times).at(self.table.unweighted.survival, 1.0)
+        return EvaluationGrid(self.table, times).at(self.table.unweighted.survival, 1.0)
 
     def events(self, times: Floats) -> Floats:
         """The events at or before each time."""
-        return Readout(self.table, times).at(self.table.events.cumsum(), 0.0)
+        return EvaluationGrid(self.table, times).at(self.table.events.cumsum(), 0.0)
 
     def ranks(self, name: str, k: int) -> Iterator[ProductLimit]:
         """Each rank's curve: that of all units, weighted by their chances to have the rank."""

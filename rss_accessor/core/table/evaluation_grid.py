@@ -16,7 +16,7 @@ _BYTES_A_ROW = 240
 _FEWER = "Ask for fewer times or subgroups."
 
 
-class Readout:
+class EvaluationGrid:
     """The rows of a result: every domain at each of its times, or at each of `times`.
 
     `times` is increasing, and has one row or a row for each domain.
@@ -67,7 +67,7 @@ class Readout:
             return rows if self._exit_rows is None else self._exit_rows[rows]
         return self.row.ravel()[rows]
 
-    def entry(self) -> Ints:
+    def table_rows(self) -> Ints:
         """Each substratum's entry at each requested time (substrata × times)."""
         assert self.times is not None
         table = self.table
