@@ -24,13 +24,12 @@ from rss_accessor.errors import InputError
 from rss_accessor.reading import partitions
 from rss_accessor.reading.checks.unused_columns import warn_of_counts, warn_of_unused_columns
 from rss_accessor.reading.columns import column, find, is_among, wholly_empty
-from rss_accessor.reading.cycles import cycle_name
 from rss_accessor.reading.dates import Calendar
 from rss_accessor.reading.logs import Log
 from rss_accessor.reading.options import Options
 from rss_accessor.reading.partitions import POSITION, REPEATS, Step
 from rss_accessor.reading.reader import is_balanced, read
-from rss_accessor.reading.roles import Roles
+from rss_accessor.reading.roles import Roles, cycle_name
 from rss_accessor.reading.study import Study
 from rss_accessor.reading.units import axis_title
 from rss_accessor.sampling import drawing

@@ -12,23 +12,18 @@ import pandas as pd
 
 from rss_accessor.core.arrays.basics import Floats, Ints
 from rss_accessor.core.arrays.runs import cross, examples_of
-from rss_accessor.errors import DesignWarning, InputError, warn
+from rss_accessor.errors import InputError
 
-from .columns import column, matches
+from .checks.rank_counts import warn_of_cycle_gaps
+from .columns import column
 from .labels import Labels
 from .numbers import counts
-from .roles import Roles
+from .roles import Roles, cycle_name
 
 _MOST_COLUMNS = 5
 """Of more keys than this, not every combination is tried."""
 _SPARSEST = 20
 """A column that lacks more than all but one in so many of its numbers counts something else."""
-
-
-def cycle_name(frame: pd.DataFrame, roles: Roles) -> Hashable | None:
-    """The column of cycles, if there is one and it has no other role."""
-    found = matches(frame, "cycle") or [x for x in frame.index.names if x == "cycle"]
-    return found[0] if len(found) == 1 and found[0] not in roles.names else None
 
 
 @dataclass(frozen=True)
@@ -80,13 +75,7 @@ class Cycles:
             lacking = int((_largest(stratum, strata, self.cycle) + 1).sum()) - stratum.size
             if not lacking or self._has_runs(names):
                 return None
-            warn(
-                f"The column 'cycle' has gaps, so at least {lacking:,} of the rows that were drawn "
-                "are absent. If they were filtered out, as by pandas' groupby().apply, the results "
-                "are biased: pass the whole sample, and use .rss.groupby(...). If they were lost "
-                f"at random within their ranks, pass sampled_within={names}, as was assumed.",
-                DesignWarning,
-            )
+            warn_of_cycle_gaps(lacking, names)
             return names
         return None
 

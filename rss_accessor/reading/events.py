@@ -1,7 +1,13 @@
-"""The event column: which rows are events, which are censored and which are missing."""
+"""The event column: which rows are events, which are censored and which are missing.
+
+Values are compared by their `code_key`, so that 1, "1.0", True and " Yes" are one code. Without
+`event_value`, the column may have one familiar code for the event and one for censoring; anything
+else is refused. Nothing here warns: see `checks.event_codes`.
+"""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence, Set
+from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
 
@@ -9,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 from rss_accessor.core.arrays.basics import Bools, Ints
-from rss_accessor.errors import DataWarning, InputError, warn
+from rss_accessor.errors import InputError
 
 from .columns import Column, plain
 from .numbers import parse_number
@@ -17,87 +23,92 @@ from .spelling import (
     GAPS,
     NO_NUMBER,
     UNKNOWNS,
-    first_line,
     name_words,
-    one_slip_apart,
-    pieces,
-    skeleton,
     text,
 )
 
 _SPELLINGS = dict.fromkeys(["true", "yes", "y"], 1.0) | dict.fromkeys(["false", "no", "n"], 0.0)
 _BLANK = {"", ".", "na", "n/a", "#n/a", "nan", "null", "<na>"}
-_DEATH = {"dead", "died", "death", "deceased", "expired"}
-_FAILURE = {"fail", "failed", "failure"}
-_EVENT = {"event"} | _DEATH | _FAILURE
-_CENSORED = {"censor", "censored", "alive", "living", "survived", "suspended", "suspension"}
-_CENSORED |= {"right censored", "running", "working"}
+DEATH = {"dead", "died", "death", "deceased", "expired"}
+FAILURE = {"fail", "failed", "failure"}
+_EVENT = {"event"} | DEATH | FAILURE
+CENSORED = {"censor", "censored", "alive", "living", "survived", "suspended", "suspension"}
+CENSORED |= {"right censored", "running", "working"}
 _INITIALS = {frozenset("fs"): "f", frozenset("fc"): "f", frozenset("tf"): "t"}
 """Failed and suspended, failed and censored, true and false: each pair's event."""
 _NUMBERED = re.compile(r"(\d)\s*[:=]\s*(\D.*)")
 _OPPOSITE = re.compile(r".*cnsr|cens|.*(?<!un)(?<!non)(?<!not)censor(ed|ing|ship)?")
-_LEFT = re.compile(r"lost|withdr|censor")
-_TOTALS = frozenset({"total", "totals", "grand total", "subtotal", "sum"})
-_BETWEEN = (
+USE_BETWEEN = (
     "Give each row the times after which and by which it failed, with a missing right end if it "
     "has not, and name the two columns with between=(left, right)"
 )
-_UNSURE = UNKNOWNS - {"[not applicable]"}  # which is what the living have as a cause of death
+IF_NO_SUCH_EVENTS = (
+    "If there really are no such events, make the column categorical, with that value among "
+    "its categories."
+)
+_UNKNOWN_STATUS = UNKNOWNS - {"[not applicable]"}
+"""The one that is left out is what the living have as their cause of death."""
 
 
-def events(column: Column, event_value: tuple[Any, ...] | None) -> tuple[Bools, Bools | None]:
-    """Return whether each row is an event, and whether it is missing (None if no row is)."""
-    dtype, flipped = column.series.dtype, column.role == "censored"
+@dataclass(frozen=True)
+class Events:
+    """An event column as it was decoded. All fields after `missing` are there for the checks."""
+
+    column: Column
+    is_event: Bools
+    missing: Bools | None
+    """Which rows have no status; None if the column cannot have any such row."""
+    distinct: Sequence[Any] = ()
+    """The values that occur. They are not listed for a plain column of 0 and 1."""
+    keys: Sequence[Any] = ()
+    """The `code_key` of each distinct value, with None for one that is missing."""
+    event_keys: Set[Any] = frozenset()
+    """The keys that mean an event."""
+    unknown_as_censored: Set[Any] = frozenset()
+    """Keys such as "unknown" that were counted as censored, and not as missing."""
+    absent: Sequence[Any] = ()
+    """The values that were said to mean an event, and that no row has."""
+
+
+def events(column: Column, event_value: tuple[Any, ...] | None) -> Events:
+    """Decode a column that was named by `event=` or, with 0 for the event, by `censored=`."""
+    dtype, zero_is_event = column.series.dtype, column.role == "censored"
     if event_value is None and isinstance(dtype, np.dtype) and dtype.kind in "biuf":
         values = column.series.values
         is_one = values == 1
-        if np.count_nonzero(is_one) == np.count_nonzero(values):
-            _doubt_direction(column)
-            return ~is_one if flipped else is_one, None
+        if np.count_nonzero(is_one) == np.count_nonzero(values):  # nothing but 0 and 1
+            return Events(column, ~is_one if zero_is_event else is_one, None)
 
     codes, distinct = column.distinct()
-    keys = [code_key(value) for value in distinct]
     stated = {code_key(value) for value in event_value or ()} - {None}
-    keys = _without_unknowns(column, keys, stated)
-    if flipped:
-        meant = {key for key in keys if key == 0 or _said(key)}
-        if not meant:
-            _check_stated(column, (0,), distinct, keys)
-        _doubt_synonyms(column, distinct, keys, meant)
+    keys, unknown = _without_unknowns(column, [code_key(value) for value in distinct], stated)
+    absent = []
+    if zero_is_event:
+        event_keys = {key for key in keys if key == 0 or status_in_words(key)}
+        if not event_keys:
+            absent = _absent_events(column, (0,), distinct, keys)
     elif event_value is None:
-        meant = _recognised(column, codes, distinct, keys)
+        event_keys = _recognised(column, codes, distinct, keys)
     else:
-        meant = stated
-        _check_stated(column, event_value, distinct, keys)
-        _doubt_synonyms(column, distinct, keys, stated)
-    if inspected := _inspected(keys):
-        column.warn_unless_checked(
-            f"has {_listed(inspected)}, but every time was taken to be exact. {_BETWEEN}"
-        )
-    if totals := _TOTALS.intersection(keys) - meant:
-        column.warn_unless_checked(
-            f"has {_listed(totals)}, which counts as censored. If that is a row of totals, drop it"
-        )
-    is_event = np.array([key in meant for key in keys] + [False])[codes]
-    return is_event, np.array([key is None for key in keys] + [True])[codes]
+        event_keys = stated
+        absent = _absent_events(column, event_value, distinct, keys)
+    # A missing value has the code −1, which picks the item that is appended to each list.
+    is_event = np.array([key in event_keys for key in keys] + [False])[codes]
+    missing = np.array([key is None for key in keys] + [True])[codes]
+    return Events(column, is_event, missing, list(distinct), keys, event_keys, unknown, absent)
 
 
 def causes(column: Column, event_value: tuple[Any, ...] | None) -> tuple[Ints, list[Any]]:
-    """Return each row's place among the causes (0 if it is no event), and their names."""
+    """Return each row's cause, as a position in `event_value`, and the names of the causes.
+
+    A censored row gets 0, as the first cause does, so the result is read together with `events`.
+    """
     if event_value is None:
         return np.zeros(len(column.series), np.uint8), ["event"]
     names = {code_key(value): plain(value) for value in event_value}
-    place = {key: number for number, key in enumerate(names)}
+    position = {key: number for number, key in enumerate(names)}
     codes, distinct = column.distinct()
-    keys = [code_key(value) for value in distinct]
-    others = {key: x for key, x in zip(keys, distinct, strict=True) if key not in place}
-    others = {key: x for key, x in others.items() if key not in {None, *GAPS, *UNKNOWNS}}
-    if len(others) > 1 and not all(_said(x) is False or _LEFT.search(str(x)) for x in others):
-        column.warn_unless_checked(
-            f"has {_listed(others.values())}, which all count as censored. If one is a competing "
-            "cause, the incidence is too high: list every cause in event_value=[...]"
-        )
-    by_code = [place.get(key, 0) for key in keys]
+    by_code = [position.get(code_key(value), 0) for value in distinct]
     return np.array([*by_code, 0], np.min_scalar_type(len(names)))[codes], list(names.values())
 
 
@@ -110,14 +121,14 @@ def code_key(value: Any) -> Any:
     return _SPELLINGS.get(word, word) if number is None else round(number, 9)
 
 
-def _said(key: Any) -> bool | None:
+def status_in_words(key: Any) -> bool | None:
     """Whether a code says in words that it is an event, as in `1:DECEASED`; None if it does not."""
     numbered = _NUMBERED.fullmatch(key) if isinstance(key, str) else None
     word = numbered[2] if numbered else key
-    return True if word in _EVENT else False if word in _CENSORED else None
+    return True if word in _EVENT else False if word in CENSORED else None
 
 
-def _inspected(keys: Iterable[Any]) -> set[str]:
+def inexact_codes(keys: Iterable[Any]) -> set[str]:
     """The codes for left or interval censoring. `left` alone may mean that a unit withdrew."""
     words = {key: " ".join(name_words(key)) for key in keys if isinstance(key, str)}
     sure = {"interval", "interval censored", "left censored"}
@@ -126,127 +137,94 @@ def _inspected(keys: Iterable[Any]) -> set[str]:
     return {key for key, word in words.items() if word in sure or word == "left"}
 
 
-def _without_unknowns(column: Column, keys: list[Any], stated: set[Any]) -> list[Any]:
-    """An unknown status is missing, unless it may be a cause, or the only word for censoring."""
+def _without_unknowns(
+    column: Column, keys: list[Any], stated: set[Any]
+) -> tuple[list[Any], Set[Any]]:
+    """Return the keys with None for an unknown status, and the unknowns that count as censored.
+
+    A status such as "unknown" is missing, with two exceptions: nothing else in the column could
+    mean censoring, or the column lists causes of failure, and "unknown" may be one of them.
+    """
     if column.checked:
-        return keys
-    gaps, unsure = (each.intersection(keys) - stated for each in (GAPS, _UNSURE))
-    known = set(keys) - gaps - unsure - {None}
-    are_causes = any(isinstance(key, str) and not _said(key) for key in stated)
+        return keys, frozenset()
+    gaps = GAPS.intersection(keys) - stated
+    unknown = _UNKNOWN_STATUS.intersection(keys) - stated
+    known = set(keys) - gaps - unknown - {None}
     if known and known <= stated:
-        gaps, unsure = frozenset(), gaps | unsure
-    elif not (are_causes and len(known) > 2):
-        gaps, unsure = gaps | unsure, frozenset()
-    if unsure:
-        column.warn_unless_checked(
-            f"has {_listed(unsure)} as an outcome, which counts as censored. If it is not known "
-            "whether there was an event, replace it with NaN"
-        )
-    return [None if key in gaps else key for key in keys]
+        return keys, gaps | unknown
+    are_causes = any(isinstance(key, str) and not status_in_words(key) for key in stated)
+    if not (are_causes and len(known) > 2):
+        gaps, unknown = gaps | unknown, frozenset()
+    return [None if key in gaps else key for key in keys], unknown
 
 
 def _recognised(column: Column, codes: Ints, distinct: pd.Index, keys: list[Any]) -> set[Any]:
-    """Accept one known code for events and one for censoring; anything more is a guess."""
+    """Return the key of the event, in a column whose codes explain themselves.
+
+    These are 0 and 1, words such as "dead" and "alive", and a few pairs of initials. A column with
+    any other code, or with two codes for one status, is refused.
+    """
     present = frozenset(keys) - {None}
     if present in _INITIALS:
         return {_INITIALS[present]}
-    meaning = {key: _said(key) for key in present}
+    meaning = {key: status_in_words(key) for key in present}
     for key in [key for key in present if meaning[key] is None]:
         numbered = _NUMBERED.fullmatch(key) if isinstance(key, str) else None
         meaning[key] = {0: False, 1: True}.get(int(numbered[1]) if numbered else key)
     unknown = {key for key in present if meaning[key] is None}
     if unknown or len(set(meaning.values())) < len(present):
         bad = np.array([key in (unknown or present) for key in keys] + [False])[codes]
-        if inspected := _inspected(present):
+        if inspected := inexact_codes(present):
             raise column.error(
                 np.array([key in inspected for key in keys] + [False])[codes],
-                f"has {_listed(inspected)}, which say that a time is not exact,",
-                f"{_BETWEEN}.",
+                f"has {listed(inspected)}, which say that a time is not exact,",
+                f"{USE_BETWEEN}.",
             )
         flag = f" If 0 is the event, name the column with censored={column.name!r} instead."
         raise column.error(
             bad,
-            f"has the codes {_listed(distinct)}, so it is not clear what is an event,",
+            f"has the codes {listed(distinct)}, so it is not clear what is an event,",
             "Say which value or values mean an event with event_value=...; the rest count as "
-            f"censored.{flag if column.role == 'event' and _names_censoring(column.name) else ''}",
+            f"censored.{flag if column.role == 'event' and names_censoring(column.name) else ''}",
         )
-    if all(_said(key) is None for key in present):
-        _doubt_direction(column)
     return {key for key in present if meaning[key]}
 
 
 @lru_cache(256)
-def _names_censoring(name: Any) -> bool:
+def names_censoring(name: Any) -> bool:
+    """Whether a column's name, such as `CNSR` or `is_alive`, suggests that 1 means censored."""
     words = set(name_words(name))
-    survives = bool(words & _CENSORED) and not words & _EVENT  # unlike `dead_or_alive`
+    survives = bool(words & CENSORED) and not words & _EVENT  # unlike `dead_or_alive`
     return (survives or any(map(_OPPOSITE.fullmatch, words))) and not words & {"not", "non", "un"}
 
 
-def _doubt_direction(column: Column) -> None:
-    """A name is no proof, since some columns called `cens` have 1 for the event."""
-    if column.role != "censored" and not column.checked and _names_censoring(column.name):
-        flip = f"name it with censored={column.name!r} in place of event="
-        warn(
-            f"{column.title} is named like a flag for censoring, but 1 (true, yes) was read as "
-            f"the event. If it means censored, "
-            f"{flip if column.role == 'event' else 'pass event_value=0'}; if it does mean the "
-            "event, pass event_value=1.",
-            DataWarning,
-        )
-
-
-def _doubt_synonyms(column: Column, distinct: pd.Index, keys: list[Any], stated: set[Any]) -> None:
-    """Other codes count as censored, which is wrong of one that only spells the event otherwise."""
-
-    def alike(code: str, event: str) -> bool:
-        opening = "".join(pieces(code)[:1])
-        return (
-            any({opening, event} <= family for family in (_DEATH, _FAILURE) if "free" not in code)
-            or skeleton(event) in (skeleton(code), skeleton(first_line(code)))
-            or (event.isdigit() and event in pieces(code))  # "1?", "about 1"
-            or one_slip_apart(pieces(code), pieces(event))
-        )
-
-    words = [x if isinstance(x, str) else f"{x:g}" for x in stated.intersection(keys)]
-    others = [
-        value
-        for value, key in zip(distinct, keys, strict=True)
-        if isinstance(key, str) and key not in stated and any(alike(key, word) for word in words)
-    ]
-    if others:
-        remedy = "correct it" if column.role == "censored" else "add it to event_value=[...]"
-        column.warn_unless_checked(
-            f"has {_listed(others)}, which counts as censored but looks like the event "
-            f"({_listed(words)}). If it is one, {remedy}"
-        )
-
-
-def _check_stated(
+def _absent_events(
     column: Column, event_value: tuple[Any, ...], distinct: pd.Index, keys: list[Any]
-) -> None:
-    """Report the stated events that the column never has."""
+) -> list[Any]:
+    """Return the values of `event_value` that the column never has.
+
+    It is an error if it has none of them, but several other codes: one of those must be the event.
+    """
     present = set(keys) - {None}
+    if not present:
+        return []
     known = present | set(map(code_key, getattr(column.series.dtype, "categories", ())))
-    unmatched = [value for value in event_value if code_key(value) not in known]
-    if not (unmatched and present):
-        return
+    absent = [value for value in event_value if code_key(value) not in known]
+    if len(absent) == len(event_value) and len(present) > 1:
+        remedy = "Choose among them."
+        if column.role == "censored":
+            remedy = "Name it with event= and event_value=."
+        raise InputError(f"{never_has(column, absent, distinct)} {remedy} {IF_NO_SUCH_EVENTS}")
+    return absent
+
+
+def never_has(column: Column, absent: Iterable[Any], distinct: Iterable[Any]) -> str:
+    """The sentence that says which codes of an event a column lacks."""
     what = "the code of an event," if column.role == "censored" else "the event_value"
-    message = (
-        f"{column.title} never has {what} {_listed(unmatched)}; its codes are {_listed(distinct)}."
-    )
-    remedy = (
-        "If there really are no such events, make the column categorical, with that value among "
-        "its categories."
-    )
-    if len(unmatched) < len(event_value):
-        warn(f"{message} A misspelt code counts as censored. {remedy}", DataWarning)
-    elif len(present) > 1:
-        choose = "Name it with event= and event_value=." if column.role == "censored" else ""
-        raise InputError(f"{message} {choose or 'Choose among them.'} {remedy}")
-    elif column.role != "censored" or not present <= {1.0, *_CENSORED}:
-        warn(f"{message} Every row counts as censored.", DataWarning)
+    return f"{column.title} never has {what} {listed(absent)}; its codes are {listed(distinct)}."
 
 
-def _listed(values: Iterable[Any]) -> str:
+def listed(values: Iterable[Any]) -> str:
+    """The first few values, sorted, as a message shows them."""
     shown = sorted(repr(text(x) if isinstance(x, bytes) else plain(x)) for x in values)
     return ", ".join(shown[:8]) + (", ..." if len(shown) > 8 else "")

@@ -10,15 +10,12 @@ import pandas as pd
 
 from rss_accessor.core.arrays.basics import Ints
 
+from .checks.misspellings import warn_of_labels
 from .columns import Column, plain
 from .numbers import parse_number
-from .spelling import GAPS, SAS_ZERO, UNKNOWNS, gaps_among, near_matches, text
+from .spelling import GAPS, SAS_ZERO, UNKNOWNS, gaps_among, text
 
 _LARGEST_RANK = 10_000
-_COMPARED = 60
-"""Among more labels than this, such as towns, some are alike by chance."""
-_RARE = 4
-"""A slip is at least this many times rarer than the label that was meant."""
 
 
 @dataclass(frozen=True)
@@ -75,7 +72,7 @@ def labels(column: Column) -> Labels:
     in_order = not is_text or isinstance(values, pd.CategoricalIndex)
     found = _merged(Labels(column, codes, values), keys, sort=not in_order)
     if not column.checked and any(isinstance(value, str) for value in items):
-        _doubt(found, [text(value) for value in found.values.tolist()])
+        warn_of_labels(column, found.codes, [text(value) for value in found.values.tolist()])
     return found
 
 
@@ -148,40 +145,6 @@ def _readable(values: pd.Index) -> pd.Index:
     items = values.tolist()
     as_read = any(isinstance(value, bytes) for value in items) or SAS_ZERO in items
     return values.map(meant) if as_read else values
-
-
-def _doubt(found: Labels, words: list[str]) -> None:
-    """Warn of labels that may stand for a missing value, or for another label."""
-    column, folded = found.column, [word.casefold() for word in words]
-    if unknown := [word for word, x in zip(words, folded, strict=True) if x in UNKNOWNS]:
-        column.warn_unless_checked(
-            f"has {unknown[0]!r}, which was kept as a category of its own. If it means a missing "
-            "value, replace it with NaN"
-        )
-    if len(set(folded)) < len(words):
-        column.warn_unless_checked(
-            f"has labels that differ only in case, among {sorted(words)[:8]}. They are kept apart. "
-            "If they are one, unify them with .str.lower()"
-        )
-    elif pair := _near_match(found, words):
-        slip, meant = map(repr if pair[0].isascii() and pair[1].isascii() else ascii, pair)
-        column.warn_unless_checked(
-            f"has {slip}, a near match of {meant}. They are kept apart. If they are one, unify "
-            f"them with .replace({slip}, {meant})"
-        )
-
-
-def _near_match(found: Labels, words: list[str]) -> tuple[str, str] | None:
-    """A label and the commoner one that it looks the same as, or is a rare misspelling of."""
-    few = len(words) <= _COMPARED
-    if not few and "".join(words).isprintable():
-        return None
-    for pair, look_the_same in near_matches(tuple(words), few):
-        counted = [(found.column.rows(found.codes == code), words[code]) for code in pair]
-        (rare, slip), (common, meant) = sorted(counted)
-        if look_the_same or rare * _RARE <= common:
-            return slip, meant
-    return None
 
 
 def _numbered(found: Labels, number: Ints) -> Ranks:

@@ -19,6 +19,7 @@ import pandas as pd
 from rss_accessor.core.arrays.basics import Bools, Floats, Ints
 from rss_accessor.errors import InputError
 
+from .checks.event_codes import warn_of_event_codes
 from .columns import Column, column, find, identifiers, is_among, matches, plain
 from .dates import Calendar, witnesses
 from .events import code_key, events
@@ -114,7 +115,9 @@ class Log:
         unit, date, failure = self._columns(frame, repeats)
         failure = replace(failure, checked=is_among(failure.name, options.checked))
         calendar = Calendar.of([date, *self._starts(frame, repeats)], self.date_format)
-        failed, unknown = events(failure, options.event_value)
+        status = events(failure, options.event_value)
+        warn_of_event_codes(status, options.event_value)
+        failed, unknown = status.is_event, status.missing
         gaps = [(unit, identifiers(unit)[0] < 0), (date, np.isnan(calendar.microseconds(date)))]
         gaps += [] if unknown is None else [(failure, unknown)]
         if not failed[complete_rows(frame, gaps, options.missing)].size:

@@ -11,6 +11,7 @@ from rss_accessor.core.arrays.basics import Bools, Floats, Ints
 from rss_accessor.core.table.unit_design import SurveyColumns
 from rss_accessor.errors import DataWarning, InputError, warn
 
+from .checks.event_codes import warn_of_event_codes, warn_of_unlisted_causes
 from .columns import Column, wholly_empty
 from .events import causes, events
 from .follow_up import TimeAtRisk
@@ -71,7 +72,9 @@ def outcomes(
     follow_up: TimeAtRisk | Ends
     if options.between is None:
         follow_up = TimeAtRisk.of(roles.duration, roles.start, roles.entry, options)
-        event, event_missing = events(roles.event, options.event_value)
+        status = events(roles.event, options.event_value)
+        warn_of_event_codes(status, options.event_value)
+        event, event_missing = status.is_event, status.missing
     else:
         follow_up = Ends.of(roles, options)
         event, event_missing = follow_up.event, None
@@ -107,7 +110,9 @@ def outcomes(
     units = Outcomes(time, event[kept], count, kept, entry, since=since)
     if weight is not None:
         units = replace(units, weight=weight[kept])
-    if options.by_cause:
+    if options.by_cause:  # `between` has refused this, so there is an event column
+        if options.event_value is not None:
+            warn_of_unlisted_causes(status)
         cause, names = causes(roles.event, options.event_value)
         units = replace(units, cause=cause[kept], cause_names=names)
     return units

@@ -20,28 +20,15 @@ from .options import Options
 from .roles import Roles
 
 Step = Callable[[pd.DataFrame], pd.DataFrame]
-Gather = Callable[[Sequence[Hashable], Step], pd.DataFrame]
-"""Apply a step to some columns of each part of a frame, and join the small results in order."""
 
 REPEATS = "__repeats"
 POSITION = "__position"
-PROBED, _STRIDE = 2000, 53
 
 
 def narrowed(frame: pd.DataFrame, names: Sequence[Hashable]) -> pd.DataFrame:
     """The named columns and index levels, as columns under the frame's index."""
     columns = {name: column(frame, "column", name).series for name in names}
     return pd.DataFrame(columns, index=frame.index, copy=False)
-
-
-def thinned(part: pd.DataFrame) -> pd.DataFrame:
-    """Of a long frame, the first rows and a share of the rest, which costs that share of the time.
-
-    If every subject has a second row, it is among these for some 37 of the first subjects.
-    """
-    if len(part) <= 10 * PROBED:
-        return part
-    return part.take(np.r_[:PROBED, PROBED : len(part) : _STRIDE])
 
 
 def dates(frame: pd.DataFrame, names: Sequence[Hashable], date_format: Any) -> pd.DataFrame:

@@ -138,6 +138,12 @@ def key_columns(
     return list(found.values())
 
 
+def cycle_name(frame: pd.DataFrame, roles: Roles) -> Hashable | None:
+    """The column of cycles, if there is one and it has no other role."""
+    found = matches(frame, "cycle") or [x for x in frame.index.names if x == "cycle"]
+    return found[0] if len(found) == 1 and found[0] not in roles.names else None
+
+
 def _check_distinct(columns: list[Column]) -> None:
     seen: dict[Hashable, str] = {}
     for each in columns:

@@ -5,22 +5,27 @@ Every array here has one value for each substratum, not for each row.
 
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
-import scipy
 
-from rss_accessor.core.arrays.basics import Bools, Floats, Ints, ratio
+from rss_accessor.core.arrays.basics import Bools, Floats, Ints
 from rss_accessor.core.arrays.runs import cross, examples_of
 from rss_accessor.core.table.design import Design
-from rss_accessor.errors import DesignWarning, InputError, warn
+from rss_accessor.errors import InputError
 
+from .checks.rank_counts import (
+    warn_of_single_units,
+    warn_of_unequal_ranks,
+    warn_of_unequal_shares,
+    warn_that_only_totals_balance,
+)
 from .cycles import Cycles
 from .labels import Labels, Ranks, not_ranks
 from .options import Options
 from .study import describe
 
 _UNUSUAL_K = 10
-_BY_CHANCE = 0.01
 
 
 @dataclass(frozen=True)
@@ -58,8 +63,10 @@ class RankedSubstrata:
                 return found
         if not balanced:
             return None
-        _warn_if_only_totals_balance(within, group)
-        return [each.name for each in within]
+        names = [each.name for each in within]
+        if group and group[0].name not in names:
+            warn_that_only_totals_balance(names, group[0].name)
+        return names
 
     def check(self, columns: list[Labels]) -> None:
         """Refuse ranks that are no ranks, and samples that lack one."""
@@ -94,52 +101,16 @@ class RankedSubstrata:
                 f"{unused if is_category else ''}"
             )
 
-    def looks_stacked(self, columns: list[Labels]) -> bool:
-        """Whether counts never rise with the rank and begin level, as a mixture of k's do."""
+    def counts(self, columns: list[Labels]) -> Floats:
+        """The number of units of each sample and rank, with shape (samples, ranks)."""
         sample, count = self._samples(columns)
         top = int(self.rank.max()) + 1
-        sizes = np.bincount(sample * top + self.rank, self.size, count * top).reshape(count, top)
-        steps = np.diff(sizes)
-        return top > 2 and bool((steps <= 0).all() and (steps[:, 0] == 0).all())
+        return np.bincount(sample * top + self.rank, self.size, count * top).reshape(count, top)
 
-    def warn_of_shares(self, columns: list[Labels]) -> None:
-        """In a post-stratified sample each rank has the same chance.
-
-        Pearson's test and one of the mean rank, which ties move most, share the level equally.
-        """
-        sample, count = self._samples(columns)
-        stratum, strata = cross([sample, self.rank], sample.size)
-        size, own = np.bincount(stratum, self.size), sample[examples_of(stratum, strata)]
-        expected = (np.bincount(own, size) / np.bincount(own))[own]
-        departure = (size - expected) ** 2 / expected
-        distance = self.rank[examples_of(stratum, strata)] - (np.bincount(own)[own] - 1) / 2
-        trend = ratio((size @ distance) ** 2, expected @ distance**2)
-        p_value = 2 * scipy.special.chdtrc([strata - count, 1], [departure.sum(), trend]).min()
-        if p_value < _BY_CHANCE and not self.ranks.labels.column.checked:
-            worst = int((stratum == departure.argmax()).argmax())
-            warn(
-                f"The ranks' counts reject equal shares (p = {p_value:.1g}): rank "
-                f"{self._name(int(self.rank[worst]))} of {describe(columns, worst, 'the sample')} "
-                f"has {size[stratum[worst]]:,.0f} units for {expected[stratum[worst]]:,.0f}. The "
-                "results are then biased. Rank again, breaking ties at random and against units of "
-                "the same population, or pass rank=None. To go on regardless, pass "
-                f"checked={self.ranks.labels.name!r}.",
-                DesignWarning,
-            )
-
-    def warn_if_thin(self, design: Design, columns: list[Labels]) -> None:
-        """Warn of ranks with one unit."""
-        single = (design.stratum_size == 1) & (design.set_size > 1)
-        if single.any():
-            first, others = int(single.argmax()), int(single.sum()) - 1
-            warn(
-                f"Rank {self._name(int(self.rank[first]))} of "
-                f"{describe(columns, first, 'the sample')} has one unit"
-                f"{f' (as have {others:,} more)' if others else ''}, so its variance cannot be "
-                "estimated. The estimate stands, but its standard error is too small and its "
-                "interval may be. Every rank needs two units or more.",
-                DesignWarning,
-            )
+    def describe_stratum(self, columns: list[Labels], substratum: int) -> str:
+        """Name the rank and sample of a substratum, as in "2 of site='A'"."""
+        rank = self._name(int(self.rank[substratum]))
+        return f"{rank} of {describe(columns, substratum, 'the sample')}"
 
     def _samples(self, columns: list[Labels]) -> tuple[Ints, int]:
         return cross([labels.codes for labels in columns], self.rank.size)
@@ -160,42 +131,6 @@ class RankedSubstrata:
             return str(rank + self.ranks.first)
         names = self.ranks.names
         return repr(names[rank]) if rank < len(names) else f"number {rank + 1}"
-
-
-def _warn_if_only_totals_balance(within: list[Labels], group: list[Labels]) -> None:
-    """Groups with unequal ranks whose totals balance can have come about in two ways."""
-    names = [labels.name for labels in within]
-    if group and group[0].name not in names:
-        warn(
-            f"The ranks are balanced over all of {group[0].name!r}, but not within each. The "
-            "results assume that the groups are traits of the units of one sample, such as sex; if "
-            f"so, pass sampled_within={names} to silence this. If each group was sampled by "
-            "itself, or units were randomised to them, pass "
-            f"sampled_within={[*names, group[0].name]}. The wrong choice gives a biased "
-            "comparison, or a weaker one.",
-            DesignWarning,
-        )
-
-
-def _warn_of_unequal_ranks(columns: list[Labels], looks_stacked: bool) -> None:
-    """Explain the readings of unequal rank counts, and how to choose."""
-    names = [labels.name for labels in columns]
-    taken = f"each {names[0]!r} is" if names else "the frame is"
-    traits = "If the groups are traits of the units of one sample, pass sampled_within=[]. "
-    stacked = (
-        "They fall in steps, as when samples with different k are stacked. If so, these results "
-        "are biased: name the column that tells the samples apart in sampled_within. "
-    )
-    warn(
-        f"The ranks have unequal counts. {stacked if looks_stacked else ''}"
-        "If these rows are subgroups of a larger sample (a filtered frame, or pandas' "
-        "groupby().apply), the results are biased: pass the whole sample, and use "
-        f".rss.groupby(...). {traits if names else ''}"
-        "If a random sample was ranked afterwards, pass post_stratified=True. "
-        f"The results assume that {taken} a whole unbalanced sample with one k, whose ranks weigh "
-        f"1/k each; only if so, pass sampled_within={names} to silence this.",
-        DesignWarning,
-    )
 
 
 def as_drawn(
@@ -281,12 +216,14 @@ def settled_design(
         sampled_within = drawn.samples_with_gaps()
     within = group if sampled_within is None else [x for x in named if x.name in sampled_within]
     substrata.check(within)
+    name_stratum = partial(substrata.describe_stratum, within)
     if sampled_within is None:
-        _warn_of_unequal_ranks(within, substrata.looks_stacked(within))
+        warn_of_unequal_ranks([each.name for each in within], substrata.counts(within))
     elif options.post_stratified:
-        substrata.warn_of_shares(within)
+        column = ranked.labels.column
+        warn_of_unequal_shares(column, number(within), substrata.rank, size, name_stratum)
     design = Design.of(
         number(keys), number(group), number(within), substrata.rank, size, number(strata)
     )
-    substrata.warn_if_thin(design, within)
+    warn_of_single_units(design, name_stratum)
     return design, within

@@ -16,41 +16,47 @@ _ON_SCALES |= dict.fromkeys([-7.0, -8.0, -9.0, -77.0, -88.0, -98.0], np.inf)
 
 
 def warn_of_missing_codes(column: Column, values: Floats) -> None:
-    """Doubt a covariate's code, which may be a short one if the other values are a short scale."""
+    """Warn if a covariate's largest or smallest value looks like a code for a missing value."""
     top, low = float(np.fmax.reduce(values, initial=0)), float(np.fmin.reduce(values, initial=0))
     if top in CODES:
         warn_of_high_code(column, values)
     if -low in CODES:
         warn_of_low_code(column, values)
     for code in {top, low} & _ON_SCALES.keys():
-        others = [x for x in _ON_SCALES if x == code or x < 0 or x > 10]
-        for some in (values[:FIRST_ROWS], values):
-            rest = some[~np.isin(some, others) & ~np.isnan(some)]
-            off_scale = (rest < 0) | (rest > _ON_SCALES[code]) | (code > 0) & (rest % 1 != 0)
-            if off_scale.any():
-                break
-        else:
-            if rest.size > values.size / 2 and rest.min() < rest.max():
-                _doubt(column, f"{code:g} among values from {rest.min():g} to {rest.max():g}")
+        # The first rows usually show that the column is no short scale, which saves a pass.
+        if _scale_beside(code, values[:FIRST_ROWS]) is None:
+            continue
+        rest = _scale_beside(code, values)
+        if rest is not None and rest.size > values.size / 2 and rest.min() < rest.max():
+            _warn_of_code(column, f"{code:g} among values from {rest.min():g} to {rest.max():g}")
+
+
+def _scale_beside(code: float, values: Floats) -> Floats | None:
+    """The values that are no codes, or None unless they lie on a scale that is short for `code`."""
+    codes = [x for x in _ON_SCALES if x == code or x < 0 or x > 10]
+    rest = values[~np.isin(values, codes) & ~np.isnan(values)]
+    off_scale = (rest < 0) | (rest > _ON_SCALES[code]) | (code > 0) & (rest % 1 != 0)
+    return None if off_scale.any() else rest
 
 
 def warn_of_high_code(column: Column, values: Floats, shown: Floats | None = None) -> None:
-    """Doubt a code far above every other value. `shown` are the values as they will be used."""
+    """Warn of a code far above every other value. `shown` are the values as they will be used."""
     if (top := float(np.fmax.reduce(values, initial=0))) in CODES:
+        # Codes come in families, such as 777, 888 and 999, which must not hide each other.
         is_code = np.isin(values, [x for x in CODES if top / 1.3 < x <= top])
         rest = np.fmax.reduce((values if shown is None else shown)[~is_code], initial=0)
         if 0 < rest * (2 if top > 100 else 4) < top:
-            _doubt(column, f"{top:.10g} among values of at most {rest:g}")
+            _warn_of_code(column, f"{top:.10g} among values of at most {rest:g}")
 
 
 def warn_of_low_code(column: Column, values: Floats, always: bool = False) -> None:
-    """Doubt a negative code, if no other value is far below 0, or `always`."""
+    """Warn of a negative code, if no other value is far below 0, or `always`."""
     low = float(np.fmin.reduce(values, initial=0))
     if -low in CODES and (always or not ((low / 1.3 < values) & (values < low / 4)).any()):
-        _doubt(column, f"{low:.10g}")
+        _warn_of_code(column, f"{low:.10g}")
 
 
-def _doubt(column: Column, value: str) -> None:
+def _warn_of_code(column: Column, value: str) -> None:
     column.warn_unless_checked(
         f"has {value}, which looks like a code for a missing value. If it is, replace it with NaN"
     )

@@ -1,6 +1,8 @@
 """Columns that were not named, but whose names and values say that a row is not one whole unit.
 
-Only a frame that has such a name is looked into, so an ordinary one pays nothing.
+A column called `count`, `entry` or `patient` that the analysis ignores is probably an oversight.
+The values are looked at only if the frame has such a name, so an ordinary frame pays nothing.
+Stating the keyword, even as None, silences its check.
 """
 
 from collections.abc import Callable, Hashable, Sequence
@@ -14,11 +16,11 @@ from rss_accessor.errors import DataWarning, InputError, warn
 from rss_accessor.reading.columns import Column, column, is_among
 from rss_accessor.reading.numbers import counts, numbers
 from rss_accessor.reading.options import Options
-from rss_accessor.reading.partitions import Gather
 from rss_accessor.reading.roles import Roles
 from rss_accessor.reading.spelling import name_words
 
 from .repeated_subjects import (
+    Gather,
     warn_of_endpoints,
     warn_of_intervals,
     warn_of_subjects,
@@ -43,7 +45,10 @@ _EARLIEST_DAY = 1000
 def warn_of_unused_columns(
     header: pd.DataFrame, options: Options, gather: Gather, further: Sequence[Hashable] = ()
 ) -> None:
-    """Warn of frequencies, entries and related rows. `further` are a method's other columns."""
+    """Warn of unused columns of frequencies, entry times, subjects or sets.
+
+    `header` need have no rows. `further` are the other columns that the method reads.
+    """
     found = _by_kind((*header.columns.tolist(), *header.index.names))
     if options.start is not None and "entry" not in options.stated:
         _warn_of_start_as_entry(column(header, "start", options.start), gather)
@@ -54,25 +59,21 @@ def warn_of_unused_columns(
     used = [*roles.names, *series, *further, *options.strata, *(options.sampled_within or ())]
     warn_of_counts(header, options, gather, used)
     if "entry" not in options.stated and roles.start is None:
-        for name in found.get("entry", ()):
-            columns, test = [name, roles.duration.name], partial(_as_entries, unit=options.unit)
-            if not is_among(name, used) and _matters(gather, columns, test):
-                warn(
-                    f"Column {name!r} looks like times of late entry, but every unit was taken to "
-                    f"be at risk from time 0. If it is, pass entry={name!r}; if not, entry=None.",
-                    DataWarning,
-                )
+        unused = [name for name in found.get("entry", ()) if not is_among(name, used)]
+        _warn_of_entries(unused, roles, options, gather)
     if "cluster" in options.stated:
         return
     with suppress(TypeError, InputError):  # values such as dicts cannot be compared, and are no IDs
         for name in found.get("set", ())[:1]:
             if roles.rank is not None and not is_among(name, used):
                 warn_of_whole_sets(name, roles, gather)
-        cell = [each.name for each in roles.keys + roles.group] + [x for x in series if x in header]
+        curve_columns = [each.name for each in roles.keys + roles.group] + [
+            x for x in series if x in header
+        ]
         if (
             "id" in options.stated
             or warn_of_intervals(found, roles, gather)
-            or warn_of_endpoints(found, roles, cell, gather)
+            or warn_of_endpoints(found, roles, curve_columns, gather)
         ):
             return
         # A Series key may be what tells a subject's rows apart, and cannot be gathered.
@@ -84,7 +85,11 @@ def warn_of_unused_columns(
 def warn_of_counts(
     header: pd.DataFrame, options: Options, gather: Gather, used: Sequence[Hashable]
 ) -> None:
-    """A column called `count` is a covariate if it is in use, or if each row is plainly a unit."""
+    """Warn of an unused column that looks like frequencies.
+
+    It is taken for a covariate, in silence, if a column of subjects or cycles shows that each row
+    is one unit.
+    """
     found = _by_kind((*header.columns.tolist(), *header.index.names))
     drawn = any(not is_among(name, used) for name in found.get("cycle", ()))
     if "count" in options.stated or options.id is not None or "subject" in found or drawn:
@@ -98,14 +103,29 @@ def warn_of_counts(
             )
 
 
+def _warn_of_entries(names: list[Hashable], roles: Roles, options: Options, gather: Gather) -> None:
+    """Warn of each of these columns whose values could be times of late entry."""
+    for name in names:
+        columns, test = [name, roles.duration.name], partial(_as_entries, unit=options.unit)
+        if _matters(gather, columns, test):
+            warn(
+                f"Column {name!r} looks like times of late entry, but every unit was taken to "
+                f"be at risk from time 0. If it is, pass entry={name!r}; if not, entry=None.",
+                DataWarning,
+            )
+
+
 def _matters(
     gather: Gather, names: Sequence[Hashable], test: Callable[..., tuple[bool, bool]]
 ) -> bool:
-    """Whether the values of every part fit a role, and would change the result in some part."""
+    """Whether some columns could play a role, and would change the result if they did.
 
-    def verdict(part: pd.DataFrame) -> pd.DataFrame:
+    `test` answers both questions for one partition. The first must hold in all, the second in any.
+    """
+
+    def verdict(partition: pd.DataFrame) -> pd.DataFrame:
         try:
-            return pd.DataFrame([test(*(column(part, "input", name) for name in names))])
+            return pd.DataFrame([test(*(column(partition, "input", name) for name in names))])
         except InputError:
             return pd.DataFrame([(False, False)])
 
@@ -123,7 +143,7 @@ def _as_entries(entered: Column, duration: Column, unit: str) -> tuple[bool, boo
 
 
 def _warn_of_start_as_entry(start: Column, gather: Gather) -> None:
-    """R's `Surv(start, stop, event)` means late entry, and its times are no numbers of dates."""
+    """Warn if `start=` holds numbers too small for dates, as in R's `Surv(start, stop, event)`."""
 
     def too_early(each: Column) -> tuple[bool, bool]:
         days = numbers(each)
@@ -140,6 +160,7 @@ def _warn_of_start_as_entry(start: Column, gather: Gather) -> None:
 
 @lru_cache(64)
 def _by_kind(labels: tuple[Hashable, ...]) -> dict[str, list[Hashable]]:
+    """Sort column names by the kind of column that they suggest, as listed in `_NAMES`."""
     found: dict[str, list[Hashable]] = {}
     for label in labels:
         name = "".join(name_words(label)) if isinstance(label, str) else None
