@@ -1,7 +1,9 @@
-"""A correction for the event that a thin rank of an unbalanced sample happened not to have.
+"""A correction to tests, for an event that a heavily weighted rank happened not to have.
 
-Where each unit of a rank stands for many, one more event there would move a score far. Until such
-events occur, the residuals do not show it, and the design's variance runs low with the score.
+In an unbalanced sample each unit of a small rank stands for many, so one event there moves a score
+far. If the rank has no event, the residuals do not show that risk. The variance is then too small
+just when the score is far out, and the test rejects too often. So we add the residual of one
+imagined event to the variance. The rule and its constant are ours.
 """
 
 import numpy as np
@@ -9,30 +11,34 @@ import numpy as np
 from rss_accessor.core.arrays.basics import Floats, Ints, ratio
 from rss_accessor.core.table.design import Design
 
-_ENOUGH = 20.0
+_ENOUGH_EVENTS = 20.0
 
 
 def unseen_influence(
     design: Design, domain_group_index: Ints, n_groups: int, events: Floats, expected: Floats
 ) -> Floats:
-    """The influence of an extra event in each domain's heaviest substratum (substrata ×
-    groups − 1).
+    """The residual of one extra event in each domain's most heavily weighted substratum.
 
-    It is (w − w̄)(x − p̄) √(1 − D/20w), for that substratum's weight w, the domain's mean
-    weight w̄, its
-    weighted `events` D, and the groups' shares p̄ of the `expected` events. So it is 0 in a balanced
-    sample, and once the events are as many as twenty of the heaviest.
+        (w − w̄) (x − p̄) √max(1 − D/(20 w), 0)
+
+    Here w is that substratum's weight, and w̄ is the domain's mean weight. x marks the domain's
+    group, p̄ holds the groups' shares of the `expected` events, and D is the domain's weighted
+    `events`. So the residual is 0 in a balanced sample, and once the events weigh as much as twenty
+    units of weight w.
+
+    `events` and `expected` have a value for each domain. The result is substrata × (groups − 1),
+    and is 0 for the other substrata.
     """
     domains, subgroups, weight = design.domains, design.subgroups, design.dominant_weight()
     largest_weight = domains.largest(weight)
-    fade = np.maximum(1 - events / (_ENOUGH * largest_weight), 0)
+    fade = np.maximum(1 - events / (_ENOUGH_EVENTS * largest_weight), 0)
     excess = (largest_weight - design.domain_mass / design.domain_size) * np.sqrt(fade)
     shares = np.zeros((subgroups.count, n_groups))
     shares[subgroups.segment_index(), domain_group_index] = ratio(
         expected, subgroups.spread(subgroups.total(expected))
     )
-    surprise = np.eye(n_groups)[domain_group_index] - shares[subgroups.segment_index()]
+    deviation = np.eye(n_groups)[domain_group_index] - shares[subgroups.segment_index()]
     influence = np.zeros((weight.size, n_groups - 1))
     substratum = domains.first_where(weight == domains.spread(largest_weight))
-    influence[substratum] = surprise[:, :-1] * (excess * (expected > 0))[:, None]
+    influence[substratum] = deviation[:, :-1] * (excess * (expected > 0))[:, None]
     return influence

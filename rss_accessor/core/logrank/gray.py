@@ -23,10 +23,12 @@ _MAX_VALUES = 60_000_000
 
 
 class Gray:
-    """What the tests of all causes share. Arrays are over groups × rows.
+    """Gray's test for each cause of one risk table, as in R's `cmprsk::cuminc`.
 
-    Group k has R_k at risk and the survival S_k, so h_k = R_k / S_k(t−) is the size that it would
-    have to start with for none to be censored. Its incidence is F_k, and the common one is F.
+    Group k has R_k at risk and the all-cause survival S_k. So h_k = R_k / S_k(t−) is the size that
+    it would need at time 0 to have R_k left without any censoring. Its incidence of the cause is
+    F_k, and F is the common incidence under the null. The constructor computes what all causes
+    share, as arrays of groups × rows.
     """
 
     def __init__(self, table: RiskTable) -> None:
@@ -46,6 +48,7 @@ class Gray:
         self._at_risk = sets.at_risk()
         self._events = sets.by_group(sets.masses.events)
         self._units = sets.units_at_risk() if sets.is_weighted else self._at_risk
+        # Where every unit at risk fails, S must be exactly 0, which weights miss by rounding.
         ended = sets.by_group(table.events) == self._units
         factor = np.where(ended, self._units == 0, 1 - ratio(self._events, self._at_risk))
         self._survival = sets.pools.accumulate(np.multiply, factor)
@@ -53,19 +56,23 @@ class Gray:
         self._size = ratio(self._at_risk, self._before)
 
     def test(self, cause: int) -> tuple[Test, Floats]:
-        """Test each subgroup; return also each domain's expected events.
+        """Test one cause in each subgroup, and return also each domain's expected events.
 
-        The score of group k is Σ d_k − d · h_k (1 − F_k(t−)) / Σ_g h_g (1 − F_g(t−)).
+        With d_k events of the cause in group k, and d in all groups, the score is
+
+            U_k = Σ_t d_k − d · h_k (1 − F_k(t−)) / Σ_g h_g (1 − F_g(t−)).
+
+        Applying the design effect of `refer` to it, for ranked samples, is ours.
         """
         sets, pools = self.sets, self.sets.pools
         assert sets.masses.by_cause is not None
         own = sets.by_group(sets.masses.by_cause[cause])
         incidence = pools.cumsum(ratio(own, self._size))
-        free = self._size * (1 - self._previous(incidence, 0.0))
-        expected = pools.dot(ratio(free, free.sum(axis=0)), own.sum(axis=0)).T
+        cause_free = self._size * (1 - self._previous(incidence, 0.0))
+        expected = pools.dot(ratio(cause_free, cause_free.sum(axis=0)), own.sum(axis=0)).T
         score = sets.by_subgroup(pools.total(own).T - expected)[:, :-1]
         expected = sets.by_domain(sets.by_subgroup(expected))
-        covariance, moments = self._variability(cause, own.sum(axis=0))
+        covariance, moments = self._covariance(cause, own.sum(axis=0))
         if moments is None:
             return refer(score, covariance, None), expected
         observed = sets.by_domain(sets.by_subgroup(pools.total(own).T))
@@ -74,19 +81,25 @@ class Gray:
         )
         return refer(score, covariance, Residuals.of(moments, unseen)), expected
 
-    def _variability(self, cause: int, events: Floats) -> tuple[Floats, InfluenceSums | None]:
-        """The scores' covariance in a simple random sample, and a ranked one's residual moments.
+    def _covariance(self, cause: int, events: Floats) -> tuple[Floats, InfluenceSums | None]:
+        """Return Gray's covariance of the scores, and the sums of the units' residuals.
 
-        With a_gk = h_k (1[g = k] − h_g / Σ h) and c_gk = Σ_{u>t} a_gk dF / (1 − F(u−)), an event in
-        group k moves the score of g by (a + c − c (1 − F)/S_k) / h_k if it is of this cause, and
-        by −c (1 − F) / (S_k h_k) if it is of another.
+        The covariance is subgroups × (groups − 1) × (groups − 1). The sums are None if there is no
+        design effect. `events` are those of the cause at each row. Let
+
+            a_gk = h_k (1[g = k] − h_g / Σ h)    and    c_gk = Σ_{u>t} a_gk dF(u) / (1 − F(u−)).
+
+        An event in group k moves the score of g by (a + c − c (1 − F)/S_k) / h_k if it is of this
+        cause, and by −c (1 − F) / (S_k h_k) if it is of another. In the code those are `by_own` and
+        `by_other`, `direct` is a/h_k, and `later` is c/h_k. The covariance sums their products,
+        times the variance of the number of such events.
         """
         sets, table, pools = self.sets, self.sets.table, self.sets.pools
         assert table.by_cause is not None
         total = self._size.sum(axis=0)
-        rise = ratio(events, total)
-        common = pools.cumsum(rise)
-        hazard = ratio(rise, 1 - pools.previous(common))
+        increment = ratio(events, total)
+        common = pools.cumsum(increment)
+        hazard = ratio(increment, 1 - pools.previous(common))
         shares = ratio(self._size[:-1], total)
         competing, competing_units = (
             sets.by_group(exit_counts(against_others(each, cause))[2])
@@ -97,6 +110,7 @@ class Gray:
 
         groups = sets.n_groups - 1
         covariance: Floats = np.zeros((pools.count, groups, groups))
+        # A unit leaves in one of three ways: censored, by this cause, or by another.
         kinds = 3 if sets.has_design_effect else 0
         residuals: Floats = np.empty((kinds, groups, table.time_index.size))
         for k, size in enumerate(self._size):
@@ -105,17 +119,18 @@ class Gray:
             later = (later - direct * (size * hazard)) * ratio(1.0, size)
             by_other = -later * ratio(1 - common, self._survival[k])
             by_own = direct + later + by_other
-            own_spread = size * rise * _untied(tied, units * self._before[k])
-            other_spread = competing[k] * _untied(competing_units[k], self._units[k])
-            covariance += gram(pools, by_own * own_spread, by_own)
-            covariance += gram(pools, by_other * other_spread, by_other)
+            own_variance = size * increment * _tie_factor(tied, units * self._before[k])
+            other_variance = competing[k] * _tie_factor(competing_units[k], self._units[k])
+            covariance += gram(pools, by_own * own_variance, by_own)
+            covariance += gram(pools, by_other * other_variance, by_other)
             if kinds:
-                exposure = by_own * ratio(rise, self._before[k])
+                # A residual is the effect of the unit's event, less that expected while at risk.
+                exposure = by_own * ratio(increment, self._before[k])
                 exposure += by_other * ratio(competing[k], self._at_risk[k])
-                entries = (sets.row_group_index == k).nonzero()[0]
-                row = sets.timeline.row[entries]
+                table_rows = (sets.row_group_index == k).nonzero()[0]
+                row = sets.timeline.row[table_rows]
                 censored = -pools.cumsum(exposure * (size > 0), in_place=True).take(row, axis=1)
-                residuals[:, :, entries] = [
+                residuals[:, :, table_rows] = [
                     censored,
                     censored + by_own.take(row, axis=1),
                     censored + by_other.take(row, axis=1),
@@ -127,9 +142,10 @@ class Gray:
         return covariance, exit_moments(two_causes, lambda at: list(residuals[:, :, at]), groups)
 
     def _previous(self, values: Floats, initial: float) -> Floats:
+        """Each group's value just before each time (groups × rows)."""
         return self.sets.pools.previous(values.T, initial).T
 
 
-def _untied(tied: Floats, at_risk: Floats) -> Floats:
-    """(R − d)/(R − 1): what tied events leave of their variance."""
+def _tie_factor(tied: Floats, at_risk: Floats) -> Floats:
+    """The factor (R − d)/(R − 1) by which d tied events reduce a hypergeometric variance."""
     return np.where(tied > 1, 1 - ratio(tied - 1, at_risk - 1), 1.0)

@@ -1,6 +1,8 @@
-"""Cox's model with the group as its only covariate, fitted to every subgroup at once.
+"""Hazard ratios between groups, and the test of whether they differ between subgroups.
 
-Whether a hazard ratio differs between subgroups.
+This is Cox's (1972) model with the group as its only covariate. Its likelihood needs only the risk
+table, so all subgroups are fitted at once, which is far faster than fitting each with
+`core.regression.cox`.
 """
 
 from collections.abc import Sequence
@@ -32,8 +34,8 @@ from .ties import efron_steps
 
 Ties: TypeAlias = Literal["efron", "breslow"]
 
-_MOST_ITERATIONS = 200
-_SETTLED = 1e-10
+_MAX_ITERATIONS = 200
+_TOLERANCE = 1e-10
 
 
 @dataclass(frozen=True)
@@ -43,41 +45,53 @@ class HazardRatios:
     coef: Floats
     variance: Floats
     interval_variance: Floats
-    """What limits and tests use, by the rule of `fit_limits`."""
+    """The variance for limits and p-values, with the corrections of `intervals.fits`."""
     df: Floats
-    """Those of the t reference; infinite for a simple random sample."""
+    """The degrees of freedom of the t distribution; infinite for a simple random sample."""
     influence: tuple[AtExit, Floats]
-    """The score residuals, and each subgroup's matrix that takes them to its coefficients."""
+    """The score residuals, and each subgroup's I⁻¹. Their product is the influence on β."""
     group_index: Ints
-    """Each domain's place among those; a reference's is one past the last."""
+    """Each domain's position in its subgroup's β; a reference is one past the end."""
 
 
 def hazard_ratios(
     table: RiskTable, reference: Ints, ties: Ties, plain_limits: bool = False
 ) -> HazardRatios:
-    """Compare each domain with its subgroup's `reference` domain."""
+    """Estimate the log hazard ratio β of each domain to its subgroup's `reference` domain.
+
+    For a simple random sample the variance is the inverse information I⁻¹. Otherwise it is the
+    sandwich I⁻¹ B I⁻¹, where B is the design's variance of the summed score residuals (Binder
+    1992). Limits use that variance with our corrections for small samples or, with `plain_limits`,
+    as it is.
+    """
     sets, design = RiskSets(table, "marginal", copies=7, last=reference), table.design
     likelihood = _Likelihood(sets, ties)
     coef, inverse = likelihood.maximise()
-    variance = widened = np.diagonal(inverse, axis1=1, axis2=2)
+    variance = interval_variance = np.diagonal(inverse, axis1=1, axis2=2)
     df: Floats = np.full(variance.shape, np.inf)
     with_expected = cache(lambda: likelihood.residuals(coef))
 
-    def residuals(entries: Ints | slice) -> Sequence[Floats]:
-        return [each[:-1] for each in with_expected()(entries)]
+    def residuals(table_rows: Ints | slice) -> Sequence[Floats]:
+        return [each[:-1] for each in with_expected()(table_rows)]
 
     if sets.has_design_effect:
         sums, corrected, leverage = _with_leverage(sets, residuals, with_expected(), inverse)
         plain = np.diagonal(sums.variance().transformed(inverse).covariance, axis1=1, axis2=2)
         if plain_limits:
             free = likelihood.free.sum(axis=1)
-            wide, design_df = plain, survey_df(table.unit_design, design, free)[:, None]
+            corrected_variance, design_df = (
+                plain,
+                survey_df(table.unit_design, design, free)[:, None],
+            )
         else:
             events, shown = likelihood.observed.sum(axis=1), likelihood.shown()
-            allowances = FitCorrections.of(corrected, leverage, inverse, events, shown, inverse)
-            wide, design_df = allowances.each(np.eye(sets.n_groups - 1))
+            corrections = FitCorrections.of(corrected, leverage, inverse, events, shown, inverse)
+            corrected_variance, design_df = corrections.each(np.eye(sets.n_groups - 1))
         used = design.subgroups.largest(design.is_complex)[:, None]
-        widened, df = np.where(used, wide, variance), np.where(used, design_df, df)
+        interval_variance, df = (
+            np.where(used, corrected_variance, variance),
+            np.where(used, design_df, df),
+        )
         # Ranks that predict every outcome leave nothing to estimate a variance from.
         variance = np.where(used & (plain > 1e-6 * variance), plain, variance)
 
@@ -85,23 +99,26 @@ def hazard_ratios(
         known = np.where(likelihood.free, values, np.nan)
         return sets.by_domain(np.pad(known, [(0, 0), (0, 1)], constant_values=np.nan))
 
-    coefs, variance, widened, df = map(by_domain, (coef, variance, widened, df))
-    return HazardRatios(coefs, variance, widened, df, (residuals, inverse), sets.domain_group_index)
+    coefs, variance, interval_variance, df = map(by_domain, (coef, variance, interval_variance, df))
+    return HazardRatios(
+        coefs, variance, interval_variance, df, (residuals, inverse), sets.domain_group_index
+    )
 
 
 def _with_leverage(
     sets: RiskSets, residuals: AtExit, with_expected: AtExit, inverse: Floats
 ) -> tuple[InfluenceSums, InfluenceSums, Floats]:
-    """The residuals' sums; those corrected for leverage; and each subgroup's largest leverage.
+    """Return the residuals' sums, the sums corrected for leverage, and the largest leverages.
 
-    As in a Cox model, a unit that expects E events has the leverage w E d'I⁻¹d. Here d is its x
-    less the mean of its stratum's events, and then less its stratum's mean.
+    Fitted residuals are too small for units that pull the fit toward themselves. A unit that
+    expects E events has the leverage w E d'I⁻¹d. Here d is its x less the mean x of the events in
+    its baseline stratum, and then less the mean of its design stratum. The largest leverage is
+    given for each subgroup.
     """
     table, design = sets.table, sets.table.design
-    part, parts = cross([design.subgroup, design.stratum], design.size.size)
-    if parts == part.size and not (
-        design.has_unit_design or design.baseline_stratum.any()
-    ):  # a stratum has one x
+    stratum, n_strata = cross([design.subgroup, design.stratum], design.size.size)
+    if n_strata == stratum.size and not (design.has_unit_design or design.baseline_stratum.any()):
+        # Each stratum holds a single group, so centring leaves d = 0 and no leverage.
         sums = exit_moments(table, residuals, sets.n_groups - 1)
         return sums, sums, np.zeros(design.subgroups.count)
     unit_design, values = unit_values(table, with_expected, sets.n_groups)
@@ -113,7 +130,7 @@ def _with_leverage(
 
     x = np.eye(sets.n_groups)[sets.group_index, :-1]
     x -= centre(x, sets.timeline.pool, table.substrata.total(sets.masses.events))
-    own = centre(x, part, unit_design.substrata.dot(expected, unit_design.count))
+    own = centre(x, stratum, unit_design.substrata.dot(expected, unit_design.count))
     x -= centre(own, design.subgroup, design.mass) if design.has_unit_design else own
     distance = np.einsum("si,sij,sj->s", x, inverse[design.subgroup], x)
     leverage = unit_design.weight * expected * unit_design.substrata.spread(distance)
@@ -125,10 +142,11 @@ def _with_leverage(
 
 
 class _Likelihood:
-    """The partial likelihood Σ_g D_g β_g − Σ_steps m log Σ_g exp(β_g) N_g.
+    """The weighted partial likelihood, Σ_g D_g β_g − Σ_steps m log Σ_g exp(β_g) N_g.
 
-    Group g has the events D_g. Each event time is one *step* or, for Efron's ties, several; a step
-    has the weight m of events, and N_g of each group at risk.
+    D_g is the weight of group g's events. An event time is one *step* under Breslow's rule for
+    ties, and several under Efron's (see `ties`). At a step, events of weight m occur while group g
+    has the weight N_g at risk. The reference group is the last, with β = 0.
     """
 
     def __init__(self, sets: RiskSets, ties: Ties) -> None:
@@ -160,15 +178,17 @@ class _Likelihood:
         self._at_risk[-1, self._mass == 0] += 1  # a step without events may have nobody at risk
 
     def maximise(self) -> tuple[Floats, Floats]:
-        """Each subgroup's β and inverse information, by Newton's method.
+        """Find each subgroup's β and inverse information, by Newton's method.
 
-        A step that spans δ is cut to log(1 + δ). That always raises this likelihood, whose third
-        derivative is at most δ times its second.
+        Let s be the range of a Newton step over the groups. The step is shortened by the factor
+        log(1 + s)/s. The likelihood's third derivative along it is at most s times its second, so
+        the shortened step always raises the likelihood, and no line search is needed.
         """
         sets = self.sets
         coef: Floats = np.zeros(self.free.shape)
+        # A 1 on the diagonal keeps the information invertible where a group is left out.
         fixed = ~self.free[:, None] * np.eye(coef.shape[1])
-        for _ in range(_MOST_ITERATIONS):
+        for _ in range(_MAX_ITERATIONS):
             shares = self._shares(coef)[0]
             expected = sets.by_subgroup(self._pools.dot(shares, self._mass).T)
             score = self.observed[:, :-1] - expected
@@ -177,16 +197,23 @@ class _Likelihood:
             step = (inverse @ score[..., None])[..., 0]
             span = step.max(axis=1, initial=0) - step.min(axis=1, initial=0)
             coef += step * ratio(np.log1p(span), span)[:, None]
-            if span.max() < _SETTLED:
+            if span.max() < _TOLERANCE:
                 break
         return coef, inverse
 
     def residuals(self, coef: Floats) -> AtExit:
-        """The score residuals, and below them the events that a unit expects, e Σ_{t≤T} h.
+        """Return a function that gives the score residuals of units that leave at some table
+        rows.
 
-        A unit with the risk e that leaves at T has the residual δ (x − p)(T) − e Σ_{t≤T} (x − p) h,
-        where h = m / Σ_g e_g N_g. Among tied events, p is the mean over the steps, and an event is
-        spared the part of each step for which it is gone.
+        The function returns two arrays of groups × table rows, for a censored unit and for a failed
+        one. Their first lines are the residuals, and their last is the number of events that the
+        unit expects, e Σ_{t≤T} h. With e = exp(β) and the baseline hazard h = m / Σ_g e_g N_g, the
+        residual is
+
+            δ (x − p(T)) − e Σ_{t≤T} (x − p) h.
+
+        Under Efron's rule p(T) is the mean over the steps at T, and a tied event is at risk for
+        only a fraction of each step.
         """
         sets, steps = self.sets, self._steps
         shares, total = self._shares(coef)
@@ -200,64 +227,70 @@ class _Likelihood:
             self._risk(coef)[sets.table.design.subgroup, sets.group_index]
         )
 
-        def at_exit(entries: Ints | slice) -> Sequence[Floats]:
-            time, x = self._time_of_row.take(sets.timeline.row[entries]), sets.membership(entries)
+        def at_exit(table_rows: Ints | slice) -> Sequence[Floats]:
+            time, x = (
+                self._time_of_row.take(sets.timeline.row[table_rows]),
+                sets.membership(table_rows),
+            )
 
             def exposure(sums: Floats) -> Floats:
                 own = sums.take(time, axis=1)
                 own[:-1] -= x * own[-1]
-                return np.multiply(own, risk[entries], out=own)
+                return np.multiply(own, risk[table_rows], out=own)
 
             censored = exposure(cumulative)
             failed = censored.copy() if spared is None else censored - exposure(spared)
-            failed[:-1] += (x - shares.take(time, axis=1)) * (risk[entries] > 0)
+            failed[:-1] += (x - shares.take(time, axis=1)) * (risk[table_rows] > 0)
             return censored, failed
 
         return at_exit
 
     def shown(self) -> Floats:
-        """The share of the variance that each subgroup's residuals show, if it has strata."""
+        """The fraction of each subgroup's score variance that its residuals capture.
+
+        Residuals understate the variance where baseline strata are small. Without baseline strata
+        the fraction is taken to be 1.
+        """
         sets = self.sets
         stratified = np.bincount(sets.pool_subgroup) > 1
         if not stratified.any():
             return np.ones(stratified.size)
         counts = sets.table.pool(sets.timeline)
         by_pool = sets.pools.total(shown_in_strata(counts.events, counts.at_risk))
-        whole, part = sets.by_subgroup(by_pool.T).T
-        return np.where(stratified, ratio(part, whole, 1.0), 1.0)
+        whole, captured = sets.by_subgroup(by_pool.T).T
+        return np.where(stratified, ratio(captured, whole, 1.0), 1.0)
 
     def _risk(self, coef: Floats) -> Floats:
         """e = exp(β) for every group index; 0 for a group that is left out."""
         return np.exp(np.column_stack([coef, np.zeros(len(coef))])) * self._linked
 
     def _shares(self, coef: Floats) -> tuple[Floats, Floats]:
-        """p, the share of the risk in all groups but the last; and the whole risk, at each step."""
+        """Return p_g = e_g N_g / Σ e N (groups − 1 × steps), and the total Σ e N of each step."""
         risk = self._risk(coef)[self.sets.pool_subgroup].T
         shares = self._at_risk * (risk if self._pools.count == 1 else self._pools.spread(risk))
         total = shares.sum(axis=0)
         return shares[:-1] / total, total
 
     def _linked_to_reference(self, events: Floats, at_risk: Floats) -> Bools:
-        """The groups whose hazard ratio is finite (subgroups × groups).
+        """Find the groups whose hazard ratio is finite (subgroups × groups).
 
-        An event of g while h is at risk bounds g's hazard from below by h's. A ratio is finite if
-        chains of such bounds lead both ways. The other groups vanish from the likelihood's maximum.
+        An event in g while h is at risk keeps the ratio of g to h away from 0. So a ratio to the
+        reference is finite if chains of such events lead from the group to the reference and back.
+        The other groups contribute nothing at the likelihood's supremum, and are left out.
         """
         n_groups = self.sets.n_groups
         by_pool = gram(self._times, events, at_risk, symmetric=False)
         bounds = np.eye(n_groups) + self.sets.by_subgroup(by_pool)
+        # Each squaring doubles the length of the chains that are followed.
         for _ in range((n_groups - 2).bit_length()):
             bounds = np.sign(bounds) @ np.sign(bounds)
         return (bounds[:, -1] > 0) & (bounds[:, :, -1] > 0)
 
 
 def interaction(table: RiskTable, fit: HazardRatios, domains: Ints) -> float:
-    """The p-value of Wald's test that the domains, each of another subgroup, have one coefficient.
+    """The p-value of Wald's test that these domains, one per subgroup, share a hazard ratio.
 
-    Domains without a finite coefficient are left out. For ranked samples the reference is
-    Welch's F:
-    with r domains, weights w = 1/variance and Λ = Σ (1 − w/Σw)²/df, the statistic is divided by
-    (r − 1)(1 + 2Λ(r − 2)/(r² − 1)), and has r − 1 and (r² − 1)/3Λ degrees of freedom.
+    Domains without a finite coefficient are left out.
     """
     domains = domains[np.isfinite(fit.coef[domains])]
     if domains.size < 2:
@@ -266,6 +299,12 @@ def interaction(table: RiskTable, fit: HazardRatios, domains: Ints) -> float:
 
 
 def _welch(coef: Floats, covariance: Floats, df: Floats) -> float:
+    """The p-value of Wald's test that r coefficients are equal, with Welch's (1951) F.
+
+    With the weights w = 1/variance, let Λ = Σ (1 − w/Σw)²/df. The Wald statistic is divided by (r −
+    1)(1 + 2Λ(r − 2)/(r² − 1)), and referred to F on r − 1 and (r² − 1)/(3Λ) degrees of freedom. If
+    every df is infinite, this is the chi-square test.
+    """
     r = coef.size
     contrasts = np.diff(np.eye(r), axis=0)
     differences = contrasts @ coef
@@ -279,7 +318,11 @@ def _welch(coef: Floats, covariance: Floats, df: Floats) -> float:
 
 
 def _covariance(table: RiskTable, fit: HazardRatios, domains: Ints) -> Floats:
-    """Subgroups share no unit, but compete for the places of a rank, and may share clusters."""
+    """The covariance matrix of these domains' coefficients, which lie in different subgroups.
+
+    Subgroups share no unit, but they covary: a rank has a fixed number of units to divide among
+    them, and they may share clusters. The diagonal holds the variances that the limits use.
+    """
     residuals, inverse = fit.influence
     subgroup = table.design.subgroups.segment_index()[domains]
     unit_design, values = unit_values(table, residuals, inverse.shape[-1])

@@ -10,22 +10,29 @@ from rss_accessor.core.arrays.runs import cross
 from rss_accessor.core.table.risk_table import RiskTable
 
 _MAX_GROUP_VALUES = 200_000_000
-_AN_ENTRY = 10
-"""The values that a comparison holds for each entry of the table, however many groups it has."""
+_VALUES_PER_TABLE_ROW = 10
+"""The values that a comparison holds for each row of the table, whatever the number of groups."""
 
 
 class RiskSets:
-    """A row for each time in each *pool*: a stratum of a subgroup, or one rank of that.
+    """The groups' events and numbers at risk, on time axes that they share.
 
-    A *group index* is a group's place within its subgroup.
+    Groups are compared within a *pool*. A pool is a subgroup, divided further by the baseline
+    strata and, for `method="stratified"`, by rank. The arrays here have a *row* for each observed
+    time of each pool, with the pools end to end. The risk table's own rows, one for each substratum
+    and time, are called *table rows*, and `timeline.row` maps them to rows.
+
+    A *group index* is a group's position within its subgroup. Scores and coefficients leave out the
+    last group, which is the reference.
     """
 
     def __init__(
         self, table: RiskTable, method: str, copies: int, last: Ints | None = None
     ) -> None:
-        """`last` is the domain of each subgroup that is to have the last group index.
+        """Lay out the pools of a table, for one of the log-rank test's methods.
 
-        At its peak, the caller holds so many `copies` of a value for each group at each time.
+        `last` names the domain of each subgroup that is to be the reference. `copies` is the number
+        of groups × rows arrays that the caller will hold at once, for the check on memory.
         """
         design, subgroups = table.design, table.design.subgroups
         self.table = table
@@ -35,7 +42,7 @@ class RiskSets:
             np.arange(design.domains.count) - subgroups.spread(first)
         ) % self.n_groups
         self.group_index = self.domain_group_index[design.domain]
-        """That of each substratum."""
+        """The group index of each substratum."""
         self.has_design_effect = method == "marginal" and bool(design.is_complex.any())
         self.is_weighted = method == "marginal" and table.weighted is not table
         self.masses = table.weighted if self.is_weighted else table
@@ -51,38 +58,40 @@ class RiskSets:
         self.pool_subgroup = np.empty(self.pools.count, np.intp)
         self.pool_subgroup[pool] = design.subgroup
 
-    def by_group(self, per_entry: Floats) -> Floats:
-        """Add up the entries of each group at each row (groups × rows)."""
+    def by_group(self, per_table_row: Floats) -> Floats:
+        """Sum a value of each table row by group and time (groups × rows)."""
         rows = self.pools.length
         place = self.table.substrata.spread(self.group_index * rows)
         place += self.timeline.row
-        return sum_by(place, per_entry, self.n_groups * rows).reshape(-1, rows)
+        return sum_by(place, per_table_row, self.n_groups * rows).reshape(-1, rows)
 
     def at_risk(self) -> Floats:
         """Each group's weight at risk (groups × rows)."""
         at_risk = self._tail_sums(self.masses)
-        if self.is_weighted and self.table.entered is not None:  # weights cancel but for rounding
+        if self.is_weighted and self.table.entered is not None:
+            # The weights of entries and exits cancel only up to rounding, so count the units.
             at_risk[self.units_at_risk() == 0] = 0.0
         return at_risk
 
     def units_at_risk(self) -> Floats:
-        """The same in numbers of units."""
+        """Each group's number of units at risk, without their weights (groups × rows)."""
         return self._tail_sums(self.table)
 
     def _tail_sums(self, table: RiskTable) -> Floats:
+        """Count those at risk at t as the exits at or after t, less the late entries then."""
         exits = table.events + table.ranks.net_censored
         return self.pools.tail_sum(self.by_group(exits), in_place=True)
 
     @cached_property
     def row_group_index(self) -> Ints:
-        """The group index of each entry of the table."""
+        """The group index of each table row."""
         return self.table.substrata.spread(
             self.group_index.astype(np.min_scalar_type(self.n_groups))
         )
 
-    def membership(self, entries: Ints | slice) -> Floats:
-        """x: 1 for the group of each entry, in all groups but the last (groups − 1 × entries)."""
-        group_index = self.row_group_index[entries]
+    def membership(self, table_rows: Ints | slice) -> Floats:
+        """The indicators x of all groups but the last (groups − 1 × table rows)."""
+        group_index = self.row_group_index[table_rows]
         return (
             group_index == np.arange(self.n_groups - 1, dtype=group_index.dtype)[:, None]
         ).astype(float)
@@ -95,14 +104,15 @@ class RiskSets:
         )
 
     def by_domain(self, per_group: Floats) -> Floats:
-        """Each domain's value, from those of subgroups × groups."""
+        """Pick each domain's value out of an array of subgroups × groups."""
         return per_group[self.table.design.subgroups.segment_index(), self.domain_group_index]
 
     def _check_size(self, copies: int) -> None:
-        """A design effect holds each substratum's matrix eight times."""
+        """Refuse a comparison that would not fit in memory."""
         by_time = self.n_groups * self.table.time_index.size
         matrices = self.table.substrata.count * self.n_groups**2
-        held = copies * by_time + _AN_ENTRY * self.table.time_index.size
+        held = copies * by_time + _VALUES_PER_TABLE_ROW * self.table.time_index.size
+        # A design effect needs about eight copies of each substratum's covariance matrix.
         held += matrices * (8 if self.has_design_effect else 1)
         within_memory(
             f"Comparing {self.n_groups:,} groups",

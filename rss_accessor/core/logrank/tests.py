@@ -1,8 +1,12 @@
-"""Log-rank tests: the scores, referred to the covariance that the design gives them.
+"""From log-rank scores to p-values: the overall test, pairwise tests and the max-combo test.
 
-All pairs of groups within each subgroup, and p-values adjusted for their number.
+Ranking reduces the variance of a score U, so its hypergeometric variance V is too large for a
+ranked set sample. We multiply V by a design effect B/A. Here B is the variance of the summed score
+residuals under the actual design, and A is their variance if each group were a simple random
+sample. B alone would do in large samples, but in small ones dividing by A cancels the noise that
+the two share. This construction is ours.
 
-The max-combo test: the largest of four Fleming–Harrington statistics.
+`refer` applies it, for the log-rank tests, Gray's test and the test of proportional hazards.
 """
 
 from dataclasses import dataclass, replace
@@ -26,9 +30,10 @@ from .scores import Scores, Weight
 
 _SINGULAR = 1e-10
 _LEAST_EFFECT = 1e-6
-"""Below it, the ranks predict every outcome, and leave nothing to estimate a variance from."""
-_UNITS_AN_EVENT = 15
-_MOST_STRAIN = 0.08
+"""A smaller design effect means that the ranks predict every outcome. No variance can then be
+estimated within ranks, and the design effect is taken to be 1."""
+_UNITS_PER_EVENT = 15
+_MAX_EXCESS_SIZE = 0.08
 
 
 @dataclass(frozen=True)
@@ -39,24 +44,27 @@ class Test:
     df: Ints
     p_value: Floats
     df_denominator: Floats
-    """That of the F reference; infinite where the reference is chi-square."""
+    """The F distribution's second degrees of freedom; infinite for a chi-square test."""
 
 
 @dataclass(frozen=True)
 class Residuals:
-    """The covariance of the score residuals, within groups and within ranks."""
+    """The two covariances of the score residuals, A and B, whose ratio is the design effect."""
 
     within_groups: Floats
-    """Subgroups × components²: what a simple random sample would have."""
+    """A, as if each group were a simple random sample (subgroups × components × components)."""
     design: DesignVariance
     is_complex: Bools
-    """For each subgroup; where it is false the design effect is 1."""
+    """Whether each subgroup has ranks, weights or clusters. If not, its design effect is 1."""
 
     @classmethod
     def of(cls, moments: InfluenceSums, unseen: Floats | None = None) -> "Residuals":
-        """Pool the substrata' moments, after centring every group at its weighted mean.
+        """Compute A and B from the residuals' sums in each substratum.
 
-        `unseen` is a further influence in each substratum, which counts within ranks alone.
+        Residuals are first centred on their group's weighted mean, so that a real difference
+        between groups does not count as variance. A is then Σ_g n_g/(n_g − 1) Σ_i w_i² e_i e_i',
+        for the centred residuals e. `unseen` (substrata × components) holds the extra residuals of
+        `unseen_influence`, which add to B alone.
         """
         design, moments = moments.design, moments.about_domain_means()
         n_group = design.domain_size[design.domain, None, None]
@@ -67,7 +75,7 @@ class Residuals:
 
     @property
     def within_ranks(self) -> Floats:
-        """Subgroups × components²: what the design has."""
+        """B, the covariance under the actual design (subgroups × components × components)."""
         return self.design.covariance
 
     def only(self, component: int) -> "Residuals":
@@ -91,26 +99,37 @@ def score_test(scores: Scores) -> Test:
 
 
 def too_small(design: Design, test: Test, expected: Floats, late: bool = False) -> Bools:
-    """The subgroups whose three or more groups are too small for a chi-square reference.
+    """Find the subgroups with too many small groups for the chi-square distribution to hold.
 
-    Each group adds to the statistic's mean about a constant over its size, and the statistic
-    spreads by √df. So the excess of rejections goes with √df times the mean of 1/size. Late weights
-    use about a third of the units, and where events are rare an `expected` one is worth 15 units.
+    A test with q > 1 degrees of freedom is flagged if
+
+        √q/(q + 1) · Σ_g 1/min(n_g, 15 E_g) > 0.08,
+
+    for the groups' sizes n and `expected` events E. Each group inflates the statistic's mean by
+    about a constant over its size, while the statistic's spread grows only as √q. Weights that
+    stress `late` times use about a third of the units, so n_g/3 replaces n_g. The rule is ours, and
+    its constants come from simulation.
     """
-    size = np.minimum(design.domain_size / (3 if late else 1), _UNITS_AN_EVENT * expected)
-    strain = design.subgroups.total(ratio(1.0, size)) * np.sqrt(test.df) / (test.df + 1)
-    return (strain > _MOST_STRAIN) & (test.df > 1) & np.isinf(test.df_denominator)
+    size = np.minimum(design.domain_size / (3 if late else 1), _UNITS_PER_EVENT * expected)
+    excess_size = design.subgroups.total(ratio(1.0, size)) * np.sqrt(test.df) / (test.df + 1)
+    return (excess_size > _MAX_EXCESS_SIZE) & (test.df > 1) & np.isinf(test.df_denominator)
 
 
 def refer(score: Floats, hypergeometric: Floats, residuals: Residuals | None) -> Test:
-    """Form the quadratic statistic and its p-value.
+    """Test that the scores have mean 0, in each subgroup.
 
-    In coordinates where the hypergeometric covariance is the identity, the design effect is
-    A^(−1/2) B A^(−1/2), for A within groups and B within ranks. It does not depend on which
-    group was left out.
+    `score` is U (subgroups × q), and `hypergeometric` is V (subgroups × q × q). Without
+    `residuals`, the statistic U'V⁻U is referred to chi-square on the rank of V.
+
+    With them, U is first transformed to z, in coordinates where V is the identity. There the design
+    effect is D = A^(−1/2) B A^(−1/2), and the statistic is Q = z'D⁻¹z, whichever group was left
+    out. B is estimated on f degrees of freedom (Satterthwaite 1946), so Q is referred to
+    Hotelling's distribution:
+
+        Q (f − q + 1)/(f q) ~ F(q, f − q + 1).
     """
     if score.shape[-1] == 1:
-        return _refer_one(score[:, 0], hypergeometric[:, 0, 0], residuals)
+        return _refer_two_groups(score[:, 0], hypergeometric[:, 0, 0], residuals)
     whiten, df = _whitening(hypergeometric)
     z = (whiten @ score[..., None])[..., 0]
     statistic = (z**2).sum(axis=-1)
@@ -134,19 +153,24 @@ def refer(score: Floats, hypergeometric: Floats, residuals: Residuals | None) ->
 
     # Satterthwaite's degrees of freedom for B, and Hotelling's reference distribution.
     nu = residuals.design.transformed(standardise @ root @ whiten).joint_df(dimension)
-    spare = nu - dimension + 1
-    p_adjusted = scipy.special.fdtrc(dimension, spare, adjusted * spare / (nu * dimension))
-    ranked = residuals.is_complex
+    df_denominator = nu - dimension + 1
+    p_adjusted = scipy.special.fdtrc(
+        dimension, df_denominator, adjusted * df_denominator / (nu * dimension)
+    )
+    is_complex = residuals.is_complex
     return Test(
-        np.where(ranked, adjusted, statistic),
+        np.where(is_complex, adjusted, statistic),
         df,
-        np.where(ranked, p_adjusted, p_value),
-        np.where(ranked & (df > 0), spare, np.inf),
+        np.where(is_complex, p_adjusted, p_value),
+        np.where(is_complex & (df > 0), df_denominator, np.inf),
     )
 
 
-def _refer_one(score: Floats, variance: Floats, residuals: Residuals | None) -> Test:
-    """The same for two groups, with no matrices: the statistic is U² / (V B/A)."""
+def _refer_two_groups(score: Floats, variance: Floats, residuals: Residuals | None) -> Test:
+    """Test a single score: U²/(V B/A) is referred to F(1, f).
+
+    This is `refer` for q = 1, where no eigenvalues are needed.
+    """
     precision, df = ratio(1.0, variance), (variance > 0).astype(np.intp)
     statistic = score**2 * precision
     if residuals is None:
@@ -155,14 +179,17 @@ def _refer_one(score: Floats, variance: Floats, residuals: Residuals | None) -> 
         np.maximum(each[:, 0, 0] * precision, 0) + _SINGULAR
         for each in (residuals.within_groups, residuals.within_ranks)
     )
-    ranked, effect = residuals.is_complex, within_ranks / within_groups
-    statistic /= np.where(ranked & (effect >= _LEAST_EFFECT), effect, 1.0)
-    nu = np.where(ranked & (df > 0), residuals.design.df()[:, 0], np.inf)
+    is_complex, effect = residuals.is_complex, within_ranks / within_groups
+    statistic /= np.where(is_complex & (effect >= _LEAST_EFFECT), effect, 1.0)
+    nu = np.where(is_complex & (df > 0), residuals.design.df()[:, 0], np.inf)
     return Test(statistic, df, 2 * scipy.special.stdtr(nu, -np.sqrt(statistic)), nu)
 
 
 def _whitening(covariance: Floats) -> tuple[Floats, Ints]:
-    """Matrices W with W V W' the identity on the range of V and 0 elsewhere; and V's rank."""
+    """Return matrices M for which M V M' is the identity on the range of V, and the rank of V.
+
+    V is scaled to a correlation matrix first, so that its rank does not depend on units.
+    """
     scale = ratio(1.0, np.sqrt(np.diagonal(covariance, axis1=-2, axis2=-1)))
     values, vectors = np.linalg.eigh(covariance * outer(scale, scale))
     kept = values > _SINGULAR
@@ -171,13 +198,18 @@ def _whitening(covariance: Floats) -> tuple[Floats, Ints]:
 
 
 ADJUSTMENTS = get_args(Adjustment)
-_BLOCK_ENTRIES = 2_000_000
+_BLOCK_TABLE_ROWS = 2_000_000
 _MAX_PAIRS = 5_000_000
 
 
 def pairwise_logrank(table: RiskTable, weight: Weight, method: str) -> tuple[Ints, Ints, Test]:
-    """Test every pair of domains of a subgroup; return later domains, earlier ones and tests."""
+    """Run the log-rank test on every pair of groups within each subgroup.
+
+    Returns each pair's later domain, its earlier domain, and its test. Every pair becomes a
+    subgroup of a new risk table, so one call of `logrank` tests a whole block of pairs.
+    """
     subgroups, domains = table.design.subgroups, table.design.domains
+    # Pair each domain with each of the later domains of its subgroup.
     later = subgroups.spread(subgroups.last) - np.arange(domains.count)
     within_memory(
         "Testing every pair", int(later.sum()), "Check that the group is not an ID.", _MAX_PAIRS
@@ -185,8 +217,8 @@ def pairwise_logrank(table: RiskTable, weight: Weight, method: str) -> tuple[Int
     reference = np.arange(domains.count).repeat(later)
     domain = reference + 1 + np.arange(reference.size) - (later.cumsum() - later).repeat(later)
 
-    entries = np.add.reduceat(table.substrata.sizes, domains.first)
-    blocks = Segments.of((entries[domain] + entries[reference]).cumsum() // _BLOCK_ENTRIES)
+    table_rows = np.add.reduceat(table.substrata.sizes, domains.first)
+    blocks = Segments.of((table_rows[domain] + table_rows[reference]).cumsum() // _BLOCK_TABLE_ROWS)
     tests = []
     for pairs in np.split(np.stack([reference, domain], axis=1), blocks.first[1:]):
         paired = table.select(pairs.ravel(), np.arange(len(pairs)).repeat(2))
@@ -196,7 +228,12 @@ def pairwise_logrank(table: RiskTable, weight: Weight, method: str) -> tuple[Int
 
 
 def adjust_p_values(p_value: Floats, family: Ints, adjust: str) -> Floats:
-    """Adjust p-values within each family; `family` is increasing."""
+    """Adjust p-values for multiplicity within each family. The codes in `family` are sorted.
+
+    For the i-th smallest of a family's m p-values, Bonferroni's rule gives m p. Holm's (1979) gives
+    the running maximum of (m − i + 1) p, and Benjamini and Hochberg's (1995) the running minimum of
+    m p/i from the largest down.
+    """
     if adjust == "none":
         return p_value.copy()
     families = Segments.of(family)
@@ -219,12 +256,17 @@ _BLOCK = 256
 
 
 def maxcombo(table: RiskTable, method: str) -> tuple[Test, Ints]:
-    """Test each two-group subgroup; return also the row of `POWERS` that attained the maximum."""
+    """Test two groups by the largest |z| among the Fleming–Harrington weights in `POWERS`.
+
+    Each z has its own design effect. The p-value is P(max |Z| > z) for normal scores with the
+    correlation of B, or of V in a simple random sample. Returns each subgroup's test, and the row
+    of `POWERS` that gave the maximum.
+    """
     scores = Scores(table, [Weight("fleming-harrington", p, q) for p, q in POWERS], method)
-    residuals = plain = None
+    residuals = uncorrected = None
     if scores.sets.has_design_effect:
         moments = scores.residual_moments()
-        plain, residuals = Residuals.of(moments), Residuals.of(moments, scores.unseen())
+        uncorrected, residuals = Residuals.of(moments), Residuals.of(moments, scores.unseen())
     covariance = scores.hypergeometric
     tests = [
         refer(
@@ -234,9 +276,10 @@ def maxcombo(table: RiskTable, method: str) -> tuple[Test, Ints]:
         )
         for i in range(len(POWERS))
     ]
-    if plain is not None:
-        within = plain.within_ranks
-        usable = plain.is_complex & (within[:, 0, 0] > 1e-6 * covariance[:, 0, 0])
+    # The correlation comes from B without the extra event, unless that B is all but 0.
+    if uncorrected is not None:
+        within = uncorrected.within_ranks
+        usable = uncorrected.is_complex & (within[:, 0, 0] > 1e-6 * covariance[:, 0, 0])
         covariance = np.where(usable[:, None, None], within, covariance)
 
     statistics = np.array([test.statistic for test in tests])
@@ -248,6 +291,7 @@ def maxcombo(table: RiskTable, method: str) -> tuple[Test, Ints]:
     p_value = np.concatenate(
         [exceedance(deviate[some], covariance[some]) for some in blocks(best.size, _BLOCK)]
     )
+    # The exact value lies between the best single p-value and its Bonferroni bound.
     p_value = p_value.clip(single, np.minimum(len(POWERS) * single, 1))
     return Test(
         np.sqrt(statistics[chosen]), tests[0].df, p_value, np.full(p_value.size, np.inf)
@@ -255,25 +299,31 @@ def maxcombo(table: RiskTable, method: str) -> tuple[Test, Ints]:
 
 
 def exceedance(threshold: Floats, covariance: Floats) -> Floats:
-    """P(max |Z| > threshold) for standardised normal scores that span three dimensions.
+    """P(max |Z_i| > threshold) for the four standardised scores of the max-combo test.
 
-    The weights satisfy (0, 0) = (1, 0) + (0, 1). So Z = L x for a standard normal x in three
-    dimensions, and along each direction of x the event is a chi-square tail. Averaging over
-    directions needs no random numbers, and keeps small p-values accurate.
+    `threshold` has a value for each subgroup, and `covariance` is subgroups × 4 × 4. The weight (0,
+    0) is the sum of (1, 0) and (0, 1), so Z = L x for a standard normal x in only three dimensions.
+    Along a direction u, the maximum passes the threshold once |x| exceeds threshold / max |L u|,
+    and |x|² is chi-square on 3 degrees of freedom. Averaging that tail over directions needs no
+    random numbers, and keeps small p-values accurate.
     """
     scale = ratio(1.0, np.sqrt(np.maximum(np.diagonal(covariance, axis1=1, axis2=2), 0)))
     values, vectors = np.linalg.eigh(covariance * scale[:, :, None] * scale[:, None, :])
-    loadings = vectors[..., -3:] * np.sqrt(np.maximum(values[:, None, -3:], 0))
+    factor = vectors[..., -3:] * np.sqrt(np.maximum(values[:, None, -3:], 0))
     directions, weights = _half_sphere()
-    reach = np.abs(loadings @ directions).max(axis=1)
-    radius = np.minimum(ratio(threshold[:, None], reach, np.inf), 100.0)
+    steepest = np.abs(factor @ directions).max(axis=1)
+    radius = np.minimum(ratio(threshold[:, None], steepest, np.inf), 100.0)
     tail = 2 * scipy.special.ndtr(-radius) + np.sqrt(2 / np.pi) * radius * np.exp(-(radius**2) / 2)
     return (tail * weights).sum(axis=1)
 
 
 @cache
 def _half_sphere() -> tuple[Floats, Floats]:
-    """One of each opposite pair of Lebedev's points, with weights that add up to 1."""
+    """Lebedev's quadrature on the sphere: directions (3 × points), and weights that sum to 1.
+
+    Opposite directions give the same |Z|, so one of each pair is kept.
+    """
     points, weights = scipy.integrate.lebedev_rule(89)
+    # The plane is irrational, so that no point lies on it.
     half = np.array([1, np.sqrt(2), np.pi]) @ points > 0
     return points[:, half], weights[half] / weights[half].sum()

@@ -1,8 +1,12 @@
-"""Efron's treatment of tied events, at a cost that grows with the logarithm of their number.
+"""Efron's (1977) rule for tied events, at a cost that grows with the log of their number.
 
-Of d tied events, the fractions d/d, (d − 1)/d, ..., 1/d are still at risk as each occurs. So the
-partial likelihood has sums over i = 1, ..., d of functions of i/d, whose poles lie at i ≤ 0. Over a
-range of i that ends at twice its start, a Gauss rule of 8 points gives those sums to 12 digits.
+The rule takes d tied events in d steps, at which the fractions d/d, (d − 1)/d, ..., 1/d of them are
+still at risk. So the partial likelihood has sums over i = 1, ..., d of functions of i/d, and with
+frequency counts d can be in the millions.
+
+These functions have their poles at i ≤ 0, so they are smooth over a range of i that ends at twice
+its start. We split 1, ..., d at 8, 16, 32, ..., and sum each range by a Gauss rule of 8 points,
+which is accurate to 12 digits. Up to 16 ties, the sum is exact. This shortcut is ours.
 """
 
 import numpy as np
@@ -14,7 +18,11 @@ _POINTS = 8
 
 
 def efron_steps(tied: Floats) -> tuple[Segments, Floats, Floats]:
-    """For each number of events: its steps, the fraction at risk in each, and each one's share."""
+    """Return the steps that stand for `tied` events at each time.
+
+    The results are each time's segment of steps, the fraction i/d of the tied events at risk in
+    each step, and each step's share of the events. A time's shares add up to 1.
+    """
     tied = np.maximum(tied, 1)
     ranges = Segments.sized(1 + np.ceil(np.log2(np.maximum(tied / _POINTS, 1))).astype(np.intp))
     end = _POINTS * 2.0 ** _places(ranges)
@@ -34,11 +42,16 @@ def efron_steps(tied: Floats) -> tuple[Segments, Floats, Floats]:
 
 
 def _places(segments: Segments) -> Ints:
+    """The position of each element within its segment, from 0."""
     return np.arange(segments.length) - segments.spread(segments.first)
 
 
 def _gauss_rules(lengths: Floats) -> tuple[Floats, Floats]:
-    """Points and weights for a sum over 1, ..., N, from the discrete Chebyshev recurrence."""
+    """Gauss points and weights (lengths × 8) for a sum over 1, ..., N, for each length N.
+
+    The points are the eigenvalues of the Jacobi matrix of the discrete Chebyshev polynomials (Golub
+    and Welsch 1969).
+    """
     n, length = np.arange(1, _POINTS), lengths[:, None]
     jacobi = np.zeros((lengths.size, _POINTS, _POINTS))
     jacobi[:, n, n - 1] = n / 2 * np.sqrt((length**2 - n**2) / (4 * n**2 - 1))

@@ -8,10 +8,11 @@ from rss_accessor.core.table.risk_table import RiskTable
 
 
 def concordance(table: RiskTable) -> Floats:
-    """Harrell's C of each domain, over pairs from different ranks whose order of failure is known.
+    """Harrell's C between the ranks and the lifetimes, for each domain.
 
-    It is the share of those pairs in which the lower rank failed first. A unit censored at an
-    event's time outlived it; two events at one time are not ordered.
+    Take the pairs of units from different ranks whose order of failure is known. C is the share of
+    them in which the lower rank failed first, or NaN if there are none. A unit censored at an
+    event's time outlived it, and two events at one time are not ordered.
     """
     timeline, pools = table.timeline, table.timeline.pools
     rank = table.substrata.spread(table.design.rank)
@@ -29,13 +30,20 @@ def concordance(table: RiskTable) -> Floats:
 
 
 def trend_test(table: RiskTable) -> tuple[Floats, Floats]:
-    """The log-rank test for trend over ranks: z (positive if low ranks fail first), and its p."""
+    """The log-rank test for trend over the ranks (Tarone 1975): each domain's z and p-value.
+
+    Rank r of k has the score s = 1/2 − r/(k + 1), so z is positive if low ranks fail first. With
+    the mean s̄ and variance v of the scores of the units at risk, and no weights,
+
+        z = Σ_events (s − s̄) / √(Σ_t d (R − d)/(R − 1) v).
+    """
     timeline, pools, unweighted = table.timeline, table.timeline.pools, table.unweighted
     design = table.design
     score = table.substrata.spread(0.5 - (design.rank + 1) / (design.set_size + 1))
     exits = table.events + table.ranks.net_censored
     mean = ratio(pools.tail_sum(timeline.total(exits * score)), unweighted.at_risk)
     spread = ratio(pools.tail_sum(timeline.total(exits * score**2)), unweighted.at_risk) - mean**2
+    # Where one rank alone is at risk, the variance is 0 but for rounding.
     spread[spread < 1e-12] = 0.0
     excess = pools.total(timeline.total(table.events * score) - unweighted.events * mean)
     variance = pools.total(
