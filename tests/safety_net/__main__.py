@@ -122,11 +122,13 @@ def distinct_rewordings(reworded):
 
 
 def print_uncalled(records, surface):
-    """List the public methods and keywords that no call used without an error."""
-    used = set().union(*(each["used"] for each in records.values() if not each["error"]))
+    """List the public methods and keywords that no call used, or only calls that failed."""
+    used = set().union(*(each["used"] for each in records.values()))
+    worked = set().union(*(each["used"] for each in records.values() if not each["error"]))
     print(f"\n{len(surface & used)} of {len(surface)} public methods and keywords were called.")
-    if surface - used:
-        print(textwrap.fill("Never called: " + ", ".join(sorted(surface - used)), 100))
+    for words, names in ("Never called", surface - used), ("Always refused", used - worked):
+        if listed := sorted(names & surface):
+            print(textwrap.fill(f"{words}: {', '.join(listed)}", 100))
 
 
 def main():

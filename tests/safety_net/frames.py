@@ -2,7 +2,6 @@
 
 import functools
 import pickle
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -136,6 +135,10 @@ def by_site():
     return pd.concat(samples, ignore_index=True)
 
 
+def control_arm(frame):
+    return frame.query("group == 'control'").drop(columns="group")
+
+
 def whole_months(frame):
     return frame.assign(duration=np.ceil(frame.duration))
 
@@ -151,7 +154,7 @@ FRAMES = {
     "dropout": lambda: ranked([70] * 3, 8, dropout=lambda rank: 6 * rank**3),
     "uncensored": lambda: ranked([20] * 3, 9, end=np.inf, dropout=1e9),
     "no_events": lambda: built("balanced").eval("event = event * (group == 'control')"),
-    "one_group": lambda: built("balanced").query("group == 'control'").drop(columns="group"),
+    "one_group": lambda: control_arm(built("balanced")),
     "three_groups": three_groups,
     "mixed_k": mixed_set_sizes,
     "by_site": by_site,
@@ -172,6 +175,7 @@ FRAMES = {
     "log": lambda: daily_log(60, 18),
     "large": lambda: ranked([33_000] * 3, 30),
     "large_tied": lambda: whole_months(built("large")),
+    "long_tail": lambda: control_arm(ranked([24_000] * 3, 33, end=np.inf, dropout=25)),
     "medium": lambda: ranked([6000, 4000, 2500], 31),
     "large_log": lambda: daily_log(8000, 32),
 }
@@ -233,6 +237,6 @@ HELPERS = {
     each.__name__: each
     for each in (
         *(changed, with_causes, with_weights, with_clusters, with_entry, with_inspections),
-        *(in_dask, saved, one_thread, new_axes, distribution, repickled, Path),
+        *(in_dask, saved, one_thread, new_axes, distribution, repickled),
     )
 }

@@ -99,6 +99,7 @@ def _figure(drawn, path):
     from matplotlib.colors import to_hex
 
     figure = drawn.figure
+    figure.draw_without_rendering()  # the numbers at risk and the notes are made only when drawn
     parts = {f"{path}.type": type(drawn).__name__}
     panels = [ax for ax in figure.axes if _in_data(ax, ax.lines) or _in_data(ax, ax.collections)]
     for number, ax in enumerate(panels):

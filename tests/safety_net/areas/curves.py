@@ -35,7 +35,7 @@ KEYWORDS = [
     "rml(18, variance='shrinkage')",
     "rml(500)",
     f"rml(18, {MULTIPLIER})",
-    "wml([0, 6], [12, 18], estimator='pooled', ci='linear', level=0.9)",
+    "wml(0, 18, estimator='pooled', ci='linear', level=0.9)",
     f"wml(6, 18, {MULTIPLIER})",
     "summary(level=0.8)",
     "diagnose(12, level=0.9)",

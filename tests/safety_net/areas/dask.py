@@ -56,4 +56,5 @@ CALLS = [
     ),
     "in_dask(register).rss.sample(3, 10, rank_by='score', group='group', seed=1)",
     "in_dask(pilot).rss.allocate(3, 240, rank_by='score', time=12)",
+    "in_dask(register).rss.sample(3, 5, rank_by=lambda x: x.age - x.marker, seed=1)",
 ]

@@ -1,4 +1,4 @@
-"""Frames large enough to reach the shortcuts for long arrays: 198,000 rows, and 25,000."""
+"""Frames large enough to reach the shortcuts for long arrays: mostly 198,000 rows, or 25,000."""
 
 from . import BETWEEN, CAUSES, on
 
@@ -51,4 +51,26 @@ CALLS = [
     ),
     f"with_inspections(medium).rss({BETWEEN}).kaplan_meier()",
     "medium.assign(batch=medium.index % 300).rss.groupby('batch').rml(12)",
+    # One long curve has shortcuts of its own, and so has sorting beyond 2**18 rows.
+    "long_tail.rss.kaplan_meier().iloc[np.r_[:70_000:20, -300:0]]",
+    f"with_causes(long_tail).rss({CAUSES}).cumulative_incidence().groupby('cause').tail(300)",
+    "long_tail.rss.quantile([0.5, 0.999])",
+    "with_entry(medium).rss(entry='entry').confidence_band(1, 55, seed=1, replicates=20)",
+    f"with_causes(medium.head(3000)).rss({CAUSES}).fine_gray('age', cause='death')"
+    ".plot(at={'age': 60})",
+    "with_weights(pd.concat([large, large.eval('duration = duration * 1.1')], ignore_index=True))"
+    ".rss(weight='w', rank=None, group=None).rml(24)",
+    "large_tied.rss(rank=None).cox('age', strata='site').summary()",
+    "medium.rss(group=None, sampled_within=[]).confidence_band(1, 55, seed=1, replicates=20)",
+    *on(
+        [
+            "medium.head(3000).rss.cox('age')",
+            "with_clusters(medium.head(3000)).rss(cluster='ward').cox('age')",
+        ],
+        [
+            "quantile([0.25, 0.5], at={'age': [50, 70]})",
+            "predict(balanced, time=12)",
+            "plot(at={'age': 60})",
+        ],
+    ),
 ]

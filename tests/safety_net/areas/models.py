@@ -59,7 +59,7 @@ AFT = [
 FINE_GRAY = [
     f"causes.rss({CAUSES}).fine_gray({TERMS}, cause='relapse')",
     f"with_causes(tied).rss({CAUSES}, rank=None)"
-    f".fine_gray({TERMS}, cause='death', variance='model')",
+    f".fine_gray({TERMS}, cause='death', variance='design')",
 ]
 FINE_GRAY_DESIGNS = [
     f"with_causes(unbalanced).rss({CAUSES})",
@@ -105,4 +105,7 @@ CALLS = [
     "one_group.rss.distributions()",
     f"inspected.rss({BETWEEN}).distributions('group')",
     f"causes.rss({CAUSES}).distributions({TERMS}, cause='death')",
+    # Intervals so narrow that they count as exact times.
+    "one_group.assign(left=one_group.duration, right=one_group.duration * (1 + 1e-6))"
+    f".rss({BETWEEN}).aft().parameters()",
 ]

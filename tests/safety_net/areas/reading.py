@@ -26,7 +26,13 @@ OPTION_SLIPS = [
 ]
 CODINGS = [
     "rss.of(balanced)",
-    "rss.of(balanced, rank=None)",
+    "rss.of(everything, duration='duration', event='event', rank='rank', group='group', k=3, "
+    "entry='entry', weight='w', cluster='ward', id=None, count=None, landmark=1, resolution=1)",
+    "rss.of(dated, start='began', end='ended', date_format=None, unit='months', adjust='age', "
+    "candidates=register, sampled_within='group', missing='drop', checked='age', limits='plain')",
+    "rss.of(ranked_later, post_stratified=True, check_dropout=False, event_value=1)",
+    "rss.of(balanced.rename(columns={'event': 'lost'}), censored='lost')",
+    f"rss.of(inspected, {BETWEEN})",
     f"{RENAMED}.rss(duration='t', event='d', rank='r', group='arm')",
     f"{RENAMED}.rss(duration='t', event='d')",
     f"{RENAMED}.rss",
@@ -168,4 +174,24 @@ CALLS = [
     f"log.assign(date=log.date.dt.strftime('%d/%m/%Y')).rss.{LOG}, date_format='%d/%m/%Y')",
     f"log.query('failure == 0').rss.{LOG}, between=True)",
     "rss.datasets.trial()",
+    # A subject who appears in several rows, under names that the package knows.
+    *on(
+        [
+            "episodes.rename(columns={'id': 'subject'}).rss(entry='entry')",
+            "episodes.rename(columns={'id': 'USUBJID', 'diet': 'PARAMCD'}).rss",
+            "episodes.rename(columns={'id': 'patient', 'diet': 'endpoint'}).rss",
+            "episodes.rename(columns={'id': 'USUBJID'}).drop(columns='entry').rss",
+            "episodes.assign(event=1).rss(entry='entry', id='id')",
+            "episodes.rss(entry='entry', id='id', adjust='diet')",
+            "late.assign(entry=late.duration * 0.9).rss(entry='entry')",
+            "late.assign(entry=(late.duration * 0.99).clip(upper=3)).rss(entry='entry')",
+            "one_group.rss(adjust='age')",
+            "balanced.rss(adjust='site', candidates=register.query('site != \"east\"'))",
+            "changed(balanced, 'age', -99, range(6)).rss(adjust='age')",
+            "changed(balanced, 'duration', 999, range(6)).rss",
+            "balanced.assign(cycle=balanced.groupby(['group', 'rank']).cumcount() // 2).rss",
+            "balanced.assign(set=balanced.index // 4).rss",
+        ],
+        CURVE,
+    ),
 ]

@@ -53,4 +53,13 @@ CALLS = [
         ],
         ["to_string()", "to_latex()", "to_html()", "to_csv()", "repickled(_).to_latex()"],
     ),
+    *on(
+        [
+            "one_group.rss.aft()",
+            "balanced.rss.aft('group + I(age / 10) + np.log(age) + I(marker ** 2)')",
+            "balanced.rss.cox('C(site) + ns(age, df=3) + I(marker > 0)')",
+            "by_site.rss.groupby('site').cox('group')",
+        ],
+        ["report()", "report(labels={'age': 'Age', ('site', 'north'): 'The north'})"],
+    ),
 ]

@@ -47,7 +47,8 @@ CALLS = [
             "_(register)",
             "_(register.drop(columns='age'))",
             "[_.concordance, _.penalty, _.held_out]",
-            "rss.load_score(saved(_.save, 'score.json'))(register)",
+            "_(changed(register, 'age', 999), checked='age')",
+            "[_.save('score.json'), rss.load_score('score.json')(register)]",
             "repickled(_)(register)",
             "register.rss.sample(3, 10, rank_by=_, seed=1)",
             "register.reset_index().rss.enroll(3, 4, rank_by=_, order='index', seed=1)",
@@ -77,4 +78,12 @@ CALLS = [
             "repickled(_).survival(1)",
         ],
     ),
+    *on(
+        ["register.rss"],
+        [
+            f"sample(3, 5, rank_by={ranker}, seed=1)"
+            for ranker in ("register.age * 2", "lambda x: x.age - x.marker", "register.age.head(9)")
+        ],
+    ),
+    "rss.field_sheet(2, 1, candidates=list('abcdefgh'), group=['x', 'y'], seed=1)",
 ]
