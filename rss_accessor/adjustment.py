@@ -1,4 +1,11 @@
-"""Reading a study that has weights, clusters or adjustment, which need every row."""
+"""Reading a study that has weights, clusters or covariate adjustment.
+
+A risk table of counts is not enough for these, so every row is read into memory. With `adjust=`,
+the weights are then raked: each is multiplied by exp(λ'x), with λ chosen so that every group has
+the same covariate means (Deville and Särndal 1992). Those are the means of all groups together, or
+of `candidates`. `core.table.raking` finds λ. This module reads the covariates and the candidates,
+and explains to the user when no such weights exist.
+"""
 
 from collections.abc import Hashable
 from dataclasses import replace
@@ -23,11 +30,11 @@ from rss_accessor.reading.units import Units
 from rss_accessor.results.assumptions import some_domains, warn_of_few_independent
 
 _COLLINEAR = 1e-10
-_UNITS_A_COVARIATE = 10
+_UNITS_PER_TERM = 10
 
 
 def adjusted_for(header: pd.DataFrame, adjust: Any) -> tuple[Formula | None, list[Hashable]]:
-    """The formula of `adjust`, if it is one, and its columns."""
+    """Return `adjust` as a formula (or None, if it lists columns), and the columns it uses."""
     if isinstance(adjust, str) and not matches(header, adjust):
         formula = Formula(adjust, header)
         return formula, list(dict.fromkeys(formula.columns.values()))
@@ -72,6 +79,10 @@ def read_by_unit(
 def _raked(
     study: Study, units: Units, found: list[Covariate], terms: Terms, columns: list[Floats]
 ) -> Study:
+    """Return the study with raked weights. `columns` holds each term's value for every row.
+
+    It warns if a domain is left with an effective size of under ten for each term.
+    """
     table, options = study.table, study.options
     assert table.unit_design is not None
     rows = table.unit_rows
@@ -81,7 +92,7 @@ def _raked(
     _check_terms(x, terms.names)
     target, present = None, None
     if options.candidates is not None:
-        target, present = _target(study, units, found, terms)
+        target, present = _read_candidates(study, units, found, terms)
     _check_levels(study, units.design.domain[units.substratum], found, present)
     try:
         unit_design = raked(table.unit_design, x, target)
@@ -99,7 +110,7 @@ def _raked(
         study, table=table.with_unit_design(unit_design), adjusted_for=[x for x, _ in terms.terms]
     )
     size = unit_design.domain_size
-    few = (size < _UNITS_A_COVARIATE * len(columns)).nonzero()[0]
+    few = (size < _UNITS_PER_TERM * len(columns)).nonzero()[0]
     if few.size and not all(is_among(each.name, options.checked) for each in found):
         warn(
             f"After adjustment, the units are too few for {len(columns)} covariate terms in "
@@ -112,6 +123,7 @@ def _raked(
 
 
 def _check_baseline(units: Units, covariates: list[Covariate]) -> None:
+    """Refuse covariates that are the outcome or the group, or that change within a unit."""
     roles, unit = units.roles, units.rows.unit
     outcome = [each.name for each in (roles.duration, roles.event)]
     for each in covariates:
@@ -133,6 +145,7 @@ def _check_baseline(units: Units, covariates: list[Covariate]) -> None:
 
 
 def _check_terms(x: Floats, names: list[str]) -> None:
+    """Refuse terms that are constant or collinear. `x` is terms × units."""
     for row, name in zip(x, names, strict=True):
         if np.ptp(row) <= 1e-12 * abs(row[0]):
             raise InputError(f"{name!r} is constant, so there is nothing to adjust. Leave it out.")
@@ -147,7 +160,10 @@ def _check_terms(x: Floats, names: list[str]) -> None:
 def _check_levels(
     study: Study, domain: Ints, covariates: list[Covariate], candidates: list[Ints | None] | None
 ) -> None:
-    """A level must be in every group of a subgroup, and in its candidates, or in none of them."""
+    """Refuse a level of a categorical covariate that no weights could balance.
+
+    Within a subgroup, a level must occur in every group and among the candidates, or in none.
+    """
     subgroups = study.table.design.subgroups
     for place, each in enumerate(covariates):
         if each.levels is None:
@@ -165,10 +181,14 @@ def _check_levels(
             )
 
 
-def _target(
+def _read_candidates(
     study: Study, units: Units, found: list[Covariate], terms: Terms
 ) -> tuple[CandidateMeans, list[Ints | None]]:
-    """Each subgroup's candidates' means, and how many of them have each level of each covariate."""
+    """Read `candidates`, and return their means and their counts of each covariate's levels.
+
+    Candidates are matched to subgroups by the groupby keys. Those of a subgroup that the sample
+    does not have are not used.
+    """
     options, design = study.options, study.table.design
     if any(isinstance(key, pd.Series) for key in options.keys):
         raise InputError(
@@ -185,7 +205,7 @@ def _target(
     read = [column(frame, "in candidates", x.name, checked=options.checked) for x in found + keys]
     gaps = [(x, Covariate.read(x, options.unit).missing) for x in read[: len(found)]]
     gaps += [(x, x.series.isna().to_numpy()) for x in (*read[len(found) :], count, cluster) if x]
-    kept = _complete(gaps, options.missing)
+    kept = _complete_rows(gaps, options.missing)
     read = [replace(each, series=each.series[kept]) for each in read]
     subgroup = np.zeros(len(read[0].series), np.intp)
     if keys:
@@ -206,26 +226,44 @@ def _target(
         own.like(replace(each, series=each.series.iloc[order]), options.unit)
         for own, each in zip(found, read, strict=False)
     ]
-    parts, x = Segments.of(subgroup), np.array(terms.encode(covariates), float)
-    means = parts.dot(x, size) / total
-    errors = (x - parts.spread(means)) / parts.spread(total)
-    together = errors
+    x = np.array(terms.encode(covariates), float)
+    clusters = None if cluster is None else identifiers(cluster)[0][kept][order]
+    level_counts = [_level_counts(each, subgroup, total.size) for each in covariates]
+    return _candidate_means(x, size, subgroup, clusters), level_counts
+
+
+def _candidate_means(
+    x: Floats, count: Floats, subgroup: Ints, cluster: Ints | None
+) -> CandidateMeans:
+    """The means x̄ of x (terms × rows, sorted by subgroup) in each subgroup, and their covariance.
+
+    Each of a subgroup's N candidates has the influence (x − x̄)/N on the mean. The covariance is
+    the sum of the outer products of those influences, after they are added up within clusters.
+    """
+    subgroups, total = Segments.of(subgroup), np.bincount(subgroup, count)
+    means = subgroups.dot(x, count) / total
+    influence = (x - subgroups.spread(means)) / subgroups.spread(total)
+    cluster_total = influence
     if cluster is not None:
-        code = pd.factorize(identifiers(cluster)[0][kept][order] * parts.count + subgroup)[0]
-        together = np.array([np.bincount(code, row * size)[code] for row in errors])
-    present: list[Ints | None] = [
-        None
-        if each.levels is None
-        else np.bincount(
-            each.values * parts.count + subgroup, minlength=each.levels.size * parts.count
-        ).reshape(-1, parts.count)
-        for each in covariates
-    ]
-    return CandidateMeans(means.T, gram(parts, errors * size, together)), present
+        code = pd.factorize(cluster * subgroups.count + subgroup)[0]
+        cluster_total = np.array([np.bincount(code, row * count)[code] for row in influence])
+    return CandidateMeans(means.T, gram(subgroups, influence * count, cluster_total))
 
 
-def _complete(gaps: list[tuple[Column, Bools]], missing: str) -> Bools:
-    """The rule for missing values. Even a blank row is a candidate, who has no other columns."""
+def _level_counts(covariate: Covariate, subgroup: Ints, n_subgroups: int) -> Ints | None:
+    """The number of rows with each level (levels × subgroups), or None for a numeric covariate."""
+    if covariate.levels is None:
+        return None
+    place = covariate.values * n_subgroups + subgroup
+    totals = np.bincount(place, minlength=covariate.levels.size * n_subgroups)
+    return totals.reshape(-1, n_subgroups)
+
+
+def _complete_rows(gaps: list[tuple[Column, Bools]], missing: str) -> Bools:
+    """Mark the candidates that have no missing value, and raise or warn about the others.
+
+    A wholly blank row counts as incomplete too, since the frame may have no other columns.
+    """
     incomplete: Bools = np.logical_or.reduce([gap for _, gap in gaps])
     lacking = [(each, gap) for each, gap in gaps if gap.any()]
     if lacking and missing == "raise":
@@ -242,7 +280,7 @@ def _complete(gaps: list[tuple[Column, Bools]], missing: str) -> Bools:
 
 
 def _in_memory(candidates: Any, needed: list[Hashable], optional: list[Hashable]) -> pd.DataFrame:
-    """The candidates as a pandas frame: of Dask's, only these columns."""
+    """Return the candidates as a pandas frame. Of a Dask frame, only these columns are computed."""
     header = getattr(candidates, "_meta", candidates)
     for name in needed:
         if not matches(header, name):

@@ -21,7 +21,7 @@ Codes: TypeAlias = Hashable | Iterable[Hashable]
 """One value of a column, or several."""
 Seed: TypeAlias = int | np.integer[Any] | np.random.Generator | None
 RunSeed: TypeAlias = int | np.integer[Any] | str | None
-"""The seed of a simulation. A Dataset stores a large one as its digits."""
+"""The seed of a simulation. It may be text, because a Dataset stores a large seed as text."""
 File: TypeAlias = str | os.PathLike[str]
 Color: TypeAlias = str | tuple[float, ...]
 Colors: TypeAlias = Color | Sequence[Color] | Mapping[Any, Color]

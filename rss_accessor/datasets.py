@@ -8,6 +8,7 @@ from rss_accessor.simulation.populations.models import Weibull
 __all__ = ["trial"]
 
 _ARMS = {"control": 20.0, "treated": 27.0}
+"""Each arm's Weibull scale, in months. A site multiplies it by its factor in `_SITES`."""
 _SITES = {"north": 1.0, "south": 0.85, "west": 1.15}
 _MONTHS = 48.0
 

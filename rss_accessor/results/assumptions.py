@@ -1,4 +1,4 @@
-"""Warnings that a method's assumptions do not hold for a sample."""
+"""Warnings that a method's assumptions do not hold for a sample. The thresholds are ours."""
 
 import numpy as np
 
@@ -10,9 +10,9 @@ from rss_accessor.errors import DesignWarning, FollowUpWarning, warn
 from rss_accessor.reading.columns import is_among
 from rss_accessor.reading.study import Study, describe
 
-_THIN = 4
+_FEW_AT_RISK = 4
 _FEW_INDEPENDENT = 6
-_AMPLE = 10
+_AMPLE_AT_RISK = 10
 _MUCH_UNRESOLVED = 0.1
 
 
@@ -30,15 +30,20 @@ def warn_of_dropout(study: Study, remedy: str) -> None:
 
 
 def warn_of_thin_start(study: Study) -> None:
-    """With late entry, warn of a risk set that is empty, or tiny at an event, and then grows."""
+    """With late entry, warn of a risk set that is empty, or has very few units at an event.
+
+    A product-limit curve carries every early factor forward. So an event among two or three early
+    entrants scales the whole later curve, however many units enter afterwards. The warning suggests
+    a landmark by which enough units are at risk.
+    """
     if study.table.entered is None or not study.table.entered.any():
         return
     unweighted, pools = study.table.unweighted, study.table.timeline.pools
     at_risk = unweighted.at_risk
-    grows = pools.accumulate(np.logical_or, at_risk >= _AMPLE, backward=True)
+    grows = pools.accumulate(np.logical_or, at_risk >= _AMPLE_AT_RISK, backward=True)
     empty = at_risk == 0
     empty[pools.first] = False
-    tiny = (unweighted.events > 0) & (at_risk < _THIN) & grows
+    tiny = (unweighted.events > 0) & (at_risk < _FEW_AT_RISK) & grows
     faulty = (empty | tiny).nonzero()[0]
     if not faulty.size:
         return
@@ -58,7 +63,7 @@ def warn_of_thin_start(study: Study) -> None:
     growing = faulty[grows[faulty]]
     if growing.size:
         past = unweighted.time[growing].max()
-        ample = unweighted.time[(unweighted.beyond >= _AMPLE) & (unweighted.time >= past)]
+        ample = unweighted.time[(unweighted.beyond >= _AMPLE_AT_RISK) & (unweighted.time >= past)]
         later = ample.min() if ample.size else past
         remedy = f"Condition on reaching a later time, with df.rss(landmark={later:.12g})."
     else:
@@ -67,7 +72,11 @@ def warn_of_thin_start(study: Study) -> None:
 
 
 def warn_of_few_independent(study: Study) -> None:
-    """Warn where a few clusters, or a few heavy units, carry a curve."""
+    """Warn where clustering or unequal weights leave a curve a very small effective size.
+
+    That is a size under 6 which is also no more than about half of the number of units, so that a
+    sample which is merely small gets no such warning.
+    """
     unit_design, options = study.table.unit_design, study.options
     named = [name for name in (options.cluster, options.weight) if name is not None]
     if unit_design is None or all(is_among(name, options.checked) for name in named):
@@ -92,7 +101,7 @@ def some_domains(study: Study, domains: Ints) -> str:
 
 
 def warn_if_pooling_fails(study: Study, method: Method) -> None:
-    """The checks that every pooled curve needs."""
+    """If the curve is pooled, warn of thin early risk sets and of drop-out by rank."""
     if not method.pooled:
         return
     warn_of_thin_start(study)
@@ -103,7 +112,12 @@ def warn_if_pooling_fails(study: Study, method: Method) -> None:
 
 
 def warn_if_unresolved(study: Study, method: Method, domain: Ints, share: Floats) -> None:
-    """Warn where small ranks have run out of units, and hold a large `share` of a result."""
+    """Warn where small ranks have run out of follow-up, and much of a result rests on them.
+
+    A rank's curve is carried flat after its last observation, which biases the rank average upward.
+    `share` is the most that each row of a result could be off for that reason, as a fraction of its
+    scale, and `domain` is each row's domain. A user who named the estimator is not warned.
+    """
     design = study.table.design
     small = design.domains.largest(design.size < STABLE_CYCLES) & (design.domains.sizes > 1)
     biased = (share > _MUCH_UNRESOLVED) & small[domain]

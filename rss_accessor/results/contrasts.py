@@ -26,7 +26,7 @@ from .mean_life import Windows
 def compare_survival(
     study: Study, times: Any, reference: Any, method: Method, level: float
 ) -> pd.DataFrame:
-    """Contrasts of survival at fixed times."""
+    """Tabulate the differences and ratios of survival between groups, at fixed times."""
     grid = EvaluationGrid(study.table, times_argument("times", times, study.unit))
     assert grid.times is not None
     warn_if_pooling_fails(study, method)
@@ -44,13 +44,17 @@ def compare_survival(
 def compare_areas(
     study: Study, windows: Windows, reference: Any, method: Method, level: float
 ) -> pd.DataFrame:
-    """Contrasts of mean life."""
+    """Tabulate the differences and ratios of mean life between groups, over each window."""
     grid, areas = EvaluationGrid(study.table, windows.ends), windows.estimates(study, method)
     return contrast_table(study, grid, windows.columns, areas, reference, method, level)
 
 
 def groups_to_compare(study: Study, consequence: str) -> tuple[Labels, Bools]:
-    """Return the group's labels and which subgroups have a single group; refuse if all do."""
+    """Return the group's labels, and a mask of the subgroups that have only one group.
+
+    If all subgroups have only one, that is an error. If some do, the warning ends with
+    `consequence`, which says what the result has for them.
+    """
     if study.group is None:
         raise InputError(
             "A comparison needs two or more groups, and there is no group column (or it is a "
@@ -84,7 +88,16 @@ def contrast_table(
     level: float,
     complement: bool = False,
 ) -> pd.DataFrame:
-    """Contrasts of estimates, each with its loadings; of span − value, with `complement`."""
+    """Tabulate each group's difference from its reference group, and its ratio to it.
+
+    `estimates` holds the domains' estimates, for all horizons at once or for one at a time. Each
+    comes with the coefficients that `between_domains` needs if the domains covary, as groups drawn
+    from one ranked sample do. `horizon` holds the columns that name the horizons. With
+    `complement`, the quantities compared are span − value, such as the incidence 1 − S.
+
+    Rows are ordered by domain, then horizon, then contrast. A row is NaN if either group's
+    follow-up ends too early, or if its subgroup lacks the reference group.
+    """
     level = confidence_level(level)
     design = study.table.design
     group, _ = groups_to_compare(study, "get no row")
@@ -97,15 +110,17 @@ def contrast_table(
     if (unit_design := study.table.unit_design) is not None:  # groups may share their clusters
         independent = design.subgroups.spread(unit_design.effective_size(design.subgroup))
         most_df = np.maximum(independent[domain, None] - 1, 1)
-    parts = []
+    by_horizon = []
     for estimate, influence_totals in estimates:
         if design.domains_covary:
             cov = between_domains(study.table, influence_totals, against)
         else:
             cov = np.zeros_like(estimate.value).reshape(design.domains.count, -1)
-        parts.append(contrasts.compare(estimate, cov, domain, other, level, complement, most_df))
+        by_horizon.append(
+            contrasts.compare(estimate, cov, domain, other, level, complement, most_df)
+        )
     values = {
-        field.name: np.concatenate([getattr(part, field.name) for part in parts], axis=1).ravel()
+        field.name: np.concatenate([getattr(x, field.name) for x in by_horizon], axis=1).ravel()
         for field in fields(contrasts.Contrasts)
     }
 
@@ -123,7 +138,11 @@ def contrast_table(
 
 
 def references(study: Study, group: Labels, reference: Any) -> tuple[Ints, Ints]:
-    """Each domain's reference domain (itself, if its subgroup has none), and that group's code."""
+    """Return, for each domain, its reference domain and the code of the reference group.
+
+    The reference is the subgroup's first group by default. Otherwise it is matched by value, or
+    failing that by its text. A domain whose subgroup lacks that group is its own reference.
+    """
     subgroups = study.table.design.subgroups
     if reference is None:
         against = subgroups.spread(subgroups.first)

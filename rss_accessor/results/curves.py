@@ -1,4 +1,4 @@
-"""Result tables of curves: survival, hazard, their quantiles, band and efficiency."""
+"""Result tables of the survival curve, the cumulative hazard, quantiles, bands and efficiency."""
 
 from dataclasses import replace
 from typing import Any
@@ -23,7 +23,10 @@ from .assumptions import warn_if_pooling_fails, warn_if_unresolved, warn_of_drop
 
 
 def kaplan_meier(study: Study, times: Any, method: Method, ci: str, level: float) -> pd.DataFrame:
-    """The survival curve."""
+    """Tabulate each domain's survival curve, at `times` or else at every observed time.
+
+    Estimates at times beyond the follow-up are NaN, with a warning.
+    """
     z = critical_value(confidence_level(level))
     choice("ci", ci, TRANSFORMS)
     grid = _grid(study, times)
@@ -47,10 +50,11 @@ def kaplan_meier(study: Study, times: Any, method: Method, ci: str, level: float
 
 
 def nelson_aalen(study: Study, times: Any, estimator: str | None, level: float) -> pd.DataFrame:
-    """The cumulative hazard."""
+    """Tabulate each domain's cumulative hazard, at `times` or else at every observed time."""
     z = critical_value(confidence_level(level))
     if estimator is not None:
         choice("estimator", estimator, hazard.ESTIMATORS)
+    # The population's hazard is derived from the rank-average curve.
     method = study.method("rank_average" if estimator == "population" else estimator)
     estimator = "pooled" if method.pooled else estimator or "population"
     warn_if_pooling_fails(study, method)
@@ -69,7 +73,7 @@ def nelson_aalen(study: Study, times: Any, estimator: str | None, level: float) 
 
 
 def quantile(study: Study, q: Any, method: Method, ci: str, level: float) -> pd.DataFrame:
-    """Quantiles of survival time."""
+    """Tabulate the times by which the fractions `q` have failed, for each domain."""
     z = critical_value(confidence_level(level))
     fractions = np.array([number("q", value, 0, 1) for value in as_tuple(q)])
     if not fractions.size:
@@ -78,6 +82,7 @@ def quantile(study: Study, q: Any, method: Method, ci: str, level: float) -> pd.
     within_memory("The table", rows, "Ask for fewer quantiles or subgroups.", bytes_each=120)
     warn_if_pooling_fails(study, method)
     time, lower, upper = quantiles(study.table, fractions, method, choice("ci", ci, TRANSFORMS), z)
+    # Small ranks may have run out of follow-up before the latest quantile.
     if not method.pooled and (study.table.design.size < STABLE_CYCLES).any():
         reached = EvaluationGrid(study.table, np.nan_to_num(time).max(axis=1, keepdims=True))
         warn_if_unresolved(study, method, reached.domains.segment_index(), reached.unresolved())
@@ -95,7 +100,7 @@ def quantile(study: Study, q: Any, method: Method, ci: str, level: float) -> pd.
 def confidence_band(
     study: Study, start: Any, end: Any, method: Method, level: float
 ) -> pd.DataFrame:
-    """A simultaneous band."""
+    """Tabulate a simultaneous band from `start` to `end`, which must lie within the follow-up."""
     start, end = window_argument(start, end, study.unit)
     supported = supported_time(study.table, method.pooled)
     if EvaluationGrid(study.table, np.array([end])).unsupported(supported).any():
@@ -114,7 +119,11 @@ def confidence_band(
 
 
 def efficiency(study: Study, times: Any, method: Method) -> pd.DataFrame:
-    """The analysis, beside that of a simple random sample of the same size."""
+    """Tabulate the curve's variance beside that of a simple random sample of the same size.
+
+    The relative efficiency is Var_SRS / Var. After covariate adjustment it is split into two
+    factors: the efficiency of the unadjusted curve, which is due to ranking, and the remainder.
+    """
     grid, table = _grid(study, times), study.table
     if not method.pooled:
         warn_of_dropout(
@@ -134,7 +143,7 @@ def efficiency(study: Study, times: Any, method: Method) -> pd.DataFrame:
         relative_efficiency=ratio(srs_variance, curve.variance, np.nan),
     )
     if table.unit_design is not None and table.unit_design.adjustment is not None:
-        # Both halves of the ranks' gain are of the unadjusted curve, which may lie elsewhere.
+        # Adjustment moves the curve, so both variances in this ratio are of the unadjusted one.
         before = table.with_unit_design(table.unit_design.adjustment.before)
         variance = grid.at(survival.variance(before, method, before.pooled.survival), 0.0)
         ranking = ratio(grid.at(survival.srs_variance(before), 0.0), variance, np.nan)
@@ -145,12 +154,14 @@ def efficiency(study: Study, times: Any, method: Method) -> pd.DataFrame:
 
 
 def _grid(study: Study, times: Any) -> EvaluationGrid:
+    """The times at which to read the curves: `times`, or else every observed time."""
     return EvaluationGrid(
         study.table, None if times is None else times_argument("times", times, study.unit)
     )
 
 
 def _counts(grid: EvaluationGrid) -> dict[str, Any]:
+    """The columns of counts. Events and censorings are those since the row before."""
     events, censored = grid.exits
     return {
         "time": grid.time,

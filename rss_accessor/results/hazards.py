@@ -1,9 +1,4 @@
-"""Reading the data for the methods in which groups share their risk sets.
-
-Result tables of the log-rank family.
-
-The result table of hazard ratios between groups.
-"""
+"""Result tables of the methods in which groups share risk sets: log-rank tests, hazard ratios."""
 
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
@@ -39,7 +34,11 @@ class _OneCause(Study):
 def read_with_strata(
     read: Callable[..., Study], strata: Any, cause: Hashable = None, by_cause: bool = False
 ) -> Study:
-    """Read the data with a stratum for each level of `strata`, for one `cause` or for all."""
+    """Read a study with the baseline strata that `strata` names.
+
+    `read` is the accessor's `_study`. With a `cause`, the other causes become censorings, which
+    gives the cause-specific hazard. `by_cause` keeps all the causes apart instead.
+    """
     names = () if strata is None else as_tuple(strata)
     study = read(strata=names, by_cause=by_cause or cause is not None)
     if study.group is not None and study.group.name in names:
@@ -60,9 +59,10 @@ def read_with_strata(
 
 
 def warn_of_shared_risk_sets(study: Study, result: str, remedy: str) -> None:
-    """Warn if drop-out by rank spoils a `result` that comes from pooled risk sets.
+    """Warn if censoring depends on the rank, which biases a `result` from pooled risk sets.
 
-    A competing cause is no drop-out: a cause's hazard is that of the units that are still there.
+    `remedy` names the methods to use instead. Failures from a competing cause do not count as
+    censoring here, since a cause-specific hazard is defined among the units that remain.
     """
     if isinstance(study, _OneCause):
         study, remedy = study.all_causes, "compare_incidence"
@@ -75,14 +75,14 @@ def warn_of_shared_risk_sets(study: Study, result: str, remedy: str) -> None:
 
 
 def competing_cause_hint(study: Study) -> str:
-    """What a warning of drop-out adds, if some censorings may be failures of another cause."""
+    """A sentence for the warning of drop-out, if some censorings may be competing events."""
     if study.options.event_value is None or study.options.by_cause:
         return ""
     return " If a competing cause is the reason, list it in event_value and pass cause=."
 
 
 def logrank(study: Study, weight: Weight, method: str) -> pd.DataFrame:
-    """One test for each subgroup."""
+    """Tabulate the log-rank test of each subgroup."""
     _check_method(study, method)
     _, alone = groups_to_compare(study, "get NaN")
     scores = Scores(study.table, [weight], method)
@@ -98,7 +98,7 @@ def logrank(study: Study, weight: Weight, method: str) -> pd.DataFrame:
 
 
 def observed_expected(study: Study, weight: Weight, method: str) -> pd.DataFrame:
-    """The two sides of each group's score."""
+    """Tabulate each group's observed and expected events, whose difference is its score."""
     _check_method(study, method)
     groups_to_compare(study, "expect what they observe")
     table = study.table
@@ -113,7 +113,7 @@ def observed_expected(study: Study, weight: Weight, method: str) -> pd.DataFrame
 
 
 def pairwise_logrank(study: Study, weight: Weight, method: str, adjust: str) -> pd.DataFrame:
-    """One test for each pair of groups."""
+    """Tabulate the log-rank test of each pair of groups, adjusted within each subgroup."""
     _check_method(study, method)
     study.options.refuse_survey_keywords(
         "pairwise_logrank", "Use hazard_ratio(reference=...), which tests each group against one."
@@ -132,7 +132,7 @@ def pairwise_logrank(study: Study, weight: Weight, method: str, adjust: str) -> 
 
 
 def maxcombo(study: Study, method: str) -> pd.DataFrame:
-    """The largest of four weighted tests."""
+    """Tabulate the max-combo test of each subgroup, with the weight that gave the maximum."""
     _check_method(study, method)
     group, alone = groups_to_compare(study, "get NaN")
     most = int(study.table.design.subgroups.sizes.max())
@@ -149,7 +149,7 @@ def maxcombo(study: Study, method: str) -> pd.DataFrame:
 
 
 def warn_of_small_groups(study: Study, small: Bools, remedy: str) -> None:
-    """Warn of the subgroups in which a chi-square reference fails."""
+    """Warn of the subgroups marked `small`, whose chi-square p-value is too low."""
     if small.any():
         first = int(study.table.design.subgroups.first[small.argmax()])
         others = f" and {small.sum() - 1:,} more" if small.sum() > 1 else ""
@@ -162,7 +162,11 @@ def warn_of_small_groups(study: Study, small: Bools, remedy: str) -> None:
 
 
 def columns_of(test: Test, alone: Bools) -> dict[str, Any]:
-    """A test's columns, with a warning if any of its rows has nothing to test."""
+    """Return a test's `statistic`, `df` and `p_value`, and warn of tests that have no
+    information.
+
+    `alone` marks the subgroups with a single group, which get NaN.
+    """
     blank = int(((test.df == 0) & ~alone).sum())
     if blank:
         warn(
@@ -175,6 +179,7 @@ def columns_of(test: Test, alone: Bools) -> dict[str, Any]:
 
 
 def _check_method(study: Study, method: str) -> None:
+    """Check that the log-rank test's `method` is valid for this design."""
     if choice("method", method, METHODS) == "marginal":
         warn_of_shared_risk_sets(study, "The log-rank test", "compare_rml or compare_survival")
     else:
@@ -200,7 +205,11 @@ def _check_method(study: Study, method: str) -> None:
 
 
 def hazard_ratio(study: Study, reference: Any, ties: Ties, level: float) -> pd.DataFrame:
-    """Each group's hazard ratio to the reference group of its subgroup."""
+    """Tabulate each group's hazard ratio to the reference group of its subgroup.
+
+    The limits are exp(β ± t s), and the p-value is that of β/s on the same t distribution. Here s
+    includes the corrections for small samples, and so can exceed the column `std_error`.
+    """
     tail = (1 - confidence_level(level)) / 2
     choice("ties", ties, get_args(Ties))
     group, alone = groups_to_compare(study, "get no row")

@@ -29,7 +29,7 @@ from .hazards import columns_of, warn_of_shared_risk_sets, warn_of_small_groups
 def cumulative_incidence(
     study: Study, times: Any, method: Method, ci: str, level: float
 ) -> pd.DataFrame:
-    """Each cause's incidence."""
+    """Tabulate each cause's cumulative incidence, at `times` or else at every observed time."""
     z = critical_value(confidence_level(level))
     choice("ci", ci, TRANSFORMS)
     times = None if times is None else times_argument("times", times, study.unit)
@@ -40,16 +40,16 @@ def cumulative_incidence(
 
     def columns(cause: int) -> Iterator[tuple[slice, dict[str, Any]]]:
         events, loss = incidences.events(grid, cause), incidences.incidence(grid, cause)
-        for part in blocks(events.size):
-            counts = {"time": grid.time[part], "at_risk": at_risk[part], "events": events[part]}
-            some = Loss(loss.value[part], loss.spared.part(part), None)
-            yield part, counts | blanked(beyond[part], **_estimates("incidence", some, ci, z))
+        for block in blocks(events.size):
+            counts = {"time": grid.time[block], "at_risk": at_risk[block], "events": events[block]}
+            some = Loss(loss.value[block], loss.spared.part(block), None)
+            yield block, counts | blanked(beyond[block], **_estimates("incidence", some, ci, z))
 
-    return _by_cause(study, grid.domains, map(columns, range(len(study.causes))))
+    return _table_by_cause(study, grid.domains, map(columns, range(len(study.causes))))
 
 
 def time_lost(study: Study, tau: Any, method: Method, ci: str, level: float) -> pd.DataFrame:
-    """The area under each cause's incidence, up to each horizon."""
+    """Tabulate the area under each cause's cumulative incidence, from 0 to each `tau`."""
     z = critical_value(confidence_level(level))
     choice("ci", ci, TRANSFORMS)
     ends = times_argument("tau", tau, study.unit, positive=True)
@@ -58,21 +58,21 @@ def time_lost(study: Study, tau: Any, method: Method, ci: str, level: float) -> 
     horizons = [EvaluationGrid(study.table, end) for end in ends[:, None]]
 
     def columns(cause: int) -> dict[str, Any]:
-        parts = [_estimates("time_lost", incidences.time_lost(h, cause), ci, z) for h in horizons]
-        joined = {name: np.stack([part[name] for part in parts], -1).ravel() for name in parts[0]}
+        by_tau = [_estimates("time_lost", incidences.time_lost(h, cause), ci, z) for h in horizons]
+        joined = {name: np.stack([x[name] for x in by_tau], -1).ravel() for name in by_tau[0]}
         return {"tau": grid.time} | blanked(beyond, **joined)
 
-    parts = list(map(columns, range(len(study.causes))))
+    by_cause = list(map(columns, range(len(study.causes))))
     warn_if_unresolved(
-        study, method, grid.domains.segment_index(), parts[0]["unresolved"] / grid.time
+        study, method, grid.domains.segment_index(), by_cause[0]["unresolved"] / grid.time
     )
-    return _by_cause(study, grid.domains, [[(slice(None), part)] for part in parts])
+    return _table_by_cause(study, grid.domains, [[(slice(None), each)] for each in by_cause])
 
 
 def compare_incidence(
     study: Study, times: Any, reference: Any, method: Method, level: float
 ) -> pd.DataFrame:
-    """Contrasts of each cause's incidence at fixed times."""
+    """Tabulate the differences and ratios of each cause's incidence between groups."""
     times = times_argument("times", times, study.unit)
     grid, incidences = _grid(study, times, method), Incidences(study.table, method)
     _warn_if_unresolved(study, method, grid)
@@ -86,16 +86,17 @@ def compare_incidence(
             )
             tables.append(table)
     study.by_domain(np.zeros(0, np.intp), {"cause": []})  # refuses a label of that name
+    # The tables are by cause and then domain. Reorder them by domain and then cause.
     rows = len(tables[0])
     places = np.arange(len(tables) * rows).reshape(len(tables), -1, len(CONTRASTS) * times.size)
     order = places.swapaxes(0, 1).ravel()
     result = pd.concat(tables).take(order).reset_index(drop=True)
-    result.insert(len(study.labels), "cause", _named(study, order // rows))
+    result.insert(len(study.labels), "cause", _cause_column(study, order // rows))
     return result
 
 
 def gray(study: Study) -> pd.DataFrame:
-    """One test for each subgroup and cause."""
+    """Tabulate Gray's test for each subgroup and cause."""
     if study.options.entry is not None:
         raise InputError(
             "Gray's test is not valid with entry=: it follows each group's incidence from time 0, "
@@ -110,13 +111,18 @@ def gray(study: Study) -> pd.DataFrame:
     fields = zip(*(vars(test).values() for test, _ in by_cause), strict=True)
     test = Test(*(np.stack(field, -1).ravel() for field in fields))
     subgroup, cause = np.divmod(np.arange(test.df.size), len(by_cause))
-    columns = {"cause": _named(study, cause)} | columns_of(test, alone[subgroup])
+    columns = {"cause": _cause_column(study, cause)} | columns_of(test, alone[subgroup])
     columns |= blanked(alone[subgroup], df_denominator=test.df_denominator)
     first = study.table.design.subgroups.first
     return replace(study, group=None).by_domain(first[subgroup], columns)
 
 
 def _estimates(name: str, loss: Loss, ci: str, z: float) -> dict[str, Floats]:
+    """The columns of an incidence or a time lost, with the estimate under `name`.
+
+    Limits are found for the complement, 1 − F or its area, and then reflected. The complement falls
+    as a survival curve does, so the curve's scales and corrections apply to it.
+    """
     spared = loss.spared
     least, most = limits(spared, ci, z)
     return {
@@ -129,16 +135,20 @@ def _estimates(name: str, loss: Loss, ci: str, z: float) -> dict[str, Floats]:
     }
 
 
-def _by_cause(
-    study: Study, domains: Segments, parts: Iterable[Iterable[tuple[slice, Mapping[str, Any]]]]
+def _table_by_cause(
+    study: Study, domains: Segments, by_cause: Iterable[Iterable[tuple[slice, Mapping[str, Any]]]]
 ) -> pd.DataFrame:
-    """A result from the columns of each cause, which come for some rows of `domains` at a time."""
+    """Assemble the causes' columns into one table, ordered by domain, cause and time.
+
+    Each cause yields blocks: a slice of the rows of `domains`, and the columns at those rows. They
+    are copied straight into the result, so that only one cause is in memory beside it.
+    """
     causes = len(study.causes)
     columns: dict[str, Any] = {}
-    for cause, part in enumerate(parts):
+    for cause, cause_blocks in enumerate(by_cause):
         start = domains.first * (causes - 1) + cause * domains.sizes
         places = np.arange(domains.length) + domains.spread(start) if domains.count > 1 else None
-        for rows, some in part:
+        for rows, some in cause_blocks:
             for name, values in some.items():
                 if name not in columns:
                     columns[name] = np.empty(causes * domains.length, values.dtype)
@@ -148,7 +158,7 @@ def _by_cause(
                     columns[name][places[rows]] = values
         some = values = {}  # views, which would keep this cause's arrays alive beside the next's
     cause_codes = np.tile(np.arange(causes, dtype=np.min_scalar_type(-causes)), domains.count)
-    named = {"cause": _named(study, cause_codes.repeat(domains.sizes.repeat(causes)))}
+    named = {"cause": _cause_column(study, cause_codes.repeat(domains.sizes.repeat(causes)))}
     domain = np.arange(domains.count).repeat(causes * domains.sizes) if study.labels else None
     return study.by_domain(domain, named | columns)
 
@@ -158,12 +168,12 @@ def _warn_if_unresolved(study: Study, method: Method, grid: EvaluationGrid) -> N
         warn_if_unresolved(study, method, grid.domains.segment_index(), grid.unresolved())
 
 
-def _named(study: Study, codes: Any) -> pd.Categorical:
+def _cause_column(study: Study, codes: Any) -> pd.Categorical:
     return pd.Categorical.from_codes(codes, study.causes, validate=False)
 
 
 def _grid(study: Study, times: Floats | None, method: Method) -> EvaluationGrid:
-    """The rows of each cause, once the estimator's assumptions and their number are checked."""
+    """Return the times at which to read the curves, after checking memory and assumptions."""
     grid = EvaluationGrid(study.table, times)
     within_memory(
         f"The table of {len(study.causes):,} causes",

@@ -20,7 +20,10 @@ from .assumptions import warn_if_pooling_fails, warn_if_unresolved
 
 @dataclass(frozen=True)
 class Windows:
-    """Windows with one start and one or more ends, and what a result calls them."""
+    """The intervals over which a curve is integrated: one start, and one or more ends.
+
+    `name` is that of the result's column, "rml" or "wml".
+    """
 
     start: float
     ends: Floats
@@ -28,12 +31,12 @@ class Windows:
 
     @classmethod
     def restricted(cls, study: Study, tau: Any) -> "Windows":
-        """From 0 to each `tau`."""
+        """The windows of restricted mean life, from 0 to each `tau`."""
         return cls(0.0, times_argument("tau", tau, study.unit, positive=True), "rml")
 
     @classmethod
     def between(cls, study: Study, start: Any, end: Any) -> "Windows":
-        """From `start` to `end`."""
+        """The single window from `start` to `end`."""
         low, high = window_argument(start, end, study.unit)
         return cls(low, np.array([high]), "wml")
 
@@ -45,7 +48,11 @@ class Windows:
         return {"start": np.full_like(self.ends, self.start), "end": self.ends}
 
     def estimates(self, study: Study, method: Method) -> list[tuple[Estimate, Floats]]:
-        """The areas and their loadings, for each window."""
+        """Estimate every domain's area over each window, and warn if an assumption fails.
+
+        Each area comes with the coefficients from which `contrast_table` finds the covariance
+        between domains.
+        """
         warn_if_pooling_fails(study, method)
         found = [
             areas.estimate(EvaluationGrid(study.table, end), self.start, method)
@@ -59,7 +66,7 @@ class Windows:
 def mean_life(
     study: Study, windows: Windows, method: Method, ci: str | None, level: float
 ) -> pd.DataFrame:
-    """The area under each curve, over each window."""
+    """Tabulate the area ∫ S(t) dt under each domain's curve, with a row for each window."""
     z = critical_value(confidence_level(level))
     if ci is not None:
         choice("ci", ci, TRANSFORMS)

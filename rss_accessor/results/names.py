@@ -1,6 +1,4 @@
-"""The names of domains and subgroups as text, by which figures match the rows of several
-results.
-"""
+"""Labels as text, by which figures and reports match up the rows of several results."""
 
 from collections.abc import Hashable, Sequence
 from typing import Any
@@ -17,26 +15,26 @@ Name = tuple[str, ...]
 
 
 def name_of(labels: Sequence[Labels], domain: int) -> Name:
-    """A domain's labels."""
+    """A domain's labels, as a tuple of strings."""
     return tuple(str(each.at(domain)) for each in labels)
 
 
 def rows_by(table: pd.DataFrame, columns: Sequence[Hashable]) -> dict[Name, pd.DataFrame]:
-    """A result's rows for each combination of these columns, which they no longer have."""
+    """Split a result by the values of these columns, which are dropped from the pieces."""
     if not columns:
         return {(): table}
     keys = [table[name] for name in columns]
-    parts = table.drop(columns=list(columns)).groupby(keys, observed=True, sort=False)
-    return {tuple(str(plain(value)) for value in name): rows for name, rows in parts}
+    pieces = table.drop(columns=list(columns)).groupby(keys, observed=True, sort=False)
+    return {tuple(str(plain(value)) for value in name): rows for name, rows in pieces}
 
 
-def joined(*parts: str, by: str = ", ") -> str:
-    """The parts that are not empty, as one text."""
-    return by.join(filter(None, parts))
+def joined(*pieces: str, by: str = ", ") -> str:
+    """Join the pieces of text that are not empty."""
+    return by.join(filter(None, pieces))
 
 
 def chosen_causes(study: Study, cause: Hashable) -> list[str]:
-    """The one cause that was asked for, or all."""
+    """The name of the cause that was asked for or, if none was, the names of all causes."""
     names = [str(each) for each in study.causes]
     return names if cause is None else [names[place_of_cause(study.causes, cause)]]
 
@@ -51,7 +49,7 @@ def place_of_cause(causes: Sequence[Any], cause: Hashable) -> int:
 
 
 def cause_label(cause: str) -> str:
-    """A bare code, such as "2", would mean nothing in a legend."""
+    """A cause's name for a legend, where a bare code such as "2" becomes "cause 2"."""
     return cause if any(map(str.isalpha, cause)) else f"cause {cause}"
 
 

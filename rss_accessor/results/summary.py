@@ -23,12 +23,13 @@ from rss_accessor.reading.times import time_argument
 from .assumptions import warn_if_pooling_fails
 
 _WORTHWHILE = 1.1
+"""The least relative efficiency that the advice calls a gain."""
 _WEAK = 0.3
 """A correlation of ranks and outcomes under this gains less than 10%."""
 
 
 def summary(study: Study, level: float) -> pd.DataFrame:
-    """Sizes, events and the median."""
+    """Tabulate each domain's size, units per rank, events and median."""
     z = critical_value(confidence_level(level))
     table, design = study.table, study.table.design
     method = study.method()
@@ -55,7 +56,7 @@ def summary(study: Study, level: float) -> pd.DataFrame:
 
 
 def diagnose(study: Study, time: Any, level: float) -> pd.DataFrame:
-    """The quality of the ranking, what it gained, and advice."""
+    """Tabulate how well the ranks order the outcomes, the efficiency at `time`, and advice."""
     alpha = 1 - confidence_level(level)
     table, design = study.table, study.table.design
     study.options.refuse_survey_keywords(
@@ -69,11 +70,11 @@ def diagnose(study: Study, time: Any, level: float) -> pd.DataFrame:
             "or pd.Categorical(ranks, categories=[...], ordered=True), earliest failure first."
         )
     if time is None:
-        grid = EvaluationGrid(table, _middle(study)[:, None])
+        grid = EvaluationGrid(table, _middle_time(study)[:, None])
     else:
         grid = EvaluationGrid(table, np.array([time_argument("time", time, study.unit)]))
-    method, uneven = study.method(), dropout_by_rank(table)
-    attained = _attained(study, grid, method.pooled, uneven)
+    method, has_dropout = study.method(), dropout_by_rank(table)
+    attained = _attained_efficiency(study, grid, method.pooled, has_dropout)
     z, p_value = trend.trend_test(table)
     columns = sizes(study) | {
         "concordance": trend.concordance(table),
@@ -83,21 +84,33 @@ def diagnose(study: Study, time: Any, level: float) -> pd.DataFrame:
         **attained,
         "supported_time": supported_time(table, method.pooled),
     }
-    advice = _advice(study, columns, p_value < alpha, uneven)
+    advice = _advice(study, columns, p_value < alpha, has_dropout)
     return study.by_domain(None, columns | {"advice": advice})
 
 
-def _attained(study: Study, grid: EvaluationGrid, pooled: bool, uneven: Bools) -> dict[str, Floats]:
-    """Survival, and the efficiency: pooled against pooled where censoring is `uneven`."""
+def _attained_efficiency(
+    study: Study, grid: EvaluationGrid, pooled: bool, has_dropout: Bools
+) -> dict[str, Floats]:
+    """Return the columns `survival` and `relative_efficiency` of `diagnose`.
+
+    The efficiency is a simple random sample's variance over the jackknife variance, since
+    Greenwood's runs low in small ranks and would flatter them. Where censoring depends on the rank,
+    the rank average and a random sample estimate different curves, so the pooled curve's variance
+    is used instead.
+    """
     table, design = study.table, study.table.design
     # Both variances are on n − 1 degrees of freedom, so useless ranks give about 1.
     unbiased = ratio(design.domain_size, design.domain_size - 1)
     srs = grid.at(survival.srs_variance(table), 0.0) * unbiased
     curve = survival.estimate(grid, Method("pooled") if pooled else Method(variance="jackknife"))
     variance = curve.variance
-    if pooled or uneven.any():
-        alike = curve if pooled else survival.estimate(grid, Method("pooled"))
-        variance = np.where(pooled | uneven, alike.variance * alike.inflation * unbiased, variance)
+    if pooled or has_dropout.any():
+        pooled_curve = curve if pooled else survival.estimate(grid, Method("pooled"))
+        variance = np.where(
+            pooled | has_dropout,
+            pooled_curve.variance * pooled_curve.inflation * unbiased,
+            variance,
+        )
     return blanked(
         study.past_follow_up(grid, pooled),
         survival=curve.value,
@@ -106,6 +119,7 @@ def _attained(study: Study, grid: EvaluationGrid, pooled: bool, uneven: Bools) -
 
 
 def sizes(study: Study) -> dict[str, Any]:
+    """The columns `n`, `k` and `events`, with a value for each domain."""
     table, design = study.table, study.table.design
     return {
         "n": design.domain_size.astype(np.int64),
@@ -114,7 +128,7 @@ def sizes(study: Study) -> dict[str, Any]:
     }
 
 
-def _middle(study: Study) -> Floats:
+def _middle_time(study: Study) -> Floats:
     """Each domain's median; or, if its curve stays above 0.5, the time of its middle event."""
     unweighted, pools = study.table.unweighted, study.table.timeline.pools
     median = pools.first_where(survival.curve(study.table, study.method()) <= 0.5 + 1e-9)
@@ -124,18 +138,22 @@ def _middle(study: Study) -> Floats:
     return unweighted.time[np.where(median >= 0, median, half)]
 
 
-def _advice(study: Study, found: dict[str, Any], clear: Bools, uneven: Bools) -> Any:
+def _advice(study: Study, found: dict[str, Any], has_trend: Bools, has_dropout: Bools) -> Any:
+    """Write each domain's advice: the first verdict that applies, and then any remarks.
+
+    `found` holds the other columns of `diagnose`. The thresholds are ours.
+    """
     design = study.table.design
     z, efficiency = found["statistic"], found["relative_efficiency"]
-    # z / √events is about that correlation, and this its upper 95% limit.
+    # z / √events estimates the correlation of ranks and outcomes. Take its upper 95% limit.
     weak = ratio(np.abs(z) + 1.645, np.sqrt(found["events"]), np.inf) < _WEAK
     stable = design.cycles >= STABLE_CYCLES - 1e-9
     loses = (design.largest_weight > 1.01) & (efficiency < 1 / _WORTHWHILE)
     verdict = np.select(
         [
             np.isnan(z),
-            ~clear & ~weak,
-            ~clear,
+            ~has_trend & ~weak,
+            ~has_trend,
             z < 0,
             loses,
             ~(efficiency >= _WORTHWHILE) & ~stable,
@@ -161,7 +179,7 @@ def _advice(study: Study, found: dict[str, Any], clear: Bools, uneven: Bools) ->
         " The unequal allocation loses precision at this time: a simple random sample of the same "
         "size would do better. allocate finds better shares.": loses,
         " Censoring depends on the rank, so the efficiency is that of the pooled curve, and the "
-        "pooled curve and the log-rank test are biased.": uneven,
+        "pooled curve and the log-rank test are biased.": has_dropout,
         f" With under {STABLE_CYCLES} units in a rank, standard errors are unstable.": (
             -design.domains.largest(-design.stratum_size) < STABLE_CYCLES
         ),

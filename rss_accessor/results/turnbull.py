@@ -1,4 +1,10 @@
-"""Result tables of inspection data: Turnbull's curve, its quantiles and the kinds of row."""
+"""Result tables of interval-censored data: Turnbull's (1976) curve, its quantiles and a summary.
+
+A domain has a *common schedule* if no unit's inspection lies inside the interval in which another
+failed. Turnbull's curve then equals the pooled Kaplan–Meier curve with each event put at the right
+end of its interval, and we use that curve's variance and limits. On other schedules the estimator
+can converge more slowly than √n, and we give no limits.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -32,19 +38,19 @@ _LIMITS = ["variance", "std_error", "lower", "upper"]
 
 @dataclass(frozen=True)
 class Inspected:
-    """The data of one call with `between=`."""
+    """Interval-censored data, as named by `between=`, and the tables that they give."""
 
     units: Units
     study: Study
-    """It takes each event to be at its right end. On a common schedule, its pooled curve is then
-    Turnbull's, and lends that its limits."""
+    """The same data as right-censored, with each event at the right end of its interval."""
     domain: Ints
-    """Of each row."""
+    """The domain of each row."""
     weight: Floats
+    """The weight of each row, times its count."""
 
     @classmethod
     def read(cls, frame: pd.DataFrame, options: Options, by_rank: bool = False) -> "Inspected":
-        """The ends are used as they are, whatever the `resolution`."""
+        """Read the intervals. Their ends are not rounded, whatever the `resolution`."""
         if options.entry is not None:
             raise InputError(
                 "Turnbull's curve takes no entry=, as it is unstable with late entry. Fit a "
@@ -66,7 +72,7 @@ class Inspected:
         replicates: int | None = None,
         seed: Seed = None,
     ) -> Method:
-        """That of the limits."""
+        """Check the keywords, and return the method by which limits are computed."""
         if estimator not in (None, "pooled") or variance in ("jackknife", "shrinkage"):
             raise InputError(
                 "With between=, the curve is Turnbull's, which pools the ranks. Leave estimator= "
@@ -77,12 +83,15 @@ class Inspected:
     def kaplan_meier(
         self, times: Any, ci: str, level: float, method: Method | None = None
     ) -> pd.DataFrame:
-        """The curve at some times, or at each domain's inspections."""
+        """Tabulate Turnbull's curve at `times`, or else at each domain's inspections.
+
+        Inside an interval that holds mass, the data only bound the curve, and it is NaN.
+        """
         self._warn_of_dropout()
         asked = None if times is None else times_argument("times", times, self.study.unit)
-        at = [visits.times if asked is None else asked for _, visits in self._domains]
+        at = [schedule.times if asked is None else asked for _, schedule in self._curves]
         domain, time = np.arange(len(at)).repeat([each.size for each in at]), np.concatenate(at)
-        found = [curve.read(each) for (curve, _), each in zip(self._domains, at, strict=True)]
+        found = [curve.read(each) for (curve, _), each in zip(self._curves, at, strict=True)]
         least, most, since = np.hstack(found)
         undefined = least < most
         spread = np.where(undefined, np.nan, self._limits(at, ci, level, method))
@@ -104,18 +113,23 @@ class Inspected:
         return self.study.by_domain(domain, columns)
 
     def quantile(self, q: Any, ci: str, level: float, method: Method | None = None) -> pd.DataFrame:
-        """A lower limit goes back to the inspection before, since the fall may have come then."""
+        """Tabulate the quantiles of Turnbull's curve.
+
+        The limits are those of the pooled curve, except that a lower limit moves back to the
+        inspection before it: the failures found at one inspection may have come just after the
+        last.
+        """
         self._warn_of_dropout()
         with without_warnings():
             table = curves.quantile(self.study, q, method or self.method(), ci, level)
-        shares = table["q"].to_numpy().reshape(len(self._domains), -1)
+        shares = table["q"].to_numpy().reshape(len(self._curves), -1)
         lower = table["lower"].to_numpy().reshape(shares.shape)
         found = [
-            [*curve.quantile(own), visits.before(limit)]
-            for (curve, visits), own, limit in zip(self._domains, shares, lower, strict=True)
+            [*curve.quantile(own), schedule.before(limit)]
+            for (curve, schedule), own, limit in zip(self._curves, shares, lower, strict=True)
         ]
         time, least, most, lower = np.hstack(found)
-        last = [np.append(0.0, visits.times)[-1:] for _, visits in self._domains]
+        last = [np.append(0.0, schedule.times)[-1:] for _, schedule in self._curves]
         unreached = (
             self._limits(last, ci, level, method)[_LIMITS.index("lower"), :, None] > 1 - shares
         )
@@ -130,7 +144,7 @@ class Inspected:
         )
 
     def summary(self, level: float) -> pd.DataFrame:
-        """Sizes, the units of each kind, and the median."""
+        """Tabulate each domain's size, its units by kind of censoring, and its median."""
         rows, median = self.units.rows, self.quantile(0.5, "log-log", level)
         with without_warnings():
             table = summary.summary(self.study, level)
@@ -144,7 +158,7 @@ class Inspected:
         for name, kind in kinds.items():
             count = np.bincount(self.domain, kind if rows.count is None else kind * rows.count)
             table.insert(list(table).index("median"), name, count.astype(np.int64))
-        last = np.array([(curve.left[-1], curve.right[-1]) for curve, _ in self._domains])
+        last = np.array([(curve.left[-1], curve.right[-1]) for curve, _ in self._curves])
         return table.assign(
             median=median["time"],
             lower=median["lower"],
@@ -153,7 +167,10 @@ class Inspected:
         )
 
     def _warn_of_dropout(self) -> None:
-        """On schedules that differ, to be last seen working is no sign of having dropped out."""
+        """Check for drop-out by rank, but only on common schedules.
+
+        Where schedules differ, a unit that was last seen working need not have dropped out.
+        """
         if self.has_common_schedule.all():
             warn_of_dropout(
                 self.study,
@@ -162,11 +179,15 @@ class Inspected:
             )
 
     def _limits(self, at: list[Floats], ci: str, level: float, method: Method | None) -> Floats:
-        """The `_LIMITS` of the pooled curve at each domain's times, if its schedule is common."""
+        """The pooled curve's variance, standard error and limits (4 × all times).
+
+        `at` holds each domain's times. A domain without a common schedule gets NaN.
+        """
         z, sizes = critical_value(confidence_level(level)), np.array([each.size for each in at])
         choice("ci", ci, TRANSFORMS)
         if not (self.has_common_schedule * sizes).any():
             return np.full((len(_LIMITS), sizes.sum()), np.nan)
+        # A readout needs as many times for every domain, so pad each with its last time.
         filled = np.arange(sizes.max()) < sizes[:, None]
         times = np.zeros(filled.shape)
         times[filled] = np.concatenate(at)
@@ -177,18 +198,21 @@ class Inspected:
 
     @property
     def _left(self) -> Floats:
+        """The left end of each row's interval."""
         assert self.units.rows.since is not None
         return self.units.rows.since
 
     @cached_property
-    def _domains(self) -> list[tuple[Turnbull, Schedule]]:
+    def _curves(self) -> list[tuple[Turnbull, Schedule]]:
+        """Turnbull's curve and the schedule of inspections, for each domain."""
         rows, sizes = self.units.rows, np.bincount(self.domain)
         right, found = np.where(rows.event, rows.time, np.inf), []
         for own in np.split(stable_order(self.domain, sizes.size), sizes.cumsum()[:-1]):
-            visits = Schedule.of(self._left[own], right[own])
-            found.append((Turnbull.of(visits, self.weight[own]), visits))
+            schedule = Schedule.of(self._left[own], right[own])
+            found.append((Turnbull.of(schedule, self.weight[own]), schedule))
         return found
 
     @cached_property
     def has_common_schedule(self) -> Bools:
-        return np.array([visits.is_common for _, visits in self._domains])
+        """Whether each domain has a common schedule, and so has limits."""
+        return np.array([schedule.is_common for _, schedule in self._curves])
