@@ -14,13 +14,14 @@ from matplotlib.ticker import ScalarFormatter
 from rss_accessor.core.arrays.basics import Floats
 
 from . import inspected, page, style, ticks
-from .counts import Counts
-from .panels import Captions, Panels
+from .at_risk import Counts
+from .panels import Panels, PanelText
 
 _MOST_STEPS = 1500
 _MOST_MARKS = 400
-_MOST_ENTRIES = 4
+_MOST_LISTED = 4
 _BARS_APART = 2.5
+"""The points between the error bars of neighbouring Turnbull curves."""
 _BLURRED_MARKS = 2000
 """So many marks on a curve are a thick line, and are left out unless asked for."""
 _RARE = 0.25
@@ -46,7 +47,7 @@ class Curve:
     A curve from inspections also has `since`, as `inspected.draw` describes.
     """
     tail: float = math.inf
-    """From this time on the curve rests on too few of its ranks."""
+    """From this time on, ranks with many survivors are no longer followed; the curve is dotted."""
     band: pd.DataFrame | None = None
     median: float = math.nan
     is_smooth: bool = False
@@ -89,38 +90,38 @@ def draw(panels: list[Panel], look: Appearance, ax: Any, figsize: page.Size | No
     curves = [curve for panel in panels for curve in panel.curves]
     hues, variants = _looks(grid[0], curves, look)
     lines = {curve.label: hues[curve.hue] | variants[curve.variant] for curve in curves}
-    key: dict[str, Any] = {}
+    symbols: dict[str, Any] = {}
     for number, (each, panel) in enumerate(zip(grid, panels, strict=True)):
         for place, curve in enumerate(panel.curves):
             line = lines[curve.label]
             if "since" not in curve.table:
-                key |= _draw_curve(each, curve, line, look)
+                symbols |= _draw_curve(each, curve, line, look)
                 continue
             table, level = _thinned(curve.table), look.level if look.interval else None
             shift = _BARS_APART * (place - (len(panel.curves) - 1) / 2)
-            key |= inspected.draw(each, table, curve.label, line, look.end, level, shift)
-            _make_room(each, _between(table, 0, look.end), interval=False)
-        key |= _draw_medians(each, panel.curves, look.end)
+            symbols |= inspected.draw(each, table, curve.label, line, look.end, level, shift)
+            _extend_limits(each, _between(table, 0, look.end), interval=False)
+        symbols |= _draw_medians(each, panel.curves, look.end)
         _label_axes(each, look, is_leftmost=number % columns == 0)
         if look.ticks is None and look.landmark:
             each.xaxis.set_major_locator(ticks.TicksFrom(look.landmark))
     counts = _counts(panels, hues | lines, columns)
-    captions = [Captions(x.title, x.notes, own) for x, own in zip(panels, counts, strict=True)]
+    texts = [PanelText(x.title, x.notes, own) for x, own in zip(panels, counts, strict=True)]
     handles = _handles(lines, hues, variants)
-    return figure.letter(captions, handles, [*key.values()], look.legend_title, look.footnote)
+    return figure.write(texts, handles, [*symbols.values()], look.legend_title, look.footnote)
 
 
 def _handles(lines: _Looks, hues: _Looks, variants: _Looks) -> list[Line2D]:
-    """An entry for each curve or, if they are many, for each colour and each kind of dashes."""
+    """A handle for each curve or, if they are many, for each colour and each kind of dashes."""
     named: list[tuple[str, style.Look]] = list(lines.items())
-    if len(hues) > 1 and len(variants) > 1 and len(lines) > _MOST_ENTRIES:
+    if len(hues) > 1 and len(variants) > 1 and len(lines) > _MOST_LISTED:
         named = [(name, own | {"lw": 5, "solid_capstyle": "butt"}) for name, own in hues.items()]
         named += [(name, own | {"color": "0.25"}) for name, own in variants.items()]
     return [Line2D([], [], label=style.literal(name), **own) for name, own in named if name]
 
 
 def _counts(panels: list[Panel], looks: _Looks, columns: int) -> list[list[Counts]]:
-    """Each panel's counts, with the lines of their curves."""
+    """Each panel's counts, with their curves' looks, and whether the leftmost panel names them."""
     found, labels = [], [[row.label for row in panel.counts] for panel in panels]
     for number, panel in enumerate(panels):
         left = number - number % columns
@@ -154,12 +155,12 @@ def _looks(ax: Axes, curves: Sequence[Curve], look: Appearance) -> list[_Looks]:
 
 
 def _draw_curve(ax: Axes, curve: Curve, line: style.Look, look: Appearance) -> dict[str, Any]:
-    """Draw a curve, and return the legend's entries for what else was drawn."""
-    key: dict[str, Any] = {}
+    """Draw a curve, and return the legend's handles for what else was drawn."""
+    symbols: dict[str, Any] = {}
     colour = {"color": line["color"]}
     shown = _between(curve.table, 0, look.end)
     if shown.empty:
-        return key
+        return symbols
     body = _thinned(_between(shown, 0, curve.tail))
     joins: style.Look = {"drawstyle": "default" if curve.is_smooth else "steps-post"}
     ax.plot(body["time"], body["value"], label=style.literal(curve.label), **joins, **line)
@@ -168,24 +169,24 @@ def _draw_curve(ax: Axes, curve: Curve, line: style.Look, look: Appearance) -> d
         if not curve.is_smooth:
             time, limits = time.repeat(2)[1:], [each.repeat(2)[:-1] for each in limits]
         style.shade(ax, time, limits[0], limits[1], line["color"])
-        key["interval"] = style.interval_key(look.level)
+        symbols["interval"] = style.interval_key(look.level)
     if curve.band is not None:
         band = _thinned(_between(curve.band, 0, look.end))
         for limit in ("lower", "upper"):
             ax.step(band["time"], band[limit], where="post", gid="band", **colour, **_BAND)
-        key["band"] = _entry(f"{100 * look.level:g}% band", _BAND)
+        symbols["band"] = _symbol(f"{100 * look.level:g}% band", _BAND)
     tail = _thinned(_between(shown, curve.tail, None))
     if len(tail) > 1:
         ax.step(tail["time"], tail["value"], where="post", gid="tail", **colour, **_TAIL)
-        key["tail"] = _entry("not all ranks still followed", _TAIL)
+        symbols["tail"] = _symbol("not all ranks still followed", _TAIL)
     marked = np.flatnonzero(shown["censored"])
     if marked.size and (marked.size < _BLURRED_MARKS if look.marks is None else look.marks):
         time, value = (shown[name].to_numpy()[marked] for name in ("time", "value"))
         kept = style.apart(_MOST_MARKS, time) | (marked.size <= _MOST_MARKS)
         ax.plot(time[kept], value[kept], gid="censor_marks", **colour, **_MARK)
-        key["marks"] = _entry("censored", _MARK)
-    _make_room(ax, body, look.interval)
-    return key
+        symbols["marks"] = _symbol("censored", _MARK)
+    _extend_limits(ax, body, look.interval)
+    return symbols
 
 
 def _between(table: pd.DataFrame, start: float, end: float | None) -> pd.DataFrame:
@@ -211,19 +212,24 @@ def _thinned(table: pd.DataFrame) -> pd.DataFrame:
     return table[kept]
 
 
-def _make_room(ax: Axes, body: pd.DataFrame, interval: bool) -> None:
-    """Let the limits take in the interval, but for a flare that would flatten the curve."""
-    time, origin = body["time"].iloc[0], body["value"].iloc[0]
-    reach = (body["value"] - origin).abs().max()
+def _extend_limits(ax: Axes, body: pd.DataFrame, interval: bool) -> None:
+    """Extend the vertical axis from the curve's start to the far end of the curve or its interval.
+
+    An interval counts only up to 2.5 times the curve's own range, or a wide one in the tail would
+    flatten the curve. A survival axis goes down to 0 unless events are rare.
+    """
+    time, at_start = body["time"].iloc[0], body["value"].iloc[0]
+    reach = (body["value"] - at_start).abs().max()
     if interval:
-        limits = (body["lower" if origin else "upper"] - origin).abs().fillna(0)
+        limits = (body["lower" if at_start else "upper"] - at_start).abs().fillna(0)
         reach = max(reach, min(limits.max(), 2.5 * max(reach, limits.iloc[0])))
-    if not reach or (origin and reach > _RARE):
+    if not reach or (at_start and reach > _RARE):
         reach = 1
-    ax.update_datalim([(time, abs(origin - reach))])
+    ax.update_datalim([(time, abs(at_start - reach))])
 
 
 def _draw_medians(ax: Axes, curves: list[Curve], end: float | None) -> dict[str, Any]:
+    """Draw a rule at one half, and a line from it down to each median."""
     medians = [each.median for each in curves if each.median <= (math.inf if end is None else end)]
     if not medians:
         return {}
@@ -231,16 +237,20 @@ def _draw_medians(ax: Axes, curves: list[Curve], end: float | None) -> dict[str,
     ax.plot([start, max(medians)], [0.5, 0.5], gid="half", **_MEDIAN)
     for median in medians:
         ax.plot([median, median], [0.5, 0], gid="median", **_MEDIAN)
-    return {"median": _entry("median", _MEDIAN)}
+    return {"median": _symbol("median", _MEDIAN)}
 
 
-def _entry(label: str, look: style.Look) -> Line2D:
+def _symbol(label: str, look: style.Look) -> Line2D:
+    """A grey handle for the legend, which explains a kind of line for all curves."""
     look = {"color": style.GREY} | look
     return Line2D([], [], label=style.literal(label), **look)
 
 
 def _label_axes(ax: Axes, look: Appearance, is_leftmost: bool) -> None:
-    """Set no limits: matplotlib then finds them again for log scales, or for a further curve."""
+    """Label and tick the axes.
+
+    The limits are not fixed, so matplotlib finds them again for a log scale or a further curve.
+    """
     reached = [] if look.end is None else [look.end]
     if look.ticks is not None:
         times = look.ticks[look.ticks <= (math.inf if look.end is None else look.end)]

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from rss_accessor.errors import InputError
 
 from . import page, style, ticks
-from .columns import GAP, Columns, TextColumn
+from .forest_text import GAP, ForestText, TextColumn
 
 _MOST_ROWS = 600
 _DRAWN = ("estimate", "lower", "upper", "role")
@@ -72,11 +72,16 @@ def draw(
     ax.set_xlabel(style.literal(xlabel), fontsize="small")
     ax.tick_params(labelsize="small")
     ax.spines[["top", "right", "left"]].set_visible(False)
-    Columns(ax, *columns, short_headings or {}, note, sides).plan()
+    ForestText(ax, *columns, short_headings or {}, note, sides).arrange()
     return ax
 
 
 def _intervals(ax: Axes, table: pd.DataFrame, roles: list[str], colour: Any) -> None:
+    """Draw each row's estimate and limits, and set the limits of the axis.
+
+    A square's side is inversely proportional to the width of its interval on the log scale, so its
+    area is proportional to 1 / variance, within bounds that keep it visible.
+    """
     estimate, lower, upper = table[["estimate", "lower", "upper"]].to_numpy(float).T
     rows = np.flatnonzero(np.isfinite(estimate) & (estimate > 0))
     anchors = np.r_[1, estimate[rows]]

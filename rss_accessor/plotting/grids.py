@@ -1,4 +1,8 @@
-"""Variables of a grid, as small multiples of lines."""
+"""The results of a simulation over a grid of settings, as panels of lines.
+
+One dimension runs along the horizontal axis. Each other dimension that varies gets a role: the
+rows of panels, their columns, the colours or the line styles.
+"""
 
 import math
 from dataclasses import dataclass
@@ -15,9 +19,10 @@ from matplotlib.lines import Line2D
 from rss_accessor.errors import InputError
 
 from . import page, style
-from .margins import Margins
+from .captions import Captions
 
 VARIABLE = "variable"
+# The dimensions that take each role by default, in order of preference.
 _ACROSS = ("k", "rho", "m", "hazard_ratio", "time", "survival", "censoring")
 _ROWS, _COLUMNS, _HUES = ("censoring",), ("time", "survival", "hazard_ratio"), ("rho", "rank_by")
 _SYMBOLS = {"rho": "ρ", "hazard_ratio": "hazard ratio", "survival": "S"}
@@ -98,7 +103,7 @@ def draw(grid: Grid, x: str | None, color: Any, ax: Any, figsize: page.Size | No
 
 
 def _along(values: xr.DataArray, x: str | None) -> tuple[xr.DataArray, str]:
-    """The values in the order of the dimension across, without others that do not vary."""
+    """Choose the dimension `x`, sort the values along it, and drop other dimensions of length 1."""
     dims = [str(name) for name in values.dims if name != VARIABLE]
     ordered = [name for name in _ACROSS if name in dims] + dims
     x = x or next((name for name in ordered if values.sizes[name] > 1), ordered[0])
@@ -130,6 +135,7 @@ def _roles(values: xr.DataArray, x: str, grid: Grid, one_panel: bool) -> list[_S
 def _panels(
     rows: int, columns: int, grid: Grid, given: list[Any] | None, figsize: page.Size | None
 ) -> Any:
+    """The Axes as an array of rows × columns: the user's, or those of a new figure."""
     if rows * columns > _MOST_PANELS:
         raise InputError(
             f"The figure would have {rows * columns} panels, and the limit is "
@@ -156,6 +162,8 @@ def _panels(
 def _looks(
     ax: Axes, values: xr.DataArray, hues: _Selections, styles: _Selections, color: Any
 ) -> tuple[list[style.Look], list[style.Look]]:
+    """The look of each colour's lines, and of each line style."""
+
     def marked(number: int) -> style.Look:
         marker = _MARKERS[number % len(_MARKERS)]
         return {"linestyle": style.dash(number), "marker": marker, "ms": 3.5}
@@ -188,7 +196,7 @@ def _label_figure(
         each.set_xlabel(page.wrapped(xlabel, page.font_size("medium"), 0.8 * page.room(each)[0]))
     if own:
         heading = "" if panels.size > 1 else ", ".join(settings).replace(r"\$", "$")
-        Margins.of(panels[0, 0]).add(handles, [], "", [], heading=heading).plan()
+        Captions.of(panels[0, 0]).add(handles, [], "", [], title=heading).arrange()
         return
     if ylabel:
         figure.supylabel(ylabel, fontsize="medium")
@@ -217,6 +225,7 @@ def _caption(values: xr.DataArray, selection: dict[str, Any]) -> str:
 
 
 def _label(values: xr.DataArray, name: str) -> str:
+    """A coordinate's one value in words, such as "ρ = 0.9"."""
     value = values[name].item()
     if isinstance(value, str):
         return style.literal(value)

@@ -27,12 +27,12 @@ def draw(
     level: float | None,
     shift: float,
 ) -> dict[str, Any]:
-    """Draw a curve, and return the legend's entries for what else was drawn.
+    """Draw a curve, and return the legend's handles for what else was drawn.
 
     A row's `value` holds at its `time`, and was reached at an unknown time after `since`, or just
     then if that is NaN. Limits are bars, `shift` points aside, so that two curves' can be seen.
     """
-    key: dict[str, Any] = {}
+    symbols: dict[str, Any] = {}
     end, colour = np.inf if end is None else end, line["color"]
     time, value, since = (table[name].to_numpy() for name in ("time", "value", "since"))
     falls, shown = np.where(np.isnan(since), time, since)[1:], time <= end
@@ -56,7 +56,7 @@ def draw(
             PolyCollection(boxes, linestyle=line["linestyle"], gid="undefined", **look)
         )
         face, words = to_rgba(style.GREY, _FILL), "undefined between inspections"
-        key["undefined"] = Patch(facecolor=face, edgecolor=style.GREY, lw=0.6, label=words)
+        symbols["undefined"] = Patch(facecolor=face, edgecolor=style.GREY, lw=0.6, label=words)
         ends = np.r_[False, boxed] & shown
         if ends.sum() <= _MOST_DOTS:
             ax.plot(time[ends], value[ends], "o", ms=3, color=colour, gid="inspections")
@@ -71,5 +71,5 @@ def draw(
         ax.add_artist(bars)
         ax.update_datalim(np.c_[time[known].repeat(2), limits[known].ravel()])
         words = style.literal(f"{100 * level:g}% interval")
-        key["bars"] = Line2D([], [], color=style.GREY, ls="", marker="|", ms=9, label=words)
-    return key
+        symbols["bars"] = Line2D([], [], color=style.GREY, ls="", marker="|", ms=9, label=words)
+    return symbols

@@ -1,6 +1,7 @@
-"""Room on the page, and text that is set afresh whenever its figure is drawn. Sizes are in points.
+"""Getting an Axes, and measuring the room and the text on a page. Sizes are in points.
 
-A figure may be resized, or its limits changed, long after the call that made it.
+A user may resize a figure, or change its limits, long after the call that made it. So text that
+depends on either is an `AxesText`, which is arranged again whenever the figure is drawn.
 """
 
 from functools import lru_cache
@@ -22,13 +23,13 @@ from . import style
 
 Size = tuple[float, float]
 NARROW = 320
-"""Less room than this is a column of a journal's page, which takes smaller type."""
+"""An Axes with less width than this, as in one column of a journal, gets a smaller font."""
 _HINTING = 1.06
 """How much wider than its outline a text can be, once its letters are fitted to pixels."""
 
 
 def axes(ax: Any, figsize: Size | None, default: Size | None = None) -> Axes:
-    """The Axes that was given, or that of a new figure."""
+    """The Axes that the user gave, or else the Axes of a new figure."""
     if ax is None:
         return plt.subplots(figsize=inches(figsize) or default, layout="constrained")[1]
     if not isinstance(ax, Axes):
@@ -51,7 +52,10 @@ def inches(figsize: Any) -> Size | None:
 
 
 def room(ax: Axes) -> Size:
-    """An Axes' share of its figure, labels included. Unlike its own size, no layout changes it."""
+    """The width and height of an Axes' share of its figure, labels included.
+
+    Unlike the size of the axes themselves, this does not change when the figure is laid out.
+    """
     spec, points = ax.get_subplotspec(), 72 / ax.figure.dpi
     if spec is None:
         return ax.bbox.width * points + 50, ax.bbox.height * points + 50
@@ -112,11 +116,12 @@ def lines_in(words: str) -> int:
     return words.count("\n") + 1
 
 
-class Lettering(Artist):
-    """Text around an Axes, for which layout engines make room.
+class AxesText(Artist):
+    """Text around an Axes, for which matplotlib's layout engines make room.
 
-    `plan` chooses an arrangement from `room` alone, so that the layout cannot undo the choice.
-    `parts` places the texts, in pixels, where the Axes now is.
+    `arrange` chooses fonts, line breaks and corners. It looks at `room` and never at the size of
+    the axes, since the layout changes that size in answer to the text, and the two would chase each
+    other. `place` then makes the texts at their positions in pixels.
     """
 
     zorder = 4.9  # after the axis has placed its label, and before the legend
@@ -126,16 +131,16 @@ class Lettering(Artist):
         super().__init__()
         self.ax = ax
         self.size = font_size("small")
-        self._parts: list[Artist] = []
+        self._artists: list[Artist] = []
         ax.add_artist(self)
         self.set_clip_on(False)
 
-    def plan(self) -> None:
-        """Choose the arrangement."""
+    def arrange(self) -> None:
+        """Choose fonts, line breaks and corners."""
         raise NotImplementedError
 
-    def parts(self, renderer: Any) -> list[Artist]:
-        """The artists to draw."""
+    def place(self, renderer: Any) -> list[Artist]:
+        """The texts and lines to draw, positioned for where the axes now are."""
         raise NotImplementedError
 
     @property
@@ -149,23 +154,23 @@ class Lettering(Artist):
         return Text(x, y, style.literal(words), **keywords)
 
     def get_children(self) -> list[Artist]:
-        return self._parts
+        return self._artists
 
     def get_window_extent(self, renderer: Any = None) -> Bbox:
-        self.plan()
-        boxes = [part.get_window_extent(renderer) for part in self._placed(renderer)]
+        self.arrange()
+        boxes = [artist.get_window_extent(renderer) for artist in self._placed(renderer)]
         return Bbox.union([self.ax.bbox, *boxes])
 
     @allow_rasterization
     def draw(self, renderer: Any) -> None:
         if self.get_visible():
-            for part in self._placed(renderer):
-                part.draw(renderer)
+            for artist in self._placed(renderer):
+                artist.draw(renderer)
         self.stale = False
 
     def _placed(self, renderer: Any) -> list[Artist]:
-        self._parts = self.parts(renderer)
-        for part in self._parts:
-            part.set_figure(self.ax.figure)
-            part.set_transform(IdentityTransform())
-        return self._parts
+        self._artists = self.place(renderer)
+        for artist in self._artists:
+            artist.set_figure(self.ax.figure)
+            artist.set_transform(IdentityTransform())
+        return self._artists

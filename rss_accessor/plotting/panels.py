@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import matplotlib as mpl
@@ -13,13 +13,13 @@ from matplotlib.axes import Axes
 from rss_accessor.errors import InputError
 
 from . import page
-from .counts import Counts
-from .legends import Entries
-from .margins import Margins
+from .at_risk import Counts, not_named_by
+from .captions import Captions
+from .legends import LegendPlan
 
 
 @dataclass(frozen=True)
-class Captions:
+class PanelText:
     """What is written over, in and under one panel."""
 
     title: str
@@ -36,51 +36,60 @@ class Panels:
     is_new: bool
     """Whether the figure was made for them."""
     may_grow: bool
+    """Whether its size is ours to choose, so that it can grow by what stands under the axes."""
 
     @classmethod
     def of(cls, count: int, ax: Any, figsize: page.Size | None, shared: str = "xy") -> "Panels":
-        """The Axes that were given, or those of a new figure, with the `shared` axes."""
+        """The user's Axes, or those of a new figure, sharing the axes named in `shared`."""
         axes, columns = _grid(count, ax, figsize, shared)
         if ax is None:
             for each in axes:
                 page.shrink_if_narrow(each)
         return cls(axes, columns, ax is None, ax is None and figsize is None)
 
-    def letter(
+    def write(
         self,
-        captions: list[Captions],
+        texts: list[PanelText],
         handles: list[Any],
-        key: list[Any],
+        symbols: list[Any],
         title: str = "",
         footnote: str = "",
     ) -> Axes:
-        """Write the captions, the legend and a note that holds for all. Return the first Axes."""
+        """Write each panel's texts, and one legend and footnote for all. Return the first Axes.
+
+        The legend stands under the panels of a figure of our own. The user's figure may hold
+        other plots, so there it belongs to the first panel.
+        """
         rows, figure = math.ceil(len(self.axes) / self.columns), self.axes[0].figure.figure
         reserved = 0.0
-        if self.is_new and len(self.axes) > 1:  # the legend stands under all the panels
+        if self.is_new and len(self.axes) > 1:
+            counts = [row for each in texts for row in each.counts]
+            common, title = not_named_by(counts, [*handles, *symbols], title)
+            if common:  # the footnote then stands over the legend, as part of its title
+                title, footnote = "\n".join(filter(None, [footnote, title])), ""
             size, across = page.font_size("x-small"), 72 * figure.get_figwidth() - 12
-            entries = Entries([*handles, *key], title, size, across)
-            entries = entries.without([row for each in captions for row in each.counts])
-            if entries.handles:
-                lines = "\n".join(filter(None, [footnote, entries.title]))
-                entries, footnote = replace(entries, title=lines).spread(), ""
-                entries.legend(figure, "outside lower center", 0.4)
-            handles, key, reserved = [], [], (entries.extent[1] + size) / rows
-        margins = [Margins.of(each) for each in self.axes]
-        for margin, own in zip(margins, captions, strict=True):
-            margin.add(handles, key, title, own.notes, own.counts, own.title, footnote)
-            handles, key, footnote, margin.reserved = [], [], "", reserved
-            margin.panels = margins if self.is_new else margin.panels
+            legend = LegendPlan.of(common, title, size, across).spread(across)
+            if common:
+                legend.make(figure, "outside lower center", 0.4)
+            handles, symbols, reserved = [], [], (legend.extent[1] + size) / rows
+        captions = [Captions.of(each) for each in self.axes]
+        for each, text in zip(captions, texts, strict=True):
+            each.add(handles, symbols, title, text.notes, text.counts, footnote, text.title)
+            handles, symbols, footnote = [], [], ""
+            each.reserved = reserved
+            if self.is_new:
+                each.panels = captions
         if self.may_grow:
-            margins[0].plan()
-            depth = max(each.depth for each in margins) + reserved
+            captions[0].arrange()
+            depth = max(each.depth for each in captions) + reserved
             figure.set_figheight(figure.get_figheight() + rows * depth / 72)
-        for margin in margins:
-            margin.plan()
+        for each in captions:
+            each.arrange()
         return self.axes[0]
 
 
 def _grid(count: int, ax: Any, figsize: page.Size | None, shared: str) -> tuple[list[Axes], int]:
+    """An Axes for each of `count` panels, and the number of columns that they stand in."""
     wide, high = mpl.rcParams["figure.figsize"]
     if count == 1 and np.shape(ax) != (1,):
         return [page.axes(ax, figsize, (wide, 0.875 * high))], 1

@@ -13,7 +13,7 @@ from rss_accessor.core.arrays.basics import Floats
 from rss_accessor.errors import InputError
 
 from . import page, style, ticks
-from .margins import Margins
+from .captions import Captions
 
 NAMES = {
     "weibull": "Weibull",
@@ -44,7 +44,11 @@ class Points:
 
 @dataclass(frozen=True)
 class _Paper:
-    """The scale on which the distribution's F(t) is linear in log t."""
+    """Probability paper: the scale on which the distribution's F(t) is linear in log t.
+
+    The height of F is log(−log(1 − F)) for the Weibull, Φ⁻¹(F) for the log-normal, and logit F for
+    the log-logistic.
+    """
 
     name: str
 
@@ -118,13 +122,13 @@ def draw(
     if is_new:
         page.shrink_if_narrow(ax)
     fitted = any(sample.fit is not None for sample in samples)
-    key = [style.interval_key(level, "interval of the fit")] if fitted else []
-    Margins.of(ax).add(handles, key, title, notes or [], footnote=footnote).plan()
+    symbols = [style.interval_key(level, "interval of the fit")] if fitted else []
+    Captions.of(ax).add(handles, symbols, title, notes or [], footnote=footnote).arrange()
     return ax
 
 
 def _least_span(ax: Axes, time: Floats, failed: Floats, paper: _Paper) -> None:
-    """Points that are few or close would otherwise leave the line and its limits out of view."""
+    """Widen the axes around points that are few or close, so that the fitted line is in view."""
     middle = [(each.min() + each.max()) / 2 for each in (np.log(time), paper.forward(failed))]
     sides = np.array([-1, 1])
     heights = paper.inverse(middle[1] + sides * _LEAST_HEIGHT)
@@ -133,6 +137,11 @@ def _least_span(ax: Axes, time: Floats, failed: Floats, paper: _Paper) -> None:
 
 
 def _points(sample: Points, paper: _Paper) -> tuple[Floats, Floats]:
+    """The times and the plotting positions of a curve's steps.
+
+    A Kaplan–Meier step is plotted at its middle, F = 1 − (S(t−) + S(t)) / 2, which keeps a last
+    failure on the paper. Turnbull's curve is plotted at its value after each fall.
+    """
     time, after = sample.curve["time"].to_numpy(), sample.curve["survival"].to_numpy()
     before = np.r_[1, after[:-1]]
     failed = 1 - (after if sample.is_inspected else (before + after) / 2)

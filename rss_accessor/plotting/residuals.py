@@ -1,4 +1,4 @@
-"""Residuals against time, with a smooth and the level that the model has fitted."""
+"""Scaled Schoenfeld residuals against time, with their smooth and the fitted coefficient."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -11,7 +11,7 @@ from matplotlib.lines import Line2D
 from rss_accessor.core.arrays.basics import Floats, Ints
 
 from . import page, style
-from .panels import Captions, Panels
+from .panels import Panels, PanelText
 
 _MOST_POINTS = 1500
 _DOT: style.Look = {"marker": "o", "linestyle": "", "ms": 2.2, "mew": 0, "color": "0.5"}
@@ -25,7 +25,7 @@ class Scatter:
     title: str
     notes: list[str]
     time: Floats
-    """In order."""
+    """The times of the events, in increasing order."""
     residual: Floats
     smooth: pd.DataFrame
     """Columns `time, value, lower, upper`."""
@@ -48,7 +48,7 @@ def draw(
     panels = Panels.of(len(scatters), ax, figsize, shared="x")
     line: style.Look = style.looks(panels.axes[0], [""], color)[0] | {"lw": 1.8}
     for number, (each, own) in enumerate(zip(panels.axes, scatters, strict=True)):
-        kept, smooth = _some(own.residual), own.smooth
+        kept, smooth = _thinned(own.residual), own.smooth
         each.plot(
             own.time[kept], own.residual[kept], alpha=0.6, gid="residuals", zorder=0.8, **_DOT
         )
@@ -62,17 +62,17 @@ def draw(
             each.set_ylabel(style.literal(ylabel))
         each.spines[["top", "right"]].set_visible(False)
     some = any(each.time.size > _MOST_POINTS for each in scatters)
-    key = [
+    symbols = [
         Line2D([], [], label="scaled Schoenfeld residual" + " (a sample)" * some, **_DOT),
         Line2D([], [], label="smooth", **line),
         *[style.interval_key(level)] * interval,
         Line2D([], [], label="fitted", **_LEVEL),
     ]
-    captions = [Captions(each.title, each.notes) for each in scatters]
-    return panels.letter(captions, [], key, footnote=footnote)
+    texts = [PanelText(each.title, each.notes) for each in scatters]
+    return panels.write(texts, [], symbols, footnote=footnote)
 
 
-def _some(residual: Floats) -> Ints:
+def _thinned(residual: Floats) -> Ints:
     """Evenly spaced events, which keep the cloud's density, and the two extremes."""
     even = np.linspace(0, residual.size - 1, min(residual.size, _MOST_POINTS)).round()
     return np.union1d(even.astype(np.intp), [residual.argmin(), residual.argmax()])

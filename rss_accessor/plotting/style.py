@@ -42,6 +42,7 @@ def looks(ax: Axes, names: Sequence[Any], color: Any = None, linestyle: Any = No
     cycle = mpl.rcParams["axes.prop_cycle"].by_key()
     found: list[Look] = []
     for _ in names:
+        # Matplotlib has no public way to read an Axes' cycle, so an empty line is drawn from it.
         (probe,) = ax.plot([], [])
         probe.remove()
         colour, dashes = probe.get_color(), probe.get_linestyle()
@@ -121,7 +122,7 @@ def shade(ax: Axes, x: Any, lower: Any, upper: Any, colour: Any) -> None:
 
 
 def interval_key(level: float, what: str = "interval") -> Patch:
-    """The legend's entry for shading."""
+    """The legend's handle for shading."""
     return Patch(color=GREY, alpha=0.22, lw=0, label=literal(f"{100 * level:g}% {what}"))
 
 
@@ -146,6 +147,6 @@ def literal(value: object) -> str:
 def legend(parent: Any, handles: list[Any], labels: list[str], **keywords: Any) -> Any:
     """A legend of every handle; matplotlib would leave out a label that starts with "_"."""
     drawn = parent.legend(handles, ["x"] * len(handles), frameon=False, **keywords)
-    for entry, label in zip(drawn.get_texts(), labels, strict=True):
-        entry.set_text(label)
+    for text, label in zip(drawn.get_texts(), labels, strict=True):
+        text.set_text(label)
     return drawn

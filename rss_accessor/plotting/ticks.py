@@ -1,4 +1,4 @@
-"""Ticks that matplotlib lacks: round numbers on scales that are not linear, and a landmark."""
+"""Ticks that matplotlib lacks: round numbers on nonlinear scales, and one at a landmark."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -43,7 +43,10 @@ class Percents(Formatter):
 
 
 class RoundTicks(Locator):
-    """Takes the roundest numbers first, and leaves out any whose label would touch another."""
+    """Round ticks for a log or a probability axis, where matplotlib's are too few or collide.
+
+    The roundest numbers are taken first, and any whose label would touch another is left out.
+    """
 
     axis: Any
 
@@ -73,6 +76,7 @@ class RoundTicks(Locator):
         return sorted(taken)
 
     def _tiers(self, low: float, high: float) -> Iterator[Any]:
+        """Candidates for ticks, in groups from the roundest to the least round."""
         if self.probability:
             yield from (np.array(tier) / 100 for tier in _PERCENTS)
         else:
@@ -85,7 +89,7 @@ class RoundTicks(Locator):
 
 
 class TicksFrom(AutoLocator):
-    """The usual ticks after a first one, under which the counts of a curve's start stand."""
+    """Matplotlib's usual ticks after a first one at the landmark, so that it gets its counts."""
 
     def __init__(self, first: float) -> None:
         super().__init__()

@@ -204,7 +204,7 @@ def _arranged(
     counter: Counter | None,
 ) -> list["Panel"]:
     """Name the curves, and deal them to panels. `curve` gives a `Curve`'s other fields."""
-    from rss_accessor.plotting.counts import Counts
+    from rss_accessor.plotting.at_risk import Counts
     from rss_accessor.plotting.curves import Curve, Panel
 
     causes = _causes(study, request)

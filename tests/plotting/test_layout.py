@@ -66,6 +66,15 @@ def test_panels_fit(count, size):
     assert_fits(ax.figure)
 
 
+def test_titles_of_panels_are_wrapped_again_when_the_figure_shrinks(trial):
+    frame = trial.assign(site=trial.site.astype(str) + " memorial hospital")
+    figure = frame.rss.groupby("site").plot(panels=True, at_risk=False).figure
+    assert figure.axes[1].get_title() == "site = south memorial hospital"
+    figure.set_size_inches(5, 3)
+    assert_fits(figure)
+    assert "\n" in figure.axes[1].get_title()
+
+
 def test_panels_have_one_font_one_legend_and_their_names_once(trial):
     figure = trial.rss.groupby("site").plot(panels=True, p_value=True, figsize=(7, 3)).figure
     assert_fits(figure)
