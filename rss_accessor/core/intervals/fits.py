@@ -1,16 +1,17 @@
-"""What the limits and tests of a fit add to the design's variance, which is low in small samples.
+"""Small-sample corrections to the limits and tests of hazard ratios and of every model.
 
-Models and hazard ratios share this rule. Every part of it vanishes as a sample grows.
+The design's variance of a fit is a sandwich estimator, which runs low in small samples. Limits and
+p-values therefore use Student's t on Satterthwaite's degrees of freedom, and a variance with four
+corrections. All four vanish as the sample grows, and none changes the reported standard error.
 
-1. A unit pulls the fit toward itself, which shrinks its residual by 1 − h, for its leverage h. So
-   its influence is divided by 1 − h, as a jackknife would have it (MacKinnon and White, 1985). A
-   cluster's leverage is the sum over its units, which overstates the pull, and has √(1 − h).
-2. In small strata a residual is taken about a mean of R units that include its own, and its square
-   shows only 1 − 1/R of the variance: half, for matched pairs.
-3. Where a few units decide an estimate, their residuals can all be near 0. So the variance that the
-   influence values give a simple random sample is kept near the model's own, or above it.
-4. A thin rank of an unbalanced sample may happen to have no event, though one would weigh much.
-   So the variance of such an event is added, as in the log-rank test.
+1. `inflation`: a unit pulls the fit toward itself, which shrinks its residual.
+2. `shown_in_strata`: in a small baseline stratum, a residual is taken about a mean that includes
+   it.
+3. `FitCorrections._floor`: where a few units decide an estimate, their residuals can all be near 0.
+4. `_unseen_event`: a heavily weighted rank may happen to have no event.
+
+`limits="plain"` has none of them, and takes its degrees of freedom from `survey_df`. Corrections
+that belong to one kind of model are in `regression.py`.
 """
 
 from dataclasses import dataclass, replace
@@ -24,24 +25,34 @@ from rss_accessor.core.variance.design_variance import Centring, DesignVariance
 from rss_accessor.core.variance.influence_sums import InfluenceSums
 from rss_accessor.core.variance.raking import MOST_LEVERAGE
 
-_TELLING_LEVERAGE = 0.05
-"""If no unit has this much, the floor is lowered in proportion."""
+_FULL_FLOOR_LEVERAGE = 0.05
+"""The floor applies in full once some unit has this leverage, and in proportion below it."""
 _FLOOR = 0.8
+"""The least share of the model's variance that the unranked variance is taken to have."""
 _UNSEEN_EVENTS = 1.5
+"""How many events of the heaviest units are taken to have been missed."""
 _ENOUGH_EVENTS = 40
-_LEAST_EFFECT = 1e-6
-"""Below it, the ranks predict every outcome, and leave nothing to estimate a variance from."""
+"""No event is added once the events weigh as much as this many of the heaviest units."""
+LEAST_EFFECT = 1e-6
+"""A design effect below this means that the ranks predict every outcome. The residuals then say
+nothing about the variance, and the model's is used.
+"""
 
 
 @dataclass(frozen=True)
 class FitCorrections:
-    """Covariances of each subgroup's parameters, from influence values corrected for leverage."""
+    """Three covariances of each subgroup's p parameters, from which the corrected one is made."""
 
     variance: DesignVariance
+    """The design's covariance, from influence values with corrections 1 and 2."""
     unranked: Floats
-    """Σ w s s', which estimates the same as `model` if the model is true."""
+    """The sum of squares of those influence values, with the ranks ignored (subgroups × p × p). It
+    estimates the same as `model` if the model is true.
+    """
     model: Floats
+    """The inverse information (subgroups × p × p)."""
     largest_leverage: Floats
+    """The largest leverage of a unit in each subgroup."""
     unseen: Floats
     """The share of `model` that is added for events that did not happen."""
 
@@ -55,61 +66,100 @@ class FitCorrections:
         shown: Floats,
         to_parameters: Floats | None = None,
     ) -> "FitCorrections":
-        """For each subgroup: its weighted `events`, and the share of the variance that is `shown`.
+        """Build the covariances from the sums of influence values that carry their `inflation`.
 
-        The influence is on the parameters, or on what the matrices `to_parameters` turn into them.
+        `events` is each subgroup's weight of events, and `shown` the share of its variance that
+        residuals show (see `shown_in_strata`). If the sums are of scores, `to_parameters` is the
+        inverse information (subgroups × p × p), which turns them into influence on the parameters.
         """
         design = corrected.design
         matrix = np.eye(model.shape[-1]) if to_parameters is None else to_parameters
         matrix = matrix / np.sqrt(shown)[:, None, None]
         unranked = matrix @ sum_by(design.subgroup, corrected.products, len(model)) @ matrix.mT
         variance = corrected.variance().transformed(matrix)
-        return cls(variance, unranked, model, largest_leverage, _unseen(design, events))
+        return cls(variance, unranked, model, largest_leverage, _unseen_event(design, events))
 
     def each(self, gradient: Floats) -> tuple[Floats, Floats]:
-        """The variance of some linear functions (subgroups × functions), and its df."""
+        """The corrected variance of each estimate g'θ, and Satterthwaite's degrees of freedom.
+
+        `gradient` is estimates × p, and both results are subgroups × estimates.
+        """
         parts, owner = quadratic(gradient, self.variance.components), self.variance.component_subpop
         found = sum_by(owner, parts, len(self.model))
         others = (quadratic(gradient, each) for each in (self.unranked, self.model))
-        return self.allowed(found, *others), self.variance.df(parts)
+        return self.corrected(found, *others), self.variance.df(parts)
 
-    def allowed(self, variance: Floats, unranked: Floats, model: Floats) -> Floats:
-        """The variance to use, given those three of some estimates (subgroups × estimates)."""
+    def corrected(self, variance: Floats, unranked: Floats, model: Floats) -> Floats:
+        """Apply the floor and the unseen event to some estimates' variances.
+
+            variance × max(1, floor × model / unranked) + unseen × model
+
+        The arguments and the result are subgroups × estimates. The floor multiplies the design's
+        variance, and does not replace it, so that the gain from ranking is kept.
+        """
         raised = ratio(self._floor(1)[:, None] * model, unranked).clip(1)
-        variance = np.where(variance > _LEAST_EFFECT * model, variance * raised, model)
+        variance = np.where(variance > LEAST_EFFECT * model, variance * raised, model)
         return variance + self.unseen[:, None] * model
 
     def jointly(self, contrasts: Floats) -> DesignVariance:
-        """The covariance of some contrasts of one subgroup, with the floor in every direction."""
+        """The corrected covariance of q contrasts (q × p) of a single subgroup, for a joint test.
+
+        The floor must hold in every direction. So the contrasts are transformed until the model's
+        covariance is the identity, and each eigenvalue of the unranked covariance is raised to the
+        floor. Ours.
+        """
         root = np.linalg.cholesky(contrasts @ self.model[0] @ contrasts.T)
         whiten = np.linalg.solve(root, contrasts)
         values, axes = np.linalg.eigh(whiten @ self.unranked[0] @ whiten.T)
         raised = np.sqrt(ratio(self._floor(len(contrasts)), values).clip(1))
         variance = self.variance.transformed((root @ (axes * raised) @ axes.T @ whiten)[None])
+        # The unseen event is shared equally among the strata, whose covariances are kept apart for
+        # the degrees of freedom.
         share = self.unseen[0] / len(variance.components)
         return replace(variance, components=variance.components + share * root @ root.T)
 
     def _floor(self, dimension: int) -> Floats:
-        """The least of several directions is low by chance, which Hotelling's test allows for."""
-        fade = (self.largest_leverage / _TELLING_LEVERAGE).clip(0, 1)
+        """The least that unranked / model is taken to be, in each subgroup. Ours.
+
+            floor = 0.8 × min(1, largest leverage / 0.05) × (1 + 1/q) / 2
+
+        It is lower for q > 1 contrasts, because the least of several eigenvalues is low by chance,
+        and Hotelling's test already allows for that.
+        """
+        fade = (self.largest_leverage / _FULL_FLOOR_LEVERAGE).clip(0, 1)
         return fade * _FLOOR * (1 + 1 / dimension) / 2
 
 
 def inflation(unit_design: UnitDesign, leverage: Floats) -> Floats:
-    """The factor on each unit's influence."""
+    """The factor 1 / (1 − h) on the influence of each unit, for its leverage h (at most 0.9).
+
+    This is the HC3 correction of MacKinnon and White (1985), which approximates the jackknife. A
+    cluster's leverage is the sum over its units. That overstates its pull on the fit, so its factor
+    is 1 / √(1 − h); this rule is ours.
+    """
     together = unit_design.by_cluster(leverage, unit_design.design.subgroup)
     factor = 1 / (1 - together.clip(0, MOST_LEVERAGE))
     return factor if unit_design.cluster is None else np.sqrt(factor)
 
 
 def shown_in_strata(events: Floats, at_risk: Floats) -> Floats:
-    """Each risk set's part of the information, d (1 − 1/R), and the part that residuals show."""
+    """The information of each risk set, and how much of it the squared residuals show. Ours.
+
+    With d events among R at risk, the information is proportional to d (1 − 1/R). A residual is
+    taken about a mean that includes its own unit, so the residuals show only d (1 − 1/R)²: half,
+    for matched pairs. The result is 2 × risk sets. A fit with `strata=` divides its variance by the
+    ratio of the second row's total to the first's.
+    """
     kept = 1 - ratio(1.0, at_risk, 1.0)
     return np.array([events * kept, events * kept**2])
 
 
 def survey_df(unit_design: UnitDesign | None, design: Design, parameters: Floats | int) -> Floats:
-    """As in R's survey: the units or clusters, less the strata and the parameters, plus 1."""
+    """Each subgroup's degrees of freedom for plain limits, as in R's survey.
+
+    They are the units (or clusters), less the design strata, less the parameters, plus 1. Clusters
+    that cross the ranks count as one stratum.
+    """
     subgroup, units = design.subgroup, np.bincount(design.subgroup, design.size)
     strata = np.bincount(np.unique([subgroup, design.stratum], axis=1)[0])
     if unit_design is not None and unit_design.cluster is not None:
@@ -121,14 +171,18 @@ def survey_df(unit_design: UnitDesign | None, design: Design, parameters: Floats
 
 
 def quadratic(gradient: Floats, covariance: Floats) -> Floats:
-    """g'Vg for each row g, and for each of any number of covariances."""
+    """The variance g'Vg of each row g of `gradient`, under one covariance V or a stack of them."""
     return ((gradient @ covariance) * gradient).sum(axis=-1).clip(0)
 
 
-def _unseen(design: Design, events: Floats) -> Floats:
-    """An event of the weight w has about w² / D of the model's variance, for D weighted events.
+def _unseen_event(design: Design, events: Floats) -> Floats:
+    """The share of the model's variance to add for an event that a heavy unit did not have. Ours.
 
-    Only the excess of the largest weight over the mean counts, and it fades as D grows.
+        1.5 × (w₁ − w̄)² / D × max(0, 1 − D / (40 w₁))
+
+    Here w₁ is the largest weight, w̄ the mean weight and D the weight of the events, each by
+    subgroup. An event of weight w adds about w² / D of the model's variance. Only the excess over
+    the mean weight counts, so the share is 0 in a balanced sample.
     """
     heavy = design.dominant_weight(Centring(design, design.subgroup).component)
     largest_weight = design.subgroups.largest(design.domains.largest(heavy))

@@ -1,4 +1,9 @@
-"""A fitted accelerated failure time model: its coefficients and predictions, from θ."""
+"""A fitted accelerated failure time model, log T = β₀ + β'x + σ W.
+
+The fit is made in the parameters θ of `aft_likelihood`. Every coefficient and prediction is a
+function of θ from `aft_targets`, and `AftFit._estimates` gives it Wald's limits or the likelihood
+ratio's. Predictions take x on the user's scale, with a column for each value wanted.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -8,13 +13,15 @@ import numpy as np
 
 from rss_accessor.core.arrays.basics import Floats
 from rss_accessor.core.curves.turnbull import Schedule, Turnbull
+from rss_accessor.core.intervals.regression import capped_df, has_heavy_units, lesser_design_effect
 from rss_accessor.errors import InputError
 
 from . import aft_targets
 from .aft_likelihood import LEADING, AftData, AftLikelihood, check_times, maximum
-from .aft_limits import Profiled, Weibayes, design_effect
+from .aft_limits import ProfileEstimates, Weibayes
 from .aft_targets import Linearised, Targets
 from .basis import Basis
+from .cox import deviance_of
 from .distributions import Distribution
 from .inference import Estimates, Uncertainty, influence_values, survival_table
 from .risk_sums import kaplan_meier
@@ -23,25 +30,23 @@ from .rows import Rows
 Limits: TypeAlias = Literal["wald", "likelihood"]
 FEW_FAILURES = 50
 """Below this, the design's limits come from the likelihood unless Wald's are asked for."""
-_HEAVY = 2 + 1e-9
-"""A unit is heavy if it has over twice the mean weight."""
 
 
 @dataclass(frozen=True)
 class AftFit:
-    """One subgroup's model."""
+    """One subgroup's fitted model."""
 
     data: AftData
     since: Floats | None
     """With inspections, an event lies in (since, time]."""
     basis: Basis
     free: Floats
-    """The estimate of θ, less θ₀ if σ is fixed."""
+    """The estimate of θ, without θ₀ if σ is fixed."""
     inverse_information: Floats
     uncertainty: Uncertainty
     log_likelihood: float
     rank_trend: Floats
-    """What the ranks say of the events beyond the covariates, as in `Rows.rank_trend`."""
+    """The trend of the martingale residuals over the ranks, and its variance."""
     ci: Limits = "wald"
 
     @classmethod
@@ -54,12 +59,17 @@ class AftFit:
         since: Floats | None = None,
         ci: Limits | None = None,
     ) -> "AftFit":
-        """Fit the model. The covariates follow `LEADING` spare rows of x, which is overwritten."""
+        """Fit the model. The covariates follow `LEADING` spare rows of x, which is overwritten.
+
+        The variance is the design's if `by_design`, and otherwise the inverse information. If `ci`
+        is None, the number of failures decides the kind of limits.
+        """
         check_times(rows, since, len(x) - LEADING, distribution)
         basis = Basis.standardise(x[LEADING:], rows)
         data = AftData.of(rows, since, x, distribution)
         trend: Floats = np.zeros(2)
         if not rows.events:
+            # σ is fixed, and the log of the failure rate has its maximum at −∞ (see `Weibayes`).
             never, unknown = np.array([-np.inf]), np.full((1, 1), np.nan)
             return cls(data, since, basis, never, unknown, Uncertainty(unknown), 0.0, trend)
         free, likelihood, inverse = maximum(data, basis)
@@ -78,14 +88,15 @@ class AftFit:
 
     @property
     def rows(self) -> Rows:
-        """Those that were fitted."""
+        """The rows that were fitted."""
         return self.data.rows
 
     @property
     def failures(self) -> float:
-        """The effective number of failures, or fewer if inspections say less about σ.
+        """The effective number of failures: their weight, over the typical weight Σ w² / Σ w.
 
-        Among many survivors, D exact failures give log σ the variance 1 / D.
+        Among many survivors, D exact failures give log σ the variance 1 / D. Inspected failures say
+        less about σ, so they count for at most 1 / Var(log σ). Ours.
         """
         rows = self.rows
         mass = rows.mass @ rows.event
@@ -101,14 +112,14 @@ class AftFit:
         return self._estimates(self._coefficients())
 
     def wald(self, covariates: slice) -> tuple[float, float, float]:
-        """Test that some log time ratios are all 0."""
+        """Wald's test that some log time ratios are all 0: the statistic, p and denominator df."""
         value, gradient = (each[1:][covariates] for each in self._coefficients().at(self.free))
         # The least change in θ that accounts for those ratios, to first order.
         span, root = np.linalg.qr(gradient.T)
         return self.uncertainty.wald(span @ np.linalg.solve(root.T, value), gradient)
 
     def survival(self, x: Floats, time: Floats, landmark: float, level: float) -> Floats:
-        """The `survival_table` of each column of x, from the landmark to its time."""
+        """Survival from the landmark to each time, its standard error and limits (4 × times)."""
         table, later = np.tile([[1.0], [0.0], [1.0], [1.0]], time.size), time > landmark
         if later.any():
             z = self._predicted(aft_targets.deviate, x[:, later], time[later], landmark)
@@ -117,12 +128,15 @@ class AftFit:
         return table
 
     def quantile(self, x: Floats, q: Floats, landmark: float, level: float) -> Floats:
-        """The time by which a share q of those past the landmark have failed, and its limits."""
+        """The time by which a share q of those past the landmark fail, and its limits (3 × q)."""
         log_time = self._predicted(aft_targets.log_quantile, x, np.ones(q.size), landmark, q)
         return _times(log_time, landmark, level)
 
     def mean_life(self, x: Floats, asked: Floats, landmark: float, level: float) -> Floats:
-        """The mean lifetime of those past the landmark, and its limits."""
+        """The mean lifetime of those past the landmark, and its limits (3 × columns of x).
+
+        Only the size of `asked` is used, so that all predictions share one signature.
+        """
         log_time = self._predicted(aft_targets.log_mean, x, np.ones(asked.size), landmark)
         table, family = _times(log_time, landmark, level), self.data.distribution
         if self.ci == "likelihood" or not family.has_scale:
@@ -130,6 +144,8 @@ class AftFit:
         if np.isinf(log_time.value).any():  # Wald's limits need an estimate
             return replace(self, ci="likelihood").mean_life(x, asked, landmark, level)
         with np.errstate(all="ignore"):
+            # A log-logistic mean is infinite for σ ≥ 1. If σ's own upper limit reaches that, the
+            # mean has no upper limit, which the delta method cannot see.
             widest = np.exp(self.coefficients().limits(level)[1][-1:])
             table[2, np.isinf(family.log_mean(widest, np.full(asked.size, -np.inf)))] = np.inf
         return table
@@ -151,7 +167,10 @@ class AftFit:
 
     @property
     def log_risk(self) -> Floats | None:
-        """High for the rows that should fail first. Intervals have no order to compare it with."""
+        """Each row's θ'x, which is high for those that should fail first.
+
+        It is None for interval-censored times, which have no order for a concordance.
+        """
         if self.since is not None and (self.since < self.rows.time).any():
             return None
         return self.data.whole(self.free)[LEADING:] @ self.data.x[LEADING:]
@@ -162,13 +181,14 @@ class AftFit:
             return self.rows.event - AftLikelihood(self.data, self.free).expected()
 
     def deviance(self) -> Floats:
-        """As in R's survreg, positive for a long life. Late entry takes Cox's form, so signed."""
+        """Each row's deviance residual, which is positive for a long life, as in R's survreg.
+
+        survreg has no late entry. With it, the residual is Cox's, with the sign reversed.
+        """
         with np.errstate(all="ignore"):
-            if not self.data.late.at.size:
-                return AftLikelihood(self.data, self.free).deviance()
-            excess, event = self.martingale(), self.rows.event
-            lost = -2 * (excess + np.log(np.where(event, 1 - excess, 1.0)))
-            return -np.sign(excess) * np.sqrt(lost.clip(0))
+            if self.data.late.at.size:
+                return -deviance_of(self.martingale(), self.rows.event)
+            return AftLikelihood(self.data, self.free).deviance()
 
     def dfbeta(self) -> Floats:
         """Each row's influence on the `coefficients`, with no weight."""
@@ -178,7 +198,7 @@ class AftFit:
         return gradient @ self.inverse_information @ scores
 
     def points(self) -> tuple[Floats, Floats]:
-        """The times at which the rows' own curve has fallen, and its values, for a plot."""
+        """The times and values of the Kaplan–Meier curve, or Turnbull's, for a probability plot."""
         rows = self.rows
         if self.since is None:
             steps, survival = kaplan_meier(rows)
@@ -199,41 +219,53 @@ class AftFit:
         landmark: float,
         *more: Floats,
     ) -> Estimates:
+        """Estimate a function of `aft_targets` at each column of x and its time."""
         given = np.full(time.size, self._y(np.array(landmark)) if landmark else -np.inf)
         return self._estimates(Targets(function, self.data, (self._point(x, time), given, *more)))
 
     def _estimates(self, targets: Targets) -> Estimates:
-        if not self.rows.events:
-            exposure = self.rows.mass @ self.data.exposure() / self.rows.weight.max()
-            value: Floats = -np.inf * np.sign(targets.at(-np.log([exposure]))[1][:, 0])
-            unknown = np.full(value.size, np.nan)
-            return Weibayes(value, unknown, unknown, unknown, targets=targets, exposure=exposure)
+        """Estimate the targets, with the kind of limits that this fit has."""
+        rows, corrections = self.rows, self.uncertainty.corrections
+        if not rows.events:
+            return self._weibayes(targets)
         value, gradient = targets.at(self.free)
-        found = self.uncertainty.of(value, gradient)
+        wald = self.uncertainty.of(value, gradient)
         if self.ci == "wald":
-            return found
-        rows, wald = self.rows, None
-        effect: Floats = np.ones(value.size)
-        if self.uncertainty.corrections is not None:
-            effect = design_effect(self.uncertainty.corrections, gradient)
-            wald = (
-                found if rows.weight.max() > _HEAVY * rows.mass.sum() / rows.count.sum() else None
-            )
-            if self.data.stops_at_failure:  # its length then varies as chi-square on 2 D df
-                found = replace(found, df=np.minimum(found.df, 2 * rows.events))
-        return Profiled(
-            **vars(found), targets=targets, free=self.free, design_effect=effect, wald=wald
+            return wald
+        profile = ProfileEstimates(
+            **vars(wald),
+            targets=targets,
+            free=self.free,
+            design_effect=np.ones(value.size),
+            wald=None,
         )
+        if corrections is None:
+            return profile
+        return replace(
+            profile,
+            design_effect=lesser_design_effect(corrections, gradient),
+            df=capped_df(wald.df, rows.events) if self.data.stops_at_failure else wald.df,
+            wald=wald if has_heavy_units(rows.weight, rows.count) else None,
+        )
+
+    def _weibayes(self, targets: Targets) -> Weibayes:
+        """The targets when nothing has failed. Each is infinite, as it is at a rate of 0."""
+        exposure = self.rows.mass @ self.data.exposure() / self.rows.weight.max()
+        slope = targets.at(-np.log([exposure]))[1][:, 0]
+        value: Floats = -np.inf * np.sign(slope)
+        unknown = np.full(value.size, np.nan)
+        return Weibayes(value, unknown, unknown, unknown, targets=targets, exposure=exposure)
 
     def _y(self, time: Floats) -> Floats:
         return (np.log(time) - self.data.centre) / self.data.spread
 
     def _point(self, x: Floats, time: Floats) -> Floats:
+        """The rows (y, 1, standardised x), one for each column of x and its time."""
         standard = self.basis.standard(x, np.zeros(time.size, np.intp))
         return np.vstack([self._y(time), np.ones(time.size), standard]).T
 
     def _coefficients(self) -> Targets:
-        """β is linear in −σ θ."""
+        """β₀, β and log σ as targets. Each β is −σ times a linear function of θ, plus an offset."""
         size = len(self.data.x)
         linear, offset = np.zeros((size, size)), np.eye(size)[0] * self.data.centre
         linear[1:-1, LEADING:] = self.basis.inverse.T
@@ -247,5 +279,6 @@ def _schedule(rows: Rows, since: Floats) -> Schedule:
 
 
 def _times(log_time: Estimates, landmark: float, level: float) -> Floats:
+    """Estimates of log time and their limits as times, none of them before the landmark."""
     with np.errstate(all="ignore"):
         return np.exp([log_time.value, *log_time.limits(level)]).clip(landmark)

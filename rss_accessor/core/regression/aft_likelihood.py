@@ -1,16 +1,16 @@
 """The weighted likelihood of an accelerated failure time model, log T = β'x + σ W.
 
-With y the centred and scaled log time, a row has z = θ'(y, 1, x), and adds
+Let y be the centred and scaled log time. The model is written z = θ'(y, 1, x), where z has the
+distribution of W and θ₀ is proportional to 1/σ. With W's cumulative hazard H, hazard h and survival
+function S, a row adds its weight times
 
     −H(z)                        if it was still working,
     log h(z) + log θ₀ − H(z)     if it failed then,
     log(S(z − θ₀ d) − S(z))      if it failed in an interval that is d long in y,
 
-and H(z − θ₀ d) if it entered d earlier. In these parameters z is linear and, without late entry,
-the likelihood is concave (Burridge, 1981). Its derivatives are taken in z and in θ₀ at a fixed z,
-where those of an interval stay bounded however narrow it is.
-
-The maximum of an accelerated failure time model's likelihood, or why there is none.
+plus H(z − θ₀ d) if it entered late, d earlier in y. In these parameters z is linear and, without
+late entry, the likelihood is concave (Burridge, 1981). Derivatives are taken in z, and in θ₀ at a
+fixed z, because those of an interval then stay bounded however narrow it is.
 """
 
 from dataclasses import dataclass
@@ -20,6 +20,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rss_accessor.core.arrays.basics import Bools, Floats, Ints, ratio
+from rss_accessor.core.intervals.regression import scale_bias
 
 from .basis import Basis
 from .distributions import Distribution
@@ -29,10 +30,11 @@ from .rows import Rows, distances, weighted_square
 _NARROW = 1e-4
 """The density at the middle gives the probability of a shorter interval of y to about 1e-9."""
 _TINY = 1e-250
+"""A cumulative hazard below this is about to underflow, and is handled by its logarithm."""
 
 
 class EarlierTime(NamedTuple):
-    """Rows that have an earlier time too."""
+    """The rows that have an earlier time too: the start of an interval, or a late entry."""
 
     at: Ints
     by: Floats
@@ -41,26 +43,30 @@ class EarlierTime(NamedTuple):
 
 @dataclass(frozen=True)
 class AftData:
-    """The rows, and their matrix (y, 1, x)."""
+    """What the likelihood needs of the rows, none of which depends on θ."""
 
     rows: Rows
     distribution: Distribution
     x: Floats
+    """The matrix (y, 1, standardised covariates), with a column for each row."""
     centre: float
     spread: float
     """y = (log t − centre) / spread."""
     exact: Bools
-    """The events that have a density."""
+    """Which rows are events at a known time, and so contribute a density."""
     intervals: EarlierTime
     late: EarlierTime
     constant: float
-    """What the log-likelihood of the times has over that of y."""
+    """What turns the log-likelihood of y into that of the times: the log of the Jacobian."""
 
     @classmethod
     def of(
         cls, rows: Rows, since: Floats | None, x: Floats, distribution: Distribution
     ) -> "AftData":
-        """Fill in the first two rows of x. An event lies in (since, time]."""
+        """Prepare the rows, and fill in the first two rows of x.
+
+        With inspections, an event lies in (since, time], and is exact if the two are equal.
+        """
         time, entry = rows.time, np.zeros(0) if rows.entry is None else rows.entry
         if since is not None and not time.all():  # never inspected: it leaves as it enters
             entry = np.where(time == 0, time.max(), entry if entry.size else 0.0)
@@ -68,6 +74,7 @@ class AftData:
         y = np.log(time)
         centre, spread = float(y.mean()), 1.0
         if distribution.sigma is not None:
+            # With this spread θ₀ is 1, and with this centre exp(y) cannot overflow.
             centre, spread = float(y.max()), distribution.sigma
         elif np.ptp(y) > 1e-10:
             spread = float(max(y.std(), np.ptp(y) / 10))
@@ -83,6 +90,8 @@ class AftData:
             exact = rows.event & (since == time)
             intervals = earlier((rows.event & ~exact).nonzero()[0], since)
         constant -= (rows.mass * exact) @ (y + np.log(spread))
+        # The difference of S over a very narrow interval would lose its digits. Such an event is
+        # taken as exact, at the middle, and the interval's width goes into the constant.
         if (narrow := intervals.by < _NARROW).any():
             at, half = intervals.at[narrow], np.zeros(y.size)
             exact[at], half[at] = True, intervals.by[narrow] / 2
@@ -104,32 +113,40 @@ class AftData:
 
     @cached_property
     def stops_at_failure(self) -> bool:
-        """Whether no unit outlasts the last exact failure, which then set the end of the test."""
+        """Whether no unit outlasts the last exact failure, as in a test with Type II censoring."""
         return bool(self.rows.time[self.exact].max(initial=0) == self.rows.time.max())
 
     def whole(self, free: Floats) -> Floats:
-        """θ, from its free part."""
+        """θ, from its free parameters."""
         return free if self.distribution.has_scale else np.insert(free, 0, 1.0, axis=-1)
 
     def exposure(self) -> Floats:
-        """Each row's time at risk on the clock exp(y), as if events came at their right ends."""
+        """Each row's time at risk on the clock exp(y), with events at their intervals' right ends.
+
+        An exponential model on that clock gives the starting values, and the Weibayes limit.
+        """
         exposure = np.exp(self.x[0])
         exposure[self.late.at] *= -np.expm1(-self.late.by)
         return exposure
 
 
 class _ShapeTerms(NamedTuple):
-    """What an earlier time adds to some rows' derivatives in θ₀, at a fixed z."""
+    """What an earlier time adds to the first and second derivatives in θ₀, at a fixed z."""
 
     at: Ints
     slope: Floats
     mixed: Floats
-    """In θ₀ and z."""
+    """The second derivative in θ₀ and z."""
     curvature: Floats
 
 
 class AftLikelihood:
-    """At one value of the free parameters. `value`, `score` and `information` take several too."""
+    """The log-likelihood at given free parameters, with its derivatives and residuals.
+
+    Each row's term is kept with its first and second derivatives in z: `_terms`, `_slope` and
+    `_curvature`. `value`, `score` and `information` also take a matrix with a row for each of
+    several θ, so that many likelihood-ratio limits are sought at once.
+    """
 
     def __init__(self, data: AftData, free: Floats) -> None:
         theta = data.whole(free)
@@ -154,8 +171,14 @@ class AftLikelihood:
     def _add_intervals(
         self, z: Floats, cumulative: Floats, hazard: Floats, log_hazard: Floats, log_slope: Floats
     ) -> None:
-        """P = S(left) (1 − exp(−ΔH)), and each end's density over P, all from logarithms."""
+        """Replace the terms of interval-censored rows by log P, for P = S(left) (1 − exp(−ΔH)).
+
+        The arguments are the values at the right ends. `upper` and `lower` are the densities at the
+        two ends over P, so the slope in z is their difference. All are found from logarithms,
+        because P can underflow in either tail.
+        """
         (at, length), distribution = self._data.intervals, self._data.distribution
+        # An interval that begins at time 0 has no left end on the log scale.
         closed = length < np.inf
         length = np.where(closed, length, 0.0)
         left = z - self._shape * length
@@ -181,6 +204,7 @@ class AftLikelihood:
         self._before, self._within = before, within
 
     def _add_entries(self, z: Floats) -> None:
+        """Condition on survival to a late entry, by adding H at the entry."""
         at, waited = self._data.late
         entry = z.take(at, axis=-1) - self._shape * waited
         self._at_entry, slope, curvature = self._data.distribution.hazards(entry)[0]
@@ -192,6 +216,7 @@ class AftLikelihood:
         )
 
     def score(self) -> Floats:
+        """The gradient Σ w l' x in the free parameters, with θ₀'s own terms added."""
         data, mass = self._data, self._data.rows.mass
         score = (mass * self._slope) @ data.x.T
         score[..., 0] += data.exact_mass / self._shape[..., 0]
@@ -200,6 +225,7 @@ class AftLikelihood:
         return score[..., data.free]
 
     def information(self) -> Floats:
+        """The observed information −Σ w l'' x x', with θ₀'s own terms added."""
         data, mass = self._data, self._data.rows.mass
         weight = -mass * self._curvature
         if weight.ndim == 1:
@@ -215,7 +241,7 @@ class AftLikelihood:
         return information[..., data.free, data.free]
 
     def residuals(self) -> Floats:
-        """Each row's own score."""
+        """Each row's own score (free parameters × rows), with no weight."""
         data = self._data
         residuals = data.x * self._slope
         residuals[0] += data.exact / self._shape
@@ -231,7 +257,11 @@ class AftLikelihood:
         return expected
 
     def deviance(self) -> Floats:
-        """The signed root of twice what each row would gain from a location of its own."""
+        """The deviance residuals, as in R's survreg.
+
+        Each is the signed root of twice what the row's term would gain if it had a location of its
+        own.
+        """
         data, (at, length) = self._data, self._data.intervals
         likeliest, closed = data.distribution.likeliest, length < np.inf
         best = data.exact * (likeliest(np.array(1e-8)) - np.log(1e-8))  # the largest density
@@ -239,9 +269,12 @@ class AftLikelihood:
         return -np.sign(self._slope) * np.sqrt(2 * (best - self._terms).clip(0))
 
     def leverage(self, inverse: Floats) -> Floats:
-        """Each row's w Σ −l'' d'I⁻¹d over its ends, for their distance d from its stratum.
+        """Each row's leverage h = −w l'' d'I⁻¹d, given the `inverse` information. Ours.
 
-        The terms of an end that two rows of a unit share cancel, in the stratum's centre too.
+        Here d is (y, 1, x) less the mean of the row's design stratum, weighted by the expected
+        events. A row with an earlier time adds a like term for it. Where one row of a unit ends and
+        the next begins, the two terms cancel, in the stratum's mean too, so splitting a row changes
+        nothing.
         """
         data, rows, late = self._data, self._data.rows, self._data.late
         x, weight = data.x[data.free], rows.count * self.expected()
@@ -254,28 +287,21 @@ class AftLikelihood:
         centre = ratio(totals, rows.strata.total(weight))
         leverage = -self._curvature * distances(rows, x, centre.T, inverse)
         for each in self._shape_terms if data.distribution.has_scale else ():
-            owner = rows.strata.last.searchsorted(each.at)
-            along = (inverse[0] @ x)[each.at] - (inverse[0] @ centre)[owner]
+            stratum = rows.strata.last.searchsorted(each.at)
+            along = (inverse[0] @ x)[each.at] - (inverse[0] @ centre)[stratum]
             leverage[each.at] -= 2 * each.mixed * along + each.curvature * inverse[0, 0]
         return rows.weight * leverage
 
     def bias(self, inverse: Floats) -> Floats:
-        """About what the maximum owes to being fitted: each parameter uses up one of the n units.
-
-        So the weight D of log θ₀ should be D (1 − parameters / n), as in restricted likelihood.
-        A test that stops at a failure loses that whole failure, if this is more.
-        """
-        data = self._data
+        """The approximate bias of the free parameters (see `scale_bias`); 0 if σ is fixed."""
+        data, rows = self._data, self._data.rows
         if not data.distribution.has_scale:
             return 0 * inverse[0]
-        design, pull = data.rows.design, data.exact_mass / self._shape[0]
+        # What the failures add to the score of θ₀ at a fixed z: D / θ₀ if all are exact.
+        shape_score = data.exact_mass / self._shape[0]
         if data.intervals.at.size:
-            pull += self._shape_terms[0].slope @ data.rows.mass[data.intervals.at]
-        units = design.mass.sum() ** 2 / (design.mass @ design.dominant_weight())
-        share = len(inverse) / units
-        if data.stops_at_failure:
-            share = max(share, 1 / data.rows.events)
-        return inverse[0] * pull * share
+            shape_score += self._shape_terms[0].slope @ rows.mass[data.intervals.at]
+        return scale_bias(inverse, shape_score, rows.design, rows.events, data.stops_at_failure)
 
 
 LEADING = 2
@@ -322,7 +348,11 @@ def check_times(
 
 
 def maximum(data: AftData, basis: Basis) -> tuple[Floats, AftLikelihood, Floats]:
-    """The free parameters, the likelihood there and the inverse information."""
+    """Maximise the likelihood, starting from an exponential model with no covariates.
+
+    Returns the free parameters, the likelihood there and the inverse information. With inspections,
+    the maximum may lie at θ₀ = 0, where σ is infinite; that is refused.
+    """
     rows, start = data.rows, np.zeros(len(data.x))
     start[:2] = 1.0, np.log(rows.mass @ rows.event / (rows.mass @ data.exposure()))
     try:

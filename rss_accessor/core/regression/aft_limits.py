@@ -1,8 +1,8 @@
-"""Limits from the likelihood itself, which hold with few failures where Wald's do not.
+"""Likelihood-ratio limits of an AFT model, which hold with few failures where Wald's do not.
 
-The limits of a function g of θ are its least and its largest value where the log-likelihood is
-within c / 2 of its maximum. With the model's own variance, c is the quantile of chi-square. With
-the design's it is t² times g's design effect, as in Rao and Scott's (1984) correction.
+The limits of a function g of θ are its least and largest values where the log-likelihood is within
+c / 2 of its maximum. With the model's own variance, c is the quantile of chi-square on one degree
+of freedom. With the design's it is t² times g's design effect (Rao and Scott, 1984).
 """
 
 from contextlib import suppress
@@ -11,8 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-from rss_accessor.core.arrays.basics import Floats, Ints, blocks, ratio
-from rss_accessor.core.intervals.fits import FitCorrections, quadratic
+from rss_accessor.core.arrays.basics import Floats, Ints, blocks
+from rss_accessor.core.intervals.regression import hull, widened_by_bias
 
 from .aft_likelihood import AftData, AftLikelihood
 from .aft_targets import Targets
@@ -26,22 +26,22 @@ _SETTLED = 1e-9
 _FLAT = 1e-11
 """This share of the estimate of θ₀ stands for 0, where σ is infinite."""
 _MOST_VALUES = 1_000_000
+"""As many limits are sought at once as keep an array within this size."""
 
 
 @dataclass(frozen=True, kw_only=True)
-class Profiled(Estimates):
+class ProfileEstimates(Estimates):
     """Estimates whose limits and tests come from the likelihood ratio."""
 
     targets: Targets
     free: Floats
-    """The maximum."""
+    """The estimate of the free parameters."""
     design_effect: Floats
     wald: Estimates | None
-    """Given if some units are heavy. Their events may all be absent, which skews the estimate in a
-    way that the weighted likelihood does not show, so no limit is then nearer than Wald's."""
+    """The same estimates with Wald's limits, given if some units are heavy (see `hull`)."""
 
     def limits(self, level: float) -> tuple[Floats, Floats]:
-        """Each moves out by the bias on its side, as Wald's do. One that is absent is infinite."""
+        """The lower and upper limits, widened by the bias. One that does not exist is infinite."""
         drop = scipy.special.stdtrit(self.df, (1 - level) / 2) ** 2 * self.design_effect / 2
         wanted = np.isfinite(drop).nonzero()[0]
         which, side = np.tile(wanted, 2), np.repeat([-1.0, 1.0], wanted.size)
@@ -51,15 +51,17 @@ class Profiled(Estimates):
             with np.errstate(all="ignore"):
                 limit = _extremes(self.targets, at, side[block], self.free, drop[at])
             found[(side[block] > 0) * 1, at] = limit
-        lower, upper = found[0] - np.maximum(self.bias, 0), found[1] - np.minimum(self.bias, 0)
-        if self.wald is None:
-            return lower, upper
-        low, high = self.wald.limits(level)
-        return np.minimum(lower, low), np.maximum(upper, high)
+        limits = widened_by_bias(found[0], found[1], self.bias)
+        return limits if self.wald is None else hull(limits, self.wald.limits(level))
 
     def p_value(self) -> Floats:
-        """Of coefficients, for a true value of 0."""
+        """The likelihood-ratio p-values for a true value of 0. The targets must be coefficients.
+
+        √(2 × the fall in log-likelihood / design effect) is referred to Student's t.
+        """
         data, (linear, offset) = self.targets.data, self.targets.arguments
+        # The value tested is the nearest to the estimate between 0 and the bias, so that the
+        # p-value agrees with the widened limits.
         null = self.value.clip(np.minimum(self.bias, 0), np.maximum(self.bias, 0))
         # With θ₀ = spread / σ, either kind of coefficient is fixed by a plane: normal'θ = height.
         is_scale, normal = ~linear.any(axis=1), -data.spread * linear
@@ -75,13 +77,15 @@ class Profiled(Estimates):
 
 @dataclass(frozen=True, kw_only=True)
 class Weibayes(Estimates):
-    """With σ fixed and no failure, lives have a lower limit and no estimate (Nelson, 1985).
+    """Estimates when σ is fixed and nothing has failed: lives have only a lower limit.
 
-    It is the life under which no failure has the chance 1 − level, so it is one-sided.
+    No failure has the chance exp(−rate × exposure). The limit is where that equals 1 − level, at
+    rate = −log(1 − level) / exposure, so it is one-sided (Nelson, 1985).
     """
 
     targets: Targets
     exposure: float
+    """The total time at risk on the clock exp(y), with the weights divided by the largest."""
 
     def limits(self, level: float) -> tuple[Floats, Floats]:
         bound = self.targets.at(np.log([-np.log1p(-level) / self.exposure]))[0]
@@ -91,20 +95,11 @@ class Weibayes(Estimates):
         return np.full(self.value.size, np.nan)
 
 
-def design_effect(corrections: FitCorrections, gradient: Floats) -> Floats:
-    """The design's variance over a simple random sample's, which is estimated in two ways.
-
-    The model's own makes limits robust to a wrong model. That from the same influence values is low
-    whenever the design's is low by chance, as it often is with few failures. The smaller is used.
-    """
-    variance = quadratic(gradient, corrections.variance.covariance[0])
-    model, unranked = (quadratic(gradient, x[0]) for x in (corrections.model, corrections.unranked))
-    # Residuals that all but vanish leave nothing to estimate an effect from.
-    return np.where(variance > 1e-6 * model, ratio(variance, np.minimum(model, unranked)), 1.0)
-
-
 def _extremes(targets: Targets, which: Ints, side: Floats, best: Floats, drop: Floats) -> Floats:
-    """Venzon and Moolgavkar's (1988) iteration, for all limits at once.
+    """Find many limits at once, by Venzon and Moolgavkar's (1988) iteration.
+
+    For each limit, `which` is its target, `side` is −1 for a lower limit and 1 for an upper, and
+    `drop` is how far the log-likelihood may fall from its maximum at `best`.
 
     Each step goes to the extreme of a linear g on the contour of a quadratic likelihood. It is
     Newton's step for l + λ g, and is halved until that rises. A limit that does not settle, as
@@ -119,6 +114,7 @@ def _extremes(targets: Targets, which: Ints, side: Floats, best: Floats, drop: F
         value, gradient = targets.at(theta, which[active])
         outward = gradient * side[active, None]
         height, score, information = here.value, here.score(), here.information()
+        # θ₀ must stay positive, so one step may take it down to a tenth at most.
         lowest = np.maximum(theta[:, 0] / 10, least) - theta[:, 0]
         slack = height - contour[active]
         step, pull, metric = _step(
@@ -128,17 +124,17 @@ def _extremes(targets: Targets, which: Ints, side: Floats, best: Floats, drop: F
         steady = ~(np.abs((gradient * step).sum(axis=1)) > 1e-7)
         done = (length < _SETTLED) & steady
         # A value that still depends on log θ₀ where θ₀ is all but 0 has no limit.
-        endless = (theta[:, 0] < 2 * least) & (outward[:, 0] * least < -1e-3)
-        endless &= data.distribution.has_scale
-        found = done & ~endless
+        unbounded = (theta[:, 0] < 2 * least) & (outward[:, 0] * least < -1e-3)
+        unbounded &= data.distribution.has_scale
+        found = done & ~unbounded
         limits[active[found]] = (value + (gradient * step).sum(axis=1))[found]
-        beyond = (endless | (side[active] * value == np.inf)) & (slack > -1e-6)
+        beyond = (unbounded | (side[active] * value == np.inf)) & (slack > -1e-6)
         kept = ~done & ~beyond & np.isfinite(length)
         if not kept.any():
             break
         # A curved g can send the steps to and fro. Aitken's factor ends that.
-        turn = step - last
-        aitken = -pace * _form(last, metric, turn) / _form(turn, metric, turn)
+        change = step - last
+        aitken = -pace * _form(last, metric, change) / _form(change, metric, change)
         pace = np.where(_form(last, metric, step) < 0, aitken, 2 * pace).clip(1e-3, 1)
         active, theta, last, pull, height, pace = (
             each[kept] for each in (active, theta, step, pull, height, pace)
@@ -158,9 +154,11 @@ def _extremes(targets: Targets, which: Ints, side: Floats, best: Floats, drop: F
 def _step(
     slack: Floats, score: Floats, information: Floats, outward: Floats, lowest: Floats | None
 ) -> tuple[Floats, Floats, Floats]:
-    """The step, λ times the gradient, and the information made positive.
+    """One step toward each limit: s = I⁻¹ (U + λ g'), for the score U and the gradient g'.
 
-    The step in θ₀ is no less than `lowest`, which keeps σ positive.
+    λ is chosen so that the quadratic likelihood falls by `slack`, onto the contour. `outward` is g'
+    signed toward the limit. If the step in θ₀ would be below `lowest`, it is held there and the
+    other parameters are solved for again. Returns s, λ g', and I made positive definite.
     """
     values, vectors = np.linalg.eigh(np.nan_to_num(information, posinf=0, neginf=0))
     values = np.maximum(np.abs(values), 1e-14 * np.abs(values).max(axis=1, keepdims=True))
@@ -188,6 +186,7 @@ def _step(
 
 
 def _form(first: Floats, metric: Floats, second: Floats) -> Floats:
+    """a'Mb for each of a stack of vectors a and b and matrices M."""
     return np.einsum("bi,bij,bj->b", first, metric, second)
 
 
@@ -206,9 +205,14 @@ class _OnPlane:
 
 
 def _best_on(data: AftData, best: Floats, normal: Floats, height: float) -> float:
-    """The highest log-likelihood where normal'θ = height, even if no θ attains it."""
+    """The highest log-likelihood on the plane normal'θ = height, given the maximum `best`.
+
+    The supremum may be attained at no θ, so the result is the highest value that the search met,
+    whether or not it converged.
+    """
     axes = np.linalg.svd(normal[None])[2][1:]
     toward = normal.copy()
+    # Reach the plane without moving θ₀ if possible, since that might make it negative.
     toward[0] *= not (data.distribution.has_scale and normal[1:].any())
     start = best + toward * (height - normal @ best) / (normal @ toward)
     seen = [-np.inf]

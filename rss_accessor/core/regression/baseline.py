@@ -1,12 +1,16 @@
-"""The variance of a Cox model's log(r H) at every step, in time that is linear in the rows.
+"""Survival curves and quantiles predicted by a Cox model, with their limits.
 
-A unit's influence is a + (z − m)'d, for its influence a on log H at a fixed θ, and d on θ. Only a
-depends on the time, as the influence on a curve does, so the curves' running sums give its variance
-and its covariance with d. They serve every z.
+The curve is S(t | z) = exp(−r H(t)), with the relative risk r = exp(θ'z) and Breslow's H. Limits
+are set on log(r H). A unit's influence on that is
 
-Survival under a fitted Cox model: S(t | x) = exp(−r H(t)), with r = exp(θ'x) and H = Σ dH.
+    a(t) + (z − m(t))'d,
 
-An error in log(r H) is that of H at a fixed θ, over H, plus (x − Σ m dH / H)' times that of θ.
+where a is its influence on log H at a fixed θ, d is its influence on θ, and m(t) = Σ m dH / H is
+the mean covariate of the risk sets up to t (Tsiatis, 1981; Lin, 2000, for a survey).
+
+The design's variance is found in two ways, which give the same standard errors. For a few times,
+`Baseline._joint` passes over the rows once for each. For many, `HazardInfluence` uses running sums,
+which take one pass in all but do not give the degrees of freedom.
 """
 
 from collections.abc import Callable
@@ -19,6 +23,7 @@ from rss_accessor.core.arguments import within_memory
 from rss_accessor.core.arrays.basics import Bools, Floats, Ints, ratio, sum_by
 from rss_accessor.core.arrays.sorting import stable_order
 from rss_accessor.core.intervals.fits import inflation
+from rss_accessor.core.intervals.regression import hazard_limit_with_no_event
 from rss_accessor.core.table.risk_table import TIE_TOLERANCE, RiskTable
 from rss_accessor.core.table.unit_design import UnitDesign
 from rss_accessor.core.variance.curve_influence import CurveInfluence
@@ -28,12 +33,23 @@ from .cox import CoxFit
 from .distributions import DISTRIBUTIONS
 from .inference import Estimates, Uncertainty, influence_values, survival_table
 
-_ENDLESS = 1e15
+_INFINITE_SIZE = 1e15
+_KNOTS = 8
+"""The degrees of freedom are exact at this many times at least, and interpolated between them."""
+_KNOT_WORK = 1_000_000
+"""A small sample gets more exact times, until their passes over the rows take this much work."""
+_FEW_PASSES = 32
+_MOST_WORK = 2_000_000_000
+"""A prediction is refused if it needs over `_FEW_PASSES` passes and over this much work."""
 
 
 @dataclass(frozen=True)
 class HazardVariance:
-    """The variance at each step is `level` + 2 z'`slope` + z'`covariance` z."""
+    """The variance of log(r H) as a quadratic in z: `level` + 2 z'`slope` + z'`covariance` z.
+
+    `level` has a value for each step, `slope` is p × steps, and `covariance` is p × p. So one pass
+    over the rows serves every covariate profile.
+    """
 
     level: Floats
     slope: Floats
@@ -43,12 +59,15 @@ class HazardVariance:
     def of(
         cls, own: Floats, crossed: Floats | float, covariance: Floats, m: Floats
     ) -> "HazardVariance":
-        """From the variance of a, its covariance with d, that of d, and m."""
+        """Expand Var(a + (z − m)'d), given Var a (`own`), Cov(d, a) (`crossed`) and Var d."""
         slope = crossed - covariance @ m
         return cls(own - np.einsum("ij,ij->j", m, crossed + slope), slope, covariance)
 
     def variance(self, z: Floats) -> Floats:
-        """Units × steps. The last values of d may have no z."""
+        """The variance for each profile z (covariates × profiles), as profiles × steps.
+
+        Fine and Gray's model appends an element to d that has no covariate, so its z is 0.
+        """
         size = len(z)
         variance = 2 * z.T @ self.slope[:size] + self.level
         variance += np.einsum("ij,ij->j", z, self.covariance[:size, :size] @ z)[:, None]
@@ -56,27 +75,37 @@ class HazardVariance:
 
 
 class HazardInfluence:
-    """At some steps of a stratum, for the H that adds up those `counted`."""
+    """The units' influence on log(r H) at many steps of one baseline stratum, by running sums.
+
+    A row's influence on H is 0 until it enters, is −r Σ W / S² while it is at risk, and is constant
+    after it leaves. The influence on a Kaplan–Meier curve has the same form, so `CurveInfluence`
+    gives the variance of a, and its covariance with d, at every step. Ours.
+
+    `counted` is 1 at the steps that H adds up, `steps` are those wanted, d is p × units, and m is p
+    × `steps`.
+    """
 
     def __init__(
         self, fit: CoxFit, baseline_stratum: int, counted: Floats, steps: Ints, d: Floats, m: Floats
     ) -> None:
         likelihood, rows, sets = fit.likelihood, fit.rows, fit.likelihood.sets
         scale = ratio(1.0, (likelihood.hazard * counted).cumsum())
-        noise = (likelihood.hazard_variance()[0] * counted).cumsum()
+        variance = (likelihood.hazard_variance()[0] * counted).cumsum()
         functions: list[Floats] = [np.ones(scale.size)]
         ends = [likelihood.hazard_influence(counted)]
-        if lasting := likelihood.censoring_influence(counted):
-            # What all units at risk share is a further d, equal to 1, undone when they leave.
-            shared, growing, slope = lasting
+        if through_censoring := likelihood.censoring_influence(counted):
+            # Every row at risk has the same influence through G. It is written as a further
+            # element of d, equal to 1, and is cancelled for each row when that row leaves.
+            shared, growing, slope = through_censoring
             functions += [growing, shared]
             ends = [ends[0] - slope * growing[-1], slope, np.ones(slope.size)]
             d, m = np.vstack([d, np.ones(d.shape[1])]), np.vstack([m, (shared * scale)[steps]])
         rate = likelihood.risk * (rows.baseline_stratum == baseline_stratum)
         starts = [np.zeros(rate.size)] * len(ends)
         if sets.entry_step is not None:
-            starts[0] = rate * noise[sets.entry_step]
+            starts[0] = rate * variance[sets.entry_step]
 
+        # A risk table of the same rows, whose times are then matched to the model's steps.
         unit = None if rows.units is None else rows.units.segment_index()
         order = slice(None) if unit is None else np.lexsort((rows.time, unit))
         entry = None if rows.entry is None else rows.entry[order]
@@ -86,7 +115,7 @@ class HazardInfluence:
         times = table.times[table.timeline.time_index] * (1 + TIE_TOLERANCE)
         step = own.start + sets.time[own].searchsorted(times, "right") - 1
         start, end = ([x[order] for x in each] for each in (starts, ends))
-        basis = [(each * scale)[step] for each in (*functions, -noise)]
+        basis = [(each * scale)[step] for each in (*functions, -variance)]
         self._a = CurveInfluence.of_spells(table, start, end, rate[order], basis)
         self._d, self._m, self._at = d, m, step.searchsorted(steps)
         self._unit_design = rows.unit_design
@@ -96,11 +125,12 @@ class HazardInfluence:
         return self._moments(self._unit_design, self._unit_design.weight * factor)
 
     def unranked(self, factor: Floats) -> HazardVariance:
-        """Σ w s², for s = factor × the influence with no weight: no centring, and no clusters."""
+        """The variance with ranks and clusters ignored: Σ w (factor × influence)²."""
         plain = _uncentred(replace(self._unit_design, survey_columns=None), True)
         return self._moments(plain, np.sqrt(self._unit_design.weight) * factor)
 
     def _moments(self, unit_design: UnitDesign, weight: Floats) -> HazardVariance:
+        """The variance of a and of d, and their covariance, for units with these weights."""
         if unit_design.crossed_clusters is None:  # a rank with one unit keeps its distance from 0
             unit_design = _uncentred(unit_design, unit_design.design.stratum_size <= 1)
         centring, d = UnitCentring(unit_design, unit_design.design.subgroup), self._d
@@ -118,19 +148,21 @@ class HazardInfluence:
 
 
 def _uncentred(unit_design: UnitDesign, substrata: Bools | bool) -> UnitDesign:
-    """A stratum that is without end has a mean of 0, whatever its units in the sample."""
-    design, many = unit_design.design, np.where(substrata, _ENDLESS, 1.0)
+    """Switch off the centring of some substrata, by making their strata all but infinite.
+
+    A stratum's mean influence is its total over its size, which is then 0.
+    """
+    design, many = unit_design.design, np.where(substrata, _INFINITE_SIZE, 1.0)
     sizes = {name: getattr(design, name) * many for name in ("stratum_size", "stratum_mass")}
     return replace(unit_design, design=replace(design, **sizes))
 
 
-_KNOTS, _KNOT_WORK = 8, 1_000_000
-"""The degrees of freedom are exact at this many times, or as many as this work buys."""
-_FEW_PASSES, _MOST_WORK = 32, 2_000_000_000
-
-
 class Baseline:
-    """A fit's curves from a start on. Covariates come as the user has them, a column a unit."""
+    """A fit's predicted curves, for those who survive to the time `start`.
+
+    Covariates x are on the user's scale (covariates × profiles), and `baseline_stratum` has each
+    profile's stratum.
+    """
 
     def __init__(self, fit: CoxFit, start: float) -> None:
         self._fit, self._start, self._sets = fit, start, fit.likelihood.sets
@@ -145,21 +177,22 @@ class Baseline:
         for j, row in enumerate(self._mean):
             row[:] = ratio(running(likelihood.hazard_slope(j)[0]), self._hazard)
         size = fit.theta.size
-        self._pass = fit.rows.time.size * (size + 3 + size**2 // 100)
+        self._work_per_time = fit.rows.time.size * (size + 3 + size**2 // 100)
         """The work of the design's variance at one time."""
 
     def incidence(self, x: Floats, baseline_stratum: Ints, time: Floats, level: float) -> Floats:
-        """One less the survival of a subdistribution, with the same columns."""
+        """Fine and Gray's cumulative incidence, 1 − `survival`, in the same layout."""
         survival, error, lower, upper = self.survival(x, baseline_stratum, time, level)
         return np.array([1 - survival, error, 1 - upper, 1 - lower])
 
     def survival(self, x: Floats, baseline_stratum: Ints, time: Floats, level: float) -> Floats:
-        """The `survival_table` by unit and increasing time, with NaN past the end of follow-up.
+        """Survival, its standard error and its lower and upper limits (4 × profiles × times).
 
-        Before the first event, the lower limit is Poisson's for no event among those at risk.
+        The times must increase. Values past the end of a stratum's follow-up are NaN. Before its
+        first event the curve is 1, and the lower limit is `hazard_limit_with_no_event`.
         """
         strata = np.unique(baseline_stratum).size
-        knots = max(_KNOTS, _KNOT_WORK // (self._pass * strata))
+        knots = max(_KNOTS, _KNOT_WORK // (self._work_per_time * strata))
         self._check_work(strata * min(time.size, _KNOTS), "Name the strata in `at`")
 
         def curves(z: Floats, own: int) -> Floats:
@@ -173,8 +206,10 @@ class Baseline:
                 estimates = self._log_hazards(z, own, steps[distinct], knots)
                 found = survival_table(estimates, DISTRIBUTIONS["weibull"], level)
                 table[..., early:] = found.take(place, axis=-1)
-            if (unseen := (time[:early] > self._start).nonzero()[0]).size:
-                table[2][:, unseen] = np.exp(-self._unseen_hazard(z, own, time[unseen], level))
+            if (eventless := (time[:early] > self._start).nonzero()[0]).size:
+                table[2][:, eventless] = np.exp(
+                    -self._limit_with_no_event(z, own, time[eventless], level)
+                )
             table[..., ~known] = np.nan
             return table
 
@@ -183,9 +218,12 @@ class Baseline:
         )
 
     def quantile(self, x: Floats, baseline_stratum: Ints, q: Floats, level: float) -> Floats:
-        """The first times at which the curve and its limits reach 1 − q; NaN if they do not.
+        """The first times at which the curve and its limits reach 1 − q (3 × profiles × q).
 
-        The limits have the model's variance at each time, times the design effect at the quantile.
+        The rows are the quantile and its lower and upper limits, with NaN where the level is never
+        reached. Inverting the curve's limits follows Brookmeyer and Crowley (1982). To save a pass
+        over the rows at every time, those limits take the model's variance at each time, multiplied
+        by the design effect at the quantile. That shortcut is ours.
         """
         passes = min(baseline_stratum.size * q.size, self._hazard.size)
         self._check_work(passes, "Ask for fewer quantiles or rows of `at`, and name their strata")
@@ -197,10 +235,9 @@ class Baseline:
                 return table
             remedy = "Ask for fewer quantiles or rows of `at`."
             within_memory("This prediction", table[0].size * steps.size, remedy, _MOST_WORK)
-            log_hazard, time = (
-                np.log(self._hazard[steps]),
-                np.append(self._sets.time[steps], np.nan),
-            )
+            log_hazard = np.log(self._hazard[steps])
+            time = np.append(self._sets.time[steps], np.nan)  # NaN for a level never reached
+            # The log H at which each profile's curve is 1 − q.
             needed = target - (self._fit.theta @ z)[:, None]
             reached = log_hazard.searchsorted(needed)
             table[0], last = time[reached], np.minimum(reached, steps.size - 1)
@@ -215,7 +252,11 @@ class Baseline:
                     for row, limit in ((1, log_hazard + shift), (2, log_hazard - shift)):
                         crossed = np.append(limit >= needed[unit, i], True)
                         table[row, unit, i] = time[crossed.argmax()]
-            table[1][self._unseen_hazard(z, own, time[:1], level) >= np.exp(target)] = self._start
+            # If the curve's lower limit has passed 1 − q before the first event, the quantile may
+            # be as early as the start.
+            table[1][self._limit_with_no_event(z, own, time[:1], level) >= np.exp(target)] = (
+                self._start
+            )
             return table
 
         return self._by_baseline_stratum(
@@ -229,6 +270,7 @@ class Baseline:
         baseline_stratum: Ints,
         shape: tuple[int, ...],
     ) -> Floats:
+        """Call find(z, stratum) for the profiles of each stratum, and gather the results."""
         z, table = self._fit.basis.standard(x, baseline_stratum), np.empty(shape)
         for own, units in enumerate(_members(baseline_stratum)):
             if units.size:
@@ -236,17 +278,17 @@ class Baseline:
         return table
 
     def _steps(self, baseline_stratum: int) -> Ints:
-        """Those of a stratum's events after the start."""
-        first, last = (
-            self._sets.steps.first[baseline_stratum],
-            self._sets.steps.last[baseline_stratum],
-        )
+        """The steps of a baseline stratum's events after the start."""
+        first = self._sets.steps.first[baseline_stratum]
+        last = self._sets.steps.last[baseline_stratum]
         return first + self._counted[first : last + 1].nonzero()[0]
 
     def _log_hazards(self, z: Floats, baseline_stratum: int, steps: Ints, knots: int) -> Estimates:
-        """Units × steps. Few steps take a pass over the rows each, and many take running sums.
+        """Estimates of log(r H), as profiles × steps.
 
-        Those do not give the degrees of freedom, which are interpolated between some steps.
+        With the design's variance, up to `knots` steps take a pass over the rows each. If there are
+        more, running sums give all the variances, and the reciprocal of the degrees of freedom is
+        interpolated between `knots` evenly spaced steps.
         """
         fit, chosen = self._fit, np.arange(steps.size)
         value = (fit.theta @ z)[:, None] + np.log(self._hazard[steps])
@@ -257,32 +299,35 @@ class Baseline:
             chosen = np.linspace(0, steps.size - 1, knots).astype(int)
         joint = [self._joint(baseline_stratum, step) for step in steps[chosen]]
         exact = [self._at_step(z, *each) for each in zip(joint, steps[chosen], strict=True)]
-        error, df, allowed = np.transpose(
+        error, df, corrected = np.transpose(
             [(each.std_error, each.df, each.corrected_error) for each in exact], (1, 2, 0)
         )
         if chosen.size == steps.size:
-            return Estimates(value, error, df, allowed)
+            return Estimates(value, error, df, corrected)
         counted, theta = self._until(baseline_stratum, steps[-1]), self._influence[1:]
         influence = HazardInfluence(
             fit, baseline_stratum, counted, steps, theta, self._mean[:, steps]
         )
-        error = allowed = np.sqrt(influence.by_design().variance(z))
+        error = corrected = np.sqrt(influence.by_design().variance(z))
         if (corrections := joint[0].corrections) is not None:
             factor = inflation(fit.rows.unit_design, fit.leverage)
             moments = influence.by_design(factor), influence.unranked(factor)
             variances = (x.variance(z) for x in (*moments, self._model_moments(steps)))
-            allowed = np.sqrt(corrections.allowed(*variances))
+            corrected = np.sqrt(corrections.corrected(*variances))
         df = ratio(1.0, [np.interp(steps, steps[chosen], 1 / each) for each in df], np.inf)
-        return Estimates(value, error, df, allowed)
+        return Estimates(value, error, df, corrected)
 
     def _at_step(self, z: Floats, joint: Uncertainty, step: int) -> Estimates:
-        """Each unit's log(r H)."""
+        """Each profile's log(r H) at one step, whose gradient in (H, θ) is (1 / H, z − m)."""
         hazard = self._hazard[step]
         gradient = np.vstack([np.full(z.shape[1], 1 / hazard), z - self._mean[:, [step]]])
         return joint.of(self._fit.theta @ z + np.log(hazard), gradient.T)
 
     def _joint(self, baseline_stratum: int, step: int) -> Uncertainty:
-        """Of H at a fixed θ, and θ."""
+        """The joint covariance of H at one step, for a fixed θ, and of θ.
+
+        Under the model the two are uncorrelated, and H has the variance Σ W / S².
+        """
         fit = self._fit
         model = np.zeros((fit.theta.size + 1,) * 2)
         model[0, 0], model[1:, 1:] = self._own_variance[step], fit.inverse_information
@@ -290,20 +335,18 @@ class Baseline:
             return Uncertainty(model)
         own = fit.likelihood.hazard_influence(self._until(baseline_stratum, step))
         self._influence[0] = fit.rows.by_unit(own)
-        return Uncertainty.by_design(fit.rows, self._influence, fit.leverage, model, 0 * model[0])
+        return Uncertainty.by_design(fit.rows, self._influence, fit.leverage, model)
 
     def _until(self, baseline_stratum: int, step: int) -> Floats:
-        """1 at the steps that H has added up by this one."""
-        counted, own = (
-            np.zeros(self._hazard.size),
-            slice(self._sets.steps.first[baseline_stratum], step + 1),
-        )
+        """An indicator of the steps that a stratum's H has added up by this `step`."""
+        own = slice(self._sets.steps.first[baseline_stratum], step + 1)
+        counted = np.zeros(self._hazard.size)
         counted[own] = self._counted[own]
         return counted
 
     @cached_property
     def _influence(self) -> Floats:
-        """A spare row, and then each unit's influence on θ."""
+        """Each unit's influence on (H, θ). `_joint` overwrites the first row for each step."""
         fit = self._fit
         values = influence_values(fit.rows, fit.likelihood, fit.inverse_information)
         return np.vstack([values[:1], values])
@@ -313,32 +356,35 @@ class Baseline:
         return _members(self._fit.rows.baseline_stratum)
 
     def _model_moments(self, steps: Ints) -> HazardVariance:
+        """The model's own variance of log(r H) at some steps."""
         own = self._own_variance[steps] / self._hazard[steps] ** 2
         return HazardVariance.of(own, 0.0, self._fit.inverse_information, self._mean[:, steps])
 
-    def _unseen_hazard(
+    def _limit_with_no_event(
         self, z: Floats, baseline_stratum: int, time: Floats, level: float
     ) -> Floats:
-        """The upper limit of r H, if none of those at risk at each time has failed before."""
+        """The upper limit of r H (profiles × times), for times before the first event."""
         rows, own = self._fit.rows, self._rows[baseline_stratum]
         mass = rows.mass[own] * self._fit.likelihood.risk[own]
 
-        def lasting(until: Floats) -> Floats:
+        def risk_until(until: Floats) -> Floats:
             passed = time.searchsorted(until, "right")
             return sum_by(passed, mass, time.size + 1)[:0:-1].cumsum()[::-1]
 
-        total = lasting(rows.time[own] / (1 - TIE_TOLERANCE))
+        total = risk_until(rows.time[own] / (1 - TIE_TOLERANCE))
         if rows.entry is not None:
-            total = (total - lasting(rows.entry[own])).clip(0)
-        most = -np.log((1 - level) / 2) * np.exp(self._fit.theta @ z)
-        return ratio(most[:, None], total, np.inf)
+            total = (total - risk_until(rows.entry[own])).clip(0)
+
+        return hazard_limit_with_no_event(np.exp(self._fit.theta @ z), total, level)
 
     def _check_work(self, passes: int, remedy: str) -> None:
+        """Refuse a prediction whose passes over the rows would take too long."""
         if self._fit.leverage is not None and passes > _FEW_PASSES:
             remedy += ". predict(at, time=...) has no limits, and takes any number."
-            within_memory("This prediction", passes * self._pass, remedy, _MOST_WORK)
+            within_memory("This prediction", passes * self._work_per_time, remedy, _MOST_WORK)
 
 
 def _members(codes: Ints) -> list[Ints]:
+    """The positions that hold each of the codes 0, 1, 2 and so on."""
     sizes = np.bincount(codes)
     return np.split(stable_order(codes, sizes.size), sizes.cumsum()[:-1])

@@ -33,10 +33,14 @@ def concordance(
     rank = _ranks(score, _SAME_SCORE * np.abs(score).max(), 0.0)
     bits = int(rank.max()).bit_length()
     key = rank if baseline_stratum is None else baseline_stratum.astype(np.intp) << bits | rank
+    # A key's bits are the stratum, then the rank of the score, then 1 if an event asks.
     key = (key[row] << 1 | asks).astype(np.min_scalar_type(2 * key.max() + 1))
 
     def pairs(shift: int, mask: int) -> float:
-        """Among keys that agree above `shift`: askers with the mask's bits, and others without."""
+        """The weight of the pairs of an event and a row at risk whose keys agree above `shift`.
+
+        The event must have all the bits of `mask`, and the row none of them.
+        """
         own = key & mask
         present, asking = (value * (own == 0)).cumsum(), value * (own == mask)
         first = changes(key >> shift).nonzero()[0]
@@ -47,6 +51,7 @@ def concordance(
         return np.nan
     for bit in range(bits, 0, -1):
         lower += pairs(bit + 1, 1 << bit | 1)
+        # A stable radix step, which brings together the keys that agree above this bit.
         high = (key & 1 << bit) > 0
         order = np.concatenate([(~high).nonzero()[0], high.nonzero()[0]])
         key, value = key.take(order), value.take(order)
@@ -60,18 +65,22 @@ def _backward(
     baseline_stratum: Ints | None,
     entry: Floats | None,
 ) -> tuple[Ints, Bools, Floats]:
-    """Each stratum's happenings from last to first: the row, whether it asks, and its weight."""
+    """List what happens to each stratum's risk set, from the last time to the first.
+
+    Each item has a row, whether it is an event asking for its pairs, and a weight. The weight is
+    negative where a row leaves the risk set, at its late entry.
+    """
     size, failed = time.size, event.nonzero()[0]
     moment = _ranks(time if entry is None else np.append(time, entry), 0.0, TIE_TOLERANCE)
     moment = 3 * (moment.max() - moment)
     row = np.concatenate([failed, np.arange(moment.size) % size])
     # At one time: the censored join and the late leave, then events ask, and then they join.
-    turn = np.concatenate([moment[failed] + 1, moment[:size] + 2 * event, moment[size:]])
+    position = np.concatenate([moment[failed] + 1, moment[:size] + 2 * event, moment[size:]])
     value = np.ones(row.size) if weight is None else weight[row].astype(float, copy=False)
     value[failed.size + size :] *= -1
     if baseline_stratum is not None:
-        turn += baseline_stratum[row].astype(np.intp) * (turn.max() + 1)
-    order = stable_order(turn, int(turn.max()) + 1)
+        position += baseline_stratum[row].astype(np.intp) * (position.max() + 1)
+    order = stable_order(position, int(position.max()) + 1)
     return row[order], order < failed.size, value[order]
 
 

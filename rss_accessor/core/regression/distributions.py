@@ -1,4 +1,13 @@
-"""The distributions of the error W in log T = β'x + σ W, each by its cumulative hazard H(z)."""
+"""The distributions of the error W in log T = β'x + σ W, each given by its cumulative hazard.
+
+| distribution of T | of W | H(z) |
+| --- | --- | --- |
+| Weibull; exponential if σ = 1 | smallest extreme value | exp(z) |
+| log-normal | normal | −log Φ(−z) |
+| log-logistic | logistic | log(1 + exp(z)) |
+
+To add one, write the five functions of a `Distribution`, and enter it in `DISTRIBUTIONS`.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -14,20 +23,22 @@ Derivatives = tuple[Floats, Floats, Floats]
 
 @dataclass(frozen=True)
 class Distribution:
-    """A standard distribution."""
+    """The functions of a standard distribution that a fit and its predictions need."""
 
     hazards: Callable[[Floats], tuple[Derivatives, Derivatives]]
-    """H(z), and the log of the hazard H'(z)."""
+    """H(z) and log h(z), for the hazard h = H', each with its first two derivatives."""
     inverse: Callable[[Floats], Floats]
     """The z at which H has a value."""
     far_left: Callable[[Floats], Floats]
     """log F(z), where F is too small for a float."""
     likeliest: Callable[[Floats], Floats]
-    """The log of the largest probability that an interval of some width can have."""
+    """The log of the largest probability that an interval of a given width can have. It is the
+    saturated model of the deviance residuals.
+    """
     log_mean: Callable[[Floats, Floats], Floats]
     """log E(exp(σ W) | W > z), given σ and z."""
     sigma: float | None = None
-    """If it is fixed."""
+    """The value of σ if it is fixed, and None if it is estimated."""
 
     @property
     def has_scale(self) -> bool:

@@ -23,16 +23,22 @@ from .rows import Rows, weighted_square
 
 @dataclass(frozen=True)
 class CensoringSteps:
-    """The risk sets behind G: a step before all times, and one for each time of a censoring."""
+    """The risk sets of the censoring curve G: a step at −∞, then one for each time of censoring."""
 
     sets: Steps
     censored: Bools
+    """Which rows are censored, rather than failed of any cause."""
     at_risk: Floats
+    """The weight R at risk at each step."""
     before: Ints
-    """The last step of the events before each of these."""
+    """For each step of censoring, the last step of the events that comes strictly before it."""
 
     def residuals(self, effect: Floats) -> Floats:
-        """Each row's influence through G, given the effect of each step's hazard of censoring."""
+        """Each row's influence on a statistic through G: ∫ (effect / R) dM_c.
+
+        M_c is the row's martingale residual for censoring, and `effect` is the statistic's
+        derivative by each step's hazard of censoring. For the score, this is Fine and Gray's ψ.
+        """
         share = effect / self.at_risk
         expected = self.sets.exposure(share * self.sets.failed / self.at_risk)
         return self.censored * share.take(self.sets.exit) - expected
@@ -40,24 +46,26 @@ class CensoringSteps:
 
 @dataclass(frozen=True)
 class SubdistributionSteps(Steps):
-    """Risk sets that keep the rows which failed of another cause. There is one stratum."""
+    """Risk sets that keep the rows which failed of another cause. There is one baseline stratum."""
 
     others: Ints
-    """Those rows."""
+    """The positions of the rows that failed of another cause."""
     scale: Floats
-    """Their 1 / G(T−)."""
+    """1 / G(T−) for each of the `others`."""
     uncensored: Floats
     """Each step's G(t−)."""
     censoring: CensoringSteps
 
     @classmethod
     def among(cls, rows: Rows, other: Bools) -> "SubdistributionSteps":
-        """Given which rows end in another cause."""
+        """Build the risk sets and G. `other` marks the rows that end in another cause."""
+        # Begin with a step at every time of exit, so that events and censorings share one order.
         exits = replace(rows, event=np.ones_like(other), entry=None)
         every = Steps.of(exits, rows.baseline_stratum, efron=False)
         at_risk, censored = every.at_risk(rows.mass), ~(rows.event | other)
 
         def only(ends: Bools) -> tuple[Steps, Bools]:
+            """The steps at which the rows in `ends` leave, and which of all steps they are."""
             mass = sum_by(every.exit, rows.mass * ends, every.time.size)
             kept = np.append(True, mass[1:] > 0)
             step = kept.cumsum() - 1
@@ -66,6 +74,7 @@ class SubdistributionSteps(Steps):
 
         (events, has_event), (losses, has_loss) = only(rows.event), only(censored)
         curve = np.cumprod(1 - losses.failed / at_risk[has_loss])
+        # G(t−) is the curve at the last censoring strictly before each time.
         uncensored = curve[(has_loss.cumsum() - has_loss - 1).clip(0)]
         before = (has_event.cumsum() - has_event - 1).clip(0)[has_loss]
         others = other.nonzero()[0]
@@ -78,69 +87,80 @@ class SubdistributionSteps(Steps):
         )
 
     def at_risk(self, per_row: Floats) -> Floats:
-        return super().at_risk(per_row) + self.uncensored * self.gone(self, per_row)
+        return super().at_risk(per_row) + self.uncensored * self.earlier_failures(self, per_row)
 
     def exposure(self, per_step: Floats, missed: Floats | None = None) -> Floats:
         total = super().exposure(per_step, missed)
-        total[self.others] += self.scale * self.later(per_step).take(self.exit[self.others])
+        total[self.others] += self.scale * self.later_total(per_step).take(self.exit[self.others])
         return total
 
-    def gone(self, sets: Steps, per_row: Floats) -> Floats:
-        """Before each step of the `sets`, the sum over the other causes' rows, each over G(T−)."""
+    def earlier_failures(self, sets: Steps, per_row: Floats) -> Floats:
+        """For each step of `sets`, Σ per_row / G(T−) over earlier failures of other causes."""
         size = sets.time.size
         left = sum_by(sets.exit[self.others] + 1, per_row[self.others] * self.scale, size + 1)
         return left[:-1].cumsum()
 
-    def later(self, per_step: Floats) -> Floats:
-        """After each step, the sum over the steps, each times G(t−)."""
+    def later_total(self, per_step: Floats) -> Floats:
+        """For each step, Σ G(t−) per_step over the steps strictly after it."""
         return np.append((self.uncensored * per_step)[:0:-1].cumsum()[::-1], 0.0)
 
 
 class PseudoLikelihood(PartialLikelihood):
-    """Its influence values include those through G.
+    """Fine and Gray's partial likelihood, whose influence values allow for G being estimated.
 
-    A censoring at u lowers the weight, from u on, of each row that failed of another cause before.
+    A censoring at u lowers the weight, from u on, of each row that failed of another cause before
+    u. Each method adds that effect to the influence value of Cox's model.
     """
 
     sets: SubdistributionSteps
 
     def residuals(self, g: Floats | None = None) -> Floats:
+        """The score residuals η + ψ (covariates × rows): Cox's η, and ψ through G."""
         sets, censoring, factor = self.sets, self.sets.censoring, 1.0 if g is None else g
         residuals, mass = super().residuals(g), self.rows.mass * self.risk
-        gone = sets.gone(censoring.sets, mass)
-        hazard = sets.later(factor * self.hazard)[censoring.before]
+        others_risk = sets.earlier_failures(censoring.sets, mass)
+        later_hazard = sets.later_total(factor * self.hazard)[censoring.before]
         for j, (row, x) in enumerate(zip(residuals, self.x, strict=True)):
-            drift = sets.later(factor * self.hazard_slope(j)[0])[censoring.before]
-            row += censoring.residuals(sets.gone(censoring.sets, mass * x) * hazard - gone * drift)
+            # Fine and Gray's q(u): Σ w r ∫ (x − m) dH after u, over the other failures before u.
+            others_x = sets.earlier_failures(censoring.sets, mass * x)
+            later_slope = sets.later_total(factor * self.hazard_slope(j)[0])[censoring.before]
+            row += censoring.residuals(others_x * later_hazard - others_risk * later_slope)
         return residuals
 
     def hazard_influence(self, counted: Floats) -> Floats:
+        """Each row's influence on the baseline hazard at a fixed θ, including that through G."""
         sets, censoring = self.sets, self.sets.censoring
-        gone = sets.gone(censoring.sets, self.rows.mass * self.risk)
-        later = sets.later(counted * self.hazard_variance()[0])[censoring.before]
-        return super().hazard_influence(counted) + censoring.residuals(gone * later)
+        others_risk = sets.earlier_failures(censoring.sets, self.rows.mass * self.risk)
+        later_variance = sets.later_total(counted * self.hazard_variance()[0])[censoring.before]
+        return super().hazard_influence(counted) + censoring.residuals(others_risk * later_variance)
 
     def censoring_influence(self, counted: Floats) -> tuple[Floats, Floats, Floats]:
-        """Each row at risk loses the first; one that has left gains the second, times its slope.
+        """What G adds to the influence on H(t), in a form that running sums can follow over t.
 
-        The second is Σ G W / S². Both are functions of the steps.
+        Returns A and B, which have a value for each step, and a slope for each row. A row that is
+        still at risk at t has the further influence A(t). Once a row has left, its influence
+        changes by its slope times the change in B(t) = Σ G W / S². Ours.
         """
         sets, censoring = self.sets, self.sets.censoring
-        gone = sets.gone(censoring.sets, self.rows.mass * self.risk)
+        others_risk = sets.earlier_failures(censoring.sets, self.rows.mass * self.risk)
         growth = sets.uncensored * counted * self.hazard_variance()[0]
-        lost = gone * censoring.sets.failed / censoring.at_risk**2
-        by_then = sum_by(censoring.before + 1, lost, growth.size + 1)[:-1].cumsum()
-        slope = censoring.residuals(gone)
+        censored_mass = others_risk * censoring.sets.failed / censoring.at_risk**2
+        by_then = sum_by(censoring.before + 1, censored_mass, growth.size + 1)[:-1].cumsum()
+        slope = censoring.residuals(others_risk)
         slope[sets.others] -= self.risk[sets.others] * sets.scale
         return (growth * by_then).cumsum(), growth.cumsum(), slope
 
 
 class FineGrayFit(CoxFit):
-    """One subgroup's model. Its likelihood is no true one, so the variance is always a sandwich."""
+    """One subgroup's fitted model. It has no true likelihood, so its variance is a sandwich."""
 
     @classmethod
     def among(cls, rows: Rows, other: Bools, x: Floats, by_design: bool) -> "FineGrayFit":
-        """Fit the model. Without the design, the coefficients have `crr`'s variance."""
+        """Fit the model. `other` marks the rows that end in another cause, and x is overwritten.
+
+        Without the design, the coefficients have `crr`'s variance. Predicted curves use the
+        design's in either case.
+        """
         fit = cls.over(SubdistributionSteps.among(rows, other), PseudoLikelihood, rows, x, True)
         if by_design:
             return fit
@@ -150,13 +170,15 @@ class FineGrayFit(CoxFit):
 
     @property
     def rank_trend(self) -> Floats:
-        """None is claimed. G is common to all, so drop-out by rank is doubted whatever the fit."""
+        """Zero. G is common to all ranks, so drop-out by rank matters whatever they predict."""
         return np.zeros(2)
 
     def censoring_trend(self) -> tuple[float, float, int]:
-        """A score test that censoring depends on the covariates: p, the size, and on which most.
+        """Test the model's assumption that censoring does not depend on the covariates.
 
-        The size is about the standard deviation, over the units, of the log hazard of censoring.
+        This is the score test of a Cox model of censoring, with the design's variance. Returns its
+        p-value; the size of the dependence, which is about the standard deviation over the units of
+        the log hazard of censoring; and the position of the covariate on which it depends most.
         """
         rows, x, censoring = self.rows, self.likelihood.x, self._sets.censoring
         losses = replace(rows, event=censoring.censored)
@@ -174,7 +196,10 @@ class FineGrayFit(CoxFit):
 
     @property
     def lasts_until(self) -> Floats:
-        """A row that fails of another cause never fails of this one (Wolbers and others, 2009)."""
+        """Each row's time for the concordance (Wolbers and others, 2009).
+
+        A row that fails of another cause never fails of this one, so it outlasts all others.
+        """
         time = self.rows.time.copy()
         time[self._sets.others] = 2 * time.max() + 1
         return time

@@ -1,10 +1,7 @@
-"""Grambsch and Therneau's score test of proportional hazards.
+"""Checks of proportional hazards (Grambsch and Therneau, 1994, Biometrika 81, 515).
 
-A Cox model's coefficients as functions of time, from its Schoenfeld residuals.
-
-With the residuals r, the information I and the events' total weight W, the scaled residual
-β + W I⁻¹ r of an event at t has the mean β(t), to first order (Grambsch and Therneau, 1994,
-Biometrika 81:515). The smooth is their weighted regression on a natural cubic spline of time.
+`proportional_hazards` is the score test of R's `cox.zph`. `varying_coefficients` gives what its
+plot shows: each coefficient as a smooth function of time.
 """
 
 from dataclasses import dataclass, replace
@@ -13,6 +10,7 @@ import numpy as np
 
 from rss_accessor.core.arrays.basics import Floats, ratio
 from rss_accessor.core.intervals.fits import inflation
+from rss_accessor.core.intervals.regression import share_of_risk
 from rss_accessor.core.logrank.tests import Residuals, refer
 from rss_accessor.core.variance.influence_sums import InfluenceSums
 
@@ -22,10 +20,14 @@ from .risk_sums import kaplan_meier
 
 
 def proportional_hazards(fit: CoxFit, terms: list[slice]) -> list[tuple[float, float, float]]:
-    """For each term x, test the further covariates g(t) x: the statistic, p, and F's second df.
+    """For each term x, the score test of adding the covariates g(t) x to the model.
 
-    g is 1 − S(t−), for the Kaplan–Meier curve S. With the blocks I of the information, the score's
-    variance is I_gg − I_gθ I_θθ⁻¹ I_θg, times a design effect as in the log-rank test.
+    g is 1 − S(t−), for the Kaplan–Meier curve S. With the blocks I of the larger model's
+    information, the score's variance is I_gg − I_gθ I_θθ⁻¹ I_θg. Unless the sample is a simple
+    random one, it is multiplied by a design effect, as in the log-rank test.
+
+    `terms` has the positions of each term's coefficients. The result has, for each term, the
+    statistic, its p-value and the denominator's degrees of freedom.
     """
     likelihood, rows, g = fit.likelihood, fit.rows, _time_scale(fit)
     mixed = likelihood.information(g)
@@ -40,6 +42,7 @@ def proportional_hazards(fit: CoxFit, terms: list[slice]) -> list[tuple[float, f
         whole = Residuals.of(InfluenceSums.of(rows.unit_design, rows.by_unit(efficient), corrected))
 
     def test(term: slice) -> tuple[float, float, float]:
+        # The term's own covariates, as directions among the standardised ones.
         span = np.linalg.qr(fit.basis.root[term].T)[0].T[None]
         own = span @ variance @ span.mT
         if np.linalg.eigvalsh(own).min() < 1e-12 * rows.events:
@@ -56,21 +59,17 @@ def proportional_hazards(fit: CoxFit, terms: list[slice]) -> list[tuple[float, f
 
 
 def _share_of_risk(fit: CoxFit, g: Floats) -> Floats:
-    """Each unit's mean share w r / S of the risk set, over its own ∫ g² r dH.
-
-    A unit that is much of a late risk set is compared with itself, which shrinks its residual.
-    Such units are of the high ranks, so the design effect would run low where those weigh most.
-    """
+    """Compute the two integrals of the correction `share_of_risk`, for each unit."""
     likelihood, rows = fit.likelihood, fit.rows
     whole = likelihood.risk * likelihood.exposure(likelihood.hazard, likelihood.missed, g**2)
     own = (
         rows.weight * likelihood.risk**2 * likelihood.exposure(*likelihood.hazard_variance(), g**2)
     )
-    return ratio(rows.by_unit(own), rows.by_unit(whole))
+    return share_of_risk(rows.by_unit(own), rows.by_unit(whole))
 
 
 def _time_scale(fit: CoxFit) -> Floats:
-    """g at each of the model's steps, centred on the events."""
+    """g = 1 − S(t−) at each of the model's steps, centred on the events."""
     sets, event = fit.likelihood.sets, fit.rows.event
     pooled, survival = kaplan_meier(fit.rows)
     g = np.zeros(sets.steps.length)
@@ -79,29 +78,37 @@ def _time_scale(fit: CoxFit) -> Floats:
 
 
 _KNOTS = (0.05, 0.35, 0.65, 0.95)
+"""The spline's knots, as quantiles of the event times."""
 _EVENTS_A_KNOT = 5
 _POINTS = 120
 
 
 @dataclass(frozen=True)
 class Varying:
-    """One coefficient over time."""
+    """One coefficient as a function of time."""
 
     time: Floats
-    """Of each event, in order."""
+    """The time of each event, in increasing order."""
     residual: Floats
+    """Each event's scaled Schoenfeld residual, with the coefficient added."""
     fitted: float
+    """The model's coefficient, which is constant in time."""
     grid: Floats
     smooth: Estimates
-    """At the times of the grid."""
+    """The smooth of the residuals, at the times of the `grid`."""
 
 
 def varying_coefficients(fit: CoxFit, places: list[int]) -> list[Varying]:
-    """The scaled residuals of some coefficients, and their smooths.
+    """The scaled Schoenfeld residuals of the coefficients at `places`, and their smooths.
 
-    A smooth's mean is the coefficient, with the fit's variance. Its departure from the mean has the
-    sandwich variance of independent events, each residual divided by one minus its leverage. The
-    two are correlated as they would be if every residual had one variance: only by unequal weights.
+    With the residual r, the information I and the events' total weight W, an event at t has E(β + W
+    I⁻¹ r) ≈ β(t). The smooth is the weighted regression of those values on a natural cubic spline
+    of time.
+
+    Its limits are ours. The smooth's mean is the coefficient, which has the fit's variance. Its
+    departure from that mean has the sandwich variance of independent events, with each residual
+    divided by one minus its leverage. The two are correlated as they would be if all residuals had
+    one variance, which is only through unequal weights.
     """
     rows, whole = fit.rows, fit.coefficients()
     order = rows.time[rows.event].argsort(kind="stable")
@@ -110,14 +117,16 @@ def varying_coefficients(fit: CoxFit, places: list[int]) -> list[Varying]:
     share, grid = mass / mass.sum(), np.linspace(time[0], time[-1], _POINTS)
     at_events, on_grid = _splines(time, share, count.sum(), grid)
     leverage = share / count * (at_events**2).sum(axis=0)
-    noise = (share / np.maximum(1 - leverage, 0.05)) ** 2 / count
+    sandwich_weight = (share / np.maximum(1 - leverage, 0.05)) ** 2 / count
     by_weights, shapes = (at_events * (share**2 / count)) @ at_events.T, on_grid[1:]
     spread = np.sqrt(by_weights[0, 0] * (shapes * (by_weights[1:, 1:] @ shapes)).sum(axis=0))
     correlation = ratio(by_weights[0, 1:] @ shapes, spread)
 
     def one(place: int, residual: Floats) -> Varying:
         slopes, fitted = at_events @ (share * residual), whole.value[place]
-        covariance = (at_events * (noise * (residual - slopes @ at_events) ** 2)) @ at_events.T
+        covariance = (
+            at_events * (sandwich_weight * (residual - slopes @ at_events) ** 2)
+        ) @ at_events.T
         departure = np.sqrt((shapes * (covariance[1:, 1:] @ shapes)).sum(axis=0).clip(0))
 
         def error(of_mean: float) -> Floats:
@@ -135,13 +144,18 @@ def varying_coefficients(fit: CoxFit, places: list[int]) -> list[Varying]:
 
 
 def _splines(time: Floats, share: Floats, events: float, grid: Floats) -> tuple[Floats, Floats]:
-    """A basis at the events and on the grid, orthonormal over the events. The first row is 1."""
+    """A natural cubic spline basis, at the events and on the grid (functions × times).
+
+    It is orthonormal under the events' weights `share`, so a regression on it is a matrix product.
+    The first function is the constant 1.
+    """
     knots = np.unique(np.quantile(time, _KNOTS, weights=share, method="inverted_cdf"))
     if events < _EVENTS_A_KNOT * knots.size or knots.size < 2:
         knots = np.unique(time[[0, -1]])  # a straight line, or a constant if all are tied
     if knots.size < 2:
         return np.ones((1, time.size)), np.ones((1, grid.size))
     both, knots = ((x - knots[0]) / np.ptp(knots) for x in (np.r_[time, grid], knots))
+    # The truncated power basis, combined so as to be linear beyond the last knot.
     cubes = [(both - knot).clip(0) ** 3 for knot in knots]
     ramps = [(cube - cubes[-1]) / (1 - knot) for cube, knot in zip(cubes, knots[:-1], strict=False)]
     basis = np.array([both, *(ramp - ramps[-1] for ramp in ramps[:-1])])

@@ -21,7 +21,8 @@ from .risk_sums import Steps
 from .rows import Rows, by_subgroup
 
 PENALTIES = 10 ** np.arange(2, -4.1, -0.5)
-"""Those tried, for each event. An event brings a covariate an information of about 1."""
+"""The penalties tried, per event. An event gives a standardised covariate about 1 of information.
+"""
 _NO_GAIN = 0.01
 
 
@@ -32,7 +33,7 @@ class Ridge:
     penalty: float
     theta: Floats
     without: Floats
-    """Folds × covariates."""
+    """The coefficients of the fit without each fold (folds × covariates)."""
 
     @classmethod
     def of(
@@ -45,16 +46,18 @@ class Ridge:
         penalty: float | None,
         advance: Callable[[], object],
     ) -> "Ridge":
-        """Fit standard covariates (covariates × rows), and `advance` after each fold's fit.
+        """Fit standardised covariates x (covariates × rows), and choose the penalty if it is None.
 
-        Penalties are tried from the largest down, until two in a row have gained nothing.
+        `fold` has each row's fold, from 0, and `advance` is called after each fold's fit. Penalties
+        are tried from the largest down, until two in a row have gained nothing. Each fit starts
+        from that of the penalty before.
         """
         span = None
         if len(x) > time.size:  # θ lies in the span of the rows
             span, x = np.linalg.qr(x)
         whole = _Fold.of(time, event, np.arange(time.size))
         others = [_Fold.of(time, event, (fold != each).nonzero()[0]) for each in range(folds)]
-        best, highest, idle = None, -np.inf, 0
+        best, highest, without_gain = None, -np.inf, 0
         theta: Floats = np.zeros(len(x))
         without: Floats = np.zeros((folds, len(x)))
         for tried in PENALTIES * event.sum() if penalty is None else [penalty]:
@@ -66,15 +69,16 @@ class Ridge:
                 break
             without, theta, value = without + (found - theta), found, 0.0
             root = np.linalg.cholesky(inverse)
-            for own, part in zip(without, others, strict=True):
-                own[:] = part.refit(x, tried * part.at.size / time.size, own, root)
+            for own, training in zip(without, others, strict=True):
+                # The penalty shrinks with the number of rows, as the likelihood does.
+                own[:] = training.refit(x, tried * training.at.size / time.size, own, root)
                 predictor = own @ x
-                value += whole.likelihood(predictor).value - part.likelihood(predictor).value
+                value += whole.likelihood(predictor).value - training.likelihood(predictor).value
                 advance()
-            idle = 0 if value > highest + _NO_GAIN else idle + 1
+            without_gain = 0 if value > highest + _NO_GAIN else without_gain + 1
             if best is None or value > highest:
                 best, highest = cls(float(tried), theta, without), value
-            if idle == 2:
+            if without_gain == 2:
                 break
         assert best is not None
         if span is None:
@@ -84,6 +88,8 @@ class Ridge:
 
 @dataclass(frozen=True)
 class _Penalised:
+    """The log partial likelihood less λ/2 Σ θ²."""
+
     plain: PartialLikelihood
     theta: Floats
     penalty: float
@@ -97,9 +103,6 @@ class _Penalised:
 
     def information(self) -> Floats:
         return self.plain.information() + self.penalty * np.eye(self.theta.size)
-
-    def residuals(self) -> Floats:
-        return self.plain.residuals()
 
 
 @dataclass(frozen=True)
@@ -118,11 +121,11 @@ class _Fold:
         return cls(at, rows, Steps.of(rows, same, efron=True))
 
     def likelihood(self, predictor: Floats) -> PartialLikelihood:
-        """Given the linear predictor of all rows."""
+        """The partial likelihood of these rows, given the linear predictor of all rows."""
         return PartialLikelihood(self.rows, self.steps, predictor[None, self.at], np.ones(1))
 
     def fit(self, x: Floats, penalty: float, start: Floats) -> tuple[Floats, Floats]:
-        """θ and the inverse information, by Newton's method, if the part is all rows."""
+        """θ and the inverse information, by Newton's method. x must hold exactly these rows."""
 
         def at(theta: Floats) -> _Penalised:
             return _Penalised(PartialLikelihood(self.rows, self.steps, x, theta), theta, penalty)
@@ -131,7 +134,11 @@ class _Fold:
         return theta, inverse
 
     def refit(self, x: Floats, penalty: float, start: Floats, root: Floats) -> Floats:
-        """θ from gradients alone. Steps along `root` have a curvature near 1, so few are needed."""
+        """θ by a quasi-Newton method, which avoids forming a p × p information for each fold.
+
+        `root` is a Cholesky factor of the whole fit's inverse information. In its coordinates the
+        curvature is near the identity, so few steps are needed.
+        """
         residual = np.zeros(x.shape[1])
 
         def loss(step: Floats) -> tuple[float, Floats]:

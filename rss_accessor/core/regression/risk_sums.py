@@ -1,4 +1,9 @@
-"""Sums over the risk sets of a Cox model, and over each row's time at risk."""
+"""The two sums of which a Cox model is built, each in time that is linear in the rows.
+
+`Steps.at_risk` adds a value of the rows over each risk set, and `Steps.exposure` adds a value of
+the event times over each row's time at risk. A *step* is a distinct event time of one baseline
+stratum, where its cumulative hazard steps up.
+"""
 
 from dataclasses import dataclass
 
@@ -15,18 +20,23 @@ from .rows import Rows
 
 @dataclass(frozen=True)
 class Ties:
-    """The steps with d > 1 events. Efron's rule has them leave one by one, in shares of 1/d."""
+    """The steps with d > 1 events, for Efron's (1977) approximation.
+
+    Such a step is divided into d *substeps*. At each, a further 1/d of every tied event has left
+    the risk set.
+    """
 
     steps: Ints
     rows: Ints
-    """Those of the tied events."""
+    """The rows of the tied events."""
     tie: Ints
     """For each of those rows, its position in `steps`."""
     substeps: Segments
-    """Each step's d turns, or fewer that stand for them."""
+    """Each tied step's substeps. For a large d they are a few quadrature points (`efron_steps`)."""
     gone: Floats
-    """For each of those, the share that has left: 0, 1/d, ..., (d − 1)/d."""
+    """At each substep, the fraction of the tied events that has left: 0, 1/d, ..., (d − 1)/d."""
     share: Floats
+    """Each substep's weight in the mean over its step: 1/d, or its quadrature weight."""
 
     @classmethod
     def of(cls, rows: Rows, exit: Ints, events: Floats) -> "Ties | None":
@@ -34,34 +44,42 @@ class Ties:
         is_tied = events > 1
         if not is_tied.any():
             return None
-        turns, remaining, share = efron_steps(events[is_tied])
+        substeps, remaining, share = efron_steps(events[is_tied])
         tied = (rows.event & is_tied[exit]).nonzero()[0]
-        owner = (is_tied.cumsum() - 1)[exit[tied]]
-        return cls(is_tied.nonzero()[0], tied, owner, turns, 1 - remaining, share)
+        tie = (is_tied.cumsum() - 1)[exit[tied]]
+        return cls(is_tied.nonzero()[0], tied, tie, substeps, 1 - remaining, share)
 
     def mean(self, per_substep: Floats) -> Floats:
-        """Each step's mean over its turns."""
+        """Each step's mean over its substeps."""
         return self.substeps.total(per_substep * self.share)
 
 
 @dataclass(frozen=True)
 class Steps:
-    """Each stratum has a *step* before all times, and then one for each time of an event.
+    """The steps of all baseline strata, end to end, and when each row is at risk.
 
-    A row is at risk in the steps after its `arrival`, up to and with its `exit`.
+    Each stratum begins with a step at −∞ that has no event, so that a row which leaves before the
+    first event has a step too. A row is at risk after its `entry_step`, up to and including its
+    `exit`.
     """
 
     steps: Segments
+    """The steps of each baseline stratum."""
     time: Floats
     failed: Floats
     """The weight of each step's events."""
     exit: Ints
+    """Each row's last step at or before its time."""
     entry_step: Ints | None
+    """Each row's last step at or before its entry. None without late entry."""
     ties: Ties | None
+    """None under Breslow's rule, or if no events are tied."""
 
     @classmethod
     def of(cls, rows: Rows, baseline_stratum: Ints, efron: bool) -> "Steps":
-        """Times are tied as in the risk table."""
+        """Find the steps through a risk table, so that models and curves tie times alike."""
+        # The table only sorts and counts here. Its design is a dummy, with a substratum for each
+        # baseline stratum.
         none = np.zeros(int(baseline_stratum.max()) + 1, np.intp)
         entry = np.full(baseline_stratum.size, -1.0) if rows.entry is None else rows.entry
         design = Design.of(none, none, none, none, none + 1.0)
@@ -70,6 +88,7 @@ class Steps:
         )
         assert table.spells is not None
         has_event = table.events > 0
+        # Adding the stratum's number leaves room for each stratum's step at −∞.
         step = has_event.cumsum() + table.substrata.segment_index()
         first = table.substrata.first
         steps = Segments(step[first] - has_event[first], int(step[-1]) + 1)
@@ -89,23 +108,28 @@ class Steps:
         )
 
     def after(self, start: float) -> Bools:
-        """The steps of events after a time. At 0 that is all, even those at time 0."""
+        """Which steps come after the time `start`. A start of 0 includes events at time 0."""
         return self.time > (start * (1 + TIE_TOLERANCE) if start else -np.inf)
 
     def reached(self, baseline_stratum: Ints, time: Floats) -> Ints:
-        """The last step of each stratum by its time. Complex numbers sort as pairs do."""
+        """For each pair of a baseline stratum and a time, the last step at or before that time."""
+        # Complex numbers sort by their real part first, so one search finds stratum and time.
         steps = self.steps.segment_index() + 1j * self.time.clip(-1)
         return steps.searchsorted(baseline_stratum + 1j * time * (1 + TIE_TOLERANCE), "right") - 1
 
     def at_risk(self, per_row: Floats) -> Floats:
-        """Each step's sum over the rows at risk."""
+        """For each step, the sum of `per_row` over the rows at risk. It is a sum from the tail."""
         change = np.bincount(self.exit, per_row, self.steps.length).astype(float, copy=False)
         if self.entry_step is not None:
             change -= np.bincount(self.entry_step, per_row, self.steps.length)
         return self.steps.tail_sum(change, in_place=True)
 
     def exposure(self, per_step: Floats, missed: Floats | None = None) -> Floats:
-        """Each row's sum over its steps at risk, less what a tied event has `missed` of its own."""
+        """For each row, the sum of `per_step` over the steps at which it is at risk.
+
+        Under Efron's rule a tied event is at risk for only part of its own step. `missed` has the
+        rest, with a value for each tied step, and is subtracted.
+        """
         running = self.steps.cumsum(per_step)
         total = running.take(self.exit)
         if self.entry_step is not None:
@@ -116,7 +140,7 @@ class Steps:
 
 
 def kaplan_meier(rows: Rows) -> tuple[Steps, Floats]:
-    """The steps of all strata together, and the pooled curve at each."""
+    """The weighted Kaplan–Meier curve of all rows, with strata pooled: its steps and values."""
     sets = Steps.of(rows, np.zeros_like(rows.baseline_stratum), efron=False)
     hazard = np.append(0.0, sets.failed[1:] / sets.at_risk(rows.mass)[1:])
     return sets, np.cumprod(1 - hazard.clip(max=1))

@@ -1,6 +1,8 @@
-"""The rows to which one model is fitted, and their place in the design.
+"""The rows to which one model is fitted, with their weights and their place in the design.
 
-How far each row lies from the others, which decides its leverage.
+A *unit* is what was sampled. It has several rows if its covariates change over time, and one row
+stands for several units if it has a count. Likelihoods are sums over rows; the design's variance is
+over units.
 """
 
 from collections.abc import Iterator
@@ -17,37 +19,40 @@ from rss_accessor.core.table.design import Design
 from rss_accessor.core.table.unit_design import SurveyColumns, UnitDesign
 
 BLOCK_SIZE = 4096
+"""Matrices are multiplied this many rows at a time, so that no copy of a whole one is made."""
 
 
 @dataclass(frozen=True)
 class Rows:
-    """One subgroup's rows, ordered by stratum. Those of one unit are adjacent."""
+    """One subgroup's rows, ordered by design stratum. The rows of one unit are adjacent."""
 
     time: Floats
     event: Bools
     entry: Floats | None
+    """The time of late entry. A row is at risk in (entry, time]."""
     count: Floats
+    """How many identical units each row stands for."""
     baseline_stratum: Ints
     """The level of `strata=`, numbered without gaps within the subgroup."""
     units: Segments | None
     """The rows of each unit, if some have several."""
     strata: Segments
-    """The rows of each stratum."""
+    """The rows of each design stratum, which is one rank of one sample."""
     design: Design
     """One domain, with a substratum for each stratum."""
     survey_columns: SurveyColumns | None = None
     plain_limits: bool = False
-    """Whether limits come from the standard errors alone."""
+    """Whether limits come from the standard errors alone, with no small-sample correction."""
 
     @cached_property
     def weight(self) -> Floats:
-        """That of one unit, π_r / n_r times its own."""
+        """Each row's weight w for one unit: π_r / n_r, times the user's weight if there is one."""
         weight = self.unit_design.weight
         return weight if self.units is None else self.units.spread(weight)
 
     @cached_property
     def mass(self) -> Floats:
-        """That of all the units that a row stands for."""
+        """Each row's weight in the likelihood: w times its count."""
         return self.weight * self.count
 
     @property
@@ -88,7 +93,13 @@ class Rows:
         )
 
     def rank_trend(self, expected: Floats) -> Floats:
-        """How far the events less those `expected` rise with the rank; and the variance of that."""
+        """A score test for a trend of the martingale residuals over the ranks: [U, Var U]. Ours.
+
+            U = Σ a (event − expected),    Var U = Σ a² expected,
+
+        where a is the unit's weight times r / (k + 1) − 1/2, for rank r of k. If the ranks predict
+        nothing beyond the covariates, drop-out that depends on the rank does not bias the model.
+        """
         design = self.design
         score = design.mass / design.size * ((design.rank + 1) / (design.set_size + 1) - 0.5)
         excess, variance = self.count * (self.event - expected), self.count * expected
@@ -107,7 +118,11 @@ def by_subgroup(
     survey_columns: SurveyColumns | None = None,
     plain_limits: bool = False,
 ) -> Iterator[tuple[Ints, Rows]]:
-    """Each subgroup's positions among the rows, and those rows."""
+    """Split a table by subgroup. Yield the positions of each subgroup's rows, and its `Rows`.
+
+    The arrays have one value for each row of the table, and `substratum` indexes the `design`. A
+    model ignores the design's groups, so the substrata of one stratum are merged.
+    """
     part, parts = cross([design.subgroup, design.stratum], design.size.size)
     example, size = examples_of(part, parts), sum_by(part, design.size, parts)
     of_row = part[substratum]
@@ -135,7 +150,7 @@ def by_subgroup(
 
 
 def weighted_square(matrix: Floats, weight: Floats) -> Floats:
-    """X diag(w) X', with no copy of the whole of X."""
+    """X diag(w) X' for a matrix X (covariates × rows), computed in blocks to save memory."""
     total = np.zeros((len(matrix), len(matrix)))
     for part in blocks(weight.size, BLOCK_SIZE):
         total += (matrix[:, part] * weight[part]) @ matrix[:, part].T
@@ -143,10 +158,12 @@ def weighted_square(matrix: Floats, weight: Floats) -> Floats:
 
 
 def distances(rows: Rows, x: Floats, centre: Floats, metric: Floats) -> Floats:
-    """Each row's d'Md, for d = x less its stratum's centre (strata × covariates).
+    """Each row's squared distance d'Md from its design stratum, which decides its leverage.
 
-    A variance within strata already allows for what is the same throughout each, such as the arm.
-    With weights or clusters it allows for only part of that, so there is one centre for all.
+    Here d is the row's x less the `centre` of its stratum (strata × covariates), and the `metric` M
+    is the inverse information. A variance within strata already allows for a covariate that is
+    constant in each, such as the arm of a trial, so that covariate should add no leverage. With
+    weights or clusters it allows for this only in part, so one centre is used for all. Ours.
     """
     if rows.design.has_unit_design:
         centre = np.broadcast_to(rows.design.mass @ centre / rows.design.mass.sum(), centre.shape)
