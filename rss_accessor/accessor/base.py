@@ -1,7 +1,4 @@
-"""What `repr` and `help` say of an accessor.
-
-What the pandas and the Dask accessor have in common: naming columns, and reshaping.
-"""
+"""What the pandas and Dask accessors share: the keywords, `groupby`, `lifetimes` and `repr`."""
 
 import textwrap
 from abc import abstractmethod
@@ -39,7 +36,7 @@ _SHOWN = 6
 
 
 def description(header: pd.DataFrame, options: Options, read: Callable[[], Study] | None) -> str:
-    """The columns in use and, if the frame can be read without computing it, the sample."""
+    """The accessor's `repr`: the columns in use and, unless `read` is None, the sample."""
     lines: dict[str, str] = {}
     try:
         with without_warnings():  # the methods give them
@@ -48,14 +45,14 @@ def description(header: pd.DataFrame, options: Options, read: Callable[[], Study
             roles = Roles.of(header, options.without_series_keys())
             lines["columns"] = ", ".join(f"{each.role}={each.name!r}" for each in roles.columns)
             if read is not None:
-                lines |= _sample(read(), options)
+                lines |= _sample_lines(read(), options)
     except Exception as error:  # a repr must not raise, whatever the frame holds
         lines["not ready"] = str(error)
     return "\n".join(["<rss accessor>", *(f"  {name}: {words}" for name, words in lines.items())])
 
 
 def methods_by_task(accessor: type) -> str:
-    """A line for each class of methods that an accessor has."""
+    """List an accessor's methods for `help`, with a line for each task."""
     lines = ["Naming and reshaping: calling the accessor, groupby, lifetimes"]
     for task in accessor.__mro__:
         if issubclass(task, Source) and task.__name__.endswith("Methods"):
@@ -67,7 +64,8 @@ def methods_by_task(accessor: type) -> str:
     )
 
 
-def _sample(study: Study, options: Options) -> dict[str, str]:
+def _sample_lines(study: Study, options: Options) -> dict[str, str]:
+    """Describe the sample's size, groups and design, for `repr`."""
     design = study.table.design
     sizes = ", ".join(map(str, np.unique(design.set_size)))
     lines = {
@@ -126,9 +124,7 @@ class Accessor(
         return type(self), (self._frame, self._options)
 
     def __repr__(self) -> str:
-        return description(
-            self._header, self._options, self._described if self._header is self._frame else None
-        )
+        return description(self._header, self._options, None if self._is_dask else self._described)
 
     def __call__(
         self,
@@ -237,8 +233,10 @@ class Accessor(
     def groupby(self, keys: "Names | pd.Series[Any] | Iterable[Hashable | pd.Series[Any]]") -> Self:
         """Give every method's result for each subgroup, in one vectorised pass.
 
-        Unlike pandas' own `groupby().apply`, this sees the whole sample, and so can weight the
-        ranks of a subgroup rightly.
+        A rank is 1/k of the population, but not of a subgroup such as the old. So each rank is
+        weighted by the share of its units that lie in the subgroup, and the variance allows for
+        estimating those shares. Filtering the frame, or pandas' own `groupby().apply`, loses that
+        information.
 
         Args:
             keys: A column's name, a Series such as `df.age > 60`, or a list of these.
@@ -305,6 +303,7 @@ class Accessor(
         return self._lifetimes(log, whole("partitions", partitions, 1))
 
     def _described(self) -> Study:
+        """Read the study in order to describe it, even if its data are interval-censored."""
         if self._options.between is None:
             return self._study()
         return read_units(*self._collected([]), takes_between=True).study()
@@ -318,7 +317,7 @@ class Accessor(
 
     @abstractmethod
     def _tabulated(self, options: Options, by_rank: bool) -> Study:
-        """Read a study whose risk table says all there is to say."""
+        """Read a study that has no weights, clusters or adjustment, and so needs only counts."""
 
     @staticmethod
     def _drawn_by(request: Request) -> list[Hashable]:
@@ -327,7 +326,7 @@ class Accessor(
 
     @abstractmethod
     def _lifetimes(self, log: Log, partitions: int) -> Any:
-        """Reduce the log."""
+        """Reduce a log to one row for each unit, in a frame of the same kind."""
 
     @abstractmethod
     def _key(self, key: Any) -> Any:

@@ -1,7 +1,4 @@
-"""Methods that measure by how much groups differ.
-
-Methods that compare the hazards of groups.
-"""
+"""The public methods that compare groups: contrasts, hazard ratios and log-rank tests."""
 
 from collections.abc import Hashable
 
@@ -43,7 +40,13 @@ class ContrastMethods(Source):
         replicates: int | None = None,
         seed: Seed = None,
     ) -> pd.DataFrame:
-        """Compare survival at fixed times, as `compare_rml`; the horizon's column is `time`."""
+        """Compare each group's survival at fixed times with the reference group's.
+
+        For each time there is a row for the difference S − S_ref, and one for the ratio S / S_ref.
+        Both have Wald limits, the ratio's on the log scale. `reference` is the first group by
+        default, and the other keywords are those of `kaplan_meier`. The result has the columns of
+        `compare_rml`, with `time` in place of `tau`.
+        """
         study = self._study()
         method = study.method(estimator, variance, replicates, seed)
         return contrasts.compare_survival(study, times, reference, method, level)
@@ -61,7 +64,9 @@ class ContrastMethods(Source):
     ) -> pd.DataFrame:
         """Compare each group's restricted mean life with the reference group's.
 
-        The keywords not listed here are those of `kaplan_meier`.
+        The difference and the ratio of the areas under the two curves have Wald limits, and the
+        p-values that match them. Neither assumes proportional hazards. The keywords not listed here
+        are those of `kaplan_meier`.
 
         Args:
             tau: One horizon or several.
@@ -90,7 +95,12 @@ class ContrastMethods(Source):
         replicates: int | None = None,
         seed: Seed = None,
     ) -> pd.DataFrame:
-        """Compare window mean life, as `compare_rml`; the horizon's columns are `start, end`."""
+        """Compare each group's window mean life with the reference group's.
+
+        It gives the difference and the ratio of the areas under the curves from `start` to `end`,
+        with Wald limits. The other arguments and the result are as in `compare_rml`, with the
+        columns `start, end` in place of `tau`.
+        """
         study = self._study()
         method = study.method(estimator, variance, replicates, seed)
         windows = Windows.between(study, start, end)
@@ -113,6 +123,9 @@ class LogrankMethods(Source):
     ) -> pd.DataFrame:
         """Estimate each group's hazard ratio to the reference group, by Cox's model.
 
+        The model is h_g(t) = h(t) exp(β_g), fitted with the design's weights (Cox 1972). A ranked
+        sample has the sandwich variance of Binder (1992), computed within ranks.
+
         Args:
             reference: The group to compare with; by default the first of each subgroup.
             strata: A column or columns, each level of which has a baseline hazard of its own.
@@ -130,9 +143,8 @@ class LogrankMethods(Source):
                  group reference  hazard_ratio  lower  upper
             0  treated   control          0.59    0.5   0.71
         """
-        return hazards.hazard_ratio(
-            read_with_strata(self._study, strata, cause), reference, ties, level
-        )
+        study = read_with_strata(self._study, strata, cause)
+        return hazards.hazard_ratio(study, reference, ties, level)
 
     def logrank(
         self,
@@ -144,7 +156,12 @@ class LogrankMethods(Source):
         strata: Names = None,
         cause: Hashable = None,
     ) -> pd.DataFrame:
-        """Test whether the groups have the same survival.
+        """Test whether the groups have the same survival, by a log-rank test.
+
+        Group g has the score U = Σ_t W (d_g − d R_g / R): its observed less its expected events,
+        with the weight W at each time (Mantel 1966). For two groups the statistic is U²/V, where V
+        is the hypergeometric variance. For a ranked sample, our default multiplies V by the design
+        effect of the score residuals. With `rank=None` it is the test of R's `survdiff`.
 
         Args:
             weights: `"logrank"`, `"fleming-harrington"`, `"gehan"`, `"tarone-ware"` or `"peto"`.
@@ -168,7 +185,8 @@ class LogrankMethods(Source):
             0     0.4091   1   0.5224             inf
         """
         weight = Weight(weights, p, q)
-        return hazards.logrank(read_with_strata(self._study, strata, cause), weight, method)
+        study = read_with_strata(self._study, strata, cause)
+        return hazards.logrank(study, weight, method)
 
     def observed_expected(
         self,
@@ -180,16 +198,18 @@ class LogrankMethods(Source):
         strata: Names = None,
         cause: Hashable = None,
     ) -> pd.DataFrame:
-        """Tabulate what `logrank` compares, for the same keywords.
+        """Tabulate the observed and expected events that the log-rank test compares.
+
+        Group g has Σ_t W d_g observed and Σ_t W d R_g / R expected, where d of R at risk fail at t
+        in all groups together, and W is the test's weight. The keywords are those of `logrank`.
 
         Returns:
             Columns `n, events, observed, expected` for each group. The last two carry the test's
                 weights and, in an unbalanced sample, the units' weights.
         """
         weight = Weight(weights, p, q)
-        return hazards.observed_expected(
-            read_with_strata(self._study, strata, cause), weight, method
-        )
+        study = read_with_strata(self._study, strata, cause)
+        return hazards.observed_expected(study, weight, method)
 
     def pairwise_logrank(
         self,
@@ -202,25 +222,30 @@ class LogrankMethods(Source):
         strata: Names = None,
         cause: Hashable = None,
     ) -> pd.DataFrame:
-        """Run `logrank` on every pair of groups.
+        """Run the log-rank test on every pair of groups, and adjust the p-values.
 
-        `adjust` is `"holm"`, `"bonferroni"`, `"benjamini-hochberg"` or `"none"`, and applies
-        within each subgroup.
+        Each test uses the units of its two groups alone. `adjust` is `"holm"`, `"bonferroni"`,
+        `"benjamini-hochberg"` or `"none"`, and applies within each subgroup. The other keywords are
+        those of `logrank`.
 
         Returns:
             Columns `reference, statistic, df, p_value, p_adjusted, df_denominator`.
         """
         weight = Weight(weights, p, q)
-        return hazards.pairwise_logrank(
-            read_with_strata(self._study, strata, cause), weight, method, adjust
-        )
+        study = read_with_strata(self._study, strata, cause)
+        return hazards.pairwise_logrank(study, weight, method, adjust)
 
     def maxcombo(
         self, *, method: LogrankMethod = "marginal", strata: Names = None, cause: Hashable = None
     ) -> pd.DataFrame:
-        """Test two groups by the largest |z| of Fleming–Harrington (0,0), (1,0), (0,1) and (1,1).
+        """Test two groups by the max-combo test, which does not rely on proportional hazards.
+
+        The statistic is the largest |z| of four log-rank tests, with the Fleming–Harrington weights
+        S(t−)^p (1 − S(t−))^q for p and q of 0 or 1. The p-value allows for taking the largest,
+        through their joint normal distribution. The keywords are those of `logrank`.
 
         Returns:
             Columns `statistic, p_value, p, q`; the last two name the weight of the maximum.
         """
-        return hazards.maxcombo(read_with_strata(self._study, strata, cause), method)
+        study = read_with_strata(self._study, strata, cause)
+        return hazards.maxcombo(study, method)

@@ -1,4 +1,4 @@
-"""Methods that describe each group."""
+"""The public methods that estimate each group's curve, and those that describe the sample."""
 
 import pandas as pd
 
@@ -36,12 +36,17 @@ class CurveMethods(Source):
         replicates: int | None = None,
         seed: Seed = None,
     ) -> pd.DataFrame:
-        """Estimate the survival curve S = Σ π_r S_r, with the variance Σ π_r² V_r.
+        """Estimate the survival curve by Kaplan–Meier, with pointwise limits.
 
-        With `between=`, it is Turnbull's curve, and has no counts and no `unresolved`. Where it
-        falls somewhere in (`undefined_from`, `time`], it is NaN inside that stretch, and lies from
-        `at_least` to `at_most`. It has limits if no unit's inspection lies inside the interval of
-        another's failure, as on a common schedule.
+        The estimate is the rank average S = Σ π_r S_r, with the variance Σ π_r² V_r (Awan and
+        Chappell, arXiv 2512.22659). Rank r has the Kaplan–Meier curve S_r, Greenwood's variance
+        V_r, and the share π_r of the population, which is 1/k for a whole sample. The limits have
+        our corrections for small samples, unless you set `df.rss(limits="plain")`.
+
+        With `between=`, the curve is Turnbull's (1976), and has no counts and no `unresolved`. If
+        the data say only that it falls somewhere in (`undefined_from`, `time`], it is NaN, and lies
+        from `at_least` to `at_most`. It has limits only if no unit's inspection lies inside the
+        interval of another's failure, as on a common schedule.
 
         Args:
             times: Where to read the curve; by default at every observed time. The counts of
@@ -82,12 +87,19 @@ class CurveMethods(Source):
         by_rank: bool = False,
         level: float = 0.95,
     ) -> pd.DataFrame:
-        """Estimate the cumulative hazard, with limits on the log scale.
+        """Estimate the cumulative hazard by Nelson–Aalen, with limits on the log scale.
 
-        `"population"`, the default, adds up the increments −dS(u)/S(u−) of the rank-average curve,
-        and `"pooled"` those of the pooled curve. `"rank_average"` is the mean of the ranks' own
-        cumulative hazards, which is larger than the population's. The default is `"pooled"`
-        where it is for `kaplan_meier`.
+        In a simple random sample it is H(t) = Σ_{u≤t} d/R, for d events among R at risk, and has
+        the variance Σ d/R². The estimators for ranked samples all reduce to that for k = 1.
+
+        Args:
+            times: Where to read the curve; by default at every observed time.
+            estimator: `"population"` is Σ −dS(u)/S(u−) along the rank-average curve S, and
+                `"pooled"` is Σ d/R on one weighted risk set. `"rank_average"` is the mean of the
+                ranks' own cumulative hazards, which exceeds the population's. The default is
+                `"population"`, or `"pooled"` where that is the default of `kaplan_meier`.
+            by_rank: Give each rank's own curve.
+            level: The confidence level.
 
         Returns:
             Columns `time, at_risk, events, censored, cumulative_hazard, variance, std_error,
@@ -111,11 +123,12 @@ class CurveMethods(Source):
         replicates: int | None = None,
         seed: Seed = None,
     ) -> pd.DataFrame:
-        """Estimate the times by which the fractions `q` have failed.
+        """Estimate the times by which the fractions `q` have failed; by default the median.
 
-        The limits are where those of `kaplan_meier`, whose keywords apply, reach 1 − q. A time
-        or an upper limit that is never reached is NaN. A lower limit is 0 if the sample is too
-        small to exclude that, and is at most the last observed time.
+        The estimate is the time at which the survival curve reaches 1 − q, and its limits are the
+        times at which the curve's limits do (Brookmeyer and Crowley 1982). A time or an upper limit
+        that is never reached is NaN. A lower limit is 0 if the sample is too small to exclude that,
+        and is at most the last observed time. The keywords are those of `kaplan_meier`.
 
         With `between=`, the data say only that the time lies from `at_least` to `at_most`, and
         `time` is interpolated between those, as in a life table.
@@ -145,9 +158,11 @@ class CurveMethods(Source):
         replicates: int | None = None,
         estimator: Estimator | None = None,
     ) -> pd.DataFrame:
-        """Find limits that hold the whole curve from `start` to `end` at once.
+        """Find a simultaneous band that holds the whole survival curve from `start` to `end`.
 
-        The critical value comes from `replicates` multiplier replicates, 1,000 by default.
+        The band is the pointwise logit interval with a larger critical value: the `level` quantile
+        of max |S*(t) − S(t)| / se(t) over the window. The curves S* come from the multiplier
+        bootstrap, with 1,000 `replicates` by default. Give a `seed` to make it repeatable.
 
         Returns:
             Columns `time, survival, lower, upper`, at both ends and every observed time between.
@@ -170,10 +185,12 @@ class CurveMethods(Source):
         replicates: int | None = None,
         seed: Seed = None,
     ) -> pd.DataFrame:
-        """Estimate restricted mean life: the area under the curve from 0 to each `tau`.
+        """Estimate restricted mean life (RMST): the area under the curve from 0 to each `tau`.
 
-        The keywords are those of `kaplan_meier`. `ci` applies to the area as a share of its
-        window; by default it is `"logit"` for a ranked sample and `"linear"` for k = 1.
+        Each rank's area has the variance Σ_{t≤tau} A(t)² d / (R (R − d)), where d of R at risk fail
+        at t, and A(t) is the area from t to `tau`. Ranks are combined as in `kaplan_meier`, whose
+        keywords apply. `ci` is the scale for the area as a share of its window. By default it is
+        `"logit"` for a ranked sample and `"linear"` for k = 1.
 
         Returns:
             Columns `tau, n, events, rml, variance, std_error, lower, upper, unresolved`, where
@@ -201,7 +218,10 @@ class CurveMethods(Source):
         replicates: int | None = None,
         seed: Seed = None,
     ) -> pd.DataFrame:
-        """Estimate window mean life: the area under the curve from `start` to `end`, as `rml`.
+        """Estimate window mean life: the area under the curve from `start` to `end`.
+
+        This area, ∫ S(t) dt, is the mean time lived within the window, and equals `rml(end)` less
+        `rml(start)`. The variance, the limits and the keywords are as in `rml`.
 
         Returns:
             Columns `start, end, n, events, wml, variance, std_error, lower, upper, unresolved`,
@@ -218,7 +238,10 @@ class OverviewMethods(Source):
     __slots__ = ()
 
     def summary(self, *, level: float = 0.95) -> pd.DataFrame:
-        """Describe each curve's sample.
+        """Tabulate each group's size, events and median survival time.
+
+        `lower` and `upper` are the median's limits, as in `quantile`. `supported_time` is the last
+        observed time, beyond which the curve is not estimated.
 
         Returns:
             Columns `n, k, units_per_rank, events, median, lower, upper, supported_time`. The
@@ -230,7 +253,10 @@ class OverviewMethods(Source):
         return summary.summary(self._study(), level)
 
     def diagnose(self, time: Time | None = None, *, level: float = 0.95) -> pd.DataFrame:
-        """Judge how well the ranks order the outcomes, and what they gained.
+        """Judge how well the ranks order the outcomes, and how much precision they gained.
+
+        The relative efficiency is the variance of the survival estimate in a simple random sample
+        of the same size, over its jackknife variance in this sample. Above 1, ranking has paid.
 
         Args:
             time: Where to measure the efficiency. By default the median or, if that is not
@@ -254,9 +280,10 @@ class OverviewMethods(Source):
         replicates: int | None = None,
         seed: Seed = None,
     ) -> pd.DataFrame:
-        """Set the analysis of `kaplan_meier`, whose keywords apply, beside one without ranks.
+        """Compare the curve's variance with that of a simple random sample of the same size.
 
-        That is the pooled curve, with the variance of a simple random sample of the same size.
+        The random sample's variance is estimated from these data, with the ranks pooled. The
+        keywords are those of `kaplan_meier`.
 
         Returns:
             Columns `time, survival, variance, srs_survival, srs_variance, relative_efficiency`.

@@ -223,6 +223,7 @@ class FigureMethods(Source):
 
 
 def _check_inspected(kind: str, asked: dict[str, bool | None]) -> None:
+    """Refuse the parts of a plot that interval-censored data cannot give."""
     refused = [f"kind={kind!r}"] * (kind in ("cumulative_hazard", "incidence"))
     refused += [f"{name}=" for name, wanted in asked.items() if wanted]
     if refused:

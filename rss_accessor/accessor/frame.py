@@ -1,4 +1,4 @@
-"""`DataFrame.rss`."""
+"""The accessor for pandas frames, `DataFrame.rss`. Dask's is in `rss_accessor.dask`."""
 
 import inspect
 from collections.abc import Callable, Hashable, Sequence
@@ -79,7 +79,7 @@ def _with_keywords_of(
 
 @_with_keywords_of(Accessor.__call__)
 def of(frame: pd.DataFrame, /, **keywords: Any) -> FrameAccessor:
-    """`frame.rss(...)` as a function, whose result type checkers and editors know.
+    """Call `frame.rss(...)` as a function, so that type checkers and editors know its result.
 
     Examples:
         >>> rss.of(rss.datasets.trial(), group="site").logrank().df.item()

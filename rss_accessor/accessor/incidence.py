@@ -1,4 +1,4 @@
-"""Methods that tell the causes of an event apart."""
+"""The public methods for competing risks."""
 
 from collections.abc import Hashable
 
@@ -26,7 +26,10 @@ class IncidenceMethods(Source):
     ) -> pd.DataFrame:
         """Estimate the probability of failing from each cause by a time (Aalen–Johansen).
 
-        Each value of `df.rss(event_value=[...])` is a cause, and any other code is a censoring.
+        It is F(t) = Σ_{u≤t} S(u−) d_c / R, where S is the survival from all causes, and d_c of the
+        R at risk fail of the cause at u (Aalen and Johansen 1978). Ranks are averaged or pooled as
+        in `kaplan_meier`. Each value of `df.rss(event_value=[...])` is a cause, and any other code
+        is a censoring.
 
         Args:
             times: Where to read the curves; by default at every observed time.
@@ -58,10 +61,10 @@ class IncidenceMethods(Source):
         ci: Transform = "logit",
         level: float = 0.95,
     ) -> pd.DataFrame:
-        """Estimate the mean time that each cause takes from the first `tau`.
+        """Estimate the mean time that is lost to each cause, from 0 to `tau`.
 
-        It is the area under the cause's incidence; the causes and `rml(tau)` add up to `tau`. The
-        keywords are those of `cumulative_incidence`.
+        It is ∫ F(t) dt, the area under the cause's cumulative incidence. The times lost to all
+        causes and `rml(tau)` add up to `tau`. The keywords are those of `cumulative_incidence`.
 
         Returns:
             Columns `cause, tau, time_lost, variance, std_error, lower, upper, unresolved`.
@@ -77,7 +80,12 @@ class IncidenceMethods(Source):
         level: float = 0.95,
         estimator: Estimator | None = None,
     ) -> pd.DataFrame:
-        """Compare each group's incidence of each cause with the reference group's, at fixed times.
+        """Compare each group's incidence of each cause with the reference group's, at fixed
+        times.
+
+        The difference F − F_ref and the ratio F / F_ref have Wald limits, the ratio's on the log
+        scale. `reference` is the first group by default, and `estimator` is as in
+        `cumulative_incidence`.
 
         Returns:
             Columns `cause, time, reference, contrast, estimate, std_error, lower, upper, p_value`,
@@ -88,6 +96,11 @@ class IncidenceMethods(Source):
 
     def gray(self, *, strata: Names = None) -> pd.DataFrame:
         """Test whether the groups have the same incidence of each cause (Gray's test).
+
+        It is a log-rank test of the subdistribution hazards (Gray 1988). Group g has the score Σ_t
+        d_g − d Y_g / Σ Y, where d counts the events of the cause, and Y = R (1 − F(t−)) / S(t−) for
+        a group's number at risk R, incidence F and survival S. With `rank=None` it is the test of
+        R's `cmprsk::cuminc`.
 
         Args:
             strata: A column or columns, such as the site, within which the groups are compared.

@@ -1,4 +1,4 @@
-"""A paper's methods section."""
+"""The public method that writes a paper's methods section."""
 
 from abc import abstractmethod
 from collections.abc import Hashable, Sequence
@@ -21,15 +21,15 @@ from .source import Source
 
 _TESTS = {"logrank", "hazard_ratio", "gray"}
 _CONTRASTS = {"compare_survival", "compare_rml", "compare_incidence"}
-_RESTS_ON = {
+_IMPLIES = {
     "compare_rml": "rml",
     "rml": "kaplan_meier",
     "quantile": "kaplan_meier",
     "compare_survival": "kaplan_meier",
     "compare_incidence": "cumulative_incidence",
 }
-"""Each analysis comes before the one that it rests on."""
-_DESIGN = (
+"""To describe a key, its value must be described too. The order lets one pass follow a chain."""
+_SHARED_OPTIONS = (
     *("duration", "event", "censored", "event_value", "between", "entry", "landmark", "count"),
     *("rank", "sampled_within", "post_stratified", "weight", "cluster"),
 )
@@ -42,7 +42,7 @@ class WriteUpMethods(Source):
 
     @abstractmethod
     def _described(self) -> Study:
-        """The study, whatever its kind of censoring."""
+        """Read the study in order to describe it, even if its data are interval-censored."""
 
     def describe_methods(
         self,
@@ -58,8 +58,8 @@ class WriteUpMethods(Source):
     ) -> str:
         """Write a paragraph for a paper's methods section, with the version and what to cite.
 
-        It is true of this design and these keywords. The accessor does not remember its calls, so
-        repeat the arguments that you gave them; any other is taken to be at its default.
+        The paragraph describes this design and these keywords. The accessor does not remember its
+        calls, so repeat the arguments that you gave them. Any other is taken to be at its default.
 
         Args:
             analyses: Models fitted by this accessor, and names of its methods: `"characteristics"`,
@@ -77,7 +77,7 @@ class WriteUpMethods(Source):
             The 480 units were a balanced ranked set sample (McIntyre 1952)
         """
         asked = (() if analyses is None else as_tuple(analyses)) or ("report",)
-        models = [self._own(each) for each in asked if isinstance(each, Regression)]
+        models = [self._check_model(each) for each in asked if isinstance(each, Regression)]
         for name in ("cox", "aft", "fine_gray"):
             if any(isinstance(each, str) and each == name for each in asked):
                 raise InputError(
@@ -93,8 +93,8 @@ class WriteUpMethods(Source):
             if "report" in names:
                 compares = study.table.design.subgroups.sizes.max() > 1 and not inspected
                 names |= {"quantile", *["logrank", "hazard_ratio"] * int(compares)}
-            self._check(study, names, strata, cause)
-            for name, basis in _RESTS_ON.items():
+            self._check_analyses(study, names, strata, cause)
+            for name, basis in _IMPLIES.items():
                 if name in names:
                     names.add(basis)
             if inspected and "kaplan_meier" in names:
@@ -119,8 +119,9 @@ class WriteUpMethods(Source):
         sentences.append(f"Analyses used the Python package rss-accessor {__version__}.")
         return with_sources(" ".join(sentences))
 
-    def _own(self, model: Regression[Any]) -> Regression[Any]:
-        for name in _DESIGN:
+    def _check_model(self, model: Regression[Any]) -> Regression[Any]:
+        """Return the model, unless it was fitted with other columns or another design."""
+        for name in _SHARED_OPTIONS:
             theirs, ours = getattr(model._options, name), getattr(self._options, name)
             if theirs != ours:
                 raise InputError(
@@ -129,7 +130,7 @@ class WriteUpMethods(Source):
                 )
         return model
 
-    def _check(self, study: Study, names: set[str], strata: Any, cause: Hashable) -> None:
+    def _check_analyses(self, study: Study, names: set[str], strata: Any, cause: Hashable) -> None:
         """Refuse to describe what could not have been run."""
         compares = strata is not None or cause is not None
         if compares and not names & _TESTS:

@@ -1,7 +1,4 @@
-"""Methods that fit a model.
-
-Methods that fit a distribution of lifetimes.
-"""
+"""The public methods that fit a model: Cox's, Fine and Gray's, and accelerated failure time."""
 
 from collections.abc import Hashable
 from typing import Literal
@@ -37,6 +34,10 @@ class RegressionMethods(Source):
     ) -> CoxModel:
         """Fit Cox's proportional hazards model to the population that was sampled.
 
+        The model is h(t | x) = h(t) exp(β'x), and β maximises the partial likelihood with the
+        design's weights (Cox 1972). The design's variance is the sandwich of Binder (1992), with
+        the score residuals centred within ranks.
+
         With `entry` and `id`, a unit may have several rows, and covariates that change between
         them. Of a Dask frame, the columns in use are brought into memory.
 
@@ -68,9 +69,10 @@ class RegressionMethods(Source):
     ) -> FineGrayModel:
         """Fit Fine and Gray's model of one cause's cumulative incidence.
 
-        Its `hazard_ratio` is that of the subdistribution: above 1, a covariate goes with a higher
-        incidence, whether it acts on this cause or on the others. Censoring must not depend on the
-        covariates or the ranks. Ties follow Breslow's rule.
+        The model is F(t | x) = 1 − exp(−H(t) exp(β'x)) (Fine and Gray 1999). Its `hazard_ratio`,
+        exp(β), is that of the subdistribution: above 1, a covariate goes with a higher incidence,
+        whether it acts on this cause or on the others. Censoring must not depend on the covariates
+        or the ranks. Ties follow Breslow's rule.
 
         Args:
             covariates: A list of columns, or a formula, as for `cox`.
@@ -112,10 +114,11 @@ class ParametricMethods(Source):
         shape: float | None = None,
         ci: Limits | None = None,
     ) -> AftModel:
-        """Fit a distribution of lifetimes, which covariates stretch: accelerated failure time.
+        """Fit an accelerated failure time model or, without covariates, a lifetime distribution.
 
-        The model is log T = intercept + β'x + σW, and exp(β) is a ratio of times. Durations are
-        used as they are, whatever the `resolution`.
+        The model is log T = intercept + β'x + σW, where `distribution` sets the law of W, and
+        exp(β) is a ratio of lifetimes. It is fitted by maximum likelihood with the design's
+        weights. Durations are used as they are, whatever the `resolution`.
 
         Args:
             covariates: As for `cox`, or None for one distribution.
@@ -144,8 +147,8 @@ class ParametricMethods(Source):
     def distributions(self, covariates: Names = None, *, cause: Hashable = None) -> pd.DataFrame:
         """Compare the distributions of `aft` by their AIC, best first.
 
-        A difference of under 2 says little. The arguments are those of `aft`, and the AIC is that
-        of its `statistics()`.
+        Each distribution is fitted with the same `covariates` and `cause`, as in `aft`. The AIC is
+        the one that a fitted model's `statistics()` gives, and a difference of under 2 says little.
 
         Returns:
             Columns `distribution, log_likelihood, aic`.

@@ -1,4 +1,4 @@
-"""Methods that take the table as a population."""
+"""The public methods that plan a study, with the table as a pilot from the same population."""
 
 from collections.abc import Iterable, Mapping
 from functools import partial
@@ -69,9 +69,11 @@ class PilotMethods(Source):
     ) -> pd.DataFrame:
         """Share n units among the ranks by Neyman's rule, with this table as the pilot.
 
-        With several targets, it is the allocation whose worst efficiency is best. No rank gets
-        under 20 units, or under a quarter of an equal share. That floor rises where few units in a
-        rank would widen the interval, as they do when events are few.
+        Neyman's rule makes a rank's size proportional to the standard deviation of its units'
+        influence on the target. With several targets, the allocation is the one whose worst
+        efficiency is best. No rank gets under 20 units, or under a quarter of an equal share. That
+        floor is ours, and it rises where few units in a rank would widen the interval, as they do
+        when events are few.
 
         After `df.rss(adjust=...)`, the plan is for an analysis that is adjusted likewise: two
         groups to each other, and one group to all the candidates that were screened.
@@ -134,11 +136,12 @@ class PilotMethods(Source):
         estimator: Estimator | None = None,
         check_pilot: bool = True,
     ) -> xr.Dataset:
-        """`rss.sample_size`, with this table in place of a model, a rho and a censoring.
+        """Find the sample size for a given power or precision, with this table as the pilot.
 
-        The study is taken to have the table's lifetimes and censoring; `follow_up` and `accrual`
-        censor it further. `rank_by`, `ascending` and `estimator` are those of `simulate`, and
-        `check_pilot` and `df.rss(adjust=...)` act as in `allocate`.
+        It is `rss.sample_size`, with the table in place of a model of the lifetimes, the ranking
+        and the censoring. `follow_up` and `accrual` censor the table's lifetimes further.
+        `rank_by`, `ascending` and `estimator` are those of `simulate`, and `check_pilot` and
+        `df.rss(adjust=...)` act as in `allocate`.
 
         Returns:
             The variables of `rss.sample_size`, over `k, rank_by`; also `n_srs_adjusted`,
@@ -175,7 +178,10 @@ class PilotMethods(Source):
         estimator: Estimator | None = None,
         check_pilot: bool = True,
     ) -> pd.DataFrame:
-        """`rss.recommend_design`, with this table as the pilot, as in `sample_size`.
+        """Find the set size that makes the best use of a budget, with this table as the pilot.
+
+        It is `rss.recommend_design`, with the table in place of a model, as in `sample_size`. Each
+        unit that is followed costs `cost_measure`, and needs k candidates at `cost_rank` each.
 
         Returns:
             The columns of `rss.recommend_design`, with the stable designs first; also
@@ -246,7 +252,7 @@ class PilotMethods(Source):
     def _pilot(self, found: list[Ranker]) -> tuple[Pilot, Floats | None]:
         """The pilot, and its units' covariates if the study is to be adjusted."""
         frame, options, own_rank = self._frame, as_one_population(self._options), self._options.rank
-        if self._header is not frame:
+        if self._is_dask:
             for place, each in enumerate(found):
                 if not each.columns:
                     frame, found[place] = each.as_column(frame, options)
@@ -273,7 +279,7 @@ class PilotMethods(Source):
         return targets_of(premise, time, survival, tau, *effects)
 
     def _times(self, **given: Any) -> dict[str, Any]:
-        """Arguments that are times, or lists of them, in the unit of the durations."""
+        """Convert arguments that are times, or lists of times, to the unit of the durations."""
 
         def read(name: str, value: Any) -> Any:
             if pd.api.types.is_list_like(value) and getattr(value, "ndim", 1):

@@ -1,7 +1,4 @@
-"""Methods that choose whom to follow, and the score by which they do.
-
-The weights behind an analysis.
-"""
+"""The public methods that choose which units to follow, and the one that exports their weights."""
 
 from abc import abstractmethod
 from typing import Literal
@@ -42,6 +39,10 @@ class SamplingMethods(Source):
     ) -> pd.DataFrame:
         """Draw a ranked set sample from the table, which needs no outcome columns.
 
+        Random sets of k rows are each ranked, and one row of each set is selected: the first of one
+        set, the second of the next, and so on (McIntyre 1952). Those k sets are a cycle, so m
+        cycles screen k²m candidates and select km of them.
+
         Args:
             k: The set size.
             m: The number of cycles, or one count for each rank.
@@ -66,8 +67,9 @@ class SamplingMethods(Source):
         """
         within = drawn_within(self._options, group)
         ranker = Ranker.of(self._header, rank_by, ascending)
-        if ranker.is_name or self._header is self._frame:
+        if ranker.is_name or not self._is_dask:
             return self._sample(Request(k, m, ranker, within, replace, seed, keep))
+        # A Dask frame is ranked by a column, so add one for the draw and then drop it.
         frame, ranker = ranker.as_column(self._frame, self._options)
         with_column = type(self)(frame, self._options)  # type: ignore[call-arg]
         drawn = with_column._sample(Request(k, m, ranker, within, replace, seed, keep))
@@ -112,7 +114,7 @@ class SamplingMethods(Source):
             >>> log.rss.enroll(3, 20, rank_by="age", order="number", seed=7)["rank"].tolist()
             [2, 3, 1, 3, 1, 2, <NA>]
         """
-        if self._header is not self._frame:
+        if self._is_dask:
             raise InputError(
                 "enroll sorts the whole log and returns every row, so it takes no Dask frame. "
                 "Select the columns that it needs, and call .compute() first."
@@ -160,7 +162,7 @@ class SamplingMethods(Source):
 
     @abstractmethod
     def _sample(self, request: Request) -> pd.DataFrame:
-        """Draw the sample."""
+        """Draw the sample, in the way that suits a pandas or a Dask frame."""
 
 
 class WeightMethods(Source):

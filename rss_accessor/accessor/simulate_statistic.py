@@ -77,4 +77,5 @@ def simulate_statistic(
 
 
 def _by_replicate(units: pd.DataFrame) -> FrameAccessor:
+    """The accessor that a statistic receives: each replicate is a sample and a subgroup."""
     return FrameAccessor(units)(sampled_within="replicate").groupby("replicate")

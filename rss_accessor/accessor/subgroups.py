@@ -41,7 +41,11 @@ class SubgroupMethods(Source):
         cause: Hashable = None,
         level: float = 0.95,
     ) -> pd.DataFrame:
-        """Give the hazard ratio overall and by each variable in turn, and test the interactions.
+        """Estimate the hazard ratio overall and within subgroups, and test the interactions.
+
+        Each variable in turn divides the sample, and `hazard_ratio` is fitted in each subgroup. The
+        interaction is tested by Wald's test that a variable's log hazard ratios are equal, which
+        for a ranked sample is referred to Welch's F.
 
         Args:
             by: A column or a Series, a list of them, or a dict from headings to them. By default
@@ -126,11 +130,14 @@ class SubgroupMethods(Source):
             return hazards.read_with_strata(partial(self._study, keys=keys), strata, cause)
 
         with each_warning_once():
-            whole, parts = read(), ((heading, read(key)) for heading, key in variables.items())
-            return whole, subgroups.subgroup_effects(whole, parts, reference, level)
+            whole, by_variable = (
+                read(),
+                ((heading, read(key)) for heading, key in variables.items()),
+            )
+            return whole, subgroups.subgroup_effects(whole, by_variable, reference, level)
 
     def _variables(self, by: Any) -> dict[Hashable, Any]:
-        """The checked keys, by heading."""
+        """Check the variables of `by`, and return them as groupby keys under their headings."""
         if by is not None and self._options.keys:
             raise InputError(
                 "by= and groupby both name subgroups. Use one; to cross two variables, make a "

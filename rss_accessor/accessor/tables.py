@@ -174,17 +174,18 @@ class TableMethods(Source):
 
 
 def _listed(header: pd.DataFrame, role: str, names: Any) -> list[Hashable]:
+    """Look up one column or several, and drop repeated names."""
     return list(dict.fromkeys(find(header, role, name) for name in as_tuple(names)))
 
 
 def _present(group: Labels) -> Labels:
-    """Without the labels whose rows were all left out."""
+    """The group's labels, without those whose rows were all left out."""
     codes, used = renumber(group.codes, group.values.size)
     return Labels(group.column, codes, group.values.take(used))
 
 
 def _members(units: Units, weight: Floats) -> tuple[Ints, Members]:
-    """The first row of each unit, and its place and weight."""
+    """Return the first row of each unit, and the units' subgroups, groups, counts and weights."""
     rows, design = units.rows, units.design
     first = np.arange(rows.time.size)
     if rows.unit is not None:
@@ -201,6 +202,7 @@ def _members(units: Units, weight: Floats) -> tuple[Ints, Members]:
 def _variable(
     frame: pd.DataFrame, name: Hashable, units: Units, first: Ints, by_median: bool
 ) -> Variable:
+    """Read one characteristic at each unit's `first` row. A column of 0 and 1 counts as levels."""
     given = column(frame, "characteristic", name, checked=units.options.checked)
     found = Covariate.read(given, units.options.unit)
     values = found.values[units.rows.kept][first]
