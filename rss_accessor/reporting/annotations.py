@@ -1,4 +1,7 @@
-"""The lines of text that a plot carries, for each subgroup."""
+"""The notes that a plot carries, such as "Log-rank p = 0.012".
+
+Each function returns `Notes`: for the name of each subgroup, its lines of text.
+"""
 
 from collections.abc import Hashable
 
@@ -16,13 +19,13 @@ LOGRANK = Weight("logrank", 0, 0), "marginal"
 
 
 def merged(*all_notes: Notes) -> Notes:
-    """Each subgroup's lines of several kinds."""
+    """Join several kinds of notes, subgroup by subgroup."""
     names = dict.fromkeys(name for notes in all_notes for name in notes)
     return {name: [line for notes in all_notes for line in notes.get(name, [])] for name in names}
 
 
 def ranking(study: Study, level: float) -> Notes:
-    """A line of `diagnose` for each domain, if the ranks have an order."""
+    """The concordance and the efficiency from `diagnose`, if the ranks have an order."""
     if not (study.ranks_have_order and study.table.design.is_ranked.any()):
         return {}
     table = summary.diagnose(study, None, level)
@@ -45,25 +48,26 @@ def logrank_test(study: Study) -> Notes:
 
 
 def gray_test(study: Study, cause: Hashable, apart: bool) -> Notes:
-    """The p-value of `gray`, for one cause or for each. If `apart`, causes lead the names."""
+    """The p-value of Gray's test, for one cause or for each.
+
+    If the causes stand `apart` in panels, the notes are named by cause and then by subgroup.
+    """
     table, causes = incidence.gray(study), chosen_causes(study, cause)
     table = table[table["cause"].astype(str).isin(causes)].reset_index(drop=True)
     test = "Stratified Gray's test" if study.options.strata else "Gray's test"
     lines = [f"{test} {formatting.p_clause(p)}" for p in table["p_value"]]
     if apart:
-        parts = rows_by(table, ["cause", *(key.name for key in study.keys)])
-        return {name: [lines[row] for row in rows.index] for name, rows in parts.items()}
-    leads = [cause_label(str(each)) for each in table["cause"]]
-    return _by_subgroup(study, table, lines, leads if len(causes) > 1 else None)
+        by_name = rows_by(table, ["cause", *(key.name for key in study.keys)])
+        return {name: [lines[row] for row in rows.index] for name, rows in by_name.items()}
+    prefixes = [cause_label(str(each)) for each in table["cause"]]
+    return _by_subgroup(study, table, lines, prefixes if len(causes) > 1 else None)
 
 
 def hazard_ratios(study: Study, reference: Hashable, level: float) -> Notes:
     """The result of `hazard_ratio`, with the direction of each comparison."""
     table = hazards.hazard_ratio(study, reference, "efron", level)
-    name, prefix = (
-        "Stratified HR" if study.options.strata else "HR",
-        formatting.interval_name(level),
-    )
+    name = "Stratified HR" if study.options.strata else "HR"
+    prefix = formatting.interval_name(level)
     lines = [
         f"{name} {formatting.ratio(ratio, lower, upper, f'{prefix} ')}"
         for ratio, lower, upper in table[["hazard_ratio", "lower", "upper"]].to_numpy()
@@ -77,10 +81,12 @@ def _groups(study: Study, table: pd.DataFrame) -> list[str] | None:
 
 
 def _by_subgroup(
-    study: Study, table: pd.DataFrame, lines: list[str], leads: list[str] | None = None
+    study: Study, table: pd.DataFrame, lines: list[str], prefixes: list[str] | None = None
 ) -> Notes:
-    """Sort the lines, one for each row of the table, by subgroup."""
-    if leads is not None:
-        lines = [joined(lead, line, by=": ") for lead, line in zip(leads, lines, strict=True)]
-    parts = rows_by(table, [key.name for key in study.keys])
-    return {name: [lines[row] for row in rows.index] for name, rows in parts.items()}
+    """Sort `lines`, one for each row of `table`, by subgroup, each after its prefix."""
+    if prefixes is not None:
+        lines = [
+            joined(prefix, line, by=": ") for prefix, line in zip(prefixes, lines, strict=True)
+        ]
+    by_name = rows_by(table, [key.name for key in study.keys])
+    return {name: [lines[row] for row in rows.index] for name, rows in by_name.items()}

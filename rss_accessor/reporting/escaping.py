@@ -26,7 +26,7 @@ _LATEX = str.maketrans(
 
 
 def for_latex(words: str) -> str:
-    """A text that LaTeX prints as it is."""
+    """Escape a text, so that LaTeX prints it as it is."""
     return words.translate(_LATEX)
 
 
@@ -34,7 +34,10 @@ def for_latex(words: str) -> str:
 def text_writer(
     table: pd.DataFrame, target: Any, sheet_name: str, keywords: dict[str, Any]
 ) -> Iterator[Any]:
-    """An Excel writer for the table's text. The keywords that open it are taken from the rest."""
+    """An Excel writer that stores the table's texts as text, even those that begin with "=".
+
+    The keywords that belong to `pd.ExcelWriter` are removed from `keywords`.
+    """
     with ExitStack() as stack:
         writer = target
         if not isinstance(writer, pd.ExcelWriter):
@@ -51,6 +54,7 @@ def text_writer(
 
 
 def _mark_as_text(table: pd.DataFrame, book: Any) -> None:
+    """Make text again of the table's cells that openpyxl took for formulas or error values."""
     axes = [axis.to_frame().to_numpy().ravel() for axis in table.axes]
     parts = [table.to_numpy().ravel(), *axes, table.index.names, table.columns.names]
     texts = {each for part in parts for each in part if isinstance(each, str)}

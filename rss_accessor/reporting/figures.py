@@ -1,6 +1,7 @@
-"""The counts that stand under a plot's time axis.
+"""What a plot of curves shows: each curve's steps, and the counts under the time axis.
 
-Gathering the result tables that a plot of curves draws.
+`panels` asks `results` for the tables that `kaplan_meier` and its siblings return, so a figure
+always agrees with them, and sorts their rows into the panels that `plotting.curves` draws.
 """
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
@@ -29,24 +30,46 @@ from rss_accessor.results.names import (
 )
 from rss_accessor.results.turnbull import Inspected
 
-JUST = 10 * TIE_TOLERANCE
-"""A time that is later by this share is no longer tied."""
+if TYPE_CHECKING:
+    from rss_accessor.plotting.curves import Panel
+
+Dashes: TypeAlias = str | tuple[float, Sequence[float]]
+LineStyles: TypeAlias = Dashes | Sequence[Dashes] | Mapping[Any, Dashes]
+
+MOST_CURVES = 40
+_MOST_PANELS = 64
+_TAIL_STD_ERRORS = 2
+"""A curve is dotted once its unresolved mass is more than so many standard errors."""
+_YLABELS = {
+    "failure": "Probability of the event",
+    "cumulative_hazard": "Cumulative hazard",
+    "incidence": "Cumulative incidence",
+}
+_COLUMNS = {"cumulative_hazard": "cumulative_hazard", "incidence": "incidence"}
+_UNTIED = 10 * TIE_TOLERANCE
+"""A time that differs from another by this share of it is no longer tied with it."""
 
 
 @dataclass(frozen=True)
-class Counter:
-    """Every domain's counts at any times. The ticks may change until the figure is saved."""
+class TickCounts:
+    """Reads the numbers at risk, the events and the censorings of all domains from the risk table.
+
+    The ticks may change until the figure is saved, so the figure keeps this and asks it whenever it
+    is drawn. `rows` names the counts that are wanted, `causes` gives each cause's index in the
+    table's `by_cause`, and `starts` is the time at which each domain's curve begins.
+    """
 
     table: RiskTable
     rows: list[str]
     causes: dict[str, int]
     starts: Floats
-    known: dict[bytes, dict[str, Ints]] = field(default_factory=dict)
+    cache: dict[bytes, dict[str, Ints]] = field(default_factory=dict)
 
     def at(self, times: Floats) -> dict[str, Ints]:
-        if times.tobytes() not in self.known:
-            self.known[times.tobytes()] = self._read(times)
-        return self.known[times.tobytes()]
+        """For each row's name, its counts as an array of domains × times."""
+        if times.tobytes() not in self.cache:
+            self.cache[times.tobytes()] = self._read(times)
+        return self.cache[times.tobytes()]
 
     def _read(self, times: Floats) -> dict[str, Ints]:
         table, shape = self.table, (self.starts.size, times.size)
@@ -55,10 +78,9 @@ class Counter:
             counts["At risk"] = grid.at_risk
         elif "At risk" in self.rows:  # at a curve's very start, count the units that enter then
             start = self.starts[:, None]
-            after = np.maximum(times, start * (1 + JUST) + np.finfo(float).tiny)
-            counts["At risk"] = EvaluationGrid(table, after).at_risk.reshape(shape) * (
-                times >= start
-            )
+            after = np.maximum(times, start * (1 + _UNTIED) + np.finfo(float).tiny)
+            at_risk = EvaluationGrid(table, after).at_risk.reshape(shape)
+            counts["At risk"] = at_risk * (times >= start)
         if "Events" in self.rows and table.by_cause is None:
             counts["Events"] = grid.events_so_far
         elif "Events" in self.rows and table.by_cause is not None:
@@ -71,13 +93,13 @@ class Counter:
 
 
 @dataclass(frozen=True)
-class CellCounter:
-    """One domain's counts."""
+class DomainCounts:
+    """A function from times to the counts of one domain, by the name of their row."""
 
-    counter: Counter
+    counter: TickCounts
     domain: int
     cause: str | None
-    """The one whose events to give, if not all."""
+    """The cause whose events to count; None gives a row for each cause."""
 
     def __call__(self, times: Floats) -> dict[str, Ints]:
         counts = self.counter.at(times).items()
@@ -88,24 +110,6 @@ class CellCounter:
             for name, values in counts
             if name.partition(", ")[2] in ("", cause_label(self.cause))
         }
-
-
-if TYPE_CHECKING:
-    from rss_accessor.plotting.curves import Panel
-
-Dashes: TypeAlias = str | tuple[float, Sequence[float]]
-LineStyles: TypeAlias = Dashes | Sequence[Dashes] | Mapping[Any, Dashes]
-
-MOST_CURVES = 40
-_MOST_PANELS = 64
-_DOUBTFUL = 2
-"""A tail is set apart once its unresolved mass is more than so many standard errors."""
-_YLABELS = {
-    "failure": "Probability of the event",
-    "cumulative_hazard": "Cumulative hazard",
-    "incidence": "Cumulative incidence",
-}
-_COLUMNS = {"cumulative_hazard": "cumulative_hazard", "incidence": "incidence"}
 
 
 @dataclass(frozen=True)
@@ -129,7 +133,10 @@ class CurvesAsked:
 
 
 def check_apply(kind: str, only: Mapping[str, Sequence[str]], **given: bool) -> None:
-    """Refuse a keyword that was given, and is `only` for other kinds of plot."""
+    """Refuse a keyword that was given but does not apply to this kind of plot.
+
+    `only` maps each keyword to the kinds that take it.
+    """
     for name in given:
         if given[name] and kind not in only[name]:
             others = f", only to {list(only[name])}" if only[name] else ""
@@ -137,7 +144,7 @@ def check_apply(kind: str, only: Mapping[str, Sequence[str]], **given: bool) -> 
 
 
 def panels_by(panels: Any, study: Study) -> str:
-    """What `panels=` gives a panel to."""
+    """Interpret `panels=`: "subgroup" or "cause" for a panel each, or "" for one panel."""
     if not isinstance(panels, str):
         if not flag("panels", panels):
             return ""
@@ -170,16 +177,17 @@ def panels(study: Study, request: CurvesAsked, notes: dict[Name, list[str]]) -> 
     """Every domain's curves and counts, with the notes on each subgroup."""
     causes, starts = _causes(study, request), _starts(study.table)
     tables = _estimates(study, request, None)
+    # Before the first exit a curve is level, but it has limits, which are read just before then.
     first_exit = min(table["time"].iloc[0] for table in tables.values())
-    before = _estimates(study, request, first_exit * (1 - JUST))
+    before = _estimates(study, request, first_exit * (1 - _UNTIED))
     medians, bands = _medians(study, request), _bands(study, request)
 
     def curve(domain: int, name: Name) -> tuple[Any, ...]:
         steps = _steps(tables[name], before[name], starts[domain], request.kind)
-        return steps, _tail(tables[name]), bands.get(name), medians[domain]
+        return steps, _start_of_tail(tables[name]), bands.get(name), medians[domain]
 
-    counter = Counter(study.table, request.rows, causes, starts) if request.rows else None
-    return _arranged(study, request, notes, curve, counter)
+    counter = TickCounts(study.table, request.rows, causes, starts) if request.rows else None
+    return _into_panels(study, request, notes, curve, counter)
 
 
 def inspected_panels(data: Inspected, request: CurvesAsked) -> list["Panel"]:
@@ -193,17 +201,20 @@ def inspected_panels(data: Inspected, request: CurvesAsked) -> list["Panel"]:
         start = pd.DataFrame({"time": [landmark_of(data.study)], "value": 1.0})
         return (oriented(pd.concat([start, rows], ignore_index=True), request.kind),)
 
-    return _arranged(data.study, request, {}, curve, None)
+    return _into_panels(data.study, request, {}, curve, None)
 
 
-def _arranged(
+def _into_panels(
     study: Study,
     request: CurvesAsked,
     notes: dict[Name, list[str]],
     curve: Callable[[int, Name], tuple[Any, ...]],
-    counter: Counter | None,
+    counter: TickCounts | None,
 ) -> list["Panel"]:
-    """Name the curves, and deal them to panels. `curve` gives a `Curve`'s other fields."""
+    """Name each domain's curves, and sort them and their counts into panels.
+
+    `curve(domain, name)` returns the fields of a `Curve` from `table` on.
+    """
     from rss_accessor.plotting.at_risk import Counts
     from rss_accessor.plotting.curves import Curve, Panel
 
@@ -224,11 +235,17 @@ def _arranged(
                 found[place] = Panel(heading, _notes(notes, place))
             own = (*name, cause) if causes else name
             named = cause_label(cause) if len(causes) > 1 and not by_cause else ""
-            hue, variant = (rank, arm) if rank else (arm, named) if arms else (named or arm, "")
+            # Colours go to the first of rank, arm and cause that varies, and dashes to the next.
+            if rank:
+                hue, variant = rank, arm
+            elif arms:
+                hue, variant = arm, named
+            else:
+                hue, variant = named or arm, ""
             label = joined(arm, rank, named)
             found[place].curves.append(Curve(label, hue, variant, *curve(domain, own)))
             if counter and (by_cause or not number):
-                at = CellCounter(counter, domain, cause if by_cause else None)
+                at = DomainCounts(counter, domain, cause if by_cause else None)
                 found[place].counts.append(Counts(joined(arm, rank), None, at, landmark_of(study)))
     return list(found.values())
 
@@ -236,9 +253,9 @@ def _arranged(
 def legend_title(study: Study, panels: bool) -> str:
     """The columns that name the curves, unless that is just "group"."""
     arms = study.labels[len(study.keys) * panels :]
-    title = (
-        "" if study.rank is not None or study.causes else joined(*(str(each.name) for each in arms))
-    )
+    if study.rank is not None or study.causes:
+        return ""
+    title = joined(*(str(each.name) for each in arms))
     return "" if title == "group" else title
 
 
@@ -252,7 +269,7 @@ def ylabel(study: Study, request: CurvesAsked) -> str:
 
 
 def _notes(notes: dict[Name, list[str]], panel: Name) -> list[str]:
-    """The notes on a panel's subgroups, each led by as much of its name as the title lacks."""
+    """The notes of a panel's subgroups, each after any part of its name that the title lacks."""
     return [
         joined(joined(*name[len(panel) :]), line, by=": ")
         for name, lines in notes.items()
@@ -303,7 +320,8 @@ def _starts(table: RiskTable) -> Floats:
     if table.entered is None:
         return np.zeros(domains.count)
     all_late = substrata.total(table.entered) >= substrata.total(table.events + table.censored)
-    return -domains.largest(-np.where(all_late, table.times[table.time_index[substrata.first]], 0))
+    first_entry = np.where(all_late, table.times[table.time_index[substrata.first]], 0)
+    return -domains.largest(-first_entry)  # the smallest in each domain
 
 
 def _steps(table: pd.DataFrame, before: pd.DataFrame, start: float, kind: str) -> pd.DataFrame:
@@ -329,16 +347,22 @@ def oriented(table: pd.DataFrame, kind: str) -> pd.DataFrame:
     )
 
 
-def _tail(table: pd.DataFrame) -> float:
-    """The time from which the mass of ranks that are no longer followed swamps the interval."""
+def _start_of_tail(table: pd.DataFrame) -> float:
+    """The time from which a curve is drawn dotted and without an interval; inf if never.
+
+    When a rank's follow-up ends with survivors, its curve is carried on level. The result's column
+    `unresolved` is the survival so carried, by which the curve may be too high. The tail begins
+    where that exceeds two standard errors. The rule is ours.
+    """
     if "unresolved" not in table:
         return np.inf
-    doubtful = np.flatnonzero(table["unresolved"] > _DOUBTFUL * table["std_error"])
+    beyond = np.flatnonzero(table["unresolved"] > _TAIL_STD_ERRORS * table["std_error"])
     # The mass in a row has been carried since the row before.
-    return table["time"].iloc[max(doubtful[0] - 1, 0)] if doubtful.size else np.inf
+    return table["time"].iloc[max(beyond[0] - 1, 0)] if beyond.size else np.inf
 
 
 def _medians(study: Study, request: CurvesAsked) -> Floats:
+    """Each domain's median, or NaN if medians are not drawn."""
     if not request.median:
         return np.full(study.table.design.domains.count, np.nan)
     table = curves.quantile(study, 0.5, _method(study, request), request.ci, request.level)
@@ -346,6 +370,7 @@ def _medians(study: Study, request: CurvesAsked) -> Floats:
 
 
 def _bands(study: Study, request: CurvesAsked) -> dict[Name, pd.DataFrame]:
+    """Each curve's simultaneous band, if one was asked for."""
     if request.band is None:
         return {}
     study.options.refuse_survey_keywords("A simultaneous band", "Leave band= out.")

@@ -1,6 +1,6 @@
-"""Numbers as a paper prints them. The text is plain ASCII, which any format can hold.
+"""Numbers as a paper prints them, and the note that says how they were adjusted or weighted.
 
-What a figure or a table must say of the keywords behind its numbers.
+Numbers are written in plain ASCII, which any format can hold. NE stands for "not estimable".
 """
 
 import math
@@ -15,7 +15,7 @@ _SMALLEST_P = 0.001
 
 
 def p_value(p: float) -> str:
-    """Three decimals, or a bound; nothing for NaN."""
+    """A p-value to three decimals, or "<0.001". NaN gives an empty text."""
     if math.isnan(p):
         return ""
     return f"<{_SMALLEST_P}" if p < _SMALLEST_P else f"{p:.3f}"
@@ -31,7 +31,7 @@ def p_clause(p: float) -> str:
 def with_limits(
     estimate: float, lower: float, upper: float, decimals: int, absent: str = "NE"
 ) -> str:
-    """Such as "19.2 (16.8 to 23.5)", with `absent` for a value that is not finite."""
+    """An estimate as "19.2 (16.8 to 23.5)", with `absent` for a value that is not finite."""
 
     def shown(value: float) -> str:
         return f"{value:z,.{decimals}f}" if math.isfinite(value) else absent
@@ -49,6 +49,7 @@ def ratio(estimate: float, lower: float, upper: float, prefix: str = "") -> str:
     close = decimals_for(half_width, 2) if half_width < 0.01 else 0
     decimals = min(max(2, decimals_for(estimate, 1), close), 8)
     words = with_limits(estimate, lower, upper, decimals)
+    # A lower limit that rounds to 0.00 is printed as <0.01, since a ratio cannot be 0.
     words = words.replace(f"({0:.{decimals}f} ", f"(<{10**-decimals:.{decimals}f} ")
     return words.replace("(", f"({prefix}")
 
@@ -61,7 +62,7 @@ def decimals_for(value: float, digits: int) -> int:
 
 
 def listed(names: Iterable[str]) -> str:
-    """With commas between, or semicolons if a name has a comma of its own."""
+    """Join names with commas, or with semicolons if a name has a comma of its own."""
     names = list(names)
     return ("; " if any("," in each for each in names) else ", ").join(names)
 
@@ -74,7 +75,10 @@ def interval_name(level: float) -> str:
 def analysis_of(
     options: Options, adjusted_for: Sequence[str] = (), names: Renaming | None = None
 ) -> dict[str, str]:
-    """Such as {"Weighted by": "w"}; empty for a plain analysis."""
+    """What an analysis was adjusted for, weighted by and clustered by.
+
+    For example {"Weighted by": "w"}. A plain analysis gives an empty dict.
+    """
     found, names = {}, names or Renaming(None)
     if adjusted_for:
         is_formula = isinstance(options.adjust, str)
@@ -88,11 +92,12 @@ def analysis_of(
 
 
 def _term(term: str, names: Renaming) -> str:
+    """A term of the formula of `adjust=`, in words."""
     factors = [(x, parsed(x) if re.search(r"\w\(|`", x) else None) for x in term.split(":")]
     return " × ".join(in_words(tree, names) if tree else names.variable(x) for x, tree in factors)
 
 
 def footnote(analysis: dict[str, str], *more: str) -> str:
-    """The same as a figure's note, after which come `more` sentences."""
+    """The result of `analysis_of` as sentences, such as "Weighted by w.", and then `more`."""
     sentences = [f"{heading} {words}." for heading, words in analysis.items()]
     return " ".join(filter(None, [*sentences, *more]))

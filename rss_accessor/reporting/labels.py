@@ -1,6 +1,7 @@
-"""`labels=`: the user's words for variables and their levels.
+"""The words in which tables and figures name variables, levels and a formula's terms.
 
-The code of a formula's factor, in a reader's words.
+`Renaming` applies the user's `labels=`. `in_words` turns code such as `I(age / 10)` into "age, per
+10".
 """
 
 import ast
@@ -18,9 +19,10 @@ _NEAR = 0.75
 
 
 class Renaming:
-    """Looks names up, and afterwards refuses keys that look mistaken.
+    """The user's `labels=`, which remembers the names that were looked up in it.
 
-    Other keys that named nothing are let pass, so that one dict can serve all of a paper's tables.
+    Once a table is made, `check` refuses keys that look like mistakes. Other unused keys are
+    allowed, so that one dict can serve all the tables of a paper.
     """
 
     def __init__(self, labels: Any, columns: Iterable[Hashable] = ()) -> None:
@@ -53,7 +55,11 @@ class Renaming:
         return level_text(level) if found is None else found
 
     def check(self) -> None:
-        """Refuse a near miss, a level that its column lacks, and keys of which none is known."""
+        """Refuse an unused key that looks like a mistake.
+
+        That is a near miss of a known name, a level that its column lacks, or any key of a dict
+        that named nothing at all.
+        """
         known = [key[0] for key in self._asked if len(key) == 1]
         with_levels = {key[0] for key in self._asked if len(key) > 1}
         unknown = [
@@ -109,21 +115,21 @@ def in_words(node: ast.expr, names: Renaming) -> str:
     texts: list[str] = []
 
     class Plain(ast.NodeTransformer):
-        """Takes the user's words out, so that the signs in them stay as they are."""
+        """Replaces names and strings by placeholders, so that signs in them are not rewritten."""
 
-        def held(self, words: str) -> ast.Name:
+        def placeholder(self, words: str) -> ast.Name:
             texts.append(words)
             return ast.Name(f"\0{len(texts) - 1}\0")
 
         def visit_Name(self, node: ast.Name) -> ast.AST:
-            return self.held(names.variable(node.id))
+            return self.placeholder(names.variable(node.id))
 
         def visit_Constant(self, node: ast.Constant) -> ast.AST:
-            return self.held(node.value) if isinstance(node.value, str) else node
+            return self.placeholder(node.value) if isinstance(node.value, str) else node
 
         def visit_Call(self, node: ast.Call) -> ast.AST:
             if name := quoted(node):
-                return self.held(names.variable(name))
+                return self.placeholder(names.variable(name))
             if getattr(getattr(node.func, "value", None), "id", "") == "np":
                 node.func = ast.Constant(_called(node))
             if isinstance(node.func, ast.Name):
@@ -132,12 +138,13 @@ def in_words(node: ast.expr, names: Renaming) -> str:
 
     words = ast.unparse(Plain().visit(node))
     for code, sign in _SIGNS.items():
-        words = re.sub(re.escape(code) + r"(?![\d.])" * code[-1].isdigit(), sign, words)
+        whole_number = r"(?![\d.])" if code[-1].isdigit() else ""  # ** 2.5 is no square
+        words = re.sub(re.escape(code) + whole_number, sign, words)
     return re.sub("\0(\\d+)\0", lambda found: texts[int(found[1])], words)
 
 
 def parsed(factor: str) -> ast.expr | None:
-    """A factor's code as a tree; None if it is no code."""
+    """The syntax tree of a factor of a formula, or None if it is not valid code."""
     try:
         code = _QUOTED.sub(lambda found: f"Q({found[1]!r})", factor).replace("as.f", "as_f")
         return ast.parse(code.replace("^", "**"), mode="eval").body
@@ -150,7 +157,7 @@ def _called(call: ast.Call) -> str:
 
 
 def quoted(node: ast.AST) -> str:
-    """The name in Q("name")."""
+    """The name inside `Q("name")`, or "" for any other node."""
     if isinstance(node, ast.Call) and _called(node) == "Q" and node.args:
         return str(getattr(node.args[0], "value", ""))
     return ""

@@ -1,8 +1,7 @@
-"""The works that a description of the methods cites.
+"""The sentences of a methods section, and the works that they cite.
 
-Sentences for a methods section: how the units were sampled, followed and weighted.
-
-Sentences for a methods section: the estimates, their limits and the tests.
+They say how the units were sampled, followed and weighted, and how the estimates, their limits and
+the tests were computed.
 """
 
 import re

@@ -1,4 +1,8 @@
-"""The table of results that a paper prints."""
+"""The table of results that `report` returns, with a row for each domain (a group in a subgroup).
+
+Each result is first made a `_Column`, a dict from the names of domains to their text. `_table` then
+aligns the columns, and leaves a cell empty where a column lacks a domain.
+"""
 
 from collections.abc import Hashable
 from dataclasses import replace
@@ -45,7 +49,11 @@ def report(
     method: Method,
     level: float,
 ) -> TextTable:
-    """A row for each cell. `compared` is the study with the strata of the hazards' comparison."""
+    """The median, survival at `times`, mean life to `tau`, and the comparisons of the groups.
+
+    `compared` is the same study read with the baseline strata of `strata=`. It serves only the
+    hazard ratio and the log-rank test.
+    """
     median = curves.quantile(study, 0.5, method, "log-log", level)
     ci = f"({formatting.interval_name(level)})"
     columns = {f"Median {ci}": _column(study, median, "time", _decimals(median, "time"), "NR")}
@@ -81,7 +89,10 @@ def report_of_cause(
     method: Method,
     level: float,
 ) -> TextTable:
-    """The same for one of several causes. Both studies tell the causes apart."""
+    """One cause's incidence at `times`, time lost by `tau`, hazard ratio and Gray's test.
+
+    `study` and `compared` are as in `report`, but are read with the causes told apart.
+    """
     place = place_of_cause(study.causes, cause)
     name, ci = cause_label(str(study.causes[place])), f"({formatting.interval_name(level)})"
 
@@ -108,12 +119,14 @@ def report_of_cause(
 
 
 def report_of_inspections(data: Inspected, times: Any, method: Method, level: float) -> TextTable:
-    """The kinds of row, and Turnbull's curve. Where that is undefined, its bounds stand for it."""
+    """The counts of each kind of censoring, and the median and survival of Turnbull's curve."""
     study, summary = data.study, data.summary(level)
 
     def column(title: str, table: pd.DataFrame, fewest: int, absent: str) -> dict[str, _Column]:
         decimals = max(_decimals(table, "at_least"), fewest)
-        cells = {cell: _bounded(row, decimals, absent) for cell, row in _by_cell(study, table)}
+        cells = {
+            name: _bounds_text(row, decimals, absent) for name, row in _by_domain(study, table)
+        }
         has_limits = any("(" in each for each in cells.values())
         return {title + f" ({formatting.interval_name(level)})" * has_limits: cells}
 
@@ -128,22 +141,24 @@ def report_of_inspections(data: Inspected, times: Any, method: Method, level: fl
     return _table(study, {"Events": summary["events"]} | counts, columns)
 
 
-def _bounded(row: dict[str, Any], decimals: int, absent: str) -> str:
+def _bounds_text(row: dict[str, Any], decimals: int, absent: str) -> str:
+    """A value of Turnbull's curve, or "between a and b" where it is undefined, with any limits."""
     least, most, lower, upper = (
         f"{row[each]:,.{decimals}f}" if np.isfinite(row[each]) else absent
         for each in ("at_least", "at_most", "lower", "upper")
     )
-    words = least if least == most else absent if most == absent else f"between {least} and {most}"
+    words = most if most in (least, absent) else f"between {least} and {most}"
     return words if lower == upper == absent else f"{words} ({lower} to {upper})"
 
 
 def _compares(study: Study, reference: Any) -> bool:
+    """Whether the table compares groups: a subgroup has several, or a reference was named."""
     return reference is not None or bool((study.table.design.subgroups.sizes > 1).any())
 
 
 def _table(study: Study, counts: dict[str, Any], columns: dict[str, _Column]) -> TextTable:
     """The labels, the counts and the results."""
-    names = [name_of(study.labels, cell) for cell in range(study.table.design.domains.count)]
+    names = [name_of(study.labels, domain) for domain in range(study.table.design.domains.count)]
     after = f" after {landmark_of(study):,.10g}" if landmark_of(study) else ""
     counts = {"n": sizes(study)["n"]} | counts
     cells = {heading + after: each for heading, each in counts.items()}
@@ -155,26 +170,27 @@ def _table(study: Study, counts: dict[str, Any], columns: dict[str, _Column]) ->
 
 
 def finished(table: TextTable, study: Study, words: Renaming, transpose: bool) -> TextTable:
-    """With what the results allow for."""
+    """Add columns that say how the results were adjusted or weighted, and transpose if asked."""
     for heading, said in analysis_of(study.options, study.adjusted_for, words).items():
         table[heading] = said
     return _transposed(table, study) if transpose else table
 
 
 def _transposed(table: TextTable, study: Study) -> TextTable:
-    """With a column for each cell."""
+    """The table with a column for each domain."""
     labels = [each.name for each in study.labels]
-    turned = TextTable(table.drop(columns=labels).T)
+    transposed = TextTable(table.drop(columns=labels).T)
     heads = [joined(*name) for name in table[labels].to_numpy()] if labels else ["All"]
-    turned.columns = pd.Index(heads, name=joined(*map(str, labels)) or None)
-    return turned
+    transposed.columns = pd.Index(heads, name=joined(*map(str, labels)) or None)
+    return transposed
 
 
 def _hazards(study: Study, reference: Any, level: float, title: str) -> dict[str, _Column]:
+    """The columns of the hazard ratio, its p-value and the log-rank test."""
     ratios = hazards.hazard_ratio(study, reference, "efron", level)
     ratio: _Column = {}
     p_value: _Column = {}
-    for name, row in _by_cell(study, ratios):
+    for name, row in _by_domain(study, ratios):
         ratio[(*name[:-1], str(plain(row["reference"])))] = "Reference"
         ratio[name] = formatting.ratio(row["hazard_ratio"], row["lower"], row["upper"])
         p_value[name] = formatting.p_value(row["p_value"])
@@ -186,8 +202,8 @@ def _hazards(study: Study, reference: Any, level: float, title: str) -> dict[str
 
 
 def _test(study: Study, test: str, table: pd.DataFrame) -> dict[str, _Column]:
-    """A subgroup's one test stands in its last row."""
-    last = [name_of(study.labels, cell) for cell in study.table.design.subgroups.last]
+    """The column of a test's p-values. Each stands in the last row of its subgroup."""
+    last = [name_of(study.labels, domain) for domain in study.table.design.subgroups.last]
     heading = f"{test} p{', stratified' if study.options.strata else ''}"
     return {heading: dict(zip(last, map(formatting.p_value, table["p_value"]), strict=True))}
 
@@ -195,6 +211,7 @@ def _test(study: Study, test: str, table: pd.DataFrame) -> dict[str, _Column]:
 def _percents(
     study: Study, table: pd.DataFrame, estimate: str, title: str, level: float
 ) -> dict[str, _Column]:
+    """A column of percentages for each time in the table."""
     table = table.assign(**{name: 100 * table[name] for name in (estimate, "lower", "upper")})
     return {
         f"{title} at {time:,.10g}, % ({formatting.interval_name(level)})": _column(
@@ -204,23 +221,24 @@ def _percents(
     }
 
 
-def _by_cell(study: Study, table: pd.DataFrame) -> list[tuple[Name, dict[str, Any]]]:
-    """Each cell's one row. A Series would turn a reference of 0 into 0.0."""
-    parts = rows_by(table, [each.name for each in study.labels])
-    return [(name, {x: rows[x].iloc[0] for x in rows}) for name, rows in parts.items()]
+def _by_domain(study: Study, table: pd.DataFrame) -> list[tuple[Name, dict[str, Any]]]:
+    """Each domain's one row, as a dict, since a Series would turn a reference of 0 into 0.0."""
+    by_name = rows_by(table, [each.name for each in study.labels])
+    return [(name, {x: rows[x].iloc[0] for x in rows}) for name, rows in by_name.items()]
 
 
 def _column(
     study: Study, table: pd.DataFrame, estimate: str, decimals: int, absent: str = "NE"
 ) -> _Column:
+    """Each domain's estimate with its limits."""
     return {
         name: formatting.with_limits(row[estimate], row["lower"], row["upper"], decimals, absent)
-        for name, row in _by_cell(study, table)
+        for name, row in _by_domain(study, table)
     }
 
 
 def _decimals(table: pd.DataFrame, estimate: str) -> int:
-    """Three digits of the largest value, and enough to tell the closest limits apart."""
+    """The decimals that show three digits of the largest value, and the narrowest interval."""
     largest = table[estimate].fillna(table["lower"]).max()
     half_width = (table["upper"] - table["lower"]).replace(0, np.nan).min() / 2
     return max(formatting.decimals_for(largest, _DIGITS), formatting.decimals_for(half_width, 1))

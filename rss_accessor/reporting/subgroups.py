@@ -23,17 +23,26 @@ _MOST_LEVELS = 100
 
 
 def subgroup_effects(
-    whole: Study, parts: Iterable[tuple[Hashable, Study]], reference: Any, level: float
+    whole: Study, by_variable: Iterable[tuple[Hashable, Study]], reference: Any, level: float
 ) -> pd.DataFrame:
-    """The rows of the whole sample, and then those of each variable, given with its heading."""
+    """The hazard ratios of the whole sample, and then within the levels of each variable.
+
+    `by_variable` pairs each variable's heading with the study grouped by that variable. All rows
+    use the reference of the whole sample, so that they can be compared.
+    """
     group, _ = groups_to_compare(whole, "get no row")
     reference = plain(group.values[references(whole, group, reference)[1][0]])
     tables = [_rows(whole, "All", reference, level)]
-    tables += [_rows(study, heading, reference, level) for heading, study in parts]
+    tables += [_rows(study, heading, reference, level) for heading, study in by_variable]
     return pd.concat(tables, ignore_index=True)
 
 
 def _rows(study: Study, heading: Hashable, reference: Any, level: float) -> pd.DataFrame:
+    """One variable's rows: a hazard ratio for each level and each group but the reference.
+
+    `p_interaction` tests that a group's hazard ratio is the same in all levels, and is repeated in
+    each of that group's rows.
+    """
     design = study.table.design
     if design.subgroups.count > _MOST_LEVELS:
         raise InputError(
@@ -45,7 +54,7 @@ def _rows(study: Study, heading: Hashable, reference: Any, level: float) -> pd.D
         group, alone = groups_to_compare(study, "get no row")
         against, code = references(study, group, reference)
     domain = ((group.codes != code) & ~design.subgroups.spread(alone)).nonzero()[0]
-    compared = against[domain] != domain
+    compared = against[domain] != domain  # False where a level lacks the reference
     p_interaction = np.full(domain.size, np.nan)
     if study.keys:
         fit = hazard_ratios(study.table, against[design.subgroups.first], "efron")
@@ -71,8 +80,11 @@ def _rows(study: Study, heading: Hashable, reference: Any, level: float) -> pd.D
 def forest_rows(
     effects: pd.DataFrame, group: Hashable, level: float
 ) -> tuple[pd.DataFrame, str, str]:
-    """A forest plot's rows for one group, with the names of that group and of the reference."""
-    arms = effects.iloc[:, 2].astype(str)
+    """A forest plot's rows for one group, with the names of that group and of the reference.
+
+    The columns are those that `plotting.forest.draw` describes.
+    """
+    arms = effects.iloc[:, 2].astype(str)  # the column of groups has the user's name
     names = arms.unique().tolist()
     if (group is None and len(names) > 1) or (group is not None and str(group) not in names):
         raise InputError(
@@ -85,11 +97,11 @@ def forest_rows(
     own, other = counts_heading(arm), counts_heading(reference)
     ratio = f"Hazard ratio ({formatting.interval_name(level)})"
     rows: list[dict[str, Any]] = []
-    for place, (heading, part) in enumerate(effects.groupby("variable", sort=False)):
+    for place, (heading, of_variable) in enumerate(effects.groupby("variable", sort=False)):
         if place:
-            test = f"Interaction {formatting.p_clause(part['p_interaction'].iloc[0])}"
+            test = f"Interaction {formatting.p_clause(of_variable['p_interaction'].iloc[0])}"
             rows.append({"label": str(heading), "role": "heading", ratio: test})
-        for row in part.drop(columns=part.columns[2]).itertuples():
+        for row in of_variable.drop(columns=of_variable.columns[2]).itertuples():
             rows.append(
                 {
                     "label": str(row.subgroup),

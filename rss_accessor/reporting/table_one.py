@@ -1,4 +1,9 @@
-"""A paper's Table 1: what the units were like at baseline, by group."""
+"""A paper's Table 1: what the units were like at baseline, by group.
+
+Means, quartiles and shares are weighted by the design, since the raw ones of an unbalanced ranked
+set sample misdescribe the population. Counts are never weighted. Every statistic is an array of
+subgroups × (groups + 1), whose last column is for all groups together.
+"""
 
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
@@ -24,7 +29,11 @@ _QUARTILES = np.array([0.5, 0.25, 0.75])
 
 @dataclass(frozen=True)
 class Variable:
-    """Each unit's number, NaN if it is missing; or its code among the `levels`, −1 if missing."""
+    """A column to describe.
+
+    Without `levels`, `values` holds each row's number, or NaN if it is missing. With them, it holds
+    each row's code among the levels, or −1.
+    """
 
     name: Hashable
     values: Any
@@ -45,13 +54,13 @@ class Members:
     """Subgroups × groups."""
 
     def total(self, values: Any) -> Floats:
-        """Subgroups × groups, and after those all groups together."""
+        """Sum each row's value into subgroups × (groups + 1), the last being all groups."""
         cell = self.subgroup * self.shape[1] + self.group
         sums = np.bincount(cell, values, self.shape[0] * self.shape[1]).reshape(self.shape)
         return np.column_stack([sums, sums.sum(axis=1)])
 
     def among(self, kept: Any) -> "Members":
-        """Some of the rows."""
+        """The rows that the mask `kept` selects."""
         rows = (each[kept] for each in (self.subgroup, self.group, self.count, self.mass))
         return Members(*rows, self.shape)  # type: ignore[call-arg]
 
@@ -105,6 +114,7 @@ def characteristics(
     columns += [(heading, [words, *blank]) for heading, words in notes.items()]
 
     subgroup = np.repeat(subgroups, len(rows))
+    # Called only for its error, should a key have the name of one of the table's columns.
     labelled([key.take(subgroup[:0]) for key in keys], dict.fromkeys(dict(columns), ()))
     front = [
         (names.variable(key.name), [names.level(key.at(each), key.name) for each in subgroup])
@@ -116,6 +126,7 @@ def characteristics(
 
 
 def _kind(variable: Variable, members: Members) -> str:
+    """What a variable's cells show, such as "weighted mean (SD)"."""
     is_weighted = np.ptp(members.mass / members.count) > 1e-9 * members.mass.max()
     weighted = "weighted " * bool(is_weighted)
     if variable.levels is not None:
@@ -124,6 +135,11 @@ def _kind(variable: Variable, members: Members) -> str:
 
 
 def _rows(members: Members, variable: Variable, names: Renaming) -> Iterator[_Row]:
+    """A variable's rows: one for a number or one for each level, and one for missing values.
+
+    A level's share p is its weight over that of the units whose value is known. Its variance, for
+    the standardised difference, is p(1 − p).
+    """
     missing = np.isnan(variable.values) if variable.levels is None else variable.values < 0
     known, values = members.among(~missing), variable.values[~missing]
     if variable.levels is None and values.size:
@@ -144,32 +160,45 @@ def _rows(members: Members, variable: Variable, names: Renaming) -> Iterator[_Ro
 
 
 def _numbers(members: Members, values: Floats, by_median: bool) -> _Row:
-    """The variance is the weighted one times n/(n − 1), as that of R's `svyvar` is."""
-    origin = values.mean()
-    values, mass, n = values - origin, members.total(members.mass), members.total(members.count)
+    """The row of a numeric variable: its mean and standard deviation, or its quartiles.
+
+    With weights w and n units in a cell,
+
+        mean = Σ w x / Σ w,    variance = n / (n − 1) · Σ w (x − mean)² / Σ w,
+
+    as in `svyvar` of R's survey package.
+    """
+    centre = values.mean()  # taken off first, so that large values lose no digits
+    values, mass, n = values - centre, members.total(members.mass), members.total(members.count)
     mean = ratio(members.total(members.mass * values), mass, np.nan)
     squares = members.total(members.mass * (values - mean[members.subgroup, members.group]) ** 2)
+    # The variance of all groups together also has the sum of squares between the groups.
     squares[:, -1] += np.nansum(mass * (mean - mean[:, -1:]) ** 2, axis=1)
     variance = ratio(squares * n, mass * (n - 1), np.nan)
-    decimals = formatting.decimals_for(values.std() or abs(origin), 2)
+    decimals = formatting.decimals_for(values.std() or abs(centre), 2)
     decimals = max(decimals, int(values.std() < 100))
 
     def shown(value: float) -> str:
         return f"{value:z,.{decimals}f}" if np.isfinite(value) else "NE"
 
     if by_median:
-        found = _quartiles(members, values) + origin
+        found = _quartiles(members, values) + centre
         cells = _each(lambda *x: formatting.with_limits(x[0], x[1], x[2], decimals), *found)
     else:
         words = "{} ({})".format
-        cells = _each(lambda *x: words(*map(shown, x)), mean + origin, np.sqrt(variance))
+        cells = _each(lambda *x: words(*map(shown, x)), mean + centre, np.sqrt(variance))
     return _Row("", cells, (mean, variance))
 
 
 def _quartiles(members: Members, values: Floats) -> Floats:
-    """The first values that the weights' running sum reaches; midway where it does so exactly."""
+    """The weighted median, Q1 and Q3, as an array of 3 × subgroups × (groups + 1).
+
+    The p-quantile is the first value at which the running sum of the weights reaches p of their
+    total. If it reaches that exactly, the quantile lies midway to the next value.
+    """
 
     def by_cell(cell: Ints, cells: int) -> Floats:
+        # One running sum serves all cells: a cell's targets lie beyond the mass of earlier ones.
         order = np.lexsort((values, cell))
         mass = np.bincount(cell, members.mass, cells)
         target = mass.cumsum() - mass * (1 - _QUARTILES[:, None])
@@ -183,7 +212,10 @@ def _quartiles(members: Members, values: Floats) -> Floats:
 
 
 def _differences(row: _Row, group: int, reference: int) -> list[str]:
-    """The difference in means, over the root of the mean of the two variances."""
+    """A group's standardised difference from the reference, as text for each subgroup.
+
+    It is (mean − mean₀) / √((variance + variance₀) / 2), where 0 marks the reference.
+    """
     if row.moments is None:
         return [""] * len(row.cells)
     mean, variance = row.moments
@@ -193,6 +225,7 @@ def _differences(row: _Row, group: int, reference: int) -> list[str]:
 
 
 def _reference(group: Labels | None, reference: Any) -> int:
+    """The index of the reference among the groups; the first by default."""
     if reference is None:
         return 0
     known = [] if group is None else [level_text(each) for each in group.values]
@@ -206,4 +239,5 @@ def _count_and_share(count: float, percent: float) -> str:
 
 
 def _each(words: Any, *arrays: Floats) -> list[list[str]]:
+    """Apply the function `words` to each element of the arrays."""
     return np.vectorize(words, otypes=[object])(*arrays).tolist()

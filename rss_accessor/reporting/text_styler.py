@@ -10,9 +10,10 @@ from .escaping import for_latex, text_writer
 
 
 class TextStyler(Styler):
-    """Escapes text for the format that is being written, which pandas' own cannot tell in time.
+    """A Styler that escapes text for the format being written.
 
-    A text that the user has changed with `format` is the user's markup, and is left alone.
+    Pandas' own must be told the format beforehand. A text that the user has changed with `format`
+    is the user's markup, and is left alone.
     """
 
     _escape: Callable[[str], str] = str
