@@ -25,7 +25,7 @@ from rss_accessor.core.arrays.basics import Floats
 from rss_accessor.errors import InputError, each_warning_once
 from rss_accessor.planning.allocate import allocate
 from rss_accessor.planning.budget import plan_budget
-from rss_accessor.planning.model_or_pilot import PilotPremise
+from rss_accessor.planning.model_or_pilot import PilotBasis
 from rss_accessor.planning.sample_size import goals_of, plan_size
 from rss_accessor.planning.targets import Target, targets_of
 from rss_accessor.reading.columns import matches
@@ -112,9 +112,9 @@ class PilotMethods(Source):
             [281, 119]
         """
         ranker = Ranker.of(self._header, rank_by, ascending)
-        premise = self._premise([ranker], estimator, check_pilot, follow_up, accrual)
-        targets = self._targets(premise, time, survival, tau, hazard_ratio, rml_difference)
-        return allocate(premise, targets, k, n)
+        basis = self._plan_basis([ranker], estimator, check_pilot, follow_up, accrual)
+        targets = self._targets(basis, time, survival, tau, hazard_ratio, rml_difference)
+        return allocate(basis, targets, k, n)
 
     def sample_size(
         self,
@@ -148,14 +148,14 @@ class PilotMethods(Source):
                 `n_saved_adjusted`, `efficiency_error` and `within_noise`, as from `allocate`.
         """
         found = rankers(self._header, rank_by, ascending)
-        premise = self._premise(found, estimator, check_pilot, follow_up, accrual)
+        basis = self._plan_basis(found, estimator, check_pilot, follow_up, accrual)
         goals = {
             "hazard_ratio": hazard_ratio,
             "rml_difference": rml_difference,
             "half_width": half_width,
         }
         details = self._times(tau=tau, time=time) | {"power": power, "survival": survival}
-        return plan_size(premise, k, allocation, goals_of(premise, goals, details, level))
+        return plan_size(basis, k, allocation, goals_of(basis, goals, details, level))
 
     def recommend_design(
         self,
@@ -190,10 +190,10 @@ class PilotMethods(Source):
                 `cost_efficiency` compares with it.
         """
         ranker = Ranker.of(self._header, rank_by, ascending)
-        premise = self._premise([ranker], estimator, check_pilot, follow_up, accrual)
-        targets = self._targets(premise, time, survival, tau, hazard_ratio, rml_difference)
+        basis = self._plan_basis([ranker], estimator, check_pilot, follow_up, accrual)
+        targets = self._targets(basis, time, survival, tau, hazard_ratio, rml_difference)
         means = cost_rank, cost_measure, budget, available
-        return plan_budget(premise, targets, k, allocation, means, stable_first=True)
+        return plan_budget(basis, targets, k, allocation, means, stable_first=True)
 
     def simulate(
         self,
@@ -264,19 +264,19 @@ class PilotMethods(Source):
             whole = type(self)(frame, options)  # type: ignore[call-arg]
             return read_pilot(*whole._collected(names), found, ranks, adjust)
 
-    def _premise(
+    def _plan_basis(
         self, found: list[Ranker], estimator: Any, check_pilot: Any, follow_up: Any, accrual: Any
-    ) -> PilotPremise:
+    ) -> PilotBasis:
         end = FollowUp.of(**self._times(follow_up=follow_up, accrual=accrual))
         check_size = flag("check_pilot", check_pilot)
         pilot, covariates = self._pilot(found)
-        return PilotPremise(pilot, end, estimator, check_size, covariates)
+        return PilotBasis(pilot, end, estimator, check_size, covariates)
 
     def _targets(
-        self, premise: PilotPremise, time: Any, survival: Any, tau: Any, *effects: Any
+        self, basis: PilotBasis, time: Any, survival: Any, tau: Any, *effects: Any
     ) -> list[Target]:
         time, tau = self._times(time=time, tau=tau).values()
-        return targets_of(premise, time, survival, tau, *effects)
+        return targets_of(basis, time, survival, tau, *effects)
 
     def _times(self, **given: Any) -> dict[str, Any]:
         """Convert arguments that are times, or lists of times, to the unit of the durations."""

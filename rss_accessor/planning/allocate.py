@@ -17,7 +17,7 @@ from rss_accessor.core.sampling.ranked_sets import MAX_SET_SIZE
 from rss_accessor.errors import DesignWarning, InputError, warn
 from rss_accessor.simulation.allocation import Allocation
 
-from .targets import MOST_UNITS, Moments, Premise, Target
+from .targets import MOST_UNITS, Moments, PlanBasis, Target
 
 WITHIN_NOISE = "The gain is within the pilot's noise."
 _ERRORS = 2
@@ -26,7 +26,7 @@ _ERRORS = 2
 
 def allocated(rule: Allocation, moments: Sequence[Moments], n: int) -> Ints:
     """The counts for one scenario. The optimal ones make the worst efficiency the best."""
-    simple = [each.simple.under(1) for each in moments]
+    simple = [each.simple.asymptotic(1) for each in moments]
     return rule.counts_for_all([each.variances for each in moments], simple, n).ravel()
 
 
@@ -42,7 +42,7 @@ def worst_gain(moments: Sequence[Moments], sizes: Floats, n: Ints | int) -> dict
     return found
 
 
-def worth(
+def gain_columns(
     targets: Sequence[Target], moments: Sequence[Moments], counts: Ints, n: int
 ) -> dict[str, Any]:
     """The columns that say what one design of n units gains, in one scenario."""
@@ -51,7 +51,9 @@ def worth(
     n_srs = round(n * found["relative_efficiency"])
     found |= {"n_srs": n_srs, "n_saved": n_srs - n}
     ratios = [
-        x.adjusted.among(1, own) / x.variances.among(sizes, own) for x in moments if x.adjusted
+        x.adjusted.finite_sample(1, own) / x.variances.finite_sample(sizes, own)
+        for x in moments
+        if x.adjusted
     ]
     if ratios:
         rival = round(n * float(np.min(ratios)))
@@ -64,15 +66,15 @@ def worth(
 _MODEST_EFFECT = Target(hazard_ratio=0.8)
 
 
-def allocate(premise: Premise, targets: list[Target], k: Any, n: Any) -> pd.DataFrame:
-    """The best allocation for a premise with one scenario, and what it and an equal one gain."""
+def allocate(basis: PlanBasis, targets: list[Target], k: Any, n: Any) -> pd.DataFrame:
+    """The best allocation for a basis with one scenario, and what it and an equal one gain."""
     k, n = whole("k", k, 1, MAX_SET_SIZE), whole("n", n, 1, MOST_UNITS)
     if n < 2 * k:
         raise InputError(
             f"n={n} is too small: each of the {k} ranks needs two units to have a variance. n is "
             f"the total to follow; raise it to {2 * k} at least, or lower k."
         )
-    moments = [premise.moments(target, [k])[0] for target in targets]
+    moments = [basis.moments(target, [k])[0] for target in targets]
     if k > 1 and n <= STABLE_CYCLES * k:
         warn(
             f"n={n} leaves no rank more than the {STABLE_CYCLES} units that stable standard errors "
@@ -80,11 +82,11 @@ def allocate(premise: Premise, targets: list[Target], k: Any, n: Any) -> pd.Data
             DesignWarning,
         )
     counts = allocated(Allocation("optimal"), moments, n)
-    gains = worth(targets, moments, counts, n)
-    premise.check(targets, k)
+    gains = gain_columns(targets, moments, counts, n)
+    basis.check(targets, k)
     if not any(target.is_logrank for target in targets):
         with suppress(InputError):  # the study may outlast the pilot, and still serve its targets
-            (compared,) = premise.moments(_MODEST_EFFECT, [k])
+            (compared,) = basis.moments(_MODEST_EFFECT, [k])
             gains["efficiency_hazard_ratio"] = compared.efficiency(counts * k / n, n).item()
     return pd.DataFrame(
         {

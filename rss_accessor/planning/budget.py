@@ -16,9 +16,9 @@ from rss_accessor.simulation.allocation import Allocations, Rules
 from rss_accessor.simulation.populations.lifetime import FollowUp
 from rss_accessor.simulation.populations.models import Population, check_censoring, check_population
 
-from .allocate import WITHIN_NOISE, allocated, worth
-from .model_or_pilot import ModelPremise
-from .targets import MOST_UNITS, Moments, Premise, Target, group_count, targets_of
+from .allocate import WITHIN_NOISE, allocated, gain_columns
+from .model_or_pilot import ModelBasis
+from .targets import MOST_UNITS, Moments, PlanBasis, Target, group_count, targets_of
 
 
 def recommend_design(
@@ -77,14 +77,14 @@ def recommend_design(
         "rho": [check_population(population)._check_rho("rho", rho)],
         "censoring": [check_censoring("censoring", censoring)],
     }
-    premise = ModelPremise(population, axes, censoring_rule, FollowUp.of(follow_up, accrual))
-    targets = targets_of(premise, time, survival, tau, hazard_ratio, rml_difference)
+    basis = ModelBasis(population, axes, censoring_rule, FollowUp.of(follow_up, accrual))
+    targets = targets_of(basis, time, survival, tau, hazard_ratio, rml_difference)
     means = cost_rank, cost_measure, budget, available
-    return plan_budget(premise, targets, k, allocation, means, stable_first=allocation is not None)
+    return plan_budget(basis, targets, k, allocation, means, stable_first=allocation is not None)
 
 
 def plan_budget(
-    premise: Premise,
+    basis: PlanBasis,
     targets: list[Target],
     k: Any,
     allocation: Any,
@@ -95,18 +95,18 @@ def plan_budget(
     asked, groups = grid.set_sizes(k), group_count(targets)
     allocations = Allocations.of(allocation, asked)
     sizes, cycles, costs = _affordable(np.array(sorted({1, *asked})), groups, *means)
-    by_size = list(zip(*(premise.moments(target, sizes) for target in targets), strict=True))
+    by_size = list(zip(*(basis.moments(target, sizes) for target in targets), strict=True))
     simple = np.array(
-        [each.variances.among(1, cycles[0]).item() / cycles[0] for each in by_size[0]]
+        [each.variances.finite_sample(1, cycles[0]).item() / cycles[0] for each in by_size[0]]
     )
     rows = []
     for size, m, cost, moments in zip(sizes, cycles, costs, by_size, strict=True):
         for label, counts in _designs(moments, m, allocations):
             variance = np.array(
-                [x.variances.among(counts / m, size * m).item() for x in moments]
+                [x.variances.finite_sample(counts / m, size * m).item() for x in moments]
             ) / (size * m)
             worst, n = (simple / variance).argmin(), groups * size * m
-            gains = worth(targets, moments, counts, n)
+            gains = gain_columns(targets, moments, counts, n)
             width = max(each.variances.relative_width(counts) for each in moments)
             rows.append(
                 {
@@ -132,7 +132,7 @@ def plan_budget(
     designs = pd.DataFrame(rows).sort_values(
         order, ascending=False, kind="stable", ignore_index=True
     )
-    premise.check(targets, max(sizes))
+    basis.check(targets, max(sizes))
     return designs.assign(advice=_advice(designs))
 
 
@@ -160,7 +160,7 @@ def _designs(
     moments: Sequence[Moments], m: int, allocations: Allocations
 ) -> Iterator[tuple[str, Ints]]:
     """The label and the counts of the balanced design, and of each sound unequal one."""
-    k = moments[0].failing.shape[-1]
+    k = moments[0].event_fraction.shape[-1]
     yield "balanced", np.full(k, m)
     for rule in allocations.rules if k > 1 else ():
         counts = allocated(rule, moments, k * m)

@@ -14,7 +14,7 @@ from rss_accessor.errors import DesignWarning, InputError, warn
 from rss_accessor.progress import progress_bar
 from rss_accessor.simulation import grid, pilot_grids
 from rss_accessor.simulation.allocation import RankVariances
-from rss_accessor.simulation.expected_width import Borrowing, Outlook
+from rss_accessor.simulation.expected_width import Borrowing, ExpectedInterval
 from rss_accessor.simulation.populations import theory
 from rss_accessor.simulation.populations.expected_counts import Exits
 from rss_accessor.simulation.populations.lifetime import Censoring, FollowUp, Lifetime
@@ -22,13 +22,13 @@ from rss_accessor.simulation.populations.models import Population
 from rss_accessor.simulation.populations.pilot import Pilot
 
 from .pilot_influence import PilotInfluence, efficiency_error
-from .targets import Moments, Target, failing
+from .targets import Moments, Target, event_fraction
 
 _SMALL_PILOT = 100
 
 
 @dataclass(frozen=True)
-class ModelPremise:
+class ModelBasis:
     """A model population, over rho × censoring."""
 
     population: Population
@@ -67,9 +67,13 @@ class ModelPremise:
                 return [theory.exits(*x, censor, edges) for x in zip(ranks, lives, strict=True)]
 
             if target.time is None:
-                return [target.variances(exits(to_target)), failing(exits(to_close))]
+                return [target.variances(exits(to_target)), event_fraction(exits(to_close))]
             exact = theory.rank_variances(ranks[0], first, [censor], np.array([target.time]))
-            return [exact[0, 0], failing(exits(to_close)), *Borrowing.ends(exits(to_target)[0])]
+            return [
+                exact[0, 0],
+                event_fraction(exits(to_close)),
+                *Borrowing.ends(exits(to_target)[0]),
+            ]
 
         parts = 2 if target.time is None else 4
         found = [np.empty((parts, len(self.axes["rho"]), len(censors), k)) for k in sizes]
@@ -85,24 +89,26 @@ class ModelPremise:
                     for c, censor in enumerate(censors):
                         values[:, r, c] = domain(ranks, censor)
                         bar.update(k)
-        outlook = self._outlook(target, censors)
-        simple = RankVariances(found[0][0], outlook=outlook)
+        interval = self._expected_interval(target, censors)
+        simple = RankVariances(found[0][0], interval=interval)
         moments = []
         for values, events, *ends in found[1:]:
-            borrowing = Borrowing(ends[0], ends[1], simple.under(1)) if ends else None
-            ranked = RankVariances(values, outlook=outlook, borrowing=borrowing)
+            borrowing = Borrowing(ends[0], ends[1], simple.asymptotic(1)) if ends else None
+            ranked = RankVariances(values, interval=interval, borrowing=borrowing)
             moments.append(Moments(ranked, events, simple))
         return moments
 
     def check(self, targets: Sequence[Target], k: int) -> None:
         """A model is exact."""
 
-    def _outlook(self, target: Target, censors: list[Censoring]) -> Outlook | None:
+    def _expected_interval(
+        self, target: Target, censors: list[Censoring]
+    ) -> ExpectedInterval | None:
         if target.hazard_ratio is not None:
             return None
         life, end = self.population._lifetime, np.array([target.end(self.follow_up)])
         mean_life = life.area(end).item() if target.tau else None
-        return Outlook.of_model(life, censors, end).only(mean_life, target.tau)
+        return ExpectedInterval.of_model(life, censors, end).only(mean_life, target.tau)
 
     def _end(self, target: Target) -> float:
         end, first = target.end(self.follow_up), float(self.population._lifetime.time_at(1 - 1e-5))
@@ -115,7 +121,7 @@ class ModelPremise:
 
 
 @dataclass(frozen=True)
-class PilotPremise:
+class PilotBasis:
     """A table, over its ranking variables. The planned study has its censoring, and may close."""
 
     pilot: Pilot
@@ -144,9 +150,9 @@ class PilotPremise:
 
     def moments(self, target: Target, sizes: list[int]) -> list[Moments]:
         pooled, events = self._is_pooled, self._events(target)
-        rankings, outlook = self.pilot.rankings, self._outlook(target)
+        rankings, interval = self.pilot.rankings, self._expected_interval(target)
         plain = self._variances(target, next(iter(rankings)), 1, pooled)
-        simple = RankVariances(np.tile(plain, (len(rankings), 1)), events, outlook)
+        simple = RankVariances(np.tile(plain, (len(rankings), 1)), events, interval)
         influence = PilotInfluence.of(self.pilot, target, self.follow_up, plain.item())
         # With none named, a random sample could still be adjusted for the ranking variable.
         if self.covariates is None:
@@ -166,14 +172,16 @@ class PilotPremise:
             if target.time is not None and not pooled:
                 ends = [Borrowing.ends(self._exits(target, x, k, target.time)[0]) for x in rankings]
                 survival, at_risk = np.swapaxes(ends, 0, 1)
-                borrowing = Borrowing(survival, at_risk, simple.under(1))
+                borrowing = Borrowing(survival, at_risk, simple.asymptotic(1))
             is_adjusted = k > 1 or influence.is_comparison  # one group needs candidates to gain
             terms, rivals_terms = (max(x.terms for x in y) * is_adjusted for y in (own, rivals))
             return Moments(
-                RankVariances(np.array(ranked), events, outlook, shared, borrowing, terms),
-                np.array([failing(self._exits(target, name, k, close)) for name in rankings]),
+                RankVariances(np.array(ranked), events, interval, shared, borrowing, terms),
+                np.array(
+                    [event_fraction(self._exits(target, name, k, close)) for name in rankings]
+                ),
                 simple,
-                RankVariances(left, events, outlook, rivals_shared, None, rivals_terms),
+                RankVariances(left, events, interval, rivals_shared, None, rivals_terms),
                 partial(efficiency_error, own[0], list(rankings.values())),
             )
 
@@ -207,12 +215,12 @@ class PilotPremise:
     def _variances(self, target: Target, name: str, k: int, pooled: bool) -> Floats:
         return target.variances(self._exits(target, name, k, target.end(self.follow_up)), pooled)
 
-    def _outlook(self, target: Target) -> Outlook | None:
+    def _expected_interval(self, target: Target) -> ExpectedInterval | None:
         if target.hazard_ratio is not None:
             return None
         pilot, end = self.pilot, np.array([target.end(self.follow_up)])
         mean_life = pilot.whole.areas(0, target.tau)[0].item() if target.tau else None
-        return Outlook.of_pilot(pilot, self.follow_up, end).only(mean_life, target.tau)
+        return ExpectedInterval.of_pilot(pilot, self.follow_up, end).only(mean_life, target.tau)
 
     def _events(self, target: Target) -> float:
         """The pilot's events that bear on the target, of which there must be some."""

@@ -23,8 +23,8 @@ from rss_accessor.simulation.populations.lifetime import FollowUp
 from rss_accessor.simulation.populations.models import Population, check_population
 
 from .allocate import worst_gain
-from .model_or_pilot import ModelPremise
-from .targets import MOST_UNITS, Moments, Premise, Target, comparisons, estimates, group_count
+from .model_or_pilot import ModelBasis
+from .targets import MOST_UNITS, Moments, PlanBasis, Target, comparisons, estimates, group_count
 
 _FEW_EVENTS = 10
 _DETAILS = {
@@ -83,7 +83,7 @@ class Goal:
 
     def _variance(self, variances: RankVariances, sizes: Floats, units: Ints) -> Floats:
         """Units times the statistic's variance, with what thin ranks add to an interval."""
-        return variances.under(sizes) * variances.widening(sizes, units, self.level) ** 2
+        return variances.asymptotic(sizes) * variances.widening(sizes, units, self.level) ** 2
 
     def _spent(self, variances: RankVariances) -> float:
         """The units that go on adjustment's terms, and on referring to t or F in place of z."""
@@ -93,7 +93,7 @@ class Goal:
 
 
 def goals_of(
-    premise: Premise, goals: dict[str, Any], details: dict[str, Any], level: Any
+    basis: PlanBasis, goals: dict[str, Any], details: dict[str, Any], level: Any
 ) -> list[Goal]:
     """Check the arguments. Half-widths come first, and then tests."""
     level, named = confidence_level(level), [name for name, x in goals.items() if x is not None]
@@ -108,9 +108,9 @@ def goals_of(
     found, difference = [], goals["rml_difference"]
     if "half_width" in named:
         tau = details["tau"] if difference is None else None
-        targets = estimates(premise, details["time"], details["survival"], tau)
-        found = _half_widths(premise, targets, goals["half_width"], level)
-    for target in comparisons(premise, goals["hazard_ratio"], difference, details["tau"]):
+        targets = estimates(basis, details["time"], details["survival"], tau)
+        found = _half_widths(basis, targets, goals["half_width"], level)
+    for target in comparisons(basis, goals["hazard_ratio"], difference, details["tau"]):
         power = number("power", 0.8 if details["power"] is None else details["power"], 0, 1)
         if power <= 1 - level + 1e-12:
             raise InputError(
@@ -122,7 +122,7 @@ def goals_of(
     return found
 
 
-def _half_widths(premise: Premise, targets: list[Target], given: Any, level: float) -> list[Goal]:
+def _half_widths(basis: PlanBasis, targets: list[Target], given: Any, level: float) -> list[Goal]:
     one_scale = len({each.tau is None for each in targets}) == 1
     widths = [given] * (len(targets) if one_scale else 1) if np.ndim(given) == 0 else list(given)
     if len(widths) != len(targets):
@@ -135,7 +135,7 @@ def _half_widths(premise: Premise, targets: list[Target], given: Any, level: flo
         width = number("half_width", width, 0, (target.tau or 1) / 2)
         goals.append(Goal("half_width", target, width, level))
         if target.time is not None:
-            survival = premise.horizon(None, target.time).survival.item()
+            survival = basis.horizon(None, target.time).survival.item()
             errors.append((min(survival, 1 - survival), width / critical_value(level)))
     if errors:
         _warn_if_lopsided(*min(errors, key=lambda pair: pair[0] / pair[1]))
@@ -220,34 +220,34 @@ def sample_size(
     """
     axes = grid.model_axes(check_population(population), rho, censoring)
     other = None if rho_other is None else population._check_rho("rho_other", rho_other)
-    premise = ModelPremise(population, axes, censoring_rule, FollowUp.of(follow_up, accrual), other)
+    basis = ModelBasis(population, axes, censoring_rule, FollowUp.of(follow_up, accrual), other)
     goals = {
         "hazard_ratio": hazard_ratio,
         "rml_difference": rml_difference,
         "half_width": half_width,
     }
     details = {"tau": tau, "power": power, "time": time, "survival": survival, "rho_other": other}
-    return plan_size(premise, k, allocation, goals_of(premise, goals, details, level))
+    return plan_size(basis, k, allocation, goals_of(basis, goals, details, level))
 
 
-def plan_size(premise: Premise, k: Any, allocation: Any, goals: list[Goal]) -> xr.Dataset:
-    """The plans over k, the premise's scenarios and the allocations."""
+def plan_size(basis: PlanBasis, k: Any, allocation: Any, goals: list[Goal]) -> xr.Dataset:
+    """The plans over k, the basis's scenarios and the allocations."""
     sizes, targets = grid.set_sizes(k), [goal.target for goal in goals]
     allocations = Allocations.of(allocation, sizes)
-    axes = {"k": sizes} | premise.axes | allocations.axis
+    axes = {"k": sizes} | basis.axes | allocations.axis
     allocations.check_size(axes)
-    by_size = zip(*(premise.moments(target, sizes) for target in targets), strict=True)
+    by_size = zip(*(basis.moments(target, sizes) for target in targets), strict=True)
     plans = [_plans(goals, list(moments), allocations.rules) for moments in by_size]
     counts = [each.pop("m_rank") for each in plans]
     planned = {name: np.array([each[name] for each in plans]) for name in plans[0]}
-    premise.check(targets, max(sizes))
+    basis.check(targets, max(sizes))
     _warn_if_unstable([each.min(axis=-1) for each in counts if each.shape[-1] > 1])
 
     about = {name: x for goal in goals for name, x in goal.about.items() if x is not None}
     if len(goals) > 1:  # what differs between the goals is along the axis `target`
         about = {name: about.get(name) for name in ("level", "target_power")}
     basic = {name: x for name, x in planned.items() if name not in _TITLES}
-    dataset = datasets.labelled(axes, basic, premise.about | about)
+    dataset = datasets.labelled(axes, basic, basis.about | about)
     for name, values in planned.items():
         if name in _TITLES:
             dims = (*axes, "target")[: values.ndim]
@@ -279,7 +279,7 @@ def _plans(goals: list[Goal], moments: list[Moments], rules: list[Allocation]) -
         "m": m,
         "n": n,
         "n_screened": n * k,
-        "events": n * np.mean(moments[-1].failing * sizes, -1),
+        "events": n * np.mean(moments[-1].event_fraction * sizes, -1),
         "n_srs": n_srs,
         "n_saved": n_srs - n,
     }

@@ -29,7 +29,7 @@ from rss_accessor.simulation.populations.expected_counts import (
 from rss_accessor.simulation.populations.lifetime import FollowUp
 
 MOST_UNITS = 2**31 - 1
-_VAST = 1e12
+_LARGE_N = 1e12
 
 
 @dataclass(frozen=True)
@@ -72,11 +72,11 @@ class Target:
     def _logrank_variances(self, groups: Sequence[Exits]) -> Floats:
         """Those of the log hazard ratio that give the standardised score its mean."""
         assert self.hazard_ratio is not None
-        scores = Scores(_vast_sample(groups), [Weight()], "marginal")
+        scores = Scores(_expected_table(groups), [Weight()], "marginal")
         found = scores.residual_moments()
         sums, squares = (each.reshape(len(groups), -1) for each in (found.sums, found.products))
-        units = _VAST * sums.shape[1]
-        within_ranks = (squares / _VAST - (sums / _VAST) ** 2).sum(axis=0)
+        units = _LARGE_N * sums.shape[1]
+        within_ranks = (squares / _LARGE_N - (sums / _LARGE_N) ** 2).sum(axis=0)
         within_groups = (squares.sum(axis=1) / units - (sums.sum(axis=1) / units) ** 2).sum()
         # The score's own variance is smaller, but it moves with the estimate that it is divided by.
         # The standardised statistic keeps a variance near 1, so the estimate is what counts.
@@ -88,7 +88,7 @@ class Moments(NamedTuple):
     """What one set size gives, over the scenarios × ranks."""
 
     variances: RankVariances
-    failing: Floats
+    event_fraction: Floats
     """The fraction of a rank that has an event in the study."""
     simple: RankVariances
     """Those of a simple random sample that is not adjusted."""
@@ -99,10 +99,10 @@ class Moments(NamedTuple):
 
     def efficiency(self, sizes: Floats | float, n: Ints | int) -> Floats:
         """Against the simple random sample, for the ranks' relative sizes and n in a group."""
-        return self.simple.under(1) / self.variances.among(sizes, n)
+        return self.simple.asymptotic(1) / self.variances.finite_sample(sizes, n)
 
 
-class Premise(Protocol):
+class PlanBasis(Protocol):
     """What a plan rests on: a model population, or a pilot table."""
 
     @property
@@ -123,25 +123,25 @@ class Premise(Protocol):
         """The moments for each set size."""
 
     def check(self, targets: Sequence[Target], k: int) -> None:
-        """Refuse or warn of what the premise cannot support, for sets of up to k."""
+        """Refuse or warn of what the basis cannot support, for sets of up to k."""
 
 
-def failing(groups: Sequence[Exits]) -> Floats:
+def event_fraction(groups: Sequence[Exits]) -> Floats:
     """The fraction of each rank that has an event, over equal groups."""
     return np.mean([each.events.sum(axis=1) for each in groups], axis=0)
 
 
 def targets_of(
-    premise: Premise, time: Any, survival: Any, tau: Any, hazard_ratio: Any, rml_difference: Any
+    basis: PlanBasis, time: Any, survival: Any, tau: Any, hazard_ratio: Any, rml_difference: Any
 ) -> list[Target]:
     """The targets that these arguments name; by default, survival at the median."""
-    compared = comparisons(premise, hazard_ratio, rml_difference, tau)
+    compared = comparisons(basis, hazard_ratio, rml_difference, tau)
     own_tau = tau if rml_difference is None else None
-    return estimates(premise, time, survival, own_tau, by_default=not compared) + compared
+    return estimates(basis, time, survival, own_tau, by_default=not compared) + compared
 
 
 def estimates(
-    premise: Premise, time: Any, survival: Any, tau: Any, by_default: bool = True
+    basis: PlanBasis, time: Any, survival: Any, tau: Any, by_default: bool = True
 ) -> list[Target]:
     """Survival at each time or level, and then mean life to each tau, in one group."""
     if time is not None and survival is not None:
@@ -155,21 +155,21 @@ def estimates(
         )
         return [(x, f"{name}_{x:.10g}") for x in given]
 
-    horizons = [(premise.horizon(None, x), label) for x, label in each("time", time)]
-    horizons += [(premise.horizon(x, None), label) for x, label in each("survival", survival, 1)]
+    horizons = [(basis.horizon(None, x), label) for x, label in each("time", time)]
+    horizons += [(basis.horizon(x, None), label) for x, label in each("survival", survival, 1)]
     return [Target(time=horizon.times.item(), label=label) for horizon, label in horizons] + [
         Target(tau=x, label=label) for x, label in each("tau", tau)
     ]
 
 
-def comparisons(premise: Premise, hazard_ratio: Any, rml_difference: Any, tau: Any) -> list[Target]:
+def comparisons(basis: PlanBasis, hazard_ratio: Any, rml_difference: Any, tau: Any) -> list[Target]:
     """The hazard ratio of two groups, and then their difference in mean life to tau."""
     found = []
     if hazard_ratio is not None:
         found.append(Target(hazard_ratio=hazard_ratio_of(hazard_ratio), label="hazard_ratio"))
     if rml_difference is not None:
         tau = number("tau", tau, 0)
-        ratio = hazard_ratio_for(premise, number("rml_difference", rml_difference), tau)
+        ratio = hazard_ratio_for(basis, number("rml_difference", rml_difference), tau)
         found.append(Target(tau=tau, hazard_ratio=ratio, label="rml_difference"))
     return found
 
@@ -190,9 +190,9 @@ def hazard_ratio_of(value: Any) -> float:
     return hazard_ratio
 
 
-def hazard_ratio_for(premise: Premise, difference: float, tau: float) -> float:
+def hazard_ratio_for(basis: PlanBasis, difference: float, tau: float) -> float:
     """The hazard ratio at which the second group's RML exceeds the first's by `difference`."""
-    survival, width = premise.steps(tau)
+    survival, width = basis.steps(tau)
 
     def gain(hazard_ratio: float) -> float:
         return float(np.sum((survival**hazard_ratio - survival) * width))
@@ -205,14 +205,14 @@ def hazard_ratio_for(premise: Premise, difference: float, tau: float) -> float:
     return float(scipy.optimize.brentq(lambda h: gain(h) - difference, 0.05, 20))
 
 
-def _vast_sample(groups: Sequence[Exits]) -> RiskTable:
+def _expected_table(groups: Sequence[Exits]) -> RiskTable:
     times = groups[0].times
     group, rank = np.indices((len(groups), len(groups[0].events))).reshape(2, -1)
     return RiskTable(
         times,
         np.tile(np.arange(times.size), rank.size),
-        _VAST * np.ravel([each.events for each in groups]),
-        _VAST * np.ravel([each.censored for each in groups]),
+        _LARGE_N * np.ravel([each.events for each in groups]),
+        _LARGE_N * np.ravel([each.censored for each in groups]),
         Segments.sized(np.full(rank.size, times.size)),
-        Design.of(group * 0, group, group, rank, np.full(rank.size, _VAST)),
+        Design.of(group * 0, group, group, rank, np.full(rank.size, _LARGE_N)),
     )

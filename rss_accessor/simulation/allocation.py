@@ -22,7 +22,7 @@ from rss_accessor.core.sampling.ranked_sets import EVERY_RANK
 from rss_accessor.errors import InputError
 
 from . import grid
-from .expected_width import Borrowing, Outlook
+from .expected_width import Borrowing, ExpectedInterval
 
 Rule: TypeAlias = Literal["balanced", "optimal"] | Iterable[SupportsFloat]
 """The name of an allocation, or a share for each rank."""
@@ -43,7 +43,7 @@ class RankVariances:
     values: Floats
     events: Floats | float = np.inf
     """The events of the pilot that they were estimated from."""
-    outlook: Outlook | None = None
+    interval: ExpectedInterval | None = None
     """Given if they are for one group's interval, rather than for a test."""
     shared: Floats | float = 0.0
     """What no allocation changes: n times the error of the means that the sample is adjusted to."""
@@ -52,36 +52,36 @@ class RankVariances:
     terms: int = 0
     """Those adjusted for. Fitting each costs a group about one of its units."""
 
-    def under(self, sizes: Floats | float) -> Floats:
+    def asymptotic(self, sizes: Floats | float) -> Floats:
         """n times the estimate's variance, for the ranks' sizes relative to their mean."""
         return np.mean(self.values / sizes, axis=-1) + self.shared
 
-    def among(self, sizes: Floats | float, n: Ints | int) -> Floats:
+    def finite_sample(self, sizes: Floats | float, n: Ints | int) -> Floats:
         """The same in a group of only n units."""
-        return self.under(sizes) * n / np.maximum(np.subtract(n, self.terms), 1)
+        return self.asymptotic(sizes) * n / np.maximum(np.subtract(n, self.terms), 1)
 
     def width(self, sizes: Floats, n: ArrayLike, level: float = 0.95) -> Floats:
         """The interval's width with n units."""
-        assert self.outlook is not None
+        assert self.interval is not None
         n, z = np.asarray(n, float), critical_value(level)
-        variance = self.under(sizes) / n
+        variance = self.asymptotic(sizes) / n
         if self.borrowing is not None:
             variance = self.borrowing.variance(variance, n, sizes)
-        return self.outlook.width(variance, n, sizes, z)
+        return self.interval.width(variance, n, sizes, z)
 
     def relative_width(self, counts: Ints) -> float:
         """For one scenario, that of these counts over an equal allocation's; 1 for a test."""
-        if self.outlook is None:
+        if self.interval is None:
             return 1.0
         n, equal = counts.sum(), np.ones(counts.size)
         return float((self.width(counts / counts.mean(), n) / self.width(equal, n)).item())
 
     def widening(self, sizes: Floats, n: ArrayLike, level: float) -> Floats | float:
         """The factor by which the correction for thin ranks widens that interval."""
-        if self.outlook is None:
+        if self.interval is None:
             return 1.0
         n, z = np.asarray(n, float), critical_value(level)
-        plain = self.outlook.width(self.under(sizes) / n, n, None, z)
+        plain = self.interval.width(self.asymptotic(sizes) / n, n, None, z)
         return ratio(self.width(sizes, n, level), plain, 1.0)
 
     @property
@@ -139,7 +139,7 @@ class Allocation:
             fewest = np.minimum(np.maximum(np.ceil(_LEAST_SIZE * mean), STABLE_CYCLES), total // k)
             if len(targets) > 1:
                 weights = _compromise(targets, scales, fewest / mean)
-            if any(each.outlook is not None for each in targets):
+            if any(each.interval is not None for each in targets):
                 fewest = _narrowing_floor(targets, scales, weights, fewest, total)
         counts = np.floor(mean * _in_proportion(weights, fewest / mean) * (1 + 1e-13))
         # Each unit that is left goes where it lowers Σ w²/n the most.
@@ -267,8 +267,8 @@ def _narrowing_floor(
     sizes, units = _in_proportion(weights, floors * k / n), n[..., 0]
 
     def width(target: RankVariances) -> Floats:
-        if target.outlook is None:
-            return 2 * critical_value(0.95) * np.sqrt(target.under(sizes) / units)
+        if target.interval is None:
+            return 2 * critical_value(0.95) * np.sqrt(target.asymptotic(sizes) / units)
         return replace(target, borrowing=None).width(sizes, units)
 
     widths = np.max([width(x) / np.sqrt(y) for x, y in zip(targets, scales, strict=True)], axis=0)

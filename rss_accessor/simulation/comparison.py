@@ -80,11 +80,11 @@ def compare(
         shape = variances[k].values.shape
         units = np.array([[np.broadcast_to(x, shape) for x in counts[k, m]] for m in axes["m"]])
         sizes = units / units.mean(axis=-1, keepdims=True)
-        ranked.append(np.moveaxis(variances[k].under(sizes), 1, -2))
+        ranked.append(np.moveaxis(variances[k].asymptotic(sizes), 1, -2))
         by_rank.append(np.moveaxis(units, 1, -3))
     dataset = datasets.labelled(
         axes,
-        {"re_true": ratio(variances[1].under(1)[..., None, :], np.array(ranked), np.nan)}
+        {"re_true": ratio(variances[1].asymptotic(1)[..., None, :], np.array(ranked), np.nan)}
         | moments.variables(state.totals, run.replicates),
         about | {"replicates": run.replicates, "seed": state.seed},
         horizon.survival,

@@ -20,7 +20,7 @@ from . import grid
 from .allocation import Allocations, RankVariances, Rules
 from .comparison import SampleAnalysis, compare
 from .engine.run import Run
-from .expected_width import Outlook
+from .expected_width import ExpectedInterval
 from .populations import theory
 from .populations.lifetime import FollowUp
 from .populations.models import LogNormalAFT, Population, Weibull, check_population
@@ -118,14 +118,14 @@ def simulate(
     censors = [population._censoring(each, censoring_rule, end) for each in axes["censoring"]]
 
     exact = theory.variances(population, axes, censors, analysis.method.pooled, run.progress)
-    outlook = Outlook.of_model(population._lifetime, censors, horizon.times)
+    interval = ExpectedInterval.of_model(population._lifetime, censors, horizon.times)
     return compare(
         ModelSource(population, axes["rho"], censors),
         axes,
         allocations,
         horizon,
         horizon.survival,
-        {size: RankVariances(values, outlook=outlook) for size, values in exact.items()},
+        {size: RankVariances(values, interval=interval) for size, values in exact.items()},
         analysis,
         run,
         {"population": repr(population), "censoring_rule": censoring_rule} | end.about,

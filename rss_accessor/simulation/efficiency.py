@@ -53,7 +53,7 @@ def relative_efficiency(
     for each in (RankVariances(exact[size]) for size in axes["k"]):
         shape = each.values.shape
         sizes = np.array([np.broadcast_to(rule.sizes(each), shape) for rule in allocations.rules])
-        by_k.append(np.moveaxis(each.under(sizes), 0, -2))
+        by_k.append(np.moveaxis(each.asymptotic(sizes), 0, -2))
         shares.append(np.moveaxis(sizes, 0, -3) / shape[-1])
     ranked, srs = np.array(by_k), exact[1][:, :, None, :, 0]
     dataset = datasets.labelled(

@@ -27,7 +27,7 @@ of their variances for its own, and the interval adds its square where that is m
 
 
 @dataclass(frozen=True)
-class Outlook:
+class ExpectedInterval:
     """The truth that one group's interval is for, over scenarios × times.
 
     It is survival, or the mean life to `tau`.
@@ -39,24 +39,26 @@ class Outlook:
     tau: float | None = None
 
     @classmethod
-    def of_model(cls, life: Lifetime, censors: Sequence[Censoring], times: Floats) -> "Outlook":
+    def of_model(
+        cls, life: Lifetime, censors: Sequence[Censoring], times: Floats
+    ) -> "ExpectedInterval":
         """For survival, over censoring × times."""
         nodes, weight = life.nodes
         uncensored = [[weight @ x.survival(np.minimum(nodes, t)) for t in times] for x in censors]
         return cls(life.survival(times), np.array(uncensored))
 
     @classmethod
-    def of_pilot(cls, pilot: Pilot, follow_up: FollowUp, times: Floats) -> "Outlook":
+    def of_pilot(cls, pilot: Pilot, follow_up: FollowUp, times: Floats) -> "ExpectedInterval":
         """For survival, over times."""
         curve, cut = pilot.whole, pilot.table.n_times_before(times)
         failed = np.r_[0, np.cumsum(curve.events * follow_up.survival(curve.times))][cut]
         at_risk = np.r_[curve.at_risk, 0][cut] * follow_up.survival(times)
         return cls(pilot.survival(times), failed + at_risk)
 
-    def only(self, mean_life: float | None, tau: float | None) -> "Outlook":
+    def only(self, mean_life: float | None, tau: float | None) -> "ExpectedInterval":
         """That of a single time, without its axis; for the mean life to it, if one is given."""
         value = self.value[..., 0] if tau is None else np.array(mean_life)
-        return Outlook(value, self.uncensored[..., 0], tau)
+        return ExpectedInterval(value, self.uncensored[..., 0], tau)
 
     def width(self, variance: Floats, n: Floats, sizes: Floats | None, z: float) -> Floats:
         """That of the default interval around the truth, for an estimate with this variance.

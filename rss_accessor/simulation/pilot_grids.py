@@ -13,7 +13,7 @@ from . import grid
 from .allocation import Allocations, RankVariances
 from .comparison import SampleAnalysis, compare
 from .engine.run import Run
-from .expected_width import Outlook
+from .expected_width import ExpectedInterval
 from .populations.expected_counts import curve_variances
 from .populations.lifetime import FollowUp
 from .populations.pilot import Pilot
@@ -46,12 +46,12 @@ def simulate_table(
     if check_censoring:
         pilot.warn_if_unlike(efficiency)
     source, truth = TableSource.of(pilot), pilot.survival(times)
-    outlook = Outlook.of_pilot(pilot, FollowUp(), times)
+    interval = ExpectedInterval.of_pilot(pilot, FollowUp(), times)
     variances = {
         k: RankVariances(
             np.array([by_rank(name, k, analysis.method.pooled) for name in pilot.rankings]),
             pilot.events(times),
-            outlook,
+            interval,
         )
         for k in {1, *axes["k"]}
     }

@@ -42,37 +42,39 @@ def padded(keys: Keys) -> Keys:
 
 @dataclass(frozen=True)
 class Batch:
-    """Sorted samples, in parts whose ranks have one number of units."""
+    """Sorted samples, in groups whose ranks have one number of units."""
 
-    parts: list["_Part"]
+    groups: list["_RankGroup"]
 
     @classmethod
     def sorting(cls, keys: list[Keys], lengths: list[int]) -> "Batch":
-        """Sort in place each part's padded keys, which are over ranks × replicates × units."""
-        parts = []
+        """Sort in place each group's padded keys, which are over ranks × replicates × units."""
+        groups = []
         for rows, m in zip(keys, lengths, strict=True):
             rows.sort(axis=-1)
-            parts.append(_Part(rows, m, ~np.packbits(rows.astype(np.uint8) & 1)))
-        return cls(parts)
+            groups.append(_RankGroup(rows, m, ~np.packbits(rows.astype(np.uint8) & 1)))
+        return cls(groups)
 
     @cached_property
     def counts(self) -> Ints:
         """The units of each rank."""
-        return np.array([part.m for part in self.parts for _ in part.keys])
+        return np.array([group.m for group in self.groups for _ in group.keys])
 
     @property
     def replicates(self) -> int:
         """The number of samples."""
-        return self.parts[0].keys.shape[1]
+        return self.groups[0].keys.shape[1]
 
     def censored_fraction(self) -> float:
         """The fraction censored, added up over the replicates."""
-        events = sum(int(np.bitwise_count(part.events).sum()) for part in self.parts)
+        events = sum(int(np.bitwise_count(group.events).sum()) for group in self.groups)
         return self.replicates - events / int(self.counts.sum())
 
     def units(self) -> tuple[Floats, Bools, Ints]:
         """Every unit's duration, event, and substratum: k times its replicate, plus its rank."""
-        keys = np.hstack([rows[:, : part.m] for part in self.parts for rows in part.keys]).ravel()
+        keys = np.hstack(
+            [rows[:, : group.m] for group in self.groups for rows in group.keys]
+        ).ravel()
         sizes = np.tile(self.counts, self.replicates)
         event = (keys & np.uint64(1)) == 0
         return (keys >> np.uint64(1)).view(float), event, np.arange(sizes.size).repeat(sizes)
@@ -116,18 +118,18 @@ class Batch:
 
     def ranks(self, times: Floats) -> "RankCurves":
         """Each rank's own curve."""
-        by_part = [part.read(times) for part in self.parts]
-        found = by_part[0] if len(by_part) == 1 else map(np.hstack, zip(*by_part, strict=True))
+        by_group = [group.read(times) for group in self.groups]
+        found = by_group[0] if len(by_group) == 1 else map(np.hstack, zip(*by_group, strict=True))
         return RankCurves(self.counts, *found)
 
     def _pooled(self, times: Floats) -> tuple[Floats, Floats]:
         """The pooled curve, and a simple random sample's variance (times × replicates)."""
         counts, n = self.counts, int(self.counts.sum())
         keys = np.full((self.replicates, n + -n % 8), _PADDING)
-        by_rank = [rows[:, : part.m] for part in self.parts for rows in part.keys]
+        by_rank = [rows[:, : group.m] for group in self.groups for rows in group.keys]
         np.concatenate(by_rank, axis=1, out=keys[:, :n])
         if (counts == counts[0]).all():
-            survival, greenwood = Batch.sorting([keys[None]], [n]).parts[0].product_limit(times)
+            survival, greenwood = Batch.sorting([keys[None]], [n]).groups[0].product_limit(times)
             return survival[:, 0], (survival**2 * greenwood)[:, 0]
         order = keys[:, :n].argsort(axis=-1)
         keys = np.take_along_axis(keys, order, -1)
@@ -189,7 +191,7 @@ class RankCurves:
 
 
 @dataclass(frozen=True)
-class _Part:
+class _RankGroup:
     """Sorted and padded keys over ranks × replicates × units."""
 
     keys: Keys
