@@ -1,4 +1,9 @@
-"""`import rss_accessor.dask` registers `ddf.rss` on Dask DataFrames."""
+"""`import rss_accessor.dask` registers `ddf.rss` on Dask DataFrames.
+
+No statistics are computed here. Curves and tests need only a tally, the distinct rows with their
+counts, which the workers make (see `reading.partitions`) and the usual reader decodes. Methods that
+need every row, such as the models, collect the columns that they use into memory.
+"""
 
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
@@ -57,9 +62,11 @@ class DaskAccessor(Accessor):
         return key.rename("key") if isinstance(key, dd.Series) and key.name is None else key
 
     def _tabulated(self, asked: Options, by_rank: bool) -> Study:
+        """Tally the columns in use, and read the tally as a frame with counts."""
         keyed = _Keyed(self._frame, asked.keys)
         roles, names = keyed.in_use(asked)
         tally = _tally(keyed, names, self._selection(roles, names, asked))
+        # Cycles make nearly every row distinct, so they are tallied only if the design needs them.
         if (cycle := self._cycle(roles)) and not is_balanced(
             tally, replace(asked, keys=keyed.keys(tally)), _repeats(tally)
         ):
@@ -86,7 +93,7 @@ class DaskAccessor(Accessor):
             return partial(partitions.narrowed, names=names)
         calendar = None
         if roles.start is not None:
-            step = partial(partitions.dates, names=timing, date_format=options.date_format)
+            step = partial(partitions.few_dates, names=timing, date_format=options.date_format)
             dates = _tallied(_projected(self._frame, timing), step)
             columns = [column(dates, x.role, x.name, _repeats(dates)) for x in roles.timing]
             calendar = Calendar.of(columns, options.date_format)
@@ -94,6 +101,7 @@ class DaskAccessor(Accessor):
         return partial(partitions.coarsened, names=names, options=options, calendar=calendar)
 
     def _collected(self, names: Sequence[Hashable]) -> tuple[pd.DataFrame, Options]:
+        """Bring the columns in use and those in `names` into memory, with options that fit them."""
         keyed = _Keyed(self._frame, self._options.keys)
         header = self._header
         further = [x for x in (*header.columns, *header.index.names) if is_among(x, names)]
@@ -102,9 +110,10 @@ class DaskAccessor(Accessor):
         warn_of_unused_columns(header, self._options, self._gather, names)
         rows = _gathered(keyed.rows(wanted), lambda part: part)
         if wholly_empty(rows.drop(columns=keyed.derived)).any():
-            # Those that are left have a value in another column, and the position stands for it.
+            # Only whole rows show which are blank. The others keep their position as a column,
+            # so that the reader reports them as incomplete, and does not skip them.
             kept = [name for name in wanted if name in rows]
-            step = partial(partitions.candidates, names=kept, derived=keyed.derived)
+            step = partial(partitions.with_positions, names=kept, derived=keyed.derived)
             rows = _gathered(keyed.rows(), step)
         return rows.drop(columns=keyed.derived), replace(self._options, keys=keyed.keys(rows))
 
@@ -113,22 +122,24 @@ class DaskAccessor(Accessor):
         return _gathered(rows, lambda part: step(partitions.narrowed(part, names)))
 
     def _sample(self, request: drawing.Request) -> pd.DataFrame:
+        """Draw in two passes: choose rows from the ranking columns alone, then fetch them."""
         request.added_columns(self._header)
         keyed = _Keyed(self._frame, request.within)
         wanted = [("rank_by", request.rank_by), *(("key", name) for name in keyed.names)]
         wanted += [] if self._options.count is None else [("count", self._options.count)]
         names = list(dict.fromkeys(find(keyed.header, *pair) for pair in wanted))
         parts = keyed.rows().to_delayed()
-        slim = dask.compute(
-            *(dask.delayed(partitions.candidates)(part, names, keyed.derived) for part in parts)
+        candidates = dask.compute(
+            *(dask.delayed(partitions.with_positions)(part, names, keyed.derived) for part in parts)
         )
-        table = _joined(slim)
+        table = _joined(candidates)
         request = replace(request, within=keyed.keys(table))
         chosen, added = drawing.choose(table, self._options, request)
         warn_of_counts(self._header, self._options, self._gather, self._drawn_by(request))
 
+        # The second pass fetches the chosen rows whole, from the partitions that have any.
         order = chosen.argsort()
-        ends = chosen[order].searchsorted(np.cumsum([len(each) for each in slim[:-1]]))
+        ends = chosen[order].searchsorted(np.cumsum([len(each) for each in candidates[:-1]]))
         positions = np.split(table[POSITION].to_numpy()[chosen[order]], ends)
         fetched = [part.take(at) for part, at in zip(parts, positions, strict=True) if at.size]
         rows = _joined(dask.compute(*fetched)).iloc[order.argsort()]
@@ -141,14 +152,15 @@ class DaskAccessor(Accessor):
         return drawing.with_columns(rows.drop(columns=keyed.derived), added)
 
     def _lifetimes(self, log: Log, partitions: int) -> Any:
+        """Decide how to decode the log in one pass, and return a lazy frame of its lifetimes."""
         names = log.decoded
         tally = _tally(_Keyed(self._frame, ()), names, log.condensed)
         log = log.settled(tally, self._options, _repeats(tally))
         rows = _projected(self._frame, [*names, *log.first_day])
         spans = [dask.delayed(log.spans)(part) for part in rows.to_delayed()]
-        piles = [spans] if partitions == 1 else _by_id(self._frame, log, spans, partitions)
+        id_ranges = [spans] if partitions == 1 else _by_id(self._frame, log, spans, partitions)
         return dd.from_delayed(
-            [dask.delayed(log.lifetimes)(_merged(pile, log.merged)) for pile in piles],
+            [dask.delayed(log.lifetimes)(_merged(id_range, log.merged)) for id_range in id_ranges],
             meta=log.lifetimes(log.spans(self._header)),
             verify_meta=False,
         )
@@ -208,6 +220,7 @@ def _tally(keyed: _Keyed, names: Sequence[Hashable], select: Step) -> pd.DataFra
 
 
 def _tallied(frame: Any, select: Step) -> pd.DataFrame:
+    """Tally what `select` takes from each partition, and merge the tallies."""
     step = dask.delayed(lambda part: partitions.tally(select(part)))
     return _merged([step(part) for part in frame.to_delayed()], partitions.tally).compute()
 
@@ -217,20 +230,25 @@ def _repeats(tally: pd.DataFrame) -> Floats:
 
 
 def _by_id(frame: Any, log: Log, spans: list[Any], count: int) -> list[Any]:
-    """Deal spans onto piles of consecutive IDs, so that the units' order is that of one pile."""
+    """Regroup the spans into `count` ranges of IDs, so that the result is sorted as a whole.
+
+    The bounds are quantiles of a sample of the IDs.
+    """
     some = partial(partitions.some_distinct, size=_IDS_FOR_A_PARTITION * count)
     step = dask.delayed(lambda part: some(log.units(part)))
     ids = _merged([step(x) for x in _projected(frame, [log.id]).to_delayed()], some).compute()
     bounds = ids.sort_values(log.id).iloc[np.arange(1, count) * len(ids) // count]
-    deal = dask.delayed(partial(partitions.dealt, bounds=bounds), nout=count)
-    return [list(pile) for pile in zip(*map(deal, spans), strict=True)]
+    split = dask.delayed(partial(partitions.split_by_range, bounds=bounds), nout=count)
+    return [list(id_range) for id_range in zip(*map(split, spans), strict=True)]
 
 
 def _projected(frame: Any, names: Sequence[Hashable]) -> Any:
+    """Only the named columns, so that Dask need not read the others."""
     return frame[[name for name in frame.columns if name in names]]
 
 
 def _gathered(frame: Any, step: Step) -> pd.DataFrame:
+    """Apply a step to each partition, and join the results in memory."""
     return _joined(dask.compute(*map(dask.delayed(step), frame.to_delayed())))
 
 

@@ -1,4 +1,4 @@
-"""The package's exceptions and warnings."""
+"""The package's exceptions and warnings, and the functions through which it warns."""
 
 import contextlib
 import os
@@ -9,11 +9,13 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from types import FrameType
 
-_OWN = os.path.dirname(__file__) + os.sep, contextlib.__file__
+_Findings = dict[object, tuple[str, list[Hashable]]]
+"""For each kind of finding, its first message and all the columns in which it was made."""
+
+_OWN_FILES = os.path.dirname(__file__) + os.sep, contextlib.__file__
+# Context variables, so that calls in different threads do not silence each other.
 _GIVEN: ContextVar[set[object] | None] = ContextVar("given", default=None)
-_DOUBTS: ContextVar[dict[object, tuple[str, list[Hashable]]] | None] = ContextVar(
-    "doubts", default=None
-)
+_FINDINGS: ContextVar[_Findings | None] = ContextVar("findings", default=None)
 _SILENT = ContextVar("silent", default=False)
 
 
@@ -42,7 +44,7 @@ class FollowUpWarning(RSSWarning):
 
 
 def warn(message: str, category: type[RSSWarning]) -> None:
-    """Warn, pointing at the first line of the call stack that is outside the package."""
+    """Give a warning, unless it is silenced or `each_warning_once` has seen it already."""
     if _SILENT.get():
         return
     given = _GIVEN.get()
@@ -56,44 +58,54 @@ def warn(message: str, category: type[RSSWarning]) -> None:
 
 
 def _give(message: str, category: type[RSSWarning]) -> None:
+    """Warn, pointing at the user's line: the first in the call stack outside the package."""
     frame: FrameType | None = sys._getframe()
     level = 1
-    while frame is not None and frame.f_code.co_filename.startswith(_OWN):
+    while frame is not None and frame.f_code.co_filename.startswith(_OWN_FILES):
         frame = frame.f_back
         level += 1
     warnings.warn(message, category, stacklevel=level)
 
 
 def warn_of_column(kind: object, column: Hashable, message: str) -> None:
-    """Warn that a column's values look mistyped. A call's doubts of one kind become one warning."""
+    """Warn that a column's values look mistyped. Findings of one `kind` share one warning."""
     if not _SILENT.get():
         with each_warning_once():
-            doubts = _DOUBTS.get()
-            assert doubts is not None
-            doubts.setdefault(kind, (message, []))[1].append(column)
+            findings = _FINDINGS.get()
+            assert findings is not None
+            findings.setdefault(kind, (message, []))[1].append(column)
 
 
 @contextmanager
 def each_warning_once() -> Iterator[None]:
-    """For a method that reads the data several times, or many columns: repeat no warning."""
+    """Give each warning at most once in this block, however often it reads the data.
+
+    Two warnings are the same if they come from one line of the source. Findings about columns are
+    held back until the outermost block ends, so that one warning can name all their columns.
+    """
     if _GIVEN.get() is not None:
         yield
         return
-    doubts: dict[object, tuple[str, list[Hashable]]] = {}
-    tokens = _GIVEN.set(set()), _DOUBTS.set(doubts)
+    findings: _Findings = {}
+    given_token, findings_token = _GIVEN.set(set()), _FINDINGS.set(findings)
     try:
         yield
     finally:
-        _GIVEN.reset(tokens[0])
-        _DOUBTS.reset(tokens[1])
-        for message, columns in doubts.values():
-            first, *others = dict.fromkeys(columns)
-            also = f". The same goes for {others}" if others else ""
-            settle = [first, *others] if others else first
-            right = (
-                "the columns are right as they are" if others else "the column is right as it is"
-            )
-            _give(f"{message}{also}; if {right}, pass checked={settle!r}.", DataWarning)
+        _GIVEN.reset(given_token)
+        _FINDINGS.reset(findings_token)
+        for message, columns in findings.values():
+            _give(message + _how_to_silence(columns), DataWarning)
+
+
+def _how_to_silence(columns: list[Hashable]) -> str:
+    """The end of a finding's message: the other columns that it concerns, and `checked=`."""
+    first, *others = dict.fromkeys(columns)
+    if not others:
+        return f"; if the column is right as it is, pass checked={first!r}."
+    return (
+        f". The same goes for {others}; if the columns are right as they are, pass "
+        f"checked={[first, *others]!r}."
+    )
 
 
 @contextmanager

@@ -1,4 +1,9 @@
-"""Finding a column by name, and saying what is wrong with it."""
+"""Finding a column by name, listing its distinct values, and saying what is wrong with it.
+
+A column's *role* is the keyword that named it, such as "duration" or "group". Decoders work on the
+distinct values and spread the result over the rows by their codes, so that a million rows of text
+cost little more than a few.
+"""
 
 import difflib
 import sys
@@ -36,10 +41,10 @@ class Column:
     repeats: Floats | None = None
     """For a tally of a larger frame: how many of its rows each row stands for."""
     checked: bool = False
-    """Whether the user vouches for its values, so that they are not doubted."""
+    """Whether the user vouches for its values, so that no check warns of them."""
 
     def __post_init__(self) -> None:
-        """Arrow's ordered dictionary is pandas' ordered categories, which sort in their order."""
+        """Turn Arrow's ordered dictionary into pandas' ordered categories, to keep its order."""
         dtype = self.series.dtype
         if isinstance(dtype, pd.ArrowDtype) and getattr(dtype.pyarrow_dtype, "ordered", False):
             ordered = self.series.array.__arrow_array__().to_pandas().array
@@ -82,7 +87,11 @@ class Column:
         return InputError(f"{self.title} {cause} {where}. {remedy}")
 
     def warn_unless_checked(self, finding: str) -> None:
-        """Warn that values look mistyped, unless the user has checked them."""
+        """Warn that values look mistyped, unless the user has named the column in `checked=`.
+
+        `finding` follows the column's title, and has no full stop. Findings that come from one line
+        of the source are merged into one warning.
+        """
         if not self.checked:
             caller = sys._getframe(1)
             warn_of_column((caller.f_code, caller.f_lineno), self.name, f"{self.title} {finding}")
@@ -91,15 +100,8 @@ class Column:
         """Each row's code (−1 if it is missing) and the values that occur."""
         series = self.series
         numbers = series.values if isinstance(series.dtype, np.dtype) else None
-        if isinstance(numbers, np.ndarray) and numbers.dtype == np.intp and numbers.size:
-            lowest, highest = int(numbers.min()), int(numbers.max())
-            if lowest >= 0 and highest < numbers.size:  # small whole numbers need no hashing
-                codes, span = numbers - lowest, highest - lowest + 1
-                if np.count_nonzero(np.bincount(codes[:FIRST_ROWS])) < span:
-                    codes, used = renumber(codes, span)
-                    if used.size < span or span > FIRST_ROWS:
-                        return codes, pd.Index(used + lowest)
-                return codes, _consecutive(lowest, highest)
+        if numbered := _small_integers(numbers):
+            return numbered
         if shared := _shared_objects(numbers):
             place, count = shared
             few = Column(self.role, series.iloc[examples_of(place, count)])
@@ -115,6 +117,7 @@ class Column:
                 return codes, pd.Index(pd.Series(found, dtype=found.dtype), dtype=found.dtype)
             return series.factorize(sort=sort)
         except TypeError as error:
+            # Stata's missing values are objects that cannot be sorted. Try again without them.
             stata = series.map(lambda value: type(value).__name__ == "StataMissingValue")
             if stata.any():
                 return Column(self.role, series.mask(stata).infer_objects()).distinct(sort)
@@ -156,7 +159,9 @@ def find(frame: pd.DataFrame, role: str, name: Any) -> Hashable:
     if not found:
         if name in frame.index.names:
             return name
-        raise InputError(f"The frame has no column {name!r} ({role}). {_why(frame, role, name)}")
+        raise InputError(
+            f"The frame has no column {name!r} ({role}). {_why_absent(frame, role, name)}"
+        )
     # read_csv and read_excel rename the second of two equal headers.
     if role in ("duration", "event", "rank", "group") and f"{found[0]}.1" in frame.columns:
         raise InputError(
@@ -215,6 +220,21 @@ def wholly_empty(frame: pd.DataFrame) -> Bools:
     return empty
 
 
+def _small_integers(numbers: Any) -> tuple[Ints, pd.Index] | None:
+    """Codes and sorted values of small whole numbers, such as ranks, which need no hashing."""
+    if not isinstance(numbers, np.ndarray) or numbers.dtype != np.intp or not numbers.size:
+        return None
+    lowest, highest = int(numbers.min()), int(numbers.max())
+    if lowest < 0 or highest >= numbers.size:
+        return None
+    codes, span = numbers - lowest, highest - lowest + 1
+    if np.count_nonzero(np.bincount(codes[:FIRST_ROWS])) < span:  # some number may not occur
+        codes, used = renumber(codes, span)
+        if used.size < span or span > FIRST_ROWS:
+            return codes, pd.Index(used + lowest)
+    return codes, _consecutive(lowest, highest)
+
+
 def _shared_objects(values: Any) -> tuple[Ints, int] | None:
     """Number the objects of a long column that repeats a few, as `read_csv` makes text.
 
@@ -230,11 +250,12 @@ def _shared_objects(values: Any) -> tuple[Ints, int] | None:
 
 @lru_cache(64)
 def _consecutive(lowest: int, highest: int) -> pd.Index:
-    """Making an Index costs as much as reading a few thousand ranks."""
+    """A cached Index of whole numbers; making one costs as much as reading thousands of ranks."""
     return pd.Index(np.arange(lowest, highest + 1))
 
 
 def _key(label: Any) -> str:
+    """A column's name without case, quotes or surrounding spaces, for loose matching."""
     return _folded(label if isinstance(label, str) else text(label))
 
 
@@ -244,13 +265,13 @@ def _folded(label: str) -> str:
     return text(label).removeprefix("ï»¿").strip('"').casefold()
 
 
-def _splitting(separator: str, more: str = "") -> str:
+def _advice_on_separator(separator: str, more: str = "") -> str:
     # Without these two, 1.440 days would be read as 1.44, and nothing could show it afterwards.
     numbers = " If it writes numbers as 1.234,5, add decimal=',' and thousands='.'."
     return f"read the file with sep={separator!r}{more}.{numbers if separator == ';' else ''}"
 
 
-def _why(frame: pd.DataFrame, role: str, name: Hashable) -> str:
+def _why_absent(frame: pd.DataFrame, role: str, name: Hashable) -> str:
     """The likeliest reason that a column is absent, with its remedy."""
     labels = frame.columns.tolist()
     if isinstance(frame.columns, pd.MultiIndex):
@@ -265,14 +286,14 @@ def _why(frame: pd.DataFrame, role: str, name: Hashable) -> str:
                 for cell in cells
             ):
                 skip = ", and skiprows= for the lines above the header" if line else ""
-                return f"Its columns were not split: {_splitting(separator, skip)}"
+                return f"Its columns were not split: {_advice_on_separator(separator, skip)}"
         if line and _key(name) in map(_key, cells):
             return (
                 f"The header is in row {line} of the data, under a title or blank rows: "
                 "read the file with header= or skiprows=."
             )
     if len(labels) == 1 and (separators := [s for s in ";\t" if s in str(labels[0])]):
-        return f"It is one column: {_splitting(separators[0])}"
+        return f"It is one column: {_advice_on_separator(separators[0])}"
     near = difflib.get_close_matches(_key(name), [_key(label) for label in labels])
     if near:
         listed = f"Near matches: {[label for label in labels if _key(label) in near]}."

@@ -1,6 +1,9 @@
-"""Dates written as text or as numbers: the spellings that they may have, and their values.
+"""Columns of dates, read as microseconds.
 
-Columns of dates, as microseconds. How to read them is decided once, for all of their rows.
+A date may be stored as one, as text, or as a number of days. Its *spelling* is a format such as
+"%d/%m/%Y". `Calendar.of` chooses one spelling for all rows of a column, because 03/04/2024 cannot
+be read by itself. A column that no spelling fits is refused, and so is one that two spellings read
+differently: a wrong guess would give wrong durations in silence.
 """
 
 import re
@@ -34,81 +37,6 @@ _FULL_DATE = re.compile(r"\d{4}(\D\d{1,2}\D\d{1,2}|\d{4})")
 _YEAR_AND_PERIOD = re.compile(r"(19|20)\d\d[0-5]\d")
 _DAY_AND_MONTH = re.compile(r"(?<![\d:./-])(\d\d?)[-/., ]+\d+[-/., ]+\d")
 _ZONE = re.compile(r":\d\d(?:\.\d+)?\s*(?:[AP]M\s*)?(?:Z|UTC|GMT|([+-])(\d\d):?(\d\d)?)$")
-
-
-def words_of(distinct: pd.Index) -> Words:
-    """The text of each value."""
-    words = [text(value).removesuffix(".0") for value in distinct.tolist()]
-    return [None if word.casefold() in NO_NUMBER else word for word in words]
-
-
-def candidates(words: Words) -> list[str]:
-    """The spellings that are worth trying."""
-    given = [word for word in words if word is not None]
-    if all(re.fullmatch(r"\d{8}", word) for word in given):
-        return ["%Y%m%d"]
-    if all(parse_number(word) is not None for word in given):
-        six_digits = all(re.fullmatch(r"\d{6}", word) for word in given)
-        return [DAY_NUMBERS, "%y%m%d", "%d%m%y", "%m%d%y"] if six_digits else [DAY_NUMBERS]
-    if all(re.fullmatch(r"\d{4}-\d\d?", word) for word in given):
-        return ["%Y-%m"]
-    # No one writes the year, then the day.
-    others = sorted(word for word in given if not re.match(r"\d{4}(\D|$)", word))
-    guesses = [
-        _guess(word) or _guess(word.title())  # SAS has 13MAR2024
-        for word in others[:: max(len(others) // 20, 1)]
-    ]
-    forms = [form for guess in guesses if guess for form in _both_orders(guess)]
-    return list(dict.fromkeys(["ISO8601", *forms]))
-
-
-def year_and_period(words: Words) -> Bools:
-    """Which could be a year and its month or week, such as 202312, and so are no count of days."""
-    return np.array([bool(word and _YEAR_AND_PERIOD.fullmatch(word)) for word in words], bool)
-
-
-def parse(words: Words, spelling: str) -> Floats:
-    """Microseconds, in UTC where a zone is given; NaN where the spelling does not fit."""
-    if spelling == DAY_NUMBERS:
-        days = np.array([parse_number(word) for word in words], float)
-        return np.where(np.abs(days) <= _LARGEST_DAY_NUMBER, np.rint(days * DAY), np.nan)
-    # pandas would take "2024" for 1 January, and "today" from the clock whatever the format.
-    dated = _FULL_DATE.match if spelling == "ISO8601" else re.compile("(?!today$|now$)").match
-    whole = pd.Index([word if word and dated(word) else None for word in words], np.dtype(object))
-    try:
-        with _ONE_AT_A_TIME:
-            dates = pd.to_datetime(whole, format=spelling, errors="coerce", utc=True, cache=False)
-    except ValueError as error:
-        raise InputError(f"date_format={spelling!r} is not valid ({error}). Correct it.") from None
-    return ticks(dates.tz_localize(None))
-
-
-def offsets(words: Words) -> Floats:
-    """How far each date's clock is ahead of UTC, in microseconds; NaN if it names no zone."""
-    minutes = np.full(len(words), np.nan)
-    for position, word in enumerate(words):
-        if word and (zone := _ZONE.search(word)):
-            size = 60 * int(zone[2] or 0) + int(zone[3] or 0)
-            minutes[position] = -size if zone[1] == "-" else size
-    return minutes * 60e6
-
-
-def ticks(values: Any) -> Floats:
-    """An index of dates or spans, in microseconds."""
-    return np.where(values.isna(), np.nan, values.as_unit("us").asi8)
-
-
-def _guess(word: str) -> str | None:
-    """pandas warns if it finds the day first and was not told to expect that."""
-    numbers = _DAY_AND_MONTH.search(word)
-    return guess_datetime_format(word, dayfirst=bool(numbers and int(numbers[1]) > 12))
-
-
-def _both_orders(form: str) -> list[str]:
-    either = re.fullmatch(r"%[dm](\W)%[dm](.*)", form)
-    return [f"%m{either[1]}%d{either[2]}", f"%d{either[1]}%m{either[2]}"] if either else [form]
-
-
 _REMEDY = "State the spelling with date_format=, such as '%d/%m/%Y', or use pd.to_datetime."
 _PLACEHOLDER = np.datetime64("2999-01-01", "us").astype(float)
 """Databases write a date at least this late for "not yet"."""
@@ -122,17 +50,17 @@ class Calendar:
 
     spellings: dict[Hashable, str]
     whole_dates: bool
-    """If so, the clock on the wall counts, and a day on which it changes is still one day."""
+    """Whether no date has a time of day. If so, a day on which the clocks change is one day."""
 
     @classmethod
     def of(cls, columns: Sequence[Column], date_format: Any) -> "Calendar":
-        """Decide from the columns, or from a tally of their `witnesses`."""
+        """Choose each column's spelling, from the columns or a tally of `representative_dates`."""
         dated = [_Dates.of(each) for each in columns]
         fitting = [each.fitting(date_format) for each in dated]
         known = {name for forms in fitting if len(forms) == 1 for name in forms}
         spellings, readings = {}, []
         for each, forms in zip(dated, fitting, strict=True):
-            # A column that can be read in only one way speaks for one that can be read in two.
+            # If this column fits two formats, prefer one that another column has settled.
             spelling = each.unambiguous({x: forms[x] for x in forms if x in known} or forms)
             spellings[each.column.name] = spelling
             if each.present.any():
@@ -164,8 +92,12 @@ class Calendar:
         return dates.by_row(moment, np.nan)
 
 
-def witnesses(column: Column, date_format: Any) -> Any:
-    """Each row's date replaced by one of a few, from which `Calendar.of` decides the same."""
+def representative_dates(column: Column, date_format: Any) -> Any:
+    """Replace each date by one of a few that behave alike, for the tally of a Dask frame.
+
+    Two dates behave alike if they agree in everything that `Calendar.of` looks at: which spellings
+    fit, which of those agree, the time zone, and so on. So it decides from these as from all rows.
+    """
     if column.series.empty:
         return column.series.array
     dates = _Dates.of(column)
@@ -178,7 +110,7 @@ def witnesses(column: Column, date_format: Any) -> Any:
         shapes = [re.sub(r"[^\W\d]+", "a", re.sub(r"\d", "9", word or "")) for word in dates.words]
         traits += [
             pd.factorize(np.array(shapes, object))[0],
-            year_and_period(dates.words),
+            _year_and_period(dates.words),
         ]
     kind = cross(traits, dates.present.size)[0] if dates.present.size else np.zeros(0, np.intp)
     by_row = dates.by_row(kind + 1, 0)
@@ -208,33 +140,34 @@ class _Dates:
         if isinstance(values, pd.PeriodIndex):
             values = values.to_timestamp()
         if values.dtype.kind not in "mM":
-            words = words_of(values)
+            words = _words_of(values)
             present = np.array([word is not None for word in words], bool)
-            return cls(column, codes, words, {}, present, offsets(words))
+            return cls(column, codes, words, {}, present, _offsets(words))
         if isinstance(values.dtype, pd.ArrowDtype):
             values = values.array.__arrow_array__().to_pandas(date_as_object=False)
         is_span = values.dtype.kind == "m"
         index = pd.TimedeltaIndex(values) if is_span else pd.DatetimeIndex(values)
-        moment = ticks(index)
+        moment = _microseconds(index)
         offset = np.full(moment.size, np.nan)
         if not is_span and index.tz is not None:
-            offset = ticks(index.tz_localize(None)) - moment
+            offset = _microseconds(index.tz_localize(None)) - moment
         stored = {_SPANS if is_span else _DATES: moment}
         return cls(column, codes, None, stored, ~np.isnan(moment), offset)
 
     def forms(self, date_format: Any) -> list[str]:
+        """The spellings to try: the user's, or those that the text suggests."""
         if date_format is not None and not (isinstance(date_format, str) and "%" in date_format):
             raise InputError(
                 f"date_format must be a format such as '%d/%m/%Y'; got {date_format!r}."
             )
         if self.words is None:
             return list(self.stored)
-        return [date_format] if date_format else candidates(self.words)
+        return [date_format] if date_format else _formats_to_try(self.words)
 
     def read(self, spelling: str) -> Floats:
         if self.words is None:
             return next(iter(self.stored.values()))
-        return parse(self.words, spelling)
+        return _parse(self.words, spelling)
 
     def fitting(self, date_format: Any) -> dict[str, Floats]:
         """The spellings that fit every date, with what each makes of them."""
@@ -249,13 +182,14 @@ class _Dates:
                 f"Correct those rows. {_REMEDY}",
             )
         if list(fitting) == [DAY_NUMBERS] and self.words is not None:
-            periods = year_and_period(self.words)
+            periods = _year_and_period(self.words)
             if (periods == self.present).all():
                 remedy = "For months pass date_format='%Y%m'; convert days with pd.to_timedelta."
                 self.refuse(periods, "is ambiguous: it may be a year and a month or week", remedy)
         return fitting
 
     def unambiguous(self, readings: dict[str, Floats]) -> str:
+        """The first of these spellings, provided that all of them give the same dates."""
         first, *others = readings
         for other in others:
             cause = f"is ambiguous: it can be read as {first!r} or as {other!r}"
@@ -268,8 +202,83 @@ class _Dates:
         return days > np.floor(days)
 
     def by_row(self, values: Any, missing: Any) -> Any:
+        """Spread an array over the rows, from one item for each distinct value."""
         return values if self.codes is None else np.append(values, missing)[self.codes]
 
     def refuse(self, bad: Bools, cause: str, remedy: str) -> None:
         if bad.any():
             raise self.column.error(self.by_row(bad, False), cause, remedy)
+
+
+def _words_of(distinct: pd.Index) -> Words:
+    """The text of each value."""
+    words = [text(value).removesuffix(".0") for value in distinct.tolist()]
+    return [None if word.casefold() in NO_NUMBER else word for word in words]
+
+
+def _formats_to_try(words: Words) -> list[str]:
+    """The spellings that are worth trying."""
+    given = [word for word in words if word is not None]
+    if all(re.fullmatch(r"\d{8}", word) for word in given):
+        return ["%Y%m%d"]
+    if all(parse_number(word) is not None for word in given):
+        six_digits = all(re.fullmatch(r"\d{6}", word) for word in given)
+        return [DAY_NUMBERS, "%y%m%d", "%d%m%y", "%m%d%y"] if six_digits else [DAY_NUMBERS]
+    if all(re.fullmatch(r"\d{4}-\d\d?", word) for word in given):
+        return ["%Y-%m"]
+    # No one writes the year, then the day.
+    others = sorted(word for word in given if not re.match(r"\d{4}(\D|$)", word))
+    guesses = [
+        _guess(word) or _guess(word.title())  # SAS has 13MAR2024
+        for word in others[:: max(len(others) // 20, 1)]
+    ]
+    forms = [form for guess in guesses if guess for form in _both_orders(guess)]
+    return list(dict.fromkeys(["ISO8601", *forms]))
+
+
+def _year_and_period(words: Words) -> Bools:
+    """Which could be a year and its month or week, such as 202312, and so are no count of days."""
+    return np.array([bool(word and _YEAR_AND_PERIOD.fullmatch(word)) for word in words], bool)
+
+
+def _parse(words: Words, spelling: str) -> Floats:
+    """Microseconds, in UTC where a zone is given; NaN where the spelling does not fit."""
+    if spelling == DAY_NUMBERS:
+        days = np.array([parse_number(word) for word in words], float)
+        return np.where(np.abs(days) <= _LARGEST_DAY_NUMBER, np.rint(days * DAY), np.nan)
+    # pandas would take "2024" for 1 January, and "today" from the clock whatever the format.
+    dated = _FULL_DATE.match if spelling == "ISO8601" else re.compile("(?!today$|now$)").match
+    whole = pd.Index([word if word and dated(word) else None for word in words], np.dtype(object))
+    try:
+        with _ONE_AT_A_TIME:
+            dates = pd.to_datetime(whole, format=spelling, errors="coerce", utc=True, cache=False)
+    except ValueError as error:
+        raise InputError(f"date_format={spelling!r} is not valid ({error}). Correct it.") from None
+    return _microseconds(dates.tz_localize(None))
+
+
+def _offsets(words: Words) -> Floats:
+    """How far each date's clock is ahead of UTC, in microseconds; NaN if it names no zone."""
+    minutes = np.full(len(words), np.nan)
+    for position, word in enumerate(words):
+        if word and (zone := _ZONE.search(word)):
+            size = 60 * int(zone[2] or 0) + int(zone[3] or 0)
+            minutes[position] = -size if zone[1] == "-" else size
+    return minutes * 60e6
+
+
+def _microseconds(values: Any) -> Floats:
+    """An index of dates or spans, in microseconds."""
+    return np.where(values.isna(), np.nan, values.as_unit("us").asi8)
+
+
+def _guess(word: str) -> str | None:
+    """The format that pandas sees in one date. It would warn if the day came first unannounced."""
+    numbers = _DAY_AND_MONTH.search(word)
+    return guess_datetime_format(word, dayfirst=bool(numbers and int(numbers[1]) > 12))
+
+
+def _both_orders(form: str) -> list[str]:
+    """A format with the month first and with the day first, if it could be either."""
+    either = re.fullmatch(r"%[dm](\W)%[dm](.*)", form)
+    return [f"%m{either[1]}%d{either[2]}", f"%d{either[1]}%m{either[2]}"] if either else [form]

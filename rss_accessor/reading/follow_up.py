@@ -17,7 +17,7 @@ from .options import Options
 from .times import microseconds_in, time_argument
 
 APART = 1 - 2 * TIE_TOLERANCE
-"""One time is before another if it is less than this share of it."""
+"""Time s is before time t if s < t * APART. Times that are closer are tied in the risk table."""
 
 
 @dataclass(frozen=True)
@@ -66,7 +66,9 @@ class TimeAtRisk:
 
         time, *entry = (each[rows] for each in self._rounded())
         if self.started is None:
-            self._doubt_codes(time, rows)
+            warn_of_high_code(self.ended, self.time[rows], time)
+            if self.entered and self.entry is not None:
+                warn_of_low_code(self.entered, self.entry[rows], always=True)
         else:
             cause = f"is before the start ({self.started.name!r})"
             refuse(self.ended, self.time < 0, cause, "Correct those dates.")
@@ -82,9 +84,12 @@ class TimeAtRisk:
         return time, entry[0] if entry else None
 
     def coarsened(self) -> dict[Column, Floats | pd.TimedeltaIndex]:
-        """Columns with few distinct values, which are read as these are, faults included.
+        """Replacements for the columns of times that give the same result with fewer distinct
+        values.
 
-        Times are at the resolution, and dates become spans from the start.
+        This keeps the tally of a Dask frame small. Times are rounded to the resolution, and dates
+        become spans from the start. A faulty time stays as it is, so that the reader still reports
+        it.
         """
         values = self._ends
         whole: Sequence[np.ufunc] = (np.rint, np.rint)
@@ -92,7 +97,8 @@ class TimeAtRisk:
             faulty = (self.time < 0) | self._never_at_risk()
             if self.started is None:
                 faulty |= np.isin(self.time, list(CODES)) | np.isin(-values[-1], list(CODES))
-            # Just inside its step, so that it is rounded to the same one again, and is no code.
+            # Move each rounded time just inside its step. It then rounds to that step again, and
+            # cannot be taken for a code such as 999.
             values = [
                 np.where(faulty, exact, rounded * (1 + inward * 1e-11 * np.sign(rounded)))
                 for exact, rounded, inward in zip(values, self._rounded(), (-1, 1), strict=False)
@@ -112,7 +118,11 @@ class TimeAtRisk:
         return [self.time] if self.entry is None else [self.time, self.entry]
 
     def _rounded(self) -> list[Floats]:
-        """Durations go up to a multiple of the resolution, and entries down."""
+        """Durations rounded up to a multiple of the resolution, and entries rounded down.
+
+        The factors 1 ± 1e-12 keep a time that is a multiple already from moving by a rounding
+        error.
+        """
         if self.options.resolution is None:
             return self._ends
         step = time_argument("resolution", self.options.resolution, self.options.unit)
@@ -123,8 +133,3 @@ class TimeAtRisk:
         if self.entry is None:
             return np.zeros(self.time.size, bool)
         return self.entry >= self.time * APART
-
-    def _doubt_codes(self, rounded: Floats, rows: Bools | slice) -> None:
-        warn_of_high_code(self.ended, self.time[rows], rounded)
-        if self.entered and self.entry is not None:
-            warn_of_low_code(self.entered, self.entry[rows], always=True)

@@ -61,7 +61,10 @@ class Ends:
         )
 
     def kept(self, rows: Bools | slice) -> tuple[Floats, Floats, Floats | None]:
-        """Check the rows that are kept; return their `time`, `since` and `entry`."""
+        """Check the rows that are kept, and return their `time`, `since` and `entry`.
+
+        An event lies in (since, time]. For an exact or right-censored row the two are equal.
+        """
         roles, left, right, entry = self.roles, self.left, self.right, self.entry
         first, second = roles.duration, roles.event
 
@@ -110,6 +113,7 @@ def no_valid_form() -> InputError:
 
 
 def _check_keywords(options: Options) -> None:
+    """Refuse the keywords that have no meaning with `between=`."""
     if options.landmark is not None:
         raise InputError(
             "landmark= needs to know who was working at that time, which between= does not say. "

@@ -20,7 +20,7 @@ _LARGEST_RANK = 10_000
 
 @dataclass(frozen=True)
 class Labels:
-    """Codes, in the order in which results list them; −1 marks a missing value."""
+    """A column as integer codes, numbered in the order of the results; −1 marks a missing value."""
 
     column: Column
     codes: Ints
@@ -51,9 +51,11 @@ class Ranks:
 
     labels: Labels
     place: Ints
+    """The rank of each code."""
     first: int | None
     """The number of the lowest rank, if the ranks are numbers."""
     has_order: bool
+    """False for labels such as "low" and "high", unless they are ordered categories."""
     names: Sequence[Any] = ()
     """The label of each rank, if they are not numbers."""
 
@@ -96,7 +98,12 @@ def ranks(column: Column) -> Ranks:
         keys = [None if np.isnan(x) else x for x in numbers]
         place = np.array(sorted({key for key in keys if key is not None}), np.intp)
         return _numbered(_merged(found, keys, sort=True), place)
+    return _ranks_from_text(found, numbers)
 
+
+def _ranks_from_text(found: Labels, numbers: list[float | None]) -> Ranks:
+    """Read ranks that are not all numbers. `numbers` has each label's value, if it has one."""
+    column, codes, values = found.column, found.codes, found.values
     folded = [text(value).casefold() for value in values]
     words = [None if word in GAPS or word in UNKNOWNS else word for word in folded]
     if isinstance(values.dtype, pd.CategoricalDtype) and values.dtype.ordered:
@@ -110,12 +117,13 @@ def ranks(column: Column) -> Ranks:
         return Ranks(found, place, None, True, list(scale.values()))
 
     # Labels such as "R1", "R2", ..., "R10" carry their own order, and show their own gaps.
-    parts = [re.fullmatch(r"(\D*)(\d{1,3})(?:st|nd|rd|th)?", word or "") for word in words]
-    given = [part for part, word in zip(parts, words, strict=True) if word]
-    if all(given) and len({part[1].strip() for part in given if part}) == 1:
-        order = [int(part[2]) if part else None for part in parts]
+    matches = [re.fullmatch(r"(\D*)(\d{1,3})(?:st|nd|rd|th)?", word or "") for word in words]
+    given = [match for match, word in zip(matches, words, strict=True) if word]
+    if all(given) and len({match[1].strip() for match in given if match}) == 1:
+        order = [int(match[2]) if match else None for match in matches]
         place = np.array(sorted({key for key in order if key is not None}), np.intp)
         return _numbered(_merged(found, order, sort=True), place)
+    # Words among numbers are typing errors. Words alone are ranks in no known order.
     is_word = np.array([x is None for x in numbers] + [False])
     if any(x is not None and not np.isnan(x) for x in numbers) or any(
         re.fullmatch(r"\d+,\d+", word or "") for word in words
@@ -137,7 +145,7 @@ def not_ranks(column: Column, bad: Any, cause: str) -> Exception:
 
 
 def _readable(values: pd.Index) -> pd.Index:
-    """What SAS meant by the values that `read_sas` gives: text for bytes, and 0."""
+    """Undo what `read_sas` does to labels: it gives bytes for text, and a tiny number for 0."""
 
     def meant(value: Any) -> Any:
         return text(value) if isinstance(value, bytes) else 0.0 if value == SAS_ZERO else value
@@ -148,6 +156,7 @@ def _readable(values: pd.Index) -> pd.Index:
 
 
 def _numbered(found: Labels, number: Ints) -> Ranks:
+    """Ranks from the sorted `number` of each code. They begin at 0 if that occurs, or else at 1."""
     first = int(min(number[0], 1)) if number.size else 1
     return Ranks(found, number - first, first, True)
 
@@ -156,6 +165,7 @@ def _merged(found: Labels, keys: list[Any], sort: bool) -> Labels:
     """Give one code to the values that share a key; a key of None is missing."""
     spelling: dict[Any, int] = {}
     for position, key in enumerate(keys):
+        # Of the values with one key, show one that has no stray spaces.
         if key is not None and (
             key not in spelling or str(found.values[position]) == text(found.values[position])
         ):

@@ -1,12 +1,13 @@
-"""From a log with one row for each unit and day to one row for each unit.
+"""From a log with many rows for each unit to one row for each: the work of `df.rss.lifetimes`.
 
-Rows become *spans*: a unit's first day, last day and first failure, with that first day's baseline
-values. Spans merge into spans, so a log can be reduced in parts, and in any order.
+`Log` reads a row for each unit and day. Rows become *spans*: a unit's first day, last day and first
+failure, with the baseline values of that first day. Spans merge into spans, so a log can be reduced
+one partition at a time, in any order. The steps are `of`, `settled`, `spans`, `merged` and
+`lifetimes`.
 
-From a log with one row for each inspection to the two ends of each unit's lifetime.
-
-The last inspection before a failure cannot be known from a part of the log, since another part may
-hold an earlier failure. So each row stays a span of its own, until all rows of its unit have met.
+`InspectionLog` reads a row for each inspection, and gives the two ends of each lifetime. One
+partition cannot tell which inspection was the last before a failure, since another may hold an
+earlier failure. So each row stays a span of its own until all rows of its unit have met.
 """
 
 from collections.abc import Hashable, Sequence
@@ -21,7 +22,7 @@ from rss_accessor.errors import InputError
 
 from .checks.event_codes import warn_of_event_codes
 from .columns import Column, column, find, identifiers, is_among, matches, plain
-from .dates import Calendar, witnesses
+from .dates import Calendar, representative_dates
 from .events import code_key, events
 from .numbers import durations
 from .options import Options
@@ -29,7 +30,7 @@ from .outcomes import complete_rows
 from .times import microseconds_in
 
 FIRST, LAST, FAILED = "__first", "__last", "__failed"
-ORIGIN = "__origin"
+START = "__start"
 
 
 @dataclass(frozen=True)
@@ -85,7 +86,7 @@ class Log:
         start = None if start is None else find(header, "start", start)
         if start is not None and (start in names or entry is not None):
             raise InputError(
-                "start must be a column of its own, of dates on which units went into service, "
+                "start must be a column of its columns, of dates on which units went into service, "
                 "and stands in place of the ages of entry=. Give only one."
             )
         settings = options.unit, options.date_format, entry, entry_unit, start
@@ -104,14 +105,16 @@ class Log:
     def condensed(self, frame: pd.DataFrame) -> pd.DataFrame:
         """What `settled` needs to see of some rows, with as few distinct values as that allows."""
         unit, date, failure = self._columns(frame)
-        dates = {x.name: witnesses(x, self.date_format) for x in (date, *self._starts(frame))}
+        dates = {
+            x.name: representative_dates(x, self.date_format) for x in (date, *self._starts(frame))
+        }
         known = np.where(identifiers(unit)[0] < 0, np.nan, 0.0)
         return pd.DataFrame({self.id: known, **dates, self.failure: failure.series.array})
 
     def settled(
         self, frame: pd.DataFrame, options: Options, repeats: Floats | None = None
     ) -> "Log":
-        """Check the whole log, or a tally of its outlines, and decide how to decode it."""
+        """Check the whole log, or a tally of its `condensed` rows, and decide how to decode it."""
         unit, date, failure = self._columns(frame, repeats)
         failure = replace(failure, checked=is_among(failure.name, options.checked))
         calendar = Calendar.of([date, *self._starts(frame, repeats)], self.date_format)
@@ -136,7 +139,7 @@ class Log:
         return pd.DataFrame({self.id: identifiers(column(frame, "id", self.id))[1]})
 
     def spans(self, frame: pd.DataFrame) -> pd.DataFrame:
-        """Reduce some rows of a settled log. Those with a missing value have been accounted for."""
+        """Reduce some rows to spans. Incomplete rows are skipped: `settled` has reported them."""
         unit, date, failure = self._columns(frame)
         codes, units = identifiers(unit)
         assert self.calendar is not None
@@ -144,12 +147,11 @@ class Log:
         failure_codes, distinct = failure.distinct()
         keys = [*map(code_key, distinct), None]
         failed = np.array([key in self.failure_keys for key in keys])[failure_codes]
-        codes[
-            np.isnan(time) | np.array([key in self.unknown_keys for key in keys])[failure_codes]
-        ] = -1
+        unknown = np.array([key in self.unknown_keys for key in keys])[failure_codes]
+        codes[np.isnan(time) | unknown] = -1
         baseline = {name: column(frame, "baseline", name).series for name in self.first_day}
         for start in self._starts(frame):
-            baseline[ORIGIN] = pd.Series(self.calendar.microseconds(start))
+            baseline[START] = pd.Series(self.calendar.microseconds(start))
         return self._spans(codes, units, time, np.where(failed, time, np.inf), baseline)
 
     def merged(self, spans: pd.DataFrame) -> pd.DataFrame:
@@ -171,6 +173,7 @@ class Log:
         return pd.DataFrame(columns | ages | {name: spans[name] for name in self.baseline})
 
     def _one_each(self, spans: pd.DataFrame) -> pd.DataFrame:
+        """One span for each unit, sorted by ID."""
         repeated = spans[self.id].duplicated(keep=False)
         if repeated.any():
             spans = pd.concat([spans[~repeated], self._one_first_day(spans[repeated])])
@@ -194,7 +197,7 @@ class Log:
 
     @property
     def _kept(self) -> list[Hashable]:
-        return [*self.first_day, *(() if self.start is None else [ORIGIN])]
+        return [*self.first_day, *(() if self.start is None else [START])]
 
     def _spans(
         self,
@@ -215,7 +218,11 @@ class Log:
         failed: Floats,
         baseline: dict[Hashable, pd.Series],
     ) -> pd.DataFrame:
-        """Keep each unit's distinct rows of its first day. The code −1 has a spare slot."""
+        """Give each unit its first day, last day and first failure, in one row.
+
+        A unit keeps several rows if those of its first day differ in a baseline value. Rows with
+        the code −1 are skipped: they land in a spare last item of each array.
+        """
 
         def extreme(pick: np.ufunc, values: Floats) -> Floats:
             result = np.full(units.size + 1, np.nan)
@@ -224,17 +231,17 @@ class Log:
 
         start = extreme(np.fmin, first)
         rows = ((codes >= 0) & (first == start[codes])).nonzero()[0]
-        owner = codes[rows]
+        unit = codes[rows]
         spans = pd.DataFrame(
             {
-                self.id: units.take(owner),
-                FIRST: start[owner],
-                LAST: extreme(np.fmax, last)[owner],
-                FAILED: extreme(np.fmin, failed)[owner],
+                self.id: units.take(unit),
+                FIRST: start[unit],
+                LAST: extreme(np.fmax, last)[unit],
+                FAILED: extreme(np.fmin, failed)[unit],
             }
             | {name: values.iloc[rows].reset_index(drop=True) for name, values in baseline.items()}
         )
-        has_repeats = np.bincount(owner, minlength=1).max() > 1
+        has_repeats = np.bincount(unit, minlength=1).max() > 1
         return spans.drop_duplicates(ignore_index=True) if has_repeats else spans
 
     def _one_first_day(self, spans: pd.DataFrame) -> pd.DataFrame:
@@ -243,7 +250,7 @@ class Log:
         for name in self._kept:
             values = by_unit[name].nunique()
             if (values > 1).any():
-                title = f"{self.start!r} (start)" if name == ORIGIN else f"{name!r} (baseline)"
+                title = f"{self.start!r} (start)" if name == START else f"{name!r} (baseline)"
                 units = [plain(unit) for unit in values.index[values > 1]]
                 raise InputError(
                     f"Column {title} has different values on the first day of "
@@ -263,21 +270,22 @@ class InspectionLog(Log):
         return spans
 
     def lifetimes(self, spans: pd.DataFrame) -> pd.DataFrame:
+        """Each unit's `left`, when it was last seen working, and `right`, when found failed."""
         units = self._one_each(super().merged(spans))
         first, failed = units[FIRST].to_numpy(), units[FAILED].to_numpy()
-        owner, time = pd.Index(units[self.id]).get_indexer(spans[self.id]), spans[LAST].to_numpy()
+        unit, time = pd.Index(units[self.id]).get_indexer(spans[self.id]), spans[LAST].to_numpy()
         working = np.full(len(units), np.nan)
-        np.fmax.at(working, owner, np.where(time < failed[owner], time, np.nan))
-        origin = first if self.start is None else units[ORIGIN].to_numpy()
+        np.fmax.at(working, unit, np.where(time < failed[unit], time, np.nan))
+        start = first if self.start is None else units[START].to_numpy()
         self._refuse(
-            units, np.isnan(origin), f"have no {self.start!r} in their first row", "Fill it in."
+            units, np.isnan(start), f"have no {self.start!r} in their first row", "Fill it in."
         )
         self._refuse(
-            units, first < origin, f"were inspected before their {self.start!r}", "Correct that."
+            units, first < start, f"were inspected before their {self.start!r}", "Correct that."
         )
         self._refuse(
             units,
-            failed == origin,
+            failed == start,
             "were found failed on the day on which their time begins",
             "Name the dates on which units went into service with start=, or give each a first row "
             "for that day.",
@@ -286,8 +294,8 @@ class InspectionLog(Log):
         age = ages.get("entry", 0.0)
         columns = {
             self.id: units[self.id],
-            "left": age + np.nan_to_num(working - origin) / length,
-            "right": age + np.where(failed < np.inf, failed - origin, np.nan) / length,
+            "left": age + np.nan_to_num(working - start) / length,
+            "right": age + np.where(failed < np.inf, failed - start, np.nan) / length,
         }
         return pd.DataFrame(columns | ages | {name: units[name] for name in self.baseline})
 
@@ -300,9 +308,9 @@ class InspectionLog(Log):
         baseline: dict[Hashable, pd.Series],
     ) -> pd.DataFrame:
         rows = (codes >= 0).nonzero()[0]
-        own = {self.id: units.take(codes[rows]), FIRST: time[rows], LAST: time[rows]}
+        columns = {self.id: units.take(codes[rows]), FIRST: time[rows], LAST: time[rows]}
         kept = {name: values.iloc[rows].reset_index(drop=True) for name, values in baseline.items()}
-        return pd.DataFrame(own | {FAILED: failed[rows]} | kept)
+        return pd.DataFrame(columns | {FAILED: failed[rows]} | kept)
 
     def _refuse(self, units: pd.DataFrame, bad: Bools, cause: str, remedy: str) -> None:
         if bad.any():

@@ -74,7 +74,7 @@ def numbers(column: Column, unit: str | None = None) -> Floats:
             narrow = kind == "f" and getattr(series.dtype, "itemsize", 8) == 4
             values = series.to_numpy(np.float32 if narrow else float, na_value=np.nan)
         if values.dtype == np.float32:
-            return _as_typed(values)
+            return _widened(values)
         values = values.astype(float, copy=False)
         zero = values == SAS_ZERO
         return np.where(zero, 0.0, values) if zero.any() else values
@@ -115,8 +115,11 @@ def parse_number(value: Any, booleans: bool = False) -> Any:
     return 0.0 if number == SAS_ZERO else number
 
 
-def _as_typed(values: Floats) -> Floats:
-    """Widen float32 to the decimals that it was made from, so that its 0.1 is at time 0.1."""
+def _widened(values: Floats) -> Floats:
+    """Widen float32 to the decimals that were probably typed, of 6 or 7 digits.
+
+    A plain cast makes 0.1 into 0.10000000149, and an event at that time would be missed at t = 0.1.
+    """
     wide = values.astype(float)
     with np.errstate(all="ignore"):
         magnitude = np.floor(np.log10(np.abs(wide)))
@@ -128,6 +131,7 @@ def _as_typed(values: Floats) -> Floats:
 
 
 def _not_numbers(column: Column, bad: Any, example: Any) -> InputError:
+    """The error for a column that is not numeric, with the remedy that suits the `example`."""
     word = text(example)
     if isinstance(example, date | np.datetime64 | pd.Period) or _DATE.match(word):
         remedy = _FOR_DATES.get(column.role, "Convert it with pd.to_datetime.")

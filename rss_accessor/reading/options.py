@@ -29,7 +29,10 @@ _ALTERNATIVES = {"event": ["censored", "between"], "duration": ["start", "end", 
 
 @dataclass(frozen=True)
 class Options:
-    """Which columns to read, and how."""
+    """Which columns to read, and how. `df.rss(...)` documents the keywords.
+
+    The last four fields are no keywords: the accessor and its methods set them.
+    """
 
     duration: Hashable = "duration"
     start: Hashable | None = None
@@ -60,7 +63,7 @@ class Options:
     missing: str = "raise"
     resolution: Any = None
     checked: tuple[Hashable, ...] = ()
-    """The columns whose values are not to be doubted."""
+    """The columns whose values the user vouches for, so that no check warns of them."""
     check_dropout: bool = True
     limits: str = "calibrated"
     post_stratified: bool = False
@@ -128,17 +131,20 @@ class Options:
 
     @property
     def survey_keywords(self) -> str:
-        """Those of weight=, cluster= and adjust= that are given, as a message names them."""
+        """Which of weight=, cluster= and adjust= are given, as a message names them; "" if none."""
         names = ("weight", "cluster", "adjust")
         return " and ".join(f"{name}=" for name in names if getattr(self, name) is not None)
 
     def refuse_survey_keywords(self, what: str, remedy: str) -> None:
-        """For what has no valid form with those keywords."""
+        """Raise an error if weight=, cluster= or adjust= is given, since `what` cannot use them."""
         if self.survey_keywords:
             raise InputError(f"{what} has no valid form with {self.survey_keywords}. {remedy}")
 
     def updated(self, given: dict[str, Any]) -> "Options":
-        """These options after a call of the accessor. A column displaces its alternative."""
+        """These options with the keywords of a further call of `df.rss(...)`.
+
+        Naming `event` or `duration` clears the keywords that had stood in its place.
+        """
         changes = {name: value for name, value in given.items() if value is not UNSET}
         if changes.get("adjust", UNSET) is None:
             changes.setdefault("candidates", None)

@@ -28,18 +28,18 @@ _BY_ROW = ("time", "event", "count", "entry", "cause", "unit", "since", "weight"
 
 @dataclass(frozen=True)
 class Outcomes:
-    """The rows of an analysis, decoded."""
+    """The complete rows of an analysis, decoded. Each array but `kept` has one item for each."""
 
     time: Floats
     event: Bools
     count: Floats | None
     kept: Bools | slice
-    """Which of the frame's rows these are."""
+    """Which of the frame's rows these are; `slice(None)` if all, which saves copies."""
     entry: Floats | None = None
     cause: Ints | None = None
     cause_names: Sequence[Any] = ()
     unit: Ints | None = None
-    """Given if an `id` has several rows."""
+    """Each row's unit, if some `id` has several rows."""
     since: Floats | None = None
     """With `between`, an event lies in (since, time]. In the other rows it equals `time`."""
     weight: Floats | None = None
@@ -68,7 +68,10 @@ class Outcomes:
 def outcomes(
     frame: pd.DataFrame, roles: Roles, options: Options, gaps: list[tuple[Column, Bools]]
 ) -> Outcomes:
-    """Decode durations, events and counts, and keep the rows that have no gap."""
+    """Decode the times, events, counts and weights, and keep the complete rows.
+
+    `gaps` are the other columns in use, each with the rows in which it is missing.
+    """
     follow_up: TimeAtRisk | Ends
     if options.between is None:
         follow_up = TimeAtRisk.of(roles.duration, roles.start, roles.entry, options)
@@ -81,11 +84,12 @@ def outcomes(
     gaps = [*follow_up.gaps, *gaps]
     if event_missing is not None:
         gaps.insert(1, (roles.event, event_missing))
-    count = roles.duration.repeats
-    counted = None
+
+    # A row with a count or weight of 0 stands for no unit, so it may lack other values.
+    count, counted = roles.duration.repeats, None
     if roles.count is not None:
         given = counts(roles.count)
-        counted = given != 0  # a row that stands for no unit is no row
+        counted = given != 0
         count = given if count is None else given * count
         gaps = [(each, gap & counted) for each, gap in [*gaps, (roles.count, np.isnan(given))]]
     weight = None
@@ -93,15 +97,17 @@ def outcomes(
         weight = weights(roles.weight)
         counted = weight != 0 if counted is None else counted & (weight != 0)
         gaps = [(each, gap & counted) for each, gap in [*gaps, (roles.weight, np.isnan(weight))]]
+
     if isinstance(follow_up, Ends):
         bias = follow_up.advice
     else:
-        bias = _one_sided(*gaps[0], event, event_missing)
+        bias = _bias_of_dropping(*gaps[0], event, event_missing)
     kept = complete_rows(frame, gaps, options.missing, bias)
     if counted is not None and not counted.all():
         kept = counted if isinstance(kept, slice) else kept & counted
     if not event[kept].size:
         raise InputError("The frame is empty: it has no complete rows. Check what filtered it.")
+
     if isinstance(follow_up, Ends):
         time, since, entry = follow_up.kept(kept)
     else:
@@ -118,8 +124,14 @@ def outcomes(
     return units
 
 
-def _one_sided(duration: Column, gap: Bools, event: Bools, event_missing: Bools | None) -> str:
-    """What to say if most censored rows lack a time and no event does, or the reverse."""
+def _bias_of_dropping(
+    duration: Column, gap: Bools, event: Bools, event_missing: Bools | None
+) -> str:
+    """A sentence on the bias of dropping the rows that lack a time, or "" if none is evident.
+
+    It is evident if only censored rows lack one, and at least half of them do: the time was then
+    recorded only for events. The reverse is treated alike.
+    """
     if not gap.any():
         return ""
     known = np.ones(gap.size, bool) if event_missing is None else ~event_missing
@@ -139,9 +151,10 @@ def _one_sided(duration: Column, gap: Bools, event: Bools, event_missing: Bools 
 def complete_rows(
     frame: pd.DataFrame, gaps: list[tuple[Column, Bools]], missing: str, bias: str = ""
 ) -> Bools | slice:
-    """Apply the rule for missing values. Wholly empty rows are not data, and go in silence.
+    """Return the rows that have every value. Others are an error or, by `missing`, are dropped.
 
-    `bias` says why the rows that lack the first column should not be dropped.
+    Wholly empty rows, as at the end of a spreadsheet, are not data and go in silence. `gaps` pairs
+    each column with its missing rows, and `bias` is advice to add to the message.
     """
     gaps = [(each, gap) for each, gap in gaps if gap.any()]
     if not gaps:

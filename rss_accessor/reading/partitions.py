@@ -1,7 +1,8 @@
 """What a worker does with one partition of a Dask DataFrame. It decides nothing for the whole.
 
-A *tally* is the distinct rows of some columns, with how often each occurs. It is the risk table
-before decoding: tallies merge by addition, and the usual reader finishes the job.
+A *tally* is the distinct rows of some columns, with how often each occurs. Tallies merge by
+addition, and the usual reader takes the merged one in place of the frame. So Dask and pandas share
+all decoding and all checks.
 """
 
 from collections.abc import Callable, Hashable, Sequence
@@ -14,7 +15,7 @@ from rss_accessor.core.arrays.runs import cross, examples_of
 from rss_accessor.errors import InputError
 
 from .columns import Column, column, wholly_empty
-from .dates import Calendar, witnesses
+from .dates import Calendar, representative_dates
 from .follow_up import TimeAtRisk
 from .options import Options
 from .roles import Roles
@@ -31,9 +32,11 @@ def narrowed(frame: pd.DataFrame, names: Sequence[Hashable]) -> pd.DataFrame:
     return pd.DataFrame(columns, index=frame.index, copy=False)
 
 
-def dates(frame: pd.DataFrame, names: Sequence[Hashable], date_format: Any) -> pd.DataFrame:
+def few_dates(frame: pd.DataFrame, names: Sequence[Hashable], date_format: Any) -> pd.DataFrame:
     """As few distinct dates as decide how to read these columns."""
-    return pd.DataFrame({x: witnesses(column(frame, "date", x), date_format) for x in names})
+    return pd.DataFrame(
+        {x: representative_dates(column(frame, "date", x), date_format) for x in names}
+    )
 
 
 def coarsened(
@@ -64,10 +67,10 @@ def filled(frame: pd.DataFrame, derived: Sequence[Hashable] = ()) -> pd.DataFram
     return frame[~wholly_empty(frame.drop(columns=list(derived)))]
 
 
-def candidates(
+def with_positions(
     frame: pd.DataFrame, names: Sequence[Hashable], derived: Sequence[Hashable]
 ) -> pd.DataFrame:
-    """The columns that a draw reads, with each row's position in the partition."""
+    """The named columns of the rows that are not empty, with their positions in the partition."""
     numbered = frame.assign(**{POSITION: np.arange(len(frame))})
     return narrowed(filled(numbered, [*derived, POSITION]), [*names, POSITION])
 
@@ -93,40 +96,44 @@ def misaligned(name: Hashable) -> InputError:
     )
 
 
-def with_one_set_of_categories(parts: Sequence[pd.DataFrame]) -> list[pd.DataFrame]:
-    """Give the parts the categories that pandas would give the whole.
+def with_one_set_of_categories(partitions: Sequence[pd.DataFrame]) -> list[pd.DataFrame]:
+    """Give the partitions the categories that pandas would give the whole frame.
 
-    Those that each part found for itself are sorted, so that the order of the groups, and with it
-    the reference, does not depend on which part comes first.
+    Categories that each found for itself are united and sorted, so that the order of the groups,
+    and with it the reference group, does not depend on which partition comes first.
     """
     united = {}
-    for name in parts[0].columns.unique():
-        dtypes = [part.dtypes[name] for part in parts]
+    for name in partitions[0].columns.unique():
+        dtypes = [partition.dtypes[name] for partition in partitions]
         if all(isinstance(dtype, pd.CategoricalDtype) for dtype in dtypes):
             longest = max((dtype.categories for dtype in dtypes), key=len)
             others = [x.categories for x in dtypes if not x.categories.isin(longest).all()]
             if others:
                 longest = longest.append(others).factorize(sort=True)[1]
             united[name] = longest
-    parts = [part.copy(deep=False) for part in parts] if united else parts
-    for part in parts:
+    partitions = [partition.copy(deep=False) for partition in partitions] if united else partitions
+    for partition in partitions:
         for name, categories in united.items():
-            part[name] = part[name].cat.set_categories(categories)
-    return list(parts)
+            partition[name] = partition[name].cat.set_categories(categories)
+    return list(partitions)
 
 
 def some_distinct(rows: pd.DataFrame, size: int) -> pd.DataFrame:
-    """A sample of the distinct rows. That of several such samples is that of all their rows."""
+    """The `size` distinct rows with the smallest hashes.
+
+    This is like a random sample, but sampling the joined samples of all partitions gives the same
+    rows as sampling the whole frame.
+    """
     rows = rows.drop_duplicates()
     return rows.iloc[pd.util.hash_pandas_object(rows, index=False).to_numpy().argsort()[:size]]
 
 
-def dealt(rows: pd.DataFrame, bounds: pd.DataFrame) -> list[pd.DataFrame]:
+def split_by_range(rows: pd.DataFrame, bounds: pd.DataFrame) -> list[pd.DataFrame]:
     """Split rows into the ranges of a column that lie between its `bounds`."""
     (name,) = bounds.columns
     if rows.empty:
         return [rows] * (len(bounds) + 1)
     both = pd.concat(with_one_set_of_categories([bounds, rows[[name]]]))
     place = Column("id", both[name]).distinct(sort=True)[0]
-    pile = np.sort(place[: len(bounds)]).searchsorted(place[len(bounds) :], "right")
-    return [rows[pile == number] for number in range(len(bounds) + 1)]
+    which = np.sort(place[: len(bounds)]).searchsorted(place[len(bounds) :], "right")
+    return [rows[which == number] for number in range(len(bounds) + 1)]

@@ -1,6 +1,15 @@
-"""Placing decoded rows in the design: their substrata, their samples and their clusters.
+"""From a frame to units in their design: the one path by which every method reads its data.
 
-From a frame to a risk table: the one place where input is decoded and checked.
+`read_units` takes these steps, and `read` adds the last:
+
+  1. Find the columns (`roles`).
+  2. Decode the labels and ranks (`labels`), then the times, events and counts, and drop
+     incomplete rows (`outcomes`).
+  3. Link the rows of each `id` (`spells`).
+  4. Number the substrata, which are the combinations of all labels and the rank. Work out
+     which of them were sampled together (`sampled_within`), and build the `Design`.
+  5. Cut the follow-up at a landmark.
+  6. Count the risk table (`units`), and keep it with its labels (`study`).
 """
 
 import math
@@ -36,91 +45,136 @@ Collect: TypeAlias = Callable[[Sequence[Hashable]], tuple[pd.DataFrame, Options]
 
 
 @dataclass(frozen=True)
-class Placing:
-    """The labels of a frame's rows."""
+class _RowLabels:
+    """The labels of every row of a frame, from which its design is worked out."""
 
     frame: pd.DataFrame
     roles: Roles
     options: Options
     keys: list[Labels]
     group: list[Labels]
-    named: list[Labels]
-    """The keys, the group, and then the columns of `sampled_within` and `strata`."""
-    ranked: Ranks | None
+    """Empty, or the one group column."""
+    others: list[Labels]
+    """The columns of `sampled_within` and `strata` that are neither keys nor the group."""
+    ranks: Ranks | None
 
-    def units(self, rows: Outcomes, within: list[Hashable] | None) -> Units:
-        """Sets were formed `within` some columns, which are inferred if that is None."""
-        frame, roles, options, named, ranked = (
-            self.frame,
-            self.roles,
-            self.options,
-            self.named,
-            self.ranked,
+    @classmethod
+    def read(cls, frame: pd.DataFrame, roles: Roles, options: Options) -> "_RowLabels":
+        keys, group, others = (
+            [labels(each) for each in columns]
+            for columns in (roles.keys, roles.group, roles.others)
         )
-        domain, keys, group = self.keys + self.group, len(self.keys), len(self.group)
+        ranked = None if roles.rank is None else ranks(roles.rank)
+        return cls(frame, roles, options, keys, group, others, ranked)
 
-        def cycles(size: Floats | None = None) -> Cycles | None:
-            assert ranked is not None
-            if size is None:
-                size, own = np.zeros(len(frame)), once_each(rows)
-                size[rows.kept] = 1 if own is None else own
-            return Cycles.read(frame, roles, domain, ranked.labels, size)
+    @property
+    def named(self) -> list[Labels]:
+        """Every column of labels but the ranks."""
+        return self.keys + self.group + self.others
 
-        if within is None and ranked and options.post_stratified:
-            within = []
-        elif within is None and ranked and rows.unit is None and not isinstance(rows.kept, slice):
-            drawn = _row_sizes(roles)
-            substrata, known = as_drawn(domain, ranked, drawn, options.k)
-            within = substrata.settle(known[:keys], known[keys:], lambda: cycles(drawn))
+    @property
+    def columns(self) -> list[Labels]:
+        """The columns whose combinations are the substrata."""
+        return self.named + ([] if self.ranks is None else [self.ranks.labels])
 
+    def in_design(self, rows: Outcomes, within: list[Hashable] | None) -> Units:
+        """Give each row its substratum, and build the design.
+
+        Sets were formed `within` some columns, which are inferred if that is None.
+        """
+        if within is None and self.ranks is not None:
+            if self.options.post_stratified:
+                within = []
+            elif rows.unit is None and not isinstance(rows.kept, slice):
+                within = self._samples_before_dropping(self.ranks)
+
+        substratum, size = _substrata(self.columns, rows)
+        example = _example_rows(substratum, size.size, rows.kept)
         # From here on a label has one code for each substratum, not for each row.
-        substratum, size = _substrata(named + ([] if ranked is None else [ranked.labels]), rows)
-        early = np.count_nonzero(np.bincount(substratum[:FIRST_ROWS])) == size.size
-        example = examples_of(substratum[:FIRST_ROWS] if early else substratum, size.size)
-        if not isinstance(rows.kept, slice):
-            example = rows.kept.nonzero()[0][example]
-        named = [each.take(example) for each in named]
-        by_key, by_group = named[:keys], named[keys : keys + group]
-        strata = [each for each in named if each.name in roles.strata]
-        design, samples = settled_design(
-            within, named, by_key, by_group, ranked, example, size, options, strata, cycles
+        keys, group, others = (
+            [each.take(example) for each in columns]
+            for columns in (self.keys, self.group, self.others)
         )
-        if ranked is not None:
-            ranked = replace(ranked, labels=ranked.labels.take(example))
+        named = keys + group + others
+        design, samples = settled_design(
+            sampled_within=within,
+            named=named,
+            keys=keys,
+            group=group,
+            ranked=self.ranks,
+            example=example,
+            size=size,
+            options=self.options,
+            strata=[each for each in named if each.name in self.roles.strata],
+            cycles=lambda: self._cycles(self._kept_sizes(rows)),
+        )
+        ranked = self.ranks and replace(self.ranks, labels=self.ranks.labels.take(example))
         names = [each.name for each in samples]
-        return Units(rows, substratum, design, by_key, by_group, ranked, names, roles, options)
+        return Units(rows, substratum, design, keys, group, ranked, names, self.roles, self.options)
 
-    def by_unit(self, rows: Outcomes, clusters: Clusters | None) -> Units:
-        """With weights, clusters or adjustment. A cluster that has one rank is what was ranked."""
+    def in_survey_design(self, rows: Outcomes, clusters: Clusters | None) -> Units:
+        """Build the design of a study with weights, clusters or adjustment.
 
-        def unsplit(columns: list[Labels]) -> list[Labels]:
+        If each cluster lies in one sample and has one rank, it is the clusters that were ranked.
+        The size of a rank is then its number of clusters, and not of rows.
+        """
+
+        def constant(columns: list[Labels]) -> list[Labels]:
+            """The columns that have one value in each cluster."""
             return [x for x in columns if clusters is None or clusters.share(x.codes[rows.kept])]
 
-        within, ranks = self.roles.sampled_within, self.ranked and [self.ranked.labels]
-        if within is None and self.ranked is None:  # as in R's survey, groups are no strata
-            within = [each.name for each in unsplit(self.keys)]
-        deciding = [*(ranks or []), *(x for x in self.named if x.name in (within or ()))]
-        if clusters is None or len(unsplit(deciding)) < len(deciding):
-            units = self.units(rows, within)
+        within = self.roles.sampled_within
+        if within is None and self.ranks is None:  # as in R's survey, groups are no strata
+            within = [each.name for each in constant(self.keys)]
+        stratifying = [each for each in self.named if each.name in (within or ())]
+        if self.ranks is not None:
+            stratifying.append(self.ranks.labels)
+
+        if clusters is None or len(constant(stratifying)) < len(stratifying):
+            units = self.in_design(rows, within)
         else:
-            keys, group, named = map(unsplit, (self.keys, self.group, self.named))
-            each_once = replace(rows, unit=clusters.code, count=None)
-            whole = replace(self, keys=keys, group=group, named=named).units(each_once, within)
-            with without_warnings():
-                units = self.units(rows, whole.sampled_within)
+            keys, group, others = map(constant, (self.keys, self.group, self.others))
+            cluster_labels = replace(self, keys=keys, group=group, others=others)
+            ranked = cluster_labels.in_design(replace(rows, unit=clusters.code, count=None), within)
+            with without_warnings():  # the counts that matter, the clusters', were just checked
+                units = self.in_design(rows, ranked.sampled_within)
             design = counting_clusters(
-                units.design, units.substratum, whole.design, whole.substratum
+                units.design, units.substratum, ranked.design, ranked.substratum
             )
             units = replace(units, design=design)
         if clusters is not None:
-            _check_several(units, clusters)
-        found = survey_columns(
-            rows.weight, clusters, units.design.stratum[units.substratum], once_each(rows)
-        )
+            _require_several_clusters(units, clusters)
+        stratum = units.design.stratum[units.substratum]
+        found = survey_columns(rows.weight, clusters, stratum, once_each(rows))
         return replace(units, rows=replace(rows, survey_columns=found))
 
+    def _samples_before_dropping(self, ranked: Ranks) -> list[Hashable] | None:
+        """Infer `sampled_within` from all rows, since dropping some upsets the ranks' balance."""
+        size, keys = _row_sizes(self.roles), len(self.keys)
+        substrata, named = as_drawn(self.keys + self.group, ranked, size, self.options.k)
+        return substrata.infer_samples(named[:keys], named[keys:], lambda: self._cycles(size))
 
-def _check_several(units: Units, clusters: Clusters) -> None:
+    def _kept_sizes(self, rows: Outcomes) -> Floats:
+        """The number of units that each row of the frame adds, which is 0 if it was dropped."""
+        size, counted = np.zeros(len(self.frame)), once_each(rows)
+        size[rows.kept] = 1 if counted is None else counted
+        return size
+
+    def _cycles(self, size: Floats) -> Cycles | None:
+        assert self.ranks is not None
+        return Cycles.read(self.frame, self.roles, self.keys + self.group, self.ranks.labels, size)
+
+
+def _example_rows(substratum: Ints, count: int, kept: Bools | slice) -> Ints:
+    """The position in the frame of one row of each substratum."""
+    first = substratum[:FIRST_ROWS]
+    shows_all = np.count_nonzero(np.bincount(first)) == count
+    example = examples_of(first if shows_all else substratum, count)
+    return example if isinstance(kept, slice) else kept.nonzero()[0][example]
+
+
+def _require_several_clusters(units: Units, clusters: Clusters) -> None:
+    """Refuse a domain with one cluster, whose variance cannot be estimated."""
     alone = in_one_cluster(clusters.code, units.design.domain[units.substratum])
     if alone.any():
         assert units.roles.cluster is not None
@@ -151,9 +205,8 @@ def _substrata(coded: list[Labels], rows: Outcomes) -> tuple[Ints, Floats]:
     """Number the combinations of labels that occur, in order; and count the units of each."""
     codes, weight = [each.codes[rows.kept] for each in coded], once_each(rows)
     levels = [each.values.size for each in coded]
-    if (
-        coded and math.prod(levels) <= rows.time.size
-    ):  # most likely all occur, and need no new number
+    if coded and math.prod(levels) <= rows.time.size:
+        # Most likely every combination occurs, and then its position in the full table will do.
         substratum: Ints = codes[0].astype(np.intp, copy=False)
         for each, count in zip(codes[1:], levels[1:], strict=True):
             substratum = substratum * count + each
@@ -182,9 +235,13 @@ def read_units(
     takes_between: bool = False,
     adjusts: bool = False,
 ) -> Units:
-    """Decode and check the rows. `gaps` are the missing values of a method's further columns.
+    """Decode and check the rows, and place them in the design.
 
-    A group that changes between the rows of an id is an error, or else no part of the design.
+    - `repeats`: for a tally of a Dask frame, how many rows each row stands for.
+    - `gaps`: a method's further columns, each with the rows in which it is missing.
+    - `group_may_change`: a group that changes between the rows of an id is left out of the design.
+      Otherwise it is an error.
+    - `takes_between`, `adjusts`: whether the method can use `between=`, and `adjust=`.
     """
     if options.between is not None and not takes_between:
         raise no_valid_form()
@@ -194,52 +251,61 @@ def read_units(
             "here. A model takes covariates as terms: pass adjust=None, and name them there."
         )
     roles = Roles.of(frame, options, repeats)
-    named = [labels(each) for each in roles.keys + roles.group + roles.others]
-    ranked = None if roles.rank is None else ranks(roles.rank)
-    coded = named + ([] if ranked is None else [ranked.labels])
-    own = [(each.column, each.codes < 0) for each in coded]
+    row_labels = _RowLabels.read(frame, roles, options)
     ids = None if roles.id is None else identifiers(roles.id)[0]
     cluster = None if roles.cluster is None else identifiers(roles.cluster)[0]
-    for each, codes in [(roles.id, ids), (roles.cluster, cluster)]:
-        if each is not None and codes is not None:
-            own.append((each, codes < 0))
-    rows = outcomes(frame, roles, options, [*own, *gaps])
+    coded: list[tuple[Column | None, Ints | None]] = [
+        *((each.column, each.codes) for each in row_labels.columns),
+        (roles.id, ids),
+        (roles.cluster, cluster),
+    ]
+    unlabelled = [(each, codes < 0) for each, codes in coded if each and codes is not None]
+    rows = outcomes(frame, roles, options, [*unlabelled, *gaps])
     clusters = None if cluster is None else Clusters(cross([cluster[rows.kept]], rows.time.size)[0])
-    keys, group = len(roles.keys), len(roles.group)
     if ids is not None:
-        whose = [each[rows.kept] for each in (*(key.codes for key in named[:keys]), ids)]
-        histories = Histories(roles, rows, whose)
-        if (
-            group_may_change
-            and group
-            and named[keys].name not in (roles.sampled_within or ())
-            and histories.varies(named[keys].codes[rows.kept]).any()
-        ):
-            del named[keys], coded[keys]
-            group = 0
-        constant = [(each.column, each.codes[rows.kept]) for each in coded]
-        others = [(roles.count, rows.count), (roles.weight, rows.weight)]
-        for each, values in [
-            *constant,
-            *others,
-            (roles.cluster, None if clusters is None else clusters.code),
-        ]:
-            if each is not None and values is not None:
-                histories.check_constant(each, values)
-        rows = replace(rows, unit=histories.unit if histories.later.size else None)
+        row_labels, rows = _linked_by_id(row_labels, rows, ids, clusters, group_may_change)
 
-    placing = Placing(
-        frame, roles, options, named[:keys], named[keys : keys + group], named, ranked
-    )
     if options.survey_keywords:
-        units = placing.by_unit(rows, clusters)
+        units = row_labels.in_survey_design(rows, clusters)
     else:
-        units = placing.units(rows, roles.sampled_within)
+        units = row_labels.in_design(rows, roles.sampled_within)
     return units if options.landmark is None else _from_landmark(units, len(frame))
 
 
+def _linked_by_id(
+    row_labels: _RowLabels,
+    rows: Outcomes,
+    ids: Ints,
+    clusters: Clusters | None,
+    group_may_change: bool,
+) -> tuple[_RowLabels, Outcomes]:
+    """Make the rows of each `id` one unit, and check that they agree in what describes it."""
+    roles = row_labels.roles
+    unit_codes = [each.codes[rows.kept] for each in row_labels.keys] + [ids[rows.kept]]
+    histories = Histories(roles, rows, unit_codes)
+    if group_may_change and row_labels.group:
+        (group,) = row_labels.group
+        defines_samples = group.name in (roles.sampled_within or ())
+        if not defines_samples and histories.varies(group.codes[rows.kept]).any():
+            row_labels = replace(row_labels, group=[])
+    for each in row_labels.columns:
+        histories.check_constant(each.column, each.codes[rows.kept])
+    for column, values in [
+        (roles.count, rows.count),
+        (roles.weight, rows.weight),
+        (roles.cluster, None if clusters is None else clusters.code),
+    ]:
+        if column is not None and values is not None:
+            histories.check_constant(column, values)
+    return row_labels, replace(rows, unit=histories.unit if histories.later.size else None)
+
+
 def _from_landmark(units: Units, length: int) -> Units:
-    """Keep what is observed after the landmark. Units that left earlier still count in a rank."""
+    """Condition on survival to the landmark, by letting every unit enter no earlier than that.
+
+    Units that ended earlier are dropped, but still count in the size of their rank. So the others
+    keep the weights with which they were sampled. `length` is that of the frame.
+    """
     landmark = time_argument("landmark", units.options.landmark, units.options.unit)
     later = (units.rows.time * APART > landmark).nonzero()[0]
     if not later.size:
@@ -250,19 +316,20 @@ def _from_landmark(units: Units, length: int) -> Units:
     rows, substratum = units.rows.take(later, length), units.substratum[later]
     entry = np.full(later.size, landmark) if rows.entry is None else rows.entry.clip(landmark)
     size = np.bincount(substratum, once_each(rows), units.design.size.size).astype(float)
-    left = size > 0
+    remains = size > 0
     return replace(
         units,
         rows=replace(rows, entry=entry),
-        substratum=(left.cumsum() - 1)[substratum],
+        substratum=(remains.cumsum() - 1)[substratum],
         design=units.design.narrowed(size),
-        keys=[each.take(left) for each in units.keys],
-        group=[each.take(left) for each in units.group],
-        ranks=units.ranks and replace(units.ranks, labels=units.ranks.labels.take(left)),
+        keys=[each.take(remains) for each in units.keys],
+        group=[each.take(remains) for each in units.group],
+        ranks=units.ranks and replace(units.ranks, labels=units.ranks.labels.take(remains)),
     )
 
 
 def found_columns(header: pd.DataFrame, role: str, names: Any) -> list[Hashable]:
+    """The frame's own labels for one name or a list of names, each of which must occur once."""
     if isinstance(names, pd.DataFrame | set | frozenset) or (
         isinstance(names, pd.Series) and names.index.equals(header.index)
     ):

@@ -1,6 +1,19 @@
-"""Which units were ranked against each other: `sampled_within`, and the checks of a sample.
+"""Which units were ranked against each other: the keyword `sampled_within`, and its inference.
 
-Every array here has one value for each substratum, not for each row.
+A *sample* is a set of units whose ranks refer to one population. Its k ranks are its strata, and
+each stands for 1/k of that population. If each arm of a trial was sampled by itself, an arm is a
+sample. If sex was noted after the draw, men and women are domains of one sample, and a man's weight
+depends on how many units of either sex have his rank. The two readings give different curves.
+
+Unless the user states the columns, they are inferred in this order. The rule is ours.
+
+  1. If every domain has equal counts of all its ranks, each domain is a sample.
+  2. If a column `cycle` shows where the numbering begins again, that decides (`cycles`).
+  3. The first of the keys, the group and the whole frame within which the counts are equal.
+  4. The columns within which no cycle occurs twice, with a warning of the missing ones.
+  5. Each group is taken for an unbalanced sample, with a warning.
+
+Arrays here have one item for each substratum, unless a docstring says otherwise.
 """
 
 from collections.abc import Callable, Hashable
@@ -37,8 +50,10 @@ class RankedSubstrata:
     size: Floats
     k: int | None
 
-    def infer(self, keys: list[Labels], group: list[Labels]) -> tuple[list[Labels], bool]:
-        """Return the columns that "auto" takes, and whether their domains are balanced."""
+    def _balanced_columns(
+        self, keys: list[Labels], group: list[Labels]
+    ) -> tuple[list[Labels], bool]:
+        """Return the finest columns within which the ranks balance, and whether there are any."""
         for columns in (keys + group, keys, group, []):
             if self.balances(columns):
                 return columns, True
@@ -52,13 +67,16 @@ class RankedSubstrata:
         equal = (stratum_size == stratum_size[examples_of(sample, count)][sample]).all()
         return bool(equal) and not self._incomplete(sample, count).any()
 
-    def settle(
+    def infer_samples(
         self, keys: list[Labels], group: list[Labels], cycles: Callable[[], Cycles | None]
     ) -> list[Hashable] | None:
-        """The columns that the counts or the cycles show to be the samples, if either does."""
-        within, balanced = self.infer(keys, group)
-        if not (balanced and len(within) == len(keys + group)) and (drawn := cycles()):
-            found = drawn.samples()
+        """The columns that define the samples by rules 1 to 3 above; None if those do not decide.
+
+        `cycles` is a function, so that the column is read only when it is needed.
+        """
+        within, balanced = self._balanced_columns(keys, group)
+        if not (balanced and len(within) == len(keys + group)) and (numbering := cycles()):
+            found = numbering.samples()
             if found is not None:
                 return found
         if not balanced:
@@ -68,8 +86,8 @@ class RankedSubstrata:
             warn_that_only_totals_balance(names, group[0].name)
         return names
 
-    def check(self, columns: list[Labels]) -> None:
-        """Refuse ranks that are no ranks, and samples that lack one."""
+    def refuse_invalid(self, columns: list[Labels]) -> None:
+        """Refuse a column that holds IDs or scores, and a sample that lacks one of its ranks."""
         column = self.ranks.labels.column
         present = np.unique(self.rank)
         top = int(present[-1]) + 1
@@ -116,6 +134,7 @@ class RankedSubstrata:
         return cross([labels.codes for labels in columns], self.rank.size)
 
     def _incomplete(self, sample: Ints, count: int) -> Bools:
+        """Which samples lack a rank. Unless k is stated, each may have a set size of its own."""
         stratum, strata = cross([sample, self.rank], sample.size)
         present = np.bincount(sample[examples_of(stratum, strata)], minlength=count)
         if self.k is not None:
@@ -127,6 +146,7 @@ class RankedSubstrata:
         return present != highest + 1
 
     def _name(self, rank: int) -> str:
+        """A rank, counted from 0, as the user's column writes it."""
         if self.ranks.first is not None:
             return str(rank + self.ranks.first)
         names = self.ranks.names
@@ -136,8 +156,10 @@ class RankedSubstrata:
 def as_drawn(
     named: list[Labels], ranked: Ranks, size: Floats, k: int | None
 ) -> tuple[RankedSubstrata, list[Labels]]:
-    """Each row as a substratum, before incomplete ones are dropped, which would upset the
-    balance.
+    """The rows of the whole frame, incomplete ones included, each as a substratum of its own.
+
+    `named`, `ranked` and `size` have one item for each row. The labels are returned for the rows
+    that have a rank and a positive size.
     """
     rows = (ranked.labels.codes >= 0) & (size > 0)
     known = [replace(each, codes=each.codes[rows] + 1) for each in named]  # a gap is a label here
@@ -147,9 +169,10 @@ def as_drawn(
 def _whole_samples(
     keys: list[Labels], group: list[Labels], rank: Ints, size: Floats, k: int | None
 ) -> Design | None:
-    """The usual design, which needs no inference and no check: each domain is a balanced sample.
+    """The design in which each domain is a balanced sample with one k; None for any other.
 
-    The substrata are in the order of keys, group and rank.
+    This usual case needs no inference and can raise no warning. The substrata come sorted by keys,
+    group and rank, so their ranks must run from 0 to k − 1 over and over.
     """
     k = k or int(rank.max()) + 1
     domain, place = np.divmod(np.arange(rank.size), k)
@@ -187,7 +210,12 @@ def settled_design(
     strata: list[Labels],
     cycles: Callable[[], Cycles | None],
 ) -> tuple[Design, list[Labels]]:
-    """Settle which substrata make up a sample, and check each sample."""
+    """Return the design, and the columns that define its samples, after checking each sample.
+
+    `named` are all the labels: the `keys`, the `group`, and any others of `sampled_within` and the
+    baseline `strata`. `size` is the number of units in each substratum. Only `ranked` still has a
+    code for each row, so that an error can quote rows; `example` is a row of each substratum.
+    """
 
     def number(columns: list[Labels]) -> Ints:
         return cross([each.codes for each in columns], size.size)[0]
@@ -195,6 +223,7 @@ def settled_design(
     within, k = keys + group, options.k
     if sampled_within is not None:
         within = [each for each in named if each.name in sampled_within]
+    # A shortcut for the usual design; the general path below gives the same.
     if len(within) == len(named) == len(keys + group) and not strata:
         rank: Ints = np.zeros(size.size, np.intp)
         if ranked is not None:
@@ -211,11 +240,11 @@ def settled_design(
         ranked = replace(ranked, place=np.unique(codes).searchsorted(ranked.place))
     substrata = RankedSubstrata(ranked, ranked.place[codes], size, k)
     if sampled_within is None:
-        sampled_within = substrata.settle(keys, group, cycles)
-    if sampled_within is None and (drawn := cycles()):
-        sampled_within = drawn.samples_with_gaps()
+        sampled_within = substrata.infer_samples(keys, group, cycles)
+    if sampled_within is None and (numbering := cycles()):
+        sampled_within = numbering.samples_with_gaps()
     within = group if sampled_within is None else [x for x in named if x.name in sampled_within]
-    substrata.check(within)
+    substrata.refuse_invalid(within)
     name_stratum = partial(substrata.describe_stratum, within)
     if sampled_within is None:
         warn_of_unequal_ranks([each.name for each in within], substrata.counts(within))

@@ -1,4 +1,4 @@
-"""Rows that are intervals (entry, duration], and units that have several of them."""
+"""Units with several rows, each an interval (entry, duration], as in counting-process data."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -27,6 +27,7 @@ class Histories:
         self.earlier, self.later = order[again - 1], order[again]
         """Each pair of consecutive rows of one unit."""
         repeats = roles.id.repeats
+        # In a tally, a row that stands for several identical rows repeats its own id.
         twins = self.unit[:0] if repeats is None else (repeats[rows.kept] > 1).nonzero()[0]
         if rows.entry is None:
             self._refuse(
@@ -73,7 +74,10 @@ class Histories:
 
 
 def once_each(rows: Outcomes) -> Floats | None:
-    """Each row's count, but 0 in all rows of a unit except one; None if that is always 1."""
+    """Each row's count, set to 0 in all rows of a unit but one, so that a sum counts units.
+
+    None stands for a count of 1 in every row.
+    """
     if rows.unit is None:
         return rows.count
     counted = np.zeros(rows.unit.size)
@@ -84,10 +88,14 @@ def once_each(rows: Outcomes) -> Floats | None:
 
 
 def joined(rows: Outcomes) -> tuple[Ints, Outcomes]:
-    """Join the intervals of a unit that meet. Return the position of each last part, and those."""
+    """Join each unit's intervals that meet end to end into spells.
+
+    Return the position of each spell's last row, and the spells as rows of their own.
+    """
     assert rows.unit is not None
     assert rows.entry is not None
     order = np.lexsort((rows.time, rows.unit))
+    # A spell opens at a unit's first row, and after each break in its follow-up.
     opens = changes(rows.unit[order])
     opens[1:] |= rows.entry[order[1:]] * APART > rows.time[order[:-1]]
     last = order[np.append(opens[1:], True)]

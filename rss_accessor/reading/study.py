@@ -21,7 +21,7 @@ from .options import Options
 
 @dataclass(frozen=True)
 class Study:
-    """The data of one call. The labels have one code for each domain."""
+    """The data of one call, as most methods need them. The labels have one code for each domain."""
 
     table: RiskTable
     keys: list[Labels]
@@ -55,9 +55,11 @@ class Study:
         replicates: int | None = None,
         seed: Seed = None,
     ) -> Method:
-        """The estimator and variance that were asked for, with this study's default estimator.
+        """Check the estimator and variance that were asked for, and choose the default estimator.
 
-        That is the rank average, unless entry is late or a curve spans many small samples.
+        The default is the rank average. The pooled estimator takes its place where that is not
+        valid (with late entry, weights, clusters or adjustment), and where a curve spans many small
+        samples.
         """
         design, stated = self.table.design, estimator is not None
         choice("variance", variance, VARIANCES)
@@ -86,7 +88,7 @@ class Study:
         return labelled(labels, columns)
 
     def by_row(self, grid: EvaluationGrid, columns: Mapping[str, Any]) -> pd.DataFrame:
-        """A result with the rows of a readout."""
+        """A result with the rows of an evaluation grid."""
         return self.by_domain(grid.domains.segment_index() if self.labels else None, columns)
 
     def by_subgroup(self, columns: Mapping[str, Any]) -> pd.DataFrame:
@@ -97,7 +99,10 @@ class Study:
     def past_follow_up(
         self, grid: EvaluationGrid, pooled: bool, among: Ints | None = None
     ) -> Bools:
-        """Return which rows the follow-up does not support, with one warning if there are any."""
+        """Return which rows of the grid lie past the follow-up, with one warning if any do.
+
+        If `among` is given, only those domains are warned of.
+        """
         if grid.times is None:
             return np.zeros(0, bool)
         supported = supported_time(self.table, pooled)
@@ -131,6 +136,7 @@ def blanked(unsupported: Bools, **columns: Floats) -> dict[str, Floats]:
 
 
 def _check_late_entry(estimator: str | None, variance: str, is_ranked: bool) -> None:
+    """Refuse the rank average, and the variances that belong to it, under late entry."""
     if variance in ("jackknife", "shrinkage"):
         raise InputError(
             f"variance={variance!r} belongs to the rank average, and entry= and landmark= need the "

@@ -23,7 +23,10 @@ from .study import Study
 
 @dataclass(frozen=True)
 class Units:
-    """The rows of an analysis, placed in the design. The labels have a code for each substratum."""
+    """The rows of an analysis in their design, for methods that need more than a risk table.
+
+    `substratum` has one item for each row. The labels have one code for each substratum.
+    """
 
     rows: Outcomes
     substratum: Ints
@@ -38,12 +41,15 @@ class Units:
 
     @property
     def weight(self) -> Floats:
-        """That of one unit of each row: the design's, times that of `weight`."""
+        """The weight of one unit of each row: its design weight, times the column `weight=`."""
         weight = self.design.unit_weight[self.substratum]
         return weight if self.rows.weight is None else weight * self.rows.weight
 
     def raked_weight(self, study: Study) -> Floats:
-        """The same, times the factor by which this study of the rows was adjusted."""
+        """Each row's `weight`, times the factor by which `adjust=` raked it in `study`.
+
+        The study joins the rows of an id, so the factor is looked up by unit.
+        """
         unit_design, unit = study.table.unit_design, self.rows.unit
         if unit_design is None or unit_design.adjustment is None:
             return self.weight
@@ -55,7 +61,10 @@ class Units:
         return self.weight * factor[unit]
 
     def refuse_recurrent(self, what: str) -> None:
-        """For what takes a row as a unit. How many rows a subject has depends on its outcomes."""
+        """Refuse recurrent events in a method, named by `what`, that takes each row for a unit.
+
+        A subject with more events has more rows, and would count for more.
+        """
         rows = self.rows
         cluster = None if rows.survey_columns is None else rows.survey_columns.cluster
         if cluster is None or rows.entry is None or rows.unit is not None:
@@ -82,9 +91,11 @@ class Units:
             if ranks.labels.name not in [each.name for each in named]:
                 named = [*named, ranks.labels]
             merged, domains = cross([design.domain, design.rank], design.size.size)
-            first, own = examples_of(merged, domains), np.arange(domains)
+            first, itself = examples_of(merged, domains), np.arange(domains)
             substratum = merged[substratum]
-            design = Design.of(own, own * 0, own, own * 0, sum_by(merged, design.size, domains))
+            # Each rank of each domain becomes a subgroup and a simple random sample of its own.
+            zeros, size = np.zeros_like(itself), sum_by(merged, design.size, domains)
+            design = Design.of(itself, zeros, itself, zeros, size)
         else:
             first = design.domains.first
         named = [each.take(first) for each in named]
@@ -103,11 +114,13 @@ class Units:
 
 
 def _table(rows: Outcomes, substratum: Ints, design: Design) -> RiskTable:
+    """Count the risk table, after joining the consecutive intervals of each unit."""
     last, survey_columns = None, rows.survey_columns
     if rows.unit is not None:
         last, rows = joined(rows)
         substratum = substratum[last]
-    exits = rows.time, rows.event, substratum, design, rows.count, rows.cause, len(rows.cause_names)
+    causes = len(rows.cause_names)
+    exits = rows.time, rows.event, substratum, design, rows.count, rows.cause, causes
     if rows.entry is None and survey_columns is None:
         return RiskTable.from_units(*exits)
     table = RiskTable.from_spells(rows.entry, *exits, rows.unit, by_substratum=True)

@@ -34,7 +34,7 @@ def weights(column: Column) -> Floats:
 
 
 class Clusters:
-    """Those of the rows of an analysis, numbered without gaps."""
+    """The cluster of each row of an analysis, numbered from 0 without gaps."""
 
     def __init__(self, code: Ints) -> None:
         self.code = code
@@ -47,19 +47,28 @@ class Clusters:
 
 
 def counting_clusters(
-    design: Design, substratum: Ints, whole: Design, whole_substratum: Ints
+    design: Design, substratum: Ints, of_clusters: Design, cluster_substratum: Ints
 ) -> Design:
-    """The design in which a rank's size is that of `whole`, whose units are the clusters."""
-    own = whole_substratum[examples_of(substratum, design.size.size)]
+    """The design of the rows, with each stratum's size counted in clusters.
+
+    `of_clusters` is the design whose units are the clusters. `substratum` and `cluster_substratum`
+    give each row's substratum in the one design and in the other.
+    """
+    matching = cluster_substratum[examples_of(substratum, design.size.size)]
     return replace(
-        design, stratum_size=whole.stratum_size[own], stratum_mass=whole.stratum_mass[own]
+        design,
+        stratum_size=of_clusters.stratum_size[matching],
+        stratum_mass=of_clusters.stratum_mass[matching],
     )
 
 
 def survey_columns(
     weight: Floats | None, clusters: Clusters | None, stratum: Ints, count: Floats | None
 ) -> SurveyColumns:
-    """From each row's weight, cluster, stratum and number of units."""
+    """Bundle the rows' weights (1 by default) and clusters for the design variance.
+
+    `stratum` and `count`, one for each row, are needed if some cluster spans several strata.
+    """
     weight = np.ones(stratum.size) if weight is None else weight
     if clusters is None:
         return SurveyColumns(weight)
@@ -70,9 +79,8 @@ def survey_columns(
 
 
 def in_one_cluster(cluster: Ints, domain: Ints) -> Bools:
-    """Which domains have all their rows in one cluster."""
+    """Which domains have all their rows in one cluster, given each row's cluster and domain."""
     domains = int(domain.max()) + 1
-    return (
-        sum_by(domain, 1.0 * (cluster != cluster[examples_of(domain, domains)][domain]), domains)
-        == 0
-    )
+    one_cluster = cluster[examples_of(domain, domains)]
+    in_another = cluster != one_cluster[domain]
+    return sum_by(domain, in_another.astype(float), domains) == 0
