@@ -86,7 +86,7 @@ class Log:
         start = None if start is None else find(header, "start", start)
         if start is not None and (start in names or entry is not None):
             raise InputError(
-                "start must be a column of its columns, of dates on which units went into service, "
+                "start must be a column of its own, of dates on which units went into service, "
                 "and stands in place of the ages of entry=. Give only one."
             )
         settings = options.unit, options.date_format, entry, entry_unit, start

@@ -111,7 +111,7 @@ def warn_of_endpoints(
         remedy = f"Keep one row for each, or name cluster=, or entry= and id={subjects[0]!r}"
     warn(
         f"Column {varying!r} has several values{whose}, and each row was counted as a unit of its "
-        f"of_set, so n is too large. {remedy}; if the rows are different units, pass id=None.",
+        f"own, so n is too large. {remedy}; if the rows are different units, pass id=None.",
         DataWarning,
     )
     return True
@@ -163,7 +163,7 @@ def warn_of_subjects(
     first = f"sort_values({roles.duration.name!r}).drop_duplicates({subject!r})"
     warn(
         f"Column {subject!r} repeats, as for {plain(rows[subject][again].iloc[0])!r}, and each row "
-        "was counted as a unit of its of_set, so intervals are too narrow. If the rows are visits, "
+        "was counted as a unit of its own, so intervals are too narrow. If the rows are visits, "
         f"keep one for each subject, as with df.{first}, or name entry= and id={subject!r} for "
         f"intervals. If they are recurrences or paired organs, pass cluster={subject!r}. If they "
         "are different units, pass id=None.",
@@ -192,7 +192,7 @@ def warn_of_whole_sets(name: Hashable, roles: Roles, gather: Gather) -> None:
                 f"Each {name!r} holds every rank once, as if all units of each set were followed. "
                 "That is a simple random sample, and its intervals are too narrow if it is taken "
                 f"for a ranked one: pass cluster={name!r}, or rank=None. If each row is from a set "
-                "of its of_set, pass cluster=None.",
+                "of its own, pass cluster=None.",
                 DesignWarning,
             )
             return
