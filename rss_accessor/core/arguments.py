@@ -1,6 +1,7 @@
-"""How much more memory this process may use.
+"""Checks of scalar arguments, and of the memory that a request would need.
 
-Checks of scalar arguments. Each error gives the rule and the value received.
+Each check returns the value as a plain Python type, or raises an `InputError` that gives the rule
+and the value received.
 """
 
 import math
@@ -20,11 +21,14 @@ _CONTAINER_LIMITS = (
     Path("/sys/fs/cgroup/memory.max"),
     Path("/sys/fs/cgroup/memory/memory.limit_in_bytes"),
 )
-"""Under versions 2 and 1 of Linux's control groups."""
+"""Where versions 2 and 1 of Linux's control groups state a container's memory limit."""
 
 
 def memory_left() -> float:
-    """The bytes under the machine's memory, a container's limit and `ulimit -v`, where known."""
+    """How many more bytes this process may use, or infinity if that is not known.
+
+    It is the least of what the machine's memory, a container's limit and `ulimit -v` leave.
+    """
     if sys.platform == "win32":
         return math.inf
     import resource
@@ -44,7 +48,8 @@ def memory_left() -> float:
 
 MAX_VALUES = 100_000_000
 """The most numbers that one requested result or working array may hold."""
-_SMALL = 100_000_000
+_SMALL_BYTES = 100_000_000
+"""A request for less memory than this is granted without asking the system."""
 
 
 def choice(name: str, value: Any, choices: Collection[str]) -> str:
@@ -72,7 +77,7 @@ def number(
         if (low < x or (ends[0] == "[" and low == x)) and (
             x < high or (ends[1] == "]" and x == high)
         ):
-            return x + 0.0
+            return x + 0.0  # adding 0 turns −0.0 into 0.0
     raise InputError(
         f"{name} must be a number in {ends[0]}{low:g}, {high:g}{ends[1]}; got {value!r}."
     )
@@ -120,7 +125,7 @@ def within_memory(
     if size > limit:
         raise InputError(f"{what} needs {size:,} values, and the limit is {limit:,}. {remedy}")
     needed = size * bytes_each
-    if needed > _SMALL and needed > (left := memory_left()):
+    if needed > _SMALL_BYTES and needed > (left := memory_left()):
         raise InputError(
             f"{what} needs about {needed / 1e9:.1f} GB for {size:,} values, and this process can "
             f"have {left / 1e9:.1f} GB more. {remedy}"
@@ -128,7 +133,7 @@ def within_memory(
 
 
 def _float(value: Real) -> float:
-    """NaN, which is in no interval, for an integer too large for a float."""
+    """Convert to a float. An integer that is too large becomes NaN, which is in no interval."""
     try:
         return float(value)
     except OverflowError:

@@ -34,7 +34,6 @@ def kaplan_meier(study: Study, times: Any, method: Method, ci: str, level: float
     curve = survival.estimate(grid, method)
     if times is not None:
         warn_if_unresolved(study, method, grid.domains.segment_index(), curve.unresolved)
-    study.table.release()
     lower, upper = limits(curve, ci, z)
     estimates = blanked(
         study.past_follow_up(grid, method.pooled),
@@ -45,7 +44,6 @@ def kaplan_meier(study: Study, times: Any, method: Method, ci: str, level: float
         upper=upper,
         unresolved=curve.unresolved,
     )
-    del curve  # the counts reuse its memory
     return study.by_row(grid, _counts(grid) | estimates)
 
 

@@ -12,10 +12,11 @@ Numbers = TypeVar("Numbers", bound=NDArray[Any])
 """Floats or Ints, and the same in the result."""
 
 BLOCK = 65_536
+"""How many positions of a long array are worked on at once, so that they stay in the cache."""
 
 
 def blocks(length: int, size: int = BLOCK) -> list[slice]:
-    """Cut a length into consecutive parts. At the default size, their arrays stay in the cache."""
+    """Cut `range(length)` into consecutive slices of at most `size`."""
     return [slice(start, min(start + size, length)) for start in range(0, length, size)]
 
 
@@ -28,7 +29,10 @@ def ratio(numerator: ArrayLike, denominator: ArrayLike, otherwise: float = 0.0) 
 
 
 def sum_by(codes: Ints, values: Floats, count: int) -> Floats:
-    """Add up the rows of `values` that share a code."""
+    """Add up the rows of `values` that share a code, giving one row for each code below `count`.
+
+    For one-dimensional values, a `count` of 1 stands for "as many codes as occur".
+    """
     if values.ndim == 1 and count <= BLOCK:  # with more codes, bincount is the slower
         return np.bincount(codes, values, count).astype(float, copy=False)
     totals = np.zeros((count, *values.shape[1:]))

@@ -1,10 +1,11 @@
-"""Runs of equal values, and renumbering of codes."""
+"""Runs of equal values, and integer codes that label groups."""
 
 import numpy as np
 
 from .basics import Bools, Floats, Ints, blocks
 
 _DENSE = 8
+"""Up to this many possible codes for each value, a look-up table is quicker than sorting."""
 
 
 def changes(values: Ints | Floats) -> Bools:
@@ -15,18 +16,29 @@ def changes(values: Ints | Floats) -> Bools:
     return new
 
 
-def run_numbers(opens: Bools) -> Ints:
-    """Number the runs from 0, given the first of each."""
-    number = opens.astype(np.intp)
+def changes_beyond(values: Floats, tolerance: float) -> Bools:
+    """Mark the sorted values that exceed the one before by more than a relative tolerance."""
+    new = np.ones(values.size, bool)
+    for block in blocks(values.size - 1):
+        np.less(values[block], values[1:][block] * (1 - tolerance), out=new[1:][block])
+    return new
+
+
+def run_numbers(is_start: Bools) -> Ints:
+    """Give each position the number of its run, from 0, given a mark at the start of each run."""
+    number = is_start.astype(np.intp)
     number[0] = 0
     return number.cumsum(out=number)
 
 
-def run_totals(opens: Bools, *columns: Floats | Ints) -> list[Floats]:
-    """Add up each column's runs, given the first of each. Runs of one cost next to nothing."""
-    later = (~opens).nonzero()[0]
+def run_totals(is_start: Bools, *columns: Floats | Ints) -> list[Floats]:
+    """Add up each column within runs, given a mark at the start of each run.
+
+    Only the later members of a run are added to its first, which is quick when ties are few.
+    """
+    later = (~is_start).nonzero()[0]
     run = later - np.arange(1, later.size + 1)
-    totals = [column[opens].astype(float, copy=False) for column in columns]
+    totals = [column[is_start].astype(float, copy=False) for column in columns]
     for total, column in zip(totals, columns, strict=True):
         np.add.at(total, run, column[later].astype(float, copy=False))
     return totals
@@ -52,7 +64,10 @@ def renumber(codes: Ints, count: int) -> tuple[Ints, Ints]:
 
 
 def cross(columns: list[Ints], length: int) -> tuple[Ints, int]:
-    """Number the combinations that occur in columns of codes, in lexical order; count them."""
+    """Cross-classify columns of codes, like R's `interaction` with unused levels dropped.
+
+    Return a code for each position, in the lexical order of the combinations, and their number.
+    """
     if not columns:
         return np.zeros(length, np.intp), 1
     combined, count = None, 1
@@ -68,7 +83,10 @@ def cross(columns: list[Ints], length: int) -> tuple[Ints, int]:
 
 
 def examples_of(codes: Ints, count: int) -> Ints:
-    """Return, for each code below `count`, a position at which it occurs."""
+    """For each code below `count`, one position at which it occurs.
+
+    Use it to read off a value that is constant within each code.
+    """
     position = np.empty(count, np.intp)
     for block in blocks(codes.size):
         position[codes[block]] = np.arange(block.start, block.stop)

@@ -1,4 +1,7 @@
-"""Many curves laid end to end in one array, with running sums that restart at each."""
+"""Many curves laid end to end in one array, with running sums that restart at each.
+
+This is the core's `groupby`. It lets a thousand subgroups be analysed without a Python loop.
+"""
 
 from collections.abc import Iterator
 from functools import cached_property
@@ -8,15 +11,29 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .basics import BLOCK, Bools, Floats, Ints, Numbers, blocks
+from .basics import BLOCK, Bools, Floats, Ints, Numbers, blocks, sum_by
 from .runs import changes
 
 _FEW = 16
+"""With no more segments than this, each is worked on by itself."""
 _LONG = 1024
+"""A segment of this length pays for a pass of a Python loop."""
 
 
 class Segments:
-    """Consecutive, non-empty stretches of the last axis of an array."""
+    """Consecutive, non-empty stretches of the last axis of an array.
+
+    `first`, `last` and `sizes` have one value for each of the `count` segments, which together
+    cover `length` positions.
+
+        >>> segments = Segments.sized(np.array([2, 3]))
+        >>> segments.cumsum(np.array([1, 2, 3, 4, 5])).tolist()
+        [1, 3, 3, 7, 12]
+        >>> segments.total(np.array([1, 2, 3, 4, 5])).tolist()
+        [3, 12]
+        >>> segments.spread(np.array([10, 20])).tolist()
+        [10, 10, 20, 20, 20]
+    """
 
     def __init__(self, first: Ints, length: int) -> None:
         stop = np.empty_like(first)
@@ -45,17 +62,17 @@ class Segments:
         return per_segment.repeat(self.sizes, axis=-1)
 
     def view(self, per_segment: NDArray[Any]) -> NDArray[Any]:
-        """As `spread`, for reading only: a single segment's value is not copied."""
+        """A read-only `spread`, which saves the copy if there is a single segment."""
         if self.count == 1:  # as broadcast_to, at a third of its cost
             return np.ndarray(self.length, per_segment.dtype, per_segment.tobytes(), strides=(0,))
         return self.spread(per_segment)
 
     def apply(self, operation: np.ufunc, values: Floats, per_segment: Floats) -> Floats:
-        """Combine each segment's values with its own number, in place."""
+        """Compute `operation(values, spread(per_segment))`, overwriting `values`."""
         if self.length < _LONG or len(self._long) < self.count:
             return operation(values, self.spread(per_segment), out=values)
-        for part, number in zip(self._long, per_segment, strict=True):
-            operation(values[part], number, out=values[part])
+        for span, number in zip(self._long, per_segment, strict=True):
+            operation(values[span], number, out=values[span])
         return values
 
     def segment_index(self) -> Ints:
@@ -68,7 +85,7 @@ class Segments:
         return np.arange(picked.length) + picked.spread(self.first[chosen] - picked.first)
 
     def in_blocks(self, size: int = BLOCK) -> Iterator[tuple[slice, slice, "Segments"]]:
-        """Each block's positions, the segments that reach into it, and their parts within it."""
+        """Yield each block's positions, the segments that it reaches, and how they divide it."""
         if self.length <= size:
             yield slice(None), slice(None), self
             return
@@ -87,8 +104,26 @@ class Segments:
         """Each segment's sum of products. Long ones need no array of the products."""
         if self.length < _LONG * self.count:
             return self.total(a * b)
-        parts = map(slice, self.first, self.last + 1)
-        return np.stack([np.einsum("...i,...i", a[..., part], b[..., part]) for part in parts], -1)
+        spans = map(slice, self.first, self.last + 1)
+        return np.stack([np.einsum("...i,...i", a[..., span], b[..., span]) for span in spans], -1)
+
+    def binned(self, index: Ints, width: int, n_bins: int, columns: list[Floats]) -> list[Floats]:
+        """Add up each column by segment and by bin `index // width` (segments × bins).
+
+        `index` must increase within each segment.
+        """
+        if self.count > 64 or self.length < 8 * self.count * n_bins:
+            code = self.spread(np.arange(self.count) * n_bins) + index // width
+            return [sum_by(code, x, self.count * n_bins).reshape(-1, n_bins) for x in columns]
+        # Long bins are quicker to find by their edges.
+        edges = np.arange(n_bins + 1) * width
+        bounds = zip(self.first.tolist(), (self.last + 1).tolist(), strict=True)
+        starts = np.array([a + index[a:b].searchsorted(edges) for a, b in bounds])
+        filled = starts[:, 1:] > starts[:, :-1]
+        totals: list[Floats] = [np.zeros(filled.shape) for _ in columns]
+        for total, column in zip(totals, columns, strict=True):
+            total[filled] = np.add.reduceat(column, starts[:, :-1][filled])
+        return totals
 
     def largest(self, values: NDArray[Any]) -> NDArray[Any]:
         """Each segment's maximum."""
@@ -101,7 +136,7 @@ class Segments:
         return np.where(found <= self.last, found, -1)
 
     def previous(self, values: Numbers, initial: float | Floats = 0.0) -> Numbers:
-        """Shift one step later within each segment."""
+        """Each position's preceding value in its segment, or `initial` at the segment's start."""
         shifted = np.empty_like(values)
         shifted[1:] = values[:-1]
         shifted[self.first] = initial
@@ -110,14 +145,14 @@ class Segments:
     def following(
         self, values: Numbers, final: float | Floats = 0.0, in_place: bool = False
     ) -> Numbers:
-        """Shift one step earlier within each segment."""
+        """Each position's next value in its segment, or `final` at the segment's end."""
         shifted = values if in_place else np.empty_like(values)
         shifted[:-1] = values[1:]
         shifted[self.last] = final
         return shifted
 
     def jumps(self, values: Numbers, initial: float | Floats = 0.0) -> Numbers:
-        """The change at each position."""
+        """Each value less the one before it, or less `initial` at a segment's start."""
         change = np.empty_like(values)
         np.subtract(values[1:], values[:-1], out=change[1:])
         change[self.first] = values[self.first] - initial
@@ -144,9 +179,9 @@ class Segments:
         """
         result = values if in_place else np.empty_like(values)
         step = -1 if backward else 1
-        for part in self._long:
+        for span in self._long:
             operation.accumulate(
-                values[..., part][..., ::step], axis=-1, out=result[..., part][..., ::step]
+                values[..., span][..., ::step], axis=-1, out=result[..., span][..., ::step]
             )
         if len(self._long) < self.count:
             positions, layers = self._short(step)

@@ -1,8 +1,9 @@
 """Sorting, the step that dominates the cost of a large analysis.
 
-Where a row's codes fit in the bits that the range of the times leaves free, each row is one
-integer, and NumPy sorts those. Otherwise the rows are moved a block at a time, and no permutation
-of the whole is formed, because a random read beyond the cache is dear.
+The three public functions give what `np.argsort` and indexing would, and no statistic depends on
+how. They are quicker for two reasons. A non-negative float sorts as its bits do, so a time and a
+few small codes can often be packed into one integer and sorted together. And where they cannot,
+rows are first dealt into piles that fit the cache, because random reads beyond it are slow.
 """
 
 from itertools import pairwise
@@ -14,9 +15,13 @@ from numpy.typing import NDArray
 from .basics import BLOCK, Floats, Ints, blocks
 
 _RADIX_FROM = 4096
+"""Below this many rows, a plain `argsort` is the quickest."""
 _CACHED = 1 << 18
+"""Up to this many rows can be permuted within the cache."""
 _PILE = 4096
+"""The mean number of rows that one pass deals onto each pile."""
 _FEW_CODES = 256
+"""The number of codes that fit in one byte."""
 
 
 def sort_by_time(time: Floats, *columns: NDArray[Any]) -> list[NDArray[Any]]:
@@ -87,20 +92,21 @@ def _sort_packed(time: Floats, columns: tuple[NDArray[Any], ...]) -> list[NDArra
 
 def _deal(codes: Ints, count: int, *columns: NDArray[Any]) -> tuple[Ints, list[NDArray[Any]]]:
     """Deal rows onto a pile for each code. Return where the piles stop, and the dealt columns."""
-    parts = blocks(codes.size, max(_PILE * count, BLOCK))
-    sizes = np.array([_counts(codes[part], count) for part in parts])
+    spans = blocks(codes.size, max(_PILE * count, BLOCK))
+    sizes = np.array([_counts(codes[block], count) for block in spans])
     tops = sizes.T.cumsum().reshape(count, -1).T
     dealt = [np.empty_like(column) for column in columns]
-    for part, size, top in zip(parts, sizes, tops, strict=True):
-        by_code = np.split(codes[part].argsort(kind="stable"), size.cumsum()[:-1])
+    for block, size, top in zip(spans, sizes, tops, strict=True):
+        by_code = np.split(codes[block].argsort(kind="stable"), size.cumsum()[:-1])
         for column, piles in zip(columns, dealt, strict=True):
             for rows, end in zip(by_code, top, strict=True):
                 # With the default mode, take would write to a buffer first.
-                column[part].take(rows, out=piles[end - rows.size : end], mode="clip")
+                column[block].take(rows, out=piles[end - rows.size : end], mode="clip")
     return tops[-1], dealt
 
 
 def _counts(codes: Ints, count: int) -> Ints:
+    """How often each code occurs. For a few codes, comparing is quicker than `bincount`."""
     if count > 16:
         return np.bincount(codes, minlength=count)
     return np.array([np.count_nonzero(codes == code) for code in range(count)])
@@ -119,10 +125,10 @@ def _range_numbers(time: Floats, ranges: int) -> Ints:
 
 
 def _radix_order(time: Floats, width: int) -> tuple[Ints, Floats]:
-    """A non-negative float sorts as its bits do.
+    """Return the permutation that sorts non-negative times, and the sorted times.
 
-    Radix passes over the leading bits of the times' range leave few pairs out of place, and a merge
-    sort finishes nearly sorted data in linear time.
+    Radix passes over the leading `width` bits leave few pairs out of place, and a merge sort
+    finishes nearly sorted data in linear time.
     """
     if time.size < _RADIX_FROM:
         order: Ints = time.argsort()

@@ -1,7 +1,9 @@
-"""Whether units of some ranks are censored sooner than others, which biases pooled risk sets.
+"""A check for censoring that depends on the rank, which biases estimates from pooled risk sets.
 
-It takes two trends over the ranks to do harm: one in the rate of censoring, and one in that of
-events. Both are log-rank tests for trend on a life table, which costs little however long the data.
+If some ranks drop out sooner, the risk sets drift towards the others. That does harm only if the
+ranks also differ in their hazard. So we ask for two trends over the ranks: one in the rate of
+censoring, and one in the rate of events. Each is a log-rank test for trend, with the score r/(k +
+1) − 1/2 for rank r, on a life table so that it is cheap. The rule and its thresholds are ours.
 """
 
 from collections.abc import Iterator
@@ -9,48 +11,58 @@ from collections.abc import Iterator
 import numpy as np
 import scipy
 
-from rss_accessor.core.arrays.basics import Bools, Floats, ratio, sum_by
+from rss_accessor.core.arrays.basics import Bools, Floats, ratio
 
 from .risk_table import RiskTable
 
 FALSE_ALARMS = 0.005
+"""The two-sided level of the test of censoring, shared among the domains by Bonferroni's rule."""
 _CLEAR_TREND = 2.0
+"""The |z| beyond which the hazard is taken to depend on the rank."""
 _MOST_BINS = 2_000_000
 
 
 def dropout_by_rank(table: RiskTable, family: int | None = None) -> Bools:
-    """For each domain, whether it is affected. A `family` of domains (or all) shares
-    `FALSE_ALARMS`.
+    """For each domain, whether both its censoring and its events show a trend over the ranks.
+
+    `family` is the number of domains that share `FALSE_ALARMS`. By default it is all of them, and
+    then trends too weak to show in any one domain are also sought in their sum.
     """
-    design = table.design
-    domains = design.domains.count
+    design, unit_design = table.design, table.unit_design
+    n_domains = design.domains.count
     if not design.is_ranked.any():
-        return np.zeros(domains, bool)
+        return np.zeros(n_domains, bool)
     trends = _trends(table)
     excess, variance = next(trends)
-    unit_design = table.unit_design
-    if (
-        unit_design is not None
-        and unit_design.cluster is not None
-        and unit_design.crossed_clusters is None
-    ):
+    if unit_design and unit_design.cluster is not None and unit_design.crossed_clusters is None:
         variance *= design.domain_size / unit_design.domain_size  # a cluster may drop out as one
-    bound = -scipy.special.ndtri(FALSE_ALARMS / 2 / (family or domains))
+    bound = -scipy.special.ndtri(FALSE_ALARMS / 2 / (family or n_domains))
     suspect = np.abs(ratio(excess, np.sqrt(variance))) > bound
-    shared = domains > 2 and family is None  # a weak trend that many domains share
-    shared &= excess.sum() ** 2 > scipy.special.ndtri(FALSE_ALARMS / 2) ** 2 * variance.sum() > 0
-    if not (shared or suspect.any()):
+    suspect_together = (
+        n_domains > 2
+        and family is None
+        and _sum_exceeds(excess, variance, -scipy.special.ndtri(FALSE_ALARMS / 2))
+    )
+    if not (suspect_together or suspect.any()):
         return suspect
     excess, variance = next(trends)
     affected = suspect & (np.abs(ratio(excess, np.sqrt(variance))) > _CLEAR_TREND)
-    if shared and not affected.any() and excess.sum() ** 2 > _CLEAR_TREND**2 * variance.sum() > 0:
+    if suspect_together and not affected.any() and _sum_exceeds(excess, variance, _CLEAR_TREND):
         return design.is_ranked.copy()
     return affected
 
 
+def _sum_exceeds(excess: Floats, variance: Floats, bound: float) -> bool:
+    """Whether the test of all domains together has |z| above the bound."""
+    return bool(excess.sum() ** 2 > bound**2 * variance.sum() > 0)
+
+
 def _trends(table: RiskTable) -> Iterator[tuple[Floats, Floats]]:
-    """Each domain's observed less expected rank score, and its variance: censorings, then
-    events.
+    """Yield each domain's trend statistic and its variance: for censorings, and then for events.
+
+    The statistic is Σ (the scores of the d units that leave − d × the mean score at risk) over the
+    bins. Its variance is the hypergeometric Σ d (R − d)/(R − 1) × the variance of the scores at
+    risk.
     """
     design, n_times = table.design, table.times.size
     # Bins narrow as samples grow, so that their error stays well under the tests' own.
@@ -60,45 +72,34 @@ def _trends(table: RiskTable) -> Iterator[tuple[Floats, Floats]]:
     leaving = censored + events - entered[0] if entered else censored + events
     at_start = leaving[..., ::-1].cumsum(axis=-1)[..., ::-1]
     # A bin in which all that are left leave, as at the end of a study, says nothing.
-    telling = at_start[0] > leaving[0]
-    # At one time, events come before censorings, and arrivals after both.
-    earlier = (width + 1) / (2 * width)
-    exposed = at_start + (1 - earlier) * entered[0] if entered else at_start
-    for exits, others, gone in [(censored, events, earlier), (events, censored, 1 - earlier)]:
+    is_informative = at_start[0] > leaving[0]
+    # As in the actuarial method, about half of a bin's other exits precede a given one. With one
+    # time to a bin this is exact: events come before censorings, and entries after both.
+    fraction = (width + 1) / (2 * width)
+    exposed = at_start + (1 - fraction) * entered[0] if entered else at_start
+    for exits, others, gone in [(censored, events, fraction), (events, censored, 1 - fraction)]:
         risk_set, count = exposed - gone * others, exits[0]
         at_risk = risk_set[0]
         mean, square = ratio(risk_set[1:], at_risk)
         untied = ratio(at_risk - count, at_risk - 1).clip(0, 1)
-        variance = count * untied * (square - mean**2) * telling
-        yield ((exits[1] - count * mean) * telling).sum(axis=-1), variance.sum(axis=-1).clip(0)
+        variance = count * untied * (square - mean**2) * is_informative
+        yield (
+            ((exits[1] - count * mean) * is_informative).sum(axis=-1),
+            variance.sum(axis=-1).clip(0),
+        )
 
 
 def _life_table(table: RiskTable, width: int) -> list[Floats]:
-    """Censorings, events and any arrivals, in bins of so many distinct times.
+    """Censorings, events and any late entries, in bins of `width` distinct times.
 
-    Each has the units, and their sums of the rank's score and of its square (3 × domains × bins).
+    Each array (3 × domains × bins) has the number of units, their sum of scores, and their sum of
+    squared scores.
     """
-    substrata, design, bins = table.substrata, table.design, -(-table.times.size // width)
-    domains, score = design.domains.count, (design.rank + 1) / (design.set_size + 1) - 0.5
+    design, n_bins = table.design, -(-table.times.size // width)
+    score = (design.rank + 1) / (design.set_size + 1) - 0.5
     kinds = [x for x in (table.censored, table.events, table.entered) if x is not None]
-    totals = np.zeros((len(kinds), 3, domains, bins))
-    if substrata.count > 64 or substrata.length < 8 * substrata.count * bins:
-        place, score = (
-            substrata.spread(design.domain * bins) + table.time_index // width,
-            substrata.spread(score),
-        )
-        for total, counts in zip(totals, kinds, strict=True):
-            for moment, values in zip(total, [counts, x := counts * score, x * score], strict=True):
-                moment[:] = sum_by(place, values, domains * bins).reshape(domains, bins)
-        return list(totals)
-    # Long bins are quicker to find by their edges.
-    edges = np.arange(bins + 1) * width
-    parts = zip(substrata.first.tolist(), (substrata.last + 1).tolist(), strict=True)
-    starts = np.array([a + table.time_index[a:b].searchsorted(edges) for a, b in parts])
-    filled = starts[:, 1:] > starts[:, :-1]
-    powers = score ** np.arange(3)[:, None, None] * (design.domain == np.arange(domains)[:, None])
-    for total, counts in zip(totals, kinds, strict=True):
-        by_substratum = np.zeros(filled.shape)
-        by_substratum[filled] = np.add.reduceat(counts, starts[:, :-1][filled])
-        total[:] = powers @ by_substratum
-    return list(totals)
+    first = design.domains.first
+    return [
+        np.array([np.add.reduceat(counts * score[:, None] ** power, first) for power in range(3)])
+        for counts in table.substrata.binned(table.time_index, width, n_bins, kinds)
+    ]

@@ -1,4 +1,8 @@
-"""Reading curves at their own times or at requested ones, and the counts that go with them."""
+"""The times at which curves are reported, and the counts that are reported beside them.
+
+Estimators compute a step function at every row of the timeline. The user wants it either at each
+domain's own exit times, or at times of their choosing. `EvaluationGrid` hides the difference.
+"""
 
 from functools import cached_property
 from typing import cast
@@ -17,9 +21,11 @@ _FEWER = "Ask for fewer times or subgroups."
 
 
 class EvaluationGrid:
-    """The rows of a result: every domain at each of its times, or at each of `times`.
+    """The points of a result: every domain at each of its own exit times, or at each of `times`.
 
-    `times` is increasing, and has one row or a row for each domain.
+    `times` is increasing, and is one list for all domains or a list for each. `time` holds each
+    point's time, and `domains` says which points belong to which domain. Unless they say otherwise,
+    methods take values at the timeline's rows, and return one value for each point.
     """
 
     def __init__(self, table: RiskTable, times: Floats | None = None) -> None:
@@ -27,7 +33,7 @@ class EvaluationGrid:
         self.times = times
         pools = table.timeline.pools
         self._exit_rows: Ints | None = None
-        """With late entry, the rows of the timeline that are not arrivals alone."""
+        """With late entry, the timeline rows at which some unit leaves. Only those are points."""
         if times is None:
             self.domains, time_index = pools, table.timeline.time_index
             if table.entered is not None:
@@ -35,8 +41,7 @@ class EvaluationGrid:
                 self._exit_rows = has_exit.nonzero()[0]
                 time_index = time_index[self._exit_rows]
                 self.domains = Segments(self._exit_rows.searchsorted(pools.first), time_index.size)
-            has_all = pools.count == 1 and time_index.size == table.times.size
-            self.time = table.times if has_all else table.times[time_index]
+            self.time = table.times[time_index]
         else:
             width = times.shape[-1]
             within_memory("The table", pools.count * width, _FEWER, bytes_each=_BYTES_A_ROW)
@@ -44,31 +49,31 @@ class EvaluationGrid:
             self.time = np.broadcast_to(times, (pools.count, width)).flatten()
 
     def at(self, per_row: Numbers, initial: float) -> Numbers:
-        """A step function's values, with the steps at that very time taken."""
+        """f(t), for a right-continuous step function f that is `initial` before its first step."""
         if self.times is None:
             return per_row if self._exit_rows is None else cast(Numbers, per_row[self._exit_rows])
         return look_up(per_row, self.row.ravel(), initial)
 
     def before(self, per_row: Numbers) -> Numbers:
-        """The values just before, of a step function that starts at 0."""
+        """f(t−), for a step function f that starts at 0."""
         if self.times is None:
             return self.at(self.table.timeline.pools.previous(per_row), 0)
         return look_up(per_row, self._row_before.ravel(), 0)
 
     @cached_property
     def row(self) -> Ints:
-        """Each domain's row of the timeline at each requested time (domains × times)."""
+        """The timeline row in force at each requested time (domains × times), or −1 if none."""
         assert self.times is not None
         return self._locate(self.table.n_times_through(self.times))
 
-    def timeline_rows(self, rows: Ints) -> Ints:
-        """The row of the timeline that is in force at each of some rows; -1 before the first."""
+    def timeline_rows(self, points: Ints) -> Ints:
+        """The timeline row in force at each of the chosen `points`; −1 before the first."""
         if self.times is None:
-            return rows if self._exit_rows is None else self._exit_rows[rows]
-        return self.row.ravel()[rows]
+            return points if self._exit_rows is None else self._exit_rows[points]
+        return self.row.ravel()[points]
 
     def table_rows(self) -> Ints:
-        """Each substratum's entry at each requested time (substrata × times)."""
+        """The table row in force at each requested time (substrata × times), or −1 if none."""
         assert self.times is not None
         table = self.table
         within_memory(
@@ -101,14 +106,18 @@ class EvaluationGrid:
 
     @property
     def exits(self) -> list[Ints]:
-        """The events, and the censorings, since the row before."""
+        """The events, and the censorings, since the domain's previous point."""
         exits = [self._events, self._censored]
         if self.times is None:
             return [self.at(counts, 0) for counts in exits]
         return [self.domains.jumps(self._so_far(counts), 0) for counts in exits]
 
     def unresolved(self) -> Floats:
-        """Σ π_r S_r over the ranks whose last observation is before this time."""
+        """Σ π_r S_r over the ranks whose follow-up ended before this time.
+
+        Such a rank's curve is carried flat, though it could have fallen as far as 0. So this is the
+        most by which carrying curves forward can have raised the rank average.
+        """
         table, last = self.table, self.table.substrata.last
         pools = table.timeline.pools
         # The sum has a step for each rank at most, which is far fewer than there are rows.
@@ -120,50 +129,36 @@ class EvaluationGrid:
         return self.before(Segments(starts[order], pools.length).spread(heights))
 
     def effective_size(self, exhausted: Bools) -> Floats:
-        """How many units speak to this time: the stand-in for n where a variance is 0.
+        """The n of a binomial interval, for points where the estimated variance is 0.
 
-        That is the units not censored before it; or, where the estimate is `exhausted` (0), the
-        number of units that would give each the weight of the heaviest event.
+        An estimate of exactly 0 or 1 has no variance from which to work out an effective sample
+        size, so we count one. It is the number of units whose status at this time is known: those
+        not censored before it. At points where the curve is `exhausted` (has reached 0), it is
+        1 over the largest drop that one of the final events caused. The rule is ours.
         """
-        table, design, pools = self.table, self.table.design, self.table.timeline.pools
-        if table.entered is None:
-            known = self._uncensored()
-        else:
-            known = np.minimum(self.at_risk, self._mean_at_risk())
-            known += self.before(pools.cumsum(self._events))
+        pools = self.table.timeline.pools
+        if self.table.entered is None:
+            censored = self.before(pools.cumsum(self._censored))
+            size = self.domains.view(self.table.design.domain_size) - censored
+        else:  # units that have only just entered say little about the time before
+            size = np.minimum(self.at_risk, self._mean_at_risk())
+            size += self.before(pools.cumsum(self._events))
         if exhausted.any():
-            ranks, last = table.ranks, table.substrata.last
-            entering = np.where(table.substrata.sizes > 1, ranks.survival[last - 1], 1.0)
-            largest_weight = design.domains.largest(design.share * entering / ranks.at_risk[last])
-            if table.entered is not None:  # a thin risk set can end a curve before its last row
-                unweighted = table.unweighted
-                early = (unweighted.survival == 0) & (unweighted.beyond + unweighted.events > 0)
-                early[pools.last] = False
-                ending = pools.largest(
-                    early * ratio(unweighted.survival_before, unweighted.at_risk)
-                )
-                largest_weight = np.maximum(
-                    np.maximum(largest_weight, ending), 1 / design.domain_size
-                )
-            rows = exhausted.nonzero()[0]
-            known[rows] = 1 / largest_weight[self.domains.last.searchsorted(rows)]
-        return known
-
-    def _uncensored(self) -> Floats:
-        """The units not censored before this time."""
-        pools, size = self.table.timeline.pools, self.table.design.domain_size
-        return self.domains.view(size) - self.before(pools.cumsum(self._censored))
+            points = exhausted.nonzero()[0]
+            domain = self.domains.last.searchsorted(points)
+            size[points] = 1 / _largest_final_drop(self.table)[domain]
+        return size
 
     def _mean_at_risk(self) -> Floats:
-        """The size of the risk set, averaged over the time since the first arrival."""
+        """The size of the risk set, averaged over the time since the first unit entered."""
         unweighted, pools = self.table.unweighted, self.table.timeline.pools
-        origin = np.where(unweighted.at_risk[pools.first] > 0, 0.0, unweighted.time[pools.first])
-        exposure = pools.cumsum(unweighted.at_risk * pools.jumps(unweighted.time, origin))
-        elapsed = unweighted.time - pools.view(origin)
+        start = np.where(unweighted.at_risk[pools.first] > 0, 0.0, unweighted.time[pools.first])
+        exposure = pools.cumsum(unweighted.at_risk * pools.jumps(unweighted.time, start))
+        elapsed = unweighted.time - pools.view(start)
         return self.at(ratio(exposure, elapsed, np.inf), np.inf)
 
     def unsupported(self, supported_time: Floats) -> Bools:
-        """Whether each row lies beyond its domain's supported time."""
+        """Whether each point lies beyond its domain's supported time."""
         return self.time * (1 - TIE_TOLERANCE) > self.domains.spread(supported_time)
 
     @cached_property
@@ -175,13 +170,12 @@ class EvaluationGrid:
         return self._by_row("censored")
 
     def _by_row(self, kind: str) -> Ints:
-        """At every row of the timeline. Running sums of integers are several times faster."""
+        """The "events" or the "censored" at every timeline row, as integers."""
         table = self.table
         if table.entered is None:
             return table.timeline.count(getattr(table, kind))
-        return getattr(table.unweighted, kind).astype(
-            np.int64
-        )  # late entry needs that curve anyway
+        counts: Floats = getattr(table.unweighted, kind)  # late entry has computed these already
+        return counts.astype(np.int64)
 
     def _so_far(self, per_row: Ints) -> Ints:
         return self.at(self.table.timeline.pools.cumsum(per_row), 0)
@@ -196,8 +190,30 @@ class EvaluationGrid:
         return locate(timeline.pools, timeline.time_index, self.table.times.size, passed)
 
 
+def _largest_final_drop(table: RiskTable) -> Floats:
+    """For each domain, the largest π_r S_r(t−) / R_r(t) at a rank's last time t.
+
+    That is how far one event at that time lowers the rank average.
+    """
+    design, ranks, last = table.design, table.ranks, table.substrata.last
+    survival_before = np.where(table.substrata.sizes > 1, ranks.survival[last - 1], 1.0)
+    drop = design.domains.largest(design.share * survival_before / ranks.at_risk[last])
+    if table.entered is None:
+        return drop
+    # With late entry, a small risk set can take the curve to 0 before its last time.
+    curve, pools = table.unweighted, table.timeline.pools
+    is_early = (curve.survival == 0) & (curve.beyond + curve.events > 0)
+    is_early[pools.last] = False
+    early_drop = pools.largest(is_early * ratio(curve.survival_before, curve.at_risk))
+    return np.maximum(np.maximum(drop, early_drop), 1 / design.domain_size)
+
+
 def supported_time(table: RiskTable, pooled: bool = False) -> Floats:
-    """Each domain's last observed time, or infinity if its curve has reached 0."""
+    """The time up to which each domain's curve is estimable.
+
+    It is the last observed time, or infinity if the curve has reached 0. A pooled curve does so if
+    no unit is censored at its last time, and the rank average only if that holds in every rank.
+    """
     last = table.timeline.pools.last
     if pooled:
         finished = table.unweighted.censored[last] == 0

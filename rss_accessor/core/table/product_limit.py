@@ -1,4 +1,8 @@
-"""Ordinary Kaplan–Meier curves: the counting helper under every estimator."""
+"""Ordinary Kaplan–Meier curves (Kaplan and Meier, 1958), with Greenwood's variance.
+
+At each time, d is the number of events and R the number at risk. Either may be a sum of weights.
+Nothing here knows of ranks: a curve may be that of one rank, or of a domain's pooled risk sets.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,7 +15,11 @@ from rss_accessor.core.arrays.segments import Segments
 
 @dataclass(frozen=True)
 class ProductLimit:
-    """Curves laid end to end, from counts (or weights) at increasing times."""
+    """Many curves laid end to end, from counts (or weights) at increasing times.
+
+    `times` holds the distinct times. Every other array, and every property, has one value for each
+    step of each curve, and `curves` says which steps belong to which curve.
+    """
 
     curves: Segments
     times: Floats
@@ -21,7 +29,7 @@ class ProductLimit:
     entered: Floats | None = None
     """With late entry, the units that are at risk only after this time."""
     counted: "ProductLimit | None" = None
-    """With weighted arrivals, the plain counts, which tell an empty risk set from rounding."""
+    """With weights and late entry, the plain counts. They tell an empty risk set from rounding."""
 
     @cached_property
     def time(self) -> Floats:
@@ -38,7 +46,7 @@ class ProductLimit:
 
     @cached_property
     def net_censored(self) -> Floats:
-        """To a risk set, an arrival is a censoring with the sign reversed."""
+        """Censorings less late entries: the net loss to the risk set, other than by events."""
         return self.censored if self.entered is None else self.censored - self.entered
 
     @property
@@ -58,7 +66,7 @@ class ProductLimit:
 
     @property
     def hazard(self) -> Floats:
-        """d / R."""
+        """The Nelson–Aalen increment d / R."""
         if self.entered is None:  # only late entry leaves a risk set empty
             return self.events / self.at_risk
         return ratio(self.events, self.at_risk)
@@ -75,7 +83,7 @@ class ProductLimit:
 
     @property
     def survival_before(self) -> Floats:
-        """S(t−)."""
+        """S(t−), the curve just before each step."""
         return self.curves.previous(self.survival, 1.0)
 
     @property
@@ -94,16 +102,20 @@ class ProductLimit:
         return variance
 
     def widths(self, start: float, end: float) -> Floats:
-        """How much of the window each step covers; the last step is carried on."""
+        """The length of [start, end] that each step covers. A curve's last step lasts to `end`."""
         edge = self.time.clip(start, end)
         return self.curves.following(edge, end) - edge
 
     def areas(self, start: float, end: float) -> tuple[Floats, Floats]:
-        """Return each curve's area over the window, and the part of it after each step."""
+        """Return ∫ S(u) du over [start, end] for each curve, and A(t) for each step.
+
+        A(t) is the area that remains: the same integral from max(t, start) to `end`.
+        """
         remaining = self.curves.tail_sum(self.survival * self.widths(start, end))
         first = self.curves.first
+        # S is 1 before the first step.
         return self.time[first].clip(start, end) - start + remaining[first], remaining
 
     def area_variance(self, remaining: Floats) -> Floats:
-        """Σ A(max(t, start), end)² d / (R (R − d)) for each curve."""
+        """The variance of each curve's area, Σ A(t)² d / (R (R − d)), given A(t) from `areas`."""
         return self.curves.total(remaining**2 * self.greenwood_terms)

@@ -1,7 +1,8 @@
 """Raking: each domain's weights are multiplied by exp(λ'x), so that it has the target's means of x.
 
 This is the calibration of Deville and Särndal (1992), and Hainmueller's (2012) entropy balancing.
-With x measured from the target, λ minimises the convex Σ w exp(λ'x).
+With x measured from the target, λ minimises the convex Σ w exp(λ'x), whose gradient is 0 just when
+the weighted mean of x is. `variance/raking.py` has the effect on the variance.
 """
 
 from dataclasses import dataclass, replace
@@ -16,13 +17,14 @@ from .unit_design import Adjustment, UnitDesign
 
 _MOST_STEPS = 50
 _SETTLED = 1e-9
+"""Newton's method stops once no log weight would move by more than this."""
 _RIDGE = 1e-11
-"""It lets a covariate be constant within a subgroup, where it needs no balancing."""
+"""Added to a diagonal, so that a covariate may be constant within a subgroup."""
 
 
 @dataclass(frozen=True)
 class CandidateMeans:
-    """The candidates' means (subgroups × covariates), and the covariance of those."""
+    """The means of all who were ranked (subgroups × covariates), and their covariance."""
 
     means: Floats
     covariance: Floats
@@ -39,7 +41,11 @@ class Unreachable(Exception):
 
 
 def raked(unit_design: UnitDesign, x: Floats, target: CandidateMeans | None) -> UnitDesign:
-    """Rake every domain at once. x (covariates × units) is overwritten; no row may be constant."""
+    """Rake every domain to the `target`, or else to the weighted means of its own subgroup.
+
+    x (covariates × units) is centred and scaled in place, and no covariate may be constant. Raise
+    `Unreachable` if no positive weights give some domain those means.
+    """
     design, domains, survey_columns = (
         unit_design.design,
         unit_design.domains,
@@ -74,18 +80,23 @@ def _check_ranges(domains: Segments, x: Floats) -> None:
 
 
 def _tilt(domains: Segments, x: Floats, share: Floats) -> tuple[Floats, Floats]:
-    """Newton's method, with halved steps. Return the factors, and the inverse of the mean x x'."""
+    """Minimise Σ share × exp(λ'x) in every domain, by Newton's method with step halving.
+
+    `share` is each unit's share of its domain's weight. Return each unit's factor exp(λ'x), scaled
+    to keep the domain's total weight, and the inverse of each domain's weighted mean of x x'.
+    """
     tilt, ridge = np.ones(share.size), _RIDGE * np.eye(len(x))
     for _ in range(_MOST_STEPS):
         weight = share * tilt
-        gap = domains.dot(x, weight).T
+        gradient = domains.dot(x, weight).T
         inverse = np.linalg.inv(gram(domains, x * weight, x) + ridge)
-        step = -(inverse @ gap[..., None]).mT
+        step = -(inverse @ gradient[..., None]).mT
         change = products_with(domains, step, x)[0]
         unsettled = domains.largest(np.abs(change)) > _SETTLED
         if not unsettled.any():
             return tilt, inverse
         with np.errstate(over="ignore", invalid="ignore"):
+            # The weights add up to 1, so the objective has fallen if their new total is less.
             for _ in range(_MOST_STEPS):
                 factor = np.exp(change)
                 total = domains.dot(factor, weight)

@@ -1,4 +1,21 @@
-"""The risk table: events and censorings by substratum and time. Every method starts from it."""
+"""The risk table: events, censorings and late entries, counted by substratum and time.
+
+It has one *row* for each substratum and each time at which one of its units left or entered. Rows
+are ordered by substratum, and then by time. Two ranks of three units each might give:
+
+    substratum  time  events  censored
+    0           2.0   1       0
+    0           5.0   1       1
+    1           3.0   0       1
+    1           5.0   2       0
+
+With the `Design`, these counts are sufficient for curves, tests and their variances. So subgroups,
+counted rows, Dask partitions and bootstrap replicates all use the same estimators. Only late entry,
+weights and clusters need more, for which the table keeps `spells` and a `unit_design`.
+
+Three sets of Kaplan–Meier curves come from it: `ranks`, one for each substratum, which the rank
+average combines; `pooled`, on each domain's weighted risk sets; and `unweighted`.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -8,8 +25,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rss_accessor.core.arguments import within_memory
-from rss_accessor.core.arrays.basics import Bools, Floats, Ints, blocks, sum_by
-from rss_accessor.core.arrays.runs import changes, cross, run_numbers, run_totals
+from rss_accessor.core.arrays.basics import Bools, Floats, Ints, sum_by
+from rss_accessor.core.arrays.runs import changes, changes_beyond, cross, run_numbers, run_totals
 from rss_accessor.core.arrays.segments import Segments
 from rss_accessor.core.arrays.sorting import sort_by_code, sort_by_time, stable_order
 
@@ -26,28 +43,29 @@ _COUNTS = ("events", "censored", "entered", "by_cause")
 
 @dataclass(frozen=True)
 class RiskTable:
-    """One *entry* for each substratum and time at which a unit left or arrived, ordered so."""
+    """Counts by substratum and time. `time_index` and the counts have one value for each row."""
 
     times: Floats
     """The distinct times of the whole table, increasing."""
     time_index: Ints
-    """Each entry's position in `times`."""
+    """Each row's time, as a position in `times`."""
     events: Floats
     censored: Floats
     substrata: Segments
+    """The rows of each substratum."""
     design: Design
     uses_every_time: bool = False
-    """Whether each of `times` is known to have an entry. A selection of domains may lack some."""
+    """Whether each of `times` is known to have a row. A selection of domains may lack some."""
     by_cause: Floats | None = None
-    """With competing risks, the events of each cause (causes × entries)."""
+    """With competing risks, the events of each cause (causes × rows)."""
     entered: Floats | None = None
-    """With late entry, the units that are at risk only after this entry's time."""
+    """With late entry, the units that are at risk only after this row's time."""
     spells: Spells | None = None
-    """With late entry or a `sampling`, each unit's two ends."""
+    """With late entry or a `unit_design`, the rows at which each unit enters and leaves."""
     counted: "RiskTable | None" = None
-    """For a reweighted table with late entry, the one that holds the counts."""
+    """In a table that holds weights, the same table with plain counts."""
     unit_design: UnitDesign | None = None
-    """With weights, clusters or adjustment, those of the units of `spells`."""
+    """With weights, clusters or adjustment, the design of the individual units of `spells`."""
 
     @classmethod
     def from_units(
@@ -60,15 +78,28 @@ class RiskTable:
         cause: Ints | None = None,
         causes: int = 0,
     ) -> "RiskTable":
-        """Tabulate units, or rows that stand for `count` units each. No time may be −0.0."""
+        """Tabulate units that are at risk from time 0.
+
+        The arrays have one value for each record, which stands for one unit or for `count`. With
+        competing risks, `cause` is a code below `causes`. No time may be −0.0, for times are
+        sorted by their bits.
+        """
         _check_causes(causes, time.size)
-        rows = _Sorted.of(time, event, substratum, design.size.size, count, cause)
-        count, cause = rows.carried
-        exits = [rows.event, 1 - rows.event]
-        exits += [rows.event & (cause == each) for each in range(causes)]
-        events, censored, *by_cause = rows.totals(exits, count)
-        table = cls(rows.times, rows.time_index, events, censored, rows.substrata, design, True)
-        return replace(table, by_cause=np.array(by_cause)) if causes else table
+        records = _SortedRecords.of(time, event, substratum, design.size.size, count, cause)
+        count, cause = records.carried
+        flags = [records.event, 1 - records.event]
+        flags += [records.event & (cause == each) for each in range(causes)]
+        events, censored, *by_cause = records.totals(flags, count)
+        return cls(
+            records.times,
+            records.time_index,
+            events,
+            censored,
+            records.substrata,
+            design,
+            uses_every_time=True,
+            by_cause=np.array(by_cause) if causes else None,
+        )
 
     @classmethod
     def from_spells(
@@ -84,44 +115,52 @@ class RiskTable:
         unit: Ints | None = None,
         by_substratum: bool = False,
     ) -> "RiskTable":
-        """Tabulate rows that are at risk on (entry, time]. Arrivals get entries, as exits do.
+        """Tabulate records that are at risk on (entry, time], and keep their `Spells`.
 
-        The spells are in the order of the rows, or else `by_substratum`, which is quicker to read.
+        `unit` says whose each record is, if a unit can have several. The other arrays are as for
+        `from_units`. The spells stay in the order of the records, unless `by_substratum` asks for
+        the order that a `UnitDesign` needs.
         """
         _check_causes(causes, 2 * time.size)
-        late, ends = np.zeros(0, np.intp), time
-        if entry is not None:  # an arrival at 0 matters only to a unit that leaves at 0
+        # Every exit and every late entry is one end of a spell. They are sorted together.
+        late, end_time = np.zeros(0, np.intp), time
+        if entry is not None:  # an entry at 0 matters only to a unit that leaves at 0
             late = (entry > 0 if time.min() > 0 else entry >= 0).nonzero()[0]
-            ends = np.concatenate([time, entry[late]])
-        kind = np.concatenate([event, np.zeros(late.size, bool)])
-        origin = np.arange(ends.size, dtype=np.min_scalar_type(ends.size))
-        rows = _Sorted.of(ends, kind, np.r_[substratum, substratum[late]], design.size.size, origin)
-        origin, place = rows.carried[0], np.empty(ends.size, np.intp)
-        place[origin] = np.arange(ends.size) if rows.opens is None else run_numbers(rows.opens)
-        exit, arrival = place[: time.size], np.full(time.size, -1)
-        arrival[late] = place[time.size :]
+            end_time = np.concatenate([time, entry[late]])
+        ends = _SortedRecords.of(
+            end_time,
+            np.concatenate([event, np.zeros(late.size, bool)]),
+            np.concatenate([substratum, substratum[late]]),
+            design.size.size,
+            np.arange(end_time.size, dtype=np.min_scalar_type(end_time.size)),
+        )
+        (order,) = ends.carried
+        is_entry = order >= time.size
 
         def at_ends(column: NDArray[Any]) -> NDArray[Any]:
-            return np.concatenate([column, column[late]]).take(origin)
+            return np.concatenate([column, column[late]]).take(order)
 
-        arrives = origin >= time.size
-        flags = [rows.event, (rows.event == 0) & ~arrives, arrives]
+        flags = [ends.event, (ends.event == 0) & ~is_entry, is_entry]
         if cause is not None:
-            by_end = at_ends(cause)
-            flags += [rows.event & (by_end == each) for each in range(causes)]
-        events, censored, entered, *by_cause = rows.totals(
-            flags, None if count is None else at_ends(count)
-        )
-        spells = Spells(arrival, exit, event, count, cause, unit)
-        if by_substratum:
-            order = origin[~arrives] if unit is None else stable_order(substratum, design.size.size)
-            spells = spells.take(order)
+            end_cause = at_ends(cause)
+            flags += [ends.event & (end_cause == each) for each in range(causes)]
+        end_count = None if count is None else at_ends(count)
+        events, censored, entered, *by_cause = ends.totals(flags, end_count)
+
+        end_row, entry_row = np.empty(order.size, np.intp), np.full(time.size, -1)
+        end_row[order] = ends.table_row
+        entry_row[late] = end_row[time.size :]
+        spells = Spells(entry_row, end_row[: time.size], event, count, cause, unit)
+        if by_substratum and unit is None:
+            spells = spells.take(order[~is_entry])
+        elif by_substratum:  # a stable order keeps each unit's spells together
+            spells = spells.take(stable_order(substratum, design.size.size))
         return cls(
-            rows.times,
-            rows.time_index,
+            ends.times,
+            ends.time_index,
             events,
             censored,
-            rows.substrata,
+            ends.substrata,
             design,
             uses_every_time=True,
             by_cause=np.array(by_cause) if causes else None,
@@ -129,28 +168,29 @@ class RiskTable:
             spells=spells,
         )
 
-    def with_survey_columns(
-        self, survey_columns: SurveyColumns, rows: Ints | None = None
-    ) -> "RiskTable":
-        """With the weights and clusters of the rows; of those, `rows` went in `by_substratum`."""
-        spells = self.spells
+    def with_survey_columns(self, columns: SurveyColumns, rows: Ints | None = None) -> "RiskTable":
+        """Attach the user's weights and clusters to a table that was made `by_substratum`.
+
+        `columns` has a value for each row of the user's data. If only some of those rows were
+        tabulated, `rows` gives their positions.
+        """
+        spells, table = self.spells, self
         assert spells is not None
-        table = (
-            self if rows is None else replace(self, spells=replace(spells, row=rows[spells.row]))
-        )
-        first = slice(None) if spells.unit is None else changes(spells.unit)
-        substrata = Segments.of(self.substrata.segment_index().take(spells.exit_row[first]))
-        count = np.ones(substrata.length) if spells.count is None else spells.count[first]
-        survey_columns = survey_columns.take(table.unit_rows)
-        return table.with_unit_design(UnitDesign.of(self.design, substrata, count, survey_columns))
+        if rows is not None:
+            table = replace(self, spells=replace(spells, row=rows[spells.row]))
+        first_spell = slice(None) if spells.unit is None else changes(spells.unit)
+        substrata = Segments.of(self.substrata.segment_index().take(spells.exit_row[first_spell]))
+        count = np.ones(substrata.length) if spells.count is None else spells.count[first_spell]
+        unit_design = UnitDesign.of(self.design, substrata, count, columns.take(table.unit_rows))
+        return table.with_unit_design(unit_design)
 
     def with_unit_design(self, unit_design: UnitDesign) -> "RiskTable":
-        """With this sampling of the spells' units."""
+        """Give the same units other weights, as raking does."""
         return replace(self, design=unit_design.design, unit_design=unit_design)
 
     @property
     def unit_rows(self) -> Ints:
-        """For each unit, the place of one of its rows."""
+        """For each unit, the position of its first spell in the user's data."""
         spells = self.spells
         assert spells is not None
         assert spells.row is not None
@@ -165,12 +205,12 @@ class RiskTable:
 
     @cached_property
     def timeline(self) -> Timeline:
-        """The substrata of each domain, merged."""
+        """Each domain's distinct times, onto which its substrata's rows are merged."""
         return self.merge(self.design.domain)
 
     @cached_property
     def unweighted(self) -> ProductLimit:
-        """Each domain's curve when ranks are ignored."""
+        """Each domain's ordinary Kaplan–Meier curve, which ignores ranks and weights."""
         return self.pool(self.timeline)
 
     @cached_property
@@ -180,45 +220,50 @@ class RiskTable:
 
     @property
     def weighted(self) -> "RiskTable":
-        """The same entries, with the units' weights in place of their numbers."""
+        """The table with sums of weights in place of counts."""
         is_even = self.unit_design is None and (self.design.unit_weight == 1).all()
         return self if is_even else self._weighted
 
     @cached_property
     def _weighted(self) -> "RiskTable":
-        spells, counted = self.spells, self.counted or replace(self)
-        counts = {name: x for name in _COUNTS if (x := getattr(self, name)) is not None}
-        if spells is None or self.unit_design is None:
+        # A copy has no cache, so the two tables do not refer to each other and can be freed.
+        counted = self.counted or replace(self)
+        spells = self.spells
+        if spells is None or self.unit_design is None:  # one weight for a whole substratum
             weight = self.substrata.spread(self.design.unit_weight)
-            return replace(self, **{k: x * weight for k, x in counts.items()}, counted=counted)
-        mass, length = (
-            spells.spread(self.unit_design.weight * self.unit_design.count),
-            self.time_index.size,
-        )
-        for name, ends in [("events", spells.event), ("censored", ~spells.event)]:
-            counts[name] = sum_by(spells.exit_row, mass * ends, length)
-        if self.entered is not None:
-            counts["entered"] = sum_by(spells.entry_row + 1, mass, length + 1)[1:]
-        if self.by_cause is not None:
-            failed, causes = mass * spells.event, range(len(self.by_cause))
-            by_cause = [
-                sum_by(spells.exit_row, failed * (spells.cause == x), length) for x in causes
-            ]
-            counts["by_cause"] = np.array(by_cause)
-        return replace(self, **counts, counted=counted)
+            sums = {name: x * weight for name in _COUNTS if (x := getattr(self, name)) is not None}
+            return replace(self, **sums, counted=counted)
+        mass = spells.spread(self.unit_design.weight * self.unit_design.count)
+        return replace(self.reweighted(mass), counted=counted)
 
-    def release(self) -> None:
-        """Forget the substrata's curves, so that what follows can reuse their memory."""
-        vars(self).pop("ranks", None)
+    def reweighted(self, mass: Floats) -> "RiskTable":
+        """Count the rows again, with the given total weight for each spell."""
+        spells, n_rows = self.spells, self.time_index.size
+        assert spells is not None
+        failed, entered, by_cause = mass * spells.event, None, None
+        if self.entered is not None:  # spells from time 0 have the row −1, whose sum is dropped
+            entered = sum_by(spells.entry_row + 1, mass, n_rows + 1)[1:]
+        if self.by_cause is not None:
+            causes = range(len(self.by_cause))
+            by_cause = np.array(
+                [sum_by(spells.exit_row, failed * (spells.cause == x), n_rows) for x in causes]
+            )
+        return replace(
+            self,
+            events=sum_by(spells.exit_row, failed, n_rows),
+            censored=sum_by(spells.exit_row, mass * ~spells.event, n_rows),
+            entered=entered,
+            by_cause=by_cause,
+        )
 
     def merge(self, pool: Ints) -> Timeline:
-        """Merge the substrata that share a pool."""
+        """Merge the times of substrata that share a risk set, given each substratum's pool."""
         return Timeline.merge(
             self.substrata, self.time_index, self.times.size, pool, self.uses_every_time
         )
 
     def pool(self, timeline: Timeline) -> ProductLimit:
-        """The curves of a timeline's pools."""
+        """The Kaplan–Meier curve of each pool of a timeline."""
         events, censored = map(timeline.total, (self.events, self.censored))
         curves = ProductLimit(timeline.pools, self.times, timeline.time_index, events, censored)
         if self.entered is None:
@@ -242,9 +287,9 @@ class RiskTable:
         return self.with_causes(None, self.spells and replace(self.spells, cause=None))
 
     def with_causes(self, by_cause: Floats | None, spells: Spells | None) -> "RiskTable":
-        """The same events, told apart in another way."""
+        """The table with its events divided among other causes."""
         table = replace(self, by_cause=by_cause, spells=spells)
-        vars(table)["timeline"] = self.timeline
+        vars(table)["timeline"] = self.timeline  # share the cache: causes do not change it
         return table
 
     def of_cause(self, cause: int) -> "RiskTable":
@@ -257,13 +302,15 @@ class RiskTable:
         return replace(self, events=events, censored=censored, by_cause=None, spells=spells)
 
     def select(self, domains: Ints, subgroup: Ints) -> "RiskTable":
-        """Copy domains into new subgroups (numbered in order), each with its own copy of a
-        stratum.
+        """Copy `domains` into a new table, where they lie in the given, increasing, `subgroup`s.
+
+        A domain may be chosen many times. Each new subgroup gets strata of its own, so the copies
+        are independent samples. That is how many bootstrap replicates become one table.
         """
         assert self.unit_design is None
         design = self.design
         substrata = design.domains.positions(domains)
-        entries = self.substrata.positions(substrata)
+        rows = self.substrata.positions(substrata)
         domain = np.arange(domains.size).repeat(design.domains.sizes[domains])
         stratum, _ = cross([subgroup[domain], design.stratum[substrata]], substrata.size)
         copied = replace(
@@ -271,33 +318,38 @@ class RiskTable:
         )
         return RiskTable(
             self.times,
-            self.time_index[entries],
-            self.events[entries],
-            self.censored[entries],
+            self.time_index[rows],
+            self.events[rows],
+            self.censored[rows],
             Segments.sized(self.substrata.sizes[substrata]),
             copied,
-            by_cause=None if self.by_cause is None else self.by_cause[:, entries],
-            entered=None if self.entered is None else self.entered[entries],
-            spells=self.spells and self.spells.select(entries, self.time_index.size),
+            by_cause=None if self.by_cause is None else self.by_cause[:, rows],
+            entered=None if self.entered is None else self.entered[rows],
+            spells=self.spells and self.spells.select(rows, self.time_index.size),
         )
 
 
-def _check_causes(causes: int, entries: int) -> None:
+def _check_causes(causes: int, rows: int) -> None:
+    """Refuse so many causes that their counts would not fit in memory."""
     remedy = "Give the rare causes one code, or pass rows with a count."
-    within_memory(f"A table of {causes:,} causes", causes * entries, remedy, 10**9, bytes_each=24)
+    within_memory(f"A table of {causes:,} causes", causes * rows, remedy, 10**9, bytes_each=24)
 
 
 @dataclass(frozen=True)
-class _Sorted:
-    """Rows in the order of a table's entries."""
+class _SortedRecords:
+    """Records sorted by substratum and time, and the rows of the table that they make up.
+
+    `times`, `time_index` and `substrata` are the table's. The rest have a value for each record.
+    """
 
     times: Floats
     time_index: Ints
     substrata: Segments
     event: Ints
-    opens: Bools | None
-    """The first row of each entry; None if each has one row."""
+    starts_row: Bools | None
+    """Marks the first record of each row. It is None without ties, when each record is a row."""
     carried: list[Any]
+    """The other columns that were given, in the same order."""
 
     @classmethod
     def of(
@@ -305,35 +357,37 @@ class _Sorted:
         time: Floats,
         event: Bools,
         substratum: Ints,
-        substrata: int,
+        n_substrata: int,
         *columns: NDArray[Any] | None,
-    ) -> "_Sorted":
-        # The event rides in the lowest bit of the narrowest type, so one column moves both.
-        packed = substratum.astype(np.min_scalar_type(2 * substrata)) << 1 | event
+    ) -> "_SortedRecords":
+        """Sort by time, number the distinct times, and then sort stably by substratum."""
+        # The event rides in the lowest bit of the substratum's code, so one column moves both.
+        packed = substratum.astype(np.min_scalar_type(2 * n_substrata)) << 1 | event
         given = [column for column in columns if column is not None]
-        ordered, packed, *given = sort_by_time(time, packed, *given)
-
-        new = np.ones(time.size, bool)
-        for block in blocks(time.size - 1):
-            np.less(ordered[block], ordered[1:][block] * (1 - TIE_TOLERANCE), out=new[1:][block])
+        times, packed, *given = sort_by_time(time, packed, *given)
+        is_new_time = changes_beyond(times, TIE_TOLERANCE)
         packed, time_index, *given = sort_by_code(
-            packed >> 1, substrata, packed, run_numbers(new), *given
+            packed >> 1, n_substrata, packed, run_numbers(is_new_time), *given
         )
-        opens_substratum, opens = changes(packed >> 1), None
-        if not new.all():
-            opens = opens_substratum | changes(time_index)
-            ordered, time_index, opens_substratum = (
-                ordered[new],
-                time_index[opens],
-                opens_substratum[opens],
-            )
+        starts_substratum, starts_row = changes(packed >> 1), None
+        if not is_new_time.all():
+            starts_row = starts_substratum | changes(time_index)
+            times, time_index = times[is_new_time], time_index[starts_row]
+            starts_substratum = starts_substratum[starts_row]
         carried = [None if column is None else given.pop(0) for column in columns]
-        segments = Segments(opens_substratum.nonzero()[0], time_index.size)
-        return cls(ordered, time_index, segments, packed & 1, opens, carried)
+        substrata = Segments(starts_substratum.nonzero()[0], time_index.size)
+        return cls(times, time_index, substrata, packed & 1, starts_row, carried)
+
+    @property
+    def table_row(self) -> Ints:
+        """The row of the table in which each record is counted."""
+        if self.starts_row is None:
+            return np.arange(self.event.size)
+        return run_numbers(self.starts_row)
 
     def totals(self, flags: list[Ints], count: Floats | None) -> list[Floats]:
-        """For each entry, the units that have each flag."""
+        """For each flag, the number of units in each row of the table that have it."""
         units = [flag if count is None else flag * count for flag in flags]
-        if self.opens is None:
+        if self.starts_row is None:
             return [np.asarray(each, float) for each in units]
-        return run_totals(self.opens, *units)
+        return run_totals(self.starts_row, *units)

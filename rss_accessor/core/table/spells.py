@@ -1,4 +1,8 @@
-"""Late entry: where each unit's time at risk begins and ends in the risk table."""
+"""Where each unit's time at risk begins and ends in the risk table.
+
+Counts by time are enough for an estimate. But with late entry a unit's influence depends on both of
+its ends, and with weights or clusters on which unit it is, so the variance needs this record.
+"""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -14,25 +18,24 @@ from rss_accessor.core.arrays.sorting import stable_order
 
 @dataclass(frozen=True)
 class Spells:
-    """One for each interval (entry, duration].
-
-    Counts by time are enough for an estimate, but a unit's influence depends on both of its ends.
-    """
+    """The intervals (entry, duration] during which units are at risk, one value for each."""
 
     entry_row: Ints
-    """The table's entry at which the spell begins; −1 if it began before time 0."""
+    """The table row at which the spell begins, or −1 if it is at risk from time 0."""
     exit_row: Ints
+    """The table row at which the spell ends."""
     event: Bools
     count: Floats | None
+    """How many identical units the spell stands for. None means one."""
     cause: Ints | None
     unit: Ints | None
-    """Given if a unit has several spells. Those of one unit are adjacent, and in order of time."""
+    """Whose spell it is, if a unit can have several. They are adjacent, and in order of time."""
     row: Ints | None = None
-    """The place of each among the rows that were tabulated, if they have been reordered."""
+    """Each spell's position among the records that were tabulated, if they were reordered."""
 
     @property
     def is_late(self) -> Bools:
-        """Whether each spell has an arrival."""
+        """Whether each spell begins with a late entry."""
         return self.entry_row >= 0
 
     def take(self, order: Ints) -> "Spells":
@@ -45,31 +48,33 @@ class Spells:
         """Repeat each unit's value over its spells."""
         return per_unit if self.unit is None else Segments.of(self.unit).spread(per_unit)
 
-    def select(self, entries: Ints, length: int) -> "Spells":
-        """The spells of a table made of whole substrata, given as entries of this one's
-        `length`.
+    def select(self, table_rows: Ints, n_rows: int) -> "Spells":
+        """The spells of a new table that copies whole substrata from one of `n_rows` rows.
+
+        `table_rows` gives the old row of each new row. A substratum may be copied more than once.
         """
         # Tied spells keep the order of their rows, which a seed's draws follow.
         order = (
-            stable_order(self.exit_row, length)
+            stable_order(self.exit_row, n_rows)
             if self.row is None
             else np.lexsort((self.row, self.exit_row))
         )
-        per_entry = np.bincount(self.exit_row, minlength=length)
-        copies = per_entry[entries]
-        new_exit = np.arange(entries.size).repeat(copies)
-        offset = per_entry.cumsum()[entries] - copies.cumsum()
+        exits = np.bincount(self.exit_row, minlength=n_rows)
+        copies = exits[table_rows]
+        new_exit = np.arange(table_rows.size).repeat(copies)
+        # `source` is the old spell behind each new one: those that end at each copied row, in turn.
+        offset = exits.cumsum()[table_rows] - copies.cumsum()
         source = order[np.arange(new_exit.size) + offset.repeat(copies)]
         shift = new_exit - self.exit_row[source]  # the same throughout a copy of a substratum
         unit = None
-        if self.unit is not None:
+        if self.unit is not None:  # each copy of a unit is a new unit, with adjacent spells
             unit, units = cross([shift - shift.min(), self.unit[source]], source.size)
             together = stable_order(unit, units)
             unit, source, shift = unit[together], source[together], shift[together]
-        arrival = self.entry_row[source]
+        entry_row = self.entry_row[source]
         return replace(
             self,
-            entry_row=np.where(arrival < 0, -1, arrival + shift),
+            entry_row=np.where(entry_row < 0, -1, entry_row + shift),
             exit_row=self.exit_row[source] + shift,
             event=self.event[source],
             count=None if self.count is None else self.count[source],

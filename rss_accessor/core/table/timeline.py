@@ -1,4 +1,10 @@
-"""Substrata merged along time, so that a sum over ranks needs no rank × time matrix."""
+"""The times of several substrata merged, so that a sum over ranks needs no rank × time matrix.
+
+A *pool* is a set of substrata that are analysed together: a domain for a curve, or all the groups
+that a test compares. Its timeline has one row for each distinct time in any of those substrata. So
+there are two kinds of row: a *table row* is a substratum at a time, and a *timeline row* is a pool
+at a time.
+"""
 
 from dataclasses import dataclass
 from typing import Any
@@ -6,78 +12,75 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from rss_accessor.core.arrays.basics import BLOCK, Floats, Ints, blocks, sum_by
+from rss_accessor.core.arrays.basics import Floats, Ints, sum_by
 from rss_accessor.core.arrays.runs import renumber
 from rss_accessor.core.arrays.segments import Segments
 
 
 @dataclass(frozen=True)
 class Timeline:
-    """One row for each distinct time in each pool of substrata."""
+    """The rows of all pools, ordered by pool and time, and the map to them from table rows."""
 
     substrata: Segments
+    """The table rows of each substratum."""
     pool: Ints
     """The pool of each substratum."""
     row: Ints
-    """The row of each entry of the risk table."""
+    """The timeline row of each table row."""
     time_index: Ints
-    """The time of each row, as a position among the risk table's times."""
+    """The time of each timeline row, as a position among the risk table's times."""
     pools: Segments
+    """The timeline rows of each pool."""
 
     @classmethod
     def merge(
         cls, substrata: Segments, time_index: Ints, n_times: int, pool: Ints, every_time: bool
     ) -> "Timeline":
-        """Merge the substrata that share a pool. Pools are numbered without gaps."""
-        count = int(pool.max()) + 1
-        if count == substrata.count and (pool[1:] > pool[:-1]).all():
-            return cls(substrata, pool, np.arange(time_index.size), time_index, substrata)
-        if count == 1:
-            row, used = (
-                (time_index, np.arange(n_times)) if every_time else renumber(time_index, n_times)
-            )
-            return cls(substrata, pool, row, used, Segments(np.zeros(1, np.intp), used.size))
-        row, used = renumber(substrata.spread(pool * n_times) + time_index, count * n_times)
-        origin = np.arange(count) * n_times
-        pools = Segments(used.searchsorted(origin), used.size)
-        return cls(substrata, pool, row, used - pools.spread(origin), pools)
+        """Merge the substrata that share a code in `pool`. The codes must have no gaps.
 
-    def total(self, per_entry: Floats) -> Floats:
-        """Add up the entries of each row."""
-        return sum_by(self.row, per_entry, self.pools.length)
-
-    def count(self, per_entry: Floats) -> Ints:
-        """The same for whole numbers. They take the sums' own memory."""
-        sums = self.total(per_entry)
-        counts = sums.view(np.int64)
-        for part in blocks(sums.size):
-            counts[part] = sums[part].astype(np.int64)
-        return counts
-
-    def running(self, per_entry: Floats, initial: Floats | None = None) -> Floats:
-        """Add up the substrata's step functions at every row of their pool.
-
-        A substratum's function starts at `initial` (or 0) and takes the value `per_entry` from each
-        of its entries on. The sum changes by one substratum's jump at a time.
+        `every_time` says that each of the `n_times` times is known to occur in `time_index`.
         """
-        jumps = self.total(self.substrata.jumps(per_entry, 0.0 if initial is None else initial))
+        n_pools = int(pool.max()) + 1
+        if n_pools == substrata.count and (pool[1:] > pool[:-1]).all():  # nothing to merge
+            return cls(substrata, pool, np.arange(time_index.size), time_index, substrata)
+        if n_pools == 1 and every_time:  # the timeline is the table's own list of times
+            whole = Segments(np.zeros(1, np.intp), n_times)
+            return cls(substrata, pool, time_index, np.arange(n_times), whole)
+        # The key pool × n_times + time index is in the order of the timeline.
+        row, keys = renumber(substrata.spread(pool * n_times) + time_index, n_pools * n_times)
+        offset = np.arange(n_pools) * n_times
+        pools = Segments(keys.searchsorted(offset), keys.size)
+        return cls(substrata, pool, row, keys - pools.spread(offset), pools)
+
+    def total(self, per_table_row: Floats) -> Floats:
+        """Add up values of the table rows within each timeline row."""
+        return sum_by(self.row, per_table_row, self.pools.length)
+
+    def count(self, per_table_row: Floats) -> Ints:
+        """Add up counts of the table rows within each timeline row, as integers."""
+        return self.total(per_table_row).astype(np.int64)
+
+    def running(self, per_table_row: Floats, initial: Floats | None = None) -> Floats:
+        """Σ_r f_r(t) at every timeline row, for a step function f_r of each substratum in the pool.
+
+        f_r starts at `initial` (or 0), and has the value `per_table_row` from each of its rows on.
+        The sum changes only when one of the f_r does, so it is the running sum of their jumps.
+        """
+        jumps = self.total(self.substrata.jumps(per_table_row, 0.0 if initial is None else initial))
         if initial is not None:
             jumps[self.pools.first] += sum_by(self.pool, initial, self.pools.count)
         return self.pools.cumsum(jumps, in_place=True)
 
 
 def locate(curves: Segments, time_index: Ints, n_times: int, passed: Ints) -> Ints:
-    """Find each curve's last position among the first `passed` time indices; -1 if it has none.
+    """Find the step of each curve that is in force at some times (curves × times).
 
-    `passed` has one column for each question, and one row or a row for each curve.
+    A time is given as the number of the table's times that have `passed` by then, either in one
+    list for all curves or in a list for each. The position is −1 before a curve's first step.
     """
-    if passed.ndim == 1 and curves.length > BLOCK * curves.count:
-        parts = map(slice, curves.first, curves.last + 1)
-        within = np.array([time_index[part].searchsorted(passed) for part in parts])
-        return np.where(within > 0, curves.first[:, None] + within - 1, -1)
-    origin = np.arange(curves.count) * n_times
-    keys = time_index if curves.count == 1 else curves.spread(origin) + time_index
-    found = keys.searchsorted(origin[:, None] + passed) - 1
+    offset = np.arange(curves.count) * n_times
+    keys = time_index if curves.count == 1 else curves.spread(offset) + time_index
+    found = keys.searchsorted(offset[:, None] + passed) - 1
     return np.where(found >= curves.first[:, None], found, -1)
 
 

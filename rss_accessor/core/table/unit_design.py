@@ -1,4 +1,12 @@
-"""The design unit by unit, for what a substratum's counts cannot tell: weights and clusters."""
+"""The design unit by unit, for what a substratum's counts cannot tell: weights and clusters.
+
+In a plain ranked set sample the units of a substratum are exchangeable, and `Design` says all there
+is to say. With `weight=`, `cluster=` or `adjust=` they differ. `UnitDesign` then plays the part of
+a design object in R's survey package, with a weight and a cluster for each unit.
+
+A *subpopulation* (`subpop`) is the set of units that one estimate draws on: a domain for a curve,
+or a subgroup for a test or a model. It is given as a code for each substratum.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -16,16 +24,16 @@ from .design import Design
 
 @dataclass(frozen=True)
 class CrossedClusters:
-    """How clusters that hold several ranks lie in the whole sample, as sparse matrices."""
+    """How clusters that hold several ranks lie across the strata, as sparse matrices."""
 
     members: Any
-    """The units of each cluster in each stratum."""
+    """N, the number of units that each cluster has in each stratum (clusters × strata)."""
     overlaps: Any
-    """members' × members."""
+    """N'N (strata × strata)."""
 
     @classmethod
     def of(cls, cluster: Ints, stratum: Ints, count: Floats | None) -> "CrossedClusters":
-        """From each unit's cluster and stratum."""
+        """Count the members, given each record's cluster, stratum and number of units."""
         count = np.ones(cluster.size) if count is None else count
         members = scipy.sparse.csr_array((count, (cluster, stratum)))
         return cls(members, (members.T @ members).tocsr())
@@ -33,16 +41,16 @@ class CrossedClusters:
 
 @dataclass(frozen=True)
 class SurveyColumns:
-    """What the user recorded of each row's sampling."""
+    """The user's `weight=` and `cluster=` columns, with one value for each record."""
 
     weight: Floats
-    """It multiplies the design's."""
+    """The unit's own weight u, which multiplies the design weight."""
     cluster: Ints | None = None
     crossed_clusters: CrossedClusters | None = None
-    """None if each cluster lies in one stratum. It is then what was ranked."""
+    """None if each cluster lies in one stratum. The clusters are then what was ranked."""
 
     def take(self, rows: Ints) -> "SurveyColumns":
-        """That of some rows."""
+        """Select records."""
         cluster = None if self.cluster is None else self.cluster[rows]
         return replace(self, weight=self.weight[rows], cluster=cluster)
 
@@ -52,21 +60,24 @@ class Adjustment:
     """How the weights were raked, which the variance must know."""
 
     x: Floats
-    """The covariates less their target (covariates × units)."""
+    """The covariates less their target means, standardised (covariates × units)."""
     before: "UnitDesign"
+    """The design with the weights from before raking."""
     inverse: Floats
-    """That of each domain's Σ w x x'."""
+    """(Σ w x x')⁻¹ with the raked weights (domains × covariates × covariates)."""
     target_covariance: Floats | None
-    """That of each subgroup's candidates' means. None if the target is the sample's own."""
+    """The covariance of the candidates' means, by subgroup. None if the target is the sample's."""
 
 
 @dataclass(frozen=True)
 class UnitDesign:
-    """One value for each unit, or for `count` alike, in the order of the substrata."""
+    """Each unit's weight and cluster, with the units ordered by substratum."""
 
     design: Design
     substrata: Segments
+    """The units of each substratum."""
     count: Floats
+    """How many identical units each position stands for."""
     survey_columns: SurveyColumns | None = None
     adjustment: Adjustment | None = None
 
@@ -74,22 +85,24 @@ class UnitDesign:
     def of(
         cls, design: Design, substrata: Segments, count: Floats, survey_columns: SurveyColumns
     ) -> "UnitDesign":
-        """Scale the recorded weights to a mean of 1 in each subgroup, and tell the design."""
-        weight = survey_columns.weight / survey_columns.weight.max()  # so that no power overflows
-        mass = count * weight
-        powers = np.transpose([substrata.dot(mass, weight**power) for power in range(3)])
-        own, plain = (
-            np.bincount(design.subgroup, design.unit_weight * x)
-            for x in (powers[:, 0], design.size)
-        )
-        scale = (plain / own)[design.subgroup]
+        """Rescale the units' own weights u, and note their sums of powers in the design.
+
+        Each subgroup keeps the total weight that it has without them, so the scale of the user's
+        weights has no effect.
+        """
+        u = survey_columns.weight / survey_columns.weight.max()  # so that no power overflows
+        mass = count * u
+        powers = np.transpose([substrata.dot(mass, u**power) for power in range(3)])
+        with_u = np.bincount(design.subgroup, design.unit_weight * powers[:, 0])
+        without_u = np.bincount(design.subgroup, design.unit_weight * design.size)
+        scale = (without_u / with_u)[design.subgroup]
         design = replace(design, powers=powers * scale[:, None] ** [1, 2, 3])
-        weight = substrata.apply(np.multiply, weight, scale)
-        return cls(design, substrata, count, replace(survey_columns, weight=weight))
+        u = substrata.apply(np.multiply, u, scale)
+        return cls(design, substrata, count, replace(survey_columns, weight=u))
 
     @cached_property
     def weight(self) -> Floats:
-        """That of one unit, with the design's."""
+        """w, each unit's full weight: the design weight times its own."""
         weight = self.substrata.spread(self.design.unit_weight)
         return weight if self.survey_columns is None else weight * self.survey_columns.weight
 
@@ -100,12 +113,12 @@ class UnitDesign:
 
     @property
     def cluster(self) -> Ints | None:
-        """That of each unit, if there are any."""
+        """Each unit's cluster, or None if there are no clusters."""
         return None if self.survey_columns is None else self.survey_columns.cluster
 
     @property
     def crossed_clusters(self) -> CrossedClusters | None:
-        """Given if clusters hold several ranks."""
+        """How the clusters lie across strata, or None if no cluster holds several ranks."""
         return None if self.survey_columns is None else self.survey_columns.crossed_clusters
 
     @cached_property
@@ -115,37 +128,46 @@ class UnitDesign:
 
     @property
     def df(self) -> Floats:
-        """Each domain's degrees of freedom: that, less one for each mean about which it varies."""
+        """Each domain's degrees of freedom: its effective size less its number of strata.
+
+        This is the survey rule of clusters less strata, with Kish's size for the number of
+        clusters. Clusters that cross strata vary about one mean, and so lose only one degree.
+        """
         return np.maximum(
             self.domain_size - (1 if self.crossed_clusters else self.design.domains.sizes), 1
         )
 
-    def clusters_within(self, owner: Ints) -> tuple[Ints, Ints]:
-        """Number the clusters anew for each owner of substrata; return also a unit of each."""
+    def clusters_within(self, subpop: Ints) -> tuple[Ints, Ints]:
+        """Number the clusters anew, so that one that spans subpopulations has a code in each.
+
+        Return each unit's new code, and one unit of each code.
+        """
         assert self.cluster is not None
-        if (key := owner.tobytes()) not in self._shared:
-            owners = [self.substrata.spread(owner)] if owner.any() else []
-            code, count = cross([*owners, self.cluster], self.count.size)
-            self._shared[key] = code, examples_of(code, count)
-        return self._shared[key]
+        if (key := subpop.tobytes()) not in self._cluster_codes:
+            columns = [self.substrata.spread(subpop)] if subpop.any() else []
+            code, count = cross([*columns, self.cluster], self.count.size)
+            self._cluster_codes[key] = code, examples_of(code, count)
+        return self._cluster_codes[key]
 
     @cached_property
-    def _shared(self) -> dict[bytes, tuple[Ints, Ints]]:
+    def _cluster_codes(self) -> dict[bytes, tuple[Ints, Ints]]:
+        """The results of `clusters_within`, which an analysis asks for many times."""
         return {}
 
-    def by_cluster(self, values: Floats, owner: Ints) -> Floats:
-        """For each unit, the total of its cluster within its owner, or else its own value."""
+    def by_cluster(self, values: Floats, subpop: Ints) -> Floats:
+        """For each unit, its cluster's total in its subpopulation, or else its own value."""
         if self.cluster is None:
             return values
-        code = self.clusters_within(owner)[0]
+        code = self.clusters_within(subpop)[0]
         return sum_by(code, self.count * values, 1)[code]
 
-    def effective_size(self, owner: Ints, clustered: bool = True) -> Floats:
-        """Kish's (Σ w)² / Σ w² for each owner of substrata, over its clusters or else its units."""
+    def effective_size(self, subpop: Ints, clustered: bool = True) -> Floats:
+        """Kish's effective size (Σ w)² / Σ w² of each subpopulation.
+
+        The w are the clusters' total weights, or the units' if they are not `clustered`.
+        """
         mass = self.count * self.weight
-        together = self.by_cluster(self.weight, owner) if clustered else self.weight
-        total, squares = (
-            sum_by(owner, each, 1)
-            for each in (self.substrata.total(mass), self.substrata.dot(mass, together))
-        )
+        cluster_weight = self.by_cluster(self.weight, subpop) if clustered else self.weight
+        total = sum_by(subpop, self.substrata.total(mass), 1)
+        squares = sum_by(subpop, self.substrata.dot(mass, cluster_weight), 1)
         return total**2 / squares

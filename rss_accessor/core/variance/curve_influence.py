@@ -1,11 +1,19 @@
-"""The changes in the coefficients of a curve's influence values, as units arrive and leave.
+"""The design-based variance of a curve at every time, without a units × times matrix.
 
-The design's variance of a curve at every time, by running sums.
+The direct way is to compute each unit's influence z(t) at each time and apply the centring rule, at
+a cost of n². But for the curves here, the influence has the form
 
-A unit's influence at t is Σ c_j φ_j(t) + r W(t), for a few functions of time that its
-domain shares.
-The coefficients change only when the unit arrives or leaves: the c are 0 until then, and r is 0
-once it has left. So sums of their products are step functions, and no units × times matrix is made.
+    z(t) = Σ_j c_j φ_j(t) + r W(t).
+
+The few functions φ_j and W, the *basis*, are shared by the whole domain. The *coefficients* c_j and
+r belong to the unit, and change only when it enters or leaves. While it is at risk, r is its weight
+and W(t) is the influence of being censored at t. Once it has left, r is 0 and the c_j hold what its
+exit contributed. For log S, in the notation of `pooled_influence`, φ = 1, W = A, and the final c is
+w [A(T) − δ b(T)].
+
+So Σ z(t)² is a quadratic form in the basis, whose matrix holds sums of products of coefficients.
+Those sums are step functions, which running sums give at all times at once. The arrangement is
+ours, and the result is exactly that of the direct way.
 """
 
 from collections.abc import Iterable, Sequence
@@ -32,60 +40,70 @@ from .influence_sums import exit_counts, exit_kinds
 from .raking import CovariateSlopes, each_group
 from .rank_terms import without_residue
 
+ByExit = Sequence[Sequence[Floats] | Floats]
 Coefficients = Sequence[Floats | None]
-"""The c, and then r. None stands for 0."""
+"""The c_j and then r, each an array. None stands for 0."""
 
 
 @dataclass(frozen=True)
-class Changes:
-    """Moments at which coefficients change, each for `count` units alike."""
+class CoefficientSteps:
+    """A set of steps: moments at which a unit's coefficients go from `before` to `after`."""
 
-    entry: Ints | None
-    """None for one at each entry of the table."""
+    table_row: Ints | None
+    """The row at which each step happens. None means one step at every row of the table."""
     count: Floats | None
+    """How many identical units take each step. None means one."""
     before: Coefficients
     after: Coefficients
     spell: Ints | slice | None = None
-    """Whose changes they are, if they are single spells'."""
+    """The spell that takes each step, if the steps are those of single spells."""
 
-    def jumps(self, *factors: int, part: slice = slice(None)) -> Floats | None:
-        """Those of the sum of one coefficient, or of the product of two."""
+    def jumps(self, *factors: int, block: slice = slice(None)) -> Floats | None:
+        """How far each step moves the sum over units of one coefficient, or of a product of two.
+
+        `factors` are the positions of those coefficients. None is returned if nothing moves.
+        """
         before, after = (
-            _product([None if (c := x[j]) is None else c[part] for j in factors])
-            for x in (self.before, self.after)
+            _product([None if (c := state[j]) is None else c[block] for j in factors])
+            for state in (self.before, self.after)
         )
         jumps = after
         if before is not None:
             jumps = -before if after is None else after - before
-        return jumps if jumps is None or self.count is None else jumps * self.count[part]
+        return jumps if jumps is None or self.count is None else jumps * self.count[block]
 
-    def add_jumps(self, by_entry: Floats, *factors: int) -> None:
-        """Add them to their entries, in blocks that stay in the cache."""
-        for part in blocks(by_entry.size if self.entry is None else self.entry.size):
-            if (jumps := self.jumps(*factors, part=part)) is None:
+    def add_jumps(self, by_row: Floats, *factors: int) -> None:
+        """Add the `jumps` to their rows of the table, in blocks that stay in the cache."""
+        for block in blocks(by_row.size if self.table_row is None else self.table_row.size):
+            if (jumps := self.jumps(*factors, block=block)) is None:
                 return
-            if self.entry is None:
-                by_entry[part] += jumps
+            if self.table_row is None:
+                by_row[block] += jumps
             else:
-                np.add.at(by_entry, self.entry[part], jumps)
+                np.add.at(by_row, self.table_row[block], jumps)
 
-    def scaled(self, factor: Floats) -> "Changes":
-        """With each change's coefficients multiplied by a factor."""
+    def scaled(self, factor: Floats) -> "CoefficientSteps":
+        """Multiply each step's coefficients by a factor."""
         before, after = ([_product([x, factor]) for x in y] for y in (self.before, self.after))
         return replace(self, before=before, after=after)
 
     @classmethod
     def adding_up(
-        cls, entry: Ints | None, count: Floats | None, groups: Segments, jumps: list[Floats]
-    ) -> "Changes":
-        """Those of each group's total, given its members' jumps in order of time."""
+        cls, table_row: Ints | None, count: Floats | None, groups: Segments, jumps: list[Floats]
+    ) -> "CoefficientSteps":
+        """The steps of the total coefficients of groups of units, such as clusters.
+
+        `jumps` has, for each coefficient, the members' jumps in order of group and time. The c_j
+        start at 0 and are summed forwards. r ends at 0, and is summed backwards.
+        """
         after = [groups.cumsum(each) for each in jumps[:-1]]
         remaining = groups.tail_sum(-jumps[-1], in_place=True)
         before = [*map(groups.previous, after), remaining]
-        return cls(entry, count, before, [*after, groups.following(remaining)])
+        return cls(table_row, count, before, [*after, groups.following(remaining)])
 
 
 def _product(factors: Coefficients) -> Floats | None:
+    """The product of one or two coefficients, where None stands for 0."""
     first, last = factors[0], factors[-1]
     if first is None or last is None:
         return None
@@ -94,54 +112,48 @@ def _product(factors: Coefficients) -> Floats | None:
 
 @dataclass(frozen=True)
 class CurveInfluence:
-    """The influence values of each domain's curve."""
+    """Each unit's influence on its domain's curve: a basis, and the steps of its coefficients."""
 
     table: RiskTable
     basis: Coefficients
-    """The φ and then W, at the rows of the timeline. Here None stands for 1."""
-    changes: list[Changes]
+    """The φ_j and then W, at the rows of the timeline. Here None stands for 1."""
+    steps: list[CoefficientSteps]
 
     @classmethod
-    def of(
-        cls, table: RiskTable, by_exit: Sequence[Sequence[Floats] | Floats], basis: Coefficients
-    ) -> "CurveInfluence":
-        """From the c, with no weight, of a unit that is there from time 0 and leaves at each row.
+    def of(cls, table: RiskTable, by_exit: ByExit, basis: Coefficients) -> "CurveInfluence":
+        """Build the influence values from an estimator's final coefficients and its φ_j.
 
-        They are given for each way to leave. A unit at risk is as one that is censored just then.
+        `by_exit[way][j]` is c_j, at each timeline row, for a unit of weight 1 that is at risk from
+        time 0 and leaves at that row. The ways are censoring, and then the event or each cause.
         """
-        row, spells = table.timeline.row, table.spells
-        waiting = sum(c if f is None else c * f for c, f in zip(by_exit[0], basis, strict=True))
-        basis, weight = [*basis, np.asarray(waiting)], table.design.unit_weight
-        none = [None] * (len(basis) - 1)
+        if_censored = by_exit[0]
+        at_risk = sum(c if f is None else c * f for c, f in zip(if_censored, basis, strict=True))
+        basis, spells = [*basis, np.asarray(at_risk)], table.spells
         if spells is None:
-            rate = table.substrata.spread(weight)
-            changes = [
-                Changes(None, count, [*none, rate], [*(c.take(row) * rate for c in ends), None])
-                for count, ends in zip(exit_counts(table), by_exit, strict=True)
-            ]
-            return cls(table, basis, changes)
+            return cls(table, basis, _counted_exits(table, by_exit))
+
         if table.unit_design is None:
-            rate = table.substrata.spread(weight).take(spells.exit_row)
+            weight = table.substrata.spread(table.design.unit_weight).take(spells.exit_row)
         else:
-            rate = spells.spread(table.unit_design.weight)
+            weight = spells.spread(table.unit_design.weight)
+        # Each spell reads its own row and way of leaving, from all the ways laid end to end.
+        row = table.timeline.row
         place = row.take(spells.exit_row) + table.timeline.pools.length * exit_kinds(spells)
-        end = [np.concatenate(ways).take(place) * rate for ways in zip(*by_exit, strict=True)]
+        end = [np.concatenate(ways).take(place) * weight for ways in zip(*by_exit, strict=True)]
         if table.entered is None:
-            leaving = Changes(
-                spells.exit_row, spells.count, [*none, rate], [*end, None], slice(None)
+            during = [*[None] * len(end), weight]
+            exits = CoefficientSteps(
+                spells.exit_row, spells.count, during, [*end, None], slice(None)
             )
-            return cls(table, basis, [leaving])
-        start = [c.take(row.take(spells.entry_row)) * -rate * spells.is_late for c in by_exit[0]]
+            return cls(table, basis, [exits])
+
+        # A unit that enters late gives up the influence of being censored at its entry.
+        start = [c.take(row.take(spells.entry_row)) * -weight * spells.is_late for c in if_censored]
         end = _added(start, end)
         if table.unit_design is not None or spells.unit is not None:
-            return cls.of_spells(table, start, end, rate, basis)
-        # Units that arrive at one entry are alike, and the entries are in order.
-        leaving = Changes(spells.exit_row, spells.count, [*start, rate], [*end, None])
-        entry = table.entered.nonzero()[0]
-        rate, row = table.substrata.spread(weight).take(entry), row.take(entry)
-        arrived = [*(c.take(row) * -rate for c in by_exit[0]), rate]
-        arriving = Changes(entry, table.entered.take(entry), [*none, None], arrived)
-        return cls(table, basis, [leaving, arriving])
+            return cls.of_spells(table, start, end, weight, basis)
+        exits = CoefficientSteps(spells.exit_row, spells.count, [*start, weight], [*end, None])
+        return cls(table, basis, [exits, _counted_entries(table, if_censored)])
 
     @classmethod
     def of_spells(
@@ -149,10 +161,14 @@ class CurveInfluence:
         table: RiskTable,
         start: list[Floats],
         end: list[Floats],
-        rate: Floats,
+        weight: Floats,
         basis: Coefficients,
     ) -> "CurveInfluence":
-        """From each spell's c when it has begun (0 unless it is late) and ended, and its r."""
+        """Build the influence values from each spell's own coefficients.
+
+        `start` has the c_j during the spell (0 unless it begins late), `end` has them after it,
+        and `weight` is r. Here `basis` includes W.
+        """
         spells = table.spells
         assert spells is not None
         late, count = spells.is_late.nonzero()[0], spells.count
@@ -161,22 +177,19 @@ class CurveInfluence:
             earlier = list(map(spells.earlier, end))
             start, end = _added(start, earlier), _added(end, earlier)
             before[:-1] = [each[late] for each in earlier]
-        during = [*start, rate]
-        arriving = [each[late] for each in during]
-        changes = [
-            Changes(spells.exit_row, count, during, [*end, None], slice(None)),
-            Changes(
-                spells.entry_row[late],
-                None if count is None else count[late],
-                before,
-                arriving,
-                late,
-            ),
-        ]
-        return cls(table, basis, changes)
+        during = [*start, weight]
+        exits = CoefficientSteps(spells.exit_row, count, during, [*end, None], slice(None))
+        entries = CoefficientSteps(
+            spells.entry_row[late],
+            None if count is None else count[late],
+            before,
+            [each[late] for each in during],
+            late,
+        )
+        return cls(table, basis, [exits, entries])
 
     def variance(self) -> Floats:
-        """The design's variance at every row of the timeline, without n/(n − 1)."""
+        """The design-based variance at every row of the timeline, without the factor n/(n − 1)."""
         unit_design = self.table.unit_design
         if unit_design is None or unit_design.adjustment is None:
             variance = self._unadjusted_variance()
@@ -185,23 +198,27 @@ class CurveInfluence:
         return without_residue(self.table.timeline.pools, variance)
 
     def total(self, per_unit: Floats) -> Floats:
-        """Σ u z at every row of the timeline, for a value u of each unit of the spells."""
+        """Σ u z(t) at every row of the timeline, given a value u for each unit."""
         assert self.table.spells is not None
         u, length = self.table.spells.spread(per_unit), self.table.timeline.pools.length
         terms = []
-        for j, by_change in enumerate(self._jumps):
-            jumps = (sum_by(row, x * u[spell], length) for row, spell, x in by_change)
+        for j, by_steps in enumerate(self._jumps):
+            jumps = (sum_by(row, x * u[spell], length) for row, spell, x in by_steps)
             terms.append(self._running(reduce(iadd, jumps), j))
         return reduce(iadd, terms)
 
     def scaled(self, per_unit: Floats) -> "CurveInfluence":
-        """With each unit's influence multiplied by a factor."""
+        """Multiply each unit's influence by its own factor."""
         assert self.table.spells is not None
         factor = self.table.spells.spread(per_unit)
-        return replace(self, changes=[each.scaled(factor[each.spell]) for each in self.changes])
+        return replace(self, steps=[each.scaled(factor[each.spell]) for each in self.steps])
 
     def influence_totals(self, grid: EvaluationGrid, scale: Floats | None = None) -> Floats:
-        """What `between_domains` needs at the times of a readout, times its domain's `scale`."""
+        """The input of `between_domains`, at the requested times of a grid.
+
+        That is Σ z for each substratum (substrata × times), or with a `unit_design` each unit's z
+        (units × times). `scale` (domains × times) multiplies them: pass S to go from log S to S.
+        """
         table, unit_design = self.table, self.table.unit_design
         scale = np.ones(grid.row.shape) if scale is None else scale
         if unit_design is None:
@@ -214,24 +231,32 @@ class CurveInfluence:
         )
 
     def _unadjusted_variance(self) -> Floats:
-        """The sum of squares of the units, or of the clusters, less what centring takes."""
+        """The centring rule, as Σ Z² − Σ_r (Σ z)²/n_r, where Z is a unit's or a cluster's total."""
         unit_design = self.table.unit_design
         if unit_design is None or unit_design.cluster is None:
-            return self._squares([*self.changes, self._substrata])
+            return self._squares([*self.steps, self._centring_steps])
         centring = UnitCentring(unit_design, unit_design.design.domain, unbiased=False)
         if unit_design.crossed_clusters is None:
-            return self._squares([self._clusters(centring), self._substrata])
-        # Σ (Z − n'z̄)², for a cluster's numbers n in the strata, is Σ Z² + z̄'(Σ n n' z̄ − 2 Σ n Z).
-        variance, (members, overlaps) = self._squares([self._clusters(centring)]), centring.crossing
-        part = unit_design.substrata.spread(centring.component)
-        for chosen in _spanning(unit_design.design.domains, overlaps):
-            other = (overlaps @ chosen * centring.mean)[part]
-            other -= 2 * (members @ chosen)[centring.shared[0]]
-            variance += self.total((chosen * centring.mean)[part]) * self.total(other)
+            return self._squares([self._cluster_steps(centring), self._centring_steps])
+        # A cluster with n units in each stratum has the centred total Z − n'z̄, for the strata's
+        # means z̄. The sum of squares is Σ Z² + z̄'(Σ n n' z̄ − 2 Σ n Z). That inner product is
+        # taken one direction at a time, and both of its sides are then totals of z.
+        variance = self._squares([self._cluster_steps(centring)])
+        members, overlaps = centring.crossed_clusters
+        component = unit_design.substrata.spread(centring.component)
+        for direction in _spanning(unit_design.design.domains, overlaps):
+            left = (direction * centring.mean)[component]
+            right = (overlaps @ direction * centring.mean)[component]
+            right -= 2 * (members @ direction)[centring.cluster]
+            variance += self.total(left) * self.total(right)
         return variance
 
     def _adjusted_variance(self, unit_design: UnitDesign) -> Floats:
-        """That of a z − U'β is Var(a z) + β'(Var U β − 2 Cov(U, a z)), and β is a total of z."""
+        """The variance after raking, when a unit's influence is a z − U'β (see `CovariateSlopes`).
+
+        It is Var(a z) + β'[Var(U) β − 2 Cov(U, a z)], where a is the widening for leverage. Both
+        β(t) and the bracket are sums Σ u z(t) with fixed u, so `total` gives them at every time.
+        """
         regression, domains, subgroups = (
             CovariateSlopes(unit_design),
             unit_design.domains,
@@ -250,6 +275,7 @@ class CurveInfluence:
             whole = np.add.reduceat(by_domain, subgroups.first) + (0 if known is None else known)
             covariance[chosen] = whole[subgroups.segment_index()[chosen]]
             np.copyto(crossed, centred, where=domains.spread(chosen))
+        # Turn Cov(U, z) into the u of the bracket.
         crossed *= -2 * regression.widening
         crossed += products_with(domains, covariance, regression.solver)
         variance = self.scaled(regression.widening)._unadjusted_variance()
@@ -257,29 +283,28 @@ class CurveInfluence:
             variance += self.total(slope) * self.total(other)
         return variance
 
-    def _squares(self, changes: list[Changes]) -> Floats:
+    def _squares(self, steps: list[CoefficientSteps]) -> Floats:
+        """Σ z(t)² at every row of the timeline, over the units that take these steps."""
         timeline = self.table.timeline
         variance = np.zeros(timeline.pools.length)
         for i, j in combinations_with_replacement(range(len(self.basis)), 2):
-            term = self._running(timeline.total(self._by_entry(changes, i, j)), j)
+            term = self._running(timeline.total(self._by_table_row(steps, i, j)), j)
             if (f := self.basis[i]) is not None:
                 term *= f
             variance += term if i == j else 2 * term
         return variance
 
-    def _clusters(self, centring: UnitCentring) -> Changes:
-        """The changes of the clusters' totals."""
-        table, (code, examples) = self.table, centring.shared
+    def _cluster_steps(self, centring: UnitCentring) -> CoefficientSteps:
+        """The steps of each cluster's total coefficients: its members' steps, in order of time."""
+        table, code = self.table, centring.cluster
         assert table.spells is not None
         by_spell = table.spells.spread(code)
-        cluster = np.concatenate([by_spell[each.spell] for each in self.changes])
-        entry = np.concatenate([np.asarray(each.entry) for each in self.changes])
-        rows = table.timeline.pools.length
-        order = stable_order(cluster * rows + table.timeline.row.take(entry), examples.size * rows)
+        cluster = np.concatenate([by_spell[each.spell] for each in self.steps])
+        table_row = np.concatenate([np.asarray(each.table_row) for each in self.steps])
+        rows, sizes = table.timeline.pools.length, np.bincount(cluster)
+        order = stable_order(cluster * rows + table.timeline.row.take(table_row), sizes.size * rows)
         jumps = [np.concatenate([x for _, _, x in each]).take(order) for each in self._jumps]
-        return Changes.adding_up(
-            entry.take(order), None, Segments.sized(np.bincount(cluster)), jumps
-        )
+        return CoefficientSteps.adding_up(table_row.take(order), None, Segments.sized(sizes), jumps)
 
     def _at(self, row: Ints, unit_design: UnitDesign) -> Floats:
         """Each unit's z, at one row of the timeline for each domain."""
@@ -287,52 +312,58 @@ class CurveInfluence:
         assert spells is not None
         now = spells.spread(unit_design.domains.spread(row))
         z = np.zeros(now.size)
-        for j, (f, by_change) in enumerate(zip(self.basis, self._jumps, strict=True)):
-            for when, spell, jumps in by_change:
-                # The sum of r's jumps is 0, and the first of them may be before all times.
+        for j, (f, by_steps) in enumerate(zip(self.basis, self._jumps, strict=True)):
+            for when, spell, jumps in by_steps:
+                # r ends at 0, so it is minus the sum of its jumps that are still to come.
                 done = (when <= now[spell]) - (1.0 if j == len(self.basis) - 1 else 0.0)
                 z[spell] += jumps * done * (1.0 if f is None else look_up(f, now[spell], 0.0))
         return (z if spells.unit is None else Segments.of(spells.unit).total(z)) / unit_design.count
 
     def _substratum_totals(self, grid: EvaluationGrid) -> Floats:
-        table, substrata = self.table, self._substrata
-        entry, row = grid.table_rows(), grid.row[table.design.domain]
-        total = np.zeros(entry.shape)
+        """Each substratum's Σ z at the requested times (substrata × times)."""
+        table, substrata = self.table, self._centring_steps
+        table_row, row = grid.table_rows(), grid.row[table.design.domain]
+        total = np.zeros(table_row.shape)
         for before, after, f in zip(substrata.before, substrata.after, self.basis, strict=True):
             assert before is not None
             assert after is not None
-            coefficient = look_up(after, entry, before[table.substrata.first, None])
+            coefficient = look_up(after, table_row, before[table.substrata.first, None])
             total += coefficient if f is None else coefficient * look_up(f, row, 0.0)
         return total
 
     @cached_property
     def _jumps(self) -> list[list[tuple[Ints, Any, Any]]]:
-        """For each coefficient, the timeline's rows at which it jumps, whose, and how far."""
-        rows = [self.table.timeline.row[each.entry] for each in self.changes]
+        """For each coefficient and set of steps: the timeline rows, the spells and the jumps."""
+        rows = [self.table.timeline.row[each.table_row] for each in self.steps]
         return [
-            [(row, x.spell, x.jumps(j)) for row, x in zip(rows, self.changes, strict=True)]
+            [(row, x.spell, x.jumps(j)) for row, x in zip(rows, self.steps, strict=True)]
             for j in range(len(self.basis))
         ]
 
     @cached_property
-    def _substrata(self) -> Changes:
-        """Centring: each substratum's total counts as −1/n of a unit."""
+    def _centring_steps(self) -> CoefficientSteps:
+        """The steps of each substratum's total, counted as −1/n units.
+
+        Adding their squares to the units' own subtracts (Σ z)²/n, which is the centring.
+        """
         table = self.table
         centring = Centring(table.design, table.design.domain, unbiased=False)
-        jumps = [self._by_entry(self.changes, j) for j in range(len(self.basis))]
+        jumps = [self._by_table_row(self.steps, j) for j in range(len(self.basis))]
         count = table.substrata.spread(-centring.mean[centring.component])
-        return Changes.adding_up(None, count, table.substrata, jumps)
+        return CoefficientSteps.adding_up(None, count, table.substrata, jumps)
 
-    def _by_entry(self, changes: list[Changes], *factors: int) -> Floats:
+    def _by_table_row(self, steps: list[CoefficientSteps], *factors: int) -> Floats:
+        """The total jump at each table row, of one coefficient or of the product of two."""
         total = np.zeros(self.table.time_index.size)
-        for each in changes:
+        for each in steps:
             each.add_jumps(total, *factors)
         return total
 
     def _running(self, jumps: Floats, j: int) -> Floats:
-        """Add up the jumps of what holds coefficient j, in place, and multiply by its function.
+        """Add up jumps over time, overwriting them, and multiply by the basis function j.
 
-        What holds r ends at 0 just where W is largest, and is summed from there for accuracy.
+        A sum that holds r falls to 0 at the end, just where W is largest and would magnify any
+        rounding. So it is summed backwards from there, which also needs no starting value.
         """
         pools = self.table.timeline.pools
         if j < len(self.basis) - 1:
@@ -343,10 +374,31 @@ class CurveInfluence:
         return total if (f := self.basis[j]) is None else np.multiply(total, f, out=total)
 
 
-def _spanning(domains: Segments, overlaps: Any) -> Iterable[Floats]:
-    """Orthonormal vectors over each domain's strata that span the clusters' n, given Σ n n'.
+def _counted_exits(table: RiskTable, by_exit: ByExit) -> list[CoefficientSteps]:
+    """The steps when all units are at risk from time 0: one for each row and way of leaving."""
+    row, weight = table.timeline.row, table.substrata.spread(table.design.unit_weight)
+    during = [*[None] * len(by_exit[0]), weight]
+    return [
+        CoefficientSteps(None, count, during, [*(c.take(row) * weight for c in final), None])
+        for count, final in zip(exit_counts(table), by_exit, strict=True)
+    ]
 
-    One is enough where all clusters have the same make-up, as whole sets do.
+
+def _counted_entries(table: RiskTable, if_censored: Iterable[Floats]) -> CoefficientSteps:
+    """The steps of late entry, when the units that enter at one row of the table are identical."""
+    assert table.entered is not None
+    rows = table.entered.nonzero()[0]
+    weight = table.substrata.spread(table.design.unit_weight).take(rows)
+    timeline_rows = table.timeline.row.take(rows)
+    during = [*(c.take(timeline_rows) * -weight for c in if_censored), weight]
+    return CoefficientSteps(rows, table.entered.take(rows), [None] * len(during), during)
+
+
+def _spanning(domains: Segments, overlaps: Any) -> Iterable[Floats]:
+    """Orthonormal vectors over each domain's strata that span the clusters' counts n.
+
+    `overlaps` is Σ n n'. One vector is enough if all clusters have the same make-up, as whole sets
+    do. Otherwise there is one for each stratum.
     """
     squares = overlaps.diagonal()
     trace = domains.spread(domains.total(squares))

@@ -1,8 +1,12 @@
-"""The jackknife within ranks, in closed form.
+"""The stratified delete-one jackknife of the rank average, in closed form.
 
-Leaving out a unit lowers R by one up to its exit and changes nothing after. So all the n refits
-of a rank follow one curve, P = Π (1 − d/(R − 1)), until the unit's exit, and from there keep a
-fixed ratio to the full curve. Only the sums of the changes and of their squares are needed.
+The variance is Σ_r (n_r − 1)/n_r Σ_i (θ_(i) − θ̄_r)², where θ_(i) is the estimate without unit i,
+and θ̄_r is the mean of those over stratum r.
+
+No refit is needed. Leaving out a unit lowers R by one up to its exit, and changes nothing after. So
+all the refits of a rank follow one curve, Π (1 − d/(R − 1)), until the unit's exit, and from there
+keep a fixed ratio to the full curve. The variance needs only ΣD and ΣD², where D is the change in
+the rank's estimate, and both are running sums.
 """
 
 import numpy as np
@@ -16,16 +20,17 @@ from .rank_terms import RankTerms
 
 
 def curve_terms(table: RiskTable) -> RankTerms:
-    """The jackknife's terms for S at every entry."""
+    """The jackknife's terms for S at every row of the table."""
     ranks, substrata = table.ranks, table.substrata
     survival, beyond = ranks.survival, ranks.beyond
     if_censored, if_event = _changes_at_exit(ranks)
-    sums = []
+    sums = []  # ΣD and then ΣD²
     for censored, event, scale in [
         (if_censored, if_event, survival),
         (if_censored**2, if_event**2, survival**2),
     ]:
         leaving = ranks.censored * censored + ranks.events * event
+        # For the units that left earlier, D/S has stayed as it was at their exit.
         left = substrata.previous(substrata.cumsum(ratio(leaving, scale)))
         # A unit still at risk changes the curve just as one censored now would.
         sums.append(left * scale + leaving + beyond * censored)
@@ -35,10 +40,11 @@ def curve_terms(table: RiskTable) -> RankTerms:
 
 
 def area_terms(table: RiskTable, start: float, end: float, remaining: Floats) -> RankTerms:
-    """The jackknife's terms for each substratum's area, given the area after each entry."""
+    """The jackknife's terms for each substratum's area, given the area `remaining` at each row."""
     ranks, substrata = table.ranks, table.substrata
     widths = ranks.widths(start, end)
     if_censored, if_event = _changes_at_exit(ranks)
+    # A unit's change in area is that while it was at risk, and D/S times the area after its exit.
     before = substrata.previous(substrata.cumsum(if_censored * widths))
     after = np.where(ranks.survival > 0, ratio(remaining, ranks.survival), widths)
     censored, event = before + if_censored * after, before + if_event * after
@@ -49,7 +55,7 @@ def area_terms(table: RiskTable, start: float, end: float, remaining: Floats) ->
 
 
 def _changes_at_exit(ranks: ProductLimit) -> tuple[Floats, Floats]:
-    """The change in S at an entry, without one of its censored units and without one event."""
+    """D for S at each row, on leaving out a unit censored there, and one with an event there."""
     others, survivors = ranks.at_risk - 1, ranks.survivors
     without = ranks.curves.accumulate(np.multiply, ratio(np.maximum(survivors - 1, 0), others, 1.0))
     without_event = ranks.curves.previous(without, 1.0) * ratio(survivors, others, 1.0)
@@ -57,11 +63,12 @@ def _changes_at_exit(ranks: ProductLimit) -> tuple[Floats, Floats]:
 
 
 def _coefficients(design: Design) -> tuple[Floats, Floats, Floats, Floats]:
-    """The multipliers of ΣD², (ΣD)², ΣD (θ_r − θ) and (θ_r − θ)², for changes D in θ_r.
+    """Each substratum's multipliers of ΣD², (ΣD)², ΣD (θ_r − θ) and (θ_r − θ)².
 
-    Leaving a unit out of a stratum also moves the share of each substratum of that stratum:
-    down for
-    the unit's own substratum, up for the others.
+    Leaving out a unit spreads its weight over the rest of its stratum. So the substratum's share of
+    its domain falls if the unit was `inside` it, and rises if the unit was `outside`. The estimate
+    θ then changes by share × D + shift × (θ_r − θ), with D = 0 for a unit outside. Squaring that
+    and centring it within the stratum gives these four terms.
     """
     n, size = design.stratum_size, design.size
     rest = design.domain_mass[design.domain] - design.mass

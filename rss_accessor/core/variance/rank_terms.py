@@ -1,8 +1,10 @@
-"""The rule by which the variances of ranks combine.
+"""The variance of the rank average θ = Σ π_r θ_r, in closed form.
 
-For a quantity θ = Σ π_r θ_r, both Greenwood's variance and the jackknife have the form
-Σ_r own_r + cross_r (θ_r − θ) + spread_r (θ_r − θ)². The last two terms are the price of
-estimating a subgroup's shares, and vanish for a whole sample.
+The ranks are independent, so for a whole sample the variance is Σ π_r² V_r, where V_r is the
+variance of rank r's own estimate. In a domain that is part of a sample the shares π_r are random
+too, which adds terms in θ_r − θ. Both Greenwood's variance and the jackknife then have the form
+
+    Σ_r own_r + cross_r (θ_r − θ) + spread_r (θ_r − θ)².
 """
 
 from dataclasses import dataclass
@@ -18,8 +20,10 @@ _ROUNDING = 1e-11
 
 @dataclass(frozen=True)
 class RankTerms:
-    """The coefficients of a variance. `spread` is by substratum; the others by entry for a
-    curve.
+    """The three coefficients of that variance. Only the jackknife has a `cross` term.
+
+    `spread` has a value for each substratum. So have the others for a single estimate, but for a
+    curve they have one for each table row.
     """
 
     own: Floats
@@ -28,7 +32,10 @@ class RankTerms:
 
 
 def greenwood_terms(table: RiskTable, variance: Floats) -> RankTerms:
-    """The terms of Σ π_r² [V_r + (1 − n_rD/n_r)(θ_r − θ)²/n_rD], overwriting each entry's V_r."""
+    """The terms of Σ π_r² [V_r + (1 − n_rD/n_r)(θ_r − θ)²/n_rD].
+
+    `variance` is V_r at each table row, and is overwritten.
+    """
     design = table.design
     return RankTerms(
         table.substrata.apply(np.multiply, variance, design.share**2), design.share_variance
@@ -38,10 +45,16 @@ def greenwood_terms(table: RiskTable, variance: Floats) -> RankTerms:
 def curve_variance(
     table: RiskTable, terms: RankTerms, by_rank: Floats, mean: Floats, initial: float
 ) -> Floats:
-    """Combine terms at every row, for rank curves that start at `initial` and average `mean`."""
+    """The variance of a rank average at every row of the timeline.
+
+    `by_rank` is θ_r at each table row, which is `initial` before a rank's first. `mean` is θ at
+    each timeline row.
+    """
     timeline, design = table.timeline, table.design
     variance = timeline.running(terms.own)
     if design.splits_samples:
+        # θ jumps whenever any rank does. Expanding the square leaves sums of the ranks' own step
+        # functions, which is what `running` can add up.
         spread = table.substrata.spread(terms.spread) * by_rank
         variance += timeline.running(spread * by_rank, terms.spread * initial**2)
         variance -= 2 * mean * timeline.running(spread, terms.spread * initial)
@@ -53,11 +66,11 @@ def curve_variance(
 
 
 def domain_variance(table: RiskTable, terms: RankTerms, deviation: Floats) -> Floats:
-    """Combine terms for one number a domain, given each substratum's θ_r − θ."""
-    parts = terms.own + terms.spread * deviation**2
+    """The variance of one estimate in each domain, given each substratum's θ_r − θ."""
+    by_substratum = terms.own + terms.spread * deviation**2
     if terms.cross is not None:
-        parts += terms.cross * deviation
-    return np.maximum(table.design.domains.total(parts), 0.0)
+        by_substratum += terms.cross * deviation
+    return np.maximum(table.design.domains.total(by_substratum), 0.0)
 
 
 def without_residue(pools: Segments, variance: Floats) -> Floats:
