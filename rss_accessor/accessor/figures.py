@@ -1,7 +1,6 @@
 """The method that draws curves."""
 
 from collections.abc import Hashable, Iterable, Mapping
-from functools import partial
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias, get_args
 
 from rss_accessor.aliases import (
@@ -17,6 +16,7 @@ from rss_accessor.aliases import (
 )
 from rss_accessor.core.arguments import choice, flag
 from rss_accessor.errors import InputError, each_warning_once
+from rss_accessor.reading.study import Study
 from rss_accessor.reading.times import time_argument, times_argument
 from rss_accessor.reporting import annotations, figures
 from rss_accessor.reporting.formatting import analysis_of, footnote
@@ -155,10 +155,9 @@ class FigureMethods(Source):
             "Censored": flag("censored", censored),
         }
         with each_warning_once():
-            by_cause = kind == "incidence"
             inspected = None
             if self._options.between is None:
-                study = self._study(kind == "ranks", by_cause=by_cause)
+                study = self._study(kind == "ranks", by_cause=kind == "incidence")
             else:
                 asked = {"events": events, "censored": censored, "censor_marks": censor_marks}
                 asked |= {"band": band is not None, "median": median, "p_value": p_value}
@@ -182,19 +181,11 @@ class FigureMethods(Source):
             causes_apart, subgroups_apart = (request.panels == x for x in ("cause", "subgroup"))
             figures.check_size(study, subgroups_apart)
             if inspected is None:
-                compared = self._study() if kind == "ranks" else study
-                notes = annotations.ranking(compared, level) if kind == "ranks" else {}
-                if strata is not None:
-                    compared = read_with_strata(self._study, strata, None, by_cause)
-                gray = partial(annotations.gray_test, cause=cause, apart=causes_apart)
-                notes = annotations.merged(
-                    notes,
-                    annotations.hazard_ratios(compared, reference, level) if hazard_ratio else {},
-                    (gray if by_cause else annotations.logrank_test)(compared) if p_value else {},
-                )
+                notes = self._plot_notes(study, request, p_value, hazard_ratio, reference, strata)
                 drawn = figures.panels(study, request, notes)
             else:
                 drawn = figures.inspected_panels(inspected, request)
+        # Several causes in one panel would each repeat the same marks.
         if censor_marks is None and cause is None and len(study.causes) > 1 and not causes_apart:
             censor_marks = False
         if legend_title is None:
@@ -221,10 +212,35 @@ class FigureMethods(Source):
         )
         return curves.draw(drawn, look, ax, figsize)
 
+    def _plot_notes(
+        self,
+        study: Study,
+        request: figures.CurvesAsked,
+        p_value: bool,
+        hazard_ratio: bool,
+        reference: Hashable,
+        strata: Names,
+    ) -> annotations.Notes:
+        """The results to print in the panels: the ranking's quality, hazard ratios and a test."""
+        by_cause, notes = request.kind == "incidence", []
+        if request.kind == "ranks":
+            study = self._study()  # these results are about whole groups, and not single ranks
+            notes.append(annotations.ranking(study, request.level))
+        if strata is not None:
+            study = read_with_strata(self._study, strata, None, by_cause)
+        if hazard_ratio:
+            notes.append(annotations.hazard_ratios(study, reference, request.level))
+        if p_value and by_cause:
+            apart = request.panels == "cause"
+            notes.append(annotations.gray_test(study, cause=request.cause, apart=apart))
+        elif p_value:
+            notes.append(annotations.logrank_test(study))
+        return annotations.merged(*notes)
+
 
 def _check_inspected(kind: str, asked: dict[str, bool | None]) -> None:
     """Refuse the parts of a plot that interval-censored data cannot give."""
-    refused = [f"kind={kind!r}"] * (kind in ("cumulative_hazard", "incidence"))
+    refused = [f"kind={kind!r}"] if kind in ("cumulative_hazard", "incidence") else []
     refused += [f"{name}=" for name, wanted in asked.items() if wanted]
     if refused:
         raise InputError(

@@ -92,7 +92,7 @@ class WriteUpMethods(Source):
             study = self._described()
             if "report" in names:
                 compares = study.table.design.subgroups.sizes.max() > 1 and not inspected
-                names |= {"quantile", *["logrank", "hazard_ratio"] * int(compares)}
+                names |= {"quantile", "logrank", "hazard_ratio"} if compares else {"quantile"}
             self._check_analyses(study, names, strata, cause)
             for name, basis in _IMPLIES.items():
                 if name in names:

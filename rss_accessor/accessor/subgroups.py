@@ -113,7 +113,7 @@ class SubgroupMethods(Source):
             xlabel,
             label_heading="Subgroup",
             short_headings=short if is_long else None,
-            note=footnote(analysis, f"{pair} (reference)" * is_long),
+            note=footnote(analysis, f"{pair} (reference)" if is_long else ""),
             sides=subgroups.sides_of(favours, usual),
             color=color,
             ax=ax,

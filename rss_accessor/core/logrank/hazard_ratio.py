@@ -76,24 +76,20 @@ def hazard_ratios(
 
     if sets.has_design_effect:
         sums, corrected, leverage = _with_leverage(sets, residuals, with_expected(), inverse)
-        plain = np.diagonal(sums.variance().transformed(inverse).covariance, axis1=1, axis2=2)
+        sandwich = np.diagonal(sums.variance().transformed(inverse).covariance, axis1=1, axis2=2)
         if plain_limits:
-            free = likelihood.free.sum(axis=1)
-            corrected_variance, design_df = (
-                plain,
-                survey_df(table.unit_design, design, free)[:, None],
-            )
+            for_limits = sandwich
+            design_df = survey_df(table.unit_design, design, likelihood.free.sum(axis=1))[:, None]
         else:
             events, shown = likelihood.observed.sum(axis=1), likelihood.shown()
             corrections = FitCorrections.of(corrected, leverage, inverse, events, shown, inverse)
-            corrected_variance, design_df = corrections.each(np.eye(sets.n_groups - 1))
-        used = design.subgroups.largest(design.is_complex)[:, None]
-        interval_variance, df = (
-            np.where(used, corrected_variance, variance),
-            np.where(used, design_df, df),
-        )
+            for_limits, design_df = corrections.each(np.eye(sets.n_groups - 1))
+        # A subgroup that is a simple random sample keeps I⁻¹ and normal limits.
+        is_complex = design.subgroups.largest(design.is_complex)[:, None]
+        interval_variance = np.where(is_complex, for_limits, variance)
+        df = np.where(is_complex, design_df, df)
         # Ranks that predict every outcome leave nothing to estimate a variance from.
-        variance = np.where(used & (plain > 1e-6 * variance), plain, variance)
+        variance = np.where(is_complex & (sandwich > 1e-6 * variance), sandwich, variance)
 
     def by_domain(values: Floats) -> Floats:
         known = np.where(likelihood.free, values, np.nan)
