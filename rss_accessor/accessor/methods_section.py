@@ -8,8 +8,8 @@ from rss_accessor.aliases import Estimator, Names, Transform, Variance
 from rss_accessor.core.arguments import choice, confidence_level
 from rss_accessor.core.intervals.limits import TRANSFORMS
 from rss_accessor.errors import InputError, each_warning_once
-from rss_accessor.models.fitted import Regression
 from rss_accessor.models.methods_section import model_sentences
+from rss_accessor.models.presentation import Regression
 from rss_accessor.reading.options import as_tuple
 from rss_accessor.reading.study import Study
 from rss_accessor.reporting import methods_section

@@ -1,11 +1,11 @@
-"""The functions that a formula may call: formulaic's, and the commonest of R's.
+"""The value of a formula's factor, for the fitted rows and then for any others.
 
-One that learns from the fitted rows keeps what it learnt in `_state`, as formulaic's do.
-
-The value of a formula's factor, for the fitted rows and then for any others.
+The first half of this file holds the functions that a formula may call: formulaic's, and the
+commonest of R's. The second is `Evaluator`, which walks an expression's syntax tree.
 
 A prediction must not depend on the rows beside it. So a summary such as `x.mean()` keeps the value
-that it had in the fit, and a factor such as `x.rank()`, which no such value can fix, is found out.
+that it had in the fit, and a factor such as `x.rank()`, which no such value can fix, is detected
+and refused when it is asked to predict.
 """
 
 import ast
@@ -28,6 +28,7 @@ ROW_BY_ROW = frozenset(
 )
 """With NumPy's ufuncs, the functions whose result for a row is known to depend on no other row."""
 LEARNING = frozenset({"center", "scale", "standardize", "poly", "bs", "ns", "cr", "cs", "cc"})
+"""The functions that learn from the fitted rows, and keep what they learnt in `_state`."""
 INSTEAD = {
     "strata": "Pass strata= to cox.",
     "cluster": "Name the column with df.rss(cluster=).",
@@ -104,6 +105,7 @@ def as_number(value: Any) -> Any:
 def _coded(
     data: Any, contrasts: Any = None, *, levels: Any = None, spans_intercept: bool = True
 ) -> Categories:
+    """`C(x, ...)`: mark values as levels, with their contrasts."""
     found = data if isinstance(data, Categories) else Categories(data)
     levels = found.levels if levels is None else list(levels)
     return replace(found, contrasts=contrasts, levels=levels, spans_intercept=spans_intercept)
@@ -125,6 +127,7 @@ def _as_numeric(x: Any) -> Any:
 
 
 def _cut(x: Any, breaks: Any, labels: Any = None, right: bool = True, **more: bool) -> Categories:
+    """R's `cut`, for breaks that are given. A value outside them is refused."""
     if np.ndim(breaks) != 1:
         raise ValueError("cut needs the breaks themselves, as in cut(age, c(0, 50, 70, Inf))")
     edges = np.sort(np.asarray(breaks, float))
@@ -149,7 +152,7 @@ def _poly(x: Any, degree: int = 1, raw: bool = False, *, _state: dict[str, Any])
 
 
 def _bs(x: Any, df: Any = None, knots: Any = None, *more: Any, **named: Any) -> Any:
-    """formulaic takes knots in the order given, and beyond the ends, and the basis is then none."""
+    """formulaic's B-spline basis, with the knots sorted and checked, which it does not do."""
     from formulaic.transforms import basis_spline
 
     if "Boundary_knots" in named:
@@ -162,7 +165,11 @@ def _bs(x: Any, df: Any = None, knots: Any = None, *more: Any, **named: Any) -> 
 def _ns(
     x: Any, df: int = 1, knots: Any = None, Boundary_knots: Any = None, *, _state: dict[str, Any]
 ) -> dict[int, Floats]:
-    """R's natural cubic spline: the B-splines that are straight beyond the boundary knots."""
+    """R's natural cubic spline `ns`: the cubic B-splines that are straight beyond the boundary.
+
+    The basis is projected on the null space of its second derivatives at the two boundary knots,
+    and is continued past them along its tangent.
+    """
     x = np.asarray(x, float)
     if not _state:
         low, high = (x.min(), x.max()) if Boundary_knots is None else sorted(Boundary_knots)
@@ -216,16 +223,22 @@ class Evaluator:
 
     def __init__(self, tree: ast.expr) -> None:
         self._tree = tree
-        self._summaries: dict[ast.expr, Any] = {}
-        self._states: dict[ast.expr, dict[str, Any]] = {}
-        self.may_look_across = _may_look_across(tree)
+        self.summaries: dict[ast.expr, Any] = {}
+        """The fitted value of each node, such as `x.mean()`, that is not one for each row."""
+        self.states: dict[ast.expr, dict[str, Any]] = {}
+        """What each call of a `LEARNING` function has learnt, such as a spline's knots."""
+        self.may_depend_on_other_rows = _may_depend_on_other_rows(tree)
         """Whether a row's value may depend on other rows, by its text alone."""
-        self.looks_across = False
+        self.depends_on_other_rows = False
         """Whether it still does once the summaries are fixed."""
 
     def fit(self, data: Data, rows: int) -> Any:
-        """The value for the fitted rows."""
-        if not self.may_look_across:
+        """Compute the value for the fitted rows, and fix the summaries that it uses.
+
+        It then computes a few rows again, alone and in another order. If any step gives them
+        another value, the expression depends on the other rows.
+        """
+        if not self.may_depend_on_other_rows:
             return self(data)
         probes = np.unique(np.linspace(0, rows - 1, _PROBES).astype(np.intp))
         seen: dict[ast.expr, Any] = {}
@@ -234,11 +247,11 @@ class Evaluator:
             if (table := _by_row(value)) is not None and len(table[0]) == rows:
                 seen[node] = [each[probes] for each in table]
             elif table is not None or np.isscalar(value) or isinstance(value, list | tuple):
-                self._summaries[node] = value
+                self.summaries[node] = value
 
         value = self._value(self._tree, data, learn)
         each = np.arange(probes.size)
-        self.looks_across = not all(
+        self.depends_on_other_rows = not all(
             self._agrees({name: x.iloc[probes[some]] for name, x in data.items()}, some, seen)
             for some in (*each[:, None], np.r_[each[::-1], each])
         )
@@ -265,11 +278,13 @@ class Evaluator:
         return True
 
     def _value(self, node: Any, data: Data, watch: Callable[[ast.expr, Any], None]) -> Any:
+        """Evaluate a node, and pass the result of each call, attribute or index to `watch`."""
+
         def of(part: Any) -> Any:
             return None if part is None else self._value(part, data, watch)
 
-        if node in self._summaries:
-            return self._summaries[node]
+        if node in self.summaries:
+            return self.summaries[node]
         match node:
             case ast.Constant(value):
                 return value
@@ -304,7 +319,7 @@ class Evaluator:
                 function, arguments = of(called), list(map(of, given))
                 named = {str(each.arg): of(each.value) for each in keywords}
                 if getattr(called, "id", "") in LEARNING:
-                    named["_state"] = self._states.setdefault(node, {})
+                    named["_state"] = self.states.setdefault(node, {})
                 if isinstance(function, np.ufunc):
                     found = _ufunc(function, arguments, named)
                 else:
@@ -329,7 +344,8 @@ def _function(name: str) -> Any:
     return functions()[name]
 
 
-def _may_look_across(tree: ast.expr) -> bool:
+def _may_depend_on_other_rows(tree: ast.expr) -> bool:
+    """Whether the expression calls or indexes anything that is not known to work row by row."""
     for node in ast.walk(tree):
         if isinstance(node, ast.Call):
             name = ast.unparse(node.func)

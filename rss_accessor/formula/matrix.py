@@ -1,6 +1,13 @@
-"""A formula's factor as columns of the matrix: numbers as they are, and levels by contrasts.
+"""From a formula to the columns of a model's matrix.
 
-Terms from a formula, whose algebra formulaic reads. A formula is the user's code, and is run.
+A formula is a sum of *terms*, and a term is a product of *factors*: `arm + arm:log(dose)` has two
+of each. As in formulaic, a factor is any expression, whether it gives numbers or levels.
+
+`parsing.py` finds the factors, formulaic expands the algebra between them, and `evaluation.py`
+computes each one. Here `Factor` turns those values into columns, and `Formula` chooses contrasts as
+R does. A factor is *reduced* if it leaves out the column that an intercept makes redundant.
+
+A formula is the user's code, and is run.
 """
 
 import ast
@@ -37,53 +44,59 @@ _KEEPS_WHOLE = re.compile(
 
 
 class Factor:
-    """An expression, with the levels or the columns that it had in the fit."""
+    """One factor of a formula, with the levels or the columns that it had in the fit."""
 
     def __init__(self, expression: Expression) -> None:
-        self.name, self._expression = expression.name, expression
-        self._evaluator = Evaluator(expression.tree)
+        self.name, self.expression = expression.name, expression
+        self.evaluator = Evaluator(expression.tree)
         self.levels: list[Any] | None = None
+        """None for a factor of numbers."""
         self.spans_intercept = False
+        """Whether its columns add up to a constant, as the indicators of all levels do."""
+        self.codings: dict[bool, Floats] = {}
+        """The contrast matrices (levels × columns) that are in use, by `reduced`."""
         self._contrasts: Any = None
-        self._fields: list[Any] = []
+        self.fields: list[Any] = []
+        """The labels of its columns, if it is several numbers, as a spline is."""
 
     def fit(self, covariates: Mapping[Hashable, Covariate], count: Floats | None) -> Values:
-        """Learn from the units that the rows stand for, and return the rows' values."""
+        """Learn levels, knots and means from the fitted rows, and return those rows' values."""
         data, rows = self._data(covariates)
-        if count is None or not self._evaluator.may_look_across:
-            return self._values(self._evaluator.fit(data, rows), rows, covariates)
+        if count is None or not self.evaluator.may_depend_on_other_rows:
+            return self._values(self.evaluator.fit(data, rows), rows, covariates)
+        # A mean or a knot must be that of the units, so the rows are repeated by their counts.
         remedy = "Give its constants as numbers, as in I((x - 50) / 10), or add it to the frame."
         within_memory(f"With counts, {self.name}", int(count.sum()), remedy, bytes_each=250)
         repeats = count.astype(np.intp)
         units = {name: each.repeat(repeats).reset_index(drop=True) for name, each in data.items()}
         size = int(repeats.sum())
-        values = self._values(self._evaluator.fit(units, size), size, covariates)
+        values = self._values(self.evaluator.fit(units, size), size, covariates)
         own = [each[repeats.cumsum() - 1] for each in values]
-        if self._evaluator.looks_across and not all(
+        if self.evaluator.depends_on_other_rows and not all(
             np.array_equal(x.repeat(repeats), each) for x, each in zip(own, values, strict=True)
         ):
             raise ValueError(f"{self.name} differs between the units that one row counts")
         return own
 
     def values(self, covariates: Mapping[Hashable, Covariate]) -> Values:
-        """The values of other rows."""
-        if self._evaluator.looks_across:
+        """The values of new rows, computed with what was learnt in the fit."""
+        if self.evaluator.depends_on_other_rows:
             raise InputError(
                 f"The term {self.name!r} depends on the other rows, so it has no value for a new "
                 "one. Add it to the frame as a column, or use center(x), scale(x) or cut(x, ...), "
                 "which keep what they learnt in the fit."
             )
         data, rows = self._data(covariates)
-        return self._values(self._evaluator(data), rows)
+        return self._values(self.evaluator(data), rows)
 
     def width(self, reduced: bool) -> int:
         """About how many columns it has, with or without the one that an intercept stands for."""
-        return max(len(self._fields if self.levels is None else self.levels), 1) - reduced
+        return max(len(self.fields if self.levels is None else self.levels), 1) - reduced
 
     def names(self, reduced: bool) -> list[str]:
-        """Of its columns."""
+        """The names of its columns, such as "arm[T.b]"."""
         if self.levels is None:
-            return [f"{self.name}[{field}]" for field in self._fields[reduced:]] or [self.name]
+            return [f"{self.name}[{field}]" for field in self.fields[reduced:]] or [self.name]
         if reduced and len(self.levels) == 1:
             return []
         form = self._contrasts.get_factor_format(self.levels, reduced_rank=reduced)
@@ -91,19 +104,22 @@ class Factor:
         return [form.format(name=self.name, field=field) for field in fields]
 
     def columns(self, values: Values, reduced: bool) -> list[Floats]:
-        """Its part of the matrix."""
+        """Its columns: numbers as they are, and levels coded by their contrasts."""
         if self.levels is None:
             return values[reduced:]
-        coding = self._contrasts.get_coding_matrix(self.levels, reduced_rank=reduced)
-        return [each[values[0]] for each in np.asarray(coding, float).T]
+        if reduced not in self.codings:
+            coding = self._contrasts.get_coding_matrix(self.levels, reduced_rank=reduced)
+            self.codings[reduced] = np.asarray(coding, float)
+        return [each[values[0]] for each in self.codings[reduced].T]
 
     def _data(self, covariates: Mapping[Hashable, Covariate]) -> tuple[dict[str, pd.Series], int]:
-        data = {alias: _series(covariates[x]) for alias, x in self._expression.columns.items()}
+        data = {alias: as_series(covariates[x]) for alias, x in self.expression.columns.items()}
         return data, next(iter(covariates.values())).values.size
 
     def _values(
         self, value: Any, rows: int, fitted: Mapping[Hashable, Covariate] | None = None
     ) -> Values:
+        """Turn what the expression gave into `Values`. `fitted` is given only during the fit."""
         about = getattr(value, "__formulaic_metadata__", None)
         if about is not None and about.kind.value == "categorical":
             value = Categories(np.asarray(value), spans_intercept=about.spans_intercept)
@@ -114,7 +130,7 @@ class Factor:
             return [self._codes(value, fitted)]
         found = columns_of(value)
         if fitted is not None and isinstance(found, dict):
-            self._fields, self.spans_intercept = list(found), bool(about and about.spans_intercept)
+            self.fields, self.spans_intercept = list(found), bool(about and about.spans_intercept)
         columns = list(found.values()) if isinstance(found, dict) else [found]
         for each in columns:
             self._check_shape(each, rows)
@@ -125,6 +141,7 @@ class Factor:
             raise ValueError(f"{self.name} does not have one value for each row")
 
     def _codes(self, given: Categories, fitted: Mapping[Hashable, Covariate] | None) -> Ints:
+        """Each row's position among the levels. A level that the fit did not see is refused."""
         codes, found = pd.factorize(pd.Series(given.values, copy=False), sort=True)
         distinct = found.tolist()
         if (codes < 0).any():
@@ -142,6 +159,7 @@ class Factor:
         return np.array([place[each] for each in distinct], np.intp)[codes]
 
     def _learn(self, given: Categories, distinct: list[Any]) -> None:
+        """Fix the order of the levels, with any reference first, and their contrasts."""
         from formulaic.transforms.contrasts import Contrasts, CustomContrasts, TreatmentContrasts
 
         levels = list(given.levels or distinct)
@@ -158,20 +176,20 @@ class Factor:
         self.levels, self.spans_intercept = levels, given.spans_intercept
 
     def _is_whole(self, fitted: Mapping[Hashable, Covariate]) -> bool:
-        """Whether it is made of integers, although it is computed in floats."""
-        numbers = [fitted[x] for x in self._expression.columns.values() if fitted[x].levels is None]
+        """Whether it is computed from small integers alone, so that a level is "2", not "2.0"."""
+        numbers = [fitted[x] for x in self.expression.columns.values() if fitted[x].levels is None]
         return not any(
             isinstance(node, ast.Div)
             or isinstance(getattr(node, "value", None), float)
             or (isinstance(node, ast.Call) and not _KEEPS_WHOLE.match(ast.unparse(node.func)))
-            for node in ast.walk(self._expression.tree)
+            for node in ast.walk(self.expression.tree)
         ) and all(
             each.column.series.dtype.kind in "iub" and np.abs(each.values).max() <= _AS_INTEGERS
             for each in numbers
         )
 
 
-def _series(covariate: Covariate) -> pd.Series:
+def as_series(covariate: Covariate) -> pd.Series:
     """A column as a formula sees it: categories, booleans or floats."""
     dtype, values = covariate.column.series.dtype, covariate.values
     if covariate.levels is not None:
@@ -209,7 +227,7 @@ class Formula:
         import formulaic
 
         self._source, parsed = source, None
-        with _explained(source):
+        with explained(source):
             if not re.match(r"\s*(Surv\(|[\w.]+\s*~)", outside_quotes(source)):
                 algebra, self._expressions = split(source, header)
                 parsed = formulaic.Formula(algebra, _ordering="none")
@@ -238,7 +256,7 @@ class Formula:
     ) -> tuple[Terms, list[Floats]]:
         """The terms in the order given, and the matrix. A row stands for `count` units."""
         by_name = {each.name: each for each in covariates}
-        with _explained(self._source):
+        with explained(self._source):
             factors = {symbol: Factor(each) for symbol, each in self._expressions.items()}
             values = {symbol: each.fit(by_name, count) for symbol, each in factors.items()}
             blocks = self._blocks(factors, strata)
@@ -252,7 +270,8 @@ class Formula:
                 for term, own in blocks.items()
             ]
             scaled = [(block, self._scales[term]) for term, own in blocks.items() for block in own]
-            matrix = _Matrix(self._source, factors, scaled)
+            names = [name for _, own in named for name in own]
+            matrix = FormulaMatrix(self._source, factors, scaled, names)
             terms = replace(
                 Terms.of(named, covariates, matrix),
                 levels={x.name: list(map(str, x.levels)) for x in factors.values() if x.levels},
@@ -274,13 +293,16 @@ class Formula:
         spanned: set[frozenset[tuple[str, bool]]] = {frozenset()}
         blocks = {}
         for term in sorted(dict.fromkeys([*self._scales, *absorbed]), key=len):
+            # A factor that spans the intercept is its contrasts plus a constant (None). Multiply
+            # these sums out, and keep the products that no earlier term has spanned.
             ways = [[(x, True), None] if factors[x].spans_intercept else [(x, False)] for x in term]
             every = [tuple(filter(None, way)) for way in product(*ways)]
-            blocks[term] = _joined([each for each in every if frozenset(each) not in spanned])
+            blocks[term] = _merged([each for each in every if frozenset(each) not in spanned])
             spanned.update(map(frozenset, every))
         return {x: blocks[x] for x in self._scales if set(x) not in map(set, absorbed)}
 
     def _warn_of_squares(self, algebra: str) -> None:
+        """Warn of `x^2` or `x*x`, which in a formula are only x."""
         if found := _SQUARED.search(algebra):
             name = self._expressions[found[1] or found[2] or found[4]].name
             warn(
@@ -291,23 +313,27 @@ class Formula:
 
 
 @dataclass(frozen=True)
-class _Matrix:
-    """What makes a fitted formula's matrix for any rows."""
+class FormulaMatrix:
+    """A fitted formula, as a function from the covariates of any rows to their matrix."""
 
     source: str
     factors: dict[str, Factor]
     blocks: list[tuple[Block, float]]
+    """Each with the number that multiplies it, as in `2:x`."""
+    names: list[str]
 
     def __call__(self, covariates: Sequence[Covariate]) -> list[Floats]:
         by_name = {each.name: each for each in covariates}
-        with _explained(self.source, "for the rows of `at`"):
+        with explained(self.source, "for the rows of `at`"):
             return self.of({symbol: x.values(by_name) for symbol, x in self.factors.items()})
 
     def of(self, values: dict[str, Values]) -> list[Floats]:
+        """Multiply the factors' columns, given each factor's values."""
         columns: list[Any] = []
         for block, scale in self.blocks:
             parts = [self.factors[x].columns(values[x], reduced) for x, reduced in block]
-            for name, each in zip(_names(block, self.factors), _crossed(parts), strict=True):
+            for each in _crossed(parts):
+                name = self.names[len(columns)]
                 column = reduce(np.multiply, each if scale == 1 else (scale, *each))
                 if not np.isfinite(column).all():
                     raise InputError(
@@ -328,15 +354,19 @@ def _names(block: Block, factors: dict[str, Factor]) -> list[str]:
     return list(map(":".join, _crossed([factors[x].names(reduced) for x, reduced in block])))
 
 
-def _joined(blocks: list[Block]) -> list[Block]:
-    """A block, and the same times a factor's contrasts, are the same times all of its levels."""
+def _merged(blocks: list[Block]) -> list[Block]:
+    """Merge blocks where that gives all the levels of a factor, as R's coding does.
+
+    A block B, and B times the contrasts of a factor, span the same as B times all its indicators.
+    So `x + x:arm[T.b]` becomes `x:arm[a] + x:arm[b]`.
+    """
     kept: list[Block] = []
     for block in sorted(blocks, key=len):
         for other in kept:
             extra = set(block) - set(other)
             if len(block) == len(other) + 1 and len(extra) == 1 and next(iter(extra))[1]:
                 whole = tuple((x, reduced and (x, True) not in extra) for x, reduced in block)
-                kept = _joined([*(each for each in kept if each != other), whole])
+                kept = _merged([*(each for each in kept if each != other), whole])
                 break
         else:
             kept.append(block)
@@ -344,7 +374,7 @@ def _joined(blocks: list[Block]) -> list[Block]:
 
 
 @contextmanager
-def _explained(source: str, where: str = "as it stands") -> Iterator[None]:
+def explained(source: str, where: str = "as it stands") -> Iterator[None]:
     """Turn the errors of the user's code, and of formulaic, into the package's."""
     from formulaic.errors import FormulaicError
 

@@ -1,6 +1,8 @@
-"""A column as a covariate: numbers, or labels with levels.
+"""Covariates, and the terms that a model makes of them.
 
-A model's terms, and the columns of its matrix. A list of names is never evaluated.
+`Covariate` reads one column as numbers or as levels. `Terms` names a model's coefficients, and
+encodes any rows as its matrix. `listed` makes the terms of a list of columns, which is never
+evaluated; `matrix.py` makes those of a formula.
 """
 
 import re
@@ -30,7 +32,7 @@ _DATES = ("date", "datetime", "datetime64", "period")
 
 @dataclass(frozen=True)
 class Covariate:
-    """Numbers, with NaN for a missing one; or the codes of `levels`, with −1."""
+    """A column as numbers, with NaN for a missing one; or as codes of `levels`, with −1."""
 
     column: Column
     values: NDArray[Any]
@@ -53,7 +55,7 @@ class Covariate:
 
     @classmethod
     def of_labels(cls, column: Column) -> "Covariate":
-        """Any column as labels, as that of strata is."""
+        """Read any column as levels, even if it holds numbers. Strata are read so."""
         found = labels(column)
         return cls(column, found.codes, found.values)
 
@@ -68,14 +70,14 @@ class Covariate:
         return np.isnan(self.values) if self.levels is None else self.values < 0
 
     def among(self, kept: Bools | slice) -> "Covariate":
-        """Some complete rows, with the levels that they have."""
+        """Keep some rows, which have no missing value, and only the levels that they have."""
         values = self.values[kept]
         if self.levels is None:
             return replace(self, values=values)
         codes, used = renumber(values, self.levels.size)
         return replace(self, values=codes, levels=self.levels.take(used))
 
-    def outline(self) -> "Covariate":
+    def without_rows(self) -> "Covariate":
         """The name, type and levels, without the rows."""
         empty = replace(self.column, series=self.column.series.iloc[:0].copy())
         return replace(self, column=empty, values=self.values[:0].copy())
@@ -165,11 +167,13 @@ class Terms:
     terms: list[tuple[str, slice]]
     """Each whole term, and its coefficients."""
     names: list[str]
-    """Of the coefficients."""
+    """The names of the coefficients."""
     covariates: list[Covariate]
+    """Their names, types and levels, without any rows."""
     encode: Callable[[Sequence[Covariate]], list[Floats]]
+    """It gives a column for each coefficient."""
     levels: dict[str, list[str]]
-    """Of each factor that has them, in order, as the coefficients' names spell them."""
+    """The levels of each factor that has any, in order, as the coefficients' names spell them."""
 
     @classmethod
     def of(
@@ -192,7 +196,7 @@ class Terms:
         levels = {
             str(x.name): list(map(text, x.levels)) for x in covariates if x.levels is not None
         }
-        return cls(terms, names, [each.outline() for each in covariates], encode, levels)
+        return cls(terms, names, [each.without_rows() for each in covariates], encode, levels)
 
 
 def listed(covariates: Sequence[Covariate]) -> tuple[Terms, list[Floats]]:
@@ -200,7 +204,7 @@ def listed(covariates: Sequence[Covariate]) -> tuple[Terms, list[Floats]]:
     widths = {str(x.name): 1 if x.levels is None else x.levels.size - 1 for x in covariates}
     check_size(widths, covariates[0].values.size if covariates else 0)
     named = [(str(each.name), _coefficient_names(each)) for each in covariates]
-    return Terms.of(named, covariates, _indicators), _indicators(covariates)
+    return Terms.of(named, covariates, indicator_columns), indicator_columns(covariates)
 
 
 def check_size(widths: dict[str, int], rows: int) -> None:
@@ -238,7 +242,8 @@ def _coefficient_names(covariate: Covariate) -> list[str]:
     return [f"{covariate.name}[T.{text(level)}]" for level in covariate.levels[1:]]
 
 
-def _indicators(covariates: Sequence[Covariate]) -> list[Floats]:
+def indicator_columns(covariates: Sequence[Covariate]) -> list[Floats]:
+    """The matrix of listed covariates: numbers as they are, and each level but the first."""
     columns: list[Floats] = []
     for each in covariates:
         if each.levels is None:

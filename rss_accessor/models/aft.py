@@ -1,12 +1,12 @@
 """The fitted accelerated failure time model."""
 
 from dataclasses import dataclass, replace
-from typing import Literal, TypeAlias, get_args
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias, get_args
 
 import numpy as np
 import pandas as pd
 
-from rss_accessor.aliases import Time
+from rss_accessor.aliases import Names, Time
 from rss_accessor.core.arguments import choice, confidence_level, number
 from rss_accessor.core.arrays.basics import Floats, Ints
 from rss_accessor.core.regression.aft import AftFit, Limits
@@ -17,17 +17,22 @@ from rss_accessor.core.regression.rows import Rows
 from rss_accessor.errors import InputError, each_warning_once
 from rss_accessor.reading.study import labelled
 from rss_accessor.reading.units import Units
+from rss_accessor.reporting.labels import Renaming
 
-from .fitted import Model
+from . import figures, ratios
 from .fitting import ModelData
+from .presentation import SurvivalModel
 from .profiles import At
 from .warnings import warn_of_inspection_times, warn_of_wald_limits
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 Distribution: TypeAlias = Literal["weibull", "lognormal", "loglogistic", "exponential"]
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class AftModel(Model[AftFit]):
+class AftModel(SurvivalModel[AftFit]):
     """What `df.rss.aft` returns: an immutable model for each subgroup, shown as its table."""
 
     _ratio = "time_ratio"
@@ -51,6 +56,7 @@ class AftModel(Model[AftFit]):
                 "With covariates, each unit has a scale of its own. Use summary() or "
                 "quantile(q, at=...), or fit each level apart with .rss.groupby(...).aft()."
             )
+        # The coefficients are the intercept and log σ, and the shape is σ or 1/σ.
         sign = np.array([1, 1 if self._distribution == "lognormal" else -1])[: len(self._names)]
 
         def rows(fit: AftFit) -> Floats:
@@ -76,6 +82,17 @@ class AftModel(Model[AftFit]):
         """
         columns = ["mean_life", "lower", "upper"]
         return self._predictions("mean_life", None, np.zeros(1), columns, at, level, given)
+
+    def _report(self, names: Renaming, terms: Names, level: float) -> pd.DataFrame:
+        if self._terms.names:
+            return super()._report(names, terms, level)
+        if terms is not None:
+            raise InputError("The model has no covariates to choose from. Leave terms out.")
+        return ratios.parameters(self, self.parameters(level=level), names, level)
+
+    def _plot_diagnostic(self, names: Renaming, level: float, **look: Any) -> "Axes":
+        parameters = None if self._keys else self.parameters(level=level)
+        return figures.probability(self, self._distribution, parameters, names, level, **look)
 
 
 def fit_aft(
@@ -105,7 +122,7 @@ def fit_aft(
         return AftFit.of(rows, x, family, by_design, left, "wald" if plain else ci)
 
     names = ["Intercept", *sample.terms.names, *["log(scale)"] * family.has_scale]
-    model = AftModel._fitted(sample, fit, names, distribution)
+    model = AftModel._fit_subgroups(sample, fit, names, _distribution=distribution)
     if ci is None and not plain:
         warn_of_wald_limits(model._fits, model._keys)
     return model
@@ -127,7 +144,11 @@ def distributions(sample: ModelData) -> pd.DataFrame:
 
 
 def _refuse_zeros(units: Units) -> None:
-    """A unit that awaits its first inspection is no fault: it only says nothing."""
+    """Refuse a duration of 0, which has no logarithm.
+
+    With `between=`, a unit that awaits its first inspection has that duration, and is allowed: it
+    adds nothing to the likelihood.
+    """
     rows = units.rows
     zeros = ((rows.time == 0) & (rows.event | (rows.since is None))).nonzero()[0]
     if zeros.size:

@@ -1,8 +1,8 @@
 """The fitted Cox model, and what Fine and Gray's shares with it."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
-from typing import Self, get_args
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Self, get_args
 
 import numpy as np
 import pandas as pd
@@ -20,11 +20,16 @@ from rss_accessor.core.table.risk_table import TIE_TOLERANCE
 from rss_accessor.errors import FollowUpWarning, InputError, warn
 from rss_accessor.reading.labels import Labels
 from rss_accessor.reading.study import describe
+from rss_accessor.reporting.labels import Renaming
 
-from .fitted import Model, Regression
+from . import figures
 from .fitting import ModelData
-from .profiles import ProfileReader, Profiles
+from .presentation import Regression, SurvivalModel
+from .profiles import Profiles
 from .warnings import warn_of_thin_start
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -33,49 +38,58 @@ class Semiparametric(Regression[CoxFit]):
 
     _ratio = "hazard_ratio"
     _strata: list[Labels]
-    """With a code for each stratum that any subgroup has."""
-    _owned: list[Ints]
+    """The columns of `strata=`, with a code for each combination that any subgroup has."""
+    _strata_of_subgroup: list[Ints]
     """For each subgroup, the positions of its own strata among those."""
 
     @classmethod
-    def _of(cls, sample: ModelData, fit: Callable[[Ints, Rows, Floats, bool], CoxFit]) -> Self:
-        """`fit` is given each subgroup's positions, rows and matrix, and the kind of variance."""
-        baseline_stratum, count = cross([each.values for each in sample.strata], sample.event.size)
-        example = examples_of(baseline_stratum, count) if sample.strata else baseline_stratum[:0]
-        strata = [Labels(x.outline().column, x.values[example], x.levels) for x in sample.strata]
-        owned: list[Ints] = []
+    def _of(cls, data: ModelData, fit: Callable[[Ints, Rows, Floats, bool], CoxFit]) -> Self:
+        """Fit each subgroup by `fit(positions, rows, matrix, by_design)`, and note its strata."""
+        baseline_stratum, count = cross([each.values for each in data.strata], data.event.size)
+        example = examples_of(baseline_stratum, count) if data.strata else baseline_stratum[:0]
+        strata = [Labels(x.without_rows().column, x.values[example], x.levels) for x in data.strata]
+        strata_of_subgroup: list[Ints] = []
 
-        def noted(positions: Ints, rows: Rows, by_design: bool) -> CoxFit:
-            owned.append(
-                baseline_stratum[
-                    positions[
-                        examples_of(rows.baseline_stratum, int(rows.baseline_stratum.max()) + 1)
-                    ]
-                ]
-            )
-            return fit(positions, rows, gathered(sample.columns, positions), by_design)
+        def fit_subgroup(positions: Ints, rows: Rows, by_design: bool) -> CoxFit:
+            # A fit numbers its own strata from 0. One row of each tells its number among all.
+            one_each = examples_of(rows.baseline_stratum, int(rows.baseline_stratum.max()) + 1)
+            strata_of_subgroup.append(baseline_stratum[positions[one_each]])
+            return fit(positions, rows, gathered(data.columns, positions), by_design)
 
-        return cls._fitted(sample, noted, sample.terms.names, strata, owned)
+        return cls._fit_subgroups(
+            data,
+            fit_subgroup,
+            data.terms.names,
+            _strata=strata,
+            _strata_of_subgroup=strata_of_subgroup,
+        )
 
     @property
-    def _reader(self) -> ProfileReader:
-        return replace(super()._reader, strata=self._strata)
+    def _stratified_by(self) -> Sequence[Labels]:
+        return self._strata
+
+    def _plot_diagnostic(self, names: Renaming, level: float, **look: Any) -> "Axes":
+        return figures.schoenfeld(self, self._test_of_proportionality, names, level, **look)
+
+    def _test_of_proportionality(self) -> pd.DataFrame | None:
+        """The table of `proportional_hazards`, for a model that has that test."""
+        return None
 
     def _cumulative_hazards(self, profiles: Profiles, time: Floats, start: Floats) -> Floats:
-        number = self._numbers(profiles, time)
+        number = self._baseline_numbers(profiles, time)
 
         def values(fit: CoxFit, x: Floats, own: slice) -> Floats:
             found = fit.cumulative_hazard(x, number[own].clip(0), time[own], start[own])
             return np.where(number[own] < 0, np.nan, found)
 
-        return self._each(profiles, 1, values)
+        return self._for_each_subgroup(profiles, 1, values)
 
     def _predicted(
         self, what: str, width: int, profiles: Profiles, asked: Floats, start: float, level: float
     ) -> Floats:
-        number = self._numbers(
-            profiles, np.full(profiles.row.size, asked[-1] * (what != "quantile"))
-        )
+        # For a quantile, `asked` holds fractions, which cannot lie past the end of follow-up.
+        latest = 0.0 if what == "quantile" else asked[-1]
+        number = self._baseline_numbers(profiles, np.full(profiles.row.size, latest))
 
         def values(fit: CoxFit, x: Floats, own: slice) -> Floats:
             table = np.full((width, x.shape[1], asked.size), np.nan)
@@ -84,20 +98,24 @@ class Semiparametric(Regression[CoxFit]):
                 table[:, known] = curves(x[:, known], number[own][known], asked, level)
             return table
 
-        return self._each(profiles, width, values, asked.size)
+        return self._for_each_subgroup(profiles, width, values, asked.size)
 
-    def _numbers(self, profiles: Profiles, latest: Floats) -> Ints:
-        """Each profile's stratum as its fit numbers it, or −1. Warn of the baselines in use."""
+    def _baseline_numbers(self, profiles: Profiles, latest: Floats) -> Ints:
+        """The number that its fit gives to each profile's stratum; −1 if its subgroup lacks that.
+
+        It warns if one of these baselines starts with few units at risk, or ends before the
+        `latest` time for which its profile is to be predicted.
+        """
         number = np.full(profiles.row.size, -1)
         ends, curves, codes = np.full(number.size, np.inf), [], []
         for subgroup, own in profiles.by_subgroup():
             if (fit := self._fits[subgroup]) is not None:
-                owned, wanted = self._owned[subgroup], profiles.baseline_stratum[own]
-                place = owned.searchsorted(wanted).clip(max=owned.size - 1)
-                number[own] = np.where(owned[place] == wanted, place, -1)
+                present, wanted = self._strata_of_subgroup[subgroup], profiles.baseline_stratum[own]
+                place = present.searchsorted(wanted).clip(max=present.size - 1)
+                number[own] = np.where(present[place] == wanted, place, -1)
                 used = np.unique(place[number[own] >= 0]).tolist()
                 curves += [(fit.rows, each) for each in used]
-                codes += [(subgroup, owned[each]) for each in used]
+                codes += [(subgroup, present[each]) for each in used]
                 ends[own] = np.where(number[own] < 0, np.inf, fit.ends[place])
         if not curves:
             return number
@@ -108,19 +126,20 @@ class Semiparametric(Regression[CoxFit]):
             warn(
                 f"The follow-up of {whose} ends at {ends[at]:.12g}, so results past it, such as at "
                 f"{latest[at]:.12g}, are NaN. Choose an earlier "
-                f"time{', or extrapolate with aft' * isinstance(self, Model)}.",
+                f"time{', or extrapolate with aft' * isinstance(self, SurvivalModel)}.",
                 FollowUpWarning,
             )
         return number
 
     def _labels(self, subgroup: Ints, baseline_stratum: Ints) -> list[Labels]:
+        """The keys and strata that name some baselines in a message."""
         return [x.take(subgroup) for x in self._keys] + [
             x.take(baseline_stratum) for x in self._strata
         ]
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class CoxModel(Semiparametric, Model[CoxFit]):
+class CoxModel(Semiparametric, SurvivalModel[CoxFit]):
     """What `df.rss.cox` returns: an immutable model for each subgroup, shown as its table."""
 
     _residuals = ("martingale", "deviance", "dfbeta", "schoenfeld")
@@ -134,6 +153,9 @@ class CoxModel(Semiparametric, Model[CoxFit]):
             Columns `term, statistic, df, p_value, df_denominator`, with `"global"` last.
         """
         return self._term_tests(proportional_hazards)
+
+    def _test_of_proportionality(self) -> pd.DataFrame:
+        return self.proportional_hazards()
 
 
 def fit_cox(sample: ModelData, ties: Ties) -> CoxModel:

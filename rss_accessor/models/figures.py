@@ -1,6 +1,6 @@
 """A model's plots against time: predicted curves, residuals, and the probability plot."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -8,6 +8,7 @@ import pandas as pd
 
 from rss_accessor.core.arrays.basics import Floats
 from rss_accessor.core.regression.aft import AftFit
+from rss_accessor.core.regression.cox import CoxFit
 from rss_accessor.core.regression.proportional_hazards import varying_coefficients
 from rss_accessor.errors import InputError, without_warnings
 from rss_accessor.reading.columns import plain
@@ -17,6 +18,8 @@ from rss_accessor.reporting.formatting import footnote
 from rss_accessor.reporting.labels import Renaming
 from rss_accessor.results.names import joined
 
+from .fitted import FittedModel
+from .fitting import Fit
 from .ratios import analysis, keys_title, of_cause, subgroup_name
 
 if TYPE_CHECKING:
@@ -33,7 +36,7 @@ _QUANTITIES = {
 
 
 def predicted(
-    model: Any,
+    model: FittedModel[Fit],
     kind: str,
     at: Any,
     labels: Any,
@@ -50,19 +53,23 @@ def predicted(
     """A curve for each row of `at`, in each subgroup and stratum."""
     from rss_accessor.plotting import curves
 
-    predict = model.cumulative_incidence if kind == "incidence" else model.survival
     column = "incidence" if kind == "incidence" else "survival"
-    unit, is_smooth = model._options.unit, "probability" in model._plots
+
+    def predict(times: Floats) -> pd.DataFrame:
+        columns = [column, "std_error", "lower", "upper"]
+        return model._predictions(column, "time", times, columns, at, level)
+
+    unit, is_smooth = model._options.unit, any(isinstance(fit, AftFit) for fit in model._fits)
     end = None if end is None else time_argument("end", end, unit, positive=True)
     start = model._landmark
-    first = predict(start, at=at, level=level)  # this call gives the warnings
+    first = predict(np.array([start]))  # this call gives the warnings
     if len(first) > figures.MOST_CURVES:
         raise InputError(
             f"The plot would have {len(first):,} curves, and the limit is {figures.MOST_CURVES}. "
             "Give `at` fewer rows, and name the stratum in it if the model has many."
         )
     is_list = pd.api.types.is_list_like(labels) and not isinstance(labels, Mapping)
-    names = Renaming(None if is_list else labels, model._outline.columns)
+    names = Renaming(None if is_list else labels, model._data_summary.columns)
     profiles = first.iloc[:, : first.columns.get_loc("time")]
     title, named, constant = _profile_names(profiles, names)
     if is_list:
@@ -72,12 +79,12 @@ def predicted(
     if at is None and model._terms.names:
         constant = joined("the covariates' means", constant, by="; ")
     note = footnote(analysis(model, names), constant and f"At {constant}.")
-    model._outline.lines(names)  # the forest plot's labels are welcome too
+    model._lines(names)  # the forest plot's labels are welcome too
     names.check()
 
     grid = _times(model._fits, start, end, is_smooth)
     with without_warnings():  # a stratum's curve just stops where its follow-up does
-        table = predict(grid, at=at, level=level)
+        table = predict(np.sort(grid))
     table = table.iloc[:, profiles.shape[1] :].assign(value=table[column], censored=False)
     panel = curves.Panel("", [])
     for number, name in enumerate(named):
@@ -101,8 +108,12 @@ def predicted(
     return curves.draw([panel], appearance, ax, figsize)
 
 
-def _times(fits: list[Any], start: float, end: float | None, is_smooth: bool) -> Floats:
-    """Every time at which a step curve moves or ends; of many, enough for the eye."""
+def _times(fits: Sequence[Any], start: float, end: float | None, is_smooth: bool) -> Floats:
+    """The times at which to draw predicted curves.
+
+    A smooth curve gets 100, which are closer near the start, where it bends most. A step curve gets
+    every time at which it moves or ends or, if those are many, enough of them for the eye.
+    """
     rows = [fit.rows for fit in fits if fit is not None]
     if not rows:
         raise InputError("No subgroup has a fitted model to draw. Use fewer, larger subgroups.")
@@ -122,7 +133,11 @@ def _times(fits: list[Any], start: float, end: float | None, is_smooth: bool) ->
 def _profile_names(
     profiles: pd.DataFrame, names: Renaming
 ) -> tuple[str, list[tuple[str, str, str]], str]:
-    """The legend's title; each curve's label, hue and variant; and what all have in common."""
+    """Name the curves by the columns in which their profiles differ.
+
+    It returns the legend's title; each curve's label, with the words that choose its colour and its
+    line style; and the values that all profiles share, for the footnote.
+    """
 
     def shown(value: Any) -> Any:
         value = plain(value)
@@ -147,12 +162,22 @@ def _profile_names(
 
 
 def schoenfeld(
-    model: Any, names: Renaming, terms: Any, level: float, ylabel: str | None, **look: Any
+    model: FittedModel[CoxFit],
+    test: Callable[[], pd.DataFrame | None],
+    names: Renaming,
+    level: float,
+    terms: Any,
+    ylabel: str | None,
+    **look: Any,
 ) -> "Axes":
-    """A panel for each coefficient of each subgroup, with its term's test."""
+    """Plot the scaled Schoenfeld residuals against time, with a panel for each coefficient.
+
+    A smooth curve through them estimates β(t) (Grambsch and Therneau, 1994). `test` gives the table
+    of p-values that the panels quote, if the model has one.
+    """
     from rss_accessor.plotting.residuals import Scatter, draw
 
-    every = model._outline.lines(names, terms)
+    every = model._lines(names, terms)
     references = {line.term: f" vs {line.level}" for line in every if line.place is None}
     lines = [line for line in every if line.place is not None]
     fits = _fitted(model, "A plot of residuals", _MOST_PANELS)
@@ -162,8 +187,8 @@ def schoenfeld(
             f"{_MOST_PANELS}. Choose some with terms=."
         )
     p_values = None
-    if hasattr(model, "proportional_hazards"):
-        p_values = model.proportional_hazards()["p_value"].to_numpy().reshape(len(model._fits), -1)
+    if (tests := test()) is not None:
+        p_values = tests["p_value"].to_numpy().reshape(len(model._fits), -1)
     number = {term: place for place, (term, _) in enumerate(model._terms.terms)}
     scatters = []
     for subgroup, fit in fits.items():
@@ -190,9 +215,18 @@ def schoenfeld(
 
 
 def probability(
-    model: Any, names: Renaming, level: float, legend_title: str | None, **look: Any
+    model: FittedModel[AftFit],
+    distribution: str,
+    parameters: pd.DataFrame | None,
+    names: Renaming,
+    level: float,
+    legend_title: str | None,
+    **look: Any,
 ) -> "Axes":
-    """The pooled curve of each subgroup as points, and its fit as a line."""
+    """Plot each subgroup's nonparametric curve as points, and its fitted distribution as a line.
+
+    The axes are scaled so that the `distribution` is straight. Any `parameters` are quoted.
+    """
     from rss_accessor.plotting.probability import Points, draw
 
     fits, keys = _fitted(model, "A probability plot", _MOST_LINES), model._keys
@@ -217,12 +251,12 @@ def probability(
         + formatting.with_limits(x, lower, upper, formatting.decimals_for(x, 3)).replace(
             "(", opening
         )
-        for name, x, _, lower, upper in ([] if keys else model.parameters(level=level).to_numpy())
+        for name, x, _, lower, upper in ([] if parameters is None else parameters.to_numpy())
     ]
     title, note = keys_title(keys, names), footnote(analysis(model, names))
     names.check()
     look |= {"title": title if legend_title is None else str(legend_title), "footnote": note}
-    return draw(samples, model._distribution, level=level, notes=notes, **look)
+    return draw(samples, distribution, level=level, notes=notes, **look)
 
 
 def _points_and_line(
@@ -238,7 +272,8 @@ def _points_and_line(
     return points, line[line["time"] > landmark]
 
 
-def _fitted(model: Any, what: str, most: int) -> dict[int, Any]:
+def _fitted(model: FittedModel[Fit], what: str, most: int) -> dict[int, Fit]:
+    """The fits that exist, by subgroup. A figure takes one at least, and `most` at most."""
     fits = {subgroup: fit for subgroup, fit in enumerate(model._fits) if fit is not None}
     if not 0 < len(fits) <= most:
         raise InputError(

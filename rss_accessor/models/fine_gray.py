@@ -58,11 +58,11 @@ class FineGrayModel(Semiparametric):
             )
         return self._landmark
 
-    def _ends(self, fit: CoxFit) -> Floats:
+    def _compared_until(self, fit: CoxFit) -> Floats:
         assert isinstance(fit, FineGrayFit)
         return fit.lasts_until
 
-    def _chances(self, cumulative_hazard: pd.Series) -> pd.Series:
+    def _probability(self, cumulative_hazard: pd.Series) -> pd.Series:
         return (-np.expm1(-cumulative_hazard)).rename("incidence")
 
 

@@ -1,6 +1,8 @@
-"""The methods by which a fitted model is checked, and compared with others.
+"""The numbers that every fitted model gives: coefficients, tests, residuals and predictions.
 
-What every fitted model has: its table, its tests, its checks and its predictions.
+`FittedModel` holds one fit of `core.regression` for each subgroup, and labels their arrays as
+tables. The statistics themselves are in the core. `presentation.py` adds the figures and the
+printed table.
 """
 
 import html
@@ -11,8 +13,8 @@ from typing import Any, ClassVar, Generic, Literal, Self, TypeAlias
 import numpy as np
 import pandas as pd
 
-from rss_accessor.aliases import Reals, Time, Times
-from rss_accessor.core.arguments import choice, confidence_level, number, within_memory
+from rss_accessor.aliases import Time
+from rss_accessor.core.arguments import choice, confidence_level, within_memory
 from rss_accessor.core.arrays.basics import Floats, Ints
 from rss_accessor.core.regression.concordance import concordance
 from rss_accessor.core.regression.inference import Estimates
@@ -20,122 +22,75 @@ from rss_accessor.core.regression.rows import Rows
 from rss_accessor.errors import InputError
 from rss_accessor.formula.terms import Terms
 from rss_accessor.reading.labels import Labels
-from rss_accessor.reading.options import Options, as_tuple
+from rss_accessor.reading.options import Options
 from rss_accessor.reading.study import labelled
-from rss_accessor.reading.times import time_argument, times_argument
+from rss_accessor.reading.times import time_argument
+from rss_accessor.reporting.labels import Renaming
 
-from .fitted_data import Origin, Outline
-from .fitting import Fit, ModelData
-from .presentation import Presentation
+from .fitted_data import DataSummary, FrameRows
+from .fitting import Fit, ModelData, ModelVariance
 from .profiles import At, ProfileReader, Profiles, as_frame, time_of_each
+from .term_names import Line, lines_of
 
 Residual: TypeAlias = Literal["martingale", "deviance", "dfbeta", "schoenfeld"]
 
 
-class Checks:
-    """A model's statistics and residuals."""
-
-    _residuals: ClassVar[Sequence[Residual]] = ("martingale", "deviance", "dfbeta")
-
-    def statistics(self: Any) -> pd.DataFrame:
-        """Tabulate how well the model fits, to compare it with others of its kind on the same rows.
-
-        With the design's variance, the AIC is Lumley and Scott's (2015): it counts each parameter
-        by its design effect. The concordance is Harrell's, weighted and within strata.
-
-        Returns:
-            Columns `n, events, log_likelihood, aic, concordance`. There is a row for each fit.
-        """
-
-        def values(fit: Any) -> Floats:
-            rows, risk = fit.rows, fit.log_risk
-            spent = np.trace(np.linalg.solve(fit.inverse_information, fit.uncertainty.covariance))
-            pairs = self._ends(fit), rows.event, rows.mass, rows.baseline_stratum, rows.entry
-            return np.c_[
-                [
-                    rows.design.size.sum(),
-                    rows.events,
-                    fit.log_likelihood,
-                    2 * (spent - fit.log_likelihood),
-                    np.nan if risk is None else concordance(risk, *pairs),
-                ]
-            ]
-
-        columns = ["n", "events", "log_likelihood", "aic", "concordance"]
-        table: pd.DataFrame = self._table({}, columns, values)
-        counts = table[["n", "events"]]
-        return (
-            table.astype(dict.fromkeys(counts, int)) if (counts % 1 == 0).all(axis=None) else table
-        )
-
-    def residuals(self: Any, kind: Residual = "martingale") -> pd.Series | pd.DataFrame:
-        """Give each row's residual, on the index of the frame and in its order.
-
-        They are those of R's `coxph` and `survreg`, and of one unit where a row has a `count`.
-
-        Args:
-            kind: `"martingale"`, the events observed less those expected; `"deviance"`, which is
-                more symmetric; `"dfbeta"`, about how far the row moves each coefficient; or
-                `"schoenfeld"`, an event's covariates less the mean of those at risk. `aft` has no
-                Schoenfeld residuals, and `fine_gray` no deviance ones.
-
-        Returns:
-            A Series; for `"dfbeta"` and `"schoenfeld"`, a frame with a column for each
-                coefficient. It is NaN where a row was not used, or has no event for Schoenfeld's.
-        """
-        choice("For this model, kind", kind, self._residuals)
-
-        def values(fit: Any) -> Floats:
-            found: Floats = getattr(fit, kind)()
-            if kind == "schoenfeld":
-                table = np.full((len(found), fit.rows.event.size), np.nan)
-                table[:, fit.rows.event] = fit.basis.root @ found
-                return table
-            return found * fit.rows.weight if kind == "dfbeta" else found
-
-        found, index = [fit and values(fit) for fit in self._fits], self._origin.index.copy()
-        if kind in ("martingale", "deviance"):
-            return pd.Series(self._origin.placed(found, 1)[:, 0], index, name=kind)
-        return pd.DataFrame(self._origin.placed(found, len(self._names)), index, self._names)
-
-    def _ends(self, fit: Any) -> Floats:
-        """Until when each row is compared with those that fail."""
-        return fit.rows.time
-
-
 @dataclass(frozen=True, repr=False, eq=False)
-class Regression(Checks, Presentation, Generic[Fit]):
+class FittedModel(Generic[Fit]):
     """A model for each subgroup. It is immutable, and shows itself as its `summary()`."""
 
     _ratio: ClassVar[str]
+    """The name of the column of exp(coef)."""
+    _effect: ClassVar[str] = "Hazard ratio"
+    """What a table or a figure calls exp(coef)."""
+    _residuals: ClassVar[Sequence[Residual]] = ("martingale", "deviance", "dfbeta")
+
     _fits: Sequence[Fit | None]
+    """One for each subgroup; None where the model could not be fitted."""
     _keys: list[Labels]
+    """The keys of `groupby`, each with one code for each subgroup."""
     _terms: Terms
     _names: list[str]
+    """The names of all coefficients, with any intercept and log(scale)."""
     _options: Options
-    _origin: Origin
-    _outline: Outline
+    _variance: ModelVariance | None
+    _frame_rows: FrameRows
+    _data_summary: DataSummary
 
     @classmethod
-    def _fitted(
-        cls, sample: ModelData, fit: Callable[[Ints, Rows, bool], Fit], names: list[str], *own: Any
+    def _fit_subgroups(
+        cls,
+        data: ModelData,
+        fit: Callable[[Ints, Rows, bool], Fit],
+        names: list[str],
+        **more_fields: Any,
     ) -> Self:
-        """Fit each subgroup, as `ModelData.fit_each` does. `own` are a subclass's fields."""
-        places: list[Ints] = []
+        """Call `fit` for each subgroup, as `ModelData.fit_each` does, and gather the model."""
+        fits, positions = data.fit_each(fit, names)
+        return cls(
+            _fits=fits,
+            _keys=data.keys,
+            _terms=data.terms,
+            _names=names,
+            _options=replace(data.units.options, keys=()),
+            _variance=data.variance,
+            _frame_rows=FrameRows.of(data, positions),
+            _data_summary=DataSummary.of(data),
+            **more_fields,
+        )
 
-        def noted(positions: Ints, rows: Rows, by_design: bool) -> Fit:
-            places.append(positions)
-            return fit(positions, rows, by_design)
+    # A model is immutable, so it is its own copy. A copy by way of pickle would fit it again.
+    def __copy__(self) -> Self:
+        return self
 
-        fits, options = sample.fit_each(noted, names), replace(sample.units.options, keys=())
-        shared = fits, sample.keys, sample.terms, names, options
-        return cls(*shared, Origin.of(sample, places), Outline.of(sample), *own)
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        return self
 
     def __repr__(self) -> str:
-        return f"{self.summary()!r}\n{self._origin.note()}".rstrip("\n")
+        return f"{self.summary()!r}\n{self._frame_rows.note()}".rstrip("\n")
 
     def _repr_html_(self) -> str | None:
-        table, note = self.summary()._repr_html_(), html.escape(self._origin.note())
+        table, note = self.summary()._repr_html_(), html.escape(self._frame_rows.note())
         return f"{table}<p>{note}</p>" if table and note else table
 
     def summary(self, *, level: float = 0.95) -> pd.DataFrame:
@@ -166,6 +121,89 @@ class Regression(Checks, Presentation, Generic[Fit]):
         """
         return self._term_tests(lambda fit, terms: [fit.wald(term) for term in terms])
 
+    def statistics(self) -> pd.DataFrame:
+        """Tabulate how well the model fits, to compare it with others of its kind on the same rows.
+
+        With the design's variance, the AIC is Lumley and Scott's (2015): it counts each parameter
+        by its design effect. The concordance is Harrell's, weighted and within strata.
+
+        Returns:
+            Columns `n, events, log_likelihood, aic, concordance`. There is a row for each fit.
+        """
+
+        def values(fit: Fit) -> Floats:
+            if np.isnan(fit.log_likelihood):
+                raise InputError(
+                    "Release 0.2.0 did not store the covariates of an aft model, so this one has "
+                    "no statistics. Fit it again."
+                )
+            rows, risk = fit.rows, fit.log_risk
+            # tr(I V) is the number of parameters if the covariance V is the inverse information.
+            parameters = np.trace(
+                np.linalg.solve(fit.inverse_information, fit.uncertainty.covariance)
+            )
+            pairs = (
+                self._compared_until(fit),
+                rows.event,
+                rows.mass,
+                rows.baseline_stratum,
+                rows.entry,
+            )
+            return np.c_[
+                [
+                    rows.design.size.sum(),
+                    rows.events,
+                    fit.log_likelihood,
+                    2 * (parameters - fit.log_likelihood),
+                    np.nan if risk is None else concordance(risk, *pairs),
+                ]
+            ]
+
+        columns = ["n", "events", "log_likelihood", "aic", "concordance"]
+        table = self._table({}, columns, values)
+        counts = table[["n", "events"]]
+        return (
+            table.astype(dict.fromkeys(counts, int)) if (counts % 1 == 0).all(axis=None) else table
+        )
+
+    def residuals(self, kind: Residual = "martingale") -> pd.Series | pd.DataFrame:
+        """Give each row's residual, on the index of the frame and in its order.
+
+        They are those of R's `coxph` and `survreg`, and of one unit where a row has a `count`.
+
+        Args:
+            kind: `"martingale"`, the events observed less those expected; `"deviance"`, which is
+                more symmetric; `"dfbeta"`, about how far the row moves each coefficient; or
+                `"schoenfeld"`, an event's covariates less the mean of those at risk. `aft` has no
+                Schoenfeld residuals, and `fine_gray` no deviance ones.
+
+        Returns:
+            A Series; for `"dfbeta"` and `"schoenfeld"`, a frame with a column for each
+                coefficient. It is NaN where a row was not used, or has no event for Schoenfeld's.
+        """
+        choice("For this model, kind", kind, self._residuals)
+        if self._frame_rows.positions is None:
+            raise InputError(
+                "Release 0.2.0 did not store the order of a model's rows, so this one has no "
+                "residuals. Fit it again."
+            )
+
+        def values(fit: Fit) -> Floats:
+            found: Floats = getattr(fit, kind)()
+            if kind == "schoenfeld":
+                table = np.full((len(found), fit.rows.event.size), np.nan)
+                table[:, fit.rows.event] = fit.basis.root @ found
+                return table
+            return found * fit.rows.weight if kind == "dfbeta" else found
+
+        found = [None if fit is None else values(fit) for fit in self._fits]
+        index = self._frame_rows.index.copy()
+        if kind in ("martingale", "deviance"):
+            return pd.Series(self._frame_rows.in_frame_order(found, 1)[:, 0], index, name=kind)
+        return pd.DataFrame(
+            self._frame_rows.in_frame_order(found, len(self._names)), index, self._names
+        )
+
     def predict(
         self, at: At, *, time: Time | pd.Series | None = None, given: Time | pd.Series | None = None
     ) -> pd.Series:
@@ -183,7 +221,7 @@ class Regression(Checks, Presentation, Generic[Fit]):
             Without `time`, the linear predictor: the covariates times `coef`, not centred. For
                 `aft` it includes the intercept, and a high value means a long life.
         """
-        frame, reader = as_frame(at, optional=False), self._reader
+        frame, reader = as_frame(at, optional=False), self._profile_reader
         if time is None and given is not None:
             raise InputError("given= needs time=, the later time to which survival is predicted.")
         complete, values = reader.complete(frame), np.full(len(frame), np.nan)
@@ -193,27 +231,31 @@ class Regression(Checks, Presentation, Generic[Fit]):
             if given is not None:
                 since = time_of_each("given", given, frame, self._options.unit)
                 self._start(np.nanmin(since, initial=self._landmark))  # it may refuse
-                _check_later(until, since)
+                check_later(until, since)
             complete &= ~np.isnan(until + since)
         if complete.any():
             profiles = reader.every(frame if complete.all() else frame[complete])
             row = complete.nonzero()[0][profiles.row]
             if time is None:
-                (values[row],) = self._each(profiles, 1, lambda fit, x, _: fit.linear_predictor(x))
+                (values[row],) = self._for_each_subgroup(
+                    profiles, 1, lambda fit, x, _: fit.linear_predictor(x)
+                )
             else:
                 (values[row],) = self._cumulative_hazards(profiles, until[row], since[row])
         if time is None:
             return pd.Series(values, frame.index, name="linear_predictor")
-        return self._chances(pd.Series(values, frame.index))
+        return self._probability(pd.Series(values, frame.index))
 
     @property
     def _landmark(self) -> float:
+        """The time from which the model follows its units: that of `landmark=`, or else 0."""
         given = self._options.landmark
         return 0.0 if given is None else time_argument("landmark", given, self._options.unit)
 
     @property
-    def _reader(self) -> ProfileReader:
-        return ProfileReader(self._terms, self._keys, (), self._options, self._origin.derived_keys)
+    def _profile_reader(self) -> ProfileReader:
+        derived = self._frame_rows.derived_keys
+        return ProfileReader(self._terms, self._keys, self._stratified_by, self._options, derived)
 
     def _start(self, given: Time | None) -> float:
         """The time on which a prediction is conditional."""
@@ -227,37 +269,46 @@ class Regression(Checks, Presentation, Generic[Fit]):
             )
         return start
 
-    def _chances(self, cumulative_hazard: pd.Series) -> pd.Series:
+    def _probability(self, cumulative_hazard: pd.Series) -> pd.Series:
+        """What `predict` reports for a cumulative hazard H: the survival exp(−H)."""
         return np.exp(-cumulative_hazard).rename("survival")
 
     def _cumulative_hazards(self, profiles: Profiles, time: Floats, start: Floats) -> Floats:
-        """From each profile's own start to its own time."""
+        """H(time) − H(start) for each profile, which has its own two times; 0 if time ≤ start."""
 
         def values(fit: Any, x: Floats, own: slice) -> Floats:
             late, early = (fit.cumulative_hazard(x, t[own], self._landmark) for t in (time, start))
             return np.where(time[own] > start[own], np.where(late < np.inf, late - early, late), 0)
 
-        return self._each(profiles, 1, values)
+        return self._for_each_subgroup(profiles, 1, values)
 
     def _predicted(
         self, what: str, width: int, profiles: Profiles, asked: Floats, start: float, level: float
     ) -> Floats:
-        """A method's columns, for each profile and each value asked."""
+        """Call the fit's method `what`, such as "survival", for every profile and asked value.
+
+        The values `asked` are times or fractions q, and the prediction is conditional on survival
+        to `start`. The result is `width` columns × profiles × asked values.
+        """
 
         def values(fit: Fit, x: Floats, _: slice) -> Floats:
             pairs = x.repeat(asked.size, axis=1), np.tile(asked, x.shape[1])
             return getattr(fit, what)(*pairs, start, level).reshape(width, -1, asked.size)
 
-        return self._each(profiles, width, values, asked.size)
+        return self._for_each_subgroup(profiles, width, values, asked.size)
 
-    def _each(
+    def _for_each_subgroup(
         self,
         profiles: Profiles,
         width: int,
         values: Callable[[Any, Floats, slice], Floats],
         *more: int,
     ) -> Floats:
-        """Columns × profiles, from each subgroup's fit, matrix and place; NaN where none is."""
+        """Gather `values(fit, x, positions)` over the subgroups that have profiles.
+
+        x is the matrix (coefficients × profiles) of the profiles at those positions. The result is
+        `width` columns × profiles × `more`, and is NaN for a subgroup that has no fit.
+        """
         table = np.full((width, profiles.row.size, *more), np.nan)
         for subgroup, own in profiles.by_subgroup():
             if (fit := self._fits[subgroup]) is not None:
@@ -275,8 +326,11 @@ class Regression(Checks, Presentation, Generic[Fit]):
         level: float,
         given: Time | None = None,
     ) -> pd.DataFrame:
-        """A row for each profile and each value asked, which is shown if it has a `name`."""
-        profiles, level = self._reader.every(as_frame(at)), confidence_level(level)
+        """A labelled table of `_predicted`, with a row for each profile and each asked value.
+
+        The asked values form a column if they are given a `name`.
+        """
+        profiles, level = self._profile_reader.every(as_frame(at)), confidence_level(level)
         units = profiles.row.size
         size = units * asked.size * (len(columns) + len(self._names))
         within_memory("This prediction", size, "Ask for fewer values, or fewer rows of `at`.")
@@ -286,7 +340,21 @@ class Regression(Checks, Presentation, Generic[Fit]):
         each = np.arange(units).repeat(asked.size)
         return labelled([labels.take(each) for labels in profiles.labels], table)
 
+    def _compared_until(self, fit: Fit) -> Floats:
+        """The time until which the concordance counts each row as at risk."""
+        return fit.rows.time
+
+    def _lines(self, names: Renaming, chosen: Any = None) -> list[Line]:
+        """The lines of the model's printed table: those of all terms, or of the `chosen` ones."""
+        return lines_of(self._terms, self._data_summary.by_level, names, chosen)
+
+    @property
+    def _stratified_by(self) -> Sequence[Labels]:
+        """The columns of `strata=`, which only a model with a baseline hazard has."""
+        return ()
+
     def _term_tests(self, test: Callable[[Fit, list[slice]], Any]) -> pd.DataFrame:
+        """Tabulate a test of each term and of all together. `test` gives (statistic, p, df)."""
         if not self._terms.names:
             raise InputError("The model has no covariates to test. parameters() gives its limits.")
         names, terms = zip(
@@ -304,7 +372,10 @@ class Regression(Checks, Presentation, Generic[Fit]):
     def _table(
         self, index: dict[str, Any], columns: list[str], rows: Callable[[Fit], Floats]
     ) -> pd.DataFrame:
-        """Each fit's values (columns × rows) below one another, with the same `index` for each."""
+        """Stack the subgroups' results in one table, after their keys.
+
+        `rows(fit)` is columns × rows, and `index` labels those rows. A subgroup with no fit is NaN.
+        """
         length = max(map(len, index.values()), default=1)
         blank = np.full((len(columns), length), np.nan)
         stacked = np.hstack([blank if fit is None else rows(fit) for fit in self._fits])
@@ -314,50 +385,8 @@ class Regression(Checks, Presentation, Generic[Fit]):
         return labelled([key.take(subgroup) for key in self._keys], table)
 
 
-class Model(Regression[Fit]):
-    """A model of the time to an event, which predicts survival."""
-
-    def survival(
-        self, times: Times, *, at: At = None, given: Time | None = None, level: float = 0.95
-    ) -> pd.DataFrame:
-        """Predict survival, with its limits.
-
-        Args:
-            times: One time or several.
-            at: A frame with the covariates of the units to predict for. By default, every column of
-                the model's matrix is at its mean, which is not the population's curve. A row that
-                names no subgroup or stratum gets a result for each.
-            given: For units that have already lasted to this time. `times` still count from 0.
-            level: The confidence level.
-
-        Returns:
-            The columns of `at` that the model uses, and `time, survival, std_error, lower, upper`.
-        """
-        asked = times_argument("times", times, self._options.unit)
-        if given is not None:
-            _check_later(asked, self._start(given))
-        columns = ["survival", "std_error", "lower", "upper"]
-        return self._predictions("survival", "time", asked, columns, at, level, given)
-
-    def quantile(
-        self, q: Reals = 0.5, *, at: At = None, given: Time | None = None, level: float = 0.95
-    ) -> pd.DataFrame:
-        """Predict the time by which a share q have failed: `quantile(0.1)` is the B10 life.
-
-        `at`, `given` and `level` are those of `survival`. Subtract `given` for the remaining life.
-
-        Returns:
-            The columns of `at` that the model uses, and `q, time, lower, upper`. A time that the
-                curve of a Cox model does not reach is NaN.
-        """
-        asked = np.sort([number("q", each, 0, 1) for each in as_tuple(q)])
-        if not asked.size:
-            raise InputError("q is empty. Give at least one fraction.")
-        columns = ["time", "lower", "upper"]
-        return self._predictions("quantile", "q", asked, columns, at, level, given)
-
-
-def _check_later(times: Floats, given: Floats | float) -> None:
+def check_later(times: Floats, given: Floats | float) -> None:
+    """Refuse times that all precede `given`: the user has probably counted them from there."""
     if (times <= given).any() and not (times > given).any():
         raise InputError(
             "No time is later than given=, so survival is certain. Times count from 0, and not "

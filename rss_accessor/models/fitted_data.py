@@ -1,6 +1,7 @@
-"""What a model remembers of its frame, to put each row's results back in their place.
+"""What a model remembers of its data, beyond the rows that its fits hold.
 
-What a model's figures and table say of its data, noted when it is fitted.
+`FrameRows` puts residuals back in the order of the frame. `DataSummary` holds the counts and names
+that the model's table and figures print.
 """
 
 from collections.abc import Hashable, Sequence
@@ -11,29 +12,28 @@ import numpy as np
 import pandas as pd
 
 from rss_accessor.core.arrays.basics import Bools, Floats, Ints
-from rss_accessor.formula.terms import Terms
 from rss_accessor.reading.units import axis_title
-from rss_accessor.reporting.labels import Renaming
 
 from .fitting import ModelData
-from .term_names import Line, factors_of, lines_of
+from .term_names import factors_of
 
 
 @dataclass(frozen=True)
-class Origin:
+class FrameRows:
     """The frame's index, and the place of each subgroup's rows in it."""
 
     index: pd.Index
     kept: Bools | slice
-    positions: Sequence[Ints]
-    """Among the rows that were kept."""
+    """The rows that were not dropped, for a missing value or by the landmark."""
+    positions: Sequence[Ints] | None
+    """Each subgroup's rows, among those kept. A pickle of release 0.2.0 does not have them."""
     derived_keys: Sequence[Hashable]
     """The keys that were given as a Series."""
     ignored_group: Hashable
     """The name of a group that is no covariate, key or stratum."""
 
     @classmethod
-    def of(cls, sample: ModelData, positions: Sequence[Ints]) -> "Origin":
+    def of(cls, sample: ModelData, positions: Sequence[Ints]) -> "FrameRows":
         """From the positions that each subgroup's fit was given."""
         units = sample.units
         used = [x.name for x in sample.terms.covariates + sample.strata] + [
@@ -44,11 +44,11 @@ class Origin:
         index = units.roles.duration.series.index.copy()
         return cls(index, units.rows.kept, positions, derived, ignored[0] if ignored else None)
 
-    def placed(self, found: Sequence[Floats | None], width: int) -> Floats:
+    def in_frame_order(self, found: Sequence[Floats | None], width: int) -> Floats:
         """Each subgroup's values (columns × rows), as a table in the frame's order, or NaN."""
         table = np.full((width, len(self.index)), np.nan)
         place = np.arange(len(self.index))[self.kept]
-        for positions, values in zip(self.positions, found, strict=True):
+        for positions, values in zip(self.positions or (), found, strict=True):
             if values is not None:
                 table[:, place[positions]] = values
         return table.T
@@ -63,24 +63,26 @@ class Origin:
         )
 
 
-_FIRST = 64
+_PROBED_ROWS = 64
 
 
 @dataclass(frozen=True)
-class Outline:
-    """Counts are unweighted, and have the shape 2 × subgroups (× levels): units, and events."""
+class DataSummary:
+    """What a model's table and figures say of its data.
 
-    terms: Terms
+    Counts are unweighted. Their shape is 2 × subgroups (× levels), for the units and the events.
+    """
+
     total: Ints
     by_level: dict[str, Ints]
-    """For each term whose columns mark levels: the rows that none marks, and then each one's."""
+    """For each term made of indicator columns: the reference level's counts, then the others'."""
     duration_name: str
     cause: Hashable
     columns: list[Hashable]
-    """All those of the frame."""
+    """The names of all the frame's columns, which `labels=` may rename."""
 
     @classmethod
-    def of(cls, sample: ModelData) -> "Outline":
+    def of(cls, sample: ModelData) -> "DataSummary":
         """Count the units and events."""
         units, terms = sample.units, sample.terms
         rows, subgroups = units.rows, units.design.subgroups.count
@@ -98,17 +100,12 @@ class Outline:
                 if level is not None:
                     by_level[term] = counted(level, own.stop - own.start + 1)
         return cls(
-            terms=terms,
             total=counted(np.zeros(sample.event.size, np.intp), 1)[..., 0],
             by_level=by_level,
             duration_name=axis_title(units.roles.duration, units.options.unit),
             cause=_cause(sample),
             columns=list(sample.header),
         )
-
-    def lines(self, names: Renaming, chosen: Any = None) -> list[Line]:
-        """The lines of the model's table."""
-        return lines_of(self.terms, self.by_level, names, chosen)
 
 
 def _cause(sample: ModelData) -> Hashable:
@@ -117,8 +114,11 @@ def _cause(sample: ModelData) -> Hashable:
 
 
 def _marked(columns: list[Floats]) -> Ints | None:
-    """Which column, from 1, marks each row; None if they are contrasts of another kind."""
-    if not np.isin(columns[0][:_FIRST], (0, 1)).all():
+    """For indicator columns, the number (from 1) of the one that is 1 in each row, or 0.
+
+    It is None for columns of any other kind, such as a spline or sum contrasts.
+    """
+    if not np.isin(columns[0][:_PROBED_ROWS], (0, 1)).all():
         return None
     level = np.zeros(columns[0].size, np.intp)
     for number, column in enumerate(columns, 1):
@@ -130,7 +130,10 @@ def _marked(columns: list[Floats]) -> Ints | None:
 
 
 def _counts(code: Ints, size: int, event: Bools, rows: Any) -> Ints:
-    """A unit with several rows counts once in each level that it has had."""
+    """The units and the events (2 × size) of each code.
+
+    A unit with several rows counts once in each level that it has had.
+    """
     both = np.bincount(2 * code + event, rows.count, 2 * size).reshape(size, 2)
     units = both.sum(axis=1)
     if rows.unit is not None:

@@ -1,4 +1,8 @@
-"""From a frame to a fit for each subgroup, and what to say where there is none."""
+"""The steps that every model takes from a frame to its fits.
+
+`ModelData.read` reads the outcome, the design and the covariates. `ModelData.fit_each` then fits
+each subgroup, and turns a fit that fails into a message that names the term at fault.
+"""
 
 import re
 from collections.abc import Callable, Hashable, Iterator, Sequence
@@ -31,7 +35,7 @@ ModelVariance: TypeAlias = Literal["design", "model"]
 Fit = TypeVar("Fit", CoxFit, AftFit)
 
 _BLAMED = 0.3
-"""A coefficient is named if it has this much of the blame that the worst one has."""
+"""A message names each coefficient whose `Unfit.blame` is at least this share of the largest."""
 _EXPLANATIONS = {
     "constant": "{terms} is constant{within}, so it has no effect to estimate. Leave it out, or "
     "merge a level that is absent with another.",
@@ -48,7 +52,7 @@ _EXPLANATIONS = {
 
 @dataclass(frozen=True)
 class ModelData:
-    """The rows of a call, and their matrix."""
+    """The units to which a model is fitted, and the columns of its matrix."""
 
     units: Units
     event: Bools
@@ -71,7 +75,12 @@ class ModelData:
         cause: Hashable,
         parametric: bool = False,
     ) -> "ModelData":
-        """Find the columns in the header, and read those alone."""
+        """Read the columns that the model uses, and build its matrix.
+
+        Names are looked up in `header`, and `collect` then fetches those columns alone, so that the
+        rest of a Dask frame is never computed. A `parametric` model has an intercept, and takes
+        `between=`.
+        """
         if variance is not None:
             choice("variance", variance, get_args(ModelVariance))
         formula = None
@@ -118,16 +127,18 @@ class ModelData:
 
     @property
     def keys(self) -> list[Labels]:
-        """With a code for each subgroup."""
+        """The keys of `groupby`, each with one code for each subgroup."""
         design = self.units.design
         return [key.take(design.domains.first[design.subgroups.first]) for key in self.units.keys]
 
     def fit_each(
         self, fit: Callable[[Ints, Rows, bool], Fit], names: list[str]
-    ) -> list[Fit | None]:
-        """Call `fit` with each subgroup's positions and rows, and whether the design is to count.
+    ) -> tuple[list[Fit | None], list[Ints]]:
+        """Call `fit(positions, rows, by_design)` for each subgroup; return the fits and positions.
 
-        A failure is an error without `groupby`. With it, it is None, and one warning tells of all.
+        `by_design` asks for the design's variance in place of the inverse information. Without
+        `groupby`, a fit that fails is an error. With it, that fit is None, and one warning tells of
+        all.
         """
         design = self.units.design
         is_plain = self.variance == "model" or not (
@@ -137,8 +148,9 @@ class ModelData:
         check_memory(self.event.size, len(names), substrata)
         fits: list[Fit | None] = []
         failures: dict[int, str] = {}
-        for subgroup, (positions, rows) in enumerate(self._subgroups()):
-            by_design = rows.is_complex if self.variance is None else self.variance == "design"
+        subgroups = list(self._subgroups())
+        for subgroup, (positions, rows) in enumerate(subgroups):
+            by_design = uses_design_variance(self.variance, rows)
             try:
                 fits.append(fit(positions, rows, by_design))
             except Unfit as unfit:
@@ -154,7 +166,7 @@ class ModelData:
         if self.variance is None:
             warn_of_few_units(fits, names, self.keys)
             warn_of_thin_ranks(fits, self.keys)
-        return fits
+        return fits, [positions for positions, _ in subgroups]
 
     def _subgroups(self) -> Iterator[tuple[Ints, Rows]]:
         rows, substratum = self.units.rows, self.units.substratum
@@ -167,6 +179,7 @@ class ModelData:
         )
 
     def _explanation(self, unfit: Unfit, names: list[str], rows: Rows) -> str:
+        """Say why a fit failed, which coefficients are at fault, and what to do."""
         if unfit.why:
             return unfit.why
         if unfit.cause == "events":
@@ -192,7 +205,13 @@ class ModelData:
         return _EXPLANATIONS[unfit.cause].format(terms=terms, within=within, remedy=remedy)
 
 
+def uses_design_variance(variance: ModelVariance | None, rows: Rows) -> bool:
+    """By default, only a simple random sample gets the model's own variance."""
+    return rows.is_complex if variance is None else variance == "design"
+
+
 def _check_roles(units: Units, covariates: list[Hashable], strata: list[Hashable]) -> None:
+    """Refuse or warn of a covariate or a stratum that is also the outcome or the rank."""
     roles = units.roles
     for outcome in (roles.duration, roles.event):
         if outcome.name in covariates + strata:

@@ -16,7 +16,7 @@ from rss_accessor.reporting.methods_section import (
 
 from .aft import AftModel
 from .fine_gray import FineGrayModel
-from .fitted import Regression
+from .presentation import Regression
 from .term_names import factors_of
 
 _DISTRIBUTIONS = {
@@ -35,7 +35,7 @@ def model_sentences(model: Regression[Any], analysis: Analysis) -> Iterator[str]
         x.uncertainty.corrections is not None or math.isfinite(x.uncertainty.df) for x in fits
     )
     sandwich = DESIGN_BASED if by_design else None
-    cause, plain = model._outline.cause, model._options.limits == "plain"
+    cause, plain = model._data_summary.cause, model._options.limits == "plain"
     of_cause = "" if cause is None else f" for {cause}, with other causes censored,"
     if isinstance(model, AftModel):
         yield _distribution(model, fits, terms, of_cause)
@@ -58,7 +58,7 @@ def model_sentences(model: Regression[Any], analysis: Analysis) -> Iterator[str]
     if model._keys and not analysis.study.keys:
         yield f"The model was fitted separately by {joined(key.name for key in model._keys)}."
     if model._options.missing == "drop":
-        units, events = model._outline.total.sum(axis=1)
+        units, events = model._data_summary.total.sum(axis=1)
         yield (
             f"After rows with a missing value were excluded, the model had {units:,} units and "
             f"{events:,} events."

@@ -1,18 +1,29 @@
-"""The methods by which a fitted model presents itself."""
+"""The public methods that the models share, beyond those of `fitted.py`.
 
+`Regression` adds `plot` and `report`, which check their keywords and call `figures.py` and
+`ratios.py`. `SurvivalModel` adds the predictions that make no sense under competing risks.
+"""
+
+from abc import ABC, abstractmethod
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, TypeAlias
 
+import numpy as np
 import pandas as pd
 
-from rss_accessor.aliases import Colors, Names, Time, Times
-from rss_accessor.core.arguments import choice, confidence_level, flag
+from rss_accessor.aliases import Colors, Names, Reals, Time, Times
+from rss_accessor.core.arguments import choice, confidence_level, flag, number
 from rss_accessor.errors import InputError, each_warning_once
+from rss_accessor.reading.options import as_tuple
+from rss_accessor.reading.times import times_argument
 from rss_accessor.reporting.figures import LineStyles, check_apply
 from rss_accessor.reporting.labels import Renaming
 from rss_accessor.reporting.subgroups import Favours, sides_of
 
 from . import figures, ratios
+from .fitted import FittedModel, check_later
+from .fitting import Fit
+from .profiles import At
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -22,7 +33,7 @@ ModelPlot: TypeAlias = Literal[
 ]
 
 _CURVES = ("survival", "failure", "incidence")
-_ONLY = {
+_APPLIES_TO = {
     **dict.fromkeys(["at", "times", "end", "percent", "linestyle"], _CURVES),
     "terms": ("forest", "schoenfeld"),
     "favours": ("forest",),
@@ -33,15 +44,14 @@ _ONLY = {
 """The kinds of plot to which a keyword applies."""
 
 
-class Presentation:
-    """A model's figures, and its table for a paper."""
+class Regression(FittedModel[Fit], ABC):
+    """A fitted model with its figures, and its table for a paper."""
 
-    _effect: ClassVar[str] = "Hazard ratio"
     _sides: ClassVar[tuple[str, str]] = "Lower hazard", "Higher hazard"
     _plots: ClassVar[tuple[str, ...]] = "forest", "survival", "failure", "schoenfeld"
 
     def plot(
-        self: Any,
+        self,
         kind: ModelPlot | None = None,
         *,
         at: pd.DataFrame | Mapping[Hashable, object] | None = None,
@@ -94,30 +104,31 @@ class Presentation:
         sides = sides_of(favours, self._sides)
         check_apply(
             kind,
-            {name: [each for each in own if each in kinds] for name, own in _ONLY.items()},
+            {name: [each for each in own if each in kinds] for name, own in _APPLIES_TO.items()},
             **{name: value is not None for name, value in optional.items()},
             favours=sides is not None,
             percent=flag("percent", percent),
             interval=not flag("interval", interval),
         )
         if xlabel is None and kind != "forest":
-            xlabel = self._outline.duration_name
+            xlabel = self._data_summary.duration_name
         look: dict[str, Any] = {"color": color, "xlabel": xlabel, "ax": ax, "figsize": figsize}
         with each_warning_once():
             if kind in _CURVES:
                 look |= {"times": times, "end": end, "interval": interval, "percent": percent}
                 look |= {"linestyle": linestyle, "ylabel": ylabel, "legend_title": legend_title}
                 return figures.predicted(self, kind, at, labels, level, **look)
-            names = Renaming(labels, self._outline.columns)
+            names = Renaming(labels, self._data_summary.columns)
             if kind == "forest":
                 return ratios.forest(self, names, terms, level, sides=sides, **look)
-            look["ylabel"] = ylabel
             if kind == "probability":
-                return figures.probability(self, names, level, legend_title, **look)
-            return figures.schoenfeld(self, names, terms, level, interval=interval, **look)
+                look["legend_title"] = legend_title
+            else:
+                look |= {"terms": terms, "interval": interval}
+            return self._plot_diagnostic(names, level, ylabel=ylabel, **look)
 
     def report(
-        self: Any,
+        self,
         *,
         labels: Mapping[Any, str] | None = None,
         terms: Names = None,
@@ -144,9 +155,54 @@ class Presentation:
             0  Treatment  control  240    195             Reference
             1             treated  240    171   0.60 (0.50 to 0.71)  <0.001
         """
-        names = Renaming(labels, self._outline.columns)
-        if self._terms.names:
-            return ratios.report(self, names, terms, level)
-        if terms is not None:
-            raise InputError("The model has no covariates to choose from. Leave terms out.")
-        return ratios.parameters(self, names, level)
+        return self._report(Renaming(labels, self._data_summary.columns), terms, level)
+
+    def _report(self, names: Renaming, terms: Names, level: float) -> pd.DataFrame:
+        return ratios.report(self, names, terms, level)
+
+    @abstractmethod
+    def _plot_diagnostic(self, names: Renaming, level: float, **look: Any) -> "Axes":
+        """Draw the check of this kind of model: Schoenfeld's residuals, or a probability plot."""
+
+
+class SurvivalModel(Regression[Fit]):
+    """A model of the time to an event, which predicts survival."""
+
+    def survival(
+        self, times: Times, *, at: At = None, given: Time | None = None, level: float = 0.95
+    ) -> pd.DataFrame:
+        """Predict survival, with its limits.
+
+        Args:
+            times: One time or several.
+            at: A frame with the covariates of the units to predict for. By default, every column of
+                the model's matrix is at its mean, which is not the population's curve. A row that
+                names no subgroup or stratum gets a result for each.
+            given: For units that have already lasted to this time. `times` still count from 0.
+            level: The confidence level.
+
+        Returns:
+            The columns of `at` that the model uses, and `time, survival, std_error, lower, upper`.
+        """
+        asked = times_argument("times", times, self._options.unit)
+        if given is not None:
+            check_later(asked, self._start(given))
+        columns = ["survival", "std_error", "lower", "upper"]
+        return self._predictions("survival", "time", asked, columns, at, level, given)
+
+    def quantile(
+        self, q: Reals = 0.5, *, at: At = None, given: Time | None = None, level: float = 0.95
+    ) -> pd.DataFrame:
+        """Predict the time by which a share q have failed: `quantile(0.1)` is the B10 life.
+
+        `at`, `given` and `level` are those of `survival`. Subtract `given` for the remaining life.
+
+        Returns:
+            The columns of `at` that the model uses, and `q, time, lower, upper`. A time that the
+                curve of a Cox model does not reach is NaN.
+        """
+        asked = np.sort([number("q", each, 0, 1) for each in as_tuple(q)])
+        if not asked.size:
+            raise InputError("q is empty. Give at least one fraction.")
+        columns = ["time", "lower", "upper"]
+        return self._predictions("quantile", "q", asked, columns, at, level, given)

@@ -1,4 +1,8 @@
-"""The units for which a model predicts: from `at` to a matrix, a subgroup and a stratum."""
+"""The units for which a model predicts.
+
+A *profile* is one row of the argument `at`, in one subgroup and one baseline stratum. A row that
+names neither gives a profile for each.
+"""
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
@@ -50,14 +54,17 @@ class Profiles:
 
 @dataclass(frozen=True)
 class ProfileReader:
-    """What a model needs to know of a row. Keys have a code for each subgroup, strata for each."""
+    """Reads `at` as the model's own frame was read.
+
+    The keys have a code for each subgroup, and the strata one for each baseline stratum.
+    """
 
     terms: Terms
     keys: Sequence[Labels]
     strata: Sequence[Labels]
     options: Options
     derived: Sequence[Hashable]
-    """Keys that were no columns. One such as `df.age > 60` has the name of other values."""
+    """Keys given as a Series. `df.age > 60` is named "age", but is not the column `age`."""
 
     def every(self, at: pd.DataFrame | None) -> Profiles:
         """A row that leaves out a key or a stratum stands for each of its levels."""
@@ -120,7 +127,10 @@ class ProfileReader:
     def _agreeing(
         self, at: pd.DataFrame | None, known: Sequence[Labels], row: Ints
     ) -> tuple[Ints, Ints]:
-        """Pair some rows with the known combinations that agree with them: a position in each."""
+        """Pair each row with every known combination of labels that it does not contradict.
+
+        It returns each pair's position in `row`, and its position among the combinations.
+        """
         count = known[0].codes.size if known else 1
         given = [(x, codes) for x in known if (codes := self._codes(at, x)) is not None]
         both, kinds = cross([np.r_[x.codes, codes[row]] for x, codes in given], count + row.size)

@@ -17,6 +17,8 @@ from rss_accessor.reporting.labels import Renaming
 from rss_accessor.reporting.text_table import TextTable
 from rss_accessor.results.names import cause_label, joined
 
+from .fitted import FittedModel
+from .fitting import Fit
 from .term_names import Line
 
 if TYPE_CHECKING:
@@ -38,15 +40,15 @@ class _Result:
     p: str
 
 
-def report(model: Any, names: Renaming, terms: Any, level: float) -> TextTable:
+def report(model: FittedModel[Fit], names: Renaming, terms: Any, level: float) -> TextTable:
     """A row for each level. A term's heading stands in its first."""
     rows: list[list[str]] = []
-    results = list(_results(model, model._outline.lines(names, terms), level))
+    results = list(_results(model, model._lines(names, terms), level))
     for _, own in groupby(results, lambda each: (each.subgroup, each.line.term)):
         for number, each in enumerate(own):
-            counts = ["", ""] if each.counts is None else [f"{x:,}" for x in each.counts]
+            shown = ["", ""] if each.counts is None else [f"{x:,}" for x in each.counts]
             heading = "" if number else each.line.heading
-            rows.append([heading, each.line.level, *counts, each.ratio, each.p])
+            rows.append([heading, each.line.level, *shown, each.ratio, each.p])
     ratio = f"{_title(model)} ({formatting.interval_name(level)})"
     headings = ["Variable", "Level", "n", "Events", ratio, "p"]
     columns = dict(zip(headings, map(list, zip(*rows, strict=True)), strict=True))
@@ -55,11 +57,12 @@ def report(model: Any, names: Renaming, terms: Any, level: float) -> TextTable:
     return _table(model, [each.subgroup for each in results], columns, names, terms)
 
 
-def parameters(model: Any, names: Renaming, level: float) -> TextTable:
-    """The shape and scale of a model without covariates."""
-    table = model.parameters(level=level)
+def parameters(
+    model: FittedModel[Fit], table: pd.DataFrame, names: Renaming, level: float
+) -> TextTable:
+    """Format the `table` of the shape and scale of a model without covariates."""
     subgroup = np.arange(len(model._fits)).repeat(len(table) // len(model._fits))
-    n, events = ([f"{x:,}" for x in each[subgroup]] for each in model._outline.total)
+    n, events = ([f"{x:,}" for x in each[subgroup]] for each in model._data_summary.total)
     columns = {
         "Parameter": [names.get(each) or each.capitalize() for each in table["parameter"]],
         "n": n,
@@ -80,7 +83,7 @@ def _parameter(estimate: float, lower: float, upper: float, level: float) -> str
 
 
 def forest(
-    model: Any,
+    model: FittedModel[Fit],
     names: Renaming,
     terms: Any,
     level: float,
@@ -91,7 +94,7 @@ def forest(
     from rss_accessor.plotting.forest import draw
 
     keys, ratio = model._keys, f"{model._effect} ({formatting.interval_name(level)})"
-    results = _results(model, model._outline.lines(names, terms), level)
+    results = _results(model, model._lines(names, terms), level)
     rows: list[dict[str, Any]] = []
     for subgroup, own in groupby(results, lambda each: each.subgroup):
         if keys:
@@ -119,14 +122,14 @@ def forest(
     )
 
 
-def analysis(model: Any, names: Renaming, terms: Any = None) -> dict[str, str]:
-    """What the numbers allow for, and the lines do not show."""
+def analysis(model: FittedModel[Fit], names: Renaming, terms: Any = None) -> dict[str, str]:
+    """The notes under a table or figure, by heading: hidden terms, strata and the design."""
     found = {}
     if terms is not None:
-        shown = {line.term for line in model._outline.lines(names, terms)}
-        others = [x.heading for x in model._outline.lines(names) if x.term not in shown]
+        shown = {line.term for line in model._lines(names, terms)}
+        others = [x.heading for x in model._lines(names) if x.term not in shown]
         found["Adjusted for"] = formatting.listed(dict.fromkeys(others))
-    strata = [names.variable(each.name) for each in getattr(model, "_strata", [])]
+    strata = [names.variable(each.name) for each in model._stratified_by]
     found["Stratified by"] = formatting.listed(strata)
     found |= analysis_of(model._options, (), names)
     if model._landmark:
@@ -144,27 +147,28 @@ def keys_title(keys: list[Labels], names: Renaming) -> str:
     return joined(*(names.variable(key.name) for key in keys))
 
 
-def of_cause(model: Any, by: str = " ") -> str:
+def of_cause(model: FittedModel[Fit], by: str = " ") -> str:
     """Such as " of relapse", if the model is of one cause."""
-    cause = model._outline.cause
+    cause = model._data_summary.cause
     return "" if cause is None else f"{by}of {cause_label(str(cause))}"
 
 
-def _title(model: Any, by: str = " ") -> str:
+def _title(model: FittedModel[Fit], by: str = " ") -> str:
     return model._effect + of_cause(model, by)
 
 
-def _results(model: Any, lines: list[Line], level: float) -> Iterator[_Result]:
-    summary, outline = model.summary(level=level), model._outline
+def _results(model: FittedModel[Fit], lines: list[Line], level: float) -> Iterator[_Result]:
+    """The counts, ratio and p-value of each line, in each subgroup."""
+    summary, data = model.summary(level=level), model._data_summary
     numbers = summary[[model._ratio, "lower", "upper", "p_value"]].to_numpy(float)
     first = int(len(model._names) > len(model._terms.names))  # an intercept comes first
     starts = {term: own.start for term, own in model._terms.terms}
     for subgroup, fitted in enumerate(numbers.reshape(len(model._fits), -1, 4)[:, first:]):
         for line in lines:
-            counts = None if line.level else outline.total[:, subgroup]
-            if line.term in outline.by_level:
+            counts = None if line.level else data.total[:, subgroup]
+            if line.term in data.by_level:
                 number = 0 if line.place is None else line.place - starts[line.term] + 1
-                counts = outline.by_level[line.term][:, subgroup, number]
+                counts = data.by_level[line.term][:, subgroup, number]
             if line.place is None:
                 yield _Result(subgroup, line, counts, np.full(3, np.nan), "Reference", "")
             else:
@@ -173,8 +177,9 @@ def _results(model: Any, lines: list[Line], level: float) -> Iterator[_Result]:
 
 
 def _table(
-    model: Any, subgroup: Any, columns: dict[str, Any], names: Renaming, terms: Any
+    model: FittedModel[Fit], subgroup: Any, columns: dict[str, Any], names: Renaming, terms: Any
 ) -> TextTable:
+    """Put the keys before the `columns`, and the notes after them, in the first row."""
     notes = {
         heading: [words] + [""] * (len(subgroup) - 1)
         for heading, words in analysis(model, names, terms).items()

@@ -24,18 +24,18 @@ class Line:
     level: str
     """Empty for a term that is one number."""
     place: int | None
-    """That of the coefficient among all the terms'; None for a reference level."""
+    """The position of its coefficient in `Terms.names`; None for a reference level."""
 
 
-def lines_of(terms: Terms, marking: Collection[str], names: Renaming, chosen: Any) -> list[Line]:
+def lines_of(terms: Terms, indicators: Collection[str], names: Renaming, chosen: Any) -> list[Line]:
     """The lines of all terms; or of the `chosen` terms, and those that use the chosen columns.
 
-    The terms that are `marking` have columns of 0 and 1 alone.
+    The terms named in `indicators` have columns of 0 and 1 alone.
     """
     lines = {term: _lines(term, own, terms, names) for term, own in terms.terms}
-    for term in marking:
+    for term in indicators:
         if len(lines[term]) == 1 and not lines[term][0].level:
-            lines[term] = _both_answers(lines[term][0], terms, names)
+            lines[term] = _with_reference(lines[term][0], terms, names)
     if chosen is None:
         return [line for own in lines.values() for line in own]
     wanted: list[str] = []
@@ -61,6 +61,7 @@ def factors_of(term: str, terms: Terms) -> list[str]:
 
 
 def _lines(term: str, own: slice, terms: Terms, names: Renaming) -> list[Line]:
+    """One term's lines: any reference level, and then one for each coefficient."""
     factors = factors_of(term, terms)
     titles = [_title(each, terms, names) for each in factors]
     heading = names.get(term) or " × ".join(titles)
@@ -83,8 +84,8 @@ def _lines(term: str, own: slice, terms: Terms, names: Renaming) -> list[Line]:
     return lines
 
 
-def _both_answers(line: Line, terms: Terms, names: Renaming) -> list[Line]:
-    """A term of 0 and 1, or of false and true, has two levels as well."""
+def _with_reference(line: Line, terms: Terms, names: Renaming) -> list[Line]:
+    """Show a term of 0 and 1, or of false and true, as a reference level and another."""
     given = [each.column.series for each in terms.covariates if str(each.name) == line.term]
     levels = (0, 1) if given and given[0].dtype.kind in "iuf" else (False, True)
     no, yes = (names.level(each, line.term) for each in levels)

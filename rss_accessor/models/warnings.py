@@ -1,6 +1,6 @@
-"""Warnings that a fitted model, or part of its result, is not to be trusted.
+"""Warnings that a fitted model, or a part of its result, is not to be trusted.
 
-Warnings that belong to a fitted distribution.
+None of them changes a number. Their thresholds are ours.
 """
 
 from collections.abc import Sequence
@@ -22,14 +22,21 @@ from rss_accessor.results import assumptions
 from rss_accessor.results.hazards import competing_cause_hint
 
 _CLEAR_TREND = 2.0
+"""In standard errors."""
 _HIGH_LEVERAGE = 0.3
 _FAR_TOO_SMALL = 3.0
+"""The ratio of a corrected standard error to the plain one."""
 _HEAVY = 2.0
+"""The ratio of a unit's weight to the average."""
 _FEW_HEAVY_EVENTS = 30
 
 
 def warn_of_dropout(units: Units, fits: Sequence[CoxFit | AftFit | None]) -> None:
-    """Drop-out that depends on the rank does no harm if the ranks add nothing to the covariates."""
+    """Warn of drop-out that depends on the rank, if that would bias the model.
+
+    It does no harm if the ranks add nothing to the covariates. So drop-out is examined only if the
+    martingale residuals have a trend in the rank, in some subgroup or in all together.
+    """
     trends = np.array([fit.rank_trend for fit in fits if fit is not None]).reshape(-1, 2)
     excess, variance = np.vstack([trends, trends.sum(axis=0)]).T
     if units.options.check_dropout and (excess**2 > _CLEAR_TREND**2 * variance).any():
@@ -87,16 +94,20 @@ def warn_of_thin_ranks(fits: Sequence[CoxFit | AftFit | None], keys: list[Labels
 def warn_of_thin_start(
     baselines: Sequence[tuple[Rows, int]], labels: list[Labels], options: Options
 ) -> None:
-    """A baseline is a curve of its stratum's rows. The labels have a code for each one."""
-    parts = []
+    """Warn if late entry leaves few units at risk at the start of a baseline hazard.
+
+    Each baseline is a fit's rows and the number of one of its strata, and `labels` has a code for
+    each. They become the domains of one risk table, which gets the check that any curve does.
+    """
+    selected = []
     for domain, (rows, baseline_stratum) in enumerate(baselines):
         if rows.entry is None:
             return
         own = rows.baseline_stratum == baseline_stratum
         columns = rows.entry, rows.time, rows.event, np.full(own.size, domain), rows.count
-        parts.append([column[own] for column in columns])
-    entry, time, event, domains, count = map(np.concatenate, zip(*parts, strict=True))
-    each = np.arange(len(parts))
+        selected.append([column[own] for column in columns])
+    entry, time, event, domains, count = map(np.concatenate, zip(*selected, strict=True))
+    each = np.arange(len(selected))
     design = Design.of(each, each * 0, each, each * 0, np.bincount(domains, count) * 1.0)
     table = RiskTable.from_spells(entry, time, event, domains, design, count)
     assumptions.warn_of_thin_start(Study(table, labels, None, None, True, [], [], options, ""))
