@@ -42,7 +42,7 @@ class Inspected:
 
     units: Units
     study: Study
-    """The same data as right-censored, with each event at the right end of its interval."""
+    """The data read as right-censored, with each event at the right end of its interval."""
     domain: Ints
     """The domain of each row."""
     weight: Floats
