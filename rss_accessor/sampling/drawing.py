@@ -1,4 +1,4 @@
-"""Drawing a ranked set sample from the rows of a table."""
+"""`df.rss.sample`: from a frame and its arguments to the rows that `core.sampling` draws."""
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from rss_accessor.core.arguments import choice, flag, generator, within_memory
-from rss_accessor.core.arrays.basics import Ints
+from rss_accessor.core.arrays.basics import Floats, Ints
 from rss_accessor.core.arrays.runs import cross
 from rss_accessor.core.sampling import ranked_sets
 from rss_accessor.errors import InputError
-from rss_accessor.reading.columns import column, matches
-from rss_accessor.reading.labels import labels
+from rss_accessor.reading.columns import column, find, matches
+from rss_accessor.reading.labels import Labels, labels
 from rss_accessor.reading.numbers import counts
 from rss_accessor.reading.options import UNSET, Options, as_tuple
 from rss_accessor.reading.outcomes import complete_rows
@@ -58,21 +58,7 @@ def choose(frame: pd.DataFrame, options: Options, request: Request) -> tuple[Int
     added = request.added_columns(frame)
     cycles = ranked_sets.cycles_of(request.k, request.m)
     replace = flag("replace", request.replace)
-    ranking = request.ranker.column(frame, options)
-    score = request.ranker.scores(ranking)
-    within = [labels(each) for each in key_columns(frame, request.within)]
-    gaps = [(ranking, np.isnan(score))] + [(each.column, each.codes < 0) for each in within]
-    count = None
-    if options.count is not None:
-        frequency = column(frame, "count", options.count)
-        count = counts(frequency)
-        gaps.append((frequency, np.isnan(count)))
-    units: Ints = np.arange(len(frame))[complete_rows(frame, gaps, options.missing)]
-    if count is not None:
-        units = ranked_sets.units_of(units, count[units])
-    if not units.size:
-        raise InputError("The table is empty: there is nothing to draw from.")
-
+    units, score, within = _candidates(frame, options, request)
     population, populations = cross([each.codes[units] for each in within], units.size)
     needed = int(cycles.sum()) * cycles.size
     within_memory("The sample", needed * populations, "Lower k or m.")
@@ -103,8 +89,29 @@ def choose(frame: pd.DataFrame, options: Options, request: Request) -> tuple[Int
         for name, values in columns.items()
     }
     if options.count is not None:  # each drawn row is one unit
-        result[frequency.name] = 1
+        result[find(frame, "count", options.count)] = 1
     return units[drawn], result
+
+
+def _candidates(
+    frame: pd.DataFrame, options: Options, request: Request
+) -> tuple[Ints, Floats, list[Labels]]:
+    """Read the table: the row of each unit that may be drawn, and each row's score and groups."""
+    ranking = request.ranker.column(frame, options)
+    score = request.ranker.scores(ranking)
+    within = [labels(each) for each in key_columns(frame, request.within)]
+    gaps = [(ranking, np.isnan(score))] + [(each.column, each.codes < 0) for each in within]
+    count = None
+    if options.count is not None:
+        frequency = column(frame, "count", options.count)
+        count = counts(frequency)
+        gaps.append((frequency, np.isnan(count)))
+    units: Ints = np.arange(len(frame))[complete_rows(frame, gaps, options.missing)]
+    if count is not None:
+        units = ranked_sets.units_of(units, count[units])
+    if not units.size:
+        raise InputError("The table is empty: there is nothing to draw from.")
+    return units, score, within
 
 
 def with_columns(rows: pd.DataFrame, added: dict[str, Any]) -> pd.DataFrame:
@@ -116,7 +123,7 @@ def with_columns(rows: pd.DataFrame, added: dict[str, Any]) -> pd.DataFrame:
 
 
 def refuse_weights(options: Options) -> None:
-    """Designs are made of rows that are independent, and equally likely to be met."""
+    """Refuse weight= and cluster=. Sets are drawn from independent rows of equal weight."""
     for name, remedy in [
         ("weight", "For a pilot, resample the rows by their weights, or give whole ones as count="),
         ("cluster", "Give one row for each cluster, and rank whole clusters"),

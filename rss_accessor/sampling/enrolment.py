@@ -1,6 +1,7 @@
-"""The choices in a screening log, and the check that a rerun changes none that was made.
+"""`df.rss.enroll`: choosing whom to follow from a screening log, as candidates are added to it.
 
-Enrolling from a screening log, to which candidates are added as they arrive.
+Within each group, every k consecutive candidates form a set. Each run works out all the choices
+again from the seed, and refuses to go on if one that the log already holds would change.
 """
 
 import re
@@ -39,13 +40,13 @@ _SETTINGS = "Or the seed, k, m, rank_by, order or group differs from that of the
 
 @dataclass(frozen=True)
 class Choices:
-    """The four columns (4 × rows), with 0 for a row that is in no set."""
+    """The columns set, cycle, rank and selected (4 × rows), with 0 for a row that is in no set."""
 
     values: Ints
 
     @classmethod
     def none(cls, rows: int) -> "Choices":
-        """Those of a log in which no set has been formed."""
+        """The choices of a log in which no set has been formed."""
         return cls(np.zeros((len(_NAMES), rows), np.int32))
 
     def record(self, ranked: Ints, cycle: Ints, followed: Ints) -> None:
@@ -68,7 +69,10 @@ class Choices:
         return log
 
     def refuse_changes(self, now: "Choices", index: pd.Index, queues: list[Ints], k: int) -> None:
-        """Name the row behind the first change. `queues` has each group's rows, first to last."""
+        """Refuse a rerun that changes an earlier choice, and name the row most likely to blame.
+
+        `queues` has each group's rows, in order of arrival.
+        """
         changed = self.values.any(axis=0) & (self.values != now.values).any(axis=0)
         if not changed.any():
             return
@@ -120,7 +124,7 @@ class Choices:
 
 
 def earlier_choices(frame: pd.DataFrame) -> Choices | None:
-    """Those that a log has from an earlier run, if it has any."""
+    """The choices that a log holds from an earlier run, or None if it holds none."""
     present = [name for name in _NAMES if matches(frame, name)]
     if not present:
         return None

@@ -62,7 +62,7 @@ def field_sheet(
 
 
 def _pools(candidates: Any, group: Any) -> dict[Hashable, Any]:
-    """Each group's candidates, or None."""
+    """The candidates of each group, by its name. They are None if the user listed none."""
     if not pd.api.types.is_list_like(group, allow_sets=False) or getattr(group, "ndim", 1) != 1:
         raise InputError(
             f"group must list the arms or sites, such as ['control', 'treated']; got {group!r}."
@@ -97,6 +97,7 @@ def _pools(candidates: Any, group: Any) -> dict[Hashable, Any]:
 
 
 def _sheet(counts: Ints, candidates: Any, rng: np.random.Generator, where: str) -> pd.DataFrame:
+    """One group's sheet, for `counts` units of each rank. `where` names the group in errors."""
     sets = int(counts.sum())
     order = rng.permutation(sets)
     cycle, rank = (each[order] + 1 for each in set_plan(counts))

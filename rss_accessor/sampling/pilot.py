@@ -54,8 +54,9 @@ def as_one_population(options: Options) -> Options:
 def read_pilot(
     frame: pd.DataFrame, options: Options, rankers: list[Ranker], ranks: list[Hashable], adjust: Any
 ) -> tuple[Pilot, Floats | None]:
-    """Read the outcomes and the ranking variables. Also the covariates of `adjust`, if any.
+    """Read a pilot's outcomes and ranking variables, and the covariates of `adjust`, if any.
 
+    A row with a count is listed once for each of its units. The covariates are terms × units.
     `ranks` has the table's own rank column, if there is one.
     """
     names = grid.axis("rank_by", [each.label for each in rankers], lambda _, name: str(name))
@@ -77,13 +78,16 @@ def read_pilot(
     by_name = {}
     for name, ranker, score in zip(names, rankers, scores, strict=True):
         by_name[name] = score[row]
-        if isinstance(ranker.given, RiskScore):  # a score flatters the rows that it was fitted to
+        if isinstance(ranker.given, RiskScore):
+            # A score overstates how well it ranks the rows that it was fitted to. For its own
+            # pilot, each row is therefore scored by the fit that left it out.
             fit = ranker.given._fit
             with without_warnings():
                 values = [each[row] for each in fit.read(frame, ())]
-            if fit.folds.recognises(values, time, event):
-                held_out = fit.scores(values, fit.folds.deal(values, time, event))
-                # Held-out noise can run against the outcomes, which would pass for a gain too.
+            if fit.folds.is_pilot(values, time, event):
+                held_out = fit.scores(values, fit.folds.assign(values, time, event))
+                # Held-out scores that are mere noise can rank the outcomes backward, which
+                # would show as a gain from ranking too. Such a score is made constant.
                 by_name[name] = -held_out * (fit.concordance > 0.5)
     if not covariates:
         return Pilot.of(time, event, by_name), None

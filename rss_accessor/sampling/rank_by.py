@@ -22,7 +22,7 @@ RankBy: TypeAlias = Union[Hashable, "pd.Series[Any]", Callable[[pd.DataFrame], A
 
 @dataclass(frozen=True, eq=False)
 class Ranker:
-    """One thing to rank on."""
+    """What to rank on, in whichever form the user gave it, and in which direction."""
 
     given: Any
     label: Hashable
@@ -55,13 +55,13 @@ class Ranker:
 
     @property
     def columns(self) -> list[Hashable]:
-        """Those that it is known to read."""
+        """The columns that the ranking is known to read. A function's are not known."""
         if isinstance(self.given, RiskScore):
             return [each.name for each in self.given._fit.predictors]
         return [self.given] if self.is_name else []
 
     def column(self, frame: pd.DataFrame, options: Options) -> Column:
-        """Its values in a pandas frame."""
+        """The values to rank on, for the rows of a pandas frame."""
         if self.is_name:
             return column(frame, "rank_by", self.given)
         if isinstance(self.given, RiskScore):
@@ -103,13 +103,18 @@ class Ranker:
 
 
 def rankers(header: pd.DataFrame, rank_by: Any, ascending: Any) -> list[Ranker]:
-    """One or several, with a direction for all, for each in turn, or for each by its label."""
+    """Read a `rank_by` that may list several things to rank on, as a plan compares them.
+
+    `ascending` is one direction for all, a list with one for each, or a dict by label.
+    """
+    # A short Series that holds only names of columns is a list of them, and not values.
     is_names = isinstance(rank_by, pd.Series) and 0 < len(rank_by) <= header.shape[1]
     is_names = is_names and all(isinstance(x, str) and matches(header, x) for x in rank_by)
     given = (rank_by,) if _is_series(rank_by) and not is_names else as_tuple(rank_by)
     if isinstance(rank_by, np.ndarray) and rank_by.size > header.shape[1]:
         given = (rank_by,)
     found, seen = [Ranker.of(header, each, True) for each in given], Counter[Hashable]()
+    # Number the labels that repeat, as those of two lambdas do.
     seen.update(each.label for each in found if each.is_name)
     for place, each in enumerate(found):
         if not each.is_name:
@@ -135,11 +140,12 @@ def rankers(header: pd.DataFrame, rank_by: Any, ascending: Any) -> list[Ranker]:
 
 
 def _is_series(value: Any) -> bool:
-    """Pandas' or Dask's."""
+    """Whether the value is a Series of pandas or of Dask."""
     return isinstance(getattr(value, "_meta", value), pd.Series)
 
 
 def _returned(values: Any, frame: pd.DataFrame) -> "pd.Series[Any]":
+    """Check what a function given as rank_by returned, and put it on the frame's index."""
     if isinstance(values, pd.DataFrame) and values.shape[1] == 1:
         values = values.iloc[:, 0]
     shape = np.shape(values)
@@ -155,7 +161,10 @@ def _returned(values: Any, frame: pd.DataFrame) -> "pd.Series[Any]":
 
 
 def _aligned(values: "pd.Series[Any]", frame: pd.DataFrame, what: str) -> "pd.Series[Any]":
-    """A Series with more rows is refused: any two frames share the labels 0, 1, 2 and so on."""
+    """Put a Series in the order of the frame's rows, which must have exactly its labels.
+
+    A Series with more rows is refused, because unrelated frames share the labels 0, 1, 2 and so on.
+    """
     if values.index.equals(frame.index):
         return values
     if len(values) == len(frame) and values.index.is_unique and frame.index.is_unique:

@@ -1,11 +1,11 @@
-"""The predictors of a risk score: what the pilot had, and how any other frame is read likewise.
+"""A fitted risk score: its predictors, its cross-validation folds and its file.
 
-The folds of a risk score, as a function of its pilot's rows.
+A score keeps no row of its pilot, so it can be shared. It does keep the fit without each fold, and
+works out a row's fold from a hash of the row's own values. So when a plan is made from the same
+pilot, each row can still be scored by a fit that never saw it, in any order of the rows.
 
-A score keeps no row of its pilot. It keeps the fit without each fold, and works out a row's fold
-again from the row's own values. So held-out values outlast a file and any shuffle of the rows.
-
-A fitted risk score, and its file.
+The fields of `ScoreFit`, `Predictor` and `Folds` are the keys of the file. Renaming one needs a new
+`FORMAT_VERSION`.
 """
 
 import hashlib
@@ -49,9 +49,11 @@ def spelling(label: Any) -> str:
 
 @dataclass(frozen=True)
 class Predictor:
-    """A number has one term, and a label one for each level. A gap in the pilot adds one more.
+    """One column of a score, as the pilot had it.
 
-    Terms are centred at their means in the pilot, and a missing value leaves them at 0.
+    A numeric column has one term, and a categorical one has a term for each level. If the pilot had
+    missing values, a further term marks them. Terms are centred at their means in the pilot, and a
+    missing value leaves the others at 0.
     """
 
     name: Hashable
@@ -61,7 +63,7 @@ class Predictor:
 
     @classmethod
     def of(cls, covariate: Covariate) -> tuple["Predictor", Floats]:
-        """From the pilot's rows. Also their values: numbers or the levels' codes, with NaN."""
+        """Describe a pilot's column, and return its values too: numbers or level codes, or NaN."""
         levels, values = None, covariate.values
         if covariate.levels is not None:
             used = covariate.levels.take(np.unique(values[values >= 0]))
@@ -78,13 +80,13 @@ class Predictor:
 
     @property
     def terms(self) -> list[str]:
-        """Their names."""
+        """The names of the terms."""
         own = [str(self.name)] if self.levels is None else []
         levels = [*(self.levels or ()), *["<missing>"] * self.has_gaps]
         return own + [f"{self.name}[{level}]" for level in levels]
 
     def read(self, frame: pd.DataFrame, unit: str, checked: tuple[Hashable, ...]) -> Floats:
-        """Another frame's values. Those that the pilot says nothing of are warned of."""
+        """Read this column from another frame. Warn of levels or gaps that the pilot never had."""
         found = column(frame, "covariate", self.name, checked=checked)
         if found.series.isna().all():
             values = np.full(len(frame), np.nan)
@@ -147,14 +149,15 @@ _SHARED = 0.1
 
 @dataclass(frozen=True)
 class Folds:
-    """How a pilot was split, and how to know it again."""
+    """How a pilot was split into folds, and the hashes by which it can be recognised later."""
 
     count: int
     key: int
+    """The seed of the hashes."""
     fingerprint: int
-    """The sum of the hashes of the rows' predictors."""
+    """The sum of the hashes of all rows' predictors, which does not depend on their order."""
     witnesses: list[int]
-    """Short hashes of a few rows, with their outcomes, whose predictors no other row has."""
+    """Short hashes of the predictors and outcomes of up to 200 rows whose predictors are unique."""
 
     @classmethod
     def of(
@@ -162,33 +165,42 @@ class Folds:
     ) -> "Folds":
         """From the pilot's predictors and outcomes."""
         key = hash_of("folds", seed)
-        pattern = _patterns(key, values)
+        pattern = _predictor_hashes(key, values)
         _, place, repeats = np.unique(pattern, return_inverse=True, return_counts=True)
-        witnesses = np.unique(_marks(pattern, time, event)[repeats[place] == 1])[:_WITNESSES]
+        witnesses = np.unique(_outcome_hashes(pattern, time, event)[repeats[place] == 1])[
+            :_WITNESSES
+        ]
         return cls(count, key, int(pattern.sum()), witnesses.tolist())
 
-    def deal(self, values: Sequence[Floats], time: Floats, event: Bools) -> Ints:
-        """Each row's fold. Rows with equal predictors go to the folds in turn, by their times."""
-        pattern = _patterns(self.key, values)
-        order = np.lexsort((event, time, pattern))
-        alike, turn = Segments.of(pattern[order]), np.empty(time.size, np.intp)
-        turn[order] = np.arange(time.size) - alike.spread(alike.first)
-        return ((pattern % np.uint64(self.count)).astype(np.intp) + turn) % self.count
+    def assign(self, values: Sequence[Floats], time: Floats, event: Bools) -> Ints:
+        """Each row's fold, from the hash of its predictors.
 
-    def recognises(self, values: Sequence[Floats], time: Floats, event: Bools) -> bool:
-        """Whether these rows are the pilot, or hold a tenth of it."""
-        pattern = _patterns(self.key, values)
+        Rows with equal predictors have one hash. They are dealt to successive folds in order of
+        their times, so that a pilot with few distinct rows still fills every fold.
+        """
+        pattern = _predictor_hashes(self.key, values)
+        order = np.lexsort((event, time, pattern))
+        alike, repeat = Segments.of(pattern[order]), np.empty(time.size, np.intp)
+        repeat[order] = np.arange(time.size) - alike.spread(alike.first)
+        return ((pattern % np.uint64(self.count)).astype(np.intp) + repeat) % self.count
+
+    def is_pilot(self, values: Sequence[Floats], time: Floats, event: Bools) -> bool:
+        """Whether these rows are the pilot, or share a substantial part of it.
+
+        That is so if they have the pilot's fingerprint, or over a tenth of its witnesses.
+        """
+        pattern = _predictor_hashes(self.key, values)
         if int(pattern.sum()) == self.fingerprint:
             return True
-        found = np.isin(np.array(self.witnesses, np.uint64), _marks(pattern, time, event))
+        found = np.isin(np.array(self.witnesses, np.uint64), _outcome_hashes(pattern, time, event))
         return bool(found.sum() > _SHARED * found.size)
 
 
-def _patterns(key: int, values: Sequence[Floats]) -> Hashes:
+def _predictor_hashes(key: int, values: Sequence[Floats]) -> Hashes:
     return row_hashes(values, np.full(values[0].size, key, np.uint64))
 
 
-def _marks(pattern: Hashes, time: Floats, event: Bools) -> Hashes:
+def _outcome_hashes(pattern: Hashes, time: Floats, event: Bools) -> Hashes:
     return row_hashes([time, event * 1.0], pattern) >> np.uint64(32)
 
 
@@ -204,25 +216,26 @@ class ScoreFit:
     predictors: list[Predictor]
     coefficients: list[float]
     deviations: list[float]
-    """Of the terms, in the pilot."""
+    """The standard deviations of the terms in the pilot."""
     fold_coefficients: list[list[float]]
-    """Of the fit without each fold."""
+    """The coefficients of the fit without each fold (folds × terms)."""
     folds: Folds
     penalty: float
     concordance: float
     n: int
     events: int
     unit: str
-    """That of predictors which are spans of time."""
+    """The unit of time in which predictors that are spans of time were read."""
 
     def read(self, frame: pd.DataFrame, checked: tuple[Hashable, ...]) -> list[Floats]:
         """The predictors' values."""
         return [each.read(frame, self.unit, checked) for each in self.predictors]
 
     def scores(self, values: Sequence[Floats], fold: Ints | None = None) -> Floats:
-        """The linear predictor; given the rows' folds, that of the fit without each row.
+        """Each row's linear predictor. Given the rows' folds, it comes from the fit without them.
 
-        Terms are added one by one. A matrix product would round a row by its neighbours.
+        Terms are added one by one. The rounding of a matrix product can depend on a row's
+        neighbours, and could then break a tie differently when a log grows.
         """
         pairs = zip(self.predictors, values, strict=True)
         terms = (term for predictor, own in pairs for term in predictor.columns(own))

@@ -1,4 +1,4 @@
-"""Fitting a risk score to a pilot."""
+"""Fitting a risk score to a pilot: a ridge Cox model, with cross-validated concordance."""
 
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
@@ -53,7 +53,11 @@ def fit_score(
     penalty: Any,
     progress: Any,
 ) -> RiskScore:
-    """Check the arguments, and fit."""
+    """Check the arguments, read the pilot, and fit the score on the columns `names`.
+
+    The concordance compares held-out scores only within a fold, because each fold's scores come
+    from a fit of its own.
+    """
     count = whole("folds", folds, 2, _MOST_FOLDS)
     seed = int(seed.integers(2**63)) if isinstance(seed, np.random.Generator) else entropy(seed)
     penalty = None if penalty is None else number("penalty", penalty, 0)
@@ -74,11 +78,11 @@ def fit_score(
     ]
     predictors, values = [each for each, _ in pairs], [each for _, each in pairs]
     x, deviations = _standard(predictors, values)
-    owners = [x for x, each in zip(columns, predictors, strict=True) for _ in each.terms]
-    _refuse_leaks(x, owners, units, time, event)
+    term_columns = [x for x, each in zip(columns, predictors, strict=True) for _ in each.terms]
+    _refuse_leaks(x, term_columns, units, time, event)
 
     split = Folds.of(count, seed, values, time, event)
-    fold = split.deal(values, time, event)
+    fold = split.assign(values, time, event)
     ridge = _ridge(time, event, x, fold, count, penalty, shown)
     fit = ScoreFit(
         predictors=predictors,
@@ -103,7 +107,7 @@ def fit_score(
 
 
 def _refuse_leaks(
-    x: Floats, owners: list[Column], units: Units, time: Floats, event: Bools
+    x: Floats, term_columns: list[Column], units: Units, time: Floats, event: Bools
 ) -> None:
     """Refuse a term that is an outcome under another name, or a function of the time alone."""
 
@@ -112,21 +116,27 @@ def _refuse_leaks(
         return np.abs(ratio(x @ (outcome - outcome.mean()), scale)) > _SAME
 
     order = time.argsort()
-    turns = [np.bincount(np.sign(np.diff(term[order])).astype(int) + 1, minlength=3) for term in x]
-    is_monotone = [min(down, up) == 0 and down + up >= _FEWEST_EVENTS for down, _, up in turns]
+    # For each term, how often it falls, stays and rises from one time to the next.
+    signs = [np.bincount(np.sign(np.diff(term[order])).astype(int) + 1, minlength=3) for term in x]
+    is_monotone = [min(down, up) == 0 and down + up >= _FEWEST_EVENTS for down, _, up in signs]
     for outcome, leaks in (
         (units.roles.duration, follows(time) | is_monotone),
         (units.roles.event, follows(event * 1.0)),
     ):
-        for owner in (owners[term] for term in leaks.nonzero()[0] if not owners[term].checked):
+        for leaking in (
+            term_columns[term] for term in leaks.nonzero()[0] if not term_columns[term].checked
+        ):
             raise InputError(
-                f"{owner.title} gives away the outcome {outcome.name!r}. Leave it out; or, if it "
-                f"is known when a candidate is screened, pass checked={owner.name!r}."
+                f"{leaking.title} gives away the outcome {outcome.name!r}. Leave it out; or, if it "
+                f"is known when a candidate is screened, pass checked={leaking.name!r}."
             )
 
 
 def _standard(predictors: list[Predictor], values: list[Floats]) -> tuple[Floats, Floats]:
-    """The terms with a variance of 1, or 0 if they are constant; and their standard deviations."""
+    """The terms scaled to a variance of 1 (terms × units), and their standard deviations.
+
+    A constant term is left at 0, and so gets the coefficient 0.
+    """
     widths, rows = [len(each.means) for each in predictors], values[0].size
     for each, width in zip(predictors, widths, strict=True):
         if width > max(rows / 2, 20):
@@ -162,6 +172,7 @@ def _ridge(
     penalty: float | None,
     shown: bool | None,
 ) -> Ridge:
+    """Fit the ridge model under a progress bar, and explain a failure to the user."""
     if np.unique(fold[event]).size < 2:
         raise InputError("All events fell in one fold. Pass more folds, or another seed.")
     fits = folds * (PENALTIES.size if penalty is None else 1)

@@ -58,7 +58,7 @@ def test_the_penalty_and_held_out_values_are_those_of_a_slow_cross_validation():
     score = pilot.rss.risk_score(["age", "marker"], folds=3, seed=0)
     x = pilot[["age", "marker"]].to_numpy()
     time, event = pilot.duration.to_numpy(), pilot.event.to_numpy()
-    fold = score._fit.folds.deal(list(x.T), time, event)
+    fold = score._fit.folds.assign(list(x.T), time, event)
     x = (x - x.mean(axis=0)) / x.std(axis=0, ddof=1)
 
     def likelihood(theta, rows):

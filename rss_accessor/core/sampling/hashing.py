@@ -33,9 +33,13 @@ def stream(key: Hashes, position: NDArray[Any]) -> Hashes:
 
 
 def row_hashes(columns: Any, key: Hashes) -> Hashes:
-    """Add columns of numbers to each row's key, at the single precision that text files keep."""
+    """Mix each row's values, from some columns of numbers, into that row's key.
+
+    Values are rounded to single precision, so a hash survives a round trip through a text file.
+    """
     for values in columns:
         with np.errstate(over="ignore"):
+            # NaN has many bit patterns, and so is replaced. Adding 0 turns −0 into 0.
             single = np.where(np.isnan(values), np.inf, values).astype(np.float32) + np.float32(0)
         key = stream(key, single.view(np.uint32))
     return key

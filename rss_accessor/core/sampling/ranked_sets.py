@@ -1,4 +1,8 @@
-"""Drawing ranked sets from the rows of a table."""
+"""Drawing a ranked set sample (McIntyre, 1952) from the rows of a table.
+
+A set is k units drawn at random and ranked on a score, of which one is followed. A cycle has one
+set for each rank. With m_r units of rank r, the design screens k Σ m_r units and follows Σ m_r.
+"""
 
 from typing import Any
 
@@ -25,7 +29,7 @@ def units_of(rows: Ints, count: Floats, bytes_each: int = 64) -> Ints:
 
 
 def cycles_of(k: Any, m: Any) -> Ints:
-    """Check a design, and return the number of units of each rank."""
+    """Check the set size k and the cycles m, and return the number of units m_r of each rank."""
     k = whole("k", k, 1, MAX_SET_SIZE)
     if np.ndim(m) == 0:
         m = [m] * k
@@ -58,8 +62,11 @@ def draw(
 ) -> Ints:
     """Form sets of k within each population, and rank them by increasing score.
 
-    `places` has a row for each set of a population: the ranks, from 0, that are wanted of it. The
-    result has those units' positions in the table, set by set and population by population.
+    `score` and `population` have a value for each unit. `places` has a row for each set of one
+    population, with the ranks (from 0) that are wanted of it: one, or all k. Returns those units'
+    positions, set by set and population by population.
+
+    The samples for a given seed depend on the order of the calls to `rng`, so that must not change.
     """
     sizes = np.bincount(population)
     first, sets = sizes.cumsum() - sizes, len(places)
@@ -72,13 +79,15 @@ def draw(
         members = shuffled[stable_order(population[shuffled], sizes.size)]
     drawn = np.empty((sizes.size * sets, places.shape[1]), np.intp)
     for some in blocks(len(drawn), _RANKED_AT_ONCE // k):
-        owner, number = np.divmod(np.arange(some.start, some.stop), sets)
+        set_population, number = np.divmod(np.arange(some.start, some.stop), sets)
         if replace:
-            bound = sizes[0] if sizes.size == 1 else sizes[owner, None]  # one bound is faster
-            within = rng.integers(bound, size=(owner.size, k))
+            bound = (
+                sizes[0] if sizes.size == 1 else sizes[set_population, None]
+            )  # one bound is faster
+            within = rng.integers(bound, size=(set_population.size, k))
         else:
             within = number[:, None] * k + np.arange(k)
-        row = members[first[owner, None] + within]
+        row = members[first[set_population, None] + within]
         # The members of a set are in random order, so a stable sort breaks ties at random.
         order = score[row].argsort(axis=-1, kind="stable")
         drawn[some] = np.take_along_axis(row, np.take_along_axis(order, places[number], -1), -1)
