@@ -79,15 +79,15 @@ class FitCorrections:
         variance = corrected.variance().transformed(matrix)
         return cls(variance, unranked, model, largest_leverage, _unseen_event(design, events))
 
-    def each(self, gradient: Floats) -> tuple[Floats, Floats]:
+    def variance_and_df(self, gradient: Floats) -> tuple[Floats, Floats]:
         """The corrected variance of each estimate g'θ, and Satterthwaite's degrees of freedom.
 
         `gradient` is estimates × p, and both results are subgroups × estimates.
         """
-        parts, owner = quadratic(gradient, self.variance.components), self.variance.component_subpop
-        found = sum_by(owner, parts, len(self.model))
-        others = (quadratic(gradient, each) for each in (self.unranked, self.model))
-        return self.corrected(found, *others), self.variance.df(parts)
+        by_stratum = quadratic(gradient, self.variance.components)
+        variance = sum_by(self.variance.component_subpop, by_stratum, len(self.model))
+        unranked, model = quadratic(gradient, self.unranked), quadratic(gradient, self.model)
+        return self.corrected(variance, unranked, model), self.variance.df(by_stratum)
 
     def corrected(self, variance: Floats, unranked: Floats, model: Floats) -> Floats:
         """Apply the floor and the unseen event to some estimates' variances.

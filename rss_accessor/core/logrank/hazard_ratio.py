@@ -83,7 +83,7 @@ def hazard_ratios(
         else:
             events, shown = likelihood.observed.sum(axis=1), likelihood.shown()
             corrections = FitCorrections.of(corrected, leverage, inverse, events, shown, inverse)
-            for_limits, design_df = corrections.each(np.eye(sets.n_groups - 1))
+            for_limits, design_df = corrections.variance_and_df(np.eye(sets.n_groups - 1))
         # A subgroup that is a simple random sample keeps I⁻¹ and normal limits.
         is_complex = design.subgroups.largest(design.is_complex)[:, None]
         interval_variance = np.where(is_complex, for_limits, variance)

@@ -115,7 +115,7 @@ class Uncertainty:
         error = np.sqrt(quadratic(gradient, self.covariance))
         if self.corrections is None:
             return Estimates(value, error, np.full(value.size, self.df), error)
-        (variance,), (df,) = self.corrections.each(gradient)
+        (variance,), (df,) = self.corrections.variance_and_df(gradient)
         bias = 0.0 if self.bias is None else gradient @ self.bias
         return Estimates(value, error, _unbounded(df), np.sqrt(variance), bias)
 

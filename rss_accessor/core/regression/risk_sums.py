@@ -95,17 +95,13 @@ class Steps:
         time, events = np.full(steps.length, -np.inf), np.zeros(steps.length)
         time[step[has_event]] = table.times[table.time_index[has_event]]
         events[step[has_event]] = table.events[has_event]
-        exit, arrival = step[table.spells.exit_row], table.spells.entry_row
-        return cls(
-            steps,
-            time,
-            np.bincount(exit, rows.mass * rows.event, steps.length).astype(float, copy=False),
-            exit,
-            None
-            if rows.entry is None
-            else np.where(arrival < 0, steps.first[baseline_stratum], step[arrival]),
-            Ties.of(rows, exit, events) if efron else None,
-        )
+        exit, entry_row = step[table.spells.exit_row], table.spells.entry_row
+        entry_step = None
+        if rows.entry is not None:
+            entry_step = np.where(entry_row < 0, steps.first[baseline_stratum], step[entry_row])
+        failed = np.bincount(exit, rows.mass * rows.event, steps.length).astype(float, copy=False)
+        ties = Ties.of(rows, exit, events) if efron else None
+        return cls(steps, time, failed, exit, entry_step, ties)
 
     def after(self, start: float) -> Bools:
         """Which steps come after the time `start`. A start of 0 includes events at time 0."""

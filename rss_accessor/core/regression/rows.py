@@ -71,7 +71,7 @@ class Rows:
 
     @cached_property
     def unit_design(self) -> UnitDesign:
-        """The same design, with one value for each unit."""
+        """The design with one value for each unit, as the variance needs it."""
         if self.units is None:
             return UnitDesign(self.design, self.strata, self.count, self.survey_columns)
         first = self.units.first
@@ -80,17 +80,15 @@ class Rows:
         return UnitDesign(self.design, strata, self.count[first], survey_columns)
 
     def with_survey_columns(self, survey_columns: SurveyColumns) -> "Rows":
-        """With these weights and clusters of the rows."""
+        """Attach the user's weights and clusters, which have one value for each row."""
         given = replace(self, survey_columns=survey_columns).unit_design
         assert given.survey_columns is not None
         scaled = UnitDesign.of(self.design, given.substrata, given.count, given.survey_columns)
         assert scaled.survey_columns is not None
-        weight = survey_columns.weight * (
-            scaled.survey_columns.weight[0] / survey_columns.weight[0]
-        )
-        return replace(
-            self, design=scaled.design, survey_columns=replace(survey_columns, weight=weight)
-        )
+        # The weights are scaled to a mean of 1 over the units, and the rows take the same factor.
+        factor = scaled.survey_columns.weight[0] / survey_columns.weight[0]
+        survey_columns = replace(survey_columns, weight=survey_columns.weight * factor)
+        return replace(self, design=scaled.design, survey_columns=survey_columns)
 
     def rank_trend(self, expected: Floats) -> Floats:
         """A score test for a trend of the martingale residuals over the ranks: [U, Var U]. Ours.
@@ -123,10 +121,13 @@ def by_subgroup(
     The arrays have one value for each row of the table, and `substratum` indexes the `design`. A
     model ignores the design's groups, so the substrata of one stratum are merged.
     """
-    part, parts = cross([design.subgroup, design.stratum], design.size.size)
-    example, size = examples_of(part, parts), sum_by(part, design.size, parts)
-    of_row = part[substratum]
-    order = stable_order(*((of_row, parts) if unit is None else cross([of_row, unit], unit.size)))
+    merged, n_merged = cross([design.subgroup, design.stratum], design.size.size)
+    example, size = examples_of(merged, n_merged), sum_by(merged, design.size, n_merged)
+    of_row = merged[substratum]
+    if unit is None:
+        order = stable_order(of_row, n_merged)
+    else:  # the rows of a unit must be adjacent
+        order = stable_order(*cross([of_row, unit], unit.size))
     lengths = np.bincount(of_row)
     subgroups = Segments.of(design.subgroup[example])
     pieces = np.split(order, lengths.cumsum()[subgroups.last[:-1]])
@@ -152,8 +153,8 @@ def by_subgroup(
 def weighted_square(matrix: Floats, weight: Floats) -> Floats:
     """X diag(w) X' for a matrix X (covariates × rows), computed in blocks to save memory."""
     total = np.zeros((len(matrix), len(matrix)))
-    for part in blocks(weight.size, BLOCK_SIZE):
-        total += (matrix[:, part] * weight[part]) @ matrix[:, part].T
+    for block in blocks(weight.size, BLOCK_SIZE):
+        total += (matrix[:, block] * weight[block]) @ matrix[:, block].T
     return total
 
 
@@ -168,7 +169,7 @@ def distances(rows: Rows, x: Floats, centre: Floats, metric: Floats) -> Floats:
     if rows.design.has_unit_design:
         centre = np.broadcast_to(rows.design.mass @ centre / rows.design.mass.sum(), centre.shape)
     squares = np.empty(rows.time.size)
-    for block, strata, parts in rows.strata.in_blocks(BLOCK_SIZE):
-        d = x[:, block] - parts.spread(centre[strata].T)
+    for block, strata, in_block in rows.strata.in_blocks(BLOCK_SIZE):
+        d = x[:, block] - in_block.spread(centre[strata].T)
         squares[block] = np.einsum("ij,ij->j", d, metric @ d)
     return squares
