@@ -5,7 +5,6 @@ encodes any rows as its matrix. `listed` makes the terms of a list of columns, w
 evaluated; `matrix.py` makes those of a formula.
 """
 
-import re
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -18,6 +17,7 @@ from rss_accessor.core.arguments import within_memory
 from rss_accessor.core.arrays.basics import Bools, Floats, Ints
 from rss_accessor.core.arrays.runs import renumber
 from rss_accessor.errors import InputError
+from rss_accessor.reading.checks.misread_numbers import warn_of_amounts
 from rss_accessor.reading.checks.missing_codes import warn_of_missing_codes
 from rss_accessor.reading.columns import Column
 from rss_accessor.reading.labels import labels
@@ -25,7 +25,6 @@ from rss_accessor.reading.numbers import numbers, parse_number
 from rss_accessor.reading.spelling import GAPS, text
 
 _FEW_LEVELS = 10
-_AMOUNT = re.compile(r"[-+−]?[$€£¥]?\s?[-+−]?(\d{1,3}([,.\s'’]\d{3})+|\d+)([.,]\d+)?\s?[%‰$€£¥]?")
 _QUANTITIES = ("integer", "floating", "mixed-integer-float", "decimal", "timedelta")
 _DATES = ("date", "datetime", "datetime64", "period")
 
@@ -107,8 +106,6 @@ class Covariate:
 def _check_not_numbers(column: Column, codes: NDArray[Any], levels: pd.Index) -> None:
     """Many numbers as text are refused; a few may be levels, unless they are written as amounts."""
     numeric = np.array([parse_number(x) is not None for x in levels] + [False])
-    amounts = [text(x) for x, plain in zip(levels, numeric, strict=False) if not plain]
-    amounts = amounts if all(map(_AMOUNT.fullmatch, amounts)) else []
     if levels.size > _FEW_LEVELS and numeric.mean() > 0.5:
         bad = ~numeric[codes] & (codes >= 0)
         raise column.error(
@@ -118,12 +115,7 @@ def _check_not_numbers(column: Column, codes: NDArray[Any], levels: pd.Index) ->
             "(errors='coerce' makes any other text missing) or, if each value is a level of its "
             "own, with .astype('category').",
         )
-    if amounts:
-        column.warn_unless_checked(
-            f"has text such as {amounts[0]!r}, which looks like numbers, but was taken for "
-            f"{levels.size:,} unordered levels. If it is numbers, read the file with decimal= or "
-            "thousands=, or remove the signs and use pd.to_numeric"
-        )
+    warn_of_amounts(column, levels)
 
 
 def _has_text_gaps(column: Column) -> bool:

@@ -15,6 +15,7 @@ from rss_accessor.core.regression.basis import gathered
 from rss_accessor.core.regression.distributions import DISTRIBUTIONS
 from rss_accessor.core.regression.rows import Rows
 from rss_accessor.errors import InputError, each_warning_once
+from rss_accessor.reading.checks.misread_numbers import warn_of_inspection_times
 from rss_accessor.reading.study import labelled
 from rss_accessor.reading.units import Units
 from rss_accessor.reporting.labels import Renaming
@@ -23,7 +24,7 @@ from . import figures, ratios
 from .fitting import ModelData
 from .presentation import SurvivalModel
 from .profiles import At
-from .warnings import warn_of_inspection_times, warn_of_wald_limits
+from .warnings import warn_of_wald_limits
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -114,7 +115,9 @@ def fit_aft(
     if ci is not None and choice("ci", ci, get_args(Limits)) == "likelihood" and plain:
         raise InputError("limits='plain' asks for Wald's limits. Leave it out, or ci='likelihood'.")
     _refuse_zeros(units)
-    warn_of_inspection_times(units, sample.event)
+    if units.rows.since is None:
+        rows = units.rows
+        warn_of_inspection_times(units.roles.duration, rows.time, sample.event, rows.count)
 
     def fit(positions: Ints, rows: Rows, by_design: bool) -> AftFit:
         x = gathered(sample.columns, positions, LEADING)

@@ -7,7 +7,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rss_accessor.core.arrays.basics import Bools
 from rss_accessor.core.regression.aft import AftFit
 from rss_accessor.core.regression.cox import CoxFit
 from rss_accessor.core.regression.rows import Rows
@@ -114,10 +113,6 @@ def warn_of_thin_start(
 
 
 _ENOUGH_FOR_WALD = 30
-_MOST_INSPECTIONS = 20
-_COARSE = 1.05
-"""The typical ratio of one time to the one before, from which rounding up biases a fit."""
-_PROBED = 500
 
 
 def warn_of_wald_limits(fits: Sequence[AftFit | None], keys: list[Labels]) -> None:
@@ -133,24 +128,3 @@ def warn_of_wald_limits(fits: Sequence[AftFit | None], keys: list[Labels]) -> No
                 DesignWarning,
             )
             return
-
-
-def warn_of_inspection_times(units: Units, event: Bools) -> None:
-    """Failures that pile up on a few times, far apart, were probably found at those times."""
-    rows = units.rows
-    if rows.since is not None:
-        return
-    failures = rows.time[event]
-    if np.unique(failures[:_PROBED]).size > _MOST_INSPECTIONS:
-        return
-    times = np.unique(failures)
-    count = failures.size if rows.count is None else rows.count @ event
-    if (
-        1 < times.size <= min(_MOST_INSPECTIONS, count / 2)
-        and np.median(times[1:] / times[:-1]) > _COARSE
-    ):
-        units.roles.duration.warn_unless_checked(
-            f"has its {count:,.0f} failures at only {times.size} values, which look like times of "
-            "inspection. Taken as exact, they make lives too long. Name the inspections before "
-            "and after each failure with between=(left, right)"
-        )

@@ -2,6 +2,7 @@
 
     event_codes        a status that was counted as censored, but may be an event
     missing_codes      numbers such as 9999, which may stand for "unknown"
+    misread_numbers    amounts taken for levels, and times of inspection taken for exact ones
     misspellings       two labels that may be one
     rank_counts        counts of ranks that leave the design unclear
     unused_columns     counts, entry times, subjects or sets that the analysis ignores
