@@ -53,8 +53,8 @@ def test_a_large_counted_table_has_the_risk_sets_of_a_direct_count():
     ],
 )
 def test_subgroups_that_straddle_blocks_get_the_results_that_they_have_alone(call):
-    strand = int(BLOCK / 12.4)  # so that blocks end in the middle of a strand
-    frame = rss.LogNormalAFT().sample(4, 10 * strand, 0.8, 0.3, seed=0)
+    substratum = int(BLOCK / 12.4)  # so that blocks end in the middle of a substratum
+    frame = rss.LogNormalAFT().sample(4, 10 * substratum, 0.8, 0.3, seed=0)
     frame = frame.assign(group=frame.cycle % 2, site=frame.cycle // 2 % 5)
     alone = [call(part.rss) for _, part in frame.groupby("site")]
     together = call(frame.rss.groupby("site")).drop(columns="site")
