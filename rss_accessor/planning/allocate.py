@@ -1,6 +1,7 @@
-"""Whether a design is worth it: the units that it saves, and whether a pilot can vouch for them.
+"""The allocation of n units to the ranks, and what a design gains over a simple random sample.
 
-How to share a given number of units among the ranks.
+`allocate` serves `df.rss.allocate`. Sample sizes and budgets report their gains with the same
+functions. Each function takes one `Moments` for each target, all for the same set size.
 """
 
 from collections.abc import Sequence
@@ -20,23 +21,33 @@ from rss_accessor.simulation.allocation import Allocation
 from .targets import MOST_UNITS, Moments, PlanBasis, Target
 
 WITHIN_NOISE = "The gain is within the pilot's noise."
-_ERRORS = 2
+_NOISE_STD_ERRORS = 2
 """A gain of under so many standard errors is within the noise."""
 
 
 def allocated(rule: Allocation, moments: Sequence[Moments], n: int) -> Ints:
-    """The counts for one scenario. The optimal ones make the worst efficiency the best."""
+    """The units of each rank, n in all, under one rule and in one scenario.
+
+    Each target's variance is taken relative to a simple random sample's. So the optimal rule
+    maximises the smallest relative efficiency.
+    """
     simple = [each.simple.asymptotic(1) for each in moments]
     return rule.counts_for_all([each.variances for each in moments], simple, n).ravel()
 
 
 def worst_gain(moments: Sequence[Moments], sizes: Floats, n: Ints | int) -> dict[str, Any]:
-    """The least of the targets' efficiencies; with a pilot, also how sure it is."""
+    """The smallest relative efficiency among the targets, for groups of n units.
+
+    `sizes` holds n_r / m, with the ranks on its last axis; the results have its other axes. With a
+    pilot, the result also has the standard error of that efficiency, and says whether the
+    efficiency exceeds 1 by at most two standard errors. That threshold is ours.
+    """
     efficiencies = np.array([each.efficiency(sizes, n) for each in moments])
     worst = efficiencies.argmin(axis=0)[None]
     found = {"relative_efficiency": efficiencies.min(axis=0)}
     if errors := [each.error(sizes) for each in moments if each.error is not None]:
-        noisy = efficiencies - 1 <= _ERRORS * efficiencies * errors + 1e-9
+        # The errors are those of the log efficiency, so the product is a standard error.
+        noisy = efficiencies - 1 <= _NOISE_STD_ERRORS * efficiencies * errors + 1e-9
         found["efficiency_error"] = np.take_along_axis(efficiencies * errors, worst, 0)[0]
         found["within_noise"] = np.take_along_axis(noisy, worst, 0)[0]
     return found
@@ -45,21 +56,26 @@ def worst_gain(moments: Sequence[Moments], sizes: Floats, n: Ints | int) -> dict
 def gain_columns(
     targets: Sequence[Target], moments: Sequence[Moments], counts: Ints, n: int
 ) -> dict[str, Any]:
-    """The columns that say what one design of n units gains, in one scenario."""
-    sizes, own = (counts / counts.mean())[None], int(counts.sum())
-    found = {name: value.item() for name, value in worst_gain(moments, sizes, own).items()}
+    """The columns that say what one design gains, in one scenario.
+
+    `counts` holds the units of each rank in one group, and n is the total over the groups. A simple
+    random sample needs n_srs = n × efficiency units to be as precise. With a pilot,
+    `n_srs_adjusted` is the same figure for a random sample that is adjusted for covariates.
+    """
+    sizes, group_size = (counts / counts.mean())[None], int(counts.sum())
+    found = {name: value.item() for name, value in worst_gain(moments, sizes, group_size).items()}
     n_srs = round(n * found["relative_efficiency"])
     found |= {"n_srs": n_srs, "n_saved": n_srs - n}
     ratios = [
-        x.adjusted.finite_sample(1, own) / x.variances.finite_sample(sizes, own)
+        x.adjusted.finite_sample(1, group_size) / x.variances.finite_sample(sizes, group_size)
         for x in moments
         if x.adjusted
     ]
     if ratios:
-        rival = round(n * float(np.min(ratios)))
-        found |= {"n_srs_adjusted": rival, "n_saved_adjusted": rival - n}
+        n_adjusted = round(n * float(np.min(ratios)))
+        found |= {"n_srs_adjusted": n_adjusted, "n_saved_adjusted": n_adjusted - n}
     for target, each in zip(targets, moments, strict=True):
-        found[f"efficiency_{target.label}"] = each.efficiency(sizes, own).item()
+        found[f"efficiency_{target.label}"] = each.efficiency(sizes, group_size).item()
     return found
 
 
@@ -67,7 +83,11 @@ _MODEST_EFFECT = Target(hazard_ratio=0.8)
 
 
 def allocate(basis: PlanBasis, targets: list[Target], k: Any, n: Any) -> pd.DataFrame:
-    """The best allocation for a basis with one scenario, and what it and an equal one gain."""
+    """The optimal allocation of n units to k ranks, as a table with a row for each rank.
+
+    The basis must have one scenario. The table also has the efficiencies of this allocation and of
+    an equal one, and a sentence of advice.
+    """
     k, n = whole("k", k, 1, MAX_SET_SIZE), whole("n", n, 1, MOST_UNITS)
     if n < 2 * k:
         raise InputError(
@@ -84,6 +104,7 @@ def allocate(basis: PlanBasis, targets: list[Target], k: Any, n: Any) -> pd.Data
     counts = allocated(Allocation("optimal"), moments, n)
     gains = gain_columns(targets, moments, counts, n)
     basis.check(targets, k)
+    # An allocation that suits one curve can be poor for comparing groups, so report that too.
     if not any(target.is_logrank for target in targets):
         with suppress(InputError):  # the study may outlast the pilot, and still serve its targets
             (compared,) = basis.moments(_MODEST_EFFECT, [k])
@@ -102,6 +123,7 @@ def allocate(basis: PlanBasis, targets: list[Target], k: Any, n: Any) -> pd.Data
 
 
 def _advice(gains: dict[str, Any], n: int, k: int, has_several: bool) -> str:
+    """Say in words what the allocation gains, and when a random sample would do as well."""
     if k == 1:
         return "Sets of one are a simple random sample."
     if gains["within_noise"]:

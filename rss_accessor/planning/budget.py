@@ -1,4 +1,9 @@
-"""Which design a budget should buy."""
+"""The design that a budget should buy.
+
+Each set size gets as many cycles as the budget pays for. The designs are then ordered by their cost
+efficiency: the variance of the simple random sample that the same budget buys, divided by their
+own. With several targets, the smallest such ratio counts.
+"""
 
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -8,7 +13,7 @@ import pandas as pd
 
 from rss_accessor.aliases import CensoringRule, Reals, Wholes
 from rss_accessor.core.arguments import number, whole
-from rss_accessor.core.arrays.basics import Ints
+from rss_accessor.core.arrays.basics import Floats, Ints
 from rss_accessor.core.intervals.small_samples import STABLE_CYCLES
 from rss_accessor.errors import InputError
 from rss_accessor.simulation import grid
@@ -79,8 +84,10 @@ def recommend_design(
     }
     basis = ModelBasis(population, axes, censoring_rule, FollowUp.of(follow_up, accrual))
     targets = targets_of(basis, time, survival, tau, hazard_ratio, rml_difference)
-    means = cost_rank, cost_measure, budget, available
-    return plan_budget(basis, targets, k, allocation, means, stable_first=allocation is not None)
+    resources = cost_rank, cost_measure, budget, available
+    return plan_budget(
+        basis, targets, k, allocation, resources, stable_first=allocation is not None
+    )
 
 
 def plan_budget(
@@ -88,46 +95,44 @@ def plan_budget(
     targets: list[Target],
     k: Any,
     allocation: Any,
-    means: tuple[Any, Any, Any, Any],
+    resources: tuple[Any, Any, Any, Any],
     stable_first: bool,
 ) -> pd.DataFrame:
-    """The designs for one scenario, given the two costs, the budget and the candidates."""
+    """The table of `recommend_design`, for a basis with one scenario.
+
+    `resources` holds the user's `cost_rank`, `cost_measure`, `budget` and `available`.
+    `stable_first` lists the designs with stable standard errors ahead of the others.
+    """
     asked, groups = grid.set_sizes(k), group_count(targets)
     allocations = Allocations.of(allocation, asked)
-    sizes, cycles, costs = _affordable(np.array(sorted({1, *asked})), groups, *means)
+    sizes, cycles, costs = _affordable(np.array(sorted({1, *asked})), groups, *resources)
     by_size = list(zip(*(basis.moments(target, sizes) for target in targets), strict=True))
-    simple = np.array(
-        [each.variances.finite_sample(1, cycles[0]).item() / cycles[0] for each in by_size[0]]
-    )
+    # The first set size is 1: the simple random sample that the budget buys.
+    srs_variance = _variances(by_size[0], np.array([cycles[0]]))
     rows = []
     for size, m, cost, moments in zip(sizes, cycles, costs, by_size, strict=True):
+        n = groups * size * m
         for label, counts in _designs(moments, m, allocations):
-            variance = np.array(
-                [x.variances.finite_sample(counts / m, size * m).item() for x in moments]
-            ) / (size * m)
-            worst, n = (simple / variance).argmin(), groups * size * m
+            variance = _variances(moments, counts)
+            cost_efficiency = srs_variance / variance
+            worst = cost_efficiency.argmin()
             gains = gain_columns(targets, moments, counts, n)
             width = max(each.variances.relative_width(counts) for each in moments)
-            rows.append(
-                {
-                    "k": size,
-                    "m": m,
-                    "n": n,
-                    "n_screened": n * size,
-                    "cost": cost,
-                    "std_error": np.sqrt(variance[worst]),
-                    "relative_efficiency": gains["relative_efficiency"],
-                    "cost_efficiency": (simple / variance)[worst].round(6),
-                    "stable": size == 1 or m >= STABLE_CYCLES,
-                    "advice": _if_wider(width),
-                }
-                | (
-                    {"allocation": label, "m_rank": tuple(counts.tolist())}
-                    if allocations.given
-                    else {}
-                )
-                | gains
-            )
+            row = {
+                "k": size,
+                "m": m,
+                "n": n,
+                "n_screened": n * size,
+                "cost": cost,
+                "std_error": np.sqrt(variance[worst]),
+                "relative_efficiency": gains["relative_efficiency"],
+                "cost_efficiency": cost_efficiency[worst].round(6),
+                "stable": size == 1 or m >= STABLE_CYCLES,
+                "advice": _if_wider(width),
+            }
+            if allocations.given:
+                row |= {"allocation": label, "m_rank": tuple(counts.tolist())}
+            rows.append(row | gains)
     order = ["stable", "cost_efficiency"] if stable_first else "cost_efficiency"
     designs = pd.DataFrame(rows).sort_values(
         order, ascending=False, kind="stable", ignore_index=True
@@ -136,13 +141,24 @@ def plan_budget(
     return designs.assign(advice=_advice(designs))
 
 
+def _variances(moments: Sequence[Moments], counts: Ints) -> Floats:
+    """The variance of each target's statistic, with `counts` units of each rank in a group."""
+    n, sizes = int(counts.sum()), counts / counts.mean()
+    return np.array([each.variances.finite_sample(sizes, n).item() for each in moments]) / n
+
+
 def _affordable(
     size: Ints, groups: int, cost_rank: Any, cost_measure: Any, budget: Any, available: Any
 ) -> tuple[list[int], list[int], list[float]]:
-    """The set sizes that can have two cycles, the most that each can have, and their cost."""
+    """The set sizes that can have two cycles, the most cycles that each can have, and their cost.
+
+    In each group a cycle screens k² candidates and follows k of them, so it costs k × cost_measure
+    + k² × cost_rank. A simple random sample (k = 1) pays for no screening.
+    """
     screening = number("cost_rank", cost_rank, 0, ends="[)")
     following = number("cost_measure", cost_measure, 0)
     cycle_cost = groups * size * (following + np.where(size > 1, size * screening, 0))
+    # The small factor keeps rounding from losing a cycle that the budget pays for exactly.
     cycles = np.floor(number("budget", budget, 0) / cycle_cost * (1 + 1e-12))
     if available is not None:
         cycles = np.minimum(cycles, whole("available", available, 2 * groups) // (groups * size**2))
@@ -159,7 +175,11 @@ def _affordable(
 def _designs(
     moments: Sequence[Moments], m: int, allocations: Allocations
 ) -> Iterator[tuple[str, Ints]]:
-    """The label and the counts of the balanced design, and of each sound unequal one."""
+    """Yield the label and counts of the balanced design, and then of each unequal one.
+
+    An unequal design is left out if a rank is too small for stable standard errors, or if it turns
+    out to be the balanced design.
+    """
     k = moments[0].event_fraction.shape[-1]
     yield "balanced", np.full(k, m)
     for rule in allocations.rules if k > 1 else ():
@@ -169,12 +189,14 @@ def _designs(
 
 
 def _if_wider(width: float) -> str:
+    """A sentence on an interval that is `width` times as wide as the balanced design's."""
     if width < 1.01:
         return ""
     return f" Its interval is {width - 1:.0%} wider than the balanced design's."
 
 
 def _advice(designs: pd.DataFrame) -> list[str]:
+    """A verdict on each of the sorted designs, followed by the advice that it already has."""
     best_stable = int(designs["stable"].to_numpy().argmax())
     unbeaten = designs["cost_efficiency"].max() <= 1
     advice = []

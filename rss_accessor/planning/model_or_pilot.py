@@ -1,7 +1,12 @@
-"""The two things that a plan can rest on: a model population with its rho, and a pilot table."""
+"""The two things that a plan can rest on: a model population, and a pilot table.
+
+Both implement `targets.PlanBasis`, whose main task is to give σ_r² for a target and a set size. A
+model gives it by quadrature. A pilot gives an estimate, by weighting each of its units with the
+chance that it would have rank r.
+"""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -29,7 +34,10 @@ _SMALL_PILOT = 100
 
 @dataclass(frozen=True)
 class ModelBasis:
-    """A model population, over rho × censoring."""
+    """A model population, whose scenarios are rho × censoring.
+
+    `rule` is the censoring rule. `rho_other` is the second group's rho, if it has its own.
+    """
 
     population: Population
     axes: dict[str, list[Any]]
@@ -46,13 +54,17 @@ class ModelBasis:
         return grid.Horizon.of(self.population, survival, time, self.follow_up)
 
     def steps(self, tau: float) -> tuple[Floats, Floats]:
+        """The heights and widths of a fine step function that approximates S up to tau."""
         first = self.population._lifetime
         end = self._end(Target(tau=tau))
+        # The steps must also resolve the longest-lived second group that may be asked for.
         edges = theory.edges_of([first, Lifetime(first.distribution, 0.05)], end)
         return first.survival((edges[1:] + edges[:-1]) / 2), np.diff(edges)
 
     def moments(self, target: Target, sizes: list[int]) -> list[Moments]:
+        """The target's moments at each set size, over rho × censoring × ranks."""
         population, first = self.population, self.population._lifetime
+        # Sets of one give the simple random sample that the others are compared with.
         sizes = [1, *sizes]
         lives = [first, *(Lifetime(first.distribution, h) for h in target.hazard_ratios[1:])]
         to_target, to_close = (
@@ -62,7 +74,7 @@ class ModelBasis:
             population._censoring(x, self.rule, self.follow_up) for x in self.axes["censoring"]
         ]
 
-        def domain(ranks: list[theory.JudgedRanks], censor: Censoring) -> list[Floats]:
+        def scenario(ranks: list[theory.JudgedRanks], censor: Censoring) -> list[Floats]:
             def exits(edges: Floats) -> list[Exits]:
                 return [theory.exits(*x, censor, edges) for x in zip(ranks, lives, strict=True)]
 
@@ -75,8 +87,9 @@ class ModelBasis:
                 *Borrowing.ends(exits(to_target)[0]),
             ]
 
-        parts = 2 if target.time is None else 4
-        found = [np.empty((parts, len(self.axes["rho"]), len(censors), k)) for k in sizes]
+        # σ_r² and the event fraction; for survival, also each rank's survival and share at risk.
+        quantities = 2 if target.time is None else 4
+        found = [np.empty((quantities, len(self.axes["rho"]), len(censors), k)) for k in sizes]
         with progress_bar("Planning", sum(each[0].size for each in found), None) as bar:
             for r, rho in enumerate(self.axes["rho"]):
                 qualities = rho, rho if self.rho_other is None else self.rho_other
@@ -87,7 +100,7 @@ class ModelBasis:
                 for k, values in zip(sizes, found, strict=True):
                     ranks = [theory.JudgedRanks.of(position, k) for position in positions]
                     for c, censor in enumerate(censors):
-                        values[:, r, c] = domain(ranks, censor)
+                        values[:, r, c] = scenario(ranks, censor)
                         bar.update(k)
         interval = self._expected_interval(target, censors)
         simple = RankVariances(found[0][0], interval=interval)
@@ -99,11 +112,12 @@ class ModelBasis:
         return moments
 
     def check(self, targets: Sequence[Target], k: int) -> None:
-        """A model is exact."""
+        """Do nothing: a model has no sampling error to warn of."""
 
     def _expected_interval(
         self, target: Target, censors: list[Censoring]
     ) -> ExpectedInterval | None:
+        """The true value behind one group's interval; None for a comparison of groups."""
         if target.hazard_ratio is not None:
             return None
         life, end = self.population._lifetime, np.array([target.end(self.follow_up)])
@@ -111,6 +125,7 @@ class ModelBasis:
         return ExpectedInterval.of_model(life, censors, end).only(mean_life, target.tau)
 
     def _end(self, target: Target) -> float:
+        """The last time that bears on the target, which must be late enough for some events."""
         end, first = target.end(self.follow_up), float(self.population._lifetime.time_at(1 - 1e-5))
         if min(self.follow_up.end, target.tau or np.inf) <= first:
             raise InputError(
@@ -122,14 +137,17 @@ class ModelBasis:
 
 @dataclass(frozen=True)
 class PilotBasis:
-    """A table, over its ranking variables. The planned study has its censoring, and may close."""
+    """A pilot table, whose scenarios are its ranking variables.
+
+    The planned study is taken to have the pilot's censoring, and also to close as `follow_up` says.
+    """
 
     pilot: Pilot
     follow_up: FollowUp
     estimator: str | None
     check_size: bool
     covariates: Floats | None = None
-    """Those that the study will be adjusted for (terms × units)."""
+    """The covariates that the study will be adjusted for (terms × units)."""
 
     @property
     def axes(self) -> dict[str, list[Any]]:
@@ -144,11 +162,16 @@ class PilotBasis:
         return pilot_grids.horizon_of(self.pilot, survival, times, "time")
 
     def steps(self, tau: float) -> tuple[Floats, Floats]:
+        """The heights and widths of the pilot's Kaplan–Meier curve up to tau."""
         self._events(Target(tau=tau))
         curve = self.pilot.whole
         return curve.survival, curve.widths(0, tau)
 
     def moments(self, target: Target, sizes: list[int]) -> list[Moments]:
+        """The target's moments at each set size, over ranking variables × ranks.
+
+        Each σ_r² is the unadjusted one, less what the covariates explain within that rank.
+        """
         pooled, events = self._is_pooled, self._events(target)
         rankings, interval = self.pilot.rankings, self._expected_interval(target)
         plain = self._variances(target, next(iter(rankings)), 1, pooled)
@@ -156,38 +179,38 @@ class PilotBasis:
         influence = PilotInfluence.of(self.pilot, target, self.follow_up, plain.item())
         # With none named, a random sample could still be adjusted for the ranking variable.
         if self.covariates is None:
-            rivals = [influence.adjusted(each.score[None]) for each in rankings.values()]
-            own = [influence] * len(rankings)
+            srs_adjustment = [influence.adjusted(each.score[None]) for each in rankings.values()]
+            rss_adjustment = [influence] * len(rankings)
         else:
-            own = rivals = [influence.adjusted(self.covariates)] * len(rankings)
+            rss_adjustment = srs_adjustment = [influence.adjusted(self.covariates)] * len(rankings)
+        srs_variance = [np.maximum(plain - each.explained, 0) for each in srs_adjustment]
 
         def moments(k: int) -> Moments:
             ranked = [
                 np.maximum(self._variances(target, name, k, pooled) - each.removed(ranking, k), 0)
-                for (name, ranking), each in zip(rankings.items(), own, strict=True)
+                for (name, ranking), each in zip(rankings.items(), rss_adjustment, strict=True)
             ]
-            shared, rivals_shared = (np.array([x.shared(k) for x in y]) for y in (own, rivals))
-            left = np.array([np.maximum(plain - each.explained, 0) for each in rivals])
-            close, borrowing = self.follow_up.end, None
-            if target.time is not None and not pooled:
-                ends = [Borrowing.ends(self._exits(target, x, k, target.time)[0]) for x in rankings]
-                survival, at_risk = np.swapaxes(ends, 0, 1)
-                borrowing = Borrowing(survival, at_risk, simple.asymptotic(1))
             is_adjusted = k > 1 or influence.is_comparison  # one group needs candidates to gain
-            terms, rivals_terms = (max(x.terms for x in y) * is_adjusted for y in (own, rivals))
+
+            def after(adjustment: list[PilotInfluence], values: list[Floats]) -> RankVariances:
+                shared = np.array([each.shared(k) for each in adjustment])
+                terms = max(each.terms for each in adjustment) if is_adjusted else 0
+                return RankVariances(np.array(values), events, interval, shared, terms=terms)
+
+            borrowing = None if pooled else self._borrowing(target, k, simple)
+            to_close = [self._exits(target, name, k, self.follow_up.end) for name in rankings]
             return Moments(
-                RankVariances(np.array(ranked), events, interval, shared, borrowing, terms),
-                np.array(
-                    [event_fraction(self._exits(target, name, k, close)) for name in rankings]
-                ),
-                simple,
-                RankVariances(left, events, interval, rivals_shared, None, rivals_terms),
-                partial(efficiency_error, own[0], list(rankings.values())),
+                variances=replace(after(rss_adjustment, ranked), borrowing=borrowing),
+                event_fraction=np.array([event_fraction(exits) for exits in to_close]),
+                simple=simple,
+                adjusted=after(srs_adjustment, srs_variance),
+                error=partial(efficiency_error, rss_adjustment[0], list(rankings.values())),
             )
 
         return [moments(k) for k in sizes]
 
     def check(self, targets: Sequence[Target], k: int) -> None:
+        """Warn of a small pilot, and of censoring that depends on the ranking variable."""
         curves = [each for each in targets if not each.is_logrank]
         if not curves and self.estimator is not None:
             raise InputError("estimator does not apply to a plan for hazard_ratio. Leave it out.")
@@ -203,19 +226,33 @@ class PilotBasis:
 
     @property
     def _is_pooled(self) -> bool:
+        """Whether the analysis will use the pooled estimator, as an adjusted one must."""
         default = "rank_average" if self.covariates is None else "pooled"
         pooled = Method(default if self.estimator is None else self.estimator).pooled
         if self.covariates is not None and not pooled:
             raise InputError("An adjusted analysis uses the pooled estimator. Leave out estimator.")
         return pooled
 
+    def _borrowing(self, target: Target, k: int, simple: RankVariances) -> Borrowing | None:
+        """The expected correction for few units at risk, which only survival's interval has."""
+        if target.time is None:
+            return None
+        ends = [
+            Borrowing.ends(self._exits(target, name, k, target.time)[0])
+            for name in self.pilot.rankings
+        ]
+        survival, at_risk = np.swapaxes(ends, 0, 1)
+        return Borrowing(survival, at_risk, simple.asymptotic(1))
+
     def _exits(self, target: Target, name: str, k: int, until: float) -> list[Exits]:
         return self.pilot.exits(name, k, target.hazard_ratios, self.follow_up, until)
 
     def _variances(self, target: Target, name: str, k: int, pooled: bool) -> Floats:
+        """The unadjusted σ_r² for sets of k that are ranked on the variable `name`."""
         return target.variances(self._exits(target, name, k, target.end(self.follow_up)), pooled)
 
     def _expected_interval(self, target: Target) -> ExpectedInterval | None:
+        """The pilot's value behind one group's interval; None for a comparison of groups."""
         if target.hazard_ratio is not None:
             return None
         pilot, end = self.pilot, np.array([target.end(self.follow_up)])
@@ -223,7 +260,7 @@ class PilotBasis:
         return ExpectedInterval.of_pilot(pilot, self.follow_up, end).only(mean_life, target.tau)
 
     def _events(self, target: Target) -> float:
-        """The pilot's events that bear on the target, of which there must be some."""
+        """Count the pilot's events that bear on the target; refuse a target it says nothing of."""
         end = target.end(self.follow_up)
         if target.tau is not None:
             self.horizon(None, target.tau)
@@ -248,7 +285,11 @@ class PilotBasis:
         return float(events)
 
     def _warn_if_small(self, targets: Sequence[Target]) -> None:
-        """A variance that rests on d events has a relative standard error of about 1/√d."""
+        """Warn if a target rests on few events, or on few units still at risk.
+
+        A variance that rests on d of them has a relative standard error of about 1 / √d. The
+        warning quotes two such errors either way, on the log scale.
+        """
         count, what = min((self._events(each), "events") for each in targets)
         for time in (each.time for each in targets if each.time is not None):
             passed = self.pilot.table.n_times_before(np.array(time))

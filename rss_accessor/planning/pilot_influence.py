@@ -1,7 +1,9 @@
-"""Each pilot unit's influence on a target: what adjustment gains, and how sure a gain is.
+"""Each pilot unit's influence on a target, from which a plan learns two things.
 
-Adjustment leaves the residuals of the influence values from their regression on the covariates:
-Deville and Särndal (1992), Calibration estimators in survey sampling, JASA 87, 376.
+The first is what adjustment for covariates gains. Adjustment replaces the influence values by their
+residuals from a regression on the covariates: Deville and Särndal (1992), Calibration estimators in
+survey sampling, JASA 87, 376. The second is the standard error of an efficiency that was estimated
+from the pilot.
 """
 
 from collections.abc import Sequence
@@ -19,11 +21,15 @@ from .targets import Target
 
 @dataclass(frozen=True)
 class PilotInfluence:
-    """On the scale of the target's variance in a simple random sample."""
+    """The influence values of a pilot's units, in the table's order.
+
+    They are scaled to the target's σ² in a simple random sample. `terms` is the number of linearly
+    independent covariates that were adjusted for.
+    """
 
     values: Floats
     residuals: Floats
-    """What is left of them after any adjustment."""
+    """The residuals of the values after adjustment; without adjustment, the values themselves."""
     is_comparison: bool
     terms: int = 0
 
@@ -31,10 +37,15 @@ class PilotInfluence:
     def of(
         cls, pilot: Pilot, target: Target, follow_up: FollowUp, variance: float
     ) -> "PilotInfluence":
-        """A unit's influence is ∫ b dM, for its martingale residual M.
+        """The unadjusted influence values ∫ b dM, where M is a unit's martingale residual.
 
-        Two groups are both taken to be like the pilot. Staggered entry censors the planned study
-        further. That adds to the variance, and nothing that a covariate could explain.
+        Up to a constant, b is 1 / (R − d) for survival, A / (R − d) for mean life, and K for the
+        log-rank score. R is the fraction at risk, d the fraction that fails, A the area from t to
+        tau, and K the chance that staggered entry lets a unit be followed to t. `variance`, the
+        target's σ² in a simple random sample, fixes the constant.
+
+        Two groups are both taken to be like the pilot. Staggered entry adds Σ d b² (1/K − 1) to the
+        variance, and no covariate can explain that part.
         """
         curve = pilot.whole
         followed = np.broadcast_to(follow_up.survival(curve.times), curve.times.shape)
@@ -50,16 +61,23 @@ class PilotInfluence:
         return cls(values, values, target.hazard_ratio is not None)
 
     def adjusted(self, covariates: Floats) -> "PilotInfluence":
-        """Each residual is from the fit without its unit, so useless covariates gain nothing."""
+        """Regress the values on `covariates` (terms × units) by least squares.
+
+        The residuals are the leave-one-out ones, e / (1 − h) for the leverage h. Ordinary residuals
+        would show a gain even from useless covariates.
+        """
         x = np.where(np.isfinite(covariates), covariates, 0.0)
         x = x - x.mean(axis=1, keepdims=True)
         x = ratio(x, np.linalg.norm(x, axis=1, keepdims=True))
+        # An orthonormal basis of the covariates, without the collinear directions.
         _, spread, basis = np.linalg.svd(x, full_matrices=False)
         basis = basis[spread > 1e-7]
-        left = 1 - 1 / self.values.size - (basis**2).sum(axis=0)
+        one_less_leverage = 1 - 1 / self.values.size - (basis**2).sum(axis=0)
         residuals = self.values - (basis @ self.values) @ basis
         # A unit that is alone in its level has no others to be predicted from.
-        residuals = np.where(left > 1e-7, ratio(residuals, left), self.values)
+        residuals = np.where(
+            one_less_leverage > 1e-7, ratio(residuals, one_less_leverage), self.values
+        )
         return replace(self, residuals=residuals, terms=len(basis))
 
     @property
@@ -68,11 +86,18 @@ class PilotInfluence:
         return float(self.values.var() - self.residuals.var())
 
     def shared(self, k: int) -> float:
-        """One group is adjusted to the means of k times as many candidates, which err too."""
+        """The part of n Var that comes from adjusting to estimated means.
+
+        One group is adjusted to the covariate means of its nk candidates, so 1/k of the explained
+        variance returns. In a comparison of two groups that error cancels.
+        """
         return 0.0 if self.is_comparison else self.explained / k
 
     def removed(self, ranking: Ranking, k: int) -> Floats:
-        """The variance that adjustment takes from each rank."""
+        """The fall in σ_r² from adjustment, for each of the k ranks.
+
+        It is Var(values) − Var(residuals), with units weighted by their chance to have the rank.
+        """
         if self.residuals is self.values:
             return np.zeros(k)
         both = np.array([self.values, self.residuals])[:, ranking.order]
@@ -81,25 +106,35 @@ class PilotInfluence:
         return before - after
 
     def error(self, ranking: Ranking, sizes: Floats) -> float:
-        """The standard error of the log efficiency of an allocation, by the delta method.
+        """The standard error of the log relative efficiency, for the sizes n_r / m of the ranks.
 
-        A unit moves a rank's variance by its own square, and by shifting the others' ranks.
+        The efficiency is V_srs / V_rss, and both variances are estimated from the pilot's N units.
+        By the delta method a unit's influence on the log ratio is IF_srs / V_srs − IF_rss / V_rss,
+        and the standard error is the standard deviation of that, over √N. A unit affects V_rss
+        through its own squared residual, and by shifting the ranks of other units. The derivation
+        is ours.
         """
         k, ties, edges = sizes.size, ranking.ties, ranking.edges[1:-1]
         values, residuals = self.values[ranking.order], self.residuals[ranking.order]
         simple = (values - values.mean()) ** 2
-        moves = (not self.is_comparison) * (simple - (residuals - residuals.mean()) ** 2) / k
-        variance = moves.mean()
+        ranked_influence = (
+            (not self.is_comparison) * (simple - (residuals - residuals.mean()) ** 2) / k
+        )
+        variance = ranked_influence.mean()
         for rank, size in enumerate(sizes):
             chance = ranking.chances(rank, k)
             square = (residuals - residuals @ chance) ** 2 / (k * size)
             mean = ties.total(square) / ties.sizes
+            # The Beta(r, k − r + 1) density says how fast this rank's chances move with the
+            # quantiles.
             log_density = rank * np.log(edges) + (k - rank - 1) * np.log1p(-edges)
             density = np.exp(log_density - scipy.special.betaln(rank + 1, k - rank))
             shifted = np.append(0.0, np.cumsum(np.diff(mean) * density))
-            moves += (square - ties.spread(mean)) * chance * chance.size + ties.spread(shifted)
+            ranked_influence += (square - ties.spread(mean)) * chance * chance.size + ties.spread(
+                shifted
+            )
             variance += square @ chance
-        log_ratio = ratio(simple, simple.mean()) - ratio(moves, variance)
+        log_ratio = ratio(simple, simple.mean()) - ratio(ranked_influence, variance)
         return float(log_ratio.std() / np.sqrt(values.size))
 
 

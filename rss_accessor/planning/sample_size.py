@@ -1,6 +1,8 @@
-"""What a sample size must achieve: the power of a test, or the width of an interval.
+"""The number of units that a study must follow, for a test's power or an interval's width.
 
-How many units a study must follow.
+Each goal is turned into the largest variance that meets it. `_fewest` then searches for the
+smallest number of cycles that meets every goal, in all scenarios at once. Throughout, `sizes` holds
+n_r / m for each rank and `units` is the number in one group.
 """
 
 from dataclasses import dataclass
@@ -27,7 +29,7 @@ from .model_or_pilot import ModelBasis
 from .targets import MOST_UNITS, Moments, PlanBasis, Target, comparisons, estimates, group_count
 
 _FEW_EVENTS = 10
-_DETAILS = {
+_ARGUMENTS_OF_GOAL = {
     "hazard_ratio": ("power", "rho_other"),
     "rml_difference": ("tau", "power", "rho_other"),
     "half_width": ("time", "survival", "tau"),
@@ -36,7 +38,11 @@ _DETAILS = {
 
 @dataclass(frozen=True)
 class Goal:
-    """An effect to be detected with some power, or else a half-width."""
+    """What a study must achieve for one target.
+
+    With a `power`, `effect` is the log hazard ratio or the difference in mean life that a two-sided
+    test must detect. Without one, `effect` is the half-width of an interval.
+    """
 
     name: str
     target: Target
@@ -63,19 +69,30 @@ class Goal:
         return float(np.exp(self.effect)) if self.target.is_logrank else self.effect
 
     @property
-    def allowed(self) -> float:
-        """The largest variance of the statistic that meets the goal."""
+    def max_variance(self) -> float:
+        """The largest variance of the statistic that meets the goal.
+
+        It is (effect / (z + z_power))², where z is the two-sided critical value and z_power is the
+        normal quantile of the power. For a half-width, z_power is 0.
+        """
         z_power = 0.0 if self.power is None else scipy.special.ndtri(self.power)
         return float(self.effect / (critical_value(self.level) + z_power)) ** 2
 
     def is_met(self, variances: RankVariances, sizes: Floats, units: Ints) -> Bools:
-        """Whether so many units in each group are enough."""
-        needed = self._variance(variances, sizes, units) / self.allowed + self._spent(variances)
+        """Whether units ≥ n Var / `max_variance` + the units lost to estimation, by scenario."""
+        needed = self._variance(variances, sizes, units) / self.max_variance + self._units_lost(
+            variances
+        )
         return needed - 1e-9 * sizes.shape[-1] <= units
 
     def attained(self, variances: RankVariances, sizes: Floats, units: Ints) -> tuple[str, Floats]:
-        """The power or half-width with so many units in each group, and which of the two it is."""
-        error = np.sqrt(self._variance(variances, sizes, units) / (units - self._spent(variances)))
+        """The name ("power" or "half_width") and value of what `units` in each group attain.
+
+        The half-width is z × SE. The power is Φ(|effect| / SE − z), which ignores the far tail.
+        """
+        error = np.sqrt(
+            self._variance(variances, sizes, units) / (units - self._units_lost(variances))
+        )
         z = critical_value(self.level)
         if self.power is None:
             return "half_width", z * error
@@ -85,8 +102,12 @@ class Goal:
         """Units times the statistic's variance, with what thin ranks add to an interval."""
         return variances.asymptotic(sizes) * variances.widening(sizes, units, self.level) ** 2
 
-    def _spent(self, variances: RankVariances) -> float:
-        """The units that go on adjustment's terms, and on referring to t or F in place of z."""
+    def _units_lost(self, variances: RankVariances) -> float:
+        """The units that a group needs beyond the large-sample formula.
+
+        Each term of an adjustment costs one. Referring the statistic to t or F in place of the
+        normal distribution costs about z² / 2, the usual correction for a t test.
+        """
         is_ranked_test = variances.values.shape[-1] > 1 and self.target.is_logrank
         uses_t = is_ranked_test or variances.terms > 0
         return variances.terms + critical_value(self.level) ** 2 / 2 * uses_t
@@ -95,15 +116,18 @@ class Goal:
 def goals_of(
     basis: PlanBasis, goals: dict[str, Any], details: dict[str, Any], level: Any
 ) -> list[Goal]:
-    """Check the arguments. Half-widths come first, and then tests."""
+    """Check the user's arguments and return the goals: half-widths first, and then tests.
+
+    `goals` holds the arguments that set a goal, and `details` the ones that qualify it.
+    """
     level, named = confidence_level(level), [name for name, x in goals.items() if x is not None]
     if not named:
         raise InputError(f"Give at least one of {', '.join(goals)}; got none.")
     for name, value in details.items():
-        if value is not None and not any(name in _DETAILS[goal] for goal in named):
+        if value is not None and not any(name in _ARGUMENTS_OF_GOAL[goal] for goal in named):
             raise InputError(
                 f"{name} does not apply to a plan for {' and '.join(named)}. Leave it out"
-                f"{', or add half_width' if name in _DETAILS['half_width'] else ''}."
+                f"{', or add half_width' if name in _ARGUMENTS_OF_GOAL['half_width'] else ''}."
             )
     found, difference = [], goals["rml_difference"]
     if "half_width" in named:
@@ -123,6 +147,10 @@ def goals_of(
 
 
 def _half_widths(basis: PlanBasis, targets: list[Target], given: Any, level: float) -> list[Goal]:
+    """Pair each one-group target with its half-width.
+
+    One number may serve several targets only if all are probabilities or all are times.
+    """
     one_scale = len({each.tau is None for each in targets}) == 1
     widths = [given] * (len(targets) if one_scale else 1) if np.ndim(given) == 0 else list(given)
     if len(widths) != len(targets):
@@ -143,7 +171,11 @@ def _half_widths(basis: PlanBasis, targets: list[Target], given: Any, level: flo
 
 
 def _warn_if_lopsided(rarer: float, std_error: float) -> None:
-    """Warn where the planned interval would rest on few failures, or on few survivors."""
+    """Warn where the planned interval would rest on few failures, or on few survivors.
+
+    `rarer` is min(S, 1 − S). A small proportion that rests on d units has a relative standard error
+    of about 1 / √d, so d is about (rarer / std_error)².
+    """
     if 0 < (rarer / std_error) ** 2 < _FEW_EVENTS:
         warn(
             f"half_width is large beside {rarer:.3g}, the distance of survival from 0 or 1, so the "
@@ -231,7 +263,7 @@ def sample_size(
 
 
 def plan_size(basis: PlanBasis, k: Any, allocation: Any, goals: list[Goal]) -> xr.Dataset:
-    """The plans over k, the basis's scenarios and the allocations."""
+    """The Dataset of `sample_size`, over k × the scenarios × the allocations."""
     sizes, targets = grid.set_sizes(k), [goal.target for goal in goals]
     allocations = Allocations.of(allocation, sizes)
     axes = {"k": sizes} | basis.axes | allocations.axis
@@ -262,19 +294,22 @@ def plan_size(basis: PlanBasis, k: Any, allocation: Any, goals: list[Goal]) -> x
 
 
 def _plans(goals: list[Goal], moments: list[Moments], rules: list[Allocation]) -> dict[str, Any]:
-    """The variables for one set size, over the scenarios × allocations."""
+    """The variables of the plans for one set size, each over scenarios × allocations.
+
+    `m_rank` has a further axis of ranks, and `power` and `half_width` a further axis of goals.
+    """
     variances, groups = [each.variances for each in moments], group_count([x.target for x in goals])
     counts = np.array([_fewest(goals, variances, rule) for rule in rules])
     k = counts.shape[-1]
     m = counts.sum(axis=-1) // k
     sizes, n = counts / m[..., None], groups * k * m
 
-    def simple(variances: list[RankVariances]) -> Ints:
+    def srs_size(variances: list[RankVariances]) -> Ints:
         return np.broadcast_to(
             groups * _fewest(goals, variances, Allocation("balanced"))[..., 0], n.shape
         )
 
-    n_srs = simple([each.simple for each in moments])
+    n_srs = srs_size([each.simple for each in moments])
     plans = {
         "m": m,
         "n": n,
@@ -284,12 +319,13 @@ def _plans(goals: list[Goal], moments: list[Moments], rules: list[Allocation]) -
         "n_saved": n_srs - n,
     }
     if adjusted := [each.adjusted for each in moments if each.adjusted is not None]:
-        rival = simple(adjusted)
-        plans |= {"n_srs_adjusted": rival, "n_saved_adjusted": rival - n}
+        n_adjusted = srs_size(adjusted)
+        plans |= {"n_srs_adjusted": n_adjusted, "n_saved_adjusted": n_adjusted - n}
     plans |= worst_gain(moments, sizes, k * m)
     for place, (goal, each) in enumerate(zip(goals, variances, strict=True)):
         name, value = goal.attained(each, sizes, k * m)
         plans.setdefault(name, np.full((*n.shape, len(goals)), np.nan))[..., place] = value
+    # So far the allocations are on the first axis. The Dataset has them after the scenarios.
     return {
         name: np.moveaxis(values, 0, n.ndim - 1)
         for name, values in (plans | {"m_rank": counts}).items()
@@ -297,11 +333,15 @@ def _plans(goals: list[Goal], moments: list[Moments], rules: list[Allocation]) -
 
 
 def _fewest(goals: list[Goal], variances: list[RankVariances], rule: Allocation) -> Ints:
-    """The ranks' counts at the smallest m that is enough. The shares move with m, so it bisects."""
+    """The units of each rank (scenarios × ranks) at the smallest m that meets every goal.
+
+    There is no closed form, because the optimal shares and the corrections to an interval change
+    with m. So m is found by bisection: `high` is always enough, and `low` is too few.
+    """
     *shape, k = variances[0].values.shape
 
     def counts(m: Ints) -> Ints:
-        return rule.counts_for_all(variances, [goal.allowed for goal in goals], k * m)
+        return rule.counts_for_all(variances, [goal.max_variance for goal in goals], k * m)
 
     def are_met(m: Ints) -> Any:
         sizes = counts(m) / m[..., None]

@@ -1,7 +1,8 @@
-"""What a study is planned for, and what each rank adds to the variance of its statistic.
+"""The statistics that a study is planned for, and what each rank adds to their variance.
 
-The variances come from the accessor's own estimators, applied to the exits that a vast sample would
-have. So a plan is for the very test or interval that the analysis will use.
+The variances come from the package's own estimators, applied to the expected counts of events and
+censorings. So a plan is for the same test or interval that the analysis will use. σ_r² is the
+variance of one unit's influence value within rank r; see `simulation.allocation`.
 """
 
 from collections.abc import Callable, Sequence
@@ -34,7 +35,13 @@ _LARGE_N = 1e12
 
 @dataclass(frozen=True)
 class Target:
-    """Survival at `time`, mean life to `tau`, or else the log hazard ratio of two groups."""
+    """A statistic that a study is planned for. The fields that are given say which.
+
+    - `time`: survival at that time, in one group.
+    - `tau`: restricted mean life, in one group.
+    - `tau` and `hazard_ratio`: the difference in restricted mean life between two groups.
+    - `hazard_ratio` alone: the log hazard ratio, tested by the log-rank test.
+    """
 
     time: float | None = None
     tau: float | None = None
@@ -43,12 +50,12 @@ class Target:
 
     @property
     def is_logrank(self) -> bool:
-        """Whether it is the hazard ratio itself."""
+        """Whether the statistic is the log hazard ratio."""
         return self.time is None and self.tau is None
 
     @property
     def hazard_ratios(self) -> list[float]:
-        """One for each group."""
+        """Each group's hazard, relative to the first group's."""
         return [1.0] if self.hazard_ratio is None else [1.0, self.hazard_ratio]
 
     def end(self, follow_up: FollowUp) -> float:
@@ -60,7 +67,12 @@ class Target:
         return follow_up.end
 
     def variances(self, groups: Sequence[Exits], pooled: bool = False) -> Floats:
-        """σ_r², added over the groups, from their exits up to the end."""
+        """σ_r² of the statistic, one value for each rank.
+
+        `groups` holds each group's expected counts up to `end`. The groups are independent and of
+        equal size, so their variances add. `pooled` chooses the pooled estimator in place of the
+        rank average.
+        """
         if self.is_logrank:
             return self._logrank_variances(groups)
         curves = [(each.ranks(), each.whole() if pooled else None) for each in groups]
@@ -70,7 +82,17 @@ class Target:
         return curve_variances(ranks, np.array([self.time]), whole)[0]
 
     def _logrank_variances(self, groups: Sequence[Exits]) -> Floats:
-        """Those of the log hazard ratio that give the standardised score its mean."""
+        """σ_r² on the scale of the log hazard ratio θ, such that a Wald test has the log-rank
+        power.
+
+        Let U be the log-rank score of the expected counts with N units a group, and V its
+        hypergeometric variance. Ranking multiplies V by the variance of the score residuals within
+        ranks, over their variance within groups. With V_r for that product in rank r,
+
+            σ_r² = N V_r (θ / U)².
+
+        Then θ / √(mean σ_r² / N) equals the standardised score. This rescaling is ours.
+        """
         assert self.hazard_ratio is not None
         scores = Scores(_expected_table(groups), [Weight()], "marginal")
         found = scores.residual_moments()
@@ -85,20 +107,23 @@ class Target:
 
 
 class Moments(NamedTuple):
-    """What one set size gives, over the scenarios × ranks."""
+    """All that a plan needs to know about one target at one set size, over scenarios × ranks."""
 
     variances: RankVariances
     event_fraction: Floats
     """The fraction of a rank that has an event in the study."""
     simple: RankVariances
-    """Those of a simple random sample that is not adjusted."""
+    """The variance of an unadjusted simple random sample, as a design with one rank."""
     adjusted: RankVariances | None = None
-    """With a pilot, those of one that is."""
+    """With a pilot, the variance of a simple random sample that is adjusted for covariates."""
     error: Callable[[Floats], Floats] | None = None
     """With a pilot, the relative standard error of the efficiency, given the ranks' sizes."""
 
     def efficiency(self, sizes: Floats | float, n: Ints | int) -> Floats:
-        """Against the simple random sample, for the ranks' relative sizes and n in a group."""
+        """An unadjusted simple random sample's variance over this design's, in each scenario.
+
+        `sizes` holds n_r / m for each rank, and n is the number of units in a group.
+        """
         return self.simple.asymptotic(1) / self.variances.finite_sample(sizes, n)
 
 
@@ -107,14 +132,14 @@ class PlanBasis(Protocol):
 
     @property
     def axes(self) -> dict[str, list[Any]]:
-        """The scenarios."""
+        """The scenarios, by axis: rho × censoring for a model, ranking variables for a pilot."""
 
     @property
     def about(self) -> dict[str, Any]:
         """Attributes for a Dataset."""
 
     def horizon(self, survival: float | None, time: float | None) -> grid.Horizon:
-        """The time and the survival at it, from either."""
+        """A time and the population's survival at that time, given either of the two."""
 
     def steps(self, tau: float) -> tuple[Floats, Floats]:
         """The heights and widths of the survival curve up to tau."""
@@ -127,7 +152,7 @@ class PlanBasis(Protocol):
 
 
 def event_fraction(groups: Sequence[Exits]) -> Floats:
-    """The fraction of each rank that has an event, over equal groups."""
+    """The fraction of each rank that has an event, averaged over groups of equal size."""
     return np.mean([each.events.sum(axis=1) for each in groups], axis=0)
 
 
@@ -143,7 +168,10 @@ def targets_of(
 def estimates(
     basis: PlanBasis, time: Any, survival: Any, tau: Any, by_default: bool = True
 ) -> list[Target]:
-    """Survival at each time or level, and then mean life to each tau, in one group."""
+    """The one-group targets: survival at each time or level, then mean life to each tau.
+
+    If none is named and `by_default` is set, the target is survival at the median.
+    """
     if time is not None and survival is not None:
         raise InputError("Give survival or time, not both: each fixes the other.")
     if by_default and time is None and survival is None and tau is None:
@@ -163,7 +191,7 @@ def estimates(
 
 
 def comparisons(basis: PlanBasis, hazard_ratio: Any, rml_difference: Any, tau: Any) -> list[Target]:
-    """The hazard ratio of two groups, and then their difference in mean life to tau."""
+    """The two-group targets: the hazard ratio, then the difference in mean life to tau."""
     found = []
     if hazard_ratio is not None:
         found.append(Target(hazard_ratio=hazard_ratio_of(hazard_ratio), label="hazard_ratio"))
@@ -175,12 +203,12 @@ def comparisons(basis: PlanBasis, hazard_ratio: Any, rml_difference: Any, tau: A
 
 
 def group_count(targets: Sequence[Target]) -> int:
-    """Two if any target compares groups. The others are then for the first group."""
+    """The number of groups in the study: two if any target is a comparison, and otherwise one."""
     return max(len(each.hazard_ratios) for each in targets)
 
 
 def hazard_ratio_of(value: Any) -> float:
-    """A hazard ratio that a study can detect."""
+    """Check that a hazard ratio is in range and far enough from 1 to be detected."""
     hazard_ratio = grid.check_hazard_ratio("hazard_ratio", value)
     if abs(hazard_ratio - 1) < 1e-3:
         raise InputError(
@@ -191,7 +219,10 @@ def hazard_ratio_of(value: Any) -> float:
 
 
 def hazard_ratio_for(basis: PlanBasis, difference: float, tau: float) -> float:
-    """The hazard ratio at which the second group's RML exceeds the first's by `difference`."""
+    """The hazard ratio h that gives the second group `difference` more restricted mean life.
+
+    Under proportional hazards it solves ∫ (S(t)^h − S(t)) dt = difference, from 0 to tau.
+    """
     survival, width = basis.steps(tau)
 
     def gain(hazard_ratio: float) -> float:
@@ -206,6 +237,10 @@ def hazard_ratio_for(basis: PlanBasis, difference: float, tau: float) -> float:
 
 
 def _expected_table(groups: Sequence[Exits]) -> RiskTable:
+    """The risk table of the expected counts, with `_LARGE_N` units in each rank of each group.
+
+    The size is so large that the estimators' finite-sample terms, such as R − 1 for R, vanish.
+    """
     times = groups[0].times
     group, rank = np.indices((len(groups), len(groups[0].events))).reshape(2, -1)
     return RiskTable(

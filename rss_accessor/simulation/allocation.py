@@ -1,8 +1,13 @@
-"""How many units of each rank to follow, and the variance that results.
+"""The number of units to follow in each rank, and the variance that results.
 
-With n_r units of rank r, an estimate has the variance Σ σ_r² / (k² n_r), where σ_r² is that of the
-rank's influence values. Neyman's rule, n_r ∝ σ_r, makes it smallest. The optimal allocation is
-Neyman's above a floor, which rises where thin ranks would widen the interval.
+With n_r units of rank r, an estimate has the variance Σ σ_r² / (k² n_r), where σ_r² is the variance
+of the influence values within that rank. Neyman's rule, n_r ∝ σ_r, makes it smallest. Our "optimal"
+allocation is Neyman's with a floor under each n_r, because a rank with few units makes standard
+errors unstable and intervals wide.
+
+Throughout, n = Σ n_r = km, `counts` holds the n_r, and `sizes` holds n_r / m, whose mean is 1.
+Ranks are on the last axis, and any earlier axes are scenarios. Planning and simulation both use
+this module.
 """
 
 from collections.abc import Iterable, Sequence
@@ -31,37 +36,39 @@ Rules: TypeAlias = Rule | Iterable[Rule] | None
 _LEAST_SIZE = 0.25
 """An optimal allocation gives each rank at least this much of an equal share."""
 _PRIOR_EVENTS = 10
+"""The weight, in events, of the mean variance that a pilot's σ_r² are shrunk toward."""
 _FLOORS_TRIED = 25
 _NEARLY_NARROWEST = 1.02
+"""An interval within this factor of the narrowest counts as just as good."""
 _ASCENTS = 40
 
 
 @dataclass(frozen=True)
 class RankVariances:
-    """σ_r², with the ranks on the last axis."""
+    """The variances σ_r² of one statistic (scenarios × ranks), and what a design makes of them."""
 
     values: Floats
     events: Floats | float = np.inf
-    """The events of the pilot that they were estimated from."""
+    """The number of events in the pilot that gave the variances; infinite for a model."""
     interval: ExpectedInterval | None = None
-    """Given if they are for one group's interval, rather than for a test."""
+    """The interval that the statistic will have; None for a test."""
     shared: Floats | float = 0.0
     """What no allocation changes: n times the error of the means that the sample is adjusted to."""
     borrowing: Borrowing | None = None
-    """Given if a plan is to allow for it in the interval's width. Allocations do not."""
+    """The correction for few units at risk. It counts in a plan's width, not in the allocation."""
     terms: int = 0
-    """Those adjusted for. Fitting each costs a group about one of its units."""
+    """The number of terms adjusted for. Fitting each costs a group about one of its units."""
 
     def asymptotic(self, sizes: Floats | float) -> Floats:
-        """n times the estimate's variance, for the ranks' sizes relative to their mean."""
+        """The limit of n times the estimate's variance: mean(σ_r² / size_r) + `shared`."""
         return np.mean(self.values / sizes, axis=-1) + self.shared
 
     def finite_sample(self, sizes: Floats | float, n: Ints | int) -> Floats:
-        """The same in a group of only n units."""
+        """n times the variance in a group of n units: the limit, times n / (n − terms)."""
         return self.asymptotic(sizes) * n / np.maximum(np.subtract(n, self.terms), 1)
 
     def width(self, sizes: Floats, n: ArrayLike, level: float = 0.95) -> Floats:
-        """The interval's width with n units."""
+        """The expected width of the default interval, with n units in the given sizes."""
         assert self.interval is not None
         n, z = np.asarray(n, float), critical_value(level)
         variance = self.asymptotic(sizes) / n
@@ -70,14 +77,17 @@ class RankVariances:
         return self.interval.width(variance, n, sizes, z)
 
     def relative_width(self, counts: Ints) -> float:
-        """For one scenario, that of these counts over an equal allocation's; 1 for a test."""
+        """The interval's width with these counts over that with equal ones, in one scenario.
+
+        It is 1 for a test, which has no interval.
+        """
         if self.interval is None:
             return 1.0
         n, equal = counts.sum(), np.ones(counts.size)
         return float((self.width(counts / counts.mean(), n) / self.width(equal, n)).item())
 
     def widening(self, sizes: Floats, n: ArrayLike, level: float) -> Floats | float:
-        """The factor by which the correction for thin ranks widens that interval."""
+        """The interval's width with the corrections for thin ranks, over its width without them."""
         if self.interval is None:
             return 1.0
         n, z = np.asarray(n, float), critical_value(level)
@@ -86,14 +96,21 @@ class RankVariances:
 
     @property
     def shrunk(self) -> Floats:
-        """Moved toward their mean, so that a rank with no event in a pilot is not written off."""
+        """The σ_r² shrunk toward their mean, with the weight 10 / (10 + the pilot's events).
+
+        Otherwise a rank that happened to have no event in a pilot would get almost no units. The
+        rule is ours, and leaves a model's variances as they are.
+        """
         weight = _PRIOR_EVENTS / (_PRIOR_EVENTS + np.asarray(self.events)[..., None])
         return (1 - weight) * self.values + weight * self.values.mean(axis=-1, keepdims=True)
 
 
 @dataclass(frozen=True)
 class Allocation:
-    """One rule. Its results have the shape of the variances only if it depends on them."""
+    """One rule of allocation: "balanced", "optimal", or fixed `shares`.
+
+    Only the optimal rule depends on the variances, so only its results have axes of scenarios.
+    """
 
     label: str
     shares: tuple[float, ...] | None = None
@@ -125,20 +142,25 @@ class Allocation:
         )
 
     def counts(self, variances: RankVariances, n: ArrayLike) -> Ints:
-        """Whole numbers of units, which add up to n."""
+        """The whole number of units in each rank, n in all, for one statistic."""
         return self.counts_for_all([variances], [1.0], n)
 
     def counts_for_all(
         self, targets: Sequence[RankVariances], scales: Sequence[Floats | float], n: ArrayLike
     ) -> Ints:
-        """Likewise. The optimal rule makes the largest variance, over its scale, the smallest."""
+        """The whole number of units in each rank, n in all, for several statistics at once.
+
+        The optimal rule minimises the largest of the targets' variances, each divided by its scale.
+        It gives every rank at least a quarter of an equal share and `STABLE_CYCLES` units, as far
+        as n allows. The other rules give every rank at least two units.
+        """
         weights = self._weights(targets[0])
         k, total = weights.shape[-1], np.asarray(n)[..., None]
         mean, fewest = total / k, np.asarray(2)
         if self.label == "optimal":
             fewest = np.minimum(np.maximum(np.ceil(_LEAST_SIZE * mean), STABLE_CYCLES), total // k)
             if len(targets) > 1:
-                weights = _compromise(targets, scales, fewest / mean)
+                weights = _minimax_weights(targets, scales, fewest / mean)
             if any(each.interval is not None for each in targets):
                 fewest = _narrowing_floor(targets, scales, weights, fewest, total)
         counts = np.floor(mean * _in_proportion(weights, fewest / mean) * (1 + 1e-13))
@@ -158,6 +180,7 @@ class Allocation:
                 )
 
     def _weights(self, variances: RankVariances) -> Floats:
+        """Numbers in proportion to which the ranks get units: σ_r, the shares, or ones."""
         if self.label == "optimal":
             deviation = np.sqrt(np.maximum(variances.shrunk, 0))
             return np.where(deviation.any(axis=-1, keepdims=True), deviation, 1.0)
@@ -194,7 +217,7 @@ class Allocations:
 
     @property
     def settings(self) -> dict[str, Any]:
-        """What a checkpoint must know."""
+        """The rules, as a checkpoint records them."""
         return {"allocation": [x.shares or x.label for x in self.rules]} if self.given else {}
 
     def check_size(self, axes: dict[str, list[Any]]) -> None:
@@ -203,7 +226,11 @@ class Allocations:
         grid.check_size(shown, max(axes["k"]))
 
     def shown(self, dataset: xr.Dataset, name: str, by_rank: list[Any]) -> xr.Dataset:
-        """Drop the axis; or keep it and add a variable over `rank`, given for each k."""
+        """Give a result its final form, which depends on whether the user gave `allocation`.
+
+        If not, that axis is dropped. If so, the variable `name` is added, with a dimension `rank`.
+        `by_rank` holds its values for each k, and ranks beyond k get 0.
+        """
         if not self.given:
             return dataset.isel(allocation=0, drop=True)
         like = next(iter(dataset.values()))
@@ -220,13 +247,15 @@ def _is_list(value: Any) -> bool:
     return bool(pd.api.types.is_list_like(value)) and getattr(value, "ndim", 1) > 0
 
 
-def _compromise(
+def _minimax_weights(
     targets: Sequence[RankVariances], scales: Sequence[Floats | float], floor: Floats
 ) -> Floats:
-    """The weights under which the worst of several scaled variances is least.
+    """The weights (scenarios × ranks) that minimise the largest of several scaled variances.
 
-    They are Neyman's for the mixture of the targets whose least variance is largest. That is the
-    dual problem, which is concave, so the mixture is moved toward the worst target while it rises.
+    For a mixture λ of the targets, Neyman's weights √(Σ_j λ_j σ_jr² / scale_j) minimise the mixed
+    variance. The minimax weights belong to the mixture for which that minimum is largest. This dual
+    problem is concave, and is solved by multiplicative ascent: λ moves toward the targets that do
+    worst, with a step that grows after a success and shrinks after a failure.
     """
     pairs = list(zip(targets, map(np.asarray, scales), strict=True))
     values = np.array([np.maximum(x.shrunk / scale[..., None], 1e-300) for x, scale in pairs])
@@ -238,15 +267,15 @@ def _compromise(
     def losses(mixture: Floats) -> Floats:
         return np.mean(values / _in_proportion(weights(mixture), floor), axis=-1) + shared
 
-    mixture, pace = np.full(shared.shape, 1 / len(targets)), np.full(shared.shape[1:], 2.0)
+    mixture, step = np.full(shared.shape, 1 / len(targets)), np.full(shared.shape[1:], 2.0)
     loss = losses(mixture)
     for _ in range(_ASCENTS):
-        tried = np.maximum(mixture * (loss / loss.max(axis=0)) ** pace, 1e-12)
+        tried = np.maximum(mixture * (loss / loss.max(axis=0)) ** step, 1e-12)
         tried /= tried.sum(axis=0)
         found = losses(tried)
         rises = (tried * found).sum(axis=0) >= (mixture * loss).sum(axis=0)
         mixture, loss = np.where(rises, tried, mixture), np.where(rises, found, loss)
-        pace = np.where(rises, pace * 1.5, pace / 3)
+        step = np.where(rises, step * 1.5, step / 3)
     return weights(mixture)
 
 
@@ -257,9 +286,12 @@ def _narrowing_floor(
     fewest: Floats,
     n: Ints,
 ) -> Floats:
-    """The lowest floor whose interval is nearly the narrowest, and no wider than an equal one's.
+    """The least number of units for a rank (scenarios × 1), chosen for the interval's width.
 
-    Of several targets' intervals, that counts which is the widest for its scale.
+    Neyman's rule minimises the variance, but its thin ranks can widen the interval. So floors are
+    tried on a geometric scale from `fewest` up to an equal share. The lowest is taken whose
+    interval is within 2% of the narrowest, and no wider than with equal shares. Of several targets,
+    the one with the widest interval for its scale counts. The rule is ours.
     """
     k, shape = weights.shape[-1], (*weights.shape[:-1], 1)
     steps = np.linspace(0, 1, _FLOORS_TRIED).reshape(-1, *[1] * weights.ndim)
@@ -277,7 +309,11 @@ def _narrowing_floor(
 
 
 def _in_proportion(weights: Floats, floor: Floats | float) -> Floats:
-    """Sizes with a mean of 1: max(c × weight, floor), for the c that gives that mean."""
+    """The sizes max(c × weight, floor), with c chosen so that their mean is 1.
+
+    Ranks that fall below the floor are held at it, and the others share what is left. That may push
+    more ranks below, so it is repeated, at most k times.
+    """
     held = np.zeros(np.broadcast_shapes(weights.shape, np.shape(floor)), bool)
     while True:
         left = weights.shape[-1] - floor * held.sum(axis=-1, keepdims=True)

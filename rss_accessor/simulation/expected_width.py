@@ -1,8 +1,9 @@
-"""The width that a planned interval will have.
+"""The width that an interval is expected to have in a planned study.
 
-It is not a matter of variance alone. One event weighs much in a rank that has few units, and an
-interval allows for that even if none was seen. So the allocation with the least variance can have a
-wide interval.
+The width does not follow from the variance alone. One event weighs much in a rank that has few
+units, and the default interval is corrected for that even if no such event was seen. So the
+allocation with the least variance can have a wide interval. Here the functions that compute real
+intervals are applied to the true value and its expected variance.
 """
 
 from collections.abc import Sequence
@@ -22,15 +23,19 @@ from .populations.lifetime import Censoring, FollowUp, Lifetime
 from .populations.pilot import Pilot
 
 _BEYOND = np.exp(-0.5) / np.sqrt(2 * np.pi)
-"""E[(Z² − 1)₊; Z < 0]. The distance between the rank average and the pooled curve has about the gap
-of their variances for its own, and the interval adds its square where that is more than the gap."""
+"""E[(Z² − 1)₊; Z < 0] for a standard normal Z.
+
+Let g be the pooled curve's variance less the rank average's. The two curves differ by about Z √g.
+On one side the interval adds that squared difference in place of g, if it is larger. On average
+this adds g times this constant.
+"""
 
 
 @dataclass(frozen=True)
 class ExpectedInterval:
-    """The truth that one group's interval is for, over scenarios × times.
+    """The true value that one group's interval is for, over scenarios × times.
 
-    It is survival, or the mean life to `tau`.
+    `value` is survival, or the restricted mean life if `tau` is given.
     """
 
     value: Floats
@@ -42,28 +47,33 @@ class ExpectedInterval:
     def of_model(
         cls, life: Lifetime, censors: Sequence[Censoring], times: Floats
     ) -> "ExpectedInterval":
-        """For survival, over censoring × times."""
+        """For a model's survival, over censoring × times. K is the censoring survival function."""
         nodes, weight = life.nodes
         uncensored = [[weight @ x.survival(np.minimum(nodes, t)) for t in times] for x in censors]
         return cls(life.survival(times), np.array(uncensored))
 
     @classmethod
     def of_pilot(cls, pilot: Pilot, follow_up: FollowUp, times: Floats) -> "ExpectedInterval":
-        """For survival, over times."""
+        """For a pilot's survival, over times.
+
+        A unit is uncensored at t if it was seen to fail before t, or is still at risk at t.
+        """
         curve, cut = pilot.whole, pilot.table.n_times_before(times)
         failed = np.r_[0, np.cumsum(curve.events * follow_up.survival(curve.times))][cut]
         at_risk = np.r_[curve.at_risk, 0][cut] * follow_up.survival(times)
         return cls(pilot.survival(times), failed + at_risk)
 
     def only(self, mean_life: float | None, tau: float | None) -> "ExpectedInterval":
-        """That of a single time, without its axis; for the mean life to it, if one is given."""
+        """Drop the axis of times, which has length 1. With `tau`, the value becomes `mean_life`."""
         value = self.value[..., 0] if tau is None else np.array(mean_life)
         return ExpectedInterval(value, self.uncensored[..., 0], tau)
 
     def width(self, variance: Floats, n: Floats, sizes: Floats | None, z: float) -> Floats:
-        """That of the default interval around the truth, for an estimate with this variance.
+        """The width of the default interval around the true value, given the estimate's variance.
 
-        `sizes` are the ranks', relative to their mean. With none, thin ranks are not allowed for.
+        n is the number of units and z the critical value. `sizes` holds n_r / m for each rank; None
+        leaves out the correction for unequal weights. The result has the broadcast shape of the
+        value, the variance and n.
         """
         largest_weight = np.ones(()) if sizes is None else 1 / sizes.min(axis=-1)
         parts = np.broadcast_arrays(self.value, variance, largest_weight, n * self.uncensored)
@@ -88,12 +98,15 @@ class ExpectedInterval:
 
 @dataclass(frozen=True)
 class Borrowing:
-    """What the rank average's interval takes from the pooled curve, if few are left at risk."""
+    """The expected correction to the rank average's variance where few units are left at risk.
+
+    There the default interval borrows the pooled curve's larger variance; see `core.intervals`.
+    """
 
     survival: Floats
-    """Over scenarios × ranks."""
+    """Each rank's survival at the target time, over scenarios × ranks."""
     at_risk: Floats
-    """The share of each rank."""
+    """The share of each rank that is still at risk, over scenarios × ranks."""
     simple: Floats
     """n times the variance of a simple random sample, over scenarios."""
 
@@ -103,7 +116,13 @@ class Borrowing:
         return np.array([[rank.survival[-1] for rank in exits.ranks()], exits.censored[:, -1]])
 
     def variance(self, own: Floats, n: Floats, sizes: Floats) -> Floats:
-        """The mean variance of the interval, given the estimate's own and the ranks' sizes."""
+        """The variance that the interval uses on average, given the estimate's `own`.
+
+        It is f × (own + p g (1 + `_BEYOND`)). Here f is the small-sample factor, g is the excess of
+        the pooled variance over `own`, and p is the chance that few enough units are at risk for
+        the correction to apply, by a normal approximation to their count. The approximation is
+        ours.
+        """
         k, spread = sizes.shape[-1], self.survival * (1 - self.survival)
         if k == 1:
             return own
