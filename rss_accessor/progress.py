@@ -1,4 +1,4 @@
-"""The bar that long computations show."""
+"""The progress bar of long computations."""
 
 import sys
 from typing import Any

@@ -50,10 +50,12 @@ def compare(
     about: dict[str, Any],
     settings: dict[str, Any],
 ) -> xr.Dataset:
-    """Simulate over `axes`: k, m, the source's scenarios, allocation and time.
+    """Simulate ranked and simple random samples, and label the results.
 
-    `variances` has the large-sample ones (scenarios × time × ranks) for each k, and for 1.
-    `settings` is what a checkpoint must know besides `about`.
+    `axes` are k, m, the source's scenarios, allocation and time. `truth` is the population's
+    survival at each time. `variances` holds σ_r² (scenarios × time × ranks) for each k and for 1;
+    these give the optimal allocations and `re_true`. `about` becomes the Dataset's attributes, and
+    `settings` is what else a checkpoint must match.
     """
     counts = {
         (k, m): [rule.counts(variances[k], k * m) for rule in allocations.rules]

@@ -114,7 +114,11 @@ class Horizon:
     def of(
         cls, population: Population, survival: Any, times: Any, follow_up: FollowUp
     ) -> "Horizon":
-        """From either of the two. Default levels that follow-up does not reach are left out."""
+        """Build a horizon from levels of survival or from times.
+
+        Default levels that follow-up does not reach are left out. Any that the user gave are
+        refused.
+        """
         asked = cls._asked(population, survival, times)
         by_default = times is None and (survival is None or survival is SURVIVAL_LEVELS)
         follow_up.check("time", asked.times.min() if by_default else asked.times.max())

@@ -1,1 +1,6 @@
-"""Blocks of replicates, executors, checkpoints and Datasets. It imports only `core`."""
+"""The Monte Carlo engine.
+
+`run` splits the replicates into blocks and adds up what a job returns for each, and `checkpoint`
+stores those sums. `moments` is the job for survival curves, and `kernel` is its fast estimator.
+`datasets` labels the results.
+"""

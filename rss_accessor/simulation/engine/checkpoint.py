@@ -44,7 +44,7 @@ class Checkpoint:
             raise self._error("must be a file in a folder that exists.", "Choose such a path.")
 
     def stored_settings(self) -> dict[str, Any]:
-        """Those of the file, if there is one."""
+        """The settings in the file; empty if there is no file yet."""
         return self._read()[0] if self.path.exists() else {}
 
     def load(self, seed: int | None, shape: tuple[int, ...]) -> Progress | None:

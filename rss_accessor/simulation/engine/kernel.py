@@ -1,9 +1,18 @@
-"""Batches of rank-average curves at a few times, from one sort and a few table look-ups.
+"""A fast Kaplan–Meier estimator for many simulated samples, read at a few times.
 
-A unit is one *key*: the bits of its duration, shifted, with 1 in the freed bit if it is censored.
-Keys sort as durations do, with events first among ties, and the smaller of a lifetime's key and a
-censoring time's is the observation. In a sorted row the j-th unit's factor depends on j alone
-(tied events telescope), so the product over eight units is one look-up by their byte of flags.
+It repeats the accessor's default estimate and interval, so a change to those must be made here too.
+It avoids building a risk table in three steps.
+
+First, each unit becomes one integer *key*: the bits of its duration shifted left, with the last bit
+set if it is censored. Keys sort as durations do, with events first among ties. The smaller of a
+lifetime's key and a censoring time's key is the observation.
+
+Second, each rank of each replicate is sorted. With m units, the j-th (from 0) has R = m − j at
+risk, and multiplies the curve by 1 − 1/R if it is an event. Ties need no special care, since d such
+factors in a row multiply to 1 − d/R.
+
+Third, the event flags are packed eight to a byte. The product over eight units then depends only on
+the byte's place and value, and is looked up in a table.
 """
 
 from dataclasses import dataclass, replace
@@ -25,7 +34,7 @@ _PADDING = np.iinfo(np.uint64).max
 
 
 def encode(time: Floats, censored: bool | Bools) -> Keys:
-    """The keys of durations, none of which may be −0.0."""
+    """The keys of non-negative durations, none of which may be −0.0."""
     keys = time.view(np.uint64) << np.uint64(1)
     if censored is not False:
         keys |= censored
@@ -42,13 +51,19 @@ def padded(keys: Keys) -> Keys:
 
 @dataclass(frozen=True)
 class Batch:
-    """Sorted samples, in groups whose ranks have one number of units."""
+    """Many sorted samples of one design.
+
+    Ranks with the same number of units are stored together, so a balanced design has one group.
+    """
 
     groups: list["_RankGroup"]
 
     @classmethod
     def sorting(cls, keys: list[Keys], lengths: list[int]) -> "Batch":
-        """Sort in place each group's padded keys, which are over ranks × replicates × units."""
+        """Build a batch from each group's padded keys (ranks × replicates × units).
+
+        The keys are sorted in place. `lengths` holds each group's units a rank, without padding.
+        """
         groups = []
         for rows, m in zip(keys, lengths, strict=True):
             rows.sort(axis=-1)
@@ -87,9 +102,10 @@ class Batch:
         return RiskTable.from_units(*self.units(), design)
 
     def curves(self, times: Floats) -> tuple[Estimate, Bools]:
-        """The estimates (times × replicates), and which lie past their sample's follow-up.
+        """The rank average with its corrected variance, and whether it lies past follow-up.
 
-        Their limits are the accessor's with `check_dropout=False`.
+        Both are over times × replicates. Two corrections apply, as in the accessor with
+        `check_dropout=False`: one where few units are left at risk, and one for few cycles.
         """
         k, n, ranks = self.counts.size, int(self.counts.sum()), self.ranks(times)
         estimate, by_rank = ranks.average(), ranks.survival
@@ -123,7 +139,11 @@ class Batch:
         return RankCurves(self.counts, *found)
 
     def _pooled(self, times: Floats) -> tuple[Floats, Floats]:
-        """The pooled curve, and a simple random sample's variance (times × replicates)."""
+        """The pooled curve, and the variance of a simple random sample (times × replicates).
+
+        The pooled curve is Kaplan–Meier's for all ranks together, with the weight n / (k n_r) for a
+        unit of rank r. Unequal weights rule out the look-up tables, so the product is then direct.
+        """
         counts, n = self.counts, int(self.counts.sum())
         keys = np.full((self.replicates, n + -n % 8), _PADDING)
         by_rank = [rows[:, : group.m] for group in self.groups for rows in group.keys]
@@ -158,21 +178,31 @@ class RankCurves:
 
     @property
     def weight(self) -> Floats:
-        """π_r / n_r, as a column."""
+        """The weight 1 / (k n_r) of a unit in the rank average, as a column over the ranks."""
         return 1 / (self.counts.size * self.counts[:, None])
 
     @property
     def mass(self) -> Floats:
-        """That of a unit at risk. A censored unit hands its own on to the R − 1 others."""
+        """The probability mass of a unit that is still at risk.
+
+        It starts as the unit's weight, and grows as each censored unit passes its own mass to the R
+        − 1 others of its rank (redistribution to the right).
+        """
         return ratio(self.weight, self.staying)
 
     @property
     def doubt(self) -> Floats:
-        """The share of the gain from ranking that so few cycles cannot vouch for."""
+        """The weight that moves the variance toward a simple random sample's, if cycles are few.
+
+        The number of cycles is the harmonic mean of the n_r. The weight is 0 for sets of one.
+        """
         return doubt_of(1 / self.weight.sum()) * (self.counts.size > 1)
 
     def average(self) -> Estimate:
-        """The rank average, with nothing yet added to its variance."""
+        """The rank average Σ S_r / k, with the variance Σ S_r² Σ d / (R (R − d)) / k².
+
+        The result is over times × replicates, and has no corrections added to its variance yet.
+        """
         k, n, by_rank = self.counts.size, int(self.counts.sum()), self.survival
         value = by_rank.sum(axis=1) / k
         effective_size = n - self.lost.sum(axis=1, dtype=float)
@@ -192,7 +222,10 @@ class RankCurves:
 
 @dataclass(frozen=True)
 class _RankGroup:
-    """Sorted and padded keys over ranks × replicates × units."""
+    """The ranks that have m units each: sorted, padded keys over ranks × replicates × units.
+
+    `events` has one bit for each key, which is set for an event.
+    """
 
     keys: Keys
     m: int
@@ -217,6 +250,7 @@ class _RankGroup:
 
     @property
     def _offsets(self) -> Ints:
+        """The start of each byte's 256 values in the flat look-up tables."""
         return np.arange(0, 32 * self.keys.shape[-1], 256).reshape(-1, 1, 1, 1)
 
     @cached_property
@@ -224,6 +258,7 @@ class _RankGroup:
         return self._bytes_first(self.events[None])
 
     def _flags_below(self, bounds: Keys) -> Flags:
+        """The packed flags of the units whose keys are below each time's bound."""
         return self._bytes_first(np.stack([np.packbits(self.keys < bound) for bound in bounds]))
 
     def _bytes_first(self, flags: Flags) -> Flags:
@@ -238,7 +273,11 @@ def _through(times: Floats) -> Keys:
 
 @lru_cache(maxsize=16)
 def _tables(m: int) -> tuple[Floats, Floats]:
-    """For each byte of a row and each of its 256 values: Π (1 − 1/R), and Σ 1 / (R (R − 1))."""
+    """The look-up tables for rows of m units, flattened from bytes × 256 values.
+
+    The first holds Π (1 − 1/R) and the second Greenwood's Σ 1 / (R (R − 1)), both over the units
+    whose bits are set in the byte.
+    """
     at_risk = np.arange(m, m % -8, -1.0).reshape(-1, 8, 1)
     factors, terms = np.ones((len(at_risk), 1)), np.zeros((len(at_risk), 1))
     for bit in range(7, -1, -1):  # the first unit is the highest bit

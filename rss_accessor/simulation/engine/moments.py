@@ -1,4 +1,9 @@
-"""What is added up over the replicates of a curve, and the variables that follow from the sums."""
+"""The sums over the replicates of a survival curve, and the Monte Carlo results that follow.
+
+Replicates are not kept. A block returns only sums, so memory does not grow with the number of
+replicates, and a checkpoint is small. The two *arms* are the ranked set sample (RSS) and the simple
+random sample (SRS) of the same size.
+"""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -20,6 +25,7 @@ RSS, SRS = 0, 1
 _MULTIPLIERS = 4
 """The stream of a block from which the multiplier bootstrap draws."""
 _SUMS = 9
+"""The number of sums in `CurveJob._sums`. Their order is part of the checkpoint format."""
 _TIMES_AT_ONCE = 8
 
 Samples: TypeAlias = Iterator[tuple[tuple[Any, ...], Batch]]
@@ -58,6 +64,7 @@ class CurveJob:
 
     @property
     def shape(self) -> tuple[int, ...]:
+        """The shape of the sums: scenarios × allocations × arms × sums × times."""
         allocations = len(next(iter(self.counts.values())))
         return (*self.source.scenarios, allocations, 2, _SUMS, self.times.size)
 
@@ -70,10 +77,13 @@ class CurveJob:
                 for scenario, batch in self.source.ranked(block, counts):
                     sums[(*scenario, place, RSS)] = self._at_all_times(block, batch)
                 continue
-            for cell in np.ndindex(counts.shape[:-1]):
-                ((_, batch),) = self.source.only(cell[:-1]).ranked(block, counts[cell])
-                time = slice(cell[-1], cell[-1] + 1)
-                sums[(*cell[:-1], place, RSS, slice(None), time)] = self._sums(block, batch, time)
+            # An optimal allocation differs by scenario and time, so each needs its own sample.
+            for grid_index in np.ndindex(counts.shape[:-1]):
+                ((_, batch),) = self.source.only(grid_index[:-1]).ranked(block, counts[grid_index])
+                time = slice(grid_index[-1], grid_index[-1] + 1)
+                sums[(*grid_index[:-1], place, RSS, slice(None), time)] = self._sums(
+                    block, batch, time
+                )
         return sums
 
     def _at_all_times(self, block: Block, batch: Batch) -> Floats:
@@ -81,6 +91,12 @@ class CurveJob:
         return np.hstack([self._sums(block, batch, some) for some in parts])
 
     def _sums(self, block: Block, batch: Batch, some: slice) -> Floats:
+        """The sums over a batch's replicates at some of the times (sums × times).
+
+        In order, they add up: the first four powers of the error Ŝ − S, the estimated variance,
+        whether the interval covers, its width, whether the time lies past follow-up, and the
+        fraction censored.
+        """
         value, variance, lower, upper, unsupported = self._read(block, batch, self.times[some])
         truth = self.truth[some, None]
         error = value - truth
@@ -93,6 +109,7 @@ class CurveJob:
 
     def _read(self, block: Block, batch: Batch, times: Floats) -> list[Any]:
         """The estimates, variances, limits and which lie past follow-up (times × replicates)."""
+        # The kernel knows only the default method. Any other goes through a risk table.
         if self.method == Method():
             curve, unsupported = batch.curves(times)
         else:
@@ -107,20 +124,28 @@ class CurveJob:
 
 
 def precision(means: Sequence[Floats], count: Floats) -> tuple[dict[str, Any], dict[str, Any]]:
-    """The efficiency, and each arm's variance and bias, from the mean powers of its errors."""
+    """The Monte Carlo efficiency with its standard error, and each arm's variance and bias.
+
+    `means` holds the means of the first four powers of the error over N = `count` replicates, each
+    with the arms on its first axis. The efficiency is Var_srs / Var_rss. A sample variance has the
+    relative variance (κ − 1) / N for the kurtosis κ, so by the delta method
+
+        SE = efficiency × √((κ_rss − 1) / N + (κ_srs − 1) / N).
+    """
     bias, square, cube, fourth = means
     spread = square - bias**2
+    # A constant estimate has no variance, whatever rounding leaves.
     spread[spread <= 1e-13 * square] = 0.0
     kurtosis = ratio(fourth - 4 * bias * cube + 6 * bias**2 * square - 3 * bias**4, spread**2)
     variance = ratio(spread * count, count - 1, np.nan)
     re_mc = ratio(variance[SRS], variance[RSS], np.nan)
-    # The arms are independent, and a variance's relative variance is (kurtosis − 1) / N.
+    # The arms are independent, so their relative variances add.
     noise = ratio(np.maximum(kurtosis - 1, 0), count).sum(axis=0)
     return {"re_mc": re_mc, "re_mc_se": re_mc * np.sqrt(noise)}, {"var": variance, "bias": bias}
 
 
 def suffixed(by_arm: Mapping[str, Any]) -> dict[str, Any]:
-    """A variable for each arm."""
+    """Split each array along its first axis, into variables that end in `_rss` and `_srs`."""
     return {
         f"{name}_{suffix}": values[arm]
         for name, values in by_arm.items()
@@ -129,7 +154,10 @@ def suffixed(by_arm: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def variables(totals: Floats, replicates: int) -> dict[str, Any]:
-    """The Monte Carlo variables, from a job's totals."""
+    """The Dataset's Monte Carlo variables, from the totals of a `CurveJob`.
+
+    Coverage and width are means over the replicates whose follow-up reached the time.
+    """
     sums = np.moveaxis(totals, (-2, -3), (0, 1))
     *means, greenwood, covered, width, unsupported, censored = sums / replicates
     efficiency, errors = precision(means, np.asarray(replicates, float))

@@ -59,7 +59,10 @@ class Job(Protocol):
 
 
 class Run:
-    """The arguments that every simulation shares, checked."""
+    """A Monte Carlo run: its replicates, seed, executor, checkpoint and progress bar.
+
+    Calling it with a job does the work.
+    """
 
     def __init__(
         self, replicates: Any, seed: Any, executor: Any, checkpoint: Any, progress: Any
@@ -115,6 +118,7 @@ class Run:
         return state
 
     def _blocks(self, seed: int, sizes: Sequence[int], cycles: Sequence[int]) -> Iterator[Block]:
+        """Split each design's replicates into blocks, whose size depends on k and m alone."""
         for k, m in product(sizes, cycles):
             # NumPy adds up a single column in another order, so no block has one replicate.
             step = max(min(_BLOCK_UNITS // (k * max(m, 8)), _BLOCK_CANDIDATES // (k * k * m)), 2)
@@ -125,7 +129,10 @@ class Run:
     def _in_order(
         self, job: Job, blocks: Iterator[Block]
     ) -> Generator[tuple[Block, Floats], None, None]:
-        """Keep the workers fed, with only a few blocks waiting."""
+        """Yield each block with its sums, in the order given, whichever finishes first.
+
+        At most four blocks a worker are submitted ahead, which bounds the memory.
+        """
         with ExitStack() as stack:
             executor: Any = self.executor or stack.enter_context(ThreadPoolExecutor(_cores()))
             workers = getattr(executor, "_max_workers", 64)

@@ -1,1 +1,5 @@
-"""Lifetimes, ranking models and their exact theory. It imports only `core`."""
+"""The populations that samples are drawn from, and their large-sample theory.
+
+A model (`models`) combines a `lifetime` distribution with one of the `ranking_models`, and `theory`
+integrates over it. A `pilot` is a real table. Both yield `expected_counts`, and so variances.
+"""

@@ -1,8 +1,10 @@
-"""The exits that each rank would have in a vast sample, and the variances that follow from them.
+"""The expected fractions of each rank that fail or are censored, and the variances that follow.
 
-A rank's variance σ_r² is that of one unit's influence on the estimate. For the rank average it is
-Greenwood's formula with fractions in place of counts. For the pooled estimator a unit that leaves
-at T has the influence A(T) − δ b(T), where A = Σ b d/R runs along the whole population's curve.
+A rank's σ_r² is the variance of one unit's influence on the estimate. For the rank average it is
+Greenwood's formula with fractions in place of counts. For the pooled estimator it is the variance,
+within the rank, of the influence on the whole population's curve.
+
+As in a risk table, R is the fraction at risk and d the fraction that fails at a time.
 """
 
 from collections.abc import Iterable, Iterator
@@ -18,14 +20,17 @@ from rss_accessor.core.table.timeline import look_up
 
 
 def one_curve(times: Floats, events: Floats, censored: Floats) -> ProductLimit:
-    """The curve of the fractions that leave at each time."""
+    """The product-limit curve of the fractions that fail and are censored at each time."""
     whole = Segments.sized(np.array([times.size]))
     return ProductLimit(whole, times, np.arange(times.size), events, censored)
 
 
 @dataclass(frozen=True)
 class Exits:
-    """The fractions of each rank that fail, and that are censored next (ranks × times)."""
+    """The expected fractions of each rank that leave the study (ranks × times).
+
+    `events` fail at a time, and `censored` are censored between that time and the next.
+    """
 
     times: Floats
     events: Floats
@@ -33,7 +38,13 @@ class Exits:
 
     @classmethod
     def of(cls, times: Floats, survival: Floats, followed: Floats) -> "Exits":
-        """From S_r before the first time and after each, and the share still followed at each."""
+        """Build the fractions from each rank's survival S_r and the censoring survival K.
+
+        `survival` is ranks × (times + 1): S_r before the first time, and after each. `followed` is
+        K at each time. Then events = −ΔS_r K and censored = −S_r ΔK. Units that remain after the
+        last time are censored there.
+        """
+        # Interpolation and rounding can make a curve rise, which would give negative counts.
         survival = np.minimum.accumulate(survival, axis=-1)
         followed = np.minimum.accumulate(followed, axis=-1)
         censored = survival[:, 1:] * -np.diff(followed, append=0) + 1e-42  # no risk set is empty
@@ -52,7 +63,11 @@ class Exits:
 def curve_variances(
     ranks: Iterable[ProductLimit], times: Floats, pooled: ProductLimit | None = None
 ) -> Floats:
-    """σ_r² of survival (times × ranks): of the rank average, or of the given pooled curve."""
+    """σ_r² of survival at `times` (times × ranks), from each rank's curve of fractions.
+
+    For the rank average it is S_r² Σ d / (R (R − d)). If the population's curve is given as
+    `pooled`, it is S² times the within-rank variance of the influence on log S.
+    """
 
     def of(rank: ProductLimit) -> Floats:
         if pooled is None:
@@ -68,7 +83,11 @@ def curve_variances(
 def area_variances(
     ranks: Iterable[ProductLimit], tau: float, pooled: ProductLimit | None = None
 ) -> Floats:
-    """σ_r² of restricted mean life, likewise."""
+    """σ_r² of restricted mean life to tau, one value for each rank.
+
+    For the rank average it is Σ A² d / (R (R − d)), where A(t) is the area under the rank's curve
+    from t to tau. If `pooled` is given, the area and the influence values come from that curve.
+    """
     if pooled is None:
         return np.concatenate([rank.area_variance(rank.areas(0, tau)[1]) for rank in ranks])
     remaining = pooled.areas(0, tau)[1]
@@ -76,7 +95,12 @@ def area_variances(
 
 
 def _influence_variance(rank: ProductLimit, pooled: ProductLimit, g: Floats | float) -> Floats:
-    """The variance within a rank of the influence up to each time, for b = g/(R − d)."""
+    """The variance within one rank of the influence on the pooled estimate, at each time t.
+
+    Along the pooled curve let b = g / (R − d) and a(t) = Σ b d / R, summed up to t. A unit that
+    leaves at T ≤ t has the influence a(T) − δ b(T), where δ is 1 for an event. A unit that stays
+    has a(t). The weight g is 1 for log survival, and the remaining area for mean life.
+    """
     b = ratio(g, pooled.survivors)
     a = np.cumsum(b * pooled.hazard)
 

@@ -1,4 +1,8 @@
-"""Distributions of lifetimes and of censoring times."""
+"""Distributions of lifetimes and of censoring times.
+
+S is the survival function of the lifetime X, and K is that of the censoring time. A unit is
+censored by drop-out or by the close of the study, whichever comes first.
+"""
 
 import math
 from dataclasses import dataclass
@@ -21,7 +25,10 @@ SCORE_LIMIT = 8.0
 
 
 def normal_nodes(count: int) -> tuple[Floats, Floats]:
-    """Equally spaced normal scores and their weights, a rule that is spectral for smooth means."""
+    """Nodes and weights for a mean over a standard normal variable.
+
+    This is the trapezoidal rule, which converges very fast for smooth functions with normal tails.
+    """
     z = np.linspace(-SCORE_LIMIT, SCORE_LIMIT, count)
     weight = np.exp(-(z**2) / 2)
     return z, weight / weight.sum()
@@ -45,7 +52,7 @@ class Lifetime:
         return np.asarray(self.distribution.isf(base)) + 0.0
 
     def score(self, time: ArrayLike) -> Floats:
-        """The normal score of a time."""
+        """The normal score Φ⁻¹(F(t)) of a time, kept within ±`SCORE_LIMIT`."""
         return np.clip(-scipy.special.ndtri(self.survival(time)), -SCORE_LIMIT, SCORE_LIMIT)
 
     def at_score(self, z: ArrayLike) -> Floats:
@@ -53,7 +60,10 @@ class Lifetime:
         return self.time_at(scipy.special.ndtr(np.negative(z)))
 
     def area(self, tau: Floats) -> Floats:
-        """∫ S from 0 to each tau, by Gauss's rule between times of equal steps in the score."""
+        """The restricted mean life ∫ S from 0 to each tau.
+
+        The range is cut at equal steps of the normal score, and Gauss's rule integrates each piece.
+        """
         edges = np.unique(np.r_[0.0, self.nodes[0], tau])
         start, width = edges[:-1, None], np.diff(edges)
         pieces, _ = scipy.integrate.fixed_quad(
@@ -128,7 +138,10 @@ class FollowUp:
             )
 
     def survival(self, time: Floats) -> Floats | float:
-        """The share of the units that entered in time to be followed so long, before the end."""
+        """The share of the units that entered early enough to be followed for so long.
+
+        It is (end − t) / accrual, kept within (0, 1], and holds only for times up to `end`.
+        """
         return np.clip((self.end - time) / self.accrual, 1e-30, 1) if self.accrual else 1.0
 
     def entries(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Floats | float:
@@ -146,7 +159,11 @@ class Censoring:
 
     @classmethod
     def exponential(cls, lifetime: Lifetime, fraction: float, rule: str) -> "Censoring":
-        """The rate that censors `fraction`; or the "nominal" one, −log(1 − fraction) / E X."""
+        """Exponential drop-out for a given fraction censored.
+
+        The rule "exact" solves E[1 − exp(−rate X)] = fraction. The rule "nominal" takes the paper's
+        rate −log(1 − fraction) / E X, which censors fewer.
+        """
         time, weight = lifetime.nodes
         nominal = cls(float(lifetime.distribution.mean() / -np.log1p(-fraction)))
         if rule == "nominal":

@@ -1,4 +1,8 @@
-"""The units of a real table as a population, from which sets are drawn with replacement."""
+"""The units of a real table as a population, from which sets are drawn with replacement.
+
+Nothing is drawn here. The chance that a unit has rank r is known from its place in the order of the
+ranking variable, so each rank's curve is a weighted curve of the whole table.
+"""
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
@@ -33,7 +37,12 @@ class Ranking:
     """Of each unit, in the table's order."""
 
     def chances(self, rank: int, k: int) -> Floats:
-        """The chance of each unit, in this order, to have this rank (from 0) in a set of k."""
+        """The chance that each unit is the one with this rank (from 0) in a set of k.
+
+        A run of ties that covers the quantiles from u to v has the chance B(v) − B(u), where B is
+        the distribution function of Beta(rank + 1, k − rank). Its units share that equally. The
+        result is in the order of `order`.
+        """
         mass = np.diff(scipy.special.betainc(rank + 1, k - rank, self.edges))
         return self.ties.spread(np.maximum(mass, 1e-100) / self.ties.sizes)
 
@@ -54,7 +63,11 @@ class Pilot:
 
     @classmethod
     def of(cls, time: Floats, event: Bools, scores: Mapping[str, Floats]) -> "Pilot":
-        """Units with one score go by outcome, so the rows' order is immaterial."""
+        """Build the pilot from durations, events and the ranking variables.
+
+        Units with tied scores are ordered by outcome, so that the order of the rows does not
+        matter.
+        """
         table = _table(time, event, np.zeros(time.size, np.intp))
         time_index = table.n_times_through(time) - 1
         rankings = {}
@@ -91,13 +104,15 @@ class Pilot:
     def exits(
         self, name: str, k: int, hazard_ratios: list[float], follow_up: FollowUp, end: float
     ) -> list[Exits]:
-        """The exits up to `end` of groups whose survival is the table's raised to a power.
+        """The expected counts up to `end`, for each group whose survival is the table's to a power.
 
-        A rank keeps its censoring, and its survival as a function of the population's. Past the
-        end of the table, the ranks' hazards keep the ratios of their cumulative hazards.
+        In every group a rank keeps the pilot's censoring, and keeps S_r as a function of the
+        population's S. A higher hazard takes S below the end of the table's curve. There the ranks'
+        cumulative hazards are taken to keep their last ratios. These assumptions are ours.
         """
         rows = self.table.events.nonzero()[0]
         early = rows[rows < self.table.n_times_through(np.array(end))]
+        # Thin a long table's event times, counting back so that the last one is kept.
         kept = [
             each[:: -1 - each.size // _MOST_TIMES][::-1] for each in (early, rows[early.size :])
         ]
@@ -108,6 +123,7 @@ class Pilot:
             followed[r] = ratio(rank.at_risk, rank.survival_before)[rows[:cut]]
         times = self.table.times[rows[:cut]]
         followed *= follow_up.survival(times)
+        # Extend the curves toward 0, and reverse them, since interpolation needs rising values.
         extended = np.hstack([survival, survival[:, -1:] ** np.geomspace(1.01, 1e4, 300)])[:, ::-1]
         population = extended.mean(axis=0)
 

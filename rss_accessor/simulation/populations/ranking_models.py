@@ -1,7 +1,9 @@
-"""How a set is ranked: by a concomitant W that has the correlation rho with the lifetime.
+"""Models of imperfect ranking: a set is ordered by a concomitant W of the lifetime X.
 
-Samples are arrays over ranks × replicates × cycles. Rank 1 is the unit expected to fail first.
-A draw has all k ranks, or those of `ranks`, which counts from 0.
+rho is the correlation of the two, and G is the distribution function of W. Samples are arrays over
+ranks × replicates × cycles, and rank 1 is the unit expected to fail first.
+
+Seeded results and checkpoints depend on the order and the shapes of the random draws here.
 """
 
 from collections.abc import Callable
@@ -22,7 +24,11 @@ class RankingModel(Protocol):
     def draw(
         self, rng: np.random.Generator, k: int, replicates: int, m: int, ranks: range | None = None
     ) -> Callable[[float], Floats]:
-        """Draw once, and return the function from rho to the measured units' lifetimes."""
+        """Draw the random numbers, and return the function from rho to the measured lifetimes.
+
+        Every rho thus shares the same draws. The sample has all k ranks, or only those in `ranks`,
+        which counts from 0.
+        """
 
     def position(self, rho: float) -> Callable[[Floats, Floats], Floats]:
         """Return the function from a lifetime's normal score and a normal error to G(W)."""
@@ -31,13 +37,20 @@ class RankingModel(Protocol):
 def uniform_order_statistics(
     rng: np.random.Generator, k: int, replicates: int, m: int, ranks: range | None = None
 ) -> Floats:
-    """The r-th smallest of k uniforms is Beta(r, k − r + 1): one draw a set, not k."""
+    """The r-th smallest of k uniforms for each rank r, over ranks × replicates × cycles.
+
+    It has the distribution Beta(r, k − r + 1), so a set needs one draw and not k.
+    """
     return np.stack([rng.beta(r + 1, k - r, (replicates, m)) for r in ranks or range(k)])
 
 
 @dataclass(frozen=True)
 class NormalScore:
-    """W and the lifetime's normal score are bivariate normal."""
+    """W and the lifetime's normal score are bivariate normal.
+
+    So W can be drawn first, as a normal order statistic, and the lifetime given W. `at_score` maps
+    a normal score to a lifetime.
+    """
 
     at_score: Callable[[Floats], Floats]
     stretch: float = 1.0
@@ -54,13 +67,17 @@ class NormalScore:
         return lambda score, error: scipy.special.ndtr(self._mix(rho, score, error))
 
     def _mix(self, rho: float, signal: Floats, error: Floats) -> Floats:
+        """A standard normal variable with the model's correlation to `signal`."""
         correlation = min(rho * self.stretch, 1.0)
         return correlation * signal + np.sqrt(1 - correlation**2) * error
 
 
 @dataclass(frozen=True)
 class AddedNoise:
-    """Dell and Clutter's model: W is the lifetime plus normal noise of variance Var X (ρ⁻² − 1)."""
+    """The model of Dell and Clutter (1972): W is X plus normal noise of variance Var X (ρ⁻² − 1).
+
+    W has no simple distribution, so all k candidates of each set are drawn and sorted.
+    """
 
     lifetime: Lifetime
 

@@ -1,4 +1,12 @@
-"""Large-sample theory by quadrature: each judged rank's distribution, and the curve's variance."""
+"""Large-sample theory of a model population, by quadrature.
+
+A unit's judged rank is its place in a set of k that is ordered by the concomitant W. Rank r has the
+density f_r and the survival function S_r; K is the survival function of censoring. The rank average
+of a balanced sample has n Var Ŝ(t) → mean of the σ_r²(t).
+
+Integrals run over the lifetime's normal score z = Φ⁻¹(F(x)). On that scale every lifetime
+distribution is standard normal, so one set of nodes serves them all.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -20,14 +28,26 @@ _SCORES = np.linspace(-5.5, 5.5, 1501)
 
 @dataclass(frozen=True)
 class JudgedRanks:
-    """The density and survival function of each judged rank, over the lifetime's normal score."""
+    """The density and survival function of each judged rank, over the lifetime's normal score.
+
+    Each function maps an array of scores to an array of shape ranks × that of the scores.
+    """
 
     density: Callable[[Floats], Floats]
     survival: Callable[[Floats], Floats]
 
     @classmethod
     def of(cls, position: Callable[[Floats, Floats], Floats], k: int) -> "JudgedRanks":
-        """The density of rank r is f(x) E[b(G(W); r, k − r + 1) | X = x]."""
+        """Tabulate the k ranks' densities, and interpolate them with a spline.
+
+        With G the distribution function of W, the r-th smallest G(W) of a set is Beta(r, k − r +
+        1). With b for that density,
+
+            f_r(x) = f(x) E[b(G(W)) | X = x].
+
+        `position` maps a lifetime's normal score and a standard normal ranking error to G(W), and
+        the expectation is taken over that error.
+        """
         fineness = int(np.ceil(np.sqrt(k / 10)))  # b narrows as k grows
         z, _ = normal_nodes(400 * fineness + 1)
         error, weight = normal_nodes(64 * fineness + 1)
@@ -40,6 +60,7 @@ class JudgedRanks:
         density = np.array([(each * weight).sum(axis=1) for each in beta]) * np.exp(-(z**2) / 2)
         # The spline runs over −z, so that its integral starts from the tail.
         spline = scipy.interpolate.make_interp_spline(z, density[:, ::-1], k=5, axis=1)
+        # Scale each rank's density to integrate to 1.
         spline.c /= spline.integrate(-SCORE_LIMIT, SCORE_LIMIT)
         integral = spline.antiderivative()
         return cls(
@@ -51,13 +72,19 @@ class JudgedRanks:
 def rank_variances(
     ranks: JudgedRanks, lifetime: Lifetime, censors: Sequence[Censoring], times: Floats
 ) -> Floats:
-    """σ_r² = S_r(t)² ∫ f_r / (S_r² K) of the rank average (censoring × time × ranks).
+    """σ_r²(t) of the rank average, over censoring × times × ranks.
 
-    It is taken as S_r (1 − S_r) plus what censoring adds, whose integrand stays bounded.
+    This is the limit of n_r times Greenwood's variance, S_r(t)² ∫₀ᵗ f_r / (S_r² K). That integrand
+    grows without bound in the tail, so it is computed in the equal form
+
+        S_r(t) (1 − S_r(t)) + ∫₀ᵗ (S_r(t) / S_r(u))² (1 / K(u) − 1) f_r(u) du.
+
+    The first term is the binomial variance, and the second is what censoring adds.
     """
     nodes, weights = _legendre()
 
     def at(top: Floats) -> Floats:
+        # Map the Gauss–Legendre nodes from (−1, 1) to the scores below each time's.
         half = (top[:, None] + SCORE_LIMIT) / 2
         z = top[:, None] - half * (1 - nodes)
         final, time = ranks.survival(top), lifetime.at_score(z)
@@ -71,13 +98,16 @@ def rank_variances(
 
 
 def edges_of(lifetimes: Sequence[Lifetime], end: float) -> Floats:
-    """Times from 0 to `end`, close together wherever any group has mass."""
+    """The edges of a time grid from 0 to `end`, fine wherever any of the lifetimes has mass."""
     inner = np.concatenate([lifetime.at_score(_SCORES) for lifetime in lifetimes])
     return np.unique(np.r_[0.0, inner[inner < end], min(end, inner.max())])
 
 
 def exits(ranks: JudgedRanks, lifetime: Lifetime, censoring: Censoring, edges: Floats) -> Exits:
-    """Each interval's events at its middle, and the censorings between."""
+    """The expected counts of each rank on a time grid.
+
+    The events of an interval are placed at its middle, and censorings fall between the middles.
+    """
     times = (edges[1:] + edges[:-1]) / 2
     return Exits.of(times, ranks.survival(lifetime.score(edges)), censoring.survival(times))
 
@@ -89,7 +119,11 @@ def variances(
     pooled: bool = False,
     progress: bool | None = None,
 ) -> dict[int, Floats]:
-    """σ_r² of survival (rho × censoring × time × ranks) for each k, and for 1."""
+    """σ_r²(t) of survival over rho × censoring × time × ranks, keyed by the set size.
+
+    The keys are the k of `axes`, and 1 for a simple random sample. The rank average's variance is
+    an integral. The pooled estimator's is a sum over the expected counts on a fine grid.
+    """
     lifetime, times = population._lifetime, np.array(axes["time"])
     model = population._ranking(lifetime)
 
@@ -97,8 +131,8 @@ def variances(
         if not pooled:
             return rank_variances(ranks, lifetime, censors, times)
         edges = np.union1d(edges_of([lifetime], times.max()), times)
-        vast = (exits(ranks, lifetime, censor, edges) for censor in censors)
-        return np.array([curve_variances(each.ranks(), times, each.whole()) for each in vast])
+        expected = (exits(ranks, lifetime, censor, edges) for censor in censors)
+        return np.array([curve_variances(each.ranks(), times, each.whole()) for each in expected])
 
     simple = over_cells(JudgedRanks.of(model.position(0), 1))
     found: dict[int, list[Floats]] = {k: [] for k in (1, *axes["k"])}
