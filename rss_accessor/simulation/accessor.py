@@ -1,4 +1,4 @@
-"""`Dataset.rss`."""
+"""The accessor `Dataset.rss`, which draws and re-indexes the results of simulations and plans."""
 
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
@@ -29,7 +29,7 @@ class DatasetAccessor:
         self._dataset = dataset
 
     def by_survival(self) -> xr.Dataset:
-        """The same results along `survival`, so that those of two populations line up."""
+        """Index the results by `survival` in place of `time`, so that two populations line up."""
         return datasets.by_survival(self._dataset)
 
     def plot(
@@ -107,7 +107,11 @@ def _reference(dataset: xr.Dataset, name: str) -> float | None:
 
 
 def _standard_error(dataset: xr.Dataset, name: str) -> xr.DataArray | float:
-    """As stored; √(p(1 − p)/R) for a coverage and √(var/R) for a bias, of R replicates; or NaN."""
+    """The Monte Carlo standard error of a variable, or NaN if none is known.
+
+    A stored error is used if there is one. Otherwise, with R replicates, a coverage p has the error
+    √(p (1 − p) / R), and a bias has √(variance / R).
+    """
     if f"{name}_se" in dataset:
         return dataset[f"{name}_se"]
     kind, _, arm = name.partition("_")

@@ -46,6 +46,7 @@ class RejectionJob:
             replicate, group, 2 * replicate + group, rank, np.full(rank.size, m * 1.0)
         )
         substratum = np.arange(rank.size).repeat(m)
+        # The numbers of the streams fix the seeded results. All scenarios share these draws.
         first = population._ranking(population._lifetime).draw(block.stream(0), k, replicates, m)
         exponential = block.stream(1).standard_exponential(substratum.size)
         entry = self.censors[0].follow_up.entries(block.stream(3), substratum.shape)

@@ -101,7 +101,7 @@ def load_dataset(path: str | os.PathLike[str], **keywords: Any) -> xr.Dataset:
 
 
 def by_survival(dataset: xr.Dataset) -> xr.Dataset:
-    """The same results along `survival`, with `time` as a plain coordinate."""
+    """Make `survival` the dimension in place of `time`, which becomes a plain coordinate."""
     if "survival" not in dataset.coords:
         raise InputError(
             "The Dataset has no levels of survival. They come with simulate and "
