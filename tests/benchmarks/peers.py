@@ -22,6 +22,10 @@ from statsmodels.duration.survfunc import SurvfuncRight, survdiff
 from tests.benchmarks.measure import machine, median_seconds, shown, shuffled_sample
 from tests.report import publish, table
 
+Z = stats.norm.ppf(0.975)
+RANKED = ["duration", "event", "rank"]
+SAME_JOB = "statsmodels, by rank"
+
 
 def scipy_curve(df):
     data = stats.CensoredData.right_censored(df.duration.to_numpy(), df.event.to_numpy() == 0)
@@ -52,15 +56,33 @@ def surpyval_curve(df):
     return fit.R, fit.cb(fit.x)[:, 0]
 
 
-def statsmodels_curve(df):
-    """It gives standard errors at the times of events. This adds the same limits as the others."""
-    fit = SurvfuncRight(df.duration, df.event)
+def log_log_limits(time, survival, error):
+    """statsmodels gives standard errors alone. This adds the limits that the other peers give."""
     with np.errstate(all="ignore"):
-        margin = stats.norm.ppf(0.975) * fit.surv_prob_se / (fit.surv_prob * np.log(fit.surv_prob))
-        lower, upper = fit.surv_prob ** np.exp([-margin, margin])
-    return pd.DataFrame(
-        {"time": fit.surv_times, "S": fit.surv_prob, "lower": lower, "upper": upper}
-    )
+        margin = Z * error / (survival * np.log(survival))
+        lower, upper = survival ** np.exp([-margin, margin])
+    return {"time": time, "S": survival, "std_error": error, "lower": lower, "upper": upper}
+
+
+def statsmodels_curve(df):
+    fit = SurvfuncRight(df.duration, df.event)
+    return pd.DataFrame(log_log_limits(fit.surv_times, fit.surv_prob, fit.surv_prob_se))
+
+
+def rank_average(duration, event, rank):
+    """Our job, done with statsmodels: each rank's curve, averaged at every event time."""
+    fits = [SurvfuncRight(duration[rank == r], event[rank == r]) for r in range(1, rank.max() + 1)]
+    time = np.unique(np.concatenate([fit.surv_times for fit in fits]))
+    survival, variance = np.zeros((2, time.size))
+    for fit in fits:
+        step = fit.surv_times.searchsorted(time, "right")
+        survival += np.append(1, fit.surv_prob)[step]
+        variance += np.append(0, np.nan_to_num(fit.surv_prob_se) ** 2)[step]
+    return log_log_limits(time, survival / len(fits), np.sqrt(variance) / len(fits))
+
+
+def statsmodels_by_rank(df):
+    return pd.DataFrame(rank_average(*(df[name].to_numpy() for name in RANKED)))
 
 
 def lifelines_test(df):
@@ -68,10 +90,11 @@ def lifelines_test(df):
     return logrank_test(a.duration, b.duration, a.event, b.event).test_statistic
 
 
-def statsmodels_subgroups(df, keys=("site", "rank")):
-    duration, event = df.duration.to_numpy(), df.event.to_numpy()
-    cells = df.groupby(list(keys)).indices.values()
-    return [SurvfuncRight(duration[rows], event[rows]) for rows in cells]
+def statsmodels_subgroups(df):
+    columns = [df[name].to_numpy() for name in RANKED]
+    sites = df.groupby("site").indices.values()
+    curves = [rank_average(*(column[rows] for column in columns)) for rows in sites]
+    return pd.DataFrame({name: np.concatenate([x[name] for x in curves]) for name in curves[0]})
 
 
 CURVES = {
@@ -108,10 +131,14 @@ def check_agreement():
     statistic = simple(group="group").logrank().statistic[0]
     for test in TESTS.values():
         np.testing.assert_allclose(test(df), statistic, rtol=1e-9)
-    by_site = np.concatenate([fit.surv_prob for fit in statsmodels_subgroups(df, ["site"])])
-    np.testing.assert_allclose(
-        by_site, simple.groupby("site").kaplan_meier().query("events > 0").survival, atol=1e-9
-    )
+    ranked = df.rss(group=None, limits="plain")
+    for found, own in [
+        (statsmodels_by_rank(df), ranked),
+        (statsmodels_subgroups(df), ranked.groupby("site")),
+    ]:
+        expected = own.kaplan_meier().query("events > 0")
+        np.testing.assert_allclose(found.S, expected.survival, atol=1e-9)
+        np.testing.assert_allclose(found.std_error, expected.std_error, atol=1e-9)
 
 
 def r_seconds(df, call, result, expected):
@@ -154,7 +181,8 @@ def curves(rows):
         "fit$surv[findInterval(1, fit$time)]",
         df.rss(rank=None).kaplan_meier([1]).survival[0],
     )
-    return compare("curve", df, lambda df: df.rss.kaplan_meier(), CURVES, in_r)
+    peers = {SAME_JOB: statsmodels_by_rank} | CURVES
+    return compare("curve", df, lambda df: df.rss.kaplan_meier(), peers, in_r)
 
 
 def tests(rows):
@@ -175,7 +203,7 @@ def main():
             "1,000 subgroups' curves",
             shuffled_sample(10**5, site=1000),
             lambda df: df.rss.groupby("site").kaplan_meier(),
-            {"statsmodels": statsmodels_subgroups},
+            {SAME_JOB: statsmodels_subgroups},
         )
     )
     about = machine("scipy", "statsmodels", "survival", "surpyval", "lifelines", "scikit-survival")

@@ -16,7 +16,7 @@ from tests.report import publish, table
 
 from .measure import median_seconds, shown, shuffled_sample
 
-RELEASE = "fe890ba"  # 0.2.0
+RELEASE = "c685fde"  # 0.3.0
 ROOT = Path(__file__).parents[2]
 
 
