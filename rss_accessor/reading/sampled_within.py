@@ -123,7 +123,8 @@ class RankedSubstrata:
         """The number of units of each sample and rank, with shape (samples, ranks)."""
         sample, count = self._samples(columns)
         top = int(self.rank.max()) + 1
-        return np.bincount(sample * top + self.rank, self.size, count * top).reshape(count, top)
+        sizes = np.bincount(sample * top + self.rank, self.size, count * top)
+        return sizes.astype(float).reshape(count, top)
 
     def describe_stratum(self, columns: list[Labels], substratum: int) -> str:
         """Name the rank and sample of a substratum, as in "2 of site='A'"."""
