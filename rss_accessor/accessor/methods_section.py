@@ -6,7 +6,7 @@ from typing import Any
 
 from rss_accessor.aliases import Estimator, Names, Transform, Variance
 from rss_accessor.core.arguments import choice, confidence_level
-from rss_accessor.core.intervals.limits import TRANSFORMS
+from rss_accessor.core.intervals.scales import TRANSFORMS
 from rss_accessor.errors import InputError, each_warning_once
 from rss_accessor.models.methods_section import model_sentences
 from rss_accessor.models.presentation import Regression

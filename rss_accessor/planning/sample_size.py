@@ -15,7 +15,7 @@ import xarray as xr
 from rss_accessor.aliases import CensoringRule, Reals, Wholes
 from rss_accessor.core.arguments import confidence_level, number
 from rss_accessor.core.arrays.basics import Bools, Floats, Ints
-from rss_accessor.core.intervals.limits import critical_value
+from rss_accessor.core.intervals.scales import critical_value
 from rss_accessor.core.intervals.small_samples import STABLE_CYCLES
 from rss_accessor.errors import DesignWarning, InputError, warn
 from rss_accessor.simulation import grid

@@ -10,7 +10,8 @@ import pandas as pd
 from rss_accessor.aliases import Seed
 from rss_accessor.core.arguments import choice
 from rss_accessor.core.arrays.basics import Bools, Floats, Ints
-from rss_accessor.core.intervals.method import ESTIMATORS, VARIANCES, Method, has_many_small_samples
+from rss_accessor.core.intervals.method import ESTIMATORS, VARIANCES, Method
+from rss_accessor.core.intervals.small_samples import has_many_small_samples
 from rss_accessor.core.table.evaluation_grid import EvaluationGrid, supported_time
 from rss_accessor.core.table.risk_table import RiskTable
 from rss_accessor.errors import FollowUpWarning, InputError, warn

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from rss_accessor.core.intervals import few_cycles
 from rss_accessor.core.intervals.method import DEFAULT_REPLICATES, Method
 from rss_accessor.core.intervals.small_samples import STABLE_CYCLES
 from rss_accessor.core.table.design import Design
@@ -248,7 +249,7 @@ def _pointwise(analysis: Analysis, variance: str) -> Iterator[str]:
     corrections += ["few events"] + ["unequal weights"] * bool(
         (design.largest_weight > 1 + 1e-9).any()
     )
-    if method.doubt(design).any():
+    if few_cycles.share_by_domain(design, method).any():
         corrections.append(f"fewer than {STABLE_CYCLES} cycles")
     if design.has_unit_design:
         used += f", with {corrections.pop(0)}"

@@ -9,7 +9,7 @@ import pandas as pd
 from rss_accessor.core.arguments import confidence_level
 from rss_accessor.core.arrays.basics import Bools, Floats, Ints
 from rss_accessor.core.curves import contrasts, survival
-from rss_accessor.core.intervals.limits import Estimate
+from rss_accessor.core.intervals.estimate import Estimate
 from rss_accessor.core.intervals.method import Method
 from rss_accessor.core.table.evaluation_grid import EvaluationGrid
 from rss_accessor.core.variance.influence_sums import between_domains

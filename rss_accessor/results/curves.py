@@ -10,8 +10,9 @@ from rss_accessor.core.arguments import choice, confidence_level, number, within
 from rss_accessor.core.arrays.basics import ratio
 from rss_accessor.core.curves import band, hazard, survival
 from rss_accessor.core.curves.quantiles import quantiles
-from rss_accessor.core.intervals.limits import TRANSFORMS, critical_value, hazard_limits, limits
+from rss_accessor.core.intervals.limits import hazard_limits, limits
 from rss_accessor.core.intervals.method import Method
+from rss_accessor.core.intervals.scales import TRANSFORMS, critical_value
 from rss_accessor.core.intervals.small_samples import STABLE_CYCLES
 from rss_accessor.core.table.evaluation_grid import EvaluationGrid, supported_time
 from rss_accessor.errors import InputError

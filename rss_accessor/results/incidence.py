@@ -12,8 +12,9 @@ from rss_accessor.core.arrays.basics import Floats, blocks
 from rss_accessor.core.arrays.segments import Segments
 from rss_accessor.core.curves.contrasts import CONTRASTS
 from rss_accessor.core.curves.incidence import Incidences, Loss
-from rss_accessor.core.intervals.limits import TRANSFORMS, critical_value, limits
+from rss_accessor.core.intervals.limits import limits
 from rss_accessor.core.intervals.method import Method
+from rss_accessor.core.intervals.scales import TRANSFORMS, critical_value
 from rss_accessor.core.logrank.gray import Gray
 from rss_accessor.core.logrank.tests import Test, too_small
 from rss_accessor.core.table.evaluation_grid import EvaluationGrid
@@ -42,7 +43,7 @@ def cumulative_incidence(
         events, loss = incidences.events(grid, cause), incidences.incidence(grid, cause)
         for block in blocks(events.size):
             counts = {"time": grid.time[block], "at_risk": at_risk[block], "events": events[block]}
-            some = Loss(loss.value[block], loss.spared.part(block), None)
+            some = Loss(loss.value[block], loss.spared.take(block), None)
             yield block, counts | blanked(beyond[block], **_estimates("incidence", some, ci, z))
 
     return _table_by_cause(study, grid.domains, map(columns, range(len(study.causes))))

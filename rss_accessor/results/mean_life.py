@@ -9,8 +9,10 @@ import pandas as pd
 from rss_accessor.core.arguments import choice, confidence_level
 from rss_accessor.core.arrays.basics import Floats
 from rss_accessor.core.curves import areas
-from rss_accessor.core.intervals.limits import TRANSFORMS, Estimate, critical_value
+from rss_accessor.core.intervals.estimate import Estimate
+from rss_accessor.core.intervals.limits import area_limits
 from rss_accessor.core.intervals.method import Method
+from rss_accessor.core.intervals.scales import TRANSFORMS, critical_value
 from rss_accessor.core.table.evaluation_grid import EvaluationGrid
 from rss_accessor.reading.study import Study, blanked
 from rss_accessor.reading.times import times_argument, window_argument
@@ -74,7 +76,7 @@ def mean_life(
     grid = EvaluationGrid(table, windows.ends)
     value, variance, unresolved, lower, upper = np.stack(
         [
-            (area.value, area.variance, area.unresolved, *areas.area_limits(area, ci, z))
+            (area.value, area.variance, area.unresolved, *area_limits(area, ci, z))
             for area, _ in windows.estimates(study, method)
         ],
         axis=-1,

@@ -10,9 +10,9 @@ from rss_accessor.core.arrays.basics import Bools, Floats, ratio
 from rss_accessor.core.arrays.segments import Segments
 from rss_accessor.core.curves import survival
 from rss_accessor.core.curves.quantiles import quantiles
-from rss_accessor.core.intervals.limits import critical_value
 from rss_accessor.core.intervals.method import Method
-from rss_accessor.core.intervals.small_samples import STABLE_CYCLES
+from rss_accessor.core.intervals.scales import critical_value
+from rss_accessor.core.intervals.small_samples import STABLE_CYCLES, inflation
 from rss_accessor.core.logrank import trend
 from rss_accessor.core.table.dropout import dropout_by_rank
 from rss_accessor.core.table.evaluation_grid import EvaluationGrid, supported_time
@@ -108,7 +108,9 @@ def _attained_efficiency(
         pooled_curve = curve if pooled else survival.estimate(grid, Method("pooled"))
         variance = np.where(
             pooled | has_dropout,
-            pooled_curve.variance * pooled_curve.inflation * unbiased,
+            pooled_curve.variance
+            * grid.domains.view(inflation(table, Method("pooled")))
+            * unbiased,
             variance,
         )
     return blanked(

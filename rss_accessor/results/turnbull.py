@@ -20,8 +20,9 @@ from rss_accessor.core.arrays.runs import cross
 from rss_accessor.core.arrays.sorting import stable_order
 from rss_accessor.core.curves import survival
 from rss_accessor.core.curves.turnbull import Schedule, Turnbull
-from rss_accessor.core.intervals.limits import TRANSFORMS, critical_value, limits
+from rss_accessor.core.intervals.limits import limits
 from rss_accessor.core.intervals.method import Method
+from rss_accessor.core.intervals.scales import TRANSFORMS, critical_value
 from rss_accessor.core.table.evaluation_grid import EvaluationGrid
 from rss_accessor.errors import FollowUpWarning, InputError, warn, without_warnings
 from rss_accessor.reading.options import Options

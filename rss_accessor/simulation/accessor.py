@@ -9,7 +9,7 @@ import xarray as xr
 
 from rss_accessor.aliases import Colors
 from rss_accessor.core.arguments import choice, flag
-from rss_accessor.core.intervals.limits import critical_value
+from rss_accessor.core.intervals.scales import critical_value
 from rss_accessor.errors import InputError
 
 from .engine import datasets

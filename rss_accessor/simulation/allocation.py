@@ -21,7 +21,7 @@ from numpy.typing import ArrayLike
 
 from rss_accessor.core.arguments import choice, number
 from rss_accessor.core.arrays.basics import Floats, Ints, ratio
-from rss_accessor.core.intervals.limits import critical_value
+from rss_accessor.core.intervals.scales import critical_value
 from rss_accessor.core.intervals.small_samples import STABLE_CYCLES
 from rss_accessor.core.sampling.ranked_sets import EVERY_RANK
 from rss_accessor.errors import InputError

@@ -10,8 +10,8 @@ import xarray as xr
 
 from rss_accessor.core.arguments import confidence_level
 from rss_accessor.core.arrays.basics import Floats, ratio
-from rss_accessor.core.intervals.limits import critical_value
 from rss_accessor.core.intervals.method import Method
+from rss_accessor.core.intervals.scales import critical_value
 
 from .allocation import Allocations, RankVariances
 from .engine import datasets, moments

@@ -13,8 +13,9 @@ import numpy as np
 import scipy
 
 from rss_accessor.core.arrays.basics import Floats, ratio
-from rss_accessor.core.curves.areas import TAKEN, area_limits
-from rss_accessor.core.intervals.limits import Estimate, limits
+from rss_accessor.core.intervals.areas import EVENT_SHARE
+from rss_accessor.core.intervals.estimate import CorrectedEstimate
+from rss_accessor.core.intervals.limits import area_limits, limits
 from rss_accessor.core.intervals.small_samples import STABLE_CYCLES, small_sample_factor
 from rss_accessor.core.intervals.thin_ranks import Pooled
 
@@ -78,17 +79,19 @@ class ExpectedInterval:
         largest_weight = np.ones(()) if sizes is None else 1 / sizes.min(axis=-1)
         parts = np.broadcast_arrays(self.value, variance, largest_weight, n * self.uncensored)
         value, variance, largest_weight, effective_size = (each.flatten() for each in parts)
-        estimate = Estimate(
+        estimate = CorrectedEstimate(
             value=value,
             variance=variance,
             unresolved=np.zeros(value.size),
             inflation=np.ones(value.size),
-            allowance=np.zeros(value.size),
+            added_variance=np.zeros(value.size),
+            lower_start=value,
+            upper_start=value,
             effective_size=effective_size,
             is_complex=np.ones(value.size, bool),
             largest_weight=largest_weight,
             span=self.tau or 1.0,
-            taken=TAKEN if self.tau else 1.0,
+            event_share=EVENT_SHARE if self.tau else 1.0,
         )
         lower, upper = (
             area_limits(estimate, None, z) if self.tau else limits(estimate, "log-log", z)

@@ -1,23 +1,23 @@
-"""Window mean life: the exact area under the survival curve from `start` to `end`."""
+"""Window mean life: the exact area under the survival curve from `start` to `end`.
+
+Restricted mean life has `start` = 0. If A_r(t) is the area under S_r from max(t, start) to the end,
+a rank's variance is Σ_t A_r(t)² d / (R (R − d)). The ranks combine as they do for the curve.
+"""
 
 from dataclasses import replace
 
 import numpy as np
 
 from rss_accessor.core.arrays.basics import Floats
-from rss_accessor.core.intervals.limits import Estimate, limits
+from rss_accessor.core.intervals import areas as corrections
+from rss_accessor.core.intervals.estimate import Estimate
 from rss_accessor.core.intervals.method import Method
-from rss_accessor.core.intervals.small_samples import few_cycles, shrink
 from rss_accessor.core.table.evaluation_grid import EvaluationGrid
 from rss_accessor.core.table.risk_table import RiskTable
 from rss_accessor.core.variance import jackknife, multiplier, rank_terms
 from rss_accessor.core.variance.pooled_influence import PooledInfluence
 
 from . import survival
-
-_OVERHANG = 3
-TAKEN = 0.6
-"""The share of a unit's part in the window that its event typically takes."""
 
 
 def estimate(horizon: EvaluationGrid, start: float, method: Method) -> tuple[Estimate, Floats]:
@@ -45,56 +45,26 @@ def estimate(horizon: EvaluationGrid, start: float, method: Method) -> tuple[Est
         )
     elif method.variance == "shrinkage":
         srs = _srs_variance(table, start, end)
-        variance = shrink(variance, srs, horizon.at_risk, design.domains.sizes.astype(float))
-    result = around(horizon, start, method, value, variance, unresolved)
-    return replace(result, above=_overhang(table, start, end, method)), influence_totals[:, None]
+        variance = survival.shrink(
+            variance, srs, horizon.at_risk, design.domains.sizes.astype(float)
+        )
+    area = plain_estimate(value, variance, unresolved, end - start)
+    if not method.plain:
+        area = corrections.corrected(
+            area, horizon, method, horizon.events_so_far, lambda: _srs_variance(table, start, end)
+        )
+        overhang = corrections.overhang(
+            table, start, end, method, lambda: survival.curve(table, method)
+        )
+        area = replace(area, upper_start=value + overhang)
+    return area, influence_totals[:, None]
 
 
-def around(
-    horizon: EvaluationGrid,
-    start: float,
-    method: Method,
-    value: Floats,
-    variance: Floats,
-    unresolved: Floats,
-    events: Floats | None = None,
-    srs: Floats | None = None,
-) -> Estimate:
-    """All that an interval needs, around each domain's area under a falling curve.
-
-    The `events` behind it, and its variance in a simple random sample, are by default survival's.
-    """
-    design, end = horizon.table.design, float(horizon.time[0])
-    variance = np.where(variance > (1e-13 * value) ** 2, variance, 0.0)
-    # A variance that rests on few events is itself uncertain.
-    few_events = 1 + design.is_complex / np.maximum(
-        horizon.events_so_far if events is None else events, 1
-    )
-    inflation, doubt = method.inflation(horizon.table) * few_events, method.doubt(design)
-    if srs is None:
-        srs = _srs_variance(horizon.table, start, end) if doubt.any() else variance
+def plain_estimate(value: Floats, variance: Floats, unresolved: Floats, span: float) -> Estimate:
+    """Areas over a window of length `span`. A variance that is only rounding error becomes 0."""
     return Estimate(
-        value=value,
-        variance=variance,
-        unresolved=unresolved,
-        inflation=inflation,
-        allowance=few_cycles(variance * inflation, srs * few_events, doubt),
-        effective_size=horizon.effective_size(value == 0),
-        is_complex=design.is_complex,
-        span=end - start,
-        largest_weight=design.largest_weight,
-        taken=TAKEN,
-        plain=method.plain,
-        df=None if horizon.table.unit_design is None else horizon.table.unit_design.df,
+        value, np.where(variance > (1e-13 * value) ** 2, variance, 0.0), unresolved, span
     )
-
-
-def area_limits(area: Estimate, ci: str | None, z: float) -> tuple[Floats, Floats]:
-    """Limits for an area. By default a simple random sample gets the customary plain interval."""
-    if ci is not None or area.plain:
-        return limits(area, ci or "linear", z)
-    lower, upper = np.where(area.is_complex, limits(area, "logit", z), limits(area, "linear", z))
-    return lower, upper
 
 
 def _areas(
@@ -116,22 +86,3 @@ def _srs_variance(table: RiskTable, start: float, end: float) -> Floats:
     """The variance that a simple random sample of each domain's size would have."""
     weighted = table.pooled.area_variance(table.pooled.areas(start, end)[1])
     return weighted * table.design.domain_mass / table.design.domain_size
-
-
-def _overhang(table: RiskTable, start: float, end: float, method: Method) -> Floats:
-    """The area past the last event, had three times the mass that censoring piled on it lived on.
-
-    A curve that has reached 0 is known for ever, but one that got there in a single large step
-    says little of the units whose mass that step carried. Three is the exact Poisson bound for
-    seeing none. With few cycles, part of the unit's own mass counts as well.
-    """
-    pools, design = table.timeline.pools, table.design
-    last, unweighted = pools.last, table.unweighted
-    left = end - unweighted.time[last].clip(start, end)
-    if not left.any():
-        return left
-    curve = survival.curve(table, method)
-    drop = np.where(pools.sizes > 1, curve[last - 1], 1.0) * (curve[last] == 0)
-    own = (1 - method.doubt(design)) * design.largest_weight / design.domain_size
-    piled = drop / unweighted.at_risk[last] - own
-    return left * np.where(piled > 1e-12, np.minimum(_OVERHANG * piled, 1), 0.0)

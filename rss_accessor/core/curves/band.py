@@ -6,8 +6,11 @@ import numpy as np
 
 from rss_accessor.core.arguments import within_memory
 from rss_accessor.core.arrays.basics import Bools, Floats, Ints, ratio
-from rss_accessor.core.intervals.limits import Estimate, critical_value, limits
+from rss_accessor.core.intervals.estimate import CorrectedEstimate, Estimate
+from rss_accessor.core.intervals.limits import limits
 from rss_accessor.core.intervals.method import Method
+from rss_accessor.core.intervals.other_curves import band_grid, band_step
+from rss_accessor.core.intervals.scales import critical_value
 from rss_accessor.core.table.coarsening import coarsened
 from rss_accessor.core.table.evaluation_grid import EvaluationGrid
 from rss_accessor.core.table.risk_table import RiskTable
@@ -15,6 +18,7 @@ from rss_accessor.core.variance import multiplier
 
 from . import survival
 
+# Curves with more times than this are replicated on a grid, of so many steps, to save time.
 _COARSE_FROM = 5000
 _STEPS = 500
 _STEPS_WITH_ENTRY = 60
@@ -60,8 +64,10 @@ def band(table: RiskTable, start: float, end: float, method: Method, level: floa
 
 def _limits(grid: EvaluationGrid, estimate: Estimate, z: Floats) -> tuple[Floats, Floats]:
     lower, upper = limits(estimate, "logit", grid.domains.spread(z))
-    unit = 0.0 if estimate.plain else ratio(estimate.value, grid.at_risk)
-    return (lower - unit).clip(0), (upper + unit).clip(max=1)
+    if not isinstance(estimate, CorrectedEstimate):
+        return lower, upper
+    step = band_step(grid, estimate.value)
+    return (lower - step).clip(0), (upper + step).clip(max=1)
 
 
 def _inside(table: RiskTable, window: Floats) -> Bools:
@@ -93,9 +99,5 @@ def _critical_values(table: RiskTable, window: Floats, method: Method, level: fl
     largest = [pools.largest(np.abs(block - curve) * precision) for block in blocks]
     quantile = np.quantile(np.concatenate(largest), level, axis=0, method="weibull")
     if coarse:
-        # Siegmund's correction for a maximum that is sought at intervals Δ of log Var(log S).
-        clock = np.where(precision > 0, ratio(error, curve) ** 2, 0.0)
-        spread = pools.largest(clock) * pools.largest(ratio(1.0, clock))
-        seen = pools.total((clock > 0).astype(float))
-        quantile += 0.5826 * np.sqrt(ratio(np.log(np.maximum(spread, 1)), seen))
+        quantile += band_grid(pools, np.where(precision > 0, ratio(error, curve) ** 2, 0.0))
     return np.maximum(quantile, critical_value(level))

@@ -1,14 +1,18 @@
-"""Nelson–Aalen estimators of the cumulative hazard."""
+"""Nelson–Aalen estimators of the cumulative hazard H.
 
-from dataclasses import replace
+`population` sums −dS / S(t−) along the rank average S, and `pooled` along the pooled curve.
+`rank_average` is Σ π_r H_r, which by Jensen's inequality exceeds the population's hazard.
+"""
+
 from typing import get_args
 
 import numpy as np
 
 from rss_accessor.aliases import HazardEstimator
 from rss_accessor.core.arrays.basics import Floats, ratio
-from rss_accessor.core.intervals.limits import Estimate
+from rss_accessor.core.intervals.estimate import CorrectedEstimate, Estimate
 from rss_accessor.core.intervals.method import Method
+from rss_accessor.core.intervals.other_curves import corrected_hazard
 from rss_accessor.core.table.evaluation_grid import EvaluationGrid
 from rss_accessor.core.table.risk_table import RiskTable
 from rss_accessor.core.variance import rank_terms
@@ -21,7 +25,7 @@ ESTIMATORS = get_args(HazardEstimator)
 
 def estimate(grid: EvaluationGrid, estimator: str, method: Method) -> Estimate:
     """The cumulative hazard at the rows of a result. Its limits follow those of `method`'s S."""
-    table, domains = grid.table, grid.domains
+    table = grid.table
     curve = survival.curve(table, method)
     if estimator == "pooled":
         hazard, variance = _pooled(table)
@@ -31,24 +35,12 @@ def estimate(grid: EvaluationGrid, estimator: str, method: Method) -> Estimate:
             _population(table, curve) if estimator == "population" else _rank_average(table)
         )
         of_curve = survival.variance(table, method, curve)
-    alive = survival.around(grid, method, curve, of_curve)
-    # The mean of the ranks' hazards does not move with the population's survival.
-    per_survival = ratio(estimator == "population", alive.value)
-    above = (alive.value - alive.least) * per_survival
-    if estimator == "population":
-        # The last unit's event adds 1 at most, where −log S rises without bound.
-        above += domains.view(table.design.is_ranked) * (grid.at_risk <= 1) / 2
-    return replace(
-        alive,
-        value=grid.at(hazard, 0.0),
-        variance=grid.at(variance, 0.0),
-        unresolved=alive.unresolved * per_survival,
-        below=(alive.most - alive.value) * per_survival,
-        above=above,
-        allowance=ratio(alive.allowance, alive.value**2),
-        effective_size=grid.effective_size(np.zeros(domains.length, bool)),
-        span=np.inf,
-    )
+    value = grid.at(hazard, 0.0)
+    plain = Estimate(value, grid.at(variance, 0.0), np.zeros(value.size), span=np.inf)
+    alive = survival.read_at(grid, method, curve, of_curve)
+    if not isinstance(alive, CorrectedEstimate):
+        return plain
+    return corrected_hazard(plain, alive, grid, follows_survival=estimator == "population")
 
 
 def _rank_average(table: RiskTable) -> tuple[Floats, Floats]:
@@ -98,8 +90,8 @@ def _population(table: RiskTable, curve: Floats) -> tuple[Floats, Floats]:
     var_s_before = pools.previous(var_s, design.domains.total(initial))
 
     c = (pools.previous(increment, 1.0) - increment) / before  # c_{J−1}, held at row J
-    c_between_entries = substrata.jumps(pools.cumsum(c)[row])
-    memory = substrata.cumsum(substrata.previous(g * ranks.survival, initial) * c_between_entries)
+    c_between_rows = substrata.jumps(pools.cumsum(c)[row])
+    memory = substrata.cumsum(substrata.previous(g * ranks.survival, initial) * c_between_rows)
     from_drops = timeline.total(substrata.jumps(ranks.survival, 1.0) * memory)
     cov = pools.cumsum(c * var_s_before + from_drops)
     var_l = pools.cumsum(c * (2 * pools.previous(cov) + c * var_s_before))

@@ -11,14 +11,11 @@ import numpy as np
 
 from rss_accessor.core.arrays.basics import Floats, Ints, sum_by
 from rss_accessor.core.arrays.segments import Segments
-from rss_accessor.core.intervals.limits import Estimate
+from rss_accessor.core.intervals import areas as area_corrections
+from rss_accessor.core.intervals.estimate import Estimate
 from rss_accessor.core.intervals.method import Method
-from rss_accessor.core.intervals.thin_ranks import (
-    Pooled,
-    Thinning,
-    ends_long_curve,
-    pooled_incidence_at_end,
-)
+from rss_accessor.core.intervals.survival import CurveCorrections
+from rss_accessor.core.intervals.thin_ranks import Pooled
 from rss_accessor.core.table.evaluation_grid import EvaluationGrid
 from rss_accessor.core.table.risk_table import RiskTable
 from rss_accessor.core.table.timeline import look_up
@@ -51,7 +48,7 @@ class Incidences:
         assert table.by_cause is not None
         self.table, self.method, self.by_cause = table, method, table.by_cause
         self._shared = AllCauses(table.pooled if method.pooled else table.ranks)
-        self._thinning: Thinning | None = None
+        self._corrections: CurveCorrections | None = None
         self._counted: tuple[int, Ints] = -1, np.zeros(0, np.int64)
 
     def incidence(
@@ -75,19 +72,16 @@ class Incidences:
             mean = value.reshape(design.domains.count, -1)[design.domain]
             by_rank = look_up(curve.incidence, grid.table_rows(), 0.0)
             influence_totals = design.share[:, None] * (by_rank - mean)
-        if self._thinning is None or self._thinning.grid is not grid:
-            self._thinning = Thinning(grid, self.method)
+        if self._corrections is None or self._corrections.grid is not grid:
+            self._corrections = CurveCorrections(grid, self.method)
 
         def pooled(rows: Ints) -> Pooled:
-            if ends_long_curve(grid, rows):
-                spared = pooled_incidence_at_end(grid, rows, self.events(grid, cause))
-            else:
-                spared = self._spared_when_pooled(cause, grid.timeline_rows(rows))
+            spared = self._spared_when_pooled(cause, grid.timeline_rows(rows))
             by_rank = self._shared.per_event * curve.events
             self.table.substrata.cumsum(by_rank, in_place=True)
             return Pooled.at(grid, rows, np.subtract(1, by_rank, out=by_rank), *spared)
 
-        spared = self._thinning.around(1 - value, variance, pooled)
+        spared = self._corrections.estimate(1 - value, variance, pooled)
         return Loss(value, spared, influence_totals)
 
     def time_lost(self, horizon: EvaluationGrid, cause: int) -> Loss:
@@ -111,11 +105,12 @@ class Incidences:
             carried = table.ranks.survival[last] * (end - table.ranks.time[last]).clip(0)
             unresolved = design.domains.total(design.share * carried)
         value[value > end * (1 - _ROUNDING)] = end
-        events = self.events(horizon, cause).astype(float)
-        srs = self._srs_variance(end, cause) if self.method.doubt(design).any() else variance
-        spared = areas.around(
-            horizon, 0.0, self.method, end - value, variance, unresolved, events, srs
-        )
+        spared = areas.plain_estimate(end - value, variance, unresolved, end)
+        if not self.method.plain:
+            events = self.events(horizon, cause)
+            spared = area_corrections.corrected(
+                spared, horizon, self.method, events, lambda: self._srs_variance(end, cause)
+            )
         return Loss(value, spared, influence_totals[:, None])
 
     def events(self, grid: EvaluationGrid, cause: int) -> Ints:
@@ -131,8 +126,8 @@ class Incidences:
     def _rank_average(self, curve: AalenJohansen) -> tuple[Floats, Floats]:
         """Σ π_r F_r and its variance, at every row of the timeline."""
         table, design, pools = self.table, self.table.design, self.table.timeline.pools
-        entries, *jumps = curve.jumps(design.share)
-        row = table.timeline.row.take(entries)
+        table_rows, *jumps = curve.jumps(design.share)
+        row = table.timeline.row.take(table_rows)
         incidence, variance = (
             pools.cumsum(sum_by(row, each, pools.length), in_place=True) for each in jumps
         )

@@ -1,9 +1,14 @@
-"""Quantiles of survival time, with Brookmeyer–Crowley limits."""
+"""Quantiles of survival time.
+
+The q-quantile is the time at which S reaches 1 − q. Its limits are the times at which the curve's
+limits do (Brookmeyer and Crowley 1982).
+"""
 
 import numpy as np
-import scipy
 
 from rss_accessor.core.arrays.basics import Floats, Ints
+from rss_accessor.core.intervals import other_curves
+from rss_accessor.core.intervals.estimate import CorrectedEstimate
 from rss_accessor.core.intervals.limits import limits
 from rss_accessor.core.intervals.method import Method
 from rss_accessor.core.table.evaluation_grid import EvaluationGrid
@@ -20,43 +25,17 @@ def quantiles(table: RiskTable, q: Floats, method: Method, ci: str, z: float) ->
     curve = survival.estimate(grid, method)
     lower, upper = limits(curve, ci, z)
     upper[curve.value == 0] = np.nan  # as in R
-    units = np.where(curve.value > 0, curve.effective_size, 0.0)
-    if table.entered is not None:  # a risk set that is still filling has no exact limit
-        filling = grid.domains.accumulate(np.maximum, units, backward=True) > units
-        lower[(curve.value == 1) & filling] = 1.0
+    if isinstance(curve, CorrectedEstimate):
+        lower[other_curves.still_filling(grid, curve)] = 1.0
     time, earliest, latest = (
         np.stack([_crossing(grid, values, 1 - fraction) for fraction in q], axis=1)
         for values in (curve.value, lower, upper)
     )
     # If the lower curve never gets there, the quantile lies past the end of follow-up.
     earliest = np.where(np.isnan(earliest), grid.time[grid.domains.last, None], earliest)
-    if method.plain:
-        return np.array([time, earliest, latest])
-    # Too few units cannot rule out that the quantile precedes the first observation.
-    watched = np.maximum(_watched(grid, curve.value, units), 1) / table.design.largest_weight
-    earliest[scipy.special.ndtr(-z) ** (1 / watched[:, None]) < 1 - q] = 0.0
+    if isinstance(curve, CorrectedEstimate):
+        earliest[other_curves.may_precede_data(grid, curve, q, z)] = 0.0
     return np.array([time, earliest, latest])
-
-
-def _watched(grid: EvaluationGrid, curve: Floats, units: Floats) -> Floats:
-    """Each domain's units; if its risk set is still filling, those watched until the first
-    event.
-    """
-    table, domains = grid.table, grid.domains
-    if table.entered is None:
-        return domains.largest(units)
-    unweighted, pools, event = (
-        table.unweighted,
-        table.timeline.pools,
-        domains.first_where(curve < 1),
-    )
-    fills = (
-        pools.largest(unweighted.at_risk)
-        > unweighted.at_risk[pools.first_where(unweighted.at_risk > 0)]
-    )
-    # k = 1 departs from R only where it must.
-    early = fills & table.design.is_complex & (event >= 0)
-    return np.where(early, units[event], domains.largest(units))
 
 
 def _crossing(grid: EvaluationGrid, values: Floats, level: float) -> Floats:

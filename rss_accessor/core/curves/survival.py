@@ -1,12 +1,16 @@
-"""The survival curve, by either estimator and with any variance."""
+"""The survival curve, by either estimator and with any variance.
+
+The rank average is S = Σ π_r S_r, with the variance Σ π_r² V_r for Greenwood's V_r (Awan and
+Chappell). The pooled curve is the product-limit estimator on one risk set, with weights π_r / n_r.
+"""
 
 import numpy as np
 
-from rss_accessor.core.arrays.basics import Floats
-from rss_accessor.core.intervals.limits import Estimate
+from rss_accessor.core.arrays.basics import Floats, Ints
+from rss_accessor.core.intervals.estimate import Estimate
 from rss_accessor.core.intervals.method import Method
-from rss_accessor.core.intervals.small_samples import shrink
-from rss_accessor.core.intervals.thin_ranks import Thinning
+from rss_accessor.core.intervals.survival import CurveCorrections
+from rss_accessor.core.intervals.thin_ranks import Pooled
 from rss_accessor.core.table.evaluation_grid import EvaluationGrid
 from rss_accessor.core.table.risk_table import RiskTable
 from rss_accessor.core.table.timeline import look_up
@@ -22,17 +26,25 @@ def curve(table: RiskTable, method: Method) -> Floats:
 def estimate(grid: EvaluationGrid, method: Method) -> Estimate:
     """S at the rows of a result. Past the end of follow-up the curve is carried flat."""
     survival = curve(grid.table, method)
-    return around(grid, method, survival, variance(grid.table, method, survival))
+    return read_at(grid, method, survival, variance(grid.table, method, survival))
 
 
-def around(grid: EvaluationGrid, method: Method, survival: Floats, variance: Floats) -> Estimate:
-    """All that an interval needs, from S and its variance at every row of the timeline."""
-    return Thinning(grid, method).around(grid.at(survival, 1.0), grid.at(variance, 0.0))
+def read_at(grid: EvaluationGrid, method: Method, survival: Floats, variance: Floats) -> Estimate:
+    """Read S and its variance, given at every row of the timeline, and prepare them for limits."""
+
+    def pooled_at(rows: Ints) -> Pooled:
+        table, row = grid.table, grid.timeline_rows(rows)
+        value, srs = look_up(table.pooled.survival, row, 1.0), look_up(srs_variance(table), row, 0)
+        return Pooled.at(grid, rows, table.ranks.survival, value, srs)
+
+    corrections = CurveCorrections(grid, method)
+    return corrections.estimate(grid.at(survival, 1.0), grid.at(variance, 0.0), pooled_at)
 
 
 def influence_totals(grid: EvaluationGrid, method: Method, value: Floats) -> Floats:
-    """Each substratum's total influence on its domain's S (substrata × times): the source
-    of covariance.
+    """Each substratum's total influence on its domain's S (substrata × times).
+
+    For the rank average it is π_r (S_r − S). Groups that share a sample covary through it.
     """
     table, design = grid.table, grid.table.design
     survival = value.reshape(design.domains.count, -1)
@@ -83,3 +95,11 @@ def variance(table: RiskTable, method: Method, survival: Floats) -> Floats:
         substrata = table.timeline.pools.spread(table.design.domains.sizes)
         return shrink(combined, srs_variance(table), table.unweighted.beyond, substrata)
     return combined
+
+
+def shrink(rank_wise: Floats, srs: Floats, at_risk: Floats | Ints, substrata: Floats) -> Floats:
+    """The shrinkage variance (R V + k V_srs) / (R + k), for R units at risk in k substrata.
+
+    It leans on a simple random sample's variance as the ranks run out. This form is ours.
+    """
+    return (at_risk * rank_wise + substrata * srs) / (at_risk + substrata)

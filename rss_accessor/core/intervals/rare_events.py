@@ -1,49 +1,112 @@
-"""Limits for a small *loss*, such as 1 − S, where a normal approximation fails.
+"""Rules that move finished limits where events are rare, and a normal approximation fails.
 
-They apply to ranked samples, and only ever widen an interval. The exact limit is Garwood's (1936),
-and the score limit follows Wilson (1927).
+They are written for the *loss* F: that is 1 − S for a falling curve, such as survival or a mean
+life's share of its window, and the value itself for a `rising` one, the cumulative hazard. σ is its
+standard error, and a = (1 − level) / 2.
+
+Each rule changes an `Interval` in place, and works only at the rows that need it.
 """
 
 import numpy as np
 import scipy
 
-from rss_accessor.core.arrays.basics import Bools, Floats, Ints
+from rss_accessor.core.arrays.basics import Floats
 
-# The exact limit holds in full below the first of each pair, and has faded out by the second.
+from .estimate import CorrectedEstimate, Interval
+
+# The Poisson limit holds in full below the first of each pair, and has faded out by the second.
 _EVENTS = (6, 12)
 _LOSS = (0.2, 0.3)
 _HANDFUL = 10
 
-Rows = tuple[Ints, ...]
+
+def exact_at_bounds(interval: Interval, estimate: CorrectedEstimate, ci: str) -> None:
+    """Give an estimate of 1 or 0, which has no variance, the exact binomial limit.
+
+    With no event among n units, the lower limit of S is a^(1/n) (Clopper and Pearson), here
+    multiplied by the lower start. With no survivor, the upper limit is 1 − a^(1/n).
+    """
+    rows = ((interval.value <= 0) | (interval.value >= 1)).nonzero()
+    if not rows[0].size:
+        return
+    no_event = interval.value[rows] >= 1
+    with np.errstate(divide="ignore"):
+        exact = np.exp(scipy.special.log_ndtr(-interval.z[rows]) / estimate.effective_size[rows])
+    if ci in ("log", "linear") and estimate.span == 1:
+        # R's survfit defines these two as [1, 1] before the first event.
+        exact[no_event & ~estimate.is_complex[rows]] = 1.0
+    interval.lower[rows] = exact * (estimate.lower_start[rows] / estimate.span).clip(0, 1)
+    interval.upper[rows] = np.where(no_event, 1.0, 1 - exact)
 
 
-def few(loss: Floats, error: Floats, is_complex: Bools, units: Floats) -> tuple[Rows, Floats]:
-    """The positions at which the exact limit counts, and how much it does at each."""
-    found = (loss < _EVENTS[1] ** 0.5 * error).nonzero()
-    rows = tuple(axis[is_complex[found] & (loss[found] > 0)] for axis in found)
+def exact_at_zero_hazard(interval: Interval, estimate: CorrectedEstimate) -> None:
+    """Give a hazard of 0 the exact Poisson limit for no event among n units: −log(a) / n."""
+    rows = (interval.value == 0).nonzero()
+    with np.errstate(divide="ignore"):
+        exact = -scipy.special.log_ndtr(-interval.z[rows]) / estimate.effective_size[rows]
+    interval.lower[rows] = 0.0
+    interval.upper[rows] = estimate.upper_start[rows] + exact
+
+
+def few_events(interval: Interval, estimate: CorrectedEstimate, rising: bool = False) -> None:
+    """Lower the loss's lower limit toward the exact Poisson one (Garwood 1936).
+
+    The estimate is as precise as a count of D = (F / σ)² events, so the exact limit is F q / D,
+    for the a quantile q of the Gamma(D) distribution. With one to five events, the usual limit
+    lies above the truth in up to 13% of samples.
+
+    It applies to complex samples, and never narrows an interval. It fades out as D goes from 6 to
+    12, and as F goes from 0.2 to 0.3. That fading is ours.
+    """
+    loss = interval.value if rising else 1 - interval.value
+    few = loss < _EVENTS[1] ** 0.5 * interval.error
+    rows = (few & (loss > 0) & estimate.is_complex).nonzero()
+    loss = loss[rows]
+    events = (loss / interval.error[rows]) ** 2
     # Among a handful of units, two events are few though they are a large share.
-    share = loss[rows] * np.minimum(units[rows] / _HANDFUL, 1)
-    events = (loss[rows] / error[rows]) ** 2
+    share = loss * np.minimum(estimate.effective_size[rows] / _HANDFUL, 1)
     weight = np.interp(events, _EVENTS, (1, 0)) * np.interp(share, _LOSS, (1, 0))
-    return tuple(axis[weight > 0] for axis in rows), weight[weight > 0]
+
+    kept = weight > 0  # the Gamma quantile is slow
+    rows = tuple(axis[kept] for axis in rows)
+    loss, events, weight = loss[kept], events[kept], weight[kept]
+    exact = loss * scipy.special.gammaincinv(events, scipy.special.ndtr(-interval.z[rows])) / events
+    if rising:
+        interval.lower[rows] -= weight * np.maximum(interval.lower[rows] - exact, 0)
+    else:
+        interval.upper[rows] += weight * np.maximum(1 - interval.upper[rows] - exact, 0)
 
 
-def lower(usual: Floats, loss: Floats, error: Floats, weight: Floats, z: float | Floats) -> Floats:
-    """Lower the usual limit to the exact Poisson one, for an estimate worth (loss / error)² events.
+def unequal_weights(interval: Interval, estimate: CorrectedEstimate, rising: bool = False) -> None:
+    """Raise the loss's upper limit to a score limit F + x, where units have unequal weights.
 
-    With one to five events, the usual one lies above the truth in up to 13% of samples.
+    A heavy unit adds nothing to the variance until it fails, though its event would weigh much. So
+    the variance is taken to grow with x, which solves x² = z² (σ² + e (1 − 2F) x). Here
+    e = (w − 1) / n, for the largest relative weight w. Past the median of a falling curve the
+    survivors are the rare ones, and the rule widens the other side.
+
+    It applies to complex samples, and never narrows an interval. It is ours, after Wilson (1927).
     """
-    events = (loss / error) ** 2
-    exact = loss * scipy.special.gammaincinv(events, scipy.special.ndtr(-z)) / events
-    return usual - weight * np.maximum(usual - exact, 0)
+    uneven = estimate.largest_weight > 1 + 1e-9
+    if not uneven.any():
+        return
+    rows = (uneven & estimate.is_complex).nonzero()
+    value, error, z = interval.value[rows], interval.error[rows], interval.z[rows]
+    units = np.maximum(estimate.effective_size[rows], 1)
+    excess = estimate.event_share * (estimate.largest_weight[rows] - 1) / units
+    if rising:
+        reach = _score_reach(value.clip(max=0.5), error, excess, z)
+        interval.upper[rows] = np.maximum(interval.upper[rows], value + reach * (value < 0.5))
+        return
+    loss = (1 - value).round(12)  # a half is on neither side, however it was summed
+    reach = _score_reach(np.minimum(loss, 1 - loss), error, excess, z)
+    low = estimate.lower_start[rows] / estimate.span
+    high = np.minimum(value, estimate.upper_start[rows] / estimate.span)
+    interval.lower[rows] = np.minimum(interval.lower[rows], low - reach * (loss < 0.5))
+    interval.upper[rows] = np.maximum(interval.upper[rows], high + reach * (loss > 0.5))
 
 
-def reach(loss: Floats, error: Floats, excess: Floats, z: float | Floats) -> Floats:
-    """How far above `loss` the score limit lies: x² = z² (error² + e (1 − 2 loss) x).
-
-    A thin rank with no event adds nothing to the variance, though one event there would weigh
-    much. So the variance is taken to grow with x, at the `excess` e of the heaviest unit's weight
-    over the mean.
-    """
+def _score_reach(loss: Floats, error: Floats, excess: Floats, z: Floats) -> Floats:
+    """The positive root x of x² = z² (error² + excess (1 − 2 loss) x)."""
     half = z**2 * excess * (1 - 2 * loss) / 2
     return half + np.sqrt(half**2 + (z * error) ** 2)

@@ -22,9 +22,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rss_accessor.core.arrays.basics import Bools, Floats, Ints, ratio
-from rss_accessor.core.intervals.limits import Estimate
-from rss_accessor.core.intervals.small_samples import doubt_of, few_cycles, small_sample_factor
-from rss_accessor.core.intervals.thin_ranks import Pooled, are_thin, borrowing
+from rss_accessor.core.intervals import few_cycles
+from rss_accessor.core.intervals.estimate import CorrectedEstimate
+from rss_accessor.core.intervals.small_samples import small_sample_factor
+from rss_accessor.core.intervals.thin_ranks import Pooled, are_thin, borrow
 from rss_accessor.core.table.design import Design
 from rss_accessor.core.table.risk_table import TIE_TOLERANCE, RiskTable
 
@@ -101,7 +102,7 @@ class Batch:
         design = Design.of(replicate, rank * 0, replicate, rank, self.counts[rank].astype(float))
         return RiskTable.from_units(*self.units(), design)
 
-    def curves(self, times: Floats) -> tuple[Estimate, Bools]:
+    def curves(self, times: Floats) -> tuple[CorrectedEstimate, Bools]:
         """The rank average with its corrected variance, and whether it lies past follow-up.
 
         Both are over times × replicates. Two corrections apply, as in the accessor with
@@ -121,15 +122,15 @@ class Batch:
             needed = thin.any(axis=1)
             value[needed], srs[needed] = self._pooled(times[needed])
             pooled = Pooled(value, srs, n, at_risk, uncensored, mean_weight)
-            allowance, below, above = borrowing(estimate, pooled, estimate.inflation)
-            below = np.where(thin, below, estimate.unresolved)
+            borrowed = borrow(estimate, pooled, estimate.inflation)
             estimate = replace(
-                estimate, allowance=allowance * thin, below=below, above=above * thin
+                estimate,
+                added_variance=borrowed.added_variance * thin,
+                lower_start=np.where(thin, borrowed.lower_start, estimate.lower_start),
+                upper_start=np.where(thin, borrowed.upper_start, estimate.upper_start),
             )
-        if ranks.doubt:
-            variance = estimate.variance * estimate.inflation + estimate.allowance
-            srs = ratio(estimate.value * (1 - estimate.value), estimate.effective_size)
-            estimate.allowance[:] += few_cycles(variance, srs, ranks.doubt)
+        if share := ranks.few_cycles_share:
+            estimate = few_cycles.widened(estimate, share, few_cycles.binomial_variance(estimate))
         return estimate, (at_risk == 0) & (estimate.value > 0)
 
     def ranks(self, times: Floats) -> "RankCurves":
@@ -191,14 +192,14 @@ class RankCurves:
         return ratio(self.weight, self.staying)
 
     @property
-    def doubt(self) -> Floats:
+    def few_cycles_share(self) -> Floats:
         """The weight that moves the variance toward a simple random sample's, if cycles are few.
 
         The number of cycles is the harmonic mean of the n_r. The weight is 0 for sets of one.
         """
-        return doubt_of(1 / self.weight.sum()) * (self.counts.size > 1)
+        return few_cycles.share(1 / self.weight.sum()) * (self.counts.size > 1)
 
-    def average(self) -> Estimate:
+    def average(self) -> CorrectedEstimate:
         """The rank average Σ S_r / k, with the variance Σ S_r² Σ d / (R (R − d)) / k².
 
         The result is over times × replicates, and has no corrections added to its variance yet.
@@ -208,12 +209,15 @@ class RankCurves:
         effective_size = n - self.lost.sum(axis=1, dtype=float)
         if not value.all():
             effective_size = np.where(value == 0, ratio(1.0, self.mass.max(axis=1)), effective_size)
-        return Estimate(
+        unresolved = (by_rank * (self.at_risk == 0)).sum(axis=1) / k
+        return CorrectedEstimate(
             value=value,
             variance=(by_rank * by_rank * self.greenwood).sum(axis=1) / k**2,
-            unresolved=(by_rank * (self.at_risk == 0)).sum(axis=1) / k,
+            unresolved=unresolved,
             inflation=np.full(value.shape, small_sample_factor(n, k)),
-            allowance=np.zeros(value.shape),
+            added_variance=np.zeros(value.shape),
+            lower_start=value - unresolved,
+            upper_start=value,
             effective_size=effective_size,
             is_complex=np.full(value.shape, k > 1),
             largest_weight=np.full(value.shape, n * self.weight.max()),

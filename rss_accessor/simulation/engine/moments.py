@@ -116,7 +116,7 @@ class CurveJob:
             grid, place = EvaluationGrid(batch.table, np.sort(times)), times.argsort().argsort()
             rows = np.arange(grid.domains.length).reshape(-1, times.size).T[place]
             method = replace(self.method, seed=block.stream(_MULTIPLIERS), check_dropout=False)
-            curve = survival.estimate(grid, method).part(rows)
+            curve = survival.estimate(grid, method).take(rows)
             unsupported = grid.unsupported(supported_time(batch.table, method.pooled))[rows]
         if self.interval < INTERVAL_VERSION:
             curve = as_in(self.interval, curve, batch.ranks(times), self.method)

@@ -7,8 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from rss_accessor.core.intervals.limits import critical_value, limits
+from rss_accessor.core.intervals.limits import limits
 from rss_accessor.core.intervals.method import Method
+from rss_accessor.core.intervals.scales import critical_value
 from rss_accessor.simulation.engine import moments
 from rss_accessor.simulation.engine.kernel import Batch, encode, padded
 from rss_accessor.simulation.engine.run import Block

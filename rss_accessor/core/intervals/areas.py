@@ -1,0 +1,76 @@
+"""The corrections of an area under a falling curve: a mean life, or the time that a cause spares.
+
+Arrays have one value for each domain. The rules are ours.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from rss_accessor.core.arrays.basics import Bools, Floats, Ints
+from rss_accessor.core.table.evaluation_grid import EvaluationGrid
+from rss_accessor.core.table.risk_table import RiskTable
+
+from . import few_cycles, small_samples
+from .estimate import CorrectedEstimate, Estimate
+from .method import Method
+
+EVENT_SHARE = 0.6
+"""The share of the window that a unit typically loses by its event. It scales the rules for
+unequal weights and for pseudo-events, which ask how far one more event would move the area."""
+_POISSON_BOUND = 3
+"""The 95% upper limit for the mean of a Poisson count of 0."""
+
+
+def corrected(
+    area: Estimate,
+    horizon: EvaluationGrid,
+    method: Method,
+    events: Floats | Ints,
+    srs_variance: Callable[[], Floats],
+) -> CorrectedEstimate:
+    """Prepare each domain's area for the default limits.
+
+    `horizon` reads the table at the window's end, and `events` counts the events until then.
+    `srs_variance` computes the variance in a simple random sample, which only few cycles need.
+    """
+    design = horizon.table.design
+    estimate = small_samples.corrected(area, horizon, method)
+    factor = few_events_factor(events, design.is_complex)
+    estimate = replace(estimate, inflation=estimate.inflation * factor, event_share=EVENT_SHARE)
+    shares = few_cycles.share_by_domain(design, method)
+    if shares.any():
+        estimate = few_cycles.widened(estimate, shares, srs_variance() * factor)
+    return estimate
+
+
+def few_events_factor(events: Floats | Ints, is_complex: Bools) -> Floats:
+    """1 + 1 / events, on the variance of a complex sample: one from few events is itself unsure."""
+    return 1 + is_complex / np.maximum(events, 1)
+
+
+def overhang(
+    table: RiskTable, start: float, end: float, method: Method, curve: Callable[[], Floats]
+) -> Floats:
+    """How far above a mean life its upper limit starts, if an event ends the curve in the window.
+
+    Censoring can pile much mass on a last unit, whose event then says little of the censored units
+    that it stands for. So the upper limit lets three times the piled mass live on:
+
+        (end − last time) × min(3 × (the last drop for each unit − a unit's own mass), 1).
+
+    With few cycles, `few_cycles.share` of the unit's own mass counts as piled. `curve` computes
+    survival at every row of the timeline.
+    """
+    pools, design = table.timeline.pools, table.design
+    last, unweighted = pools.last, table.unweighted
+    time_left = end - unweighted.time[last].clip(start, end)
+    if not time_left.any():
+        return time_left
+    survival = curve()
+    last_drop = np.where(pools.sizes > 1, survival[last - 1], 1.0) * (survival[last] == 0)
+    trusted = 1 - few_cycles.share_by_domain(design, method)
+    own_mass = trusted * design.largest_weight / design.domain_size
+    piled = last_drop / unweighted.at_risk[last] - own_mass
+    return time_left * np.where(piled > 1e-12, np.minimum(_POISSON_BOUND * piled, 1), 0.0)

@@ -1,0 +1,54 @@
+"""The correction for few cycles, which is ours. To switch it off, let `share` return zeros.
+
+The two or three units of a small rank often agree by chance. The variance within ranks is then far
+too small, and ranking seems to have gained more than it did. So with fewer than 20 cycles, the
+interval's variance V moves part of the way up to V_srs, that of a simple random sample:
+
+    V + share × max(V_srs − V, 0),    share = 2 (1/m − 1/20).
+
+The share is 0.9 for m = 2, 0.3 for m = 5, and 0.1 for m = 10.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rss_accessor.core.arrays.basics import Floats, ratio
+from rss_accessor.core.table.design import Design
+
+from .estimate import CorrectedEstimate
+from .method import Method
+from .small_samples import STABLE_CYCLES
+
+_STRENGTH = 2.0
+
+
+def share(cycles: ArrayLike) -> Floats:
+    """How far the variance moves toward a simple random sample's with m cycles, from 0 to 1."""
+    # The 1e-12 gives exactly 0 to an m that is 20 but for rounding.
+    unbounded = _STRENGTH * (1 / np.asarray(cycles) - 1 / STABLE_CYCLES) - 1e-12
+    return np.minimum(np.maximum(unbounded, 0.0), 1.0)
+
+
+def share_by_domain(design: Design, method: Method) -> Floats:
+    """Each domain's `share`. For unequal ranks, m is that of an equally precise balanced sample.
+
+    It is 0 for an unranked sample, and where something else does the same job: the t reference of
+    weights, clusters or adjustment, or the shrinkage variance.
+    """
+    if design.has_unit_design or method.variance == "shrinkage":
+        return np.zeros(design.domains.count)
+    return share(design.cycles) * design.is_ranked
+
+
+def widened(estimate: CorrectedEstimate, shares: Floats, srs_variance: Floats) -> CorrectedEstimate:
+    """Add share × max(V_srs − V, 0) to the variance V that the earlier corrections have left."""
+    variance = estimate.variance * estimate.inflation + estimate.added_variance
+    added = shares * np.maximum(srs_variance - variance, 0)
+    return replace(estimate, added_variance=estimate.added_variance + added)
+
+
+def binomial_variance(estimate: CorrectedEstimate) -> Floats:
+    """V_srs for a probability: S (1 − S) / n, for the n units not yet censored."""
+    return ratio(estimate.value * (1 - estimate.value), estimate.effective_size)
