@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from rss_accessor.core.arrays.basics import Floats, Ints, sum_by
+from rss_accessor.core.arrays.basics import BLOCK, Floats, Ints, sum_by
 from rss_accessor.core.arrays.segments import Segments
 from rss_accessor.core.intervals import areas as area_corrections
 from rss_accessor.core.intervals.estimate import Estimate
@@ -24,7 +24,7 @@ from rss_accessor.core.variance.curve_influence import CurveInfluence
 from rss_accessor.core.variance.influence_sums import against_others, at_rows, exit_moments
 
 from . import areas
-from .aalen_johansen import AalenJohansen, AllCauses
+from .aalen_johansen import AalenJohansen, AllCauses, at_end_of_curve
 
 _ROUNDING = 1e-11
 
@@ -35,6 +35,7 @@ class Loss:
 
     value: Floats
     spared: Estimate
+    """1 − F, or the horizon less the time lost: the falling quantity that gets the limits."""
     influence_totals: Floats | None
     """Each substratum's total influence (substrata × times): the source of covariance
     between groups.
@@ -54,7 +55,7 @@ class Incidences:
     def incidence(
         self, grid: EvaluationGrid, cause: int, with_influence_totals: bool = False
     ) -> Loss:
-        """F. Past the end of follow-up it is carried flat."""
+        """A cause's F at the rows of a grid. Past the end of follow-up it is carried flat."""
         design, curve = self.table.design, self._curve(cause)
         if self.method.pooled:
             influence = self._pooled_influence(curve, cause)
@@ -76,7 +77,7 @@ class Incidences:
             self._corrections = CurveCorrections(grid, self.method)
 
         def pooled(rows: Ints) -> Pooled:
-            spared = self._spared_when_pooled(cause, grid.timeline_rows(rows))
+            spared = self._spared_when_pooled(grid, rows, cause)
             by_rank = self._shared.per_event * curve.events
             self.table.substrata.cumsum(by_rank, in_place=True)
             return Pooled.at(grid, rows, np.subtract(1, by_rank, out=by_rank), *spared)
@@ -136,13 +137,21 @@ class Incidences:
             variance += rank_terms.curve_variance(table, shares, curve.incidence, incidence, 0.0)
         return incidence, rank_terms.without_residue(pools, variance)
 
-    def _spared_when_pooled(self, cause: int, row: Ints) -> tuple[Floats, Floats]:
+    def _spared_when_pooled(
+        self, grid: EvaluationGrid, thin_rows: Ints, cause: int
+    ) -> tuple[Floats, Floats]:
         """1 − F on the pooled risk set, and its variance in a simple random sample of that size."""
         design, pools = self.table.design, self.table.timeline.pools
+        is_one_long_curve = grid.times is None and pools.count == 1 and pools.length > BLOCK
+        if is_one_long_curve and design.largest_weight[0] < 1 + 1e-12:
+            # At a million rows, the whole pooled curve would cost half as much again as all else.
+            own = self.events(grid, cause)
+            incidence, srs = at_end_of_curve(grid.at_risk, grid.exits[0], own, int(thin_rows[0]))
+            return 1 - incidence, srs
         rows, rise, variance = self._pooled_curve(cause).jumps(np.ones(pools.count))
         steps = Segments(rows.searchsorted(pools.first), rows.size)
         steps.apply(np.multiply, variance, design.domain_mass / design.domain_size)
-        step = rows.searchsorted(row, "right") - 1
+        step = rows.searchsorted(grid.timeline_rows(thin_rows), "right") - 1
         incidence, srs = (
             look_up(steps.cumsum(x, in_place=True), step, 0.0) for x in (rise, variance)
         )

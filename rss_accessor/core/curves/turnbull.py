@@ -42,7 +42,7 @@ class Schedule:
 
     @property
     def times(self) -> Floats:
-        """Those at which a unit was seen."""
+        """The times at which a unit was inspected."""
         return self.ends[(self.ends < np.inf) & ((self.ends > 0) | (self.right.min() == 0))]
 
     @property
@@ -84,7 +84,7 @@ class Turnbull:
 
     @property
     def survival(self) -> Floats:
-        """At each right end."""
+        """Survival at each interval's right end."""
         return np.append(self.mass[:0:-1].cumsum()[::-1], 0.0)
 
     def read(self, times: Floats) -> Floats:
@@ -161,13 +161,16 @@ class _Runs:
 
 
 def _masses(runs: _Runs) -> Floats:
+    """The masses of the innermost intervals that maximise Σ w log P(row's interval)."""
     mass = np.full(runs.size, 1 / runs.size)
     before = np.inf
     for _ in range(_MOST_ROUNDS):
         slopes = runs.slopes(runs.within(mass))
         error = max(slopes.max() - 1, 1 - slopes[mass > 0].min())
+        # Stop at the aim, or once the error is small and rounding keeps it from halving.
         if error < _AIM or before / 2 < error < _ENOUGH:
             return np.where(mass > 1e-6 * runs.weight.min(), mass, 0.0)
+        # Multiplying the masses by their slopes is Turnbull's self-consistency step.
         mass, before = _convex_minorant(runs, mass * slopes), error
         held = mass > 0
         place = np.append(0, held.cumsum())
@@ -192,7 +195,10 @@ def _convex_minorant(runs: _Runs, mass: Floats) -> Floats:
 
 
 def _newton(runs: _Runs, mass: Floats) -> Floats:
-    """By conjugate gradients, preconditioned with as wide a band of the information as is cheap."""
+    """Newton's step in F, by conjugate gradients.
+
+    They are preconditioned with as wide a band of the information matrix as is cheap to factor.
+    """
     size = runs.size - 1
     if not size:
         return mass
