@@ -18,6 +18,8 @@ from .errors import (
 from .models.aft import AftModel
 from .models.cox import CoxModel
 from .models.fine_gray import FineGrayModel
+from .pickles.objects import restore_pickled
+from .pickles.unversioned import load_pickle
 from .planning.budget import recommend_design
 from .planning.sample_size import sample_size
 from .sampling.field_sheet import field_sheet
@@ -48,11 +50,13 @@ __all__ = [
     "datasets",
     "field_sheet",
     "load_dataset",
+    "load_pickle",
     "load_score",
     "of",
     "paper_grid",
     "recommend_design",
     "relative_efficiency",
+    "restore_pickled",
     "sample_size",
     "simulate",
     "simulate_statistic",

@@ -46,9 +46,9 @@ def report(model: FittedModel[Fit], names: Renaming, terms: Any, level: float) -
     results = list(_results(model, model._lines(names, terms), level))
     for _, own in groupby(results, lambda each: (each.subgroup, each.line.term)):
         for number, each in enumerate(own):
-            shown = ["", ""] if each.counts is None else [f"{x:,}" for x in each.counts]
+            counts: list[str] = ["", ""] if each.counts is None else [f"{x:,}" for x in each.counts]
             heading = "" if number else each.line.heading
-            rows.append([heading, each.line.level, *shown, each.ratio, each.p])
+            rows.append([heading, each.line.level, *counts, each.ratio, each.p])
     ratio = f"{_title(model)} ({formatting.interval_name(level)})"
     headings = ["Variable", "Level", "n", "Events", ratio, "p"]
     columns = dict(zip(headings, map(list, zip(*rows, strict=True)), strict=True))
