@@ -35,6 +35,7 @@ def kaplan_meier(study: Study, times: Any, method: Method, ci: str, level: float
     curve = survival.estimate(grid, method)
     if times is not None:
         warn_if_unresolved(study, method, grid.domains.segment_index(), curve.unresolved)
+    study.table.forget_rank_curves()
     lower, upper = limits(curve, ci, z)
     estimates = blanked(
         study.past_follow_up(grid, method.pooled),
@@ -45,6 +46,7 @@ def kaplan_meier(study: Study, times: Any, method: Method, ci: str, level: float
         upper=upper,
         unresolved=curve.unresolved,
     )
+    del curve  # so that the counts of a long result can reuse its memory
     return study.by_row(grid, _counts(grid) | estimates)
 
 

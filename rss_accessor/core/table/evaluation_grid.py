@@ -41,7 +41,9 @@ class EvaluationGrid:
                 self._exit_rows = has_exit.nonzero()[0]
                 time_index = time_index[self._exit_rows]
                 self.domains = Segments(self._exit_rows.searchsorted(pools.first), time_index.size)
-            self.time = table.times[time_index]
+            # A single curve has all of the table's times, and need not copy them.
+            has_all = pools.count == 1 and time_index.size == table.times.size
+            self.time = table.times if has_all else table.times[time_index]
         else:
             width = times.shape[-1]
             within_memory("The table", pools.count * width, _FEWER, bytes_each=_BYTES_A_ROW)

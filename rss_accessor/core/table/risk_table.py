@@ -256,6 +256,13 @@ class RiskTable:
             by_cause=by_cause,
         )
 
+    def forget_rank_curves(self) -> None:
+        """Drop the cached `ranks`, so that a long result can reuse their memory.
+
+        No result depends on this: they are computed again if they are needed.
+        """
+        vars(self).pop("ranks", None)
+
     def merge(self, pool: Ints) -> Timeline:
         """Merge the times of substrata that share a risk set, given each substratum's pool."""
         return Timeline.merge(
