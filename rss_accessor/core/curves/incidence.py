@@ -9,13 +9,13 @@ from functools import cached_property
 
 import numpy as np
 
-from rss_accessor.core.arrays.basics import BLOCK, Floats, Ints, sum_by
+from rss_accessor.core.arrays.basics import Floats, Ints, sum_by
 from rss_accessor.core.arrays.segments import Segments
 from rss_accessor.core.intervals import areas as area_corrections
 from rss_accessor.core.intervals.estimate import Estimate
 from rss_accessor.core.intervals.method import Method
 from rss_accessor.core.intervals.survival import CurveCorrections
-from rss_accessor.core.intervals.thin_ranks import Pooled
+from rss_accessor.core.intervals.thin_ranks import Pooled, is_one_long_curve
 from rss_accessor.core.table.evaluation_grid import EvaluationGrid
 from rss_accessor.core.table.risk_table import RiskTable
 from rss_accessor.core.table.timeline import look_up
@@ -142,9 +142,7 @@ class Incidences:
     ) -> tuple[Floats, Floats]:
         """1 − F on the pooled risk set, and its variance in a simple random sample of that size."""
         design, pools = self.table.design, self.table.timeline.pools
-        is_one_long_curve = grid.times is None and pools.count == 1 and pools.length > BLOCK
-        if is_one_long_curve and design.largest_weight[0] < 1 + 1e-12:
-            # At a million rows, the whole pooled curve would cost half as much again as all else.
+        if is_one_long_curve(grid):
             own = self.events(grid, cause)
             incidence, srs = at_end_of_curve(grid.at_risk, grid.exits[0], own, int(thin_rows[0]))
             return 1 - incidence, srs

@@ -12,9 +12,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rss_accessor.core.arrays.basics import Bools, Floats, Ints, ratio
+from rss_accessor.core.arrays.basics import BLOCK, Bools, Floats, Ints, ratio
 from rss_accessor.core.table.evaluation_grid import EvaluationGrid
-from rss_accessor.core.table.timeline import look_up
+from rss_accessor.core.table.risk_table import RiskTable
+from rss_accessor.core.table.timeline import locate, look_up
 from rss_accessor.core.variance import rank_terms
 
 from .estimate import CorrectedEstimate
@@ -56,16 +57,11 @@ class Pooled:
         """
         table, design = grid.table, grid.table.design
         domain, timeline_rows = grid.domains.last.searchsorted(rows), grid.timeline_rows(rows)
-
-        def over_ranks(values: Floats) -> Floats:
-            return look_up(table.timeline.running(values), timeline_rows, 0.0)
-
         unit_weight = design.share / design.size
-        binomial = table.substrata.apply(np.multiply, by_rank * (1 - by_rank), design.share)
-        within = over_ranks(binomial)
+        within = _binomial_sum(table, timeline_rows, by_rank, design.share)
         weight = design.domains.total(design.share * unit_weight)[domain]
         if (design.largest_weight > 1 + 1e-9).any():
-            weighted = over_ranks(table.substrata.apply(np.multiply, binomial, unit_weight))
+            weighted = _binomial_sum(table, timeline_rows, by_rank, design.share * unit_weight)
             # Where every S_r is 0 or 1, the ranks keep the weights π_r.
             weight = np.where(within > 1e-12, ratio(weighted, within), weight)
         uncensored = within * weight
@@ -86,6 +82,29 @@ class Pooled:
         """
         cost = self.units * self.srs_variance - self.value * (1 - self.value)
         return self.uncensored + self.weight * np.maximum(cost, 0)
+
+
+def _binomial_sum(table: RiskTable, rows: Ints, by_rank: Floats, factor: Floats) -> Floats:
+    """Σ_r factor_r S_r (1 − S_r) at some rows of the timeline."""
+    substrata, timeline = table.substrata, table.timeline
+    if timeline.pools.count == 1 and rows.size * substrata.count < substrata.length:
+        # For a few rows of one curve, looking up each rank is cheaper than a running sum.
+        passed = look_up(timeline.time_index, rows, -1) + 1
+        own = look_up(by_rank, locate(substrata, table.time_index, table.times.size, passed), 1.0)
+        return factor @ (own * (1 - own))
+    terms = substrata.apply(np.multiply, by_rank * (1 - by_rank), factor)
+    return look_up(timeline.running(terms), rows, 0.0)
+
+
+def is_one_long_curve(grid: EvaluationGrid) -> bool:
+    """Whether the grid is a whole, long curve of equal weights, whose thin rows are its last few.
+
+    The estimators then take the pooled curve from the grid's counts, in blocks, and keep only its
+    end. At a million rows, building all of it would add a quarter or more to their time.
+    """
+    is_whole = grid.times is None and grid.domains.count == 1
+    is_even = grid.table.design.largest_weight[0] < 1 + 1e-12
+    return bool(is_whole and is_even and grid.domains.length > BLOCK)
 
 
 def borrow(estimate: CorrectedEstimate, pooled: Pooled, factor: Floats) -> CorrectedEstimate:
