@@ -1,7 +1,7 @@
 """What an estimator hands to `limits`: estimates, with or without corrections."""
 
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -23,7 +23,8 @@ class Estimate:
     def take(self, rows: slice | Ints) -> Self:
         """Select some of the estimates."""
         arrays = {name: x for name, x in vars(self).items() if isinstance(x, np.ndarray)}
-        return replace(self, **{name: x[rows] for name, x in arrays.items()})
+        selected: dict[str, Any] = {name: x[rows] for name, x in arrays.items()}
+        return replace(self, **selected)
 
 
 @dataclass(frozen=True, kw_only=True)
