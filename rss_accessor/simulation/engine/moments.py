@@ -13,6 +13,7 @@ import numpy as np
 
 from rss_accessor.core.arrays.basics import Floats, Ints, blocks, ratio
 from rss_accessor.core.curves import survival
+from rss_accessor.core.intervals.estimate import Estimate
 from rss_accessor.core.intervals.limits import limits
 from rss_accessor.core.intervals.method import Method
 from rss_accessor.core.table.evaluation_grid import EvaluationGrid, supported_time
@@ -110,6 +111,7 @@ class CurveJob:
     def _read(self, block: Block, batch: Batch, times: Floats) -> list[Any]:
         """The estimates, variances, limits and which lie past follow-up (times × replicates)."""
         # The kernel knows only the default method. Any other goes through a risk table.
+        curve: Estimate
         if self.method == Method():
             curve, unsupported = batch.curves(times)
         else:
