@@ -59,6 +59,7 @@ nav:
       - The paper's studies: paper.md
   - Methods:
       - Curves and their variance: methods.md
+      - The corrections: methods/corrections.md
       - Tests and hazard ratios: methods/comparing.md
       - The design's variance: methods/variance.md
       - Regression: methods/regression.md

@@ -1,13 +1,4 @@
-"""The correction for few cycles, which is ours. To switch it off, let `share` return zeros.
-
-The two or three units of a small rank often agree by chance. The variance within ranks is then far
-too small, and ranking seems to have gained more than it did. So with fewer than 20 cycles, the
-interval's variance V moves part of the way up to V_srs, that of a simple random sample:
-
-    V + share × max(V_srs − V, 0),    share = 2 (1/m − 1/20).
-
-The share is 0.9 for m = 2, 0.3 for m = 5, and 0.1 for m = 10.
-"""
+"""The correction for few cycles, which curves and areas share."""
 
 from dataclasses import replace
 
@@ -19,13 +10,30 @@ from rss_accessor.core.table.design import Design
 
 from .estimate import CorrectedEstimate
 from .method import Method
+from .register import correction
 from .small_samples import STABLE_CYCLES
 
 _STRENGTH = 2.0
 
 
+@correction(
+    "few cycles",
+    of="curves",
+    applies="to ranked samples with fewer than 20 cycles",
+    needed_in="6 × 3, rho 0.9, at S = 0.5",
+)
 def share(cycles: ArrayLike) -> Floats:
-    """How far the variance moves toward a simple random sample's with m cycles, from 0 to 1."""
+    """With few cycles, the variance V moves part of the way up to a simple random sample's, V_srs.
+
+    The two or three units of a small rank often agree by chance. The variance within ranks is then
+    far too small, and ranking seems to have gained more than it did. The interval uses
+
+        V + share × max(V_srs − V, 0),    share = 2 (1/m − 1/20).
+
+    The share is 0.9 for m = 2 cycles, 0.3 for m = 5, and 0.1 for m = 10.
+
+    This function gives the share, and `widened` applies it.
+    """
     # The 1e-12 gives exactly 0 to an m that is 20 but for rounding.
     unbounded = _STRENGTH * (1 / np.asarray(cycles) - 1 / STABLE_CYCLES) - 1e-12
     return np.minimum(np.maximum(unbounded, 0.0), 1.0)

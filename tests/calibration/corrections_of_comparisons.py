@@ -1,0 +1,3 @@
+"""The studies that need the corrections of contrasts, tests and models."""
+
+TRIALS = {}

@@ -1,0 +1,16 @@
+"""The register of corrections, its trials and its page are kept in step."""
+
+from rss_accessor.core.intervals.register import corrections
+from tests.calibration import corrections as script
+from tests.report import DOCS
+
+
+def test_the_page_is_made_from_the_register():
+    page = (DOCS / script.PAGE).read_text("utf-8")
+    remedy = "Run python -m tests.calibration.corrections --page"
+    assert script.evidence() in page, remedy
+    assert script.rules() in page, remedy
+
+
+def test_every_trial_is_of_a_registered_correction():
+    assert {name for module in script.MODULES for name in module.TRIALS} <= set(corrections())
