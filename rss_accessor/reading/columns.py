@@ -19,12 +19,14 @@ from rss_accessor.core.arrays.basics import Bools, Floats, Ints
 from rss_accessor.core.arrays.runs import examples_of, renumber
 from rss_accessor.errors import InputError, warn_of_column
 
-from .spelling import GAPS, text
+from .spelling import GAPS, gaps_among, text
 
 _SHOWN = 3
 _MANY_ROWS = 20_000
 FIRST_ROWS = 256
 """In most frames these show every rank and group, which saves a pass over the rest."""
+_SPELT_GAPS = sorted({form for x in GAPS for form in (x, x.upper(), x.title())} | {"NaN"})
+"""The usual capitals of each gap. Looking these up saves folding the case of a million IDs."""
 _OTHERWISE = {
     "duration": "the inspections before and after each event with between=(left, right)",
     "event": "pass event=None if no unit is censored",
@@ -190,15 +192,30 @@ def column(
 
 
 def identifiers(ids: Column) -> tuple[Ints, pd.Index]:
-    """Each row's unit (−1 if missing), and the IDs. Spaces around text are not part of an ID."""
+    """Each row's unit (−1 if missing), and the IDs. Spaces around text are not part of an ID.
+
+    This reads text as `labels.labels` does, but does not sort, and so suits a million IDs. It never
+    warns, since Dask's workers call it too; `labels.unit_labels` adds the checks.
+    """
     codes, distinct = ids.distinct()
-    if not pd.api.types.is_string_dtype(distinct):
+    plain_values = distinct
+    if isinstance(distinct, pd.CategoricalIndex):
+        plain_values = distinct.categories.take(distinct.codes)
+    if plain_values.dtype.kind in "iufbmM":
         return codes, distinct
-    stripped = distinct.str.strip()
-    gap = stripped.isin(["", ".", "nan", "<NA>", "#N/A", "[Not Available]"])
-    if (stripped == distinct).all() and not gap.any():
+    is_text = pd.api.types.infer_dtype(plain_values) == "string"
+    if is_text:
+        words = plain_values.str.strip()
+    elif any(isinstance(value, str | bytes) for value in plain_values):  # such as 7 beside "7"
+        words = pd.Index([text(value) for value in plain_values], object)
+    else:
         return codes, distinct
-    merged, distinct = stripped.where(~gap).factorize()
+    gap = words == ""
+    if not ids.checked and (spelt := words.isin(_SPELT_GAPS)).any():
+        gap = spelt & words.str.lower().isin(gaps_among(words.tolist()))
+    if not gap.any() and ((words == plain_values).all() or (not is_text and words.is_unique)):
+        return codes, distinct
+    merged, distinct = words.where(~gap).factorize()
     return np.append(merged, -1)[codes], distinct
 
 

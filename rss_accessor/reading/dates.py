@@ -75,6 +75,8 @@ class Calendar:
         for each, spelling, moment in readings:
             if spelling not in (_SPANS, DAY_NUMBERS):
                 remedy = "Give the date of last contact, and mark the row as censored."
+                if each.column.role not in ("end", "date"):
+                    remedy = "Leave it empty if there is no such date."
                 each.refuse(moment >= _PLACEHOLDER, "has a placeholder for a date", remedy)
             if shifted and not whole:
                 bare = each.present & np.isnan(each.offset)

@@ -14,6 +14,7 @@ from .follow_up import APART
 from .numbers import numbers
 from .options import Options
 from .roles import Roles
+from .spelling import BLANKS, NO_NUMBER, text
 from .times import microseconds_in
 
 
@@ -26,7 +27,7 @@ class Ends:
     right: Floats
     entry: Floats | None
     gaps: list[tuple[Column, Bools]]
-    """The rows with neither end, and then the missing values of the other columns."""
+    """The rows with neither end, and then the other missing values of each column."""
 
     @classmethod
     def of(cls, roles: Roles, options: Options) -> "Ends":
@@ -40,7 +41,9 @@ class Ends:
             values = [calendar.microseconds(each) for each in columns]
             times = [(x - values[-1]) / microseconds_in(options.unit) for x in values[:-1]]
         left, right, *entry = times
-        gaps = [(columns[0], ~(values[0] > -np.inf) & ~(values[1] < np.inf))]
+        unknown = [(each, _unknown_ends(each)) for each in columns[:2]]
+        is_open = ~(values[0] > -np.inf) & ~(values[1] < np.inf)
+        gaps = [(columns[0], is_open & ~unknown[0][1] & ~unknown[1][1]), *unknown]
         gaps += [(each, np.isnan(x)) for each, x in zip(columns[2:], values[2:], strict=True)]
         left, right = np.where(left > -np.inf, left, 0.0), np.where(np.isnan(right), np.inf, right)
         return cls(roles, left, right, entry[0] if entry else None, gaps)
@@ -52,9 +55,15 @@ class Ends:
 
     @property
     def advice(self) -> str:
-        """What to say of the rows that have neither end, if there are any."""
+        """What to say of the rows that have neither end or an unknown one, if there are any."""
         if not self.gaps[0][1].any():
-            return ""
+            unknown = [each.name for each, gap in self.gaps[1:3] if gap.any()]
+            advice = (
+                "Only a blank or NA is an open end. Fill in the times that are not known, since "
+                f"dropping failures makes lives too long; if open ends are meant, pass "
+                f"checked={unknown!r}."
+            )
+            return advice if unknown else ""
         return (
             f"There {self.roles.event.name!r} is missing too, and a row needs one end: the last "
             "time that the unit was seen working, or the first that it was found failed."
@@ -102,6 +111,18 @@ class Ends:
         return time, since, None if entry is None else entry[rows]
 
 
+def _unknown_ends(end: Column) -> Bools:
+    """Which cells say that the end is not known, as "#VALUE!" and "?" do.
+
+    Those are missing values. To read them as open ends would turn failures into survivors.
+    """
+    if end.checked or end.series.dtype.kind in "iufmM":
+        return np.zeros(len(end.series), bool)
+    codes, distinct = end.distinct()
+    words = (text(value).casefold() for value in distinct)
+    return np.array([x in NO_NUMBER and x not in BLANKS for x in words] + [False])[codes]
+
+
 def no_valid_form() -> InputError:
     """The refusal of every method that needs the order of the events."""
     return InputError(
@@ -121,6 +142,6 @@ def _check_keywords(options: Options) -> None:
         )
     if options.by_cause:
         raise InputError(
-            "between= has no causes. For one failure mode, treat the units that failed in another "
-            "as last seen working at their left end, and leave cause= out."
+            "between= has no causes. Leave cause= out, for the time to a failure of any kind. Do "
+            "not enter the other causes as censored at an inspection, which biases the fit."
         )

@@ -1,4 +1,4 @@
-"""Columns of labels: groups, subgroup keys and ranks."""
+"""Columns of labels: groups, subgroup keys, IDs, clusters and ranks."""
 
 import re
 from collections.abc import Hashable, Sequence
@@ -11,7 +11,7 @@ import pandas as pd
 from rss_accessor.core.arrays.basics import Ints
 
 from .checks.misspellings import warn_of_labels
-from .columns import Column, plain
+from .columns import Column, identifiers, plain
 from .numbers import parse_number
 from .spelling import GAPS, SAS_ZERO, UNKNOWNS, gaps_among, text
 
@@ -64,6 +64,7 @@ def labels(column: Column) -> Labels:
     """Read labels. Blank text and "." are missing; labels that differ by stray spaces are one."""
     codes, values = column.distinct(sort=True)
     if values.dtype.kind in "iubmM":
+        warn_of_labels(column, codes, values)
         return Labels(column, codes, values)
     values = _readable(values)
     items = values.tolist()
@@ -73,9 +74,15 @@ def labels(column: Column) -> Labels:
     is_text = all(isinstance(value, str) for value in items)
     in_order = not is_text or isinstance(values, pd.CategoricalIndex)
     found = _merged(Labels(column, codes, values), keys, sort=not in_order)
-    if not column.checked and any(isinstance(value, str) for value in items):
-        warn_of_labels(column, found.codes, [text(value) for value in found.values.tolist()])
+    warn_of_labels(column, found.codes, found.values)
     return found
+
+
+def unit_labels(column: Column) -> Ints:
+    """Number the IDs or clusters in no set order, with the checks that other labels get."""
+    codes, values = identifiers(column)
+    warn_of_labels(column, codes, values)
+    return codes
 
 
 def ranks(column: Column) -> Ranks:

@@ -18,12 +18,14 @@ import numpy as np
 import pandas as pd
 
 from rss_accessor.core.arrays.basics import Bools, Floats, Ints
-from rss_accessor.errors import InputError
+from rss_accessor.core.arrays.runs import examples_of
+from rss_accessor.errors import InputError, each_warning_once
 
 from .checks.event_codes import warn_of_event_codes
-from .columns import Column, column, find, identifiers, is_among, matches, plain
+from .columns import Column, column, find, identifiers, matches, plain
 from .dates import Calendar, representative_dates
 from .events import code_key, events
+from .labels import unit_labels
 from .numbers import durations
 from .options import Options
 from .outcomes import complete_rows
@@ -31,6 +33,8 @@ from .times import microseconds_in
 
 FIRST, LAST, FAILED = "__first", "__last", "__failed"
 START = "__start"
+_CHECKED_IDS = 500
+"""So many IDs of each partition of a Dask frame are checked for misspellings."""
 
 
 @dataclass(frozen=True)
@@ -49,6 +53,7 @@ class Log:
     entry_unit: str
     start: Hashable | None = None
     """In a log of inspections, the column of dates on which time begins."""
+    checked: tuple[Hashable, ...] = ()
     calendar: Calendar | None = None
     failure_keys: frozenset[Any] = frozenset()
     unknown_keys: frozenset[Any] = frozenset()
@@ -89,7 +94,7 @@ class Log:
                 "start must be a column of its own, of dates on which units went into service, "
                 "and stands in place of the ages of entry=. Give only one."
             )
-        settings = options.unit, options.date_format, entry, entry_unit, start
+        settings = options.unit, options.date_format, entry, entry_unit, start, options.checked
         return cls(names[0], names[1], names[2], tuple(kept)[1:], *settings)
 
     @property
@@ -108,20 +113,22 @@ class Log:
         dates = {
             x.name: representative_dates(x, self.date_format) for x in (date, *self._starts(frame))
         }
-        known = np.where(identifiers(unit)[0] < 0, np.nan, 0.0)
-        return pd.DataFrame({self.id: known, **dates, self.failure: failure.series.array})
+        codes = identifiers(unit)[0] + 1
+        codes[codes > _CHECKED_IDS] = 1  # the first ID stands for the later ones
+        ids = unit.series.array.take(examples_of(codes, _CHECKED_IDS + 1)[codes])
+        return pd.DataFrame({self.id: ids, **dates, self.failure: failure.series.array})
 
+    @each_warning_once()
     def settled(
         self, frame: pd.DataFrame, options: Options, repeats: Floats | None = None
     ) -> "Log":
         """Check the whole log, or a tally of its `condensed` rows, and decide how to decode it."""
         unit, date, failure = self._columns(frame, repeats)
-        failure = replace(failure, checked=is_among(failure.name, options.checked))
         calendar = Calendar.of([date, *self._starts(frame, repeats)], self.date_format)
         status = events(failure, options.event_value)
         warn_of_event_codes(status, options.event_value)
         failed, unknown = status.is_event, status.missing
-        gaps = [(unit, identifiers(unit)[0] < 0), (date, np.isnan(calendar.microseconds(date)))]
+        gaps = [(unit, unit_labels(unit) < 0), (date, np.isnan(calendar.microseconds(date)))]
         gaps += [] if unknown is None else [(failure, unknown)]
         if not failed[complete_rows(frame, gaps, options.missing)].size:
             raise InputError("The log is empty: it has no complete rows. Check what filtered it.")
@@ -136,7 +143,9 @@ class Log:
 
     def units(self, frame: pd.DataFrame) -> pd.DataFrame:
         """The IDs that some rows have."""
-        return pd.DataFrame({self.id: identifiers(column(frame, "id", self.id))[1]})
+        return pd.DataFrame(
+            {self.id: identifiers(column(frame, "id", self.id, None, self.checked))[1]}
+        )
 
     def spans(self, frame: pd.DataFrame) -> pd.DataFrame:
         """Reduce some rows to spans. Incomplete rows are skipped: `settled` has reported them."""
@@ -190,7 +199,7 @@ class Log:
 
     def _columns(self, frame: pd.DataFrame, repeats: Floats | None = None) -> list[Column]:
         roles = {"id": self.id, "date": self.date, "failure": self.failure}
-        return [column(frame, role, name, repeats) for role, name in roles.items()]
+        return [column(frame, role, name, repeats, self.checked) for role, name in roles.items()]
 
     def _starts(self, frame: pd.DataFrame, repeats: Floats | None = None) -> list[Column]:
         return [] if self.start is None else [column(frame, "start", self.start, repeats)]
@@ -254,8 +263,8 @@ class Log:
                 units = [plain(unit) for unit in values.index[values > 1]]
                 raise InputError(
                     f"Column {title} has different values on the first day of "
-                    f"{len(units):,} of the units, such as {sorted(units, key=str)[:3]}. Keep one "
-                    "row for that day, for instance with drop_duplicates."
+                    f"{len(units):,} of the units, such as {sorted(units, key=str)[:3]}. Give all "
+                    "rows of that day the right value. Dropping one of them could drop a failure."
                 )
         return by_unit.first().reset_index().astype(spans.dtypes)
 

@@ -25,6 +25,11 @@ class Unset(Enum):
 
 UNSET = Unset.UNSET
 _ALTERNATIVES = {"event": ["censored", "between"], "duration": ["start", "end", "between"]}
+OPEN_ENDS = (
+    "The two ends alone must tell the status. A unit that was still working has its time as the "
+    "left end, and NaN as the right. One that had failed before its first inspection has NaN as "
+    "the left end, and its time as the right. Equal ends are an exact failure"
+)
 
 
 @dataclass(frozen=True)
@@ -90,7 +95,7 @@ class Options:
             if self.end is not None or self.censored is not None or self.event_value is not None:
                 raise InputError(
                     "between= says when the event came, if at all, so end=, censored= and "
-                    "event_value= do not apply. Leave them out."
+                    f"event_value= do not apply. Leave them out. {OPEN_ENDS}."
                 )
         elif (self.start is None) != (self.end is None):
             raise InputError("start= and end= go together. Name both columns of dates.")
@@ -151,7 +156,10 @@ class Options:
         for usual, others in _ALTERNATIVES.items():
             if usual in changes:
                 if both := [name for name in others if changes.get(name) is not None]:
-                    raise InputError(f"{both[0]}= stands in place of {usual}=. Give only one.")
+                    ends = f" {OPEN_ENDS}." if both[0] == "between" else ""
+                    raise InputError(
+                        f"{both[0]}= stands in place of {usual}=. Give only one.{ends}"
+                    )
                 changes |= dict.fromkeys(others)
         return replace(self, **changes, stated=self.stated.union(changes))
 

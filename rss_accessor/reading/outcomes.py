@@ -12,6 +12,7 @@ from rss_accessor.core.table.unit_design import SurveyColumns
 from rss_accessor.errors import DataWarning, InputError, warn
 
 from .checks.event_codes import warn_of_event_codes, warn_of_unlisted_causes
+from .checks.missing_codes import warn_of_coded_count, warn_of_high_code
 from .columns import Column, wholly_empty
 from .events import causes, events
 from .follow_up import TimeAtRisk
@@ -22,7 +23,7 @@ from .roles import Roles
 from .spelling import text
 from .weights import weights
 
-_CODED = ("event", "censored", "group", "key", "strata", "sampled_within")
+_CODED = ("event", "censored", "group", "key", "strata", "sampled_within", "id", "cluster")
 _BY_ROW = ("time", "event", "count", "entry", "cause", "unit", "since", "weight")
 
 
@@ -89,12 +90,14 @@ def outcomes(
     count, counted = roles.duration.repeats, None
     if roles.count is not None:
         given = counts(roles.count)
+        warn_of_coded_count(roles.count, given)
         counted = given != 0
         count = given if count is None else given * count
         gaps = [(each, gap & counted) for each, gap in [*gaps, (roles.count, np.isnan(given))]]
     weight = None
     if roles.weight is not None:
         weight = weights(roles.weight)
+        warn_of_high_code(roles.weight, weight)
         counted = weight != 0 if counted is None else counted & (weight != 0)
         gaps = [(each, gap & counted) for each, gap in [*gaps, (roles.weight, np.isnan(weight))]]
 

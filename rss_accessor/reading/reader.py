@@ -24,11 +24,11 @@ from rss_accessor.core.arrays.basics import Bools, Floats, Ints
 from rss_accessor.core.arrays.runs import cross, examples_of
 from rss_accessor.errors import InputError, each_warning_once, without_warnings
 
-from .columns import FIRST_ROWS, Column, find, identifiers
+from .columns import FIRST_ROWS, Column, find
 from .cycles import Cycles
 from .follow_up import APART
 from .inspections import no_valid_form
-from .labels import Labels, Ranks, labels, ranks
+from .labels import Labels, Ranks, labels, ranks, unit_labels
 from .numbers import counts
 from .options import Options, as_tuple
 from .outcomes import Outcomes, outcomes
@@ -181,7 +181,8 @@ def _require_several_clusters(units: Units, clusters: Clusters) -> None:
         where = describe(units.keys + units.group, int(units.design.domains.first[alone.argmax()]))
         raise InputError(
             f"{units.roles.cluster.title} has a single cluster in {where}, and a variance comes "
-            "from how clusters differ. Name a finer column, or merge or leave out those rows."
+            "from how clusters differ. Merge that group with another, or leave its rows out. A "
+            "finer column of clusters is valid only if those are independent of one another."
         )
 
 
@@ -252,8 +253,8 @@ def read_units(
         )
     roles = Roles.of(frame, options, repeats)
     row_labels = _RowLabels.read(frame, roles, options)
-    ids = None if roles.id is None else identifiers(roles.id)[0]
-    cluster = None if roles.cluster is None else identifiers(roles.cluster)[0]
+    ids = None if roles.id is None else unit_labels(roles.id)
+    cluster = None if roles.cluster is None else unit_labels(roles.cluster)
     coded: list[tuple[Column | None, Ints | None]] = [
         *((each.column, each.codes) for each in row_labels.columns),
         (roles.id, ids),

@@ -21,6 +21,9 @@ UNKNOWNS = frozenset(
 )
 """Missing as a number or a date. As a label it may be a category: NA is also North America."""
 NO_NUMBER = GAPS | UNKNOWNS | {"none", "nat", "not applicable"}
+BLANKS = _LETTERED | {"", ".", "._", "'--", "nan", "<na>", "nat", "none", "null"}
+BLANKS |= {"na", "n/a", "n.a.", "#n/a", "not applicable", "[not applicable]"}
+"""The spellings in `NO_NUMBER` that say "there is none". The others say "it is not known"."""
 
 _SUFFIX = re.compile(r"\.[A-Za-z]\w+")
 

@@ -6,6 +6,7 @@
     misspellings       two labels that may be one
     rank_counts        counts of ranks that leave the design unclear
     unused_columns     counts, entry times, subjects or sets that the analysis ignores
+    unused_status      a status that contradicts the two ends of `between=`
     repeated_subjects  the search for related rows, which `unused_columns` starts
 
 The checks import only the plain decoders (`columns`, `events`, `numbers`, `roles` and the like),

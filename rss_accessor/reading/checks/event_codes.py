@@ -20,9 +20,11 @@ from rss_accessor.reading.events import (
 )
 from rss_accessor.reading.spelling import GAPS, UNKNOWNS
 
+from .missing_codes import is_code_beside
 from .misspellings import first_line, one_slip_apart, pieces, skeleton
 
 _DROPPED_OUT = re.compile(r"lost|withdr|censor")
+_FEW_CODES = 10
 _TOTALS = frozenset({"total", "totals", "grand total", "subtotal", "sum"})
 
 
@@ -36,7 +38,8 @@ def warn_of_event_codes(found: Events, event_value: tuple[Any, ...] | None) -> N
         )
     if event_value is not None or column.role == "censored":
         _warn_of_absent_events(found, event_value or (0,))
-        _warn_of_synonyms(found)
+        if not _warn_of_synonyms(found):
+            _warn_of_stray_codes(found)
     elif all(status_in_words(key) is None for key in found.keys):
         _warn_of_direction(column)
     if inexact := inexact_codes(found.keys):
@@ -91,8 +94,29 @@ def _warn_of_direction(column: Column) -> None:
         )
 
 
-def _warn_of_synonyms(found: Events) -> None:
-    """Warn of a code that counts as censored, but looks like another spelling of the event."""
+def _warn_of_stray_codes(found: Events) -> None:
+    """Warn of a 9, a 0.5 or a word that counts as censored, among a few whole-number codes."""
+    keys = set(found.keys) - {None}
+    whole = {key for key in keys if isinstance(key, float) and key.is_integer()}
+    censored = keys - found.event_keys - found.unknown_as_censored - _TOTALS
+
+    def is_stray(key: Any) -> bool:
+        if key not in whole:
+            return status_in_words(key) is not False and not _DROPPED_OUT.search(str(key))
+        return is_code_beside(key, [x for x in whole if x != key and x < 10] or [key])
+
+    stray = set(filter(is_stray, censored))
+    # If no ordinary code is left to mean "censored", the stray one must.
+    if stray and (censored - stray) & whole and len(keys) <= _FEW_CODES:
+        shown = [x for x, key in zip(found.distinct, found.keys, strict=True) if key in stray]
+        found.column.warn_unless_checked(
+            f"has {listed(shown)}, which is unlike its other codes, and counts as censored. If it "
+            "is not known whether there was an event, replace it with NaN"
+        )
+
+
+def _warn_of_synonyms(found: Events) -> bool:
+    """Warn of a censored code that looks like another spelling of the event; say if one does."""
 
     def alike(code: str, event: str) -> bool:
         opening = "".join(pieces(code)[:1])
@@ -116,3 +140,4 @@ def _warn_of_synonyms(found: Events) -> None:
             f"has {listed(others)}, which counts as censored but looks like the event "
             f"({listed(words)}). If it is one, {remedy}"
         )
+    return bool(others)

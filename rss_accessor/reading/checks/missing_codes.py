@@ -56,6 +56,30 @@ def warn_of_low_code(column: Column, values: Floats, always: bool = False) -> No
         _warn_of_code(column, f"{low:.10g}")
 
 
+def warn_of_coded_label(column: Column, labels: Floats) -> None:
+    """Warn of a code among labels that are numbers, such as site 999 beside sites 1 to 20."""
+    if labels.size > 2:  # two labels are two groups, whatever their numbers
+        warn_of_high_code(column, labels)
+        warn_of_low_code(column, labels)
+    if np.isinf(labels).any():
+        _warn_of_code(column, "an infinite value")
+
+
+def warn_of_coded_count(column: Column, counts: Floats) -> None:
+    """Warn of a count of 999 or 9999, unless it is what remains of a round number of units."""
+    top = float(np.fmax.reduce(counts, initial=0))
+    if top >= 999 and set(f"{top:.0f}") == {"9"}:
+        total = np.nansum(counts if column.repeats is None else counts * column.repeats)
+        if total % 100:
+            warn_of_high_code(column, counts)
+
+
+def is_code_beside(value: float, others: list[float]) -> bool:
+    """Whether one of a few status codes stands out from the others, as 9 does from 0 and 1."""
+    longest = _ON_SCALES.get(value, abs(value) / 4 if abs(value) in CODES else -1)
+    return max(others) <= longest
+
+
 def _warn_of_code(column: Column, value: str) -> None:
     column.warn_unless_checked(
         f"has {value}, which looks like a code for a missing value. If it is, replace it with NaN"

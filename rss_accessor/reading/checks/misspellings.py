@@ -2,39 +2,61 @@
 
 import re
 import unicodedata
+from collections.abc import Callable
 from functools import lru_cache
 from itertools import combinations
 
+import numpy as np
+import pandas as pd
+
 from rss_accessor.core.arrays.basics import Ints
 from rss_accessor.reading.columns import Column
-from rss_accessor.reading.spelling import UNKNOWNS
+from rss_accessor.reading.spelling import UNKNOWNS, text
+
+from .missing_codes import warn_of_coded_label
 
 _PIECES = re.compile(r"[^\W\d_]+|\.?\d+(?:[.,]\d+)*|(?<!\w)-|-(?!\w)|[^\w\s.-]")
 _MARKUP = re.compile(r"\x1b\[[\d;]*m|</?[a-z]+>|&nbsp;|\*\*")
 _ROMAN = re.compile(r"[ivx]+[a-d]?")
 _COMPARED = 60
 """Among more labels than this, such as towns, some are alike by chance."""
+_ALL_COMPARED = 20_000
+_FIRST_COMPARED = 5_000
+_STRIDE = 211
 _RARE = 4
 """A slip is at least this many times rarer than the label that was meant."""
 
 
-def warn_of_labels(column: Column, codes: Ints, words: list[str]) -> None:
+def warn_of_labels(column: Column, codes: Ints, values: pd.Index) -> None:
     """Warn of labels that may stand for a missing value, or for another label.
 
-    `codes` has one item for each row, and `words` is the text of each code.
+    `codes` has one item for each row, and `values` is the label of each code.
     """
+    if column.checked or values.dtype.kind in "bmM":
+        return
+    if values.dtype.kind in "iuf":
+        warn_of_coded_label(column, np.asarray(values, float))
+        return
+    # Of very many labels, the first ones and a regular sample of the rest are compared.
+    some = np.arange(values.size)
+    if values.size > _ALL_COMPARED:
+        some = np.r_[:_FIRST_COMPARED, _FIRST_COMPARED : values.size : _STRIDE]
+        values = values.take(some)
+    words = [text(value) for value in values.tolist()]
     folded = [word.casefold() for word in words]
-    if unknown := [word for word, x in zip(words, folded, strict=True) if x in UNKNOWNS]:
+    if not UNKNOWNS.isdisjoint(folded):
+        unknown = next(word for word in words if word.casefold() in UNKNOWNS)
         column.warn_unless_checked(
-            f"has {unknown[0]!r}, which was kept as a category of its own. If it means a missing "
+            f"has {unknown!r}, which was kept as a category of its own. If it means a missing "
             "value, replace it with NaN"
         )
     if len(set(folded)) < len(words):
+        twins = pd.Series(words)[pd.Index(folded).duplicated(keep=False)].tolist()
         column.warn_unless_checked(
-            f"has labels that differ only in case, among {sorted(words)[:8]}. They are kept apart. "
-            "If they are one, unify them with .str.lower()"
+            f"has labels that differ only in case, among {sorted(twins, key=str.casefold)[:8]}. "
+            "They are kept apart. If they are one, unify them with .str.lower()"
         )
-    elif pair := _near_match(column, codes, words):
+    elif pair := _near_match(words, lambda place: column.rows(codes == some[place])):
         # Escapes show the difference between letters of two alphabets that look the same.
         slip, meant = map(repr if pair[0].isascii() and pair[1].isascii() else ascii, pair)
         column.warn_unless_checked(
@@ -43,14 +65,16 @@ def warn_of_labels(column: Column, codes: Ints, words: list[str]) -> None:
         )
 
 
-def _near_match(column: Column, codes: Ints, words: list[str]) -> tuple[str, str] | None:
-    """A label and the commoner one that it looks the same as, or is a rare misspelling of."""
+def _near_match(words: list[str], rows_of: Callable[[int], int]) -> tuple[str, str] | None:
+    """A label and the commoner one that it looks the same as, or is a rare misspelling of.
+
+    `rows_of` counts the rows of the label at a place in `words`.
+    """
     few = len(words) <= _COMPARED
-    if not few and "".join(words).isprintable():
+    if not few and (joined := "".join(words)).isprintable() and "  " not in joined:
         return None
     for pair, look_the_same in _similar_pairs(tuple(words), few):
-        counted = [(column.rows(codes == code), words[code]) for code in pair]
-        (rare, slip), (common, meant) = sorted(counted)
+        (rare, slip), (common, meant) = sorted((rows_of(place), words[place]) for place in pair)
         if look_the_same or rare * _RARE <= common:
             return slip, meant
     return None
@@ -69,8 +93,9 @@ def pieces(word: str) -> list[str]:
 
 
 def skeleton(word: str) -> str:
-    """What is left of a label without case, spacing, hyphens, markup and invisible characters."""
-    return "".join(f"<{x}>" if x[-1].isdigit() else x for x in pieces(word)).casefold()
+    """What is left of a label without case, spacing, hyphens, markup, invisible signs or ".0"."""
+    parts = (f"<{x.removesuffix('.0')}>" if x[-1].isdigit() else x for x in pieces(word))
+    return "".join(parts).casefold()
 
 
 def first_line(word: str) -> str:

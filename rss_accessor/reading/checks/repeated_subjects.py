@@ -108,13 +108,28 @@ def warn_of_endpoints(
     )
     remedy = f"Select one endpoint, or use .rss.groupby({varying!r})"
     if not endpoints:
-        remedy = f"Keep one row for each, or name cluster=, or entry= and id={subjects[0]!r}"
+        remedy = _remedies(subjects[0])
     warn(
         f"Column {varying!r} has several values{whose}, and each row was counted as a unit of its "
         f"own, so n is too large. {remedy}; if the rows are different units, pass id=None.",
         DataWarning,
     )
     return True
+
+
+def _remedies(subject: Hashable) -> str:
+    """What to do about each kind of repeated row, without a full stop.
+
+    Recurrences need `entry` as well as `cluster`. Without it, a subject is at risk once for each of
+    its rows, and the mean number of events comes out too low.
+    """
+    return (
+        "If the rows are visits, keep one for each subject: that of its first event, or else its "
+        f"last. If they are intervals up to one event, name entry= and id={subject!r}. If they are "
+        f"paired organs, pass cluster={subject!r}. If they are recurrences, pass entry= as well as "
+        f"cluster={subject!r}: each row runs from the end of the one before (or 0) to its own, "
+        "both counted from the subject's start, and a censored row runs to the end of follow-up"
+    )
 
 
 def _thinned(partition: pd.DataFrame) -> pd.DataFrame:
@@ -160,13 +175,10 @@ def warn_of_subjects(
         again &= _overlap_or_recur(rows, unit, roles, options)
     if not again.any() or _ids_restart_by_site(rows[again], unit[again], roles, others):
         return
-    first = f"sort_values({roles.duration.name!r}).drop_duplicates({subject!r})"
     warn(
         f"Column {subject!r} repeats, as for {plain(rows[subject][again].iloc[0])!r}, and each row "
-        "was counted as a unit of its own, so intervals are too narrow. If the rows are visits, "
-        f"keep one for each subject, as with df.{first}, or name entry= and id={subject!r} for "
-        f"intervals. If they are recurrences or paired organs, pass cluster={subject!r}. If they "
-        "are different units, pass id=None.",
+        "was counted as a unit of its own, so the results may be biased and intervals too narrow. "
+        f"{_remedies(subject)}; if the rows are different units, pass id=None.",
         DataWarning,
     )
 

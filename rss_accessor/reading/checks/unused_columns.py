@@ -26,6 +26,7 @@ from .repeated_subjects import (
     warn_of_subjects,
     warn_of_whole_sets,
 )
+from .unused_status import warn_of_unused_status
 
 _NAMES = {
     "count": "count counts freq frequency quantity qty numberinstate numberofunits nunits",
@@ -45,18 +46,20 @@ _EARLIEST_DAY = 1000
 def warn_of_unused_columns(
     header: pd.DataFrame, options: Options, gather: Gather, further: Sequence[Hashable] = ()
 ) -> None:
-    """Warn of unused columns of frequencies, entry times, subjects or sets.
+    """Warn of unused columns of frequencies, entry times, statuses, subjects or sets.
 
     `header` need have no rows. `further` are the other columns that the method reads.
     """
     found = _by_kind((*header.columns.tolist(), *header.index.names))
     if options.start is not None and "entry" not in options.stated:
         _warn_of_start_as_entry(column(header, "start", options.start), gather)
-    if not found.keys() - {"cycle"}:
+    if not found.keys() - {"cycle"} and options.between is None:
         return
     series = [key.name for key in options.keys if hasattr(key, "dtype")]
     roles = Roles.of(header, replace(options.without_series_keys(), strata=(), sampled_within=None))
     used = [*roles.names, *series, *further, *options.strata, *(options.sampled_within or ())]
+    if options.between is not None:
+        warn_of_unused_status(header, roles, options, gather, used)
     warn_of_counts(header, options, gather, used)
     if "entry" not in options.stated and roles.start is None:
         unused = [name for name in found.get("entry", ()) if not is_among(name, used)]

@@ -46,7 +46,7 @@ def srs(frame, **keywords):
 @pytest.mark.parametrize("kind", REPEATED)
 def test_a_repeated_subject_is_doubted(held, kind):
     study = srs(held(REPEATED[kind]))
-    with pytest.warns(rss.DataWarning, match="repeats.*drop_duplicates.*id=.*cluster=") as caught:
+    with pytest.warns(rss.DataWarning, match="repeats.*first event.*id=.*cluster=") as caught:
         doubted = study.rml(0.5)
     assert [each.filename for each in caught] == [__file__]
     assert_frame_equal(srs(REPEATED[kind], id=None).rml(0.5), doubted)
