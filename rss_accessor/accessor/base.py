@@ -143,6 +143,7 @@ class Accessor(
         id: Hashable | None = UNSET,
         weight: Hashable | None = UNSET,
         cluster: Hashable | None = UNSET,
+        status: Hashable | None = UNSET,
         adjust: Names = UNSET,
         candidates: pd.DataFrame | Unset | None = UNSET,
         landmark: Time | Unset | None = UNSET,
@@ -185,6 +186,9 @@ class Accessor(
                 the design's. Unlike a count, a weight adds no units.
             cluster: A column whose equal values mark rows that are not independent: a litter, a
                 batch, two eyes, a whole set or, with `entry`, one subject's recurrent events.
+            status: The column that says what became of a selected candidate: blank or
+                `"enrolled"`, `"declined"`, or `"ineligible"`. The last two need no outcome. One who
+                declined is left out. One who was ineligible still counts in the size of the rank.
             adjust: Baseline covariates, as a list or a formula. Each group is reweighted to the
                 means of all groups together, or of `candidates`; each subgroup to its own.
             candidates: A frame with those covariates for everyone who was screened, or for a

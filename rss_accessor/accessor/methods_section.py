@@ -31,7 +31,7 @@ _IMPLIES = {
 """To describe a key, its value must be described too. The order lets one pass follow a chain."""
 _SHARED_OPTIONS = (
     *("duration", "event", "censored", "event_value", "between", "entry", "landmark", "count"),
-    *("rank", "sampled_within", "post_stratified", "weight", "cluster"),
+    *("rank", "sampled_within", "post_stratified", "weight", "cluster", "status"),
 )
 
 

@@ -6,6 +6,7 @@
     labels, weights
     follow_up, inspections, spells    when each row is at risk
     outcomes                          the decoded rows, without the incomplete ones
+    status                            those who were selected, and declined or were ineligible
     sampled_within, cycles            which units were ranked against each other
     units, study                      the results: rows in their design, and a labelled risk table
     logs                              from daily logs to lifetimes

@@ -56,6 +56,7 @@ class Options:
     id: Hashable | None = None
     weight: Hashable | None = None
     cluster: Hashable | None = None
+    status: Hashable | None = None
     adjust: Any = None
     """A formula, or the names of columns."""
     candidates: Any = field(default=None, compare=False, repr=False)

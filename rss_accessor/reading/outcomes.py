@@ -46,6 +46,9 @@ class Outcomes:
     weight: Floats | None = None
     survey_columns: SurveyColumns | None = None
     """With weights, clusters or adjustment, once the rows are placed in the design."""
+    declined: float = 0
+    ineligible: float = 0
+    """With `status`, the numbers of units that were selected and not followed."""
 
     def in_frame(self, positions: Ints, length: int) -> Bools:
         """Mark some of these rows among all those of the frame."""
@@ -67,11 +70,16 @@ class Outcomes:
 
 
 def outcomes(
-    frame: pd.DataFrame, roles: Roles, options: Options, gaps: list[tuple[Column, Bools]]
+    frame: pd.DataFrame,
+    roles: Roles,
+    options: Options,
+    gaps: list[tuple[Column, Bools]],
+    followed: Bools | None = None,
 ) -> Outcomes:
     """Decode the times, events, counts and weights, and keep the complete rows.
 
-    `gaps` are the other columns in use, each with the rows in which it is missing.
+    `gaps` are the other columns in use, each with the rows in which it is missing. If `followed` is
+    given, the other rows are left out, and may lack any value.
     """
     follow_up: TimeAtRisk | Ends
     if options.between is None:
@@ -87,11 +95,13 @@ def outcomes(
         gaps.insert(1, (roles.event, event_missing))
 
     # A row with a count or weight of 0 stands for no unit, so it may lack other values.
-    count, counted = roles.duration.repeats, None
+    count, counted = roles.duration.repeats, followed
+    if followed is not None:
+        gaps = [(each, gap & followed) for each, gap in gaps]
     if roles.count is not None:
         given = counts(roles.count)
         warn_of_coded_count(roles.count, given)
-        counted = given != 0
+        counted = given != 0 if counted is None else counted & (given != 0)
         count = given if count is None else given * count
         gaps = [(each, gap & counted) for each, gap in [*gaps, (roles.count, np.isnan(given))]]
     weight = None

@@ -8,7 +8,7 @@
   3. Link the rows of each `id` (`spells`).
   4. Number the substrata, which are the combinations of all labels and the rank. Work out
      which of them were sampled together (`sampled_within`), and build the `Design`.
-  5. Cut the follow-up at a landmark.
+  5. Take out the ineligible (`status`), and cut the follow-up at a landmark.
   6. Count the risk table (`units`), and keep it with its labels (`study`).
 """
 
@@ -35,6 +35,7 @@ from .outcomes import Outcomes, outcomes
 from .roles import Roles
 from .sampled_within import as_drawn, settled_design
 from .spells import Histories, once_each
+from .status import Status
 from .study import Study, describe
 from .times import time_argument
 from .units import Units
@@ -76,6 +77,13 @@ class _RowLabels:
     def columns(self) -> list[Labels]:
         """The columns whose combinations are the substrata."""
         return self.named + ([] if self.ranks is None else [self.ranks.labels])
+
+    def filled(self, status: Status) -> "_RowLabels":
+        """These labels, with the gaps of the ineligible filled."""
+        keys, group, others = (
+            [*map(status.filled, x)] for x in (self.keys, self.group, self.others)
+        )
+        return replace(self, keys=keys, group=group, others=others)
 
     def in_design(self, rows: Outcomes, within: list[Hashable] | None) -> Units:
         """Give each row its substratum, and build the design.
@@ -149,10 +157,19 @@ class _RowLabels:
         return replace(units, rows=replace(rows, survey_columns=found))
 
     def _samples_before_dropping(self, ranked: Ranks) -> list[Hashable] | None:
-        """Infer `sampled_within` from all rows, since dropping some upsets the ranks' balance."""
+        """Infer `sampled_within` from all rows, since dropping some upsets the ranks' balance.
+
+        Those who declined are left out at first, as if replaced. If that does not decide, they are
+        counted, as in a study that replaced nobody.
+        """
         size, keys = _row_sizes(self.roles), len(self.keys)
         substrata, named = as_drawn(self.keys + self.group, ranked, size, self.options.k)
-        return substrata.infer_samples(named[:keys], named[keys:], lambda: self._cycles(size))
+        found = substrata.infer_samples(named[:keys], named[keys:], lambda: self._cycles(size))
+        if found is not None or self.roles.status is None:
+            return found
+        return replace(self, roles=replace(self.roles, status=None))._samples_before_dropping(
+            ranked
+        )
 
     def _kept_sizes(self, rows: Outcomes) -> Floats:
         """The number of units that each row of the frame adds, which is 0 if it was dropped."""
@@ -197,8 +214,10 @@ def is_balanced(frame: pd.DataFrame, options: Options, repeats: Floats | None) -
 
 
 def _row_sizes(roles: Roles) -> Floats:
-    """The units that each row of the frame stands for."""
+    """The units that each row of the frame stands for, which is none if it declined."""
     size = np.ones(len(roles.duration.series)) if roles.count is None else counts(roles.count)
+    if roles.status is not None:
+        size = np.where(Status.read(roles.status).declined, 0, size)
     return size if roles.duration.repeats is None else size * roles.duration.repeats
 
 
@@ -261,7 +280,13 @@ def read_units(
         (roles.cluster, cluster),
     ]
     unlabelled = [(each, codes < 0) for each, codes in coded if each and codes is not None]
-    rows = outcomes(frame, roles, options, [*unlabelled, *gaps])
+    status, as_given = roles.status and Status.read(roles.status), row_labels.named
+    if status is None:
+        rows = outcomes(frame, roles, options, [*unlabelled, *gaps])
+    else:
+        unit_codes = [] if ids is None else [*(each.codes for each in row_labels.keys), ids]
+        rows = status.outcomes(frame, roles, options, [*unlabelled, *gaps], unit_codes)
+        row_labels = row_labels.filled(status)
     clusters = None if cluster is None else Clusters(cross([cluster[rows.kept]], rows.time.size)[0])
     if ids is not None:
         row_labels, rows = _linked_by_id(row_labels, rows, ids, clusters, group_may_change)
@@ -270,6 +295,9 @@ def read_units(
         units = row_labels.in_survey_design(rows, clusters)
     else:
         units = row_labels.in_design(rows, roles.sampled_within)
+    if status is not None and rows.ineligible:
+        status.require_samples(as_given, units.sampled_within)
+        units = _narrowed(units, status.followed[rows.kept].nonzero()[0], len(frame))
     return units if options.landmark is None else _from_landmark(units, len(frame))
 
 
@@ -304,8 +332,7 @@ def _linked_by_id(
 def _from_landmark(units: Units, length: int) -> Units:
     """Condition on survival to the landmark, by letting every unit enter no earlier than that.
 
-    Units that ended earlier are dropped, but still count in the size of their rank. So the others
-    keep the weights with which they were sampled. `length` is that of the frame.
+    Units that ended earlier are dropped. `length` is that of the frame.
     """
     landmark = time_argument("landmark", units.options.landmark, units.options.unit)
     later = (units.rows.time * APART > landmark).nonzero()[0]
@@ -314,13 +341,24 @@ def _from_landmark(units: Units, length: int) -> Units:
             f"No unit is followed past landmark={landmark:g}; the longest duration is "
             f"{units.rows.time.max():g}. Choose an earlier one."
         )
-    rows, substratum = units.rows.take(later, length), units.substratum[later]
-    entry = np.full(later.size, landmark) if rows.entry is None else rows.entry.clip(landmark)
+    units = _narrowed(units, later, length)
+    entry = units.rows.entry
+    entry = np.full(later.size, landmark) if entry is None else entry.clip(landmark)
+    return replace(units, rows=replace(units.rows, entry=entry))
+
+
+def _narrowed(units: Units, positions: Ints, length: int) -> Units:
+    """Keep some of the rows, as a domain. `length` is that of the frame.
+
+    The others still count in the size of their rank, so those that remain keep the weights with
+    which they were sampled.
+    """
+    rows, substratum = units.rows.take(positions, length), units.substratum[positions]
     size = np.bincount(substratum, once_each(rows), units.design.size.size).astype(float)
     remains = size > 0
     return replace(
         units,
-        rows=replace(rows, entry=entry),
+        rows=rows,
         substratum=(remains.cumsum() - 1)[substratum],
         design=units.design.narrowed(size),
         keys=[each.take(remains) for each in units.keys],

@@ -38,6 +38,7 @@ class Roles:
     """The columns of `sampled_within` and `strata` that are neither keys nor the group."""
     sampled_within: list[Hashable] | None
     strata: list[Hashable]
+    status: Column | None
 
     @classmethod
     def of(cls, frame: pd.DataFrame, options: Options, repeats: Floats | None = None) -> "Roles":
@@ -59,6 +60,7 @@ class Roles:
         rank, count = optional("rank", options.rank), optional("count", options.count)
         entry, unit = optional("entry", options.entry), optional("id", options.id)
         weight, cluster = optional("weight", options.weight), optional("cluster", options.cluster)
+        status = optional("status", options.status)
         _check_distinct([each for each in (duration, event, cluster) if each])
         _check_distinct(
             [each for each in (duration, start, event, rank, count, entry, unit, weight) if each]
@@ -98,13 +100,14 @@ class Roles:
             others=list(others.values()),
             sampled_within=None if options.sampled_within is None else [x.name for x in within],
             strata=[each.name for each in strata],
+            status=status,
         )
 
     @property
     def columns(self) -> list[Column]:
         """Every column in use."""
         found = [self.duration, self.start, self.event, self.rank, self.count, self.entry, self.id]
-        found += [self.weight, self.cluster]
+        found += [self.weight, self.cluster, self.status]
         return [each for each in (*found, *self.keys, *self.group, *self.others) if each]
 
     @property

@@ -38,6 +38,9 @@ class Study:
     duration_name: str
     adjusted_for: Sequence[str] = field(default=(), kw_only=True)
     """The terms of `adjust`, if the weights were raked."""
+    declined: float = field(default=0, kw_only=True)
+    ineligible: float = field(default=0, kw_only=True)
+    """With `status`, the numbers of units that were selected and are not in the table."""
 
     @property
     def unit(self) -> str:

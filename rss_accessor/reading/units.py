@@ -110,6 +110,8 @@ class Units:
             causes=list(self.rows.cause_names),
             options=self.options,
             duration_name=axis_title(self.roles.duration, self.options.unit),
+            declined=self.rows.declined,
+            ineligible=self.rows.ineligible,
         )
 
 

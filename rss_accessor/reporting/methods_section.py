@@ -77,11 +77,13 @@ def sample(study: Study) -> Iterator[str]:
         yield f"{units} were {_ranked_design(study)}."
         if not is_balanced(design):
             yield "Units were weighted so that every rank counted equally within its sample."
-        if design.splits_samples and options.landmark is None:
+        if design.splits_samples and options.landmark is None and not study.ineligible:
             yield (
                 "A group or subgroup that is only part of a sample was analysed as a domain, "
                 "with its share of each rank estimated."
             )
+    if options.status is not None:
+        yield from _not_followed(study)
     if options.weight is not None:
         yield f"Each unit carried the sampling weight in {options.weight}, taken as known."
     if options.cluster is not None:
@@ -92,6 +94,22 @@ def sample(study: Study) -> Iterator[str]:
         yield "Any row with a missing value was excluded."
     if study.keys:
         yield f"Results were computed by {joined(key.name for key in study.keys)}."
+
+
+def _not_followed(study: Study) -> Iterator[str]:
+    """How many declined or were ineligible, and how each kind was treated."""
+    ranked = bool(study.table.design.is_ranked.any())
+    yield (
+        f"Of those who were selected, another {study.declined:,.0f} declined and "
+        f"{study.ineligible:,.0f} proved ineligible."
+    )
+    if study.declined:
+        yield (
+            "Those who declined were left out, which assumes that they were like the others"
+            f"{' of their rank' * ranked}{', given the covariates' * bool(study.adjusted_for)}."
+        )
+    if study.ineligible and ranked:
+        yield "The eligible were analysed as a domain, with their share of each rank estimated."
 
 
 def is_balanced(design: Design) -> bool:
