@@ -76,7 +76,7 @@ def functions() -> dict[str, Any]:
         "as_numeric": _as_numeric,
         "cut": _cut,
         "c": lambda *values: list(values),
-        "ifelse": np.where,
+        "ifelse": _ifelse,
         "pmin": np.minimum,
         "pmax": np.maximum,
         "ceiling": np.ceil,
@@ -118,6 +118,19 @@ def _factor(x: Any, levels: Any = None, labels: Any = None) -> Categories:
         raise ValueError("labels need their levels, as in factor(x, c(1, 2), c('no', 'yes'))")
     named = pd.Series(x).map(dict(zip(levels, labels, strict=True)))
     return Categories(named, levels=list(dict.fromkeys(labels)))
+
+
+def _ifelse(test: Any, yes: Any, no: Any) -> Any:
+    """R's `ifelse`, whose value is missing where the test is."""
+    test = np.asarray(as_number(test), float)
+    chosen = np.where(test, yes, no)
+    return pd.Series(chosen).mask(np.isnan(test)) if np.isnan(test).any() else chosen
+
+
+def _is_among(x: Any, among: Any) -> Any:
+    """R's `%in%`, for a column or a single value."""
+    found = pd.Series(x).isin(among if np.ndim(among) else [among])
+    return found if np.ndim(x) else found.to_numpy()[0]
 
 
 def _as_numeric(x: Any) -> Any:
@@ -212,8 +225,8 @@ _COMPARISONS: dict[type, Callable[..., Any]] = {
     ast.LtE: operator.le,
     ast.Gt: operator.gt,
     ast.GtE: operator.ge,
-    ast.In: lambda x, among: pd.Series(x).isin(among if np.ndim(among) else [among]),
-    ast.NotIn: lambda x, among: ~pd.Series(x).isin(among),
+    ast.In: _is_among,
+    ast.NotIn: lambda x, among: ~_is_among(x, among),
 }
 _LOGICAL = (np.invert, np.bitwise_and, np.bitwise_or, np.bitwise_xor)
 
@@ -297,7 +310,7 @@ class Evaluator:
             case ast.Slice(lower, upper, step):
                 return slice(of(lower), of(upper), of(step))
             case ast.UnaryOp(ast.Not() | ast.Invert(), operand):
-                return np.logical_not(_truth(of(operand)))
+                return _truth(of(operand)) == 0
             case ast.UnaryOp(sign, operand):
                 return _ARITHMETIC[type(sign)](as_number(of(operand)))
             case ast.BinOp(left, sign, right) if type(sign) in _ARITHMETIC:
@@ -305,12 +318,12 @@ class Evaluator:
             case ast.BoolOp(ast.And(), [flags, ast.Constant(int(mask))]):  # x & 4 tests a bit
                 return of(flags).astype(np.dtype(int)) & mask
             case ast.BoolOp(sign, values):
-                both = np.logical_and if isinstance(sign, ast.And) else np.logical_or
+                both = operator.and_ if isinstance(sign, ast.And) else operator.or_
                 return reduce(both, (_truth(of(each)) for each in values))
             case ast.Compare(left, signs, others) if set(map(type, signs)) <= set(_COMPARISONS):
                 sides = [of(each) for each in (left, *others)]
                 steps = zip(signs, sides, sides[1:], strict=False)
-                return reduce(operator.and_, (_COMPARISONS[type(x)](a, b) for x, a, b in steps))
+                return reduce(operator.and_, (_compared(x, a, b) for x, a, b in steps))
             case ast.Attribute(owner, name):
                 found = getattr(of(owner), name)
             case ast.Subscript(owner, key):
@@ -375,6 +388,18 @@ def _arithmetic(operation: Callable[..., Any], left: Any, right: Any) -> Any:
     if operation is operator.pow and all(np.asarray(x).dtype == bool for x in (left, right)):
         return left != right  # between two conditions, ^ is Python's exclusive or
     return operation(as_number(left), as_number(right))
+
+
+def _compared(sign: ast.cmpop, left: Any, right: Any) -> Any:
+    """A comparison, which as in R is missing where a side is undefined, such as log(-1) > 0."""
+    result = _COMPARISONS[type(sign)](left, right)
+    if isinstance(sign, ast.In | ast.NotIn):
+        return result
+    undefined = pd.isna(left) | pd.isna(right)
+    if not np.any(undefined):
+        return result
+    result = pd.Series(result, dtype="boolean")
+    return result.mask(np.broadcast_to(undefined, result.shape))
 
 
 def _truth(value: Any) -> Any:

@@ -30,7 +30,7 @@ from rss_accessor.errors import DataWarning, InputError, warn
 from rss_accessor.reading.columns import plain
 from rss_accessor.reading.spelling import text
 
-from .evaluation import Categories, Evaluator, columns_of
+from .evaluation import Categories, Evaluator, as_number, columns_of
 from .parsing import Expression, outside_quotes, split
 from .terms import Covariate, Terms, check_size
 
@@ -134,7 +134,7 @@ class Factor:
         columns = list(found.values()) if isinstance(found, dict) else [found]
         for each in columns:
             self._check_shape(each, rows)
-        return [np.asarray(each, float) for each in columns]
+        return [np.asarray(as_number(each), float) for each in columns]
 
     def _check_shape(self, column: Any, rows: int) -> None:
         if np.shape(column) != (rows,):
@@ -164,10 +164,7 @@ class Factor:
 
         levels = list(given.levels or distinct)
         if given.reference is not None:
-            named = [x for x in levels if given.reference in (x, text(x).removesuffix(".0"))]
-            if not named:
-                raise ValueError(f"the reference {given.reference!r} is not among {levels[:20]}")
-            levels.insert(0, levels.pop(levels.index(named[0])))
+            levels.insert(0, levels.pop(_place_of_reference(given.reference, levels)))
         contrasts = TreatmentContrasts if given.contrasts is None else given.contrasts
         contrasts = contrasts() if isinstance(contrasts, type) else contrasts
         self._contrasts = (
@@ -187,6 +184,24 @@ class Factor:
             each.column.series.dtype.kind in "iub" and np.abs(each.values).max() <= _AS_INTEGERS
             for each in numbers
         )
+
+
+def _place_of_reference(reference: Any, levels: list[Any]) -> int:
+    """Find `relevel`'s reference. R reads a number as a position from 1, and never as a level."""
+    names = [text(level).removesuffix(".0") for level in levels]
+    named = [place for place, level in enumerate(levels) if reference in (level, names[place])]
+    if type(reference) in (int, float) and reference in range(1, len(levels) + 1):
+        position = int(reference) - 1
+        if named and named[0] != position:
+            raise ValueError(
+                f"ref={reference} may mean the level {names[named[0]]} or, as in R, the level in "
+                f"that position, which is {names[position]}. Name the level in quotes: "
+                f"ref={names[named[0]]!r} or ref={names[position]!r}"
+            )
+        return position
+    if not named:
+        raise ValueError(f"the reference {reference!r} is not among {levels[:20]}")
+    return named[0]
 
 
 def as_series(covariate: Covariate) -> pd.Series:

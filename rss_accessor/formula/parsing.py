@@ -1,7 +1,7 @@
 """The text of a formula: its factors, each as a Python expression, and the algebra that joins them.
 
-Inside a factor the operators mean what they do in R. `^` is a power, and `&`, `|` and `!` bind
-less tightly than a comparison.
+Inside a factor the operators mean what they do in R. `^` is a power; `%%`, `%/%` and `%in%` bind
+more tightly than `*` and `/`; and `&`, `|` and `!` bind less tightly than a comparison.
 """
 
 import ast
@@ -24,7 +24,8 @@ _PIECE = re.compile(
     rf"(?P<quoted>`[^`]*`)|\bQ\(\s*(?P<asked>{_STRING})\s*\)|{_STRING}|{_NUMBER}|\.[\w.]+"
     r"|(?P<word>[^\W\d][\w.]*)(?=\s*(?P<before>\(|=(?!=))?)|%in%|%/%|%%|&&?|\|\|?|!(?!=)|\^"
 )
-_OPERATORS = {"^": "**", "%%": "%", "%/%": "//", "%in%": " in ", "!": " not "}
+_PERCENT_OPERATORS = ("%%", "%/%", "%in%")
+_OPERATORS = {"^": "**", "!": " not "} | {sign: f' @ "{sign}" @ ' for sign in _PERCENT_OPERATORS}
 _OPERATORS |= dict.fromkeys(["&", "&&"], " and ") | dict.fromkeys(["|", "||"], " or ")
 _SYNTAX = ("and", "or", "not", "in", "True", "False", "None", "TRUE", "FALSE")
 _OTHER_NAMES = {"T", "F", "Inf", "pi", "int", "float", "str", "bool"}
@@ -76,11 +77,39 @@ class Expression:
             return word.replace(".", "_") if is_r_name and operators is _OPERATORS else word
 
         python = _PIECE.sub(lambda piece: translated(piece, _OPERATORS), code)
-        tree = ast.parse(python.strip(), mode="eval").body
+        tree = _PercentOperators().visit(ast.parse(python.strip(), mode="eval").body)
         shown = _PIECE.sub(lambda piece: translated(piece, {"^": "**"}), code).strip()
         with suppress(SyntaxError):  # what only R can parse is shown as it was written
             shown = ast.unparse(ast.parse(shown, mode="eval"))
         return cls(_ALIAS.sub(lambda found: spellings[int(found[1])], shown), tree, labels)
+
+
+class _PercentOperators(ast.NodeTransformer):
+    """Give `%%`, `%/%` and `%in%` the precedence that they have in R, and no operator has in Python.
+
+    `a * b %% c` arrives as `a * b @ "%%" @ c`, which Python groups from the left. It is regrouped
+    here as `a * (b % c)`.
+    """
+
+    def visit_BinOp(self, node: ast.BinOp) -> ast.AST:
+        match node:
+            case ast.BinOp(
+                ast.BinOp(left, ast.MatMult(), ast.Constant(str(sign))), ast.MatMult(), right
+            ) if sign in _PERCENT_OPERATORS:
+                # A tree keeps no brackets, but they make an operand begin later than its parent.
+                is_bracketed = (left.lineno, left.col_offset) != (node.lineno, node.col_offset)
+                left, right = self.visit(left), self.visit(right)
+                match left:
+                    case ast.BinOp(first, ast.Mult() | ast.Div() as op, last) if not is_bracketed:
+                        return ast.BinOp(first, op, _percent_operation(last, sign, right))
+                return _percent_operation(left, sign, right)
+        return self.generic_visit(node)
+
+
+def _percent_operation(left: ast.expr, sign: str, right: ast.expr) -> ast.expr:
+    if sign == "%in%":
+        return ast.Compare(left, [ast.In()], [right])
+    return ast.BinOp(left, ast.Mod() if sign == "%%" else ast.FloorDiv(), right)
 
 
 def split(source: str, header: pd.DataFrame) -> tuple[str, dict[str, Expression]]:
