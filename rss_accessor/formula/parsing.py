@@ -85,7 +85,7 @@ class Expression:
 
 
 class _PercentOperators(ast.NodeTransformer):
-    """Give `%%`, `%/%` and `%in%` the precedence that they have in R, and no operator has in Python.
+    """Give `%%`, `%/%` and `%in%` their precedence in R, which no operator has in Python.
 
     `a * b %% c` arrives as `a * b @ "%%" @ c`, which Python groups from the left. It is regrouped
     here as `a * (b % c)`.

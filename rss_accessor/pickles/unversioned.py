@@ -47,7 +47,7 @@ def load_pickle(path: File | IO[bytes]) -> Any:
     """
     if not isinstance(path, str | os.PathLike):
         return _load(path, "The file")
-    with open(path, "rb") as file:
+    with open(os.path.expanduser(path), "rb") as file:
         return _load(file, repr(os.fspath(path)))
 
 

@@ -6,6 +6,8 @@ from typing import Any
 
 from pandas.io.formats.style import Styler
 
+from rss_accessor.files import replaces_its_file
+
 from .escaping import for_latex, text_writer
 
 
@@ -18,6 +20,10 @@ class TextStyler(Styler):
 
     _escape: Callable[[str], str] = str
 
+    to_html = replaces_its_file(Styler.to_html)
+    to_latex = replaces_its_file(Styler.to_latex)
+
+    @replaces_its_file
     def to_excel(self, excel_writer: Any, sheet_name: str = "Sheet1", **keywords: Any) -> None:
         """As pandas', but no text becomes a formula, a link or an error value."""
         with text_writer(self.data, excel_writer, sheet_name, keywords) as writer:

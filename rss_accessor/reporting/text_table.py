@@ -6,6 +6,8 @@ from typing import Any
 
 import pandas as pd
 
+from rss_accessor.files import replaces_its_file
+
 from .escaping import for_latex, text_writer
 
 _MARKDOWN = re.compile(r"[\\|*_`\[$~]|<(?=[A-Za-z/!?])|&(?=#?\w+;)")
@@ -21,25 +23,33 @@ class TextTable(pd.DataFrame):
     def _constructor(self) -> type["TextTable"]:
         return TextTable
 
-    def to_latex(self, *arguments: Any, escape: bool | None = None, **keywords: Any) -> Any:
+    to_csv = replaces_its_file(pd.DataFrame.to_csv)
+
+    @replaces_its_file
+    def to_latex(
+        self, buf: Any = None, *arguments: Any, escape: bool | None = None, **keywords: Any
+    ) -> Any:
         """As pandas', with LaTeX's special characters escaped unless `escape=False`."""
         table = pd.DataFrame(self)
         if escape is not False:
             table = self._escaped(for_latex)
             if keywords.get("columns") is not None:
                 keywords["columns"] = [_if_text(for_latex)(name) for name in keywords["columns"]]
-        return table.to_latex(*arguments, escape=False, **self._defaults | keywords)
+        return table.to_latex(buf, *arguments, escape=False, **self._defaults | keywords)
 
-    def to_html(self, *arguments: Any, **keywords: Any) -> Any:
+    @replaces_its_file
+    def to_html(self, buf: Any = None, *arguments: Any, **keywords: Any) -> Any:
         """As pandas', which escapes."""
-        return super().to_html(*arguments, **self._defaults | keywords)
+        return super().to_html(buf, *arguments, **self._defaults | keywords)
 
-    def to_markdown(self, *arguments: Any, **keywords: Any) -> Any:
+    @replaces_its_file
+    def to_markdown(self, buf: Any = None, *arguments: Any, **keywords: Any) -> Any:
         """As pandas', with Markdown's special characters escaped, and numbers as they are shown."""
         table = self._escaped(lambda words: _MARKDOWN.sub(r"\\\g<0>", words).replace("\n", " "))
         defaults = self._defaults | {"disable_numparse": True}
-        return table.to_markdown(*arguments, **defaults | keywords)
+        return table.to_markdown(buf, *arguments, **defaults | keywords)
 
+    @replaces_its_file
     def to_excel(self, excel_writer: Any, sheet_name: str = "Sheet1", **keywords: Any) -> None:
         """As pandas', but no text becomes a formula, a link or an error value."""
         with text_writer(self, excel_writer, sheet_name, keywords) as writer:

@@ -24,6 +24,7 @@ from rss_accessor.core.arrays.basics import Bools, Floats, Ints
 from rss_accessor.core.arrays.segments import Segments
 from rss_accessor.core.sampling.hashing import Hashes, hash_of, row_hashes
 from rss_accessor.errors import InputError
+from rss_accessor.files import replacing
 from rss_accessor.formula.terms import Covariate
 from rss_accessor.reading.columns import Column, column, plain, wholly_empty
 from rss_accessor.reading.numbers import numbers, parse_number
@@ -332,7 +333,8 @@ class RiskScore:
             ) from None
         header = {"kind": _KIND, "format_version": FORMAT_VERSION, "package_version": __version__}
         document = header | {"checksum": checksum, "score": content}
-        Path(path).write_text(json.dumps(document, indent=1) + "\n", "utf-8")
+        with replacing(path) as draft:
+            Path(draft).write_text(json.dumps(document, indent=1) + "\n", "utf-8")
 
 
 def load_score(path: File) -> RiskScore:
@@ -343,7 +345,7 @@ def load_score(path: File) -> RiskScore:
     """
     name, again = repr(os.fspath(path)), "Use a copy of it, or fit and save the score again."
     try:
-        document = json.loads(Path(path).read_bytes())
+        document = json.loads(Path(path).expanduser().read_bytes())
     except (ValueError, RecursionError):
         raise InputError(f"{name} is damaged, or no risk score: it is not JSON. {again}") from None
     if not isinstance(document, dict) or document.get("kind") != _KIND:

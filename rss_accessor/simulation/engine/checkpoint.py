@@ -7,9 +7,7 @@ run's settings and seed, and the number of blocks done. `totals` holds those blo
 import json
 import math
 import os
-import secrets
 from collections.abc import Mapping
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -18,6 +16,7 @@ import numpy as np
 
 from rss_accessor.core.arrays.basics import Floats
 from rss_accessor.errors import CheckpointError
+from rss_accessor.files import replacing
 
 FORMAT_VERSION = 3
 _REMEDY = "It was left as it is. Choose another path, or delete it to start again."
@@ -85,18 +84,11 @@ class Checkpoint:
             "seed": str(progress.seed),
             "done": progress.done,
         }
-        partial = self.path.with_name(f"{self.path.name}.{secrets.token_hex(4)}.partial")
         try:
-            with partial.open("xb") as file:
+            with replacing(self.path) as draft, open(draft, "wb") as file:
                 np.savez(file, header=json.dumps(header), totals=progress.totals)
-                file.flush()
-                os.fsync(file.fileno())
-            partial.replace(self.path)
         except OSError as error:
             raise self._error(f"cannot be written ({error}).", "Choose another path.") from error
-        finally:
-            with suppress(OSError):
-                partial.unlink()
 
     def _read(self) -> tuple[dict[str, Any], Progress]:
         """The file's settings, as the present format has them, and its work."""
