@@ -203,6 +203,7 @@ def _rows_state(rows: Rows) -> State:
         "weight": survey.weight if survey else None,
         "cluster": survey.cluster if survey else None,
         "cluster_members": sparse_state(crossed.members) if crossed else None,
+        "is_stratified": bool(survey and survey.is_stratified),
         # The rows are ordered by design stratum, and these have one value for each of those.
         "strata": {
             "rows": rows.strata.sizes,
@@ -229,7 +230,8 @@ def _rows_from(state: State, plain_limits: bool) -> Rows:
         members = scipy.sparse.csr_array((sparse["values"], sparse["at"]), sparse["shape"])
         crossed = CrossedClusters(members, (members.T @ members).tocsr())
     if state["weight"] is not None:
-        survey = SurveyColumns(state["weight"], state["cluster"], crossed)
+        is_stratified = state.get("is_stratified", False)  # older states lack it
+        survey = SurveyColumns(state["weight"], state["cluster"], crossed, is_stratified)
     zeros = np.zeros_like(strata["number"])  # a fit has one subgroup, with one domain
     design = Design(
         subgroup=zeros,

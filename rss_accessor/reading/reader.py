@@ -39,7 +39,13 @@ from .status import Status
 from .study import Study, describe
 from .times import time_argument
 from .units import Units
-from .weights import Clusters, counting_clusters, in_one_cluster, survey_columns
+from .weights import (
+    Clusters,
+    counting_clusters,
+    in_one_cluster,
+    survey_columns,
+    warn_of_renumbered_clusters,
+)
 
 Collect: TypeAlias = Callable[[Sequence[Hashable]], tuple[pd.DataFrame, Options]]
 """Fetches the rows, with these further columns, from a pandas or a Dask frame."""
@@ -154,6 +160,13 @@ class _RowLabels:
             _require_several_clusters(units, clusters)
         stratum = units.design.stratum[units.substratum]
         found = survey_columns(rows.weight, clusters, stratum, once_each(rows))
+        strata = [x for x in self.others if x.name in (within or ()) and x.values.size > 1]
+        if clusters is not None and self.roles.cluster is not None:
+            crossed = [x for x in strata if not clusters.share(x.codes[rows.kept])]
+            warn_of_renumbered_clusters(self.roles.cluster, clusters, crossed, rows.kept)
+        # Without clusters, a ranked sample keeps the paper's variance, however many its sites.
+        is_survey = clusters is not None or (self.ranks is None and rows.weight is not None)
+        found = replace(found, is_stratified=is_survey and bool(constant(strata)))
         return replace(units, rows=replace(rows, survey_columns=found))
 
     def _samples_before_dropping(self, ranked: Ranks) -> list[Hashable] | None:

@@ -5,13 +5,16 @@ from dataclasses import replace
 import numpy as np
 
 from rss_accessor.core.arrays.basics import Bools, Floats, Ints, sum_by
-from rss_accessor.core.arrays.runs import examples_of
+from rss_accessor.core.arrays.runs import cross, examples_of
 from rss_accessor.core.table.design import Design
 from rss_accessor.core.table.unit_design import CrossedClusters, SurveyColumns
-from rss_accessor.errors import DataWarning, warn
+from rss_accessor.errors import DataWarning, DesignWarning, warn
 
 from .columns import Column
+from .labels import Labels
 from .numbers import numbers
+
+_FEW_CLUSTERS = 12
 
 
 def weights(column: Column) -> Floats:
@@ -44,6 +47,32 @@ class Clusters:
     def share(self, values: Ints) -> bool:
         """Whether the rows of every cluster have one value."""
         return bool((values.take(self.example).take(self.code) == values).all())
+
+
+def warn_of_renumbered_clusters(
+    column: Column, clusters: Clusters, strata: list[Labels], kept: Bools | slice
+) -> None:
+    """Warn if each stratum seems to number its clusters afresh, as survey files do.
+
+    `strata` are the columns of `sampled_within` across which cluster labels recur. Joining clusters
+    that are in fact distinct costs only degrees of freedom, so it matters only if few are left. The
+    sign is fewer labels than strata, or a few labels that are numbers. This rule is ours.
+    """
+    if not strata or column.checked:
+        return
+    labels = clusters.example.size
+    n_strata = cross([each.codes[kept] for each in strata], clusters.code.size)[1]
+    are_numbers = all(str(x).isdigit() or isinstance(x, float) for x in column.series[kept][:100])
+    if labels <= n_strata or (are_numbers and labels <= _FEW_CLUSTERS):
+        names = [each.name for each in strata]
+        warn(
+            f"{column.title} has the same {labels} labels in different strata of {names}, so they "
+            f"were read as {labels} clusters in all. If each stratum numbers its own clusters, as "
+            "surveys do, name a column that tells them apart: "
+            f"df.groupby({[*names, column.name]}).ngroup(). If a cluster does span strata, pass "
+            f"checked={column.name!r}.",
+            DesignWarning,
+        )
 
 
 def counting_clusters(

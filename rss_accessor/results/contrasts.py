@@ -108,8 +108,7 @@ def contrast_table(
 
     most_df: Floats | float = np.inf
     if (unit_design := study.table.unit_design) is not None:  # groups may share their clusters
-        independent = design.subgroups.spread(unit_design.effective_size(design.subgroup))
-        most_df = np.maximum(independent[domain, None] - 1, 1)
+        most_df = design.subgroups.spread(unit_design.design_df(design.subgroup))[domain, None]
     by_horizon = []
     for estimate, influence_totals in estimates:
         if design.domains_covary:

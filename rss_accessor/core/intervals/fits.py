@@ -161,12 +161,12 @@ def survey_df(unit_design: UnitDesign | None, design: Design, parameters: Floats
     that cross the ranks count as one stratum.
     """
     subgroup, units = design.subgroup, np.bincount(design.subgroup, design.size)
-    strata = np.bincount(np.unique([subgroup, design.stratum], axis=1)[0])
+    stratum = design.stratum if unit_design is None else unit_design.survey_stratum
+    strata = np.bincount(np.unique([subgroup, stratum], axis=1)[0])
     if unit_design is not None and unit_design.cluster is not None:
         units = np.bincount(
             unit_design.substrata.spread(subgroup)[unit_design.clusters_within(subgroup)[1]]
         )
-        strata = strata if unit_design.crossed_clusters is None else np.ones_like(strata)
     return np.maximum(units - strata - parameters + 1.0, 1)
 
 

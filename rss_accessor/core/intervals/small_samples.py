@@ -53,6 +53,8 @@ def inflation(table: RiskTable, method: Method) -> Floats:
     freedom, which count unequal weights by Kish's effective size. The rule is ours.
     """
     design, unit_design = table.design, table.unit_design
+    if unit_design is not None and unit_design.is_stratified:
+        return np.ones(design.domains.count)  # its variance has each stratum's n / (n − 1)
     if unit_design is not None:
         return np.maximum(unit_design.domain_size / unit_design.df, 1)
     if method.variance == "jackknife":

@@ -142,7 +142,8 @@ class HazardInfluence:
                 d @ (centred * unit_design.count),
             )
         table = replace(self._a.table, design=unit_design.design, unit_design=unit_design)
-        unbiased = unit_design.substrata.spread(np.sqrt(centring.factor[centring.component]))
+        # A curve's variance lacks the factor n/(n − 1), unless the study is a stratified survey.
+        unbiased = 1.0 if unit_design.is_stratified else centring.root_factor
         own = replace(self._a, table=table).scaled(weight * unbiased).variance()
         return HazardVariance.of(own[self._at], crossed, covariance, self._m)
 

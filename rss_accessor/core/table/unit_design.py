@@ -6,6 +6,9 @@ a design object in R's survey package, with a weight and a cluster for each unit
 
 A *subpopulation* (`subpop`) is the set of units that one estimate draws on: a domain for a curve,
 or a subgroup for a test or a model. It is given as a code for each substratum.
+
+A *stratified survey* has strata of its own, such as regions, beside any ranks and arms. It often
+draws only two clusters from each, so what a stratum's mean costs can no longer be neglected.
 """
 
 from dataclasses import dataclass, replace
@@ -38,6 +41,21 @@ class CrossedClusters:
         members = scipy.sparse.csr_array((count, (cluster, stratum)))
         return cls(members, (members.T @ members).tocsr())
 
+    @cached_property
+    def survey_stratum(self) -> Ints:
+        """A code for each stratum, which is the same for all strata that clusters link together.
+
+        If hospitals hold several ranks but lie in one region, the ranks of a region share a code.
+        """
+        return scipy.sparse.csgraph.connected_components(self.overlaps, directed=False)[1]
+
+    @cached_property
+    def effective_clusters(self) -> Floats:
+        """For each stratum, (Σ n)² / Σ n² over the sizes n of its survey stratum's clusters."""
+        units = np.bincount(self.survey_stratum, self.members.sum(axis=0))
+        squares = np.bincount(self.survey_stratum, self.overlaps.sum(axis=0))
+        return (units**2 / squares)[self.survey_stratum]
+
 
 @dataclass(frozen=True)
 class SurveyColumns:
@@ -48,6 +66,8 @@ class SurveyColumns:
     cluster: Ints | None = None
     crossed_clusters: CrossedClusters | None = None
     """None if each cluster lies in one stratum. The clusters are then what was ranked."""
+    is_stratified: bool = False
+    """Whether the study is a stratified survey."""
 
     def take(self, rows: Ints) -> "SurveyColumns":
         """Select records."""
@@ -121,6 +141,19 @@ class UnitDesign:
         """How the clusters lie across strata, or None if no cluster holds several ranks."""
         return None if self.survey_columns is None else self.survey_columns.crossed_clusters
 
+    @property
+    def is_stratified(self) -> bool:
+        """Whether the study is a stratified survey."""
+        return self.survey_columns is not None and self.survey_columns.is_stratified
+
+    @property
+    def survey_stratum(self) -> Ints:
+        """For each substratum, the set of strata within which its clusters are compared."""
+        stratum, crossed = self.design.stratum, self.crossed_clusters
+        if crossed is None:
+            return stratum
+        return crossed.survey_stratum[stratum] if self.is_stratified else np.zeros_like(stratum)
+
     @cached_property
     def domain_size(self) -> Floats:
         """The `effective_size` of each domain."""
@@ -131,11 +164,31 @@ class UnitDesign:
         """Each domain's degrees of freedom: its effective size less its number of strata.
 
         This is the survey rule of clusters less strata, with Kish's size for the number of
-        clusters. Clusters that cross strata vary about one mean, and so lose only one degree.
+        clusters. A stratified survey, and clusters that cross strata, have `design_df`.
         """
-        return np.maximum(
-            self.domain_size - (1 if self.crossed_clusters else self.design.domains.sizes), 1
-        )
+        if self.is_stratified or self.crossed_clusters:
+            return self.design_df(self.design.domain)
+        return np.maximum(self.domain_size - self.design.domains.sizes, 1)
+
+    def design_df(self, subpop: Ints) -> Floats:
+        """Each subpopulation's degrees of freedom, from its weights and not from its outcomes.
+
+        Clusters that vary about one mean have their effective number less 1. In a stratified survey
+        each stratum has that many, d, and is expected to add v = Σ w² to the variance, for its
+        clusters' weights w. Satterthwaite's (Σ v)² / Σ (v² / d) then combines the strata. With
+        equal weights and equal strata, that is the survey rule of clusters less strata.
+
+        The observed v would not do: with two clusters a stratum they are so noisy that the same
+        formula gives about a third of the true degrees of freedom.
+        """
+        about_one_mean = np.maximum(self.effective_size(subpop) - 1, 1)
+        if not self.is_stratified:
+            return about_one_mean
+        stratum, count = cross([subpop, self.survey_stratum], subpop.size)
+        size, owner = self.effective_size(stratum), subpop[examples_of(stratum, count)]
+        v = np.bincount(stratum, self.design.mass) ** 2 / size
+        df = np.bincount(owner, v) ** 2 / np.bincount(owner, v**2 / np.maximum(size - 1, 1))
+        return np.minimum(df, about_one_mean)
 
     def clusters_within(self, subpop: Ints) -> tuple[Ints, Ints]:
         """Number the clusters anew, so that one that spans subpopulations has a code in each.

@@ -189,7 +189,10 @@ class CurveInfluence:
         return cls(table, basis, [exits, entries])
 
     def variance(self) -> Floats:
-        """The design-based variance at every row of the timeline, without the factor n/(n − 1)."""
+        """The design-based variance at every row of the timeline.
+
+        As in Greenwood's formula there is no factor n/(n − 1), except in a stratified survey.
+        """
         unit_design = self.table.unit_design
         if unit_design is None or unit_design.adjustment is None:
             variance = self._unadjusted_variance()
@@ -231,11 +234,17 @@ class CurveInfluence:
         )
 
     def _unadjusted_variance(self) -> Floats:
-        """The centring rule, as Σ Z² − Σ_r (Σ z)²/n_r, where Z is a unit's or a cluster's total."""
-        unit_design = self.table.unit_design
-        if unit_design is None or unit_design.cluster is None:
+        """The variance by the centring rule, with the weights taken as known."""
+        centring = self._centring
+        if isinstance(centring, UnitCentring) and centring.unit_design.is_stratified:
+            return self.scaled(centring.root_factor)._centred_squares(centring)
+        return self._centred_squares(centring)
+
+    def _centred_squares(self, centring: Centring) -> Floats:
+        """Σ Z² − Σ_r (Σ z)²/n_r at every time, where Z is a unit's or a cluster's total."""
+        if not isinstance(centring, UnitCentring) or centring.unit_design.cluster is None:
             return self._squares([*self.steps, self._centring_steps])
-        centring = UnitCentring(unit_design, unit_design.design.domain, unbiased=False)
+        unit_design = centring.unit_design
         if unit_design.crossed_clusters is None:
             return self._squares([self._cluster_steps(centring), self._centring_steps])
         # A cluster with n units in each stratum has the centred total Z − n'z̄, for the strata's
@@ -341,13 +350,20 @@ class CurveInfluence:
         ]
 
     @cached_property
+    def _centring(self) -> Centring:
+        """The centring rule for each domain."""
+        design, unit_design = self.table.design, self.table.unit_design
+        if unit_design is None:
+            return Centring(design, design.domain, unbiased=False)
+        return UnitCentring(unit_design, design.domain, unbiased=False)
+
+    @cached_property
     def _centring_steps(self) -> CoefficientSteps:
         """The steps of each substratum's total, counted as −1/n units.
 
         Adding their squares to the units' own subtracts (Σ z)²/n, which is the centring.
         """
-        table = self.table
-        centring = Centring(table.design, table.design.domain, unbiased=False)
+        table, centring = self.table, self._centring
         jumps = [self._by_table_row(self.steps, j) for j in range(len(self.basis))]
         count = table.substrata.spread(-centring.mean[centring.component])
         return CoefficientSteps.adding_up(None, count, table.substrata, jumps)

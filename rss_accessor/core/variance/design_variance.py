@@ -14,7 +14,8 @@ stratum's term in one subpopulation's V.
 
 A cluster that lies in one stratum is what was ranked: its z are added up, and n_r counts clusters.
 If clusters cross strata, z − z̄ is added up by cluster, and V is G/(G − 1) times the sum of
-squares, for the G clusters that the estimate draws on.
+squares, for the G clusters that the estimate draws on. In a stratified survey, G counts the
+clusters of each survey stratum.
 """
 
 from dataclasses import dataclass, replace
@@ -69,16 +70,26 @@ class Centring:
 
 
 class UnitCentring(Centring):
-    """The centring rule for units that have weights or clusters of their own."""
+    """The centring rule for units that have weights or clusters of their own.
+
+    A stratified survey always has the factor n/(n − 1), as in R's survey. With two clusters a
+    stratum, a curve would otherwise have half of its variance.
+    """
 
     def __init__(self, unit_design: UnitDesign, subpop: Ints, unbiased: bool = True) -> None:
+        unbiased = unbiased or unit_design.is_stratified
         super().__init__(unit_design.design, subpop, unbiased)
         self.unit_design = unit_design
-        if unit_design.crossed_clusters is not None:
-            n_clusters = np.bincount(self._cluster_subpop).clip(2)
-            factor = n_clusters / (n_clusters - 1) if unbiased else np.ones(n_clusters.size)
-            self.mean = 1 / self.design.stratum_size[self.example]
-            self.factor = factor[subpop[self.example]]
+        if (crossed := unit_design.crossed_clusters) is None:
+            return
+        n_clusters = np.bincount(self._cluster_subpop).clip(2)[subpop[self.example]]
+        self.mean = 1 / self.design.stratum_size[self.example]
+        if unit_design.is_stratified:
+            # The means weigh each cluster by its units, so it is the effective number that counts.
+            own = crossed.effective_clusters[self.design.stratum[self.example]]
+            self.mean *= own > 1  # a stratum with one cluster is not centred
+            n_clusters = np.where(own > 1, np.minimum(own, n_clusters), n_clusters)
+        self.factor = n_clusters / (n_clusters - 1) if unbiased else np.ones(n_clusters.size)
 
     def centred(self, u: Floats) -> Floats:
         """For influence values u (any × units), the v with Cov(Σ z, Σ u) = Σ z v' for every z.
@@ -105,19 +116,26 @@ class UnitCentring(Centring):
     def of_units(self, z: Floats, extra: Floats | None = None) -> "DesignVariance":
         """The variance of p estimates, from each unit's z (p × units).
 
-        `extra` is a covariance to add in each substratum (substrata × p × p). Clusters that cross
-        strata make the strata dependent, so a subpopulation then has a single component.
+        `extra` is a covariance to add in each substratum (substrata × p × p). A subpopulation has
+        a single component, with the design's degrees of freedom, in a stratified survey and where
+        clusters that cross strata make the strata dependent.
         """
         unit_design = self.unit_design
         counted = z * unit_design.count
         products = gram(unit_design.substrata, counted, self.centred(z), symmetric=False)
         if extra is not None:
             products += extra
-        component = self.component if unit_design.crossed_clusters is None else self.subpop
+        is_single = unit_design.is_stratified or unit_design.crossed_clusters is not None
+        component = self.subpop if is_single else self.component
         components = sum_by(component, products, int(component.max()) + 1)
-        df = np.maximum(unit_design.effective_size(component) - 1, 1)
+        df = unit_design.design_df(component)
         subpop = self.subpop[examples_of(component, df.size)]
         return DesignVariance((components + components.mT) / 2, df, subpop)
+
+    @property
+    def root_factor(self) -> Floats:
+        """√(n/(n − 1)) or 1 for each unit. Multiplying z by it puts the factor into Σ z²."""
+        return self.unit_design.substrata.spread(np.sqrt(self.factor[self.component]))
 
     @property
     def cluster(self) -> Ints:
