@@ -36,6 +36,7 @@ LogrankMethod: TypeAlias = Literal["marginal", "stratified", "srs"]
 Adjustment: TypeAlias = Literal["holm", "bonferroni", "benjamini-hochberg", "none"]
 CensoringRule: TypeAlias = Literal["exact", "nominal"]
 LimitRule: TypeAlias = Literal["calibrated", "plain"]
+Blocks: TypeAlias = Literal["fixed", "random"]
 Missing: TypeAlias = Literal["raise", "drop"]
 
 

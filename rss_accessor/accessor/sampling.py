@@ -1,14 +1,17 @@
 """The public methods that choose which units to follow, and the one that exports their weights."""
 
 from abc import abstractmethod
-from typing import Literal
+from collections.abc import Mapping
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
 from rss_accessor.adjustment import read_by_unit
-from rss_accessor.aliases import Names, Seed, Wholes
+from rss_accessor.aliases import Blocks, Names, Seed, Wholes
 from rss_accessor.errors import InputError, each_warning_once
+from rss_accessor.reading.columns import matches
+from rss_accessor.reading.options import UNSET
 from rss_accessor.reading.reader import read_units
 from rss_accessor.sampling.drawing import Request, drawn_within
 from rss_accessor.sampling.enrolment import enroll
@@ -16,6 +19,7 @@ from rss_accessor.sampling.pilot import as_one_population
 from rss_accessor.sampling.rank_by import RankBy, Ranker
 from rss_accessor.sampling.risk_score import RiskScore
 from rss_accessor.sampling.score_fitting import fit_score, predictor_names
+from rss_accessor.sampling.screening_log import flow
 
 from .source import Source
 
@@ -78,50 +82,83 @@ class SamplingMethods(Source):
     def enroll(
         self,
         k: int,
-        m: Wholes,
+        m: Wholes | Mapping[Any, Wholes],
         *,
         rank_by: RankBy,
         order: Names,
         ascending: bool = True,
         group: Names = None,
+        blocks: Blocks = "fixed",
         seed: int,
     ) -> pd.DataFrame:
         """Choose whom to follow among candidates who arrive over time.
 
         Every k consecutive candidates are a set, and the rank to follow comes from permuted
-        blocks. Run it again as the log grows: with the same seed, more rows never change an earlier
-        set, rank or choice. If the log has the four columns of an earlier run, a late or edited row
-        that would change one of them is an error.
+        blocks. Add new candidates to the log that this returns, and run it again. It continues from
+        the earlier choices, and refuses a late or edited row that would change one.
+
+        With `df.rss(status=...)`, one who declined is replaced by the same rank of a later set,
+        which takes over the cycle. With `df.rss(id=...)`, nobody can be screened twice.
 
         Args:
             k: The set size.
-            m: The number of cycles in each group, or one count for each rank.
+            m: The target: the number of cycles in each group, or one count for each rank; or a dict
+                of those by group. It may be raised between runs, or lowered to what is enrolled.
             rank_by: What to rank on, as in `sample`.
             order: The column that says when each candidate came, as numbers, dates or times. If
                 several can come at once, list a second column that tells them apart.
             ascending: As in `sample`.
             group: A column, or list of columns, within each value of which sets are formed and
                 numbered; by default the one named in `df.rss(group=...)`, if any.
+            blocks: `"random"` varies the blocks' lengths, so that the next rank cannot be foreseen.
+                With `"fixed"`, the earlier ranks give away the last of each block.
             seed: A whole number, the same on every run. Keep it from those who recruit.
 
         Returns:
             All rows, under their own index, with `set`, `cycle`, `rank` and `selected` added. Rows
                 that are not yet in a whole set, or came after the last, have no set and are not
-                selected.
+                selected. With a status, random blocks, or targets that differ by group or were
+                changed, `set_checksum` is added too, by which later runs notice an edited choice.
 
         Examples:
             >>> log = pd.DataFrame({"number": range(7), "age": [61, 75, 58, 80, 66, 71, 69]})
             >>> log.rss.enroll(3, 20, rank_by="age", order="number", seed=7)["rank"].tolist()
             [2, 3, 1, 3, 1, 2, <NA>]
         """
+        log, within = self._screening_log("enroll"), drawn_within(self._options, group)
+        ranker = Ranker.of(log, rank_by, ascending)
+        return enroll(log, self._options, k, m, ranker, order, within, blocks, seed)
+
+    def flow(self, *, group: Names = None) -> pd.DataFrame:
+        """Count the candidates of a log from `enroll` at each stage, for a flow diagram.
+
+        Name the column of refusals with `df.rss(status=...)`.
+
+        Args:
+            group: A column, or list of columns, to count by; by default the group of `df.rss(...)`.
+
+        Returns:
+            A row for each group, with `screened, in_sets, selected, declined, ineligible,
+                followed`. The last three add up to `selected`.
+
+        Examples:
+            >>> log = pd.DataFrame({"number": range(7), "age": [61, 75, 58, 80, 66, 71, 69]})
+            >>> log.rss.enroll(3, 20, rank_by="age", order="number", seed=7).rss.flow()
+               screened  in_sets  selected  declined  ineligible  followed
+            0         7        6         2         0           0         2
+        """
+        log, options = self._screening_log("flow"), self._options
+        if group is None and options.group is UNSET and matches(log, "group"):
+            group = "group"
+        return flow(log, options, drawn_within(options, group))
+
+    def _screening_log(self, method: str) -> pd.DataFrame:
         if self._is_dask:
             raise InputError(
-                "enroll sorts the whole log and returns every row, so it takes no Dask frame. "
+                f"{method} works on a whole screening log in memory, so it takes no Dask frame. "
                 "Select the columns that it needs, and call .compute() first."
             )
-        within = drawn_within(self._options, group)
-        ranker = Ranker.of(self._frame, rank_by, ascending)
-        return enroll(self._frame, self._options, k, m, ranker, order, within, seed)
+        return self._header
 
     def risk_score(
         self,

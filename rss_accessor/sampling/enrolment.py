@@ -1,152 +1,39 @@
 """`df.rss.enroll`: choosing whom to follow from a screening log, as candidates are added to it.
 
-Within each group, every k consecutive candidates form a set. Each run works out all the choices
-again from the seed, and refuses to go on if one that the log already holds would change.
+Within each group, every k consecutive candidates form a set. A run takes the sets that the log
+already holds (`screening_log`), and adds to them until each rank has its target. Which rank is
+followed in a new set is decided in `core.sampling.enrolment`.
 """
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
-from rss_accessor.core.arguments import entropy
+from rss_accessor.aliases import Blocks
+from rss_accessor.core.arguments import choice, entropy, whole
 from rss_accessor.core.arrays.basics import Bools, Floats, Ints
 from rss_accessor.core.arrays.runs import cross
 from rss_accessor.core.arrays.sorting import stable_order
 from rss_accessor.core.sampling import enrolment
-from rss_accessor.core.sampling.hashing import hash_of, stream
-from rss_accessor.core.sampling.ranked_sets import cycles_of
+from rss_accessor.core.sampling.enrolment import History
+from rss_accessor.core.sampling.hashing import Hashes, hash_of, stream
+from rss_accessor.core.sampling.ranked_sets import EVERY_RANK, MAX_SET_SIZE, cycles_of
 from rss_accessor.errors import InputError
-from rss_accessor.reading.columns import Column, column, matches, plain
-from rss_accessor.reading.dates import Calendar
-from rss_accessor.reading.labels import labels
-from rss_accessor.reading.numbers import numbers, parse_number, ranking_scores
-from rss_accessor.reading.options import Options, as_tuple
+from rss_accessor.reading.columns import Column, column, identifiers, is_among, matches
+from rss_accessor.reading.labels import Labels
+from rss_accessor.reading.options import Options
 from rss_accessor.reading.outcomes import complete_rows
-from rss_accessor.reading.roles import key_columns
-from rss_accessor.reading.spelling import text
 
+from .arrival import Arrival
 from .rank_by import Ranker
-from .risk_score import spelling
+from .screening_log import CHECKSUM, Choices, changed, group_labels, group_word, of_one_type
 
-_NAMES = ("set", "cycle", "rank", "selected")
-_SHOWN = 5
-_SETTINGS = "Or the seed, k, m, rank_by, order or group differs from that of the earlier run."
-
-
-@dataclass(frozen=True)
-class Choices:
-    """The columns set, cycle, rank and selected (4 × rows), with 0 for a row that is in no set."""
-
-    values: Ints
-
-    @classmethod
-    def none(cls, rows: int) -> "Choices":
-        """The choices of a log in which no set has been formed."""
-        return cls(np.zeros((len(_NAMES), rows), np.int32))
-
-    def record(self, ranked: Ints, cycle: Ints, followed: Ints) -> None:
-        """Write a group's sets: the rows of each by rank, its cycle, and the rank to follow."""
-        sets, k = ranked.shape
-        self.values[0, ranked] = np.arange(1, sets + 1)[:, None]
-        self.values[1, ranked] = cycle[:, None] + 1
-        self.values[2, ranked] = np.arange(1, k + 1)
-        self.values[3, ranked[np.arange(sets), followed]] = 1
-
-    def added_to(self, frame: pd.DataFrame) -> pd.DataFrame:
-        """A copy of the log with these choices."""
-        log, waiting = frame.copy(), self.values[0] == 0
-        for name, values in zip(_NAMES, self.values, strict=True):
-            log[(matches(frame, name) or [name])[0]] = (
-                values > 0
-                if name == "selected"
-                else pd.arrays.IntegerArray(values.astype(np.int64), waiting.copy())
-            )
-        return log
-
-    def refuse_changes(self, now: "Choices", index: pd.Index, queues: list[Ints], k: int) -> None:
-        """Refuse a rerun that changes an earlier choice, and name the row most likely to blame.
-
-        `queues` has each group's rows, in order of arrival.
-        """
-        changed = self.values.any(axis=0) & (self.values != now.values).any(axis=0)
-        if not changed.any():
-            return
-
-        def named(rows: Ints) -> str:
-            labels = [repr(plain(label)) for label in index[rows[:_SHOWN]]]
-            return f"row {labels[0]}" if rows.size == 1 else f"rows {', '.join(labels)}"
-
-        queue = next((each for each in queues if changed[each].any()), changed.nonzero()[0])
-        (old_set, _, old_rank, _), (new_set, _, new_rank, _) = (
-            each.values[:, queue].astype(np.int64) for each in (self, now)
-        )
-        first = changed[queue].argmax()
-        number = old_set[first]
-        late = (old_set == 0) & (np.arange(queue.size) < first)
-        late &= new_set >= min(number, new_set[first] or number)
-        sizes = np.bincount(old_set, minlength=number + 1)[1 : number + 1]
-        whole = np.isin(old_set, (sizes == k).nonzero()[0] + 1) | (old_set > number)
-        in_first = changed[queue] & (old_set == number)
-        moved = np.abs(np.where(new_set > 0, new_set, new_set.max() + 1) - old_set) * (old_set > 0)
-        later = (old_set == 0) & (new_set == number)
-        if (late | later).any() and whole[first] and (moved <= 1).all():
-            cause = (
-                f"{named(queue[late | later])} came late, or lost its earlier choices. Give a late "
-                "row the order at which it was entered, after every set that has been formed"
-            )
-        elif (sizes != k).any():
-            number = (sizes != k).argmax() + 1
-            others = queue[old_set == number]
-            cause = (
-                f"set {number} has {others.size} of its {k} rows"
-                f"{f' ({named(others)})' if others.size else ''}, so one was removed, copied or "
-                "given another group. Put the log back as it was"
-            )
-        elif moved.any():
-            cause = (
-                f"the order of {named(queue[moved == moved.max()])} seems to have been edited. Put "
-                "it back as it was"
-            )
-        else:
-            shift = np.abs(new_rank - old_rank) * in_first
-            cause = (
-                f"{named(queue[in_first & (shift == shift.max())])} would get another rank or "
-                "choice. If a value was edited, put back the one that was known at screening"
-            )
-        raise InputError(
-            f"A choice already made in set {number} would change: {cause}. {_SETTINGS}"
-        )
-
-
-def earlier_choices(frame: pd.DataFrame) -> Choices | None:
-    """The choices that a log holds from an earlier run, or None if it holds none."""
-    present = [name for name in _NAMES if matches(frame, name)]
-    if not present:
-        return None
-    if len(present) < len(_NAMES):
-        raise InputError(
-            f"The log has {present} of the columns {list(_NAMES)} that enroll adds. Keep all four "
-            "from the earlier run, so that it can be checked; or rename a column of your own."
-        )
-    *counted, selected = (column(frame, "earlier choice", name) for name in _NAMES)
-    values = np.nan_to_num([*map(numbers, counted), _truths(selected)])
-    for each, own in zip([*counted, selected], values, strict=True):
-        if (bad := (own != own.clip(0, len(frame) + 2**20).round())).any():
-            raise each.error(bad, "is not as enroll wrote it", "Put back the earlier values.")
-    return Choices(values.astype(np.int32))
-
-
-def _truths(found: Column) -> Floats:
-    """True and false as a file or a spreadsheet leaves them; −1 for anything else."""
-    codes, distinct = found.distinct()
-    words = {"true": 1.0, "false": 0.0}
-    read = [words.get(text(value).casefold(), parse_number(value)) for value in distinct]
-    return np.array([-1.0 if value is None else value for value in read] + [0.0])[codes]
+_RESPELLED = re.compile(r"True|False|-?\d+\.\d+.*|\d{4}-\d\d-\d\d.*|\d+ days")
+"""The labels that `group_word` may spell otherwise than release 0.3.0 did."""
 
 
 def enroll(
@@ -157,42 +44,123 @@ def enroll(
     ranker: Ranker,
     order: Any,
     within: Sequence[Any],
+    blocks: Any,
     seed: Any,
 ) -> pd.DataFrame:
     """The log, with each row's set, cycle and rank, and whether it is selected."""
-    cycles, seed = cycles_of(k, m), _secret(seed)
-    if options.count is not None:
-        raise InputError("A screening log has one row for each candidate. Leave out count=.")
-    earlier = earlier_choices(frame)
+    k, seed = whole("k", k, 1, MAX_SET_SIZE), _secret(seed)
+    targets = _targets(k, m, len(within))
+    is_random = choice("blocks", blocks, get_args(Blocks)) == "random"
+    choices = Choices.read(frame, options)
     ranking = ranker.column(frame, options)
     score = ranker.scores(ranking)
-    arrival = _Arrival(frame, order, options)
-    groups = [labels(each) for each in key_columns(frame, within, checked=options.checked)]
-    gaps = [*arrival.gaps, (ranking, np.isnan(score))] + [(x.column, x.codes < 0) for x in groups]
+    arrival = Arrival(frame, order, options)
+    named = group_labels(frame, within, options)
+    gaps = [*arrival.gaps, (ranking, np.isnan(score)), *((x.column, x.codes < 0) for x in named)]
+    gaps += _unique_ids(frame, options)
+    _require_complete_sets(choices, gaps)
     rows = arrival.in_order(complete_rows(frame, gaps, options.missing))
 
-    k, choices = cycles.size, Choices.none(len(frame))
-    queues = [rows] if rows.size else []
-    if groups and rows.size:
-        group, count = cross([each.codes[rows] for each in groups], rows.size)
-        queues = np.split(rows[stable_order(group, count)], np.bincount(group).cumsum()[:-1])
-    for queue in queues:
-        name = sorted(spelling(each.at(queue[0])) for each in groups)
-        lots, blocks = (np.array([hash_of(x, seed, *name)], np.uint64) for x in ("ties", "blocks"))
-        sets = min(queue.size // k, int(cycles.sum()))
-        members = queue[: sets * k].reshape(sets, k)
-        next_up = queue[k : sets * k + 1 : k]
-        arrival.refuse_ties(members[: next_up.size, -1], next_up, "which is in the earlier set")
-        values = enrolment.as_stored(score[members])
-        place, tied = enrolment.rank_sets(values, stream(lots, np.arange(sets)))
-        if tied.size:
-            _refuse_twins(arrival, members[tied], values[tied])
-        choices.record(
-            np.take_along_axis(members, place, 1), *enrolment.schedule(cycles, blocks, sets)
+    # Without these options, the seed alone can tell whether the earlier choices were edited.
+    needs_checksum = bool(
+        is_random or choices.status or isinstance(m, Mapping) or matches(frame, CHECKSUM)
+    )
+    checks_schedule = not needs_checksum and not is_among("selected", options.checked)
+    for queue in _queues(rows, named):
+        group = _Group([group_word(each.at(queue[0])) for each in named], seed, is_random)
+        ordered, history = choices.history(queue, k, arrival, score)
+        cycles = _target_of(targets, group, history, choices, ordered)
+        if checks_schedule or not needs_checksum:
+            needs_checksum |= not _is_on_schedule(group, history, cycles, checks_schedule)
+        _add_sets(choices, group, history, cycles, ordered, arrival, score)
+    return choices.added_to(frame, needs_checksum)
+
+
+@dataclass(frozen=True)
+class _Group:
+    """The candidates among whom sets are formed, and their own seeds."""
+
+    words: list[str]
+    """Its label in each of the columns of `group`."""
+    seed: int
+    has_random_blocks: bool
+
+    def key(self, purpose: str) -> Hashes:
+        """A seed for one purpose.
+
+        Release 0.3.0 sorted the labels, so that site 1 with arm 2 had the choices of site 2 with
+        arm 1. Fixed blocks must keep those choices, and random blocks do not sort.
+        """
+        in_order = self.has_random_blocks and purpose != "checksum"
+        words = self.words if in_order else sorted(self.words)
+        return np.array([hash_of(purpose, self.seed, *words)], np.uint64)
+
+
+def _add_sets(
+    choices: Choices,
+    group: _Group,
+    history: History,
+    cycles: Ints,
+    queue: Ints,
+    arrival: Arrival,
+    score: Floats,
+) -> None:
+    """Form a group's new sets from its `queue`, choose in each, and write them into `choices`."""
+    k, first = history.k, history.rank.size
+    waiting = queue[first * k :]
+    lengths = group.key("lengths") if group.has_random_blocks else None
+    cycle, rank = history.continued(cycles, group.key("blocks"), waiting.size // k, lengths)
+    members = waiting[: rank.size * k].reshape(-1, k)
+    next_up = waiting[k : members.size + 1 : k]
+    arrival.refuse_ties(members[: next_up.size, -1], next_up, "which is in the earlier set")
+    values = enrolment.as_stored(score[members])
+    lots = stream(group.key("ties"), first + np.arange(rank.size))
+    place, tied = enrolment.rank_sets(values, lots)
+    if tied.size:
+        arrival.refuse_twins(members[tied], values[tied])
+    choices.write(np.take_along_axis(members, place, 1), first, cycle, rank)
+
+    cycle, rank = np.append(history.cycle, cycle), np.append(history.rank, rank)
+    checksum = enrolment.checksums(group.key("checksum"), cycle, rank).repeat(k)
+    stored = choices.checksum[queue[: first * k]]
+    if (differs := (stored > 0) & (stored != checksum[: stored.size])).any():
+        number = int(differs.argmax()) // k
+        raise changed(
+            number + 1,
+            f"the {CHECKSUM} of {choices.named(queue[number * k :][:k])} does not fit. Pass the "
+            "seed and group of the earlier run; or, if the log was edited, put it back as it was",
         )
-    if earlier is not None:
-        earlier.refuse_changes(choices, frame.index, queues, k)
-    return choices.added_to(frame)
+    choices.checksum[queue[: checksum.size]] = checksum
+
+
+def _is_on_schedule(group: _Group, history: History, cycles: Ints, checks: bool) -> bool:
+    """Whether the earlier choices are those that the seed and the present target give.
+
+    If they are not, the target may have been changed, which a log without checksums cannot show.
+    But other targets make other blocks. So with `checks`, choices that fill the present blocks in
+    another order are refused. Unequal targets can share most of their blocks, and are judged by
+    the first alone. This rule is ours.
+    """
+    if not history.rank.size:
+        return True
+    if (history.cycle >= cycles[history.rank]).any():
+        return False
+    cycle, rank = enrolment.schedule(cycles, group.key("blocks"), history.rank.size)
+    differs = rank != history.rank
+    if not differs.any():
+        return True
+    block = enrolment.block_of(cycles, cycle, rank)
+    fits = (block == enrolment.block_of(cycles, history.cycle, history.rank)).all()
+    first_block = (cycles // cycles.min()).sum()
+    is_evident = np.ptp(cycles) == 0 or differs.argmax() < first_block <= differs.size
+    if checks and fits and is_evident and not any(map(_RESPELLED.fullmatch, group.words)):
+        raise changed(
+            differs.argmax() + 1,
+            "the seed gives another rank to follow. Pass the seed and group of the earlier run; "
+            "or, if the log was edited, put it back as it was. If you changed only m, say so once "
+            "with log.rss(checked='selected')",
+        )
+    return False
 
 
 def _secret(seed: Any) -> int:
@@ -204,77 +172,82 @@ def _secret(seed: Any) -> int:
     return entropy(seed)
 
 
-def _refuse_twins(arrival: "_Arrival", members: Ints, score: Floats) -> None:
-    """Refuse members of a set that tie in both their score and their arrival."""
-    together = arrival.tied(members[:, :-1], members[:, 1:]).any(axis=1)
-    members, score = members[together], score[together]
-    place = score.argsort(axis=1, kind="stable")
-    members, score = np.take_along_axis(members, place, 1), np.take_along_axis(score, place, 1)
-    equal = score[:, :-1] == score[:, 1:]
-    open_question = "their ranks, since they tie in rank_by too"
-    arrival.refuse_ties(members[:, :-1][equal], members[:, 1:][equal], open_question)
+def _queues(rows: Ints, named: list[Labels]) -> list[Ints]:
+    """Split the rows by group, and keep their order."""
+    if not (named and rows.size):
+        return [rows] if rows.size else []
+    group, count = cross([each.codes[rows] for each in named], rows.size)
+    return np.split(rows[stable_order(group, count)], np.bincount(group).cumsum()[:-1])
 
 
-class _Arrival:
-    """The order in which the candidates came, by one column or several."""
+def _unique_ids(frame: pd.DataFrame, options: Options) -> list[tuple[Column, Bools]]:
+    """Refuse a candidate who was screened twice. Return the column `id=`, if any, with its gaps."""
+    if options.id is None:
+        return []
+    found = column(frame, "id", options.id)
+    codes = identifiers(of_one_type(found))[0]
+    if (repeats := (np.bincount(codes + 1)[codes + 1] > 1) & (codes >= 0)).any():
+        raise found.error(
+            repeats,
+            "repeats a candidate",
+            "Nobody can be screened twice, so delete the row that is in no set. If these are "
+            "different people, as when each site counts from 1, give them different IDs.",
+        )
+    return [(found, codes < 0)]
 
-    def __init__(self, frame: pd.DataFrame, order: Any, options: Options) -> None:
-        if order is None or isinstance(order, pd.Series) or not as_tuple(order):
+
+def _require_complete_sets(choices: Choices, gaps: list[tuple[Column, Bools]]) -> None:
+    """Refuse a row of an earlier set that has lost a value, even with missing="drop"."""
+    is_made = choices.is_made
+    if (unnumbered := (is_made & (choices.set == 0)).nonzero()[0]).size:
+        raise InputError(
+            f"A choice seems already made in {choices.named(unnumbered)}, but no set is given. "
+            "Leave cycle, rank and selected blank in a new row, and put back any earlier values."
+        )
+    for each, gap in gaps:
+        if (lost := gap & is_made).any():
+            raise each.error(lost, "is missing from an earlier set", "Put those values back.")
+
+
+_Targets = Ints | dict[tuple[str, ...], Ints]
+
+
+def _targets(k: int, m: Any, columns: int) -> _Targets:
+    """Read m: the units wanted of each rank in every group, or a mapping of them by group."""
+    if not isinstance(m, Mapping):
+        return cycles_of(k, m, least=1 if np.ndim(m) == 0 else 0)
+    targets = {}
+    for label, own in m.items():
+        words = tuple(map(group_word, label if isinstance(label, tuple) else [label]))
+        if len(words) != columns or words in targets:
             raise InputError(
-                "order must name the column that says when each candidate came, such as a time of "
-                "screening or a running number. The order of the rows is never used."
+                f"m has a target for {label!r}, which is not one group's own. Name the groups' "
+                "column with group=, and give each group one key; for several columns, a tuple."
             )
-        self._index = frame.index
-        self._columns = [column(frame, "order", name) for name in as_tuple(order)]
-        read = [_sort_key(x, options, x is self._columns[0]) for x in self._columns]
-        self._keys = [key for key, _ in read]
-        self.gaps = [(each, gap) for each, (_, gap) in zip(self._columns, read, strict=True)]
-
-    def in_order(self, kept: Bools | slice) -> Ints:
-        """The positions of the kept rows, first to last."""
-        keys = [each[kept] for each in self._keys]
-        order = keys[0].argsort() if len(keys) == 1 else np.lexsort(keys[::-1])
-        return order if isinstance(kept, slice) else kept.nonzero()[0][order]
-
-    def tied(self, first: Ints, second: Ints) -> Bools:
-        """Which pairs of rows came at once."""
-        return np.logical_and.reduce([key[first] == key[second] for key in self._keys])
-
-    def refuse_ties(self, first: Ints, second: Ints, question: str) -> None:
-        """Refuse pairs that came at once, where it matters."""
-        if (tied := self.tied(first, second)).any():
-            one, other = first[tied][0], second[tied][0]
-            values = ", ".join(f"{x.name}={plain(x.series.iloc[one])}" for x in self._columns)
-            names = ", ".join(repr(each.name) for each in self._columns)
-            raise InputError(
-                f"Rows {plain(self._index[one])!r} and {plain(self._index[other])!r} tie in order "
-                f"({values}), which leaves open {question}. Add a column that tells them apart, "
-                f"such as a screening number: order=[{names}, 'number']."
-            )
+        targets[words] = cycles_of(k, own, least=0)
+    return targets
 
 
-def _sort_key(found: Column, options: Options, is_first: bool) -> tuple[NDArray[Any], Bools]:
-    """Numbers in the order of a column of numbers, dates or codes; and which are missing."""
-    series = found.series
-    if isinstance(series.dtype, np.dtype) and series.dtype.kind in "iumM":
-        values = series.to_numpy()
-        return values if values.dtype.kind in "iu" else values.view(np.int64), pd.isna(values)
-    try:
-        key = ranking_scores(found)
-    except InputError:
-        key = _key_of_text(found, options.date_format, is_first)
-    return key, np.isnan(key)
-
-
-def _key_of_text(found: Column, date_format: str | None, is_first: bool) -> Floats:
-    """Dates, or serial codes such as S12. After the first column, any fixed order will do."""
-    try:
-        return Calendar.of([found], date_format).microseconds(found)
-    except InputError:
-        coded = labels(Column(found.role, found.series.astype(object), checked=True))
-        serials = [re.fullmatch(r"(\D+)(\d{1,15})", text(each)) for each in coded.values]
-        if all(serials) and len({each[1] for each in serials if each}) == 1:
-            return np.array([float(each[2]) for each in serials if each] + [np.nan])[coded.codes]
-        if is_first:
-            raise
-        return np.where(coded.codes < 0, np.nan, coded.codes)
+def _target_of(
+    targets: _Targets, group: _Group, history: History, choices: Choices, queue: Ints
+) -> Ints:
+    """One group's target for each rank. It may be 0 for a rank only if the group is closed."""
+    name = f" of {', '.join(map(repr, group.words))}" if group.words else ""
+    cycles = targets.get(tuple(group.words)) if isinstance(targets, dict) else targets
+    if cycles is None:
+        raise InputError(
+            f"m has no target for the group{name}, as in {choices.named(queue[:1])}. Add one, "
+            "which is 0 for a group that is not open yet; or correct the label."
+        )
+    enrolled = history.enrolled
+    if (enrolled > cycles).any():
+        rank = int((enrolled > cycles).argmax())
+        held = queue[choices.selected[queue] > 0][(history.rank == rank) & ~history.declined]
+        raise InputError(
+            f"The target for rank {rank + 1}{name} is {cycles[rank]}, but {enrolled[rank]} are "
+            f"enrolled already, the last in {choices.named(held[-1:])}. A target can be lowered "
+            f"only to what is enrolled: to stop now, give {enrolled.tolist()}."
+        )
+    if not cycles.all() and cycles.sum() > history.rank.size:
+        raise InputError(f"m gives rank {cycles.argmin() + 1}{name} no units. {EVERY_RANK}")
+    return cycles

@@ -28,8 +28,11 @@ def units_of(rows: Ints, count: Floats, bytes_each: int = 64) -> Ints:
     return rows.repeat(count.astype(np.intp))
 
 
-def cycles_of(k: Any, m: Any) -> Ints:
-    """Check the set size k and the cycles m, and return the number of units m_r of each rank."""
+def cycles_of(k: Any, m: Any, least: int = 1) -> Ints:
+    """Check the set size k and the cycles m, and return the number of units m_r of each rank.
+
+    `least` is 0 where a rank may have none, as at a site that was closed.
+    """
     k = whole("k", k, 1, MAX_SET_SIZE)
     if np.ndim(m) == 0:
         m = [m] * k
@@ -41,9 +44,9 @@ def cycles_of(k: Any, m: Any) -> Ints:
         )
     elif len(m) != k:
         raise InputError(f"m must be one number, or one for each of the {k} ranks; got {len(m)}.")
-    elif empty := [r for r, count in enumerate(m, 1) if np.isscalar(count) and count == 0]:
+    elif least and (empty := [r for r, x in enumerate(m, 1) if np.isscalar(x) and x == 0]):
         raise InputError(f"m gives rank {empty[0]} no units. {EVERY_RANK}")
-    return np.array([whole("m", count, 1, MAX_VALUES) for count in m])
+    return np.array([whole("m", count, least, MAX_VALUES) for count in m])
 
 
 def set_plan(cycles: Ints) -> tuple[Ints, Ints]:
