@@ -9,7 +9,7 @@ import pandas as pd
 
 from rss_accessor.adjustment import read_by_unit
 from rss_accessor.aliases import Blocks, Names, Seed, Wholes
-from rss_accessor.errors import InputError, each_warning_once
+from rss_accessor.errors import DesignWarning, InputError, each_warning_once, warn
 from rss_accessor.reading.columns import matches
 from rss_accessor.reading.options import UNSET
 from rss_accessor.reading.reader import read_units
@@ -193,6 +193,12 @@ class SamplingMethods(Source):
             'control'
         """
         names = predictor_names(self._header, covariates)
+        if self._options.adjust is not None:
+            warn(
+                "risk_score does not use adjust=, and takes only its own covariates. Pass "
+                "adjust=None, and list every predictor among those.",
+                DesignWarning,
+            )
         whole = type(self)(self._frame, as_one_population(self._options))  # type: ignore[call-arg]
         with each_warning_once():
             return fit_score(*whole._collected(names), names, folds, seed, penalty, progress)

@@ -2,7 +2,7 @@
 
 import copyreg
 from collections.abc import Callable
-from dataclasses import asdict, fields
+from dataclasses import fields
 from typing import Any
 
 import pandas as pd
@@ -65,8 +65,10 @@ restore_pickled.__module__ = "rss_accessor"
 def _state_of(stored: Any) -> State:
     if isinstance(stored, FittedModel):
         return model_state(stored)
-    if isinstance(stored, RiskScore):  # "score" is what the score's JSON file holds
-        return {"score": asdict(stored._fit), "held_out": stored.held_out}
+    if isinstance(
+        stored, RiskScore
+    ):  # as in its file, with nothing that tells of one row's outcome
+        return {"score": stored._fit.stored(), "held_out": None}
     if isinstance(stored, TextTable):
         return {"table": pd.DataFrame(stored), "attrs": stored.attrs}
     return {field.name: getattr(stored, field.name) for field in fields(stored)}

@@ -85,7 +85,7 @@ def read_pilot(
             with without_warnings():
                 values = [each[row] for each in fit.read(frame, ())]
             if fit.folds.is_pilot(values, time, event):
-                held_out = fit.scores(values, fit.folds.assign(values, time, event))
+                held_out = fit.held_out(values, time, event)
                 # Held-out scores that are mere noise can rank the outcomes backward, which
                 # would show as a gain from ranking too. Such a score is made constant.
                 by_name[name] = -held_out * (fit.concordance > 0.5)

@@ -1,8 +1,11 @@
 """A fitted risk score: its predictors, its cross-validation folds and its file.
 
-A score keeps no row of its pilot, so it can be shared. It does keep the fit without each fold, and
-works out a row's fold from a hash of the row's own values. So when a plan is made from the same
-pilot, each row can still be scored by a fit that never saw it, in any order of the rows.
+A score works out a row's fold from a hash of the row's own predictors. So when a plan is made from
+the same pilot, each row can be scored by a fit that never saw it, in any order of the rows.
+
+A score's file and its pickle can be shared: of the pilot's outcomes they hold only the one fit to
+all rows, its concordance, and the number of events. The fits without each fold are left out,
+because each differs from that fit by the residuals of a few rows. They are made again if needed.
 
 The fields of `ScoreFit`, `Predictor` and `Folds` are the keys of the file. Renaming one needs a new
 `FORMAT_VERSION`.
@@ -12,6 +15,7 @@ import hashlib
 import json
 import os
 from collections.abc import Hashable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
@@ -20,8 +24,10 @@ import numpy as np
 import pandas as pd
 
 from rss_accessor.aliases import File, Names
-from rss_accessor.core.arrays.basics import Bools, Floats, Ints
+from rss_accessor.core.arrays.basics import Bools, Floats, Ints, ratio
 from rss_accessor.core.arrays.segments import Segments
+from rss_accessor.core.regression.newton import Unfit
+from rss_accessor.core.regression.ridge import PENALTIES, Ridge
 from rss_accessor.core.sampling.hashing import Hashes, hash_of, row_hashes
 from rss_accessor.errors import InputError
 from rss_accessor.files import replacing
@@ -144,7 +150,8 @@ def _rows(found: Column, chosen: Any) -> str:
     return f"in {count:,} {'row' if count == 1 else 'rows'}"
 
 
-_WITNESSES = 200
+_MEMBERS = 200
+_DISTINCT = 0.95
 _SHARED = 0.1
 
 
@@ -157,21 +164,21 @@ class Folds:
     """The seed of the hashes."""
     fingerprint: int
     """The sum of the hashes of all rows' predictors, which does not depend on their order."""
-    witnesses: list[int]
-    """Short hashes of the predictors and outcomes of up to 200 rows whose predictors are unique."""
+    members: Sequence[int] = ()
+    """Short hashes of the predictors of up to 200 rows. There are none if the pilot's rows often
+    have equal predictors, since other people would then have them too."""
+    witnesses: Sequence[int] = ()
+    """Format 1 had these in place of `members`. They hash a row's outcome too, which can be found
+    by trying every day, so they are read and never written."""
 
     @classmethod
-    def of(
-        cls, count: int, seed: int, values: Sequence[Floats], time: Floats, event: Bools
-    ) -> "Folds":
-        """From the pilot's predictors and outcomes."""
+    def of(cls, count: int, seed: int, values: Sequence[Floats]) -> "Folds":
+        """From the pilot's predictors."""
         key = hash_of("folds", seed)
         pattern = _predictor_hashes(key, values)
-        _, place, repeats = np.unique(pattern, return_inverse=True, return_counts=True)
-        witnesses = np.unique(_outcome_hashes(pattern, time, event)[repeats[place] == 1])[
-            :_WITNESSES
-        ]
-        return cls(count, key, int(pattern.sum()), witnesses.tolist())
+        distinct = np.unique(pattern)
+        members = distinct[: _MEMBERS if distinct.size > _DISTINCT * pattern.size else 0]
+        return cls(count, key, int(pattern.sum()), _short(members).tolist())
 
     def assign(self, values: Sequence[Floats], time: Floats, event: Bools) -> Ints:
         """Each row's fold, from the hash of its predictors.
@@ -188,12 +195,16 @@ class Folds:
     def is_pilot(self, values: Sequence[Floats], time: Floats, event: Bools) -> bool:
         """Whether these rows are the pilot, or share a substantial part of it.
 
-        That is so if they have the pilot's fingerprint, or over a tenth of its witnesses.
+        That is so if they have the pilot's fingerprint, or over a tenth of its members.
         """
         pattern = _predictor_hashes(self.key, values)
         if int(pattern.sum()) == self.fingerprint:
             return True
-        found = np.isin(np.array(self.witnesses, np.uint64), _outcome_hashes(pattern, time, event))
+        if self.witnesses:
+            hashes = row_hashes([time, event * 1.0], pattern) >> np.uint64(32)
+        else:
+            hashes = _short(pattern)
+        found = np.isin(np.array(self.witnesses or self.members, np.uint64), hashes)
         return bool(found.sum() > _SHARED * found.size)
 
 
@@ -201,25 +212,23 @@ def _predictor_hashes(key: int, values: Sequence[Floats]) -> Hashes:
     return row_hashes(values, np.full(values[0].size, key, np.uint64))
 
 
-def _outcome_hashes(pattern: Hashes, time: Floats, event: Bools) -> Hashes:
-    return row_hashes([time, event * 1.0], pattern) >> np.uint64(32)
+def _short(hashes: Hashes) -> Hashes:
+    return hashes & np.uint64(2**32 - 1)
 
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _KIND = "rss-accessor risk score"
 _TERMS_SHOWN = 20
 
 
 @dataclass(frozen=True)
 class ScoreFit:
-    """All that a score's file holds."""
+    """A score's terms and coefficients, and what it knows of its pilot."""
 
     predictors: list[Predictor]
     coefficients: list[float]
     deviations: list[float]
     """The standard deviations of the terms in the pilot."""
-    fold_coefficients: list[list[float]]
-    """The coefficients of the fit without each fold (folds × terms)."""
     folds: Folds
     penalty: float
     concordance: float
@@ -227,23 +236,60 @@ class ScoreFit:
     events: int
     unit: str
     """The unit of time in which predictors that are spans of time were read."""
+    fold_coefficients: Sequence[Sequence[float]] = ()
+    """The fit without each fold (folds × terms). A file of format 2 does not have them."""
+
+    def stored(self) -> dict[str, Any]:
+        """What a file or a pickle holds: all but the parts that could give an outcome away."""
+        content = asdict(self)
+        del content["fold_coefficients"], content["folds"]["witnesses"]
+        return content
 
     def read(self, frame: pd.DataFrame, checked: tuple[Hashable, ...]) -> list[Floats]:
         """The predictors' values."""
         return [each.read(frame, self.unit, checked) for each in self.predictors]
 
-    def scores(self, values: Sequence[Floats], fold: Ints | None = None) -> Floats:
-        """Each row's linear predictor. Given the rows' folds, it comes from the fit without them.
+    def scores(self, values: Sequence[Floats]) -> Floats:
+        """Each row's linear predictor.
 
         Terms are added one by one. The rounding of a matrix product can depend on a row's
         neighbours, and could then break a tie differently when a log grows.
         """
-        pairs = zip(self.predictors, values, strict=True)
-        terms = (term for predictor, own in pairs for term in predictor.columns(own))
-        by_fold, total = np.transpose(self.fold_coefficients), np.zeros(values[0].size)
-        for term, coefficient, others in zip(terms, self.coefficients, by_fold, strict=True):
-            total += term * (coefficient if fold is None else others[fold])
+        total = np.zeros(values[0].size)
+        for term, coefficient in zip(self._terms(values), self.coefficients, strict=True):
+            total += term * coefficient
         return total
+
+    def held_out(self, values: Sequence[Floats], time: Floats, event: Bools) -> Floats:
+        """Each of the pilot's rows as scored by the fit without its fold."""
+        fold, total = self.folds.assign(values, time, event), np.zeros(time.size)
+        without = self.fold_coefficients or self._refitted(values, time, event, fold)
+        for term, by_fold in zip(self._terms(values), np.transpose(without), strict=True):
+            total += term * by_fold[fold]
+        return total
+
+    def _refitted(self, values: Sequence[Floats], time: Floats, event: Bools, fold: Ints) -> Floats:
+        """Fit these rows without each fold. For the whole pilot, that repeats the first fitting.
+
+        A penalty on the grid of the cross-validation is chosen again. Any other was fixed by the
+        user, and is scaled to the number of rows.
+        """
+        was_chosen = np.isclose(PENALTIES * self.events, self.penalty, rtol=1e-12, atol=0).any()
+        penalty = None if was_chosen else self.penalty * time.size / self.n
+        deviations = np.array(self.deviations)
+        x = ratio(np.array(list(self._terms(values))), deviations[:, None])
+        if np.unique(fold[event]).size > 1:
+            with suppress(Unfit):
+                ridge = Ridge.of(time, event, x, fold, self.folds.count, penalty, lambda: None)
+                return ratio(ridge.without, deviations)
+        raise InputError(
+            "The table holds part of the score's pilot, and has too few events to rank each row by "
+            "a fit without it. Plan on the whole pilot, or on other rows."
+        )
+
+    def _terms(self, values: Sequence[Floats]) -> Iterator[Floats]:
+        for predictor, own in zip(self.predictors, values, strict=True):
+            yield from predictor.columns(own)
 
 
 class RiskScore:
@@ -273,6 +319,12 @@ class RiskScore:
         values = self._fit.read(frame, as_tuple(checked))
         return pd.Series(self._fit.scores(values), frame.index, name="score")
 
+    def __copy__(self) -> "RiskScore":
+        return self  # it is immutable, and a copy by way of its pickle would lose `held_out`
+
+    def __deepcopy__(self, memo: Any) -> "RiskScore":
+        return self
+
     def __repr__(self) -> str:
         fit, terms = self._fit, self.summary()
         shown = terms.loc[terms.standardised.abs().nlargest(_TERMS_SHOWN).index.sort_values()]
@@ -298,7 +350,7 @@ class RiskScore:
 
     @property
     def held_out(self) -> "pd.Series[float] | None":
-        """Each row of the pilot, as scored by a fit without it. A saved score has None."""
+        """Each row of the pilot, as scored by a fit without it. None after saving or pickling."""
         return None if self._held_out is None else self._held_out.copy()
 
     def summary(self) -> pd.DataFrame:
@@ -318,12 +370,12 @@ class RiskScore:
         )
 
     def save(self, path: File) -> None:
-        """Write the score as JSON, for `rss.load_score`. The file holds no row of the pilot.
+        """Write the score as JSON, for `rss.load_score`. It holds no outcome of the pilot.
 
         Args:
             path: The file, which is replaced if it exists.
         """
-        content = asdict(self._fit)
+        content = self._fit.stored()
         try:
             checksum = _checksum(content)
         except TypeError:
@@ -357,7 +409,7 @@ def load_score(path: File) -> RiskScore:
             "Upgrade rss-accessor."
         )
     content = document.get("score")
-    if version != FORMAT_VERSION or document.get("checksum") != _checksum(content):
+    if version not in (1, FORMAT_VERSION) or document.get("checksum") != _checksum(content):
         raise InputError(f"{name} is damaged: it has changed since it was saved. {again}")
     try:
         return RiskScore(_fit_of(content))
@@ -378,7 +430,8 @@ def _fit_of(content: Any) -> ScoreFit:
     means = [mean for each in predictors for mean in each.means]
     table = np.array([means, fit.coefficients, fit.deviations, *fit.fold_coefficients], float)
     terms = sum(len(each.terms) for each in predictors)
-    if table.shape != (3 + fit.folds.count, terms) or not np.isfinite(table).all():
+    folds = fit.folds.count if fit.fold_coefficients else 0
+    if table.shape != (3 + folds, terms) or not np.isfinite(table).all():
         raise ValueError
     return fit
 

@@ -81,7 +81,7 @@ def fit_score(
     term_columns = [x for x, each in zip(columns, predictors, strict=True) for _ in each.terms]
     _refuse_leaks(x, term_columns, units, time, event)
 
-    split = Folds.of(count, seed, values, time, event)
+    split = Folds.of(count, seed, values)
     fold = split.assign(values, time, event)
     ridge = _ridge(time, event, x, fold, count, penalty, shown)
     fit = ScoreFit(
@@ -96,7 +96,7 @@ def fit_score(
         events=int(event.sum()),
         unit=options.unit,
     )
-    held_out = fit.scores(values, fold)
+    held_out = fit.held_out(values, time, event)
     agreement = float(
         np.nan_to_num(concordance(held_out, time, event, baseline_stratum=fold), nan=0.5)
     )

@@ -1,6 +1,8 @@
 """Risk scores: against R and a slow cross-validation, their files, and as `rank_by`."""
 
+import copy
 import json
+import pickle
 from pathlib import Path
 
 import dask.dataframe as dd
@@ -16,7 +18,7 @@ from rss_accessor.core.regression.ridge import PENALTIES
 
 TESTS = Path(__file__).parents[1]
 FROM_R = json.loads((TESTS / "reference" / "ridge.json").read_text())
-STORED = TESTS / "fixtures" / "score_format_1"
+STORED, STORED_2 = (TESTS / "fixtures" / f"score_format_{each}" for each in (1, 2))
 COVARIATES = ["age", "marker", "stage"]
 
 
@@ -150,12 +152,54 @@ def test_noise_is_promised_no_gain():
     assert "promises none" in plan.advice
 
 
-def test_a_score_of_format_1_opens_whole():
-    score, rows = rss.load_score(STORED / "score.json"), pd.read_csv(STORED / "pilot.csv")
-    assert_allclose(score(rows), rows.score, rtol=1e-12)
-    options = {"k": 3, "n": 300, "ascending": False, "check_pilot": False}
-    assert_frame_equal(*(rows.rss.allocate(rank_by=x, **options) for x in (score, "held_out")))
-    assert "60 units" in repr(score)
+@pytest.mark.parametrize("folder", [STORED, STORED_2])
+def test_a_stored_score_opens_whole_and_can_be_saved_again(folder, tmp_path):
+    stored, rows = rss.load_score(folder / "score.json"), pd.read_csv(STORED / "pilot.csv")
+    stored.save(tmp_path / "again.json")
+    for score in (stored, rss.load_score(tmp_path / "again.json")):
+        assert_allclose(score(rows), rows.score, rtol=1e-12)
+        options = {"k": 3, "n": 300, "ascending": False, "check_pilot": False}
+        assert_frame_equal(*(rows.rss.allocate(rank_by=x, **options) for x in (score, "held_out")))
+        assert "60 units" in repr(score)
+    assert "witnesses" not in (tmp_path / "again.json").read_text()
+    assert b"witnesses" not in pickle.dumps(stored)
+
+
+def test_a_file_and_a_pickle_depend_on_the_outcomes_through_the_one_fit_alone(pilot, tmp_path):
+    def stored(table):
+        score = table.rss.risk_score(COVARIATES, folds=4, seed=1, penalty=5)
+        score.save(tmp_path / "score.json")
+        content = json.loads((tmp_path / "score.json").read_text())["score"]
+        restored = pickle.loads(pickle.dumps(score))
+        assert restored.held_out is None
+        assert restored._fit == rss.load_score(tmp_path / "score.json")._fit
+        assert copy.deepcopy(score).held_out is not None
+        return content
+
+    one = stored(pilot)
+    other = stored(pilot.assign(duration=pilot.duration[::-1].to_numpy(), event=~pilot.event))
+    assert {key for key in one if one[key] != other[key]} == {
+        "coefficients",
+        "concordance",
+        "events",
+    }
+
+
+def test_a_saved_score_does_not_flatter_a_part_of_its_pilot():
+    noise = pd.DataFrame(np.random.default_rng(0).normal(size=(200, 60))).add_prefix("x")
+    pilot = noise.join(patients(200)[["age", "duration", "event"]])
+    score = pilot.rss.risk_score([*noise, "age"], folds=4, seed=0, penalty=1)
+    part, options = pilot.head(170), {"ascending": False, "check_pilot": False}
+    saved, flattered = (
+        part.rss.allocate(5, 1000, rank_by=x, **options).relative_efficiency[0]
+        for x in (pickle.loads(pickle.dumps(score)), score(part))
+    )
+    assert saved - 1 < (flattered - 1) / 2
+
+
+def test_adjust_is_not_ignored_in_silence(pilot):
+    with pytest.warns(rss.DesignWarning, match="does not use adjust="):
+        pilot.rss(adjust=["nope"]).risk_score(["age"], folds=2, seed=0, penalty=1)
 
 
 @pytest.mark.parametrize(
@@ -164,7 +208,7 @@ def test_a_score_of_format_1_opens_whole():
         (lambda text: text[:500], "not JSON"),
         (lambda text: "[1]", "not a risk score"),
         (lambda text: text.replace('"n": 60', '"n": 61'), "changed since it was saved"),
-        (lambda text: text.replace('version": 1', 'version": 2'), "format version 2.*Upgrade"),
+        (lambda text: text.replace('version": 1', 'version": 3'), "format version 3.*Upgrade"),
     ],
 )
 def test_a_damaged_or_newer_file_is_refused(change, message, tmp_path):
