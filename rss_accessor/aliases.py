@@ -37,6 +37,7 @@ Adjustment: TypeAlias = Literal["holm", "bonferroni", "benjamini-hochberg", "non
 CensoringRule: TypeAlias = Literal["exact", "nominal"]
 LimitRule: TypeAlias = Literal["calibrated", "plain"]
 Blocks: TypeAlias = Literal["fixed", "random"]
+Dropout: TypeAlias = Literal["independent", "by_rank"]
 Missing: TypeAlias = Literal["raise", "drop"]
 
 

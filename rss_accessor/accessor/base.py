@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from rss_accessor.adjustment import read_by_unit
-from rss_accessor.aliases import Codes, LimitRule, Missing, Names, Time
+from rss_accessor.aliases import Codes, Dropout, LimitRule, Missing, Names, Time
 from rss_accessor.core.arguments import flag, whole
 from rss_accessor.errors import InputError, without_warnings
 from rss_accessor.reading.logs import InspectionLog, Log
@@ -154,6 +154,7 @@ class Accessor(
         missing: Missing | Unset = UNSET,
         resolution: Time | Unset | None = UNSET,
         checked: Names = UNSET,
+        dropout: Dropout | Unset = UNSET,
         check_dropout: bool | Unset = UNSET,
         limits: LimitRule | Unset = UNSET,
         post_stratified: bool | Unset = UNSET,
@@ -204,6 +205,9 @@ class Accessor(
                 the table's size.
             checked: Columns whose values are right as they stand. They get no warning that a value
                 looks mistyped, and a label such as `"."` is not taken for missing.
+            dropout: `"independent"` (the default), or `"by_rank"` if censoring may depend on the
+                rank. Tests and hazard ratios then compare the rank averages, and methods that must
+                pool the ranks are refused.
             check_dropout: Whether to warn when censoring depends on the rank, in the methods that
                 assume it does not. False also lets the rank average's limits assume that.
             limits: `"calibrated"` (the default), or `"plain"` for the textbook's limits from

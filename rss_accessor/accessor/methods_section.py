@@ -105,13 +105,16 @@ class WriteUpMethods(Source):
                 method = study.method(estimator, variance, replicates)
         within = () if strata is None else as_tuple(strata)
         analysis = Analysis(study, method, ci, confidence_level(level), within, cause, has_limits)
-        by_rank = not (method.pooled or models or names & _TESTS)
+        pools_risk_sets = bool(names & _TESTS) and not study.allows_dropout
+        by_rank = not (method.pooled or models or pools_risk_sets)
         sentences = [*methods_section.sample(study), *methods_section.follow_up(study, by_rank)]
         if names:
             sentences += methods_section.adjustment(study, self._header.columns)
         for name, write in SENTENCES.items():
             if name in names:
                 sentences += write(analysis)
+        if names & _TESTS:
+            sentences += methods_section.rank_averages(analysis)
         for model in models:
             sentences += model_sentences(model, analysis)
         if any(methods_section.DESIGN_BASED in each for each in sentences):
@@ -140,6 +143,8 @@ class WriteUpMethods(Source):
             raise InputError("With between=, analyses takes 'kaplan_meier', 'quantile' and models.")
         if names & (_TESTS | _CONTRASTS) and study.group is None:
             raise InputError("A comparison needs groups. Name them with group=.")
+        if "gray" in names:
+            study.refuse_dropout_by_rank("Gray's test", "Leave it out of analyses.")
         if "gray" in names and self._options.entry is not None:
             raise InputError("gray takes no entry=. Leave it out of analyses.")
         if compares:

@@ -170,6 +170,7 @@ class TableMethods(Source):
         keys = [key.take(design.domains.first[design.subgroups.first]) for key in units.keys]
         group = _present(units.group[0]) if units.group else None
         notes = analysis_of(units.options, adjusted_for, words)
+        notes.pop("Allowing for", None)  # baseline values do not depend on who drops out
         return characteristics(members, variables, keys, group, reference, words, notes)
 
 

@@ -109,6 +109,12 @@ class ModelData:
             units = read_units(
                 frame, options, gaps=gaps, group_may_change=True, takes_between=parametric
             )
+        if units.design.is_ranked.any():
+            options.refuse_dropout_by_rank(
+                "A model",
+                "Compare groups with hazard_ratio. Or pass dropout='independent', and add what the "
+                "units were ranked on as a covariate.",
+            )
         if variance == "model":
             options.refuse_survey_keywords(
                 "variance='model'", "Leave variance= out, for the design's."

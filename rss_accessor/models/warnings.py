@@ -43,8 +43,8 @@ def warn_of_dropout(units: Units, fits: Sequence[CoxFit | AftFit | None]) -> Non
         assumptions.warn_of_dropout(
             study,
             "The model is then biased, unless drop-out depends on its covariates alone. Add what "
-            "the units were ranked on as a covariate, or compare groups with compare_rml."
-            + competing_cause_hint(study),
+            "the units were ranked on as a covariate, or compare groups with compare_rml or "
+            "df.rss(dropout='by_rank').hazard_ratio()." + competing_cause_hint(study),
         )
 
 

@@ -7,7 +7,7 @@ from typing import Any, get_args
 
 import pandas as pd
 
-from rss_accessor.aliases import LimitRule, Missing
+from rss_accessor.aliases import Dropout, LimitRule, Missing
 from rss_accessor.core.arguments import choice, flag, whole
 from rss_accessor.errors import InputError
 
@@ -70,6 +70,7 @@ class Options:
     resolution: Any = None
     checked: tuple[Hashable, ...] = ()
     """The columns whose values the user vouches for, so that no check warns of them."""
+    dropout: str = "independent"
     check_dropout: bool = True
     limits: str = "calibrated"
     post_stratified: bool = False
@@ -85,6 +86,7 @@ class Options:
     def __post_init__(self) -> None:
         choice("missing", self.missing, get_args(Missing))
         choice("limits", self.limits, get_args(LimitRule))
+        choice("dropout", self.dropout, get_args(Dropout))
         unit_length(self.unit)
         flag("check_dropout", self.check_dropout)
         flag("post_stratified", self.post_stratified)
@@ -145,6 +147,14 @@ class Options:
         """Raise an error if weight=, cluster= or adjust= is given, since `what` cannot use them."""
         if self.survey_keywords:
             raise InputError(f"{what} has no valid form with {self.survey_keywords}. {remedy}")
+
+    def refuse_dropout_by_rank(self, what: str, remedy: str) -> None:
+        """Raise an error if censoring may depend on the rank, which would bias `what`."""
+        if self.dropout == "by_rank":
+            raise InputError(
+                f"{what} assumes that censoring does not depend on the rank, and has no valid form "
+                f"with dropout='by_rank'. {remedy}"
+            )
 
     def updated(self, given: dict[str, Any]) -> "Options":
         """These options with the keywords of a further call of `df.rss(...)`.

@@ -52,6 +52,16 @@ class Study:
         """The columns that name a domain."""
         return self.keys + [labels for labels in (self.group, self.rank) if labels is not None]
 
+    @property
+    def allows_dropout(self) -> bool:
+        """Whether censoring may depend on the rank: `dropout="by_rank"`, in a ranked sample."""
+        return self.options.dropout == "by_rank" and bool(self.table.design.is_ranked.any())
+
+    def refuse_dropout_by_rank(self, what: str, remedy: str) -> None:
+        """Refuse a method that pools the ranks, if censoring may depend on the rank."""
+        if self.allows_dropout:
+            self.options.refuse_dropout_by_rank(what, remedy)
+
     def method(
         self,
         estimator: str | None = None,
@@ -63,12 +73,14 @@ class Study:
 
         The default is the rank average. The pooled estimator takes its place where that is not
         valid (with late entry, weights, clusters or adjustment), and where a curve spans many small
-        samples.
+        samples, unless censoring may depend on the rank.
         """
         design, stated = self.table.design, estimator is not None
         choice("variance", variance, VARIANCES)
         if estimator is not None:
             choice("estimator", estimator, ESTIMATORS)
+        if estimator == "pooled":
+            self.refuse_dropout_by_rank("The pooled estimator", "Leave estimator= out.")
         if design.has_unit_design:
             if variance in ("jackknife", "shrinkage", "multiplier"):
                 self.options.refuse_survey_keywords(
@@ -81,10 +93,12 @@ class Study:
             _check_late_entry(estimator, variance, bool(design.is_ranked.any()))
             estimator = "pooled" if estimator in (None, "rank_average") else estimator
         elif estimator is None:
-            can_pool = variance in ("greenwood", "multiplier")
+            can_pool = variance in ("greenwood", "multiplier") and not self.allows_dropout
             estimator = "pooled" if can_pool and has_many_small_samples(design) else "rank_average"
         plain, checks = self.options.limits == "plain", self.options.check_dropout
-        return Method(estimator, variance, replicates, seed, stated, plain, checks)
+        return Method(
+            estimator, variance, replicates, seed, stated, plain, checks, self.allows_dropout
+        )
 
     def by_domain(self, domain: Ints | None, columns: Mapping[str, Any]) -> pd.DataFrame:
         """A result with rows for the given domains, or one for each."""

@@ -97,6 +97,7 @@ class Units:
             zeros, size = np.zeros_like(itself), sum_by(merged, design.size, domains)
             design = Design.of(itself, zeros, itself, zeros, size)
         else:
+            self._refuse_pooling_keywords()
             first = design.domains.first
         named = [each.take(first) for each in named]
         keys, arms = len(self.keys), len(self.keys + self.group)
@@ -113,6 +114,18 @@ class Units:
             declined=self.rows.declined,
             ineligible=self.rows.ineligible,
         )
+
+    def _refuse_pooling_keywords(self) -> None:
+        """Under `dropout="by_rank"`, refuse the keywords that leave no rank average."""
+        if not self.design.is_ranked.any():
+            return
+        for name in ("entry", "landmark", "between", "weight", "cluster", "adjust"):
+            if getattr(self.options, name) is not None:
+                self.options.refuse_dropout_by_rank(
+                    f"An analysis with {name}= pools the ranks. It",
+                    f"Leave {name}= out if you can. Otherwise pass dropout='independent', and fit "
+                    "a model that has what the units were ranked on as a covariate.",
+                )
 
 
 def _table(rows: Outcomes, substratum: Ints, design: Design) -> RiskTable:

@@ -88,6 +88,8 @@ def analysis_of(
     for heading, column in (("Weighted by", options.weight), ("Clustered by", options.cluster)):
         if column is not None:
             found[heading] = names.variable(column)
+    if options.dropout == "by_rank" and options.rank is not None:
+        found["Allowing for"] = "drop-out by rank"
     return found
 
 

@@ -14,6 +14,7 @@ import numpy as np
 from rss_accessor.core.intervals import few_cycles
 from rss_accessor.core.intervals.method import DEFAULT_REPLICATES, Method
 from rss_accessor.core.intervals.small_samples import STABLE_CYCLES
+from rss_accessor.core.logrank.rank_averages import MOST_UNFOLLOWED
 from rss_accessor.core.table.design import Design
 from rss_accessor.core.table.dropout import dropout_by_rank
 from rss_accessor.reading.study import Study
@@ -278,6 +279,12 @@ def _pointwise(analysis: Analysis, variance: str) -> Iterator[str]:
 
 def _few_at_risk(analysis: Analysis) -> Iterator[str]:
     table = analysis.study.table
+    if analysis.method.allows_dropout:
+        yield (
+            "As censoring might depend on the rank, each rank's variance gained half an event, and "
+            "the limits allowed for any outcome in ranks whose follow-up had ended."
+        )
+        return
     dropout = dropout_by_rank(table, family=1) & analysis.method.check_dropout
     if not dropout.all():
         yield (
@@ -332,6 +339,17 @@ def characteristics(analysis: Analysis) -> Iterator[str]:
     yield f"Baseline characteristics are given as means or shares{differences}{how}."
 
 
+def rank_averages(analysis: Analysis) -> Iterator[str]:
+    """What tests and hazard ratios compare under `dropout="by_rank"`."""
+    if analysis.study.allows_dropout:
+        yield (
+            "To allow for censoring that depends on the rank, groups were compared through the "
+            "hazards of their rank averages, which weights each unit by the inverse of its own "
+            "rank's censoring curve. A group was compared until ranks whose follow-up had ended "
+            f"held {MOST_UNFOLLOWED:.0%} of its curve."
+        )
+
+
 def logrank(analysis: Analysis) -> Iterator[str]:
     """The default test."""
     design = f", with {DESIGN_BASED} and an F reference" * analysis.by_design
@@ -346,7 +364,10 @@ def hazard_ratio(analysis: Analysis) -> Iterator[str]:
         "Efron's rule for ties (Cox 1972)."
     )
     sandwich = f"{DESIGN_BASED} (Binder 1992)" if analysis.by_design else None
-    yield wald_limits(analysis, sandwich, analysis.method.plain)
+    if analysis.study.allows_dropout:  # the limits have no correction
+        yield wald_limits(analysis, DESIGN_BASED, plain=True)
+    else:
+        yield wald_limits(analysis, sandwich, analysis.method.plain)
 
 
 def wald_limits(analysis: Analysis, sandwich: str | None, plain: bool) -> str:

@@ -1,13 +1,17 @@
 """Hazard ratios in the subgroups of several variables: their table, and a forest plot's rows."""
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable
 from dataclasses import replace
+from functools import partial
 from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
+from rss_accessor.core.arrays.basics import Ints
+from rss_accessor.core.logrank import by_rank
 from rss_accessor.core.logrank.hazard_ratio import hazard_ratios, interaction
+from rss_accessor.core.logrank.rank_averages import RankAverages
 from rss_accessor.errors import InputError, without_warnings
 from rss_accessor.reading.columns import plain
 from rss_accessor.reading.study import Study
@@ -57,10 +61,10 @@ def _rows(study: Study, heading: Hashable, reference: Any, level: float) -> pd.D
     compared = against[domain] != domain  # False where a level lacks the reference
     p_interaction = np.full(domain.size, np.nan)
     if study.keys:
-        fit = hazard_ratios(study.table, against[design.subgroups.first], "efron")
+        test = _interaction_test(study, against[design.subgroups.first])
         for each in np.unique(group.codes[domain]):
             own = group.codes[domain] == each
-            p_interaction[own] = interaction(study.table, fit, domain[own & compared])
+            p_interaction[own] = test(domain[own & compared])
 
     sizes = {name: summary.sizes(study)[name] for name in ("n", "events")}
     names = [plain(study.keys[0].at(each)) if study.keys else "All" for each in domain]
@@ -72,9 +76,19 @@ def _rows(study: Study, heading: Hashable, reference: Any, level: float) -> pd.D
         **{f"reference_{name}": size[against[domain]] * compared for name, size in sizes.items()},
         **ratios[["hazard_ratio", "lower", "upper", "p_value"]],
         "p_interaction": p_interaction,
+        **ratios.filter(["compared_until"]),
     }
     table = replace(study, keys=[]).by_domain(domain, columns)
     return table[["variable", "subgroup", *table.columns.drop(["variable", "subgroup"])]]
+
+
+def _interaction_test(study: Study, reference: Ints) -> Callable[[Ints], float]:
+    """Return a function that tests whether some domains have one hazard ratio."""
+    table = study.table
+    if study.allows_dropout:
+        fit = by_rank.hazard_ratios(RankAverages(table), reference, "efron")
+        return partial(by_rank.interaction, table, fit)
+    return partial(interaction, table, hazard_ratios(table, reference, "efron"))
 
 
 def forest_rows(

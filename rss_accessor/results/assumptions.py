@@ -5,6 +5,7 @@ import numpy as np
 from rss_accessor.core.arrays.basics import Floats, Ints
 from rss_accessor.core.intervals.method import Method
 from rss_accessor.core.intervals.small_samples import STABLE_CYCLES
+from rss_accessor.core.logrank.rank_averages import RankAverages
 from rss_accessor.core.table.dropout import dropout_by_rank
 from rss_accessor.errors import DesignWarning, FollowUpWarning, warn
 from rss_accessor.reading.columns import is_among
@@ -18,7 +19,7 @@ _MUCH_UNRESOLVED = 0.1
 
 def warn_of_dropout(study: Study, remedy: str) -> None:
     """Warn if censoring depends on the rank. `remedy` says what is then wrong, and what to do."""
-    if not study.options.check_dropout:
+    if study.allows_dropout or not study.options.check_dropout:
         return
     affected = dropout_by_rank(study.table).nonzero()[0]
     if affected.size:
@@ -26,6 +27,23 @@ def warn_of_dropout(study: Study, remedy: str) -> None:
             f"Censoring depends on the rank in {some_domains(study, affected)}, as when the frail "
             f"drop out. {remedy} To go on regardless, pass df.rss(check_dropout=False).",
             DesignWarning,
+        )
+
+
+def warn_of_short_comparison(study: Study, averages: RankAverages) -> None:
+    """Warn if a group leaves a comparison of rank averages before most of its events."""
+    if not study.options.check_dropout:
+        return
+    left_out = averages.events_left_out()
+    short = (left_out > 0.5).nonzero()[0]
+    if short.size:
+        warn(
+            f"A rank's follow-up ends early in {some_domains(study, short)}, so the comparison "
+            f"stops at time {averages.last_time()[short[0]]:.12g} or before, and leaves out "
+            f"{left_out[short[0]]:.0%} of that group's events. It says nothing of later times. "
+            "Merge neighbouring ranks or small strata; to go on regardless, pass "
+            "df.rss(check_dropout=False).",
+            FollowUpWarning,
         )
 
 
@@ -121,11 +139,13 @@ def warn_if_unresolved(study: Study, method: Method, domain: Ints, share: Floats
     design = study.table.design
     small = design.domains.largest(design.size < STABLE_CYCLES) & (design.domains.sizes > 1)
     biased = (share > _MUCH_UNRESOLVED) & small[domain]
+    remedy = "estimator='pooled' has almost no such bias; estimator='rank_average' keeps this one."
+    if method.allows_dropout:
+        remedy = "Read the curve at earlier times; estimator='rank_average' keeps this estimate."
     if biased.any() and not method.stated:
         warn(
             f"Ranks with few units have run out of follow-up in "
             f"{some_domains(study, np.unique(domain[biased]))}, so the estimate may be off by up "
-            f"to {share[biased].max():.0%} of its scale. The interval allows for that. "
-            "estimator='pooled' has almost no such bias; estimator='rank_average' keeps this one.",
+            f"to {share[biased].max():.0%} of its scale. The interval allows for that. " + remedy,
             FollowUpWarning,
         )

@@ -125,6 +125,10 @@ def efficiency(study: Study, times: Any, method: Method) -> pd.DataFrame:
     The relative efficiency is Var_SRS / Var. After covariate adjustment it is split into two
     factors: the efficiency of the unadjusted curve, which is due to ranking, and the remainder.
     """
+    study.refuse_dropout_by_rank(
+        "The comparison with a simple random sample",
+        "Pass dropout='independent' and estimator='pooled', which compares like with like.",
+    )
     grid, table = _grid(study, times), study.table
     if not method.pooled:
         warn_of_dropout(

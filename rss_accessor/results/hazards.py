@@ -9,18 +9,22 @@ import pandas as pd
 import scipy
 
 from rss_accessor.core.arguments import choice, confidence_level
-from rss_accessor.core.arrays.basics import Bools
-from rss_accessor.core.logrank import tests
-from rss_accessor.core.logrank.hazard_ratio import Ties, hazard_ratios
+from rss_accessor.core.arrays.basics import Bools, Floats, Ints
+from rss_accessor.core.logrank import by_rank, tests
+from rss_accessor.core.logrank.hazard_ratio import HazardRatios, Ties, hazard_ratios
+from rss_accessor.core.logrank.rank_averages import RankAverages
 from rss_accessor.core.logrank.scores import METHODS, Scores, Weight
 from rss_accessor.core.logrank.tests import Test, score_test, too_small
+from rss_accessor.core.table.risk_table import RiskTable
 from rss_accessor.errors import DesignWarning, InputError, warn
 from rss_accessor.reading.options import as_tuple
 from rss_accessor.reading.study import Study, blanked, describe
 
-from .assumptions import warn_of_dropout
+from .assumptions import warn_of_dropout, warn_of_short_comparison
 from .contrasts import groups_to_compare, references
 from .names import place_of_cause
+
+_BY_RANK = "df.rss(dropout='by_rank')"
 
 
 @dataclass(frozen=True)
@@ -54,6 +58,11 @@ def read_with_strata(
         )
     if cause is None:
         return study
+    study.refuse_dropout_by_rank(
+        "A comparison of cause-specific hazards",
+        "Use cumulative_incidence and compare_incidence, or leave cause= out to compare all causes "
+        "together.",
+    )
     place = place_of_cause(study.causes, cause)
     return replace(_OneCause(**vars(study), all_causes=study), table=study.table.of_cause(place))
 
@@ -81,20 +90,52 @@ def competing_cause_hint(study: Study) -> str:
     return " If a competing cause is the reason, list it in event_value and pass cause=."
 
 
+def _rank_averages(study: Study, method: str = "marginal") -> RankAverages | None:
+    """The rank averages, if `dropout="by_rank"` makes them what is compared.
+
+    The stratified test needs none. It compares rank with rank, and so is valid as it is.
+    """
+    if not study.allows_dropout or method != "marginal":
+        return None
+    averages = RankAverages(study.table)
+    warn_of_short_comparison(study, averages)
+    return averages
+
+
+def _compared_until(averages: RankAverages | None, *pair: Ints) -> dict[str, Floats]:
+    """The column `compared_until`: the last time at which all the groups of a row are compared.
+
+    The rows are subgroups, unless the two domains of each are given.
+    """
+    if averages is None:
+        return {}
+    last = averages.last_time()
+    if pair:
+        return {"compared_until": np.minimum(last[pair[0]], last[pair[1]])}
+    return {"compared_until": -averages.table.design.subgroups.largest(-last)}
+
+
+def _scores(table: RiskTable, averages: RankAverages | None, weight: Weight, method: str) -> Scores:
+    return (
+        Scores(table, [weight], method) if averages is None else by_rank.scores(averages, [weight])
+    )
+
+
 def logrank(study: Study, weight: Weight, method: str) -> pd.DataFrame:
     """Tabulate the log-rank test of each subgroup."""
     _check_method(study, method)
     _, alone = groups_to_compare(study, "get NaN")
-    scores = Scores(study.table, [weight], method)
-    test = score_test(scores)
+    averages = _rank_averages(study, method)
+    scores = _scores(study.table, averages, weight, method)
+    test = score_test(scores) if averages is None else by_rank.logrank(averages, scores)
     if test.df.max() > 1 and method != "srs":
         warn_of_small_groups(
             study,
             too_small(study.table.design, test, scores.expected(None), weight.q > 0),
             "Merge the small groups; method='srs' gives the customary test as it is.",
         )
-    columns = columns_of(test, alone)
-    return study.by_subgroup(columns | blanked(alone, df_denominator=test.df_denominator))
+    more = blanked(alone, df_denominator=test.df_denominator, **_compared_until(averages))
+    return study.by_subgroup(columns_of(test, alone) | more)
 
 
 def observed_expected(study: Study, weight: Weight, method: str) -> pd.DataFrame:
@@ -102,7 +143,7 @@ def observed_expected(study: Study, weight: Weight, method: str) -> pd.DataFrame
     _check_method(study, method)
     groups_to_compare(study, "expect what they observe")
     table = study.table
-    scores = Scores(table, [weight], method)
+    scores = _scores(table, _rank_averages(study, method), weight, method)
     columns = {
         "n": table.design.domain_size.astype(np.int64),
         "events": table.design.domains.total(table.substrata.total(table.events)).astype(np.int64),
@@ -120,14 +161,23 @@ def pairwise_logrank(study: Study, weight: Weight, method: str, adjust: str) -> 
     )
     choice("adjust", adjust, tests.ADJUSTMENTS)
     group, _ = groups_to_compare(study, "get no row")
-    domain, reference, test = tests.pairwise_logrank(study.table, weight, method)
+    averages = _rank_averages(study, method)
+
+    def of_pairs(pairs: RiskTable) -> Test:
+        if averages is None:
+            return tests.logrank(pairs, weight, method)
+        own = RankAverages(pairs)
+        return by_rank.logrank(own, by_rank.scores(own, [weight]))
+
+    domain, reference, test = tests.pairwise(study.table, of_pairs)
     family = study.table.design.subgroups.segment_index()[domain]
     return study.by_domain(
         domain,
         {"reference": group.take(reference).array()}
         | columns_of(test, np.zeros(domain.size, bool))
         | {"p_adjusted": tests.adjust_p_values(test.p_value, family, adjust)}
-        | {"df_denominator": test.df_denominator},
+        | {"df_denominator": test.df_denominator}
+        | _compared_until(averages, domain, reference),
     )
 
 
@@ -141,11 +191,14 @@ def maxcombo(study: Study, method: str) -> pd.DataFrame:
             f"maxcombo compares two groups, and column {group.name!r} has {most}. Select two of "
             "them, or use logrank or pairwise_logrank."
         )
-    test, best = tests.maxcombo(study.table, method)
+    averages = _rank_averages(study, method)
+    test, best = (
+        tests.maxcombo(study.table, method) if averages is None else by_rank.maxcombo(averages)
+    )
     columns = columns_of(test, alone)
     del columns["df"]
     p, q = tests.POWERS[best].T.astype(float)
-    return study.by_subgroup(columns | blanked(alone, p=p, q=q))
+    return study.by_subgroup(columns | blanked(alone, p=p, q=q, **_compared_until(averages)))
 
 
 def warn_of_small_groups(study: Study, small: Bools, remedy: str) -> None:
@@ -181,9 +234,11 @@ def columns_of(test: Test, alone: Bools) -> dict[str, Any]:
 def _check_method(study: Study, method: str) -> None:
     """Check that the log-rank test's `method` is valid for this design."""
     if choice("method", method, METHODS) == "marginal":
-        warn_of_shared_risk_sets(study, "The log-rank test", "compare_rml or compare_survival")
+        warn_of_shared_risk_sets(study, "The log-rank test", _BY_RANK)
     else:
         study.options.refuse_survey_keywords(f"method={method!r}", "Use method='marginal'.")
+    if method == "srs":
+        study.refuse_dropout_by_rank("method='srs'", "Use method='marginal'.")
     if method != "stratified":
         return
     design = study.table.design
@@ -213,12 +268,16 @@ def hazard_ratio(study: Study, reference: Any, ties: Ties, level: float) -> pd.D
     tail = (1 - confidence_level(level)) / 2
     choice("ties", ties, get_args(Ties))
     group, alone = groups_to_compare(study, "get no row")
-    warn_of_shared_risk_sets(study, "The hazard ratio", "compare_rml or compare_survival")
+    warn_of_shared_risk_sets(study, "The hazard ratio", _BY_RANK)
     subgroups = study.table.design.subgroups
     against, code = references(study, group, reference)
     domain = ((group.codes != code) & ~subgroups.spread(alone)).nonzero()[0]
-    fit = hazard_ratios(
-        study.table, against[subgroups.first], ties, study.options.limits == "plain"
+    averages = _rank_averages(study)
+    asked = against[subgroups.first], ties, study.options.limits == "plain"
+    fit: HazardRatios | by_rank.HazardRatios = (
+        hazard_ratios(study.table, *asked)
+        if averages is None
+        else by_rank.hazard_ratios(averages, *asked)
     )
     coef, std_error, df = fit.coef[domain], np.sqrt(fit.variance[domain]), fit.df[domain]
 
@@ -242,5 +301,6 @@ def hazard_ratio(study: Study, reference: Any, ties: Ties, level: float) -> pd.D
         coef=coef,
         std_error=std_error,
         p_value=2 * scipy.special.stdtr(df, -np.abs(coef) / scale),
+        **_compared_until(averages, domain, against[domain]),
     )
     return study.by_domain(domain, {"reference": group.values.take(code[domain])} | estimates)

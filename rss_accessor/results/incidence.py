@@ -104,6 +104,7 @@ def gray(study: Study) -> pd.DataFrame:
             "when few units or none are under observation. Use compare_incidence, or test a "
             "cause's hazard with df.rss(event_value=cause).logrank()."
         )
+    study.refuse_dropout_by_rank("Gray's test", "Use compare_incidence.")
     _, alone = groups_to_compare(study, "get NaN")
     warn_of_shared_risk_sets(study, "Gray's test", "compare_incidence")
     by_cause = list(map(Gray(study.table).test, range(len(study.causes))))

@@ -73,7 +73,8 @@ def diagnose(study: Study, time: Any, level: float) -> pd.DataFrame:
         grid = EvaluationGrid(table, _middle_time(study)[:, None])
     else:
         grid = EvaluationGrid(table, np.array([time_argument("time", time, study.unit)]))
-    method, has_dropout = study.method(), dropout_by_rank(table)
+    method = study.method()
+    has_dropout = design.is_ranked if study.allows_dropout else dropout_by_rank(table)
     attained = _attained_efficiency(study, grid, method.pooled, has_dropout)
     z, p_value = trend.trend_test(table)
     columns = sizes(study) | {

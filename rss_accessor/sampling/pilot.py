@@ -32,6 +32,11 @@ _BY_CHANCE = 0.001
 def as_one_population(options: Options) -> Options:
     """The options under which a table is a pilot: no ranks, groups or late entry."""
     refuse_weights(options)
+    if options.rank is not None:
+        options.refuse_dropout_by_rank(
+            "A plan, a simulation or a risk score",
+            "Pass dropout='independent'. simulate_statistic can study the analysis by rank.",
+        )
     if options.keys or options.group not in (UNSET, None):
         raise InputError(
             "Simulations and plans take the whole table as one population. Leave out group= and "

@@ -43,7 +43,7 @@ def test_independent_means_get_the_p_value_of_rs_oneway_test():
     mean, variance, df = np.transpose(
         [(np.mean(x), np.var(x, ddof=1) / len(x), len(x) - 1) for x in samples]
     )
-    assert hazard_ratio._welch(mean, np.diag(variance), df) == pytest.approx(0.01250898184)
+    assert hazard_ratio.welch(mean, np.diag(variance), df) == pytest.approx(0.01250898184)
 
 
 def test_rows_are_those_of_hazard_ratio_and_counts_those_of_pandas(parts):

@@ -34,6 +34,8 @@ class Method:
     plain: bool = False
     """Whether limits come from the standard error alone."""
     check_dropout: bool = True
+    allows_dropout: bool = False
+    """Whether censoring is taken to depend on the rank, with no test of that."""
 
     def __post_init__(self) -> None:
         choice("estimator", self.estimator, ESTIMATORS)

@@ -83,6 +83,8 @@ class CurveCorrections:
     @cached_property
     def _has_dropout(self) -> Bools:
         """The domains whose pooled curve is biased by drop-out. Each is tested by itself."""
+        if self.method.allows_dropout:
+            return self.design.is_ranked
         if not self.method.check_dropout:
             return np.zeros(self.design.domains.count, bool)
         return dropout_by_rank(self.grid.table, family=1)

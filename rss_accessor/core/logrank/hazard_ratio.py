@@ -65,7 +65,7 @@ def hazard_ratios(
     as it is.
     """
     sets, design = RiskSets(table, "marginal", copies=7, last=reference), table.design
-    likelihood = _Likelihood(sets, ties)
+    likelihood = Likelihood(sets, ties)
     coef, inverse = likelihood.maximise()
     variance = interval_variance = np.diagonal(inverse, axis1=1, axis2=2)
     df: Floats = np.full(variance.shape, np.inf)
@@ -137,7 +137,7 @@ def _with_leverage(
     )
 
 
-class _Likelihood:
+class Likelihood:
     """The weighted partial likelihood, Σ_g D_g β_g − Σ_steps m log Σ_g exp(β_g) N_g.
 
     D_g is the weight of group g's events. An event time is one *step* under Breslow's rule for
@@ -291,10 +291,10 @@ def interaction(table: RiskTable, fit: HazardRatios, domains: Ints) -> float:
     domains = domains[np.isfinite(fit.coef[domains])]
     if domains.size < 2:
         return np.nan
-    return _welch(fit.coef[domains], _covariance(table, fit, domains), fit.df[domains])
+    return welch(fit.coef[domains], _covariance(table, fit, domains), fit.df[domains])
 
 
-def _welch(coef: Floats, covariance: Floats, df: Floats) -> float:
+def welch(coef: Floats, covariance: Floats, df: Floats) -> float:
     """The p-value of Wald's test that r coefficients are equal, with Welch's (1951) F.
 
     With the weights w = 1/variance, let Λ = Σ (1 − w/Σw)²/df. The Wald statistic is divided by (r −

@@ -68,17 +68,20 @@ class Scores:
     methods, `w` is a position in the list of weights.
     """
 
-    def __init__(self, table: RiskTable, weights: Sequence[Weight], method: str) -> None:
+    def __init__(
+        self, table: RiskTable, weights: Sequence[Weight], method: str, sets: RiskSets | None = None
+    ) -> None:
+        """Lay out the risk sets for one of the test's methods, unless `sets` are given."""
         self.table = table
         has_residuals = method == "marginal" and table.design.is_ranked.any()
         # The number of groups × rows arrays held at the peak, for the check on memory.
         copies = 1 + (5 * len(weights) - 3 if has_residuals else len(weights) - 1)
-        self.sets = sets = RiskSets(table, method, copies)
+        self.sets = sets = sets or RiskSets(table, method, copies)
         self.shares = sets.at_risk()
         """p: each group's share of the risk set (groups × rows)."""
         self.at_risk = self.shares.sum(axis=0)
         self._divisor = self.at_risk
-        if table.entered is not None:  # only late entry leaves a risk set empty
+        if not self.at_risk.all():  # late entry, or a stopping rule, can leave a risk set empty
             self._divisor = np.where(self.at_risk > 0, self.at_risk, 1.0)
         self.shares /= self._divisor
         self._table_row_events = sets.masses.events

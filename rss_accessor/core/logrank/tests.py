@@ -9,6 +9,7 @@ the two share. This construction is ours.
 `refer` applies it, for the log-rank tests, Gray's test and the test of proportional hazards.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache
 from typing import get_args
@@ -202,11 +203,11 @@ _BLOCK_TABLE_ROWS = 2_000_000
 _MAX_PAIRS = 5_000_000
 
 
-def pairwise_logrank(table: RiskTable, weight: Weight, method: str) -> tuple[Ints, Ints, Test]:
-    """Run the log-rank test on every pair of groups within each subgroup.
+def pairwise(table: RiskTable, test: Callable[[RiskTable], Test]) -> tuple[Ints, Ints, Test]:
+    """Run a test on every pair of groups within each subgroup.
 
     Returns each pair's later domain, its earlier domain, and its test. Every pair becomes a
-    subgroup of a new risk table, so one call of `logrank` tests a whole block of pairs.
+    subgroup of a new risk table, so one call of `test` serves a whole block of pairs.
     """
     subgroups, domains = table.design.subgroups, table.design.domains
     # Pair each domain with each of the later domains of its subgroup.
@@ -222,8 +223,8 @@ def pairwise_logrank(table: RiskTable, weight: Weight, method: str) -> tuple[Int
     tests = []
     for pairs in np.split(np.stack([reference, domain], axis=1), blocks.first[1:]):
         paired = table.select(pairs.ravel(), np.arange(len(pairs)).repeat(2))
-        tests.append(logrank(paired, weight, method))
-    columns = zip(*(vars(test).values() for test in tests), strict=True)
+        tests.append(test(paired))
+    columns = zip(*(vars(each).values() for each in tests), strict=True)
     return domain, reference, Test(*map(np.concatenate, columns))
 
 
@@ -252,6 +253,7 @@ def adjust_p_values(p_value: Floats, family: Ints, adjust: str) -> Floats:
 
 
 POWERS = np.array([(0, 0), (1, 0), (0, 1), (1, 1)])
+MAXCOMBO_WEIGHTS = [Weight("fleming-harrington", p, q) for p, q in POWERS]
 _BLOCK = 256
 
 
@@ -262,11 +264,21 @@ def maxcombo(table: RiskTable, method: str) -> tuple[Test, Ints]:
     correlation of B, or of V in a simple random sample. Returns each subgroup's test, and the row
     of `POWERS` that gave the maximum.
     """
-    scores = Scores(table, [Weight("fleming-harrington", p, q) for p, q in POWERS], method)
+    scores = Scores(table, MAXCOMBO_WEIGHTS, method)
     residuals = uncorrected = None
     if scores.sets.has_design_effect:
         moments = scores.residual_moments()
         uncorrected, residuals = Residuals.of(moments), Residuals.of(moments, scores.unseen())
+    return largest_score(scores, residuals, uncorrected)
+
+
+def largest_score(
+    scores: Scores, residuals: Residuals | None, uncorrected: Residuals | None
+) -> tuple[Test, Ints]:
+    """Refer the largest |z| to the joint normal distribution of the four scores.
+
+    `residuals` give each z its variance, and the `uncorrected` ones give their correlation.
+    """
     covariance = scores.hypergeometric
     tests = [
         refer(
