@@ -29,6 +29,7 @@ from .models import ParametricMethods, RegressionMethods
 from .planning import PilotMethods
 from .sampling import SamplingMethods, WeightMethods
 from .source import Source
+from .splitting import SplitMethods
 from .subgroups import SubgroupMethods
 from .tables import TableMethods
 
@@ -99,6 +100,7 @@ class Accessor(
     ParametricMethods,
     IncidenceMethods,
     WeightMethods,
+    SplitMethods,
     FigureMethods,
     SubgroupMethods,
     TableMethods,

@@ -124,7 +124,8 @@ class LogrankMethods(Source):
         """Estimate each group's hazard ratio to the reference group, by Cox's model.
 
         The model is h_g(t) = h(t) exp(β_g), fitted with the design's weights (Cox 1972). A ranked
-        sample has the sandwich variance of Binder (1992), computed within ranks.
+        sample has the sandwich variance of Binder (1992), computed within ranks. With
+        `df.rss(dropout="by_rank")` the model is fitted to the hazards of the rank averages.
 
         Args:
             reference: The group to compare with; by default the first of each subgroup.
@@ -136,7 +137,8 @@ class LogrankMethods(Source):
         Returns:
             Columns `reference, hazard_ratio, lower, upper, coef, std_error, p_value`. `coef` is the
                 log of the ratio, and `std_error` is that of `coef`. Ranked samples have the
-                design's variance and a t reference. A ratio of 0 or infinity is NaN.
+                design's variance and a t reference. A ratio of 0 or infinity is NaN. With
+                `dropout="by_rank"` there is also `compared_until`, as in `logrank`.
 
         Examples:
             >>> rss.datasets.trial().rss.hazard_ratio(strata="site").iloc[:, :5].round(2)
@@ -163,6 +165,10 @@ class LogrankMethods(Source):
         is the hypergeometric variance. For a ranked sample, our default multiplies V by the design
         effect of the score residuals. With `rank=None` it is the test of R's `survdiff`.
 
+        With `df.rss(dropout="by_rank")`, d and R are the effective numbers of each group's rank
+        average, and V is the design's variance. A group is then compared until ranks whose
+        follow-up has ended hold a tenth of its curve.
+
         Args:
             weights: `"logrank"`, `"fleming-harrington"`, `"gehan"`, `"tarone-ware"` or `"peto"`.
             p: With Fleming–Harrington weights, the power of S(t−).
@@ -176,7 +182,8 @@ class LogrankMethods(Source):
             Columns `statistic, df, p_value, df_denominator`, with one row for each subgroup. The
                 marginal test of ranked samples is an F test, of F = statistic for two groups and
                 `statistic · d / (df · (d + df − 1))` for more, where d is `df_denominator`.
-                Otherwise d is infinite, and the statistic is chi-square.
+                Otherwise d is infinite, and the statistic is chi-square. With `dropout="by_rank"`,
+                `compared_until` is the last time at which all the groups are compared.
 
         Examples:
             >>> df = pd.DataFrame({"duration": range(6), "event": 1, "group": [0, 1] * 3})

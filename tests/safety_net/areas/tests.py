@@ -37,6 +37,8 @@ KEYWORDS = [
 CALLS = [
     *on(DESIGNS, EVERYWHERE),
     *on(MAIN_DESIGNS, KEYWORDS),
+    *on(["dropout.rss(dropout='by_rank')"], [*EVERYWHERE, "subgroup_effects('sex')"]),
+    *on(["balanced.rss"], ["split([6, 24])"]),
     *on(DESIGNS[::3], ["subgroup_effects(['site', 'sex'])"]),
     *on(
         ["three_groups.rss"],
