@@ -206,7 +206,10 @@ class FigureMethods(Source):
             linestyle=linestyle,
             footnote=footnote(
                 analysis_of(
-                    study.options, study.adjusted_for, Renaming(labels, self._header.columns)
+                    study.options,
+                    study.table.design.is_balanced or study.rank is not None,
+                    study.adjusted_for,
+                    Renaming(labels, self._header.columns),
                 )
             ),
         )

@@ -1,7 +1,7 @@
 """The public method that writes a paper's methods section."""
 
 from abc import abstractmethod
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 from rss_accessor.aliases import Estimator, Names, Transform, Variance
@@ -13,7 +13,9 @@ from rss_accessor.models.presentation import Regression
 from rss_accessor.reading.options import as_tuple
 from rss_accessor.reading.study import Study
 from rss_accessor.reporting import methods_section
-from rss_accessor.reporting.methods_section import SENTENCES, Analysis, with_sources
+from rss_accessor.reporting.labels import Renaming
+from rss_accessor.reporting.methods_section import SENTENCES, Analysis
+from rss_accessor.reporting.references import with_sources
 from rss_accessor.results.hazards import read_with_strata
 from rss_accessor.version import __version__
 
@@ -55,11 +57,13 @@ class WriteUpMethods(Source):
         strata: Names = None,
         cause: Hashable = None,
         level: float = 0.95,
+        labels: Mapping[Any, str] | None = None,
     ) -> str:
         """Write a paragraph for a paper's methods section, with the version and what to cite.
 
         The paragraph describes this design and these keywords. The accessor does not remember its
         calls, so repeat the arguments that you gave them. Any other is taken to be at its default.
+        Square brackets mark what the data cannot show, and you must fill in.
 
         Args:
             analyses: Models fitted by this accessor, and names of its methods: `"characteristics"`,
@@ -69,12 +73,14 @@ class WriteUpMethods(Source):
                 with groups, the test and the hazard ratio; add `"compare_rml"` for its `tau`.
             estimator: As for `kaplan_meier`, like `variance`, `replicates` and `ci`.
             strata: Those of the tests and the hazard ratio.
-            cause: That of the log-rank test and the hazard ratio.
+            cause: The cause of the log-rank test and the hazard ratio. With it, `"report"` has the
+                incidence and Gray's test in place of the curve, as `report` does.
             level: The confidence level.
+            labels: Your words for columns, and for "units", as in `{"units": "patients"}`.
 
         Examples:
-            >>> print(rss.datasets.trial().rss.describe_methods().split(", with")[0])
-            The 480 units were a balanced ranked set sample (McIntyre 1952)
+            >>> print(rss.datasets.trial().rss.describe_methods().split(" within")[0])
+            The 480 units were analysed as a balanced ranked set sample (McIntyre 1952)
         """
         asked = (() if analyses is None else as_tuple(analyses)) or ("report",)
         models = [self._check_model(each) for each in asked if isinstance(each, Regression)]
@@ -91,8 +97,7 @@ class WriteUpMethods(Source):
         with each_warning_once():
             study = self._described()
             if "report" in names:
-                compares = study.table.design.subgroups.sizes.max() > 1 and not inspected
-                names |= {"quantile", "logrank", "hazard_ratio"} if compares else {"quantile"}
+                names |= _in_report(study, cause)
             self._check_analyses(study, names, strata, cause)
             for name, basis in _IMPLIES.items():
                 if name in names:
@@ -104,12 +109,14 @@ class WriteUpMethods(Source):
             else:
                 method = study.method(estimator, variance, replicates)
         within = () if strata is None else as_tuple(strata)
-        analysis = Analysis(study, method, ci, confidence_level(level), within, cause, has_limits)
+        words, level = Renaming(labels, self._header.columns), confidence_level(level)
+        analysis = Analysis(study, method, ci, level, within, cause, words, has_limits)
         pools_risk_sets = bool(names & _TESTS) and not study.allows_dropout
         by_rank = not (method.pooled or models or pools_risk_sets)
-        sentences = [*methods_section.sample(study), *methods_section.follow_up(study, by_rank)]
+        sentences = [*methods_section.sample(study, words)]
+        sentences += methods_section.follow_up(study, by_rank)
         if names:
-            sentences += methods_section.adjustment(study, self._header.columns)
+            sentences += methods_section.adjustment(study, self._header.columns, words)
         for name, write in SENTENCES.items():
             if name in names:
                 sentences += write(analysis)
@@ -120,7 +127,9 @@ class WriteUpMethods(Source):
         if any(methods_section.DESIGN_BASED in each for each in sentences):
             sentences.append(methods_section.design_variance(study))
         sentences.append(f"Analyses used the Python package rss-accessor {__version__}.")
-        return with_sources(" ".join(sentences))
+        if any(methods_section.CORRECTED in each for each in sentences):
+            sentences.append(methods_section.OUR_CORRECTIONS)
+        return with_sources(words.reworded(" ".join(sentences)))
 
     def _check_model(self, model: Regression[Any]) -> Regression[Any]:
         """Return the model, unless it was fitted with other columns or another design."""
@@ -136,7 +145,8 @@ class WriteUpMethods(Source):
     def _check_analyses(self, study: Study, names: set[str], strata: Any, cause: Hashable) -> None:
         """Refuse to describe what could not have been run."""
         compares = strata is not None or cause is not None
-        if compares and not names & _TESTS:
+        applies = _TESTS | {"cumulative_incidence"} if strata is None else _TESTS
+        if compares and not names & applies:
             raise InputError("strata and cause apply to a test or a ratio. Name one in analyses.")
         of_inspections = {"characteristics", "kaplan_meier", "quantile", "report"}
         if self._options.between is not None and names - of_inspections:
@@ -149,3 +159,13 @@ class WriteUpMethods(Source):
             raise InputError("gray takes no entry=. Leave it out of analyses.")
         if compares:
             read_with_strata(self._study, strata, cause)
+
+
+def _in_report(study: Study, cause: Hashable) -> set[str]:
+    """The analyses that `report` runs."""
+    names = {"quantile" if cause is None else "cumulative_incidence"}
+    if study.table.design.subgroups.sizes.max() > 1 and study.options.between is None:
+        names |= {"logrank", "hazard_ratio"}
+        if cause is not None and study.options.entry is None:
+            names.add("gray")
+    return names

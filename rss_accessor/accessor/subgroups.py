@@ -96,7 +96,7 @@ class SubgroupMethods(Source):
         from rss_accessor.plotting import forest
 
         whole, effects = self._effects(by, reference, strata, cause, level)
-        analysis = analysis_of(whole.options, whole.adjusted_for)
+        analysis = analysis_of(whole.options, whole.table.design.is_balanced, whole.adjusted_for)
         rows, arm, other = subgroups.forest_rows(effects, group, level)
         pair = f"{arm} vs {other}"
         is_long = len(pair) > _UNDER_AXIS

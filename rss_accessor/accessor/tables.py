@@ -60,7 +60,8 @@ class TableMethods(Source):
                 at `times`, the time lost to it by `tau`, the cause-specific hazard ratio and
                 log-rank test, and, but for late entry, Gray's test.
             transpose: Give each group a column instead, which suits a narrow page.
-            labels: Your words for the columns of `adjust`, `weight` and `cluster`.
+            labels: Your words for the columns of `adjust`, `weight` and `cluster`, and for "mean
+                life", as in `{"mean life": "RMST"}`.
             estimator: As in `kaplan_meier`.
             variance: As in `kaplan_meier`.
             level: The confidence level.
@@ -169,7 +170,8 @@ class TableMethods(Source):
         design, words = units.design, Renaming(labels, self._header.columns)
         keys = [key.take(design.domains.first[design.subgroups.first]) for key in units.keys]
         group = _present(units.group[0]) if units.group else None
-        notes = analysis_of(units.options, adjusted_for, words)
+        # The rows of Table 1 say themselves that unequal ranks are weighted.
+        notes = analysis_of(units.options, True, adjusted_for, words)
         notes.pop("Allowing for", None)  # baseline values do not depend on who drops out
         return characteristics(members, variables, keys, group, reference, words, notes)
 

@@ -6,7 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from rss_accessor.reporting.labels import Renaming
 from rss_accessor.reporting.methods_section import (
+    CORRECTED,
     DESIGN_BASED,
     Analysis,
     in_words,
@@ -30,7 +32,7 @@ _DISTRIBUTIONS = {
 def model_sentences(model: Regression[Any], analysis: Analysis) -> Iterator[str]:
     """What was fitted, and where its limits came from."""
     fits = [fit for fit in model._fits if fit is not None]
-    terms = _terms(model)
+    terms = _terms(model, analysis.names)
     by_design = any(
         x.uncertainty.corrections is not None or math.isfinite(x.uncertainty.df) for x in fits
     )
@@ -56,7 +58,8 @@ def model_sentences(model: Regression[Any], analysis: Analysis) -> Iterator[str]
         yield f"A Cox model (Cox 1972){of_cause} was fitted on {terms}{how}."
         yield wald_limits(analysis, sandwich and f"{sandwich} (Binder 1992)", plain)
     if model._keys and not analysis.study.keys:
-        yield f"The model was fitted separately by {joined(key.name for key in model._keys)}."
+        keys = joined(analysis.names.variable(key.name) for key in model._keys)
+        yield f"The model was fitted separately by {keys}."
     if model._options.missing == "drop":
         units, events = model._data_summary.total.sum(axis=1)
         yield (
@@ -65,19 +68,19 @@ def model_sentences(model: Regression[Any], analysis: Analysis) -> Iterator[str]
         )
 
 
-def _terms(model: Regression[Any]) -> str:
+def _terms(model: Regression[Any], names: Renaming) -> str:
     terms = [name for name, _ in model._terms.terms]
     if not terms:
         return ""
     interacts = any(len(factors_of(term, model._terms)) > 1 for term in terms)
     columns = [each.name for each in model._terms.covariates]
-    return in_words(terms, columns) + " (with interactions)" * interacts
+    return in_words(terms, columns, names) + " (with interactions)" * interacts
 
 
 def _ties(fits: list[Any]) -> list[str]:
     """The rule, which matters only if some events are tied."""
     if any(fit.likelihood.sets.ties for fit in fits):
-        return ["Efron's rule for ties"]
+        return ["Efron's rule for ties (Efron 1977)"]
     tied = any(np.count_nonzero(fit.likelihood.sets.failed) < fit.rows.events for fit in fits)
     return ["Breslow's rule for ties"] * tied
 
@@ -102,6 +105,7 @@ def _aft_limits(
             "In subgroups with few failures, they" if "wald" in kinds else f"Its {analysis.limits}"
         )
         scaled = f", scaled by {sandwich} over the model's (Rao and Scott 1984)"
+        scaled += "" if plain else f", with {CORRECTED}"
         yield f"{which} came from the likelihood ratio{scaled if sandwich else ''}."
     if "none" in kinds:
         yield "With no failure, lives were given a one-sided lower limit (Weibayes)."

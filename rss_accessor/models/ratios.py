@@ -131,7 +131,8 @@ def analysis(model: FittedModel[Fit], names: Renaming, terms: Any = None) -> dic
         found["Adjusted for"] = formatting.listed(dict.fromkeys(others))
     strata = [names.variable(each.name) for each in model._stratified_by]
     found["Stratified by"] = formatting.listed(strata)
-    found |= analysis_of(model._options, (), names)
+    is_balanced = all(fit.rows.design.is_balanced for fit in model._fits if fit is not None)
+    found |= analysis_of(model._options, is_balanced, (), names)
     if model._landmark:
         found["Conditional on"] = f"no event by {model._landmark:,.10g}"
     return {heading: words for heading, words in found.items() if words}

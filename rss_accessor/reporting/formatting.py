@@ -73,11 +73,15 @@ def interval_name(level: float) -> str:
 
 
 def analysis_of(
-    options: Options, adjusted_for: Sequence[str] = (), names: Renaming | None = None
+    options: Options,
+    is_balanced: bool,
+    adjusted_for: Sequence[str] = (),
+    names: Renaming | None = None,
 ) -> dict[str, str]:
     """What an analysis was adjusted for, weighted by and clustered by.
 
-    For example {"Weighted by": "w"}. A plain analysis gives an empty dict.
+    For example {"Weighted by": "w"}. A plain analysis gives an empty dict. The ranks of an
+    unbalanced sample are weighted too, so that its estimates need not match its counts.
     """
     found, names = {}, names or Renaming(None)
     if adjusted_for:
@@ -85,9 +89,12 @@ def analysis_of(
         terms = [_term(x, names) if is_formula else names.variable(x) for x in adjusted_for]
         target = "" if options.candidates is None else " (to the candidates' means)"
         found["Adjusted for"] = listed(terms) + target
-    for heading, column in (("Weighted by", options.weight), ("Clustered by", options.cluster)):
-        if column is not None:
-            found[heading] = names.variable(column)
+    weights = [] if options.weight is None else [names.variable(options.weight)]
+    weights += [] if is_balanced else ["rank (counts are unweighted)"]
+    if weights:
+        found["Weighted by"] = " and ".join(weights)
+    if options.cluster is not None:
+        found["Clustered by"] = names.variable(options.cluster)
     if options.dropout == "by_rank" and options.rank is not None:
         found["Allowing for"] = "drop-out by rank"
     return found

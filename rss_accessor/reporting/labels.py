@@ -16,6 +16,8 @@ from rss_accessor.reading.spelling import text
 _Key = tuple[str, ...]
 _SHOWN = 12
 _NEAR = 0.75
+_OUR_WORDS = re.compile(r"\b(?:[Mm]ean life|[Uu]nits)\b")
+"""The words of reports and of the methods paragraph that `labels=` can replace."""
 
 
 class Renaming:
@@ -53,6 +55,25 @@ class Renaming:
         if found is None and isinstance(level, bool):
             return self.level("Yes" if level else "No", *variables)
         return level_text(level) if found is None else found
+
+    def reworded(self, sentences: str) -> str:
+        """Our own text, with the user's words for "mean life" and "units".
+
+        A key that is a column's name is left to that column.
+        """
+
+        def replacement(found: re.Match[str]) -> str:
+            ours = found[0]
+            theirs = (
+                None
+                if {ours, ours.lower()} & self._columns
+                else self.get(ours.lower(), ours.capitalize())
+            )
+            if not theirs:
+                return ours
+            return theirs[0].upper() + theirs[1:] if ours[0].isupper() else theirs
+
+        return _OUR_WORDS.sub(replacement, sentences)
 
     def check(self) -> None:
         """Refuse an unused key that looks like a mistake.

@@ -1,7 +1,8 @@
-"""The sentences of a methods section, and the works that they cite.
+"""The sentences of a methods section.
 
 They say how the units were sampled, followed and weighted, and how the estimates, their limits and
-the tests were computed.
+the tests were computed. Users sign this text, so it describes the analysis, and leaves a gap in
+square brackets for what only they can know.
 """
 
 import re
@@ -11,42 +12,24 @@ from typing import Any
 
 import numpy as np
 
-from rss_accessor.core.intervals import few_cycles
+from rss_accessor.core.arrays.runs import changes
 from rss_accessor.core.intervals.method import DEFAULT_REPLICATES, Method
-from rss_accessor.core.intervals.small_samples import STABLE_CYCLES
 from rss_accessor.core.logrank.rank_averages import MOST_UNFOLLOWED
-from rss_accessor.core.table.design import Design
 from rss_accessor.core.table.dropout import dropout_by_rank
 from rss_accessor.reading.study import Study
+from rss_accessor.results.names import landmark_of
 
-SOURCES = {
-    "Aalen 1978": "Aalen O (1978). Annals of Statistics 6, 534–545.",
-    "Awan and Chappell 2025": "Awan N, Chappell RJ (2025). Survival Analysis under Ranked Set "
-    "Sampling. arXiv:2512.22659.",
-    "Binder 1983": "Binder DA (1983). International Statistical Review 51, 279–292.",
-    "Binder 1992": "Binder DA (1992). Biometrika 79, 139–147.",
-    "Brookmeyer and Crowley 1982": "Brookmeyer R, Crowley J (1982). Biometrics 38, 29–41.",
-    "Cox 1972": "Cox DR (1972). Journal of the Royal Statistical Society B 34, 187–220.",
-    "Deville and Särndal 1992": "Deville J-C, Särndal C-E (1992). Journal of the American "
-    "Statistical Association 87, 376–382.",
-    "Fine and Gray 1999": "Fine JP, Gray RJ (1999). Journal of the American Statistical "
-    "Association 94, 496–509.",
-    "Gray 1988": "Gray RJ (1988). Annals of Statistics 16, 1141–1154.",
-    "Kaplan and Meier 1958": "Kaplan EL, Meier P (1958). Journal of the American Statistical "
-    "Association 53, 457–481.",
-    "McIntyre 1952": "McIntyre GA (1952). Australian Journal of Agricultural Research 3, 385–390.",
-    "Rao and Scott 1984": "Rao JNK, Scott AJ (1984). Annals of Statistics 12, 46–60.",
-    "Turnbull 1976": "Turnbull BW (1976). Journal of the Royal Statistical Society B 38, 290–295.",
-}
-
-
-def with_sources(paragraph: str) -> str:
-    """The paragraph, and below it a line for each work that it cites."""
-    cited = [full for short, full in SOURCES.items() if short in paragraph]
-    return "\n".join([paragraph, "", "References", *cited]) if cited else paragraph
-
+from .labels import Renaming
 
 DESIGN_BASED = "the design-based variance"
+CORRECTED = "small-sample corrections"
+OUR_CORRECTIONS = (
+    f"The {CORRECTED} can move a limit as well as widen an interval, and can change a p-value. "
+    "They are not part of the cited methods: most are the package's own, and were chosen by "
+    'simulation. The page "The corrections" of its manual defines each one.'
+)
+"""It ends a paragraph in which some sentence says `CORRECTED`."""
+_SPLINE = re.compile(r"\b(?:bs|ns|cr|cs|cc)\(")
 
 
 def joined(names: Iterable[Any], last: str = "and") -> str:
@@ -55,46 +38,51 @@ def joined(names: Iterable[Any], last: str = "and") -> str:
     return f"{', '.join(others)} {last} {final}" if others else final
 
 
-def in_words(terms: Sequence[str], columns: Iterable[Any]) -> str:
+def in_words(terms: Sequence[str], columns: Iterable[Any], names: Renaming) -> str:
     """The terms of a formula by the columns that they use, since a paper prints no code."""
-    names, code = [str(each) for each in columns], " ".join(terms)
-    if set(terms) <= set(names):
-        return joined(terms)
-    found = {x: re.search(rf"(?<![\w.'\"]){re.escape(x)}(?![\w.(=])", code) for x in names}
-    places = {name: match.start() for name, match in found.items() if match}
-    return f"terms in {joined(sorted(places, key=places.__getitem__) or terms)}"
+    known = [str(each) for each in columns]
+    if set(terms) <= set(known):
+        return joined(map(names.variable, terms))
+
+    def columns_in(code: str) -> list[str]:
+        found = {x: re.search(rf"(?<![\w.'\"]){re.escape(x)}(?![\w.(=])", code) for x in known}
+        places = {name: match.start() for name, match in found.items() if match}
+        return [names.variable(name) for name in sorted(places, key=places.__getitem__)]
+
+    words = f"terms in {joined(columns_in(' '.join(terms)) or terms)}"
+    # A spline's variable is its first argument.
+    starts = [rest for term in terms for rest in _SPLINE.split(term)[1:]]
+    if curved := dict.fromkeys(name for rest in starts for name in columns_in(rest)[:1]):
+        words += f", with a regression spline for {joined(curved)}"
+    return words
 
 
-def sample(study: Study) -> Iterator[str]:
+def sample(study: Study, names: Renaming) -> Iterator[str]:
     """The design, and the subgroups."""
     design, options = study.table.design, study.options
     units = f"The {design.size.sum():,.0f} units"
-    if not design.is_ranked.any():
-        if options.weight is None and options.cluster is None:
-            yield f"{units} were treated as a simple random sample."
-        else:
-            yield f"{units} were analysed as follows."
+    if design.is_ranked.any():
+        yield from _ranked_sample(study, units, names)
+    elif options.sampled_within:
+        strata = joined(map(names.variable, study.sampled_within))
+        yield f"{units} were analysed as a sample stratified by {strata}."
+    elif options.weight is None and options.cluster is None:
+        yield f"{units} were treated as a simple random sample."
     else:
-        yield f"{units} were {_ranked_design(study)}."
-        if not is_balanced(design):
-            yield "Units were weighted so that every rank counted equally within its sample."
-        if design.splits_samples and options.landmark is None and not study.ineligible:
-            yield (
-                "A group or subgroup that is only part of a sample was analysed as a domain, "
-                "with its share of each rank estimated."
-            )
+        yield f"{units} were analysed as follows."
     if options.status is not None:
         yield from _not_followed(study)
     if options.weight is not None:
-        yield f"Each unit carried the sampling weight in {options.weight}, taken as known."
+        yield f"Units had sampling weights ({names.variable(options.weight)}), taken as known."
     if options.cluster is not None:
         assert study.table.unit_design is not None
         clusters = np.unique(np.asarray(study.table.unit_design.cluster)).size
-        yield f"Observations were grouped by {options.cluster} into {clusters:,} clusters."
+        cluster = names.variable(options.cluster)
+        yield f"Observations were grouped by {cluster} into {clusters:,} clusters."
     if options.missing == "drop":
         yield "Any row with a missing value was excluded."
     if study.keys:
-        yield f"Results were computed by {joined(key.name for key in study.keys)}."
+        yield f"Results were computed by {joined(names.variable(key.name) for key in study.keys)}."
 
 
 def _not_followed(study: Study) -> Iterator[str]:
@@ -113,31 +101,55 @@ def _not_followed(study: Study) -> Iterator[str]:
         yield "The eligible were analysed as a domain, with their share of each rank estimated."
 
 
-def is_balanced(design: Design) -> bool:
-    """Whether every rank of a sample has as many units."""
-    return bool(np.allclose(design.unit_weight, 1))
+def _ranked_sample(study: Study, units: str, names: Renaming) -> Iterator[str]:
+    """The ranked design that the analysis took for granted.
 
-
-def _ranked_design(study: Study) -> str:
+    A frame cannot show how its sets were formed. One balanced sample that is later split into arms
+    looks just like an unbalanced sample for each arm.
+    """
     design, options = study.table.design, study.options
+    columns = joined(map(names.variable, study.sampled_within)) if study.sampled_within else ""
+    within = f" within each {columns}" if columns else ""
     sets = f"set size k = {joined(np.unique(design.set_size), 'or')}"
-    within = ""
-    if study.sampled_within:
-        within = f", and sets were formed within each {joined(study.sampled_within)}"
     fewest, most = design.stratum_size.min(), design.stratum_size.max()
     each = f"{fewest:,.0f}" if fewest == most else f"{fewest:,.0f} to {most:,.0f}"
     counts = "" if options.cluster is not None else f" and {each} units a rank"
     if options.post_stratified:
-        return f"a random sample, post-stratified by judgment ranks, with {sets}{counts}{within}"
-    kind = "a balanced" if is_balanced(design) else "an unbalanced"
-    return f"{kind} ranked set sample (McIntyre 1952), with {sets}{counts}{within}"
+        kind = "a random sample, post-stratified by judgment ranks"
+    else:
+        kind = f"a{' balanced' * design.is_balanced} ranked set sample (McIntyre 1952)"
+    yield f"{units} were analysed as {kind}{within}, with {sets}{counts}."
+    if within:
+        yield f"[Say whether the sets were formed{within}, or the sample was divided afterwards.]"
+    if not design.is_balanced:
+        yield "Units were weighted so that every rank counted equally within its sample."
+    if design.splits_samples and options.landmark is None and not study.ineligible:
+        yield (
+            "A group or subgroup that is only part of a sample was analysed as a domain, with its "
+            "share of each rank estimated."
+        )
+
+
+def _time_at_risk(study: Study) -> Iterator[str]:
+    """Late entry and split follow-up, either of which `entry=` may stand for."""
+    table, spells = study.table, study.table.spells
+    if study.options.entry is None or spells is None:
+        return
+    entry = np.where(spells.is_late, table.times[table.time_index[spells.entry_row]], 0.0)
+    first = entry if spells.unit is None else entry[changes(spells.unit)]
+    if first.size < entry.size:
+        yield "Follow-up was given as intervals, and units were at risk only during them."
+    if (first > landmark_of(study)).any():
+        if spells.unit is None and study.options.cluster is not None:  # rows may be intervals
+            yield "Each observation was at risk only after its time of entry."
+        else:
+            yield "Units were at risk only after their entry (left truncation)."
 
 
 def follow_up(study: Study, by_rank: bool) -> Iterator[str]:
     """Entry, events and censoring. `by_rank` says that no analysis pools the ranks."""
     table, options = study.table, study.options
-    if options.entry is not None:
-        yield "Units were at risk only after their entry (left truncation)."
+    yield from _time_at_risk(study)
     if options.landmark is not None:
         yield f"Results are conditional on survival past the landmark time {options.landmark}."
     if options.resolution is not None and options.between is None:
@@ -151,13 +163,23 @@ def follow_up(study: Study, by_rank: bool) -> Iterator[str]:
     if events >= units:
         yield f"{observed}."
         return
-    assumed = "independent of the lifetime"
-    if table.design.is_ranked.any():
-        assumed += " within each rank" if by_rank else " and of the rank"
-    yield f"{observed}; the other units were right-censored, which was assumed {assumed}."
+    censored = f"{observed}; the other units were right-censored"
+    assumed = f"{censored}, which was assumed independent of the lifetime"
+    if not table.design.is_ranked.any():
+        yield f"{assumed}."
+    elif by_rank:
+        yield f"{assumed} within each rank."
+    elif options.check_dropout and dropout_by_rank(table, family=1).any():
+        yield (
+            f"{assumed} within each rank. A preliminary test found that censoring differed between "
+            "the ranks, which can bias an analysis that pools their risk sets. [Say how this was "
+            "dealt with.]"
+        )
+    else:
+        yield f"{assumed} and of the rank."
 
 
-def adjustment(study: Study, columns: Iterable[Any]) -> Iterator[str]:
+def adjustment(study: Study, columns: Iterable[Any], names: Renaming) -> Iterator[str]:
     """The raking, if there was any."""
     if not study.adjusted_for:
         return
@@ -165,7 +187,7 @@ def adjustment(study: Study, columns: Iterable[Any]) -> Iterator[str]:
     if options.candidates is not None:
         each_row = options.count is None and options.missing != "drop" and not study.keys
         target = f"the {len(options.candidates):,} candidates" if each_row else "the candidates"
-    terms = in_words(study.adjusted_for, columns)
+    terms = in_words(study.adjusted_for, columns, names)
     raked = "the sample" if study.group is None else "each group"
     yield (
         f"To adjust for {terms}, {raked} was reweighted by raking to the "
@@ -176,7 +198,11 @@ def adjustment(study: Study, columns: Iterable[Any]) -> Iterator[str]:
 
 def design_variance(study: Study) -> str:
     """What `DESIGN_BASED` means for this study."""
-    parts = ["the ranks as strata"] * bool(study.table.design.is_ranked.any())
+    parts = []
+    if study.table.design.is_ranked.any():
+        parts.append("the ranks as strata")
+    elif study.options.sampled_within:
+        parts.append("the sampling strata")
     parts += ["influence values summed within clusters"] * (study.options.cluster is not None)
     how = f", with {joined(parts)}" if parts else ""
     return f"The design-based variance is the sandwich (linearisation) estimate{how} (Binder 1983)."
@@ -190,8 +216,9 @@ class Analysis:
     method: Method
     ci: str | None
     level: float
-    strata: tuple[object, ...]
+    strata: tuple[Hashable, ...]
     cause: Hashable
+    names: Renaming
     has_limits: bool = True
     """Turnbull's curve has them only on a common schedule of inspections."""
 
@@ -206,6 +233,11 @@ class Analysis:
         return bool(self.study.table.design.is_complex.any())
 
     @property
+    def corrected(self) -> str:
+        """A clause that says whether limits and tests have the package's corrections."""
+        return f", with {CORRECTED}" * (self.by_design and not self.method.plain)
+
+    @property
     def limits(self) -> str:
         """Such as "95% confidence limits"."""
         return f"{100 * self.level:g}% confidence limits"
@@ -213,7 +245,8 @@ class Analysis:
     @property
     def stratified(self) -> str:
         """A clause for the strata, if there are any."""
-        return f", stratified by {joined(self.strata)}" if self.strata else ""
+        strata = [self.names.variable(name) for name in self.strata]
+        return f", stratified by {joined(strata)}" if strata else ""
 
     @property
     def of_hazard(self) -> str:
@@ -233,11 +266,16 @@ def curve(analysis: Analysis) -> Iterator[str]:
     elif analysis.ranked and not analysis.method.pooled:
         yield (
             "Survival was estimated by the rank average of the ranks' own Kaplan–Meier curves "
-            "(Kaplan and Meier 1958; Awan and Chappell 2025)."
+            "(Kaplan and Meier 1958; Awan and Chappell 2025), which builds on the first such curve "
+            "for ranked sets (Strzalkowska-Kominiak and Mahdizadeh 2014)."
+        )
+    elif analysis.ranked:
+        yield (
+            "Survival was estimated by the Kaplan–Meier curve pooled over the ranks (Kaplan and "
+            "Meier 1958; Strzalkowska-Kominiak and Mahdizadeh 2014)."
         )
     else:
-        pooled = " pooled over the ranks" * analysis.ranked
-        yield f"Survival was estimated by the Kaplan–Meier curve{pooled} (Kaplan and Meier 1958)."
+        yield "Survival was estimated by the Kaplan–Meier curve (Kaplan and Meier 1958)."
     yield from _pointwise(analysis, _variance(analysis))
 
 
@@ -256,46 +294,23 @@ def _variance(analysis: Analysis) -> str:
 
 
 def _pointwise(analysis: Analysis, variance: str) -> Iterator[str]:
-    method, design = analysis.method, analysis.study.table.design
+    method = analysis.method
     used = f"Pointwise {analysis.limits} used {variance}, on the {analysis.ci or 'log-log'} scale"
     if method.plain:
         yield f"{used}, with normal quantiles and no correction for small samples."
         return
-    if not analysis.by_design:
-        yield f"{used}."
+    yield f"{used}{analysis.corrected}."
+    if not analysis.ranked or method.pooled:
         return
-    corrections = ["Student's t" if design.has_unit_design else "lost degrees of freedom"]
-    corrections += ["few events"] + ["unequal weights"] * bool(
-        (design.largest_weight > 1 + 1e-9).any()
-    )
-    if few_cycles.share_by_domain(design, method).any():
-        corrections.append(f"fewer than {STABLE_CYCLES} cycles")
-    if design.has_unit_design:
-        used += f", with {corrections.pop(0)}"
-    yield f"{used}, and were widened where needed for {joined(corrections)}."
-    if not method.pooled:
-        yield from _few_at_risk(analysis)
-
-
-def _few_at_risk(analysis: Analysis) -> Iterator[str]:
-    table = analysis.study.table
-    if analysis.method.allows_dropout:
+    if method.allows_dropout:
+        yield "The limits allowed for censoring that depends on the rank."
+    elif method.check_dropout and analysis.study.table.censored.any():
+        found = dropout_by_rank(analysis.study.table, family=1)
+        curves = f"{found.sum():,} of {found.size:,} curves" if found.size > 1 else "the curve"
+        outcome = f"chose the wider one for {curves}" if found.any() else "found no such censoring"
         yield (
-            "As censoring might depend on the rank, each rank's variance gained half an event, and "
-            "the limits allowed for any outcome in ranks whose follow-up had ended."
-        )
-        return
-    dropout = dropout_by_rank(table, family=1) & analysis.method.check_dropout
-    if not dropout.all():
-        yield (
-            f"Where ranks averaged under {STABLE_CYCLES} units at risk, the limits took the "
-            "effect of censoring from the curve of all ranks together."
-        )
-    if dropout.any():
-        yield (
-            f"{'As' if dropout.all() else 'Where instead'} censoring depended on the rank, each "
-            "rank's variance gained half an event, and the limits allowed for any outcome in ranks "
-            "whose follow-up had ended."
+            "A preliminary test for censoring that depends on the rank decided between two forms "
+            f"of these limits, and {outcome}."
         )
 
 
@@ -309,11 +324,10 @@ def quantile(analysis: Analysis) -> Iterator[str]:
 
 def rml(analysis: Analysis) -> Iterator[str]:
     """It follows the curve."""
-    corrected = analysis.by_design and not analysis.method.plain
+    scale = analysis.ci or ("logit" if analysis.corrected else "linear")
     yield (
         "Restricted mean survival time (RMST) was the area under the curve, with limits on the "
-        f"{analysis.ci or ('logit' if corrected else 'linear')} scale"
-        f"{', corrected for small samples' * corrected}."
+        f"{scale} scale{analysis.corrected.replace('with', 'and')}."
     )
 
 
@@ -321,10 +335,9 @@ def _contrasts(estimate: str) -> Callable[[Analysis], Iterator[str]]:
     """The sentence of one of the `compare_` methods."""
 
     def write(analysis: Analysis) -> Iterator[str]:
-        corrected = analysis.by_design and not analysis.method.plain
         yield (
             f"Differences and ratios of {estimate} between groups had Wald limits and p-values, "
-            f"on the log scale for ratios{', corrected for small samples' * corrected}."
+            f"on the log scale for ratios{analysis.corrected}."
         )
 
     return write
@@ -333,7 +346,7 @@ def _contrasts(estimate: str) -> Callable[[Analysis], Iterator[str]]:
 def characteristics(analysis: Analysis) -> Iterator[str]:
     """Table 1."""
     design = analysis.study.table.design
-    weighted = design.has_unit_design or not is_balanced(design)
+    weighted = design.has_unit_design or not design.is_balanced
     how = ", with the weights of the analysis; counts are unweighted" * weighted
     differences = " and standardised differences" * (analysis.study.group is not None)
     yield f"Baseline characteristics are given as means or shares{differences}{how}."
@@ -344,7 +357,7 @@ def rank_averages(analysis: Analysis) -> Iterator[str]:
     if analysis.study.allows_dropout:
         yield (
             "To allow for censoring that depends on the rank, groups were compared through the "
-            "hazards of their rank averages, which weights each unit by the inverse of its own "
+            "hazards of their rank averages, which weights units by the inverse of their own "
             "rank's censoring curve. A group was compared until ranks whose follow-up had ended "
             f"held {MOST_UNFOLLOWED:.0%} of its curve."
         )
@@ -352,34 +365,42 @@ def rank_averages(analysis: Analysis) -> Iterator[str]:
 
 def logrank(analysis: Analysis) -> Iterator[str]:
     """The default test."""
-    design = f", with {DESIGN_BASED} and an F reference" * analysis.by_design
-    yield f"Groups were compared by the two-sided log-rank test{analysis.of_hazard}{design}."
+    yield f"Groups were compared by the two-sided log-rank test{analysis.of_hazard}."
+    if analysis.study.allows_dropout:
+        yield "Its variance was that of the linearised score, summed over the ranks."
+    elif analysis.by_design:
+        yield _design_effect(analysis, "the hypergeometric variance")
+
+
+def _design_effect(analysis: Analysis, variance: str) -> str:
+    """How a score test's usual variance is adapted to the design."""
+    return (
+        f"The test used an F reference, and {variance} times a design effect, which was "
+        f"{DESIGN_BASED} of the score over a simple random sample's{analysis.corrected}."
+    )
 
 
 def hazard_ratio(analysis: Analysis) -> Iterator[str]:
     """With Efron's rule."""
+    if analysis.study.allows_dropout:
+        yield f"Hazard ratios{analysis.of_hazard} solved a Cox-type score equation."
+        yield wald_limits(analysis, DESIGN_BASED, plain=True)  # these limits have no correction
+        return
     marginal = "Marginal hazard" if analysis.study.adjusted_for else "Hazard"
     yield (
-        f"{marginal} ratios came from a Cox model of the group alone{analysis.of_hazard}, with "
-        "Efron's rule for ties (Cox 1972)."
+        f"{marginal} ratios came from a Cox model (Cox 1972) of the group alone"
+        f"{analysis.of_hazard}, with Efron's rule for ties (Efron 1977)."
     )
     sandwich = f"{DESIGN_BASED} (Binder 1992)" if analysis.by_design else None
-    if analysis.study.allows_dropout:  # the limits have no correction
-        yield wald_limits(analysis, DESIGN_BASED, plain=True)
-    else:
-        yield wald_limits(analysis, sandwich, analysis.method.plain)
+    yield wald_limits(analysis, sandwich, analysis.method.plain)
 
 
 def wald_limits(analysis: Analysis, sandwich: str | None, plain: bool) -> str:
     """Those of a hazard ratio or a model, from a `sandwich` variance or else the model's."""
     if sandwich is None:
         return f"Wald {analysis.limits} used the inverse information."
-    if plain:
-        return f"Wald {analysis.limits} used {sandwich}, and Student's t."
-    return (
-        f"Wald {analysis.limits} used {sandwich}, corrected for leverage and small samples, and "
-        "Student's t with Satterthwaite's degrees of freedom."
-    )
+    corrected = "" if plain else f", with {CORRECTED}"
+    return f"Wald {analysis.limits} used {sandwich} and Student's t{corrected}."
 
 
 def cumulative_incidence(analysis: Analysis) -> Iterator[str]:
@@ -388,16 +409,17 @@ def cumulative_incidence(analysis: Analysis) -> Iterator[str]:
     own = "the infinitesimal jackknife variance" + " within ranks" * analysis.ranked
     how = ", pooled over the ranks" if pooled else ", averaged over the ranks"
     yield (
-        "The cumulative incidence of each cause was the Aalen–Johansen estimate (Aalen 1978)"
-        f"{how * analysis.ranked}."
+        "The cumulative incidence of each cause was the Aalen–Johansen estimate (Aalen and "
+        f"Johansen 1978){how * analysis.ranked}."
     )
     yield from _pointwise(analysis, DESIGN_BASED if pooled and analysis.by_design else own)
 
 
 def gray(analysis: Analysis) -> Iterator[str]:
     """For each cause."""
-    design = f", with {DESIGN_BASED}" * analysis.by_design
-    yield f"Incidences were compared by Gray's test (Gray 1988){analysis.stratified}{design}."
+    yield f"Incidences were compared by Gray's test (Gray 1988){analysis.stratified}."
+    if analysis.by_design:
+        yield _design_effect(analysis, "Gray's variance")
 
 
 SENTENCES: dict[str, Callable[[Analysis], Iterator[str]]] = {

@@ -170,8 +170,11 @@ def _table(study: Study, counts: dict[str, Any], columns: dict[str, _Column]) ->
 
 
 def finished(table: TextTable, study: Study, words: Renaming, transpose: bool) -> TextTable:
-    """Add columns that say how the results were adjusted or weighted, and transpose if asked."""
-    for heading, said in analysis_of(study.options, study.adjusted_for, words).items():
+    """Apply `labels=`, say how the results were adjusted or weighted, and transpose if asked."""
+    labels = [each.name for each in study.labels]
+    table.columns = pd.Index([x if x in labels else words.reworded(x) for x in table.columns])
+    is_balanced = study.table.design.is_balanced
+    for heading, said in analysis_of(study.options, is_balanced, study.adjusted_for, words).items():
         table[heading] = said
     return _transposed(table, study) if transpose else table
 

@@ -4,13 +4,14 @@ import re
 
 import numpy as np
 import pytest
+from matplotlib.text import Text
 
 import rss_accessor as rss
-from rss_accessor.reporting.methods_section import SOURCES
+from rss_accessor.reporting.references import SOURCES
 
 MARKS = [
     " balanced ranked",
-    "unbalanced",
+    "counted equally",
     "post-stratified",
     "simple random sample.",
     "domain",
@@ -19,7 +20,7 @@ MARKS = [
     "Greenwood",
     "jackknife",
     "bootstrap",
-    "widened",
+    "package's own",
     "no correction",
     "log-log",
     "logit",
@@ -35,9 +36,16 @@ MARKS = [
     "rounded",
     "missing",
 ]
-USUAL = {" balanced ranked", "rank average", "Greenwood", "widened", "log-log", "right-censored"}
+USUAL = {
+    " balanced ranked",
+    "rank average",
+    "Greenwood",
+    "package's own",
+    "log-log",
+    "right-censored",
+}
 POOLING = {"rank average", "Greenwood", "pooled over"}
-UNRANKED = {" balanced ranked", "simple random sample.", "rank average", "widened"}
+UNRANKED = {" balanced ranked", "simple random sample.", "rank average", "package's own"}
 
 
 @pytest.fixture(scope="module")
@@ -71,7 +79,7 @@ def marks(text):
         ({}, {"variance": "jackknife"}, {"Greenwood", "jackknife"}),
         ({}, {"variance": "multiplier"}, {"Greenwood", "bootstrap"}),
         ({}, {"ci": "logit"}, {"log-log", "logit"}),
-        ({"limits": "plain"}, {}, {"widened", "no correction"}),
+        ({"limits": "plain"}, {}, {"package's own", "no correction"}),
         ({"weight": "w"}, {}, POOLING | {"sampling weight"}),
         ({"cluster": "litter"}, {}, POOLING | {"cluster"}),
         ({"adjust": "age"}, {}, POOLING | {"raking"}),
@@ -96,11 +104,11 @@ def test_each_change_is_told_and_no_other(frame, keywords, arguments, toggled):
 
 def test_the_design_is_the_data_s(frame):
     text = frame.rss(sampled_within=["site", "group"]).describe_methods()
-    assert "k = 4 and 20 units a rank, and sets were formed within each group and site." in text
+    assert "within each group and site, with set size k = 4 and 20 units a rank." in text
     assert f"There were {frame.event.sum()} events" in text
     fewer = frame[(frame["rank"] < 4) | (frame.site == "north")].rss(sampled_within="group")
     text = fewer.describe_methods()
-    assert marks(text) == USUAL ^ {" balanced ranked", "unbalanced"}
+    assert marks(text) == USUAL ^ {" balanced ranked", "counted equally"}
     assert "The 400 units" in text
     assert "20 to 60 units a rank" in text
 
@@ -124,8 +132,89 @@ def test_the_default_estimator_is_the_one_that_ran(frame):
 def test_drop_out_by_rank_is_told(frame):
     early = (frame["rank"] == 1) & (frame.index % 8 == 0)
     frail = frame.assign(duration=frame.duration.mask(early, 0.7), event=frame.event * ~early)
-    assert "depended on the rank" in frail.rss.describe_methods()
-    assert "depended on the rank" not in frame.rss.describe_methods()
+    text = frail.rss.describe_methods()
+    assert "chose the wider one for 2 of 2 curves" in text
+    assert "can bias an analysis that pools" in text
+    assert "and of the rank" not in text
+    assert "can bias" not in frail.rss.describe_methods("kaplan_meier")
+    assert "found no such censoring" in frame.rss.describe_methods()
+    for keywords in [{"check_dropout": False}, {"dropout": "by_rank"}]:
+        assert "preliminary" not in frail.rss(**keywords).describe_methods("kaplan_meier")
+
+
+def test_it_does_not_claim_to_know_how_the_sets_were_formed(frame):
+    one = frame[frame.group == "control"]
+    randomised = one.assign(group=np.random.default_rng(0).choice(["a", "b"], len(one)))
+    text = randomised.rss(sampled_within="group").describe_methods()
+    assert "analysed as a ranked set sample (McIntyre 1952) within each group" in text
+    assert "[Say whether the sets were formed within each group" in text
+    assert "unbalanced" not in text
+    assert "[" not in randomised.rss(sampled_within=[]).describe_methods()
+
+
+def test_a_cause_is_described_as_its_report_is_made(frame):
+    study = frame.rss(event="cause", event_value=[1, 2])
+    text = study.describe_methods(cause=1)
+    assert "Gray's test p" in study.report(12, cause=1)
+    assert re.search("log-rank.*Aalen and Johansen 1978.*Gray's test", text)
+    assert not re.search("Kaplan|Quantiles", text)
+    assert "Gray" not in study(entry="joined").describe_methods(cause=1)
+    assert "Aalen–Johansen" in study(group=None).describe_methods(cause=1)
+
+
+def test_split_rows_are_not_late_entry(frame):
+    pieces = frame.rss.split([6, 12]).rss(id="id", entry="entry")
+    for study in (pieces, pieces(landmark=3)):
+        assert "truncation" not in study.describe_methods()
+    late = frame.rss(entry="joined").split([6]).rss(id="id", entry="joined")
+    assert "left truncation" in late.describe_methods()
+
+
+def test_splines_and_sampling_strata_are_told(frame):
+    study = frame.rss(rank=None, sampled_within="site", weight="w")
+    text = study.describe_methods(study.cox("sex + ns(age, df=3)"))
+    assert "a sample stratified by site" in text
+    assert "in sex and age, with a regression spline for age" in text
+
+
+def test_corrections_are_called_ours_where_there_are_any(frame):
+    for analysis in [
+        "kaplan_meier",
+        "compare_rml",
+        "logrank",
+        "hazard_ratio",
+        frame.rss.cox("age"),
+    ]:
+        assert "chosen by simulation" in frame.rss.describe_methods(analysis)
+    plain = frame.rss(limits="plain")
+    text = plain.describe_methods(["report", "compare_rml", plain.cox("age")])
+    assert "corrections" not in text
+    assert "hypergeometric variance times a design effect" in text
+
+
+def test_labels_give_the_users_words(frame):
+    labels = {"units": "patients", "mean life": "RMST", "age": "age at entry", "w": "weight"}
+    study = frame.rss(adjust="age", weight="w")
+    text = study.describe_methods(["report", study(adjust=None).cox("age")], labels=labels)
+    assert not re.search(r"\b[Uu]nits?\b", text)
+    assert re.search("The 480 patients.*Patients had.*for age at entry,.*on age at entry", text)
+    usual, own = frame.rss.report(tau=24), frame.rss.report(tau=24, labels=labels)
+    assert [x for x in own if x not in usual] == [
+        "RMST to 24 (95% CI)",
+        "Difference in RMST to 24 (95% CI)",
+    ]
+    assert (own.to_numpy() == usual.to_numpy()).all()
+
+
+def test_an_unbalanced_sample_is_said_to_be_weighted(frame):
+    fewer = frame[(frame["rank"] < 4) | (frame.site == "north")].rss(sampled_within="group")
+    said = "rank (counts are unweighted)"
+    assert fewer.report()["Weighted by"].tolist() == [said, said]
+    assert fewer.cox("age").report()["Weighted by"][0] == said
+    figure = fewer.plot().figure
+    figure.draw_without_rendering()
+    assert any(said in " ".join(x.get_text().split()) for x in figure.findobj(Text))
+    assert "Weighted by" not in frame.rss.report()
 
 
 def test_only_the_analyses_named_are_described(frame):
@@ -185,8 +274,8 @@ def test_a_model_that_dropped_rows_gives_its_own_numbers(frame):
 def test_the_references_are_the_works_cited(frame):
     text = frame.rss(adjust="age").describe_methods()
     paragraph, references = text.split("\n\nReferences\n")
-    cited = set(re.findall(r"(?:\(|; )([A-Z][\w ]+ \d{4})", paragraph))
-    assert len(cited) == 7
+    cited = set(re.findall(r"(?:\(|; )([A-Z][\w -]+ \d{4})", paragraph))
+    assert len(cited) == 9
     assert references.splitlines() == [SOURCES[each] for each in sorted(cited)]
 
 

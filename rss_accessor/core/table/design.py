@@ -168,6 +168,11 @@ class Design:
         return self.share**2 * (1 - self.size / self.stratum_size) / self.size
 
     @cached_property
+    def is_balanced(self) -> bool:
+        """Whether all ranks of each sample have equally many units, which then need no weights."""
+        return bool(np.allclose(self.unit_weight, 1))
+
+    @cached_property
     def splits_samples(self) -> bool:
         """Whether any domain is only part of a sample."""
         return bool((self.size != self.stratum_size).any())

@@ -15,6 +15,7 @@ CALLS = [
             "report([12, 24], 24)",
             "characteristics(['age', 'site'])",
             "describe_methods()",
+            "describe_methods(labels={'units': 'patients'})",
             f"describe_methods({ANALYSES + CONTRASTS})",
         ],
     ),
