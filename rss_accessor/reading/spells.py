@@ -88,7 +88,7 @@ def once_each(rows: Outcomes) -> Floats | None:
 
 
 def joined(rows: Outcomes) -> tuple[Ints, Outcomes]:
-    """Join each unit's intervals that meet end to end into spells.
+    """Join each unit's intervals that meet end to end, and have one weight, into spells.
 
     Return the position of each spell's last row, and the spells as rows of their own.
     """
@@ -98,6 +98,8 @@ def joined(rows: Outcomes) -> tuple[Ints, Outcomes]:
     # A spell opens at a unit's first row, and after each break in its follow-up.
     opens = changes(rows.unit[order])
     opens[1:] |= rows.entry[order[1:]] * APART > rows.time[order[:-1]]
+    if rows.weight is not None:
+        opens |= changes(rows.weight[order])
     last = order[np.append(opens[1:], True)]
     spells = replace(rows, kept=slice(None)).take(last, order.size)
     several = not changes(rows.unit[last]).all()

@@ -79,6 +79,13 @@ class Residuals:
         """B, the covariance under the actual design (subgroups × components × components)."""
         return self.design.covariance
 
+    def alone(self, hypergeometric: Floats) -> "Residuals":
+        """Put V in the place of A, so that a test rests on B alone.
+
+        That is needed if a unit's weight changes with time, for A then does not estimate V.
+        """
+        return replace(self, within_groups=hypergeometric)
+
     def only(self, component: int) -> "Residuals":
         """The residuals of one component."""
         one = np.s_[:, component : component + 1, component : component + 1]
@@ -96,6 +103,8 @@ def score_test(scores: Scores) -> Test:
     residuals = None
     if scores.sets.has_design_effect:
         residuals = Residuals.of(scores.residual_moments(), scores.unseen())
+        if scores.table.has_changing_weights:
+            residuals = residuals.alone(scores.hypergeometric)
     return refer(scores.score, scores.hypergeometric, residuals)
 
 
@@ -269,6 +278,8 @@ def maxcombo(table: RiskTable, method: str) -> tuple[Test, Ints]:
     if scores.sets.has_design_effect:
         moments = scores.residual_moments()
         uncorrected, residuals = Residuals.of(moments), Residuals.of(moments, scores.unseen())
+        if table.has_changing_weights:
+            residuals = residuals.alone(scores.hypergeometric)
     return largest_score(scores, residuals, uncorrected)
 
 

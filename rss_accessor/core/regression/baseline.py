@@ -114,6 +114,9 @@ class HazardInfluence:
         own = slice(sets.steps.first[baseline_stratum], sets.steps.last[baseline_stratum] + 1)
         times = table.times[table.timeline.time_index] * (1 + TIE_TOLERANCE)
         step = own.start + sets.time[own].searchsorted(times, "right") - 1
+        if rows.weight_ratio is not None:
+            rate = rate * rows.weight_ratio
+            starts, ends = ([x * rows.weight_ratio for x in each] for each in (starts, ends))
         start, end = ([x[order] for x in each] for each in (starts, ends))
         basis = [(each * scale)[step] for each in (*functions, -variance)]
         self._a = CurveInfluence.of_spells(table, start, end, rate[order], basis)
@@ -335,7 +338,7 @@ class Baseline:
         if fit.leverage is None:
             return Uncertainty(model)
         own = fit.likelihood.hazard_influence(self._until(baseline_stratum, step))
-        self._influence[0] = fit.rows.by_unit(own)
+        self._influence[0] = fit.rows.unit_influence(own)
         return Uncertainty.by_design(fit.rows, self._influence, fit.leverage, model)
 
     def _until(self, baseline_stratum: int, step: int) -> Floats:

@@ -151,7 +151,7 @@ def influence_values(rows: Rows, likelihood: Likelihood, inverse: Floats) -> Flo
 
     U_i is the sum of the score residuals of the unit's rows, and `inverse` is I⁻¹.
     """
-    values = rows.by_unit(likelihood.residuals())
+    values = rows.unit_influence(likelihood.residuals())
     for block in blocks(values.shape[1], BLOCK_SIZE):
         values[:, block] = inverse @ values[:, block]
     return values

@@ -39,7 +39,11 @@ def proportional_hazards(fit: CoxFit, terms: list[slice]) -> list[tuple[float, f
         efficient = likelihood.residuals(g)
         efficient -= explained @ likelihood.residuals()
         corrected = inflation(rows.unit_design, fit.leverage + _share_of_risk(fit, g))
-        whole = Residuals.of(InfluenceSums.of(rows.unit_design, rows.by_unit(efficient), corrected))
+        whole = Residuals.of(
+            InfluenceSums.of(rows.unit_design, rows.unit_influence(efficient), corrected)
+        )
+        if rows.weight_ratio is not None:
+            whole = whole.alone(variance[None])
 
     def test(term: slice) -> tuple[float, float, float]:
         # The term's own covariates, as directions among the standardised ones.

@@ -48,7 +48,17 @@ class Rows:
     def weight(self) -> Floats:
         """Each row's weight w for one unit: π_r / n_r, times the user's weight if there is one."""
         weight = self.unit_design.weight
-        return weight if self.units is None else self.units.spread(weight)
+        weight = weight if self.units is None else self.units.spread(weight)
+        return weight if self.weight_ratio is None else weight * self.weight_ratio
+
+    @cached_property
+    def weight_ratio(self) -> Floats | None:
+        """If a unit's weight changes, each row's weight over that of the unit's first row."""
+        if self.units is None or self.survey_columns is None:
+            return None
+        weight = self.survey_columns.weight
+        weight_ratio = weight / self.units.spread(weight[self.units.first])
+        return None if (weight_ratio == 1).all() else weight_ratio
 
     @cached_property
     def mass(self) -> Floats:
@@ -68,6 +78,10 @@ class Rows:
     def by_unit(self, values: Floats) -> Floats:
         """Add up the rows of each unit."""
         return values if self.units is None else self.units.total(values)
+
+    def unit_influence(self, values: Floats) -> Floats:
+        """Add up the unweighted influence of each unit's rows, in proportion to their weights."""
+        return self.by_unit(values if self.weight_ratio is None else values * self.weight_ratio)
 
     @cached_property
     def unit_design(self) -> UnitDesign:
@@ -126,8 +140,10 @@ def by_subgroup(
     of_row = merged[substratum]
     if unit is None:
         order = stable_order(of_row, n_merged)
-    else:  # the rows of a unit must be adjacent
+    elif survey_columns is None:  # the rows of a unit must be adjacent
         order = stable_order(*cross([of_row, unit], unit.size))
+    else:  # and its first row gives it its weight
+        order = np.lexsort((time, unit, of_row))
     lengths = np.bincount(of_row)
     subgroups = Segments.of(design.subgroup[example])
     pieces = np.split(order, lengths.cumsum()[subgroups.last[:-1]])

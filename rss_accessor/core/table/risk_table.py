@@ -182,11 +182,38 @@ class RiskTable:
         substrata = Segments.of(self.substrata.segment_index().take(spells.exit_row[first_spell]))
         count = np.ones(substrata.length) if spells.count is None else spells.count[first_spell]
         unit_design = UnitDesign.of(self.design, substrata, count, columns.take(table.unit_rows))
+        if spells.unit is not None:
+            table = table._with_changing_weights(columns.weight)
         return table.with_unit_design(unit_design)
+
+    def _with_changing_weights(self, weight: Floats) -> "RiskTable":
+        """Note how the weights, one for each row of the user's data, change within the units."""
+        spells = self.spells
+        assert spells is not None
+        assert spells.unit is not None
+        assert self.entered is not None
+        weight_ratio = weight[spells.row] / spells.spread(weight[self.unit_rows])
+        if (weight_ratio == 1).all():
+            return self
+        # A unit that goes on with another weight is neither censored nor a late entry.
+        goes_on = ~changes(spells.unit) & (spells.entry_row == np.roll(spells.exit_row, 1))
+        count = goes_on * (1.0 if spells.count is None else spells.count)
+        carried = sum_by(spells.entry_row.clip(0), count, self.time_index.size)
+        return replace(
+            self,
+            censored=self.censored - carried,
+            entered=self.entered - carried,
+            spells=replace(spells, weight_ratio=weight_ratio),
+        )
 
     def with_unit_design(self, unit_design: UnitDesign) -> "RiskTable":
         """Give the same units other weights, as raking does."""
         return replace(self, design=unit_design.design, unit_design=unit_design)
+
+    @property
+    def has_changing_weights(self) -> bool:
+        """Whether the weight of some unit changes during its follow-up."""
+        return self.spells is not None and self.spells.weight_ratio is not None
 
     @property
     def unit_rows(self) -> Ints:
@@ -233,7 +260,7 @@ class RiskTable:
             weight = self.substrata.spread(self.design.unit_weight)
             sums = {name: x * weight for name in _COUNTS if (x := getattr(self, name)) is not None}
             return replace(self, **sums, counted=counted)
-        mass = spells.spread(self.unit_design.weight * self.unit_design.count)
+        mass = spells.weights(self.unit_design.weight * self.unit_design.count)
         return replace(self.reweighted(mass), counted=counted)
 
     def reweighted(self, mass: Floats) -> "RiskTable":

@@ -32,6 +32,8 @@ class Spells:
     """Whose spell it is, if a unit can have several. They are adjacent, and in order of time."""
     row: Ints | None = None
     """Each spell's position among the records that were tabulated, if they were reordered."""
+    weight_ratio: Floats | None = None
+    """If a unit's weight can change, each spell's weight over that of the unit's first spell."""
 
     @property
     def is_late(self) -> Bools:
@@ -47,6 +49,11 @@ class Spells:
     def spread(self, per_unit: NDArray[Any]) -> NDArray[Any]:
         """Repeat each unit's value over its spells."""
         return per_unit if self.unit is None else Segments.of(self.unit).spread(per_unit)
+
+    def weights(self, unit_weight: Floats) -> Floats:
+        """Each spell's weight, given the weight with which each unit starts."""
+        weight = self.spread(unit_weight)
+        return weight if self.weight_ratio is None else weight * self.weight_ratio
 
     def select(self, table_rows: Ints, n_rows: int) -> "Spells":
         """The spells of a new table that copies whole substrata from one of `n_rows` rows.

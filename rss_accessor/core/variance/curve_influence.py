@@ -135,7 +135,7 @@ class CurveInfluence:
         if table.unit_design is None:
             weight = table.substrata.spread(table.design.unit_weight).take(spells.exit_row)
         else:
-            weight = spells.spread(table.unit_design.weight)
+            weight = spells.weights(table.unit_design.weight)
         # Each spell reads its own row and way of leaving, from all the ways laid end to end.
         row = table.timeline.row
         place = row.take(spells.exit_row) + table.timeline.pools.length * exit_kinds(spells)

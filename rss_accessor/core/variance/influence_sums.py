@@ -256,7 +256,8 @@ def unit_values(table: RiskTable, at_exit: AtExit, size: int) -> tuple[UnitDesig
     """Return the units, and the influence s of each (size × units).
 
     A spell from L to T has the influence of leaving at T, less that of being censored at L: the
-    part from before it was at risk. A unit's influence is the sum over its spells.
+    part from before it was at risk. A unit's influence is the sum over its spells, each in
+    proportion to its weight.
     """
     spells = table.spells or _spells_from_time_zero(table)
     substratum = table.substrata.segment_index()[spells.exit_row]
@@ -269,6 +270,8 @@ def unit_values(table: RiskTable, at_exit: AtExit, size: int) -> tuple[UnitDesig
         if table.entered is not None:
             entry_row = spells.entry_row[chosen]
             values[:, block] -= at_exit(entry_row)[0] * (entry_row >= 0)
+    if spells.weight_ratio is not None:
+        values *= spells.weight_ratio[order]
     if spells.unit is not None:
         units = Segments.of(spells.unit[order])
         values, order = units.total(values), order[units.first]
