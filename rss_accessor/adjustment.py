@@ -3,7 +3,7 @@
 A risk table of counts is not enough for these, so every row is read into memory. With `adjust=`,
 the weights are then raked: each is multiplied by exp(λ'x), with λ chosen so that every group has
 the same covariate means (Deville and Särndal 1992). Those are the means of all groups together, or
-of `candidates`. `core.table.raking` finds λ. This module reads the covariates and the candidates,
+of `candidates`. `core.table.raking` finds λ. This module reads the covariates, finds the target,
 and explains to the user when no such weights exist.
 """
 
@@ -13,16 +13,18 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import scipy
 
-from rss_accessor.core.arrays.basics import Bools, Floats, Ints
+from rss_accessor.core.arrays.basics import Floats, Ints
 from rss_accessor.core.arrays.gram import gram
 from rss_accessor.core.arrays.segments import Segments
 from rss_accessor.core.table.raking import CandidateMeans, Unreachable, raked
-from rss_accessor.errors import DataWarning, DesignWarning, InputError, each_warning_once, warn
+from rss_accessor.core.table.risk_table import RiskTable
+from rss_accessor.errors import DesignWarning, InputError, each_warning_once, warn
 from rss_accessor.formula.matrix import Formula
 from rss_accessor.formula.terms import Covariate, Terms, listed
-from rss_accessor.reading.columns import Column, column, find, identifiers, is_among, matches
-from rss_accessor.reading.numbers import counts
+from rss_accessor.reading.candidates import Candidates, candidate_rows
+from rss_accessor.reading.columns import column, is_among, matches
 from rss_accessor.reading.options import Options
 from rss_accessor.reading.reader import Collect, found_columns, read_units
 from rss_accessor.reading.study import Study, describe
@@ -31,6 +33,8 @@ from rss_accessor.results.assumptions import some_domains, warn_of_few_independe
 
 _COLLINEAR = 1e-10
 _UNITS_PER_TERM = 10
+_LEVEL = 0.01
+"""The level of the test of whether groups enter at different times."""
 
 
 def adjusted_for(header: pd.DataFrame, adjust: Any) -> tuple[Formula | None, list[Hashable]]:
@@ -73,7 +77,11 @@ def read_by_unit(
             DesignWarning,
         )
         return units, study
-    return units, _raked(study, units, found, terms, columns)
+    study = _raked(study, units, found, terms, columns)
+    _warn_of_survivors(study, units)
+    if units.roles.weight is None:  # weight= may have named a column of the candidates alone
+        study = replace(study, options=replace(options, weight=None))
+    return units, study
 
 
 def _raked(
@@ -120,6 +128,55 @@ def _raked(
             DesignWarning,
         )
     return study
+
+
+def _warn_of_survivors(study: Study, units: Units) -> None:
+    """Warn where late entry makes the target the wrong one.
+
+    Those who enter late have survived until then, so they are less frail than those at time 0. To
+    rake them to the means of earlier entrants, or of a register, gives the frail too much weight.
+    Candidates that have the column of entry times are taken to be entrants themselves.
+    """
+    entered, entry, unit = units.roles.entry, units.rows.entry, units.rows.unit
+    if entered is None or entry is None or entered.checked:
+        return
+    options, table = study.options, study.table
+    if unit is not None:  # a unit enters with its first row
+        entry = pd.Series(entry).groupby(unit).transform("min").to_numpy()
+    entry = entry[table.unit_rows]
+    if _groups_differ(entry, table):
+        cause = "the groups enter at different times, so adjusting them to one target"
+    elif options.candidates is None or matches(options.candidates_header, entered.name):
+        return
+    elif entry.any():
+        cause = "adjusting them to candidates who need not have survived as long"
+    else:
+        return
+    warn(
+        f"Units that enter late are survivors, and {cause} biases curves and tests. Use cox, with "
+        "the covariates as terms and adjust=None. Adjustment needs groups that enter alike, and as "
+        f"candidates the entrants who were screened, with their column {entered.name!r}. To go on "
+        f"regardless, pass checked={entered.name!r}.",
+        DesignWarning,
+    )
+
+
+def _groups_differ(values: Floats, table: RiskTable) -> bool:
+    """Whether, in some subgroup, the groups' means of a value for each unit differ beyond chance.
+
+    The statistic is the sum of squares between groups over the subgroup's variance, which is about
+    chi-square. The level is shared among the subgroups.
+    """
+    unit_design, subgroups = table.unit_design, table.design.subgroups
+    assert unit_design is not None
+    domains, count = unit_design.domains, unit_design.count
+    size = domains.total(count)
+    mean = subgroups.total(domains.dot(values, count)) / subgroups.total(size)
+    deviation = (values - domains.spread(subgroups.spread(mean))).round(9)
+    between = subgroups.total(domains.dot(deviation, count) ** 2 / size)
+    variance = subgroups.total(domains.dot(deviation**2, count)) / subgroups.total(size)
+    critical = scipy.special.chdtri(np.maximum(subgroups.sizes - 1, 1), _LEVEL / subgroups.count)
+    return bool((between > critical * variance).any())
 
 
 def _check_baseline(units: Units, covariates: list[Covariate]) -> None:
@@ -184,70 +241,45 @@ def _check_levels(
 def _read_candidates(
     study: Study, units: Units, found: list[Covariate], terms: Terms
 ) -> tuple[CandidateMeans, list[Ints | None]]:
-    """Read `candidates`, and return their means and their counts of each covariate's levels.
-
-    Candidates are matched to subgroups by the groupby keys. Those of a subgroup that the sample
-    does not have are not used.
-    """
-    options, design = study.options, study.table.design
-    if any(isinstance(key, pd.Series) for key in options.keys):
-        raise InputError(
-            "A Series as a groupby key does not say which subgroup a candidate is in. Add it to "
-            "both frames as a column, and name that."
-        )
-    keys = [Covariate(x.column, x.codes, x.values) for x in study.keys]
-    optional = [x and x.name for x in (units.roles.count, units.roles.cluster)]
-    frame = _in_memory(options.candidates, [x.name for x in found + keys], optional)
-    count, cluster = (
-        column(frame, "in candidates", x) if x is not None and matches(frame, x) else None
-        for x in optional
-    )
-    read = [column(frame, "in candidates", x.name, checked=options.checked) for x in found + keys]
-    gaps = [(x, Covariate.read(x, options.unit).missing) for x in read[: len(found)]]
-    gaps += [(x, x.series.isna().to_numpy()) for x in (*read[len(found) :], count, cluster) if x]
-    kept = _complete_rows(gaps, options.missing)
-    read = [replace(each, series=each.series[kept]) for each in read]
-    subgroup = np.zeros(len(read[0].series), np.intp)
-    if keys:
-        first = design.subgroups.first
-        own = pd.MultiIndex.from_arrays([each.take(first).array() for each in study.keys])
-        subgroup = own.get_indexer(
-            pd.MultiIndex.from_arrays([x.series for x in read[len(found) :]])
-        )
-    size = np.ones(subgroup.size) if count is None else counts(count)[kept]
-    order = np.argsort(subgroup, kind="stable")
-    order = order[(subgroup[order] >= 0) & (size[order] > 0)]
-    subgroup, size = subgroup[order], size[order]
-    total = np.bincount(subgroup, size, design.subgroups.count)
-    if total.min() < 2:
-        where = describe(study.keys, int(design.subgroups.first[total.argmin()]), "the sample")
-        raise InputError(f"candidates has under two rows for {where}. Give everyone screened.")
+    """Read `candidates`, and return their means and their counts of each covariate's levels."""
+    options, n_subgroups = study.options, study.table.design.subgroups.count
+    frame = candidate_rows(units, [each.name for each in found])
+    columns = [column(frame, "in candidates", x.name, checked=options.checked) for x in found]
+    gaps = [(each, Covariate.read(each, options.unit).missing) for each in columns]
+    candidates = Candidates.read(frame, study, units, gaps)
     covariates = [
-        own.like(replace(each, series=each.series.iloc[order]), options.unit)
-        for own, each in zip(found, read, strict=False)
+        own.like(each, options.unit) for own, each in zip(found, candidates.covariates, strict=True)
     ]
     x = np.array(terms.encode(covariates), float)
-    clusters = None if cluster is None else identifiers(cluster)[0][kept][order]
-    level_counts = [_level_counts(each, subgroup, total.size) for each in covariates]
-    return _candidate_means(x, size, subgroup, clusters), level_counts
+    level_counts = [_level_counts(each, candidates.subgroup, n_subgroups) for each in covariates]
+    return _candidate_means(x, candidates, study.table), level_counts
 
 
-def _candidate_means(
-    x: Floats, count: Floats, subgroup: Ints, cluster: Ints | None
-) -> CandidateMeans:
-    """The means x̄ of x (terms × rows, sorted by subgroup) in each subgroup, and their covariance.
+def _candidate_means(x: Floats, candidates: Candidates, table: RiskTable) -> CandidateMeans:
+    """The candidates' weighted means x̄ of x (terms × rows) in each subgroup, with their error.
 
-    Each of a subgroup's N candidates has the influence (x − x̄)/N on the mean. The covariance is
-    the sum of the outer products of those influences, after they are added up within clusters.
+    A candidate of weight w has the influence w (x − x̄) / Σ w on the mean. The covariance is the sum
+    of the outer products of those influences, after they are added up within clusters. The total of
+    a cluster that the sample has too is also shared out among that cluster's followed units.
     """
-    subgroups, total = Segments.of(subgroup), np.bincount(subgroup, count)
-    means = subgroups.dot(x, count) / total
-    influence = (x - subgroups.spread(means)) / subgroups.spread(total)
-    cluster_total = influence
-    if cluster is not None:
-        code = pd.factorize(cluster * subgroups.count + subgroup)[0]
-        cluster_total = np.array([np.bincount(code, row * count)[code] for row in influence])
-    return CandidateMeans(means.T, gram(subgroups, influence * count, cluster_total))
+    subgroup, count = candidates.subgroup, candidates.count
+    subgroups = Segments.of(subgroup)
+    share = candidates.weight / subgroups.spread(subgroups.dot(candidates.weight, count))
+    means = subgroups.dot(x, share * count)
+    influence = (x - subgroups.spread(means)) * share
+    if candidates.cluster is None or candidates.cluster_in_sample is None:
+        return CandidateMeans(means.T, gram(subgroups, influence * count, influence))
+
+    unit_design = table.unit_design
+    assert unit_design is not None
+    code, clusters = pd.factorize(candidates.cluster * subgroups.count + subgroup)
+    totals = np.array([np.bincount(code, row * count) for row in influence])
+    covariance = gram(subgroups, influence * count, totals[:, code])
+    followed = candidates.cluster_in_sample[table.unit_rows] * subgroups.count
+    followed += unit_design.substrata.spread(table.design.subgroup)
+    place = pd.Index(clusters).get_indexer(pd.Index(followed))
+    members = unit_design.by_cluster(np.ones(place.size), table.design.subgroup)
+    return CandidateMeans(means.T, covariance, totals[:, place] * (place >= 0) / members)
 
 
 def _level_counts(covariate: Covariate, subgroup: Ints, n_subgroups: int) -> Ints | None:
@@ -257,38 +289,3 @@ def _level_counts(covariate: Covariate, subgroup: Ints, n_subgroups: int) -> Int
     place = covariate.values * n_subgroups + subgroup
     totals = np.bincount(place, minlength=covariate.levels.size * n_subgroups)
     return totals.reshape(-1, n_subgroups)
-
-
-def _complete_rows(gaps: list[tuple[Column, Bools]], missing: str) -> Bools:
-    """Mark the candidates that have no missing value, and raise or warn about the others.
-
-    A wholly blank row counts as incomplete too, since the frame may have no other columns.
-    """
-    incomplete: Bools = np.logical_or.reduce([gap for _, gap in gaps])
-    lacking = [(each, gap) for each, gap in gaps if gap.any()]
-    if lacking and missing == "raise":
-        each, gap = lacking[0]
-        raise each.error(gap, "is missing", "Fill those rows in, or drop them with missing='drop'.")
-    if lacking:
-        warn(
-            f"Left out {incomplete.sum():,} of the {incomplete.size:,} candidates, who lack "
-            f"{[each.name for each, _ in lacking]}, so the results describe those who do not. "
-            "Fill the values in, or drop those candidates yourself.",
-            DataWarning,
-        )
-    return ~incomplete
-
-
-def _in_memory(candidates: Any, needed: list[Hashable], optional: list[Hashable]) -> pd.DataFrame:
-    """Return the candidates as a pandas frame. Of a Dask frame, only these columns are computed."""
-    header = getattr(candidates, "_meta", candidates)
-    for name in needed:
-        if not matches(header, name):
-            raise InputError(
-                f"candidates has no column {name!r}. It needs every column of adjust=, and every "
-                "groupby key."
-            )
-    if header is candidates:
-        return candidates
-    names = [find(header, "in candidates", x) for x in needed + optional if matches(header, x)]
-    return candidates[[x for x in header.columns if x in names]].compute()

@@ -116,7 +116,7 @@ def test_a_weight_of_zero_leaves_the_row_out_and_says_so(df):
 
 
 def test_each_subgroup_has_the_means_of_its_own_candidates(df):
-    register = df.sample(300, random_state=1)
+    register = df.sample(300, random_state=1).drop(columns="w")
     sample = df.rss(
         adjust=["age", "site"], candidates=register, weight="w", checked=["age", "site"]
     )

@@ -186,14 +186,18 @@ class PilotMethods(Source):
         Returns:
             The columns of `rss.recommend_design`, with the stable designs first; also
                 `efficiency_error, within_noise, n_srs_adjusted, n_saved_adjusted`, as from
-                `allocate`. After `df.rss(adjust=...)`, the design with k = 1 is adjusted too, and
-                `cost_efficiency` compares with it.
+                `allocate`. After `df.rss(adjust=...)`, `cost_efficiency` and `advice` compare
+                with the better random sample of the same cost: one that follows all that the budget
+                allows, or one that screens as many candidates and is adjusted to them.
         """
         ranker = Ranker.of(self._header, rank_by, ascending)
         basis = self._plan_basis([ranker], estimator, check_pilot, follow_up, accrual)
         targets = self._targets(basis, time, survival, tau, hazard_ratio, rml_difference)
         means = cost_rank, cost_measure, budget, available
-        return plan_budget(basis, targets, k, allocation, means, stable_first=True)
+        is_adjusted = basis.covariates is not None
+        return plan_budget(
+            basis, targets, k, allocation, means, stable_first=True, is_adjusted=is_adjusted
+        )
 
     def simulate(
         self,

@@ -62,7 +62,9 @@ class SamplingMethods(Source):
             keep: `"selected"`, or `"all"` for every candidate, with `set` and `selected`.
 
         Returns:
-            The rows, under their own index, with `rank` and `cycle` added.
+            The rows, under their own index, with `rank` and `cycle` added. If groups differ in
+                size, `sampling_weight` is the number of the table's units that a selected one
+                stands for: pass it as `weight=` to a result that merges the groups.
 
         Examples:
             >>> people = pd.DataFrame({"age": range(100)})

@@ -3,6 +3,9 @@
 Each set size gets as many cycles as the budget pays for. The designs are then ordered by their cost
 efficiency: the variance of the simple random sample that the same budget buys, divided by their
 own. With several targets, the smallest such ratio counts.
+
+A study that will be adjusted for covariates could also screen its candidates, follow a random
+sample of them, and adjust that. Each design is reported against the better of the two.
 """
 
 from collections.abc import Iterator, Sequence
@@ -24,6 +27,8 @@ from rss_accessor.simulation.populations.models import Population, check_censori
 from .allocate import WITHIN_NOISE, allocated, gain_columns
 from .model_or_pilot import ModelBasis
 from .targets import MOST_UNITS, Moments, PlanBasis, Target, group_count, targets_of
+
+_RANDOM = "simple random sampling"
 
 
 def recommend_design(
@@ -97,11 +102,13 @@ def plan_budget(
     allocation: Any,
     resources: tuple[Any, Any, Any, Any],
     stable_first: bool,
+    is_adjusted: bool = False,
 ) -> pd.DataFrame:
     """The table of `recommend_design`, for a basis with one scenario.
 
     `resources` holds the user's `cost_rank`, `cost_measure`, `budget` and `available`.
-    `stable_first` lists the designs with stable standard errors ahead of the others.
+    `stable_first` lists the designs with stable standard errors ahead of the others, and
+    `is_adjusted` says that the study will be adjusted for covariates.
     """
     asked, groups = grid.set_sizes(k), group_count(targets)
     allocations = Allocations.of(allocation, asked)
@@ -118,6 +125,11 @@ def plan_budget(
             worst = cost_efficiency.argmin()
             gains = gain_columns(targets, moments, counts, n)
             width = max(each.variances.relative_width(counts) for each in moments)
+            efficiency, comparator = cost_efficiency[worst], _RANDOM
+            if is_adjusted and groups == 2:  # their adjustment needs no screening
+                comparator = "an adjusted random sample"
+            elif is_adjusted and (screened := _over_adjusted(moments, counts)) < efficiency - 1e-9:
+                efficiency, comparator = screened, "a random sample adjusted to as many candidates"
             row = {
                 "k": size,
                 "m": m,
@@ -126,19 +138,28 @@ def plan_budget(
                 "cost": cost,
                 "std_error": np.sqrt(variance[worst]),
                 "relative_efficiency": gains["relative_efficiency"],
-                "cost_efficiency": cost_efficiency[worst].round(6),
+                "cost_efficiency": np.round(efficiency, 6),
+                "precision": cost_efficiency[worst].round(6),
+                "comparator": comparator,
                 "stable": size == 1 or m >= STABLE_CYCLES,
                 "advice": _if_wider(width),
             }
             if allocations.given:
                 row |= {"allocation": label, "m_rank": tuple(counts.tolist())}
             rows.append(row | gains)
-    order = ["stable", "cost_efficiency"] if stable_first else "cost_efficiency"
+    order = ["stable", "precision"] if stable_first else "precision"
     designs = pd.DataFrame(rows).sort_values(
         order, ascending=False, kind="stable", ignore_index=True
     )
     basis.check(targets, max(sizes))
-    return designs.assign(advice=_advice(designs))
+    return designs.assign(advice=_advice(designs)).drop(columns=["precision", "comparator"])
+
+
+def _over_adjusted(moments: Sequence[Moments], counts: Ints) -> float:
+    """The least efficiency over an adjusted random sample that screens and follows as many."""
+    n = int(counts.sum())
+    adjusted = [each.adjusted.finite_sample(1, n).item() / n for each in moments if each.adjusted]
+    return float(np.min(adjusted / _variances(moments, counts)))
 
 
 def _variances(moments: Sequence[Moments], counts: Ints) -> Floats:
@@ -198,21 +219,24 @@ def _if_wider(width: float) -> str:
 def _advice(designs: pd.DataFrame) -> list[str]:
     """A verdict on each of the sorted designs, followed by the advice that it already has."""
     best_stable = int(designs["stable"].to_numpy().argmax())
-    unbeaten = designs["cost_efficiency"].max() <= 1
+    best = designs["precision"].max()
     advice = []
     for place, design in enumerate(designs.itertuples()):
         if design.k == 1:
-            wins = place == 0 and unbeaten
-            words = "Simple random sampling" + (" wins: ranking does not pay." if wins else ".")
-        elif design.cost_efficiency > 1:
-            words = f"{design.cost_efficiency - 1:.1%} more efficient than simple random sampling."
+            wins = place == 0 and best <= 1
+            ending = " wins: ranking does not pay." if wins else "."
+            words = str(design.comparator).capitalize() + ending
+        elif design.cost_efficiency < 1.0005:  # a gain that would be printed as 0.0%
+            words = f"No better than {design.comparator}."
+        elif design.comparator == _RANDOM and getattr(design, "n_saved_adjusted", 0) < 0:
+            words = "No better than a random sample that is adjusted for the ranking variable."
         else:
-            words = "No better than simple random sampling."
+            words = f"{design.cost_efficiency - 1:.1%} more efficient than {design.comparator}."
         if design.k > 1 and design.cost_efficiency > 1 and getattr(design, "within_noise", False):
             words += f" {WITHIN_NOISE}"
         if not design.stable:
             words += f" Under {STABLE_CYCLES} cycles: standard errors are unstable."
-        if place == best_stable and design.cost_efficiency < designs["cost_efficiency"].max():
+        if place == best_stable and design.precision < best:
             words += " The best design with stable standard errors."
         advice.append(f"{words}{design.advice}")
     return advice

@@ -124,7 +124,7 @@ class Options:
             time_argument("resolution", self.resolution, self.unit, positive=True)
 
     def _check_candidates(self) -> None:
-        if not isinstance(getattr(self.candidates, "_meta", self.candidates), pd.DataFrame):
+        if not isinstance(self.candidates_header, pd.DataFrame):
             raise InputError(
                 "candidates must be a DataFrame with the covariates of everyone who was screened; "
                 f"got a {type(self.candidates).__name__}."
@@ -136,6 +136,13 @@ class Options:
                 "With landmark=, the units are those that survived to it, and the candidates are "
                 "not. Leave one of the two out."
             )
+
+    @property
+    def candidates_header(self) -> pd.DataFrame:
+        """A pandas frame in which to look up the candidates' columns; empty if there are none."""
+        if self.candidates is None:
+            return pd.DataFrame()
+        return getattr(self.candidates, "_meta", self.candidates)
 
     @property
     def survey_keywords(self) -> str:

@@ -43,6 +43,7 @@ from .weights import (
     Clusters,
     counting_clusters,
     in_one_cluster,
+    relative_weights,
     survey_columns,
     warn_of_renumbered_clusters,
 )
@@ -159,7 +160,7 @@ class _RowLabels:
         if clusters is not None:
             _require_several_clusters(units, clusters)
         stratum = units.design.stratum[units.substratum]
-        found = survey_columns(rows.weight, clusters, stratum, once_each(rows))
+        found = survey_columns(_relative_weights(units), clusters, stratum, once_each(rows))
         strata = [x for x in self.others if x.name in (within or ()) and x.values.size > 1]
         if clusters is not None and self.roles.cluster is not None:
             crossed = [x for x in strata if not clusters.share(x.codes[rows.kept])]
@@ -214,6 +215,21 @@ def _require_several_clusters(units: Units, clusters: Clusters) -> None:
             "from how clusters differ. Merge that group with another, or leave its rows out. A "
             "finer column of clusters is valid only if those are independent of one another."
         )
+
+
+def _relative_weights(units: Units) -> Floats | None:
+    """The weights on a scale that is safe for sums. Refuse a group whose weights would vanish."""
+    if units.rows.weight is None or units.roles.weight is None:
+        return None
+    weight, negligible = relative_weights(units.rows.weight, units.design, units.substratum)
+    if negligible.any():
+        first = int(units.design.domains.first[negligible.argmax()])
+        raise InputError(
+            f"{units.roles.weight.title} is over 1e12 times as large in another group as in "
+            f"{describe(units.keys + units.group, first)}, which would be lost to rounding. Trim "
+            "the weights, or bring the groups' weights to one scale."
+        )
+    return weight
 
 
 def is_balanced(frame: pd.DataFrame, options: Options, repeats: Floats | None) -> bool:

@@ -50,6 +50,14 @@ class Roles:
         def optional(role: str, name: Any) -> Column | None:
             return None if name is None else required(role, name)
 
+        def in_either_frame(role: str, name: Any) -> Column | None:
+            """Find a column, unless it is one that the candidates alone have."""
+            if options.candidates is None or not pd.api.types.is_hashable(name):
+                return optional(role, name)
+            is_own = matches(frame, name) or name in frame.index.names
+            is_theirs = matches(options.candidates_header, name)
+            return None if is_theirs and not is_own else optional(role, name)
+
         start = optional("start", options.start)
         if options.between is None:
             duration = optional("end", options.end) or required("duration", options.duration)
@@ -57,9 +65,10 @@ class Roles:
             event = event or Column("event", pd.Series(True, frame.index, name=_NO_COLUMN), repeats)
         else:
             duration, event = map(required, ("left", "right"), options.between)
-        rank, count = optional("rank", options.rank), optional("count", options.count)
+        rank, count = optional("rank", options.rank), in_either_frame("count", options.count)
         entry, unit = optional("entry", options.entry), optional("id", options.id)
-        weight, cluster = optional("weight", options.weight), optional("cluster", options.cluster)
+        weight = in_either_frame("weight", options.weight)
+        cluster = optional("cluster", options.cluster)
         status = optional("status", options.status)
         _check_distinct([each for each in (duration, event, cluster) if each])
         _check_distinct(

@@ -15,6 +15,9 @@ from .labels import Labels
 from .numbers import numbers
 
 _FEW_CLUSTERS = 12
+_EXTREME = 1e100
+_NEGLIGIBLE = 1e-12
+_LEAST_WEIGHT = 1e-50
 
 
 def weights(column: Column) -> Floats:
@@ -26,6 +29,12 @@ def weights(column: Column) -> Floats:
                 "A weight says how much of the population a row stands for. Correct those rows."
             )
             raise column.error(bad, cause, remedy)
+    positive = values[values > 0]
+    if positive.size and not 1 / _EXTREME < positive.max() < _EXTREME:
+        # The scale of weights has no effect, but their sums and products would overflow.
+        values = values / positive.max()
+        if (lost := (values < np.finfo(float).tiny) & (numbers(column) > 0)).any():
+            raise column.error(lost, "is under 1e-308 of its largest value", "Trim the weights.")
     zeros = column.rows(values == 0)
     if zeros and not column.checked:
         warn(
@@ -89,6 +98,19 @@ def counting_clusters(
         stratum_size=of_clusters.stratum_size[matching],
         stratum_mass=of_clusters.stratum_mass[matching],
     )
+
+
+def relative_weights(weight: Floats, design: Design, substratum: Ints) -> tuple[Floats, Bools]:
+    """Each row's weight over the largest of its subgroup; and the domains that are negligible.
+
+    A negligible domain would be lost to rounding in any sum with the others. Within a domain that
+    does no harm, and a weight is only kept from being so small that its cube is 0.
+    """
+    domain, subgroups = design.domain[substratum], design.subgroups
+    largest = np.zeros(design.domains.count)
+    np.maximum.at(largest, domain, weight)
+    scale = subgroups.spread(subgroups.largest(largest))
+    return np.maximum(weight / scale[domain], _LEAST_WEIGHT), largest < _NEGLIGIBLE * scale
 
 
 def survey_columns(

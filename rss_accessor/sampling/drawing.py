@@ -11,7 +11,7 @@ from rss_accessor.core.arguments import choice, flag, generator, within_memory
 from rss_accessor.core.arrays.basics import Floats, Ints
 from rss_accessor.core.arrays.runs import cross
 from rss_accessor.core.sampling import ranked_sets
-from rss_accessor.errors import InputError
+from rss_accessor.errors import DesignWarning, InputError, warn
 from rss_accessor.reading.columns import column, find, matches
 from rss_accessor.reading.labels import Labels, labels
 from rss_accessor.reading.numbers import counts
@@ -88,6 +88,16 @@ def choose(frame: pd.DataFrame, options: Options, request: Request) -> tuple[Int
         name: np.broadcast_to(values, (populations, *places.shape)).ravel()
         for name, values in columns.items()
     }
+    if np.ptp(sizes):  # every group gives the same number of units, so the fractions differ
+        if matches(frame, "sampling_weight"):
+            warn(
+                "The groups were sampled in different fractions, which the table's own column "
+                "'sampling_weight' does not allow for. Rename that first, and multiply it by the "
+                "one that the sample then gains.",
+                DesignWarning,
+            )
+        else:
+            result["sampling_weight"] = np.repeat(sizes / rank.size, places.size)
     if options.count is not None:  # each drawn row is one unit
         result[find(frame, "count", options.count)] = 1
     return units[drawn], result

@@ -185,3 +185,17 @@ def test_simple_sampling_does_not_win_merely_because_ranking_is_unstable(pilot):
     assert (
         designs.advice[0] == "Simple random sampling. The best design with stable standard errors."
     )
+@pytest.mark.parametrize("adjust", [None, ["age", "marker"], ["marker"]])
+def test_a_design_is_judged_against_the_better_random_sample_of_its_cost(adjust):
+    rng = np.random.default_rng(1)
+    pilot = pd.DataFrame({"age": rng.normal(size=1500), "marker": rng.normal(size=1500)})
+    life = rng.exponential(np.exp(0.6 * pilot.age + 0.9 * pilot.marker))
+    sample = pilot.assign(duration=life.clip(max=2), event=life < 2).rss(adjust=adjust)
+    costs = {"cost_rank": 0.1, "cost_measure": 100, "budget": 70_000}
+    design = sample.recommend_design(rank_by="age", k=5, time=0.5, **costs).iloc[0]
+    assert design.k == 5
+    assert "random sample" in design.advice
+    assert "adjusted" in design.advice
+    assert ("more efficient" in design.advice) == (design.n_srs_adjusted > design.n)
+    if adjust:
+        assert design.cost_efficiency == pytest.approx(design.n_srs_adjusted / design.n, abs=1e-3)

@@ -28,6 +28,9 @@ class CandidateMeans:
 
     means: Floats
     covariance: Floats
+    influence: Floats | None = None
+    """If the sample is from the same clusters: its units' shares in their cluster's influence on
+    the means (covariates × units)."""
 
 
 @dataclass
@@ -63,7 +66,14 @@ def raked(unit_design: UnitDesign, x: Floats, target: CandidateMeans | None) -> 
     _check_ranges(domains, x)
     tilt, inverse = _tilt(domains, x, mass / domains.view(design.domain_mass))
     covariance = None if target is None else target.covariance / np.outer(scale, scale)
-    adjustment = Adjustment(x, unit_design, inverse / design.domain_mass[:, None, None], covariance)
+    shared = None if target is None else target.influence
+    adjustment = Adjustment(
+        x=x,
+        before=unit_design,
+        inverse=inverse / design.domain_mass[:, None, None],
+        target_covariance=covariance,
+        target_influence=None if shared is None else shared / scale[:, None],
+    )
     tilted = replace(survey_columns, weight=survey_columns.weight * tilt)
     return replace(
         UnitDesign.of(design, unit_design.substrata, unit_design.count, tilted),

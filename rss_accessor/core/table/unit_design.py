@@ -87,6 +87,8 @@ class Adjustment:
     """(Σ w x x')⁻¹ with the raked weights (domains × covariates × covariates)."""
     target_covariance: Floats | None
     """The covariance of the candidates' means, by subgroup. None if the target is the sample's."""
+    target_influence: Floats | None = None
+    """The part of those means' error that goes with each unit's cluster (covariates × units)."""
 
 
 @dataclass(frozen=True)

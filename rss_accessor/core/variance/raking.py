@@ -6,15 +6,20 @@ divide that by √(1 − leverage), as the HC2 sandwich does, since fitted resid
 
 In exchange, the target's own error enters through β. If the target is the sample's mean, each unit
 of the subgroup gains its share of β'x. If it is the candidates' mean, β' Var(mean) β is added.
+Where the candidates come from the sample's own clusters, each cluster's part in that mean joins its
+units' influence instead, so that the covariance of the two is counted.
 """
 
 from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 
 from rss_accessor.core.arrays.basics import Bools, Floats
 from rss_accessor.core.arrays.gram import gram, products_with
 from rss_accessor.core.table.unit_design import UnitDesign
+
+from .design_variance import UnitCentring
 
 MOST_LEVERAGE = 0.9
 """The cap on a leverage, which keeps 1 / (1 − leverage) finite. The value is ours."""
@@ -52,11 +57,13 @@ class CovariateSlopes:
         target_slopes = np.add.reduceat(
             slopes * design.domain_mass[:, None, None], design.subgroups.first
         )
-        if adjustment.target_covariance is not None:
-            return values, target_slopes @ adjustment.target_covariance @ target_slopes.mT
-        share = target_slopes / design.subgroups.total(design.domain_mass)[:, None, None]
-        share = share[design.subgroups.segment_index()]
-        return values + adjustment.before.weight * products_with(domains, share, adjustment.x), None
+        shared, independent = self._target_error
+        if shared is not None:
+            values += products_with(
+                domains, target_slopes[design.subgroups.segment_index()], shared
+            )
+        known = None if independent is None else target_slopes @ independent @ target_slopes.mT
+        return values, known
 
     def removed(self, chosen: Bools) -> tuple[Floats, Floats | None]:
         """The adjustment in a form that suits a curve, whose slopes β change with time.
@@ -69,10 +76,30 @@ class CovariateSlopes:
         domains, subgroups = unit_design.domains, design.subgroups
         mass = subgroups.total(design.domain_mass * chosen)
         factor = domains.spread(chosen) * unit_design.weight * self.widening
-        if adjustment.target_covariance is not None:
-            return factor * adjustment.x, mass[:, None, None] ** 2 * adjustment.target_covariance
-        share = subgroups.spread(mass / subgroups.total(design.domain_mass))
-        return (factor - adjustment.before.weight * domains.spread(share)) * adjustment.x, None
+        removed, (shared, independent) = factor * adjustment.x, self._target_error
+        if shared is not None:
+            removed -= shared * domains.spread(subgroups.spread(mass))
+        return removed, None if independent is None else mass[:, None, None] ** 2 * independent
+
+    @cached_property
+    def _target_error(self) -> tuple[Floats | None, Floats | None]:
+        """The error of the target means in two parts, of which either may be None.
+
+        The first goes with the sample's units (covariates × units). The second is independent of
+        them, and is given as a covariance (subgroups × covariates × covariates).
+        """
+        adjustment, design = self.adjustment, self.unit_design.design
+        shared, whole = adjustment.target_influence, adjustment.target_covariance
+        if whole is None:
+            mass = design.subgroups.spread(design.subgroups.total(design.domain_mass))
+            share = adjustment.before.weight / self.unit_design.domains.spread(mass)
+            return share * adjustment.x, None
+        if shared is None:
+            return None, whole
+        centring = UnitCentring(self.unit_design, design.subgroup, unbiased=False)
+        # The rest is the whole less the shared part, which centring can make slightly negative.
+        values, vectors = np.linalg.eigh(whole - centring.of_units(shared).covariance)
+        return shared, (vectors * values.clip(0)[:, None]) @ vectors.mT
 
 
 def each_group(unit_design: UnitDesign) -> Iterator[Bools]:

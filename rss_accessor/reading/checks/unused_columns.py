@@ -10,9 +10,10 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import lru_cache, partial
 
+import numpy as np
 import pandas as pd
 
-from rss_accessor.errors import DataWarning, InputError, warn
+from rss_accessor.errors import DataWarning, DesignWarning, InputError, warn
 from rss_accessor.reading.columns import Column, column, is_among
 from rss_accessor.reading.numbers import counts, numbers
 from rss_accessor.reading.options import Options
@@ -37,8 +38,10 @@ _NAMES = {
     "id": "id pid caseid personid unitid animalid patno ptno patientno subjectno",
     "set": "set setid setno setnum setnumber rankedset",
     "cycle": "cycle",
+    "weight": "samplingweight",
 }
 _KINDS = {name: kind for kind, names in _NAMES.items() for name in names.split()}
+_MOST_LEVELS = 30
 _EARLIEST_DAY = 1000
 """SAS, Stata, R and spreadsheets all number the days since 1973 higher than this."""
 
@@ -64,15 +67,18 @@ def warn_of_unused_columns(
     if "entry" not in options.stated and roles.start is None:
         unused = [name for name in found.get("entry", ()) if not is_among(name, used)]
         _warn_of_entries(unused, roles, options, gather)
+    curve_columns = [x.name for x in roles.keys + roles.group] + [x for x in series if x in header]
+    # Candidates set a target of their own. A Series key may keep the rows apart, unseen here.
+    if "weight" not in options.stated and options.candidates is None:
+        for name in found.get("weight", ()) if all(x in header for x in series) else ():
+            terms = further if options.adjust is None else ()
+            _warn_of_sampling_weight(name, [*curve_columns, *options.strata], terms, gather)
     if "cluster" in options.stated:
         return
     with suppress(TypeError, InputError):  # values such as dicts cannot be compared, and are no IDs
         for name in found.get("set", ())[:1]:
             if roles.rank is not None and not is_among(name, used):
                 warn_of_whole_sets(name, roles, gather)
-        curve_columns = [each.name for each in roles.keys + roles.group] + [
-            x for x in series if x in header
-        ]
         if (
             "id" in options.stated
             or warn_of_intervals(found, roles, gather)
@@ -103,6 +109,39 @@ def warn_of_counts(
                 f"Column {name!r} looks like frequencies, but each row was counted as one unit. If "
                 f"a row stands for that many units, pass count={name!r}; if not, count=None.",
                 DataWarning,
+            )
+
+
+def looks_like_counts(name: Hashable) -> bool:
+    """Whether a column's name is a usual one for frequencies."""
+    return "count" in _by_kind((name,))
+
+
+def _warn_of_sampling_weight(
+    name: Hashable, apart: list[Hashable], further: Sequence[Hashable], gather: Gather
+) -> None:
+    """Warn if rows with different sampling weights are merged without them.
+
+    The columns in `apart` keep rows apart. So does one of the `further` columns, such as a model's
+    term, if it is a category that the weight goes with. Weights within a tenth of each other move a
+    survival probability by under 0.025, and as a rule by far less.
+    """
+
+    def is_merged(columns: list[Hashable]) -> bool:
+        rows = gather([*columns, name], pd.DataFrame.drop_duplicates).drop_duplicates()
+        weight = pd.Series(numbers(column(rows, "weight", name)))
+        keys = [column(rows, "key", each).series.to_numpy() for each in columns]
+        by_cell = weight.groupby(keys or np.zeros(len(rows)))
+        is_continuous = len(columns) > len(apart) and len(set(keys[-1])) > _MOST_LEVELS
+        return is_continuous or bool((by_cell.max() > 1.1 * by_cell.min()).any())
+
+    with suppress(TypeError, InputError):
+        if is_merged(apart) and all(is_merged([*apart, x]) for x in further if x not in apart):
+            warn(
+                f"Column {name!r} differs among rows that were merged without it, so the result "
+                f"describes the sample and not its population. Pass weight={name!r}, and name the "
+                "groups that were drawn from in sampled_within=; or pass weight=None.",
+                DesignWarning,
             )
 
 

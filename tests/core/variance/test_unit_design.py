@@ -1,5 +1,7 @@
 """Weights, clusters and adjustment, against dense matrices and numerical derivatives."""
 
+from itertools import product
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -96,8 +98,8 @@ def slow(frame, clusters, adjust, candidates):
     if adjust:
         target = np.average(frame[["x", "y"]][inside], 0, base[inside])
         if candidates is not None:
-            known = candidates.loc[candidates.site == 0, ["x", "y"]]
-            target = known.mean().to_numpy()
+            known = candidates[candidates.site == 0]
+            target = np.average(known[["x", "y"]], 0, known.w)
         for own in groups:
             weight[own], x[own] = raking(frame[own], base[own], target)
     values, z = np.zeros(7), np.zeros((len(frame), 7))
@@ -122,17 +124,32 @@ def slow(frame, clusters, adjust, candidates):
         z[own] = residual + base[own, None] * beta[0]
         pull += w.sum() * beta[1:]
     if candidates is not None:
-        return values, z, pull.T @ np.cov(known.T, ddof=0) @ pull / len(known)
+        errors = (known[["x", "y"]] - target).mul(known.w / known.w.sum(), axis=0) @ pull
+        if "cluster" not in known:
+            return values, z, (errors.T @ errors).to_numpy()
+        totals, codes = errors.groupby(known.cluster).sum(), frame.cluster[inside]
+        shared = np.zeros_like(z)
+        shared[inside] = totals.reindex(codes, fill_value=0)
+        shared[inside] /= codes.groupby(codes).transform("size").to_numpy()[:, None]
+        rest = (totals.T @ totals).to_numpy() - covariance(frame, shared, clusters, False)
+        return values, z + shared, rest
     z[inside] += base[inside, None] * x[inside] @ pull / base[inside].sum()
     return values, z, np.zeros((7, 7))
 
 
-@pytest.mark.parametrize("adjust", [None, "sample", "candidates"])
-@pytest.mark.parametrize("late", [False, True])
-@pytest.mark.parametrize("clusters", [None, "nested", "crossing", "uneven"])
+@pytest.mark.parametrize(
+    ("clusters", "late", "adjust"),
+    [
+        *product([None, "nested", "crossing", "uneven"], [False, True], [None, "own", "register"]),
+        *product(["nested", "crossing"], [False], ["same clusters"]),
+    ],
+)
 def test_estimates_and_variances_equal_the_slow_version(clusters, late, adjust):
     frame = study(1, clusters, late).reset_index(drop=True)
-    candidates = study(2, None, False) if adjust == "candidates" else None
+    screened = study(2, None, False, n=240)
+    candidates = {"register": screened.drop(columns="cluster"), "same clusters": screened}.get(
+        adjust
+    )
     values, z, known = slow(frame, clusters, adjust, candidates)
     plain = covariance(frame, z, clusters, False) + known
     sample = frame.rss(
@@ -140,7 +157,7 @@ def test_estimates_and_variances_equal_the_slow_version(clusters, late, adjust):
         cluster=clusters and "cluster",
         entry="entry" if late else None,
         adjust=adjust and ["x", "y"],
-        candidates=None if candidates is None else candidates.drop(columns="cluster"),
+        candidates=candidates,
         event_value=[1, 2],
         sampled_within=[],
     ).groupby("site")
