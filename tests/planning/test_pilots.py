@@ -185,6 +185,8 @@ def test_simple_sampling_does_not_win_merely_because_ranking_is_unstable(pilot):
     assert (
         designs.advice[0] == "Simple random sampling. The best design with stable standard errors."
     )
+
+
 @pytest.mark.parametrize("adjust", [None, ["age", "marker"], ["marker"]])
 def test_a_design_is_judged_against_the_better_random_sample_of_its_cost(adjust):
     rng = np.random.default_rng(1)
