@@ -170,6 +170,8 @@ def _bs(x: Any, df: Any = None, knots: Any = None, *more: Any, **named: Any) -> 
 
     if "Boundary_knots" in named:
         named["lower_bound"], named["upper_bound"] = named.pop("Boundary_knots")
+    if named["_state"] and len(more) < 5:  # past the fitted range, R continues the last cubic
+        named.setdefault("extrapolation", "extend")
     basis = basis_spline(x, df, None if knots is None else np.sort(knots, None), *more, **named)
     _check_knots(named["_state"]["knots"])
     return basis

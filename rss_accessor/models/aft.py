@@ -13,6 +13,7 @@ from rss_accessor.core.regression.aft import AftFit, Limits
 from rss_accessor.core.regression.aft_likelihood import LEADING
 from rss_accessor.core.regression.basis import gathered
 from rss_accessor.core.regression.distributions import DISTRIBUTIONS
+from rss_accessor.core.regression.inference import Estimates
 from rss_accessor.core.regression.rows import Rows
 from rss_accessor.errors import InputError, each_warning_once
 from rss_accessor.reading.checks.misread_numbers import warn_of_inspection_times
@@ -24,7 +25,7 @@ from . import figures, ratios
 from .fitting import ModelData
 from .presentation import SurvivalModel
 from .profiles import At
-from .warnings import warn_of_wald_limits
+from .warnings import warn_of_ignored_group, warn_of_wald_limits
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -42,33 +43,48 @@ class AftModel(SurvivalModel[AftFit]):
     _plots = ("forest", "probability", "survival", "failure")
     _distribution: Distribution
 
-    def parameters(self, *, level: float = 0.95) -> pd.DataFrame:
-        """Tabulate the distribution's own shape and scale, for a model with no covariates.
+    def parameters(self, *, at: At = None, level: float = 0.95) -> pd.DataFrame:
+        """Tabulate the distribution's own shape and scale.
 
         They are those of SciPy's `weibull_min`, `lognorm`, `fisk` and `expon`. The scale is
-        exp(intercept). The shape is 1/σ, but σ for the log-normal; one that is fixed has no row.
+        exp(intercept + β'x). The shape is 1/σ, but σ for the log-normal; one that is fixed has no
+        row.
+
+        Args:
+            at: As in `survival`. A model with covariates needs it, for its scale depends on them.
+            level: The confidence level.
 
         Returns:
-            Columns `parameter, estimate, std_error, lower, upper`.
+            The columns of `at` that the model uses, and `parameter, estimate, std_error, lower,
+                upper`.
         """
         level = confidence_level(level)
-        if self._terms.names:
+        if self._terms.names and at is None:
             raise InputError(
-                "With covariates, each unit has a scale of its own. Use summary() or "
-                "quantile(q, at=...), or fit each level apart with .rss.groupby(...).aft()."
+                "With covariates, each unit has a scale of its own. Use parameters(at=...), or fit "
+                "each level apart with .rss.groupby(...).aft()."
             )
-        # The coefficients are the intercept and log σ, and the shape is σ or 1/σ.
-        sign = np.array([1, 1 if self._distribution == "lognormal" else -1])[: len(self._names)]
+        profiles = self._profile_reader.read(at)
+        has_shape = len(self._names) > len(self._terms.names) + 1
+        names = ["shape"] * has_shape + ["scale"]
 
-        def rows(fit: AftFit) -> Floats:
-            found = fit.coefficients()
-            with np.errstate(over="ignore"):
-                estimate, *limits = np.exp(sign * [found.value, *found.limits(level)])
-            lower, upper = np.sort(limits, axis=0)
-            return np.array([estimate, estimate * found.std_error, lower, upper])[:, ::-1]
+        def exponentiated(found: Estimates, sign: int = 1) -> Floats:
+            estimate, *limits = np.exp(sign * np.array([found.value, *found.limits(level)]))
+            return np.array([estimate, estimate * found.std_error, *np.sort(limits, axis=0)])
 
-        names = ["shape", "scale"][-sign.size :]
-        return self._table({"parameter": names}, ["estimate", "std_error", "lower", "upper"], rows)
+        def values(fit: AftFit, x: Floats, _: slice) -> Floats:
+            table = np.empty((4, x.shape[1], len(names)))
+            table[..., -1] = exponentiated(fit.location(x))
+            if has_shape:  # the last coefficient is log σ
+                sign = 1 if self._distribution == "lognormal" else -1
+                table[..., 0] = exponentiated(fit.coefficients(), sign)[:, -1:]
+            return table
+
+        found = self._for_each_subgroup(profiles, 4, values, len(names)).reshape(4, -1)
+        each = np.arange(profiles.row.size).repeat(len(names))
+        table = {"parameter": np.tile(names, profiles.row.size)}
+        table |= dict(zip(["estimate", "std_error", "lower", "upper"], found, strict=True))
+        return labelled([labels.take(each) for labels in profiles.labels], table)
 
     def mean_life(
         self, *, at: At = None, given: Time | None = None, level: float = 0.95
@@ -126,6 +142,7 @@ def fit_aft(
 
     names = ["Intercept", *sample.terms.names, *["log(scale)"] * family.has_scale]
     model = AftModel._fit_subgroups(sample, fit, names, _distribution=distribution)
+    warn_of_ignored_group(units, sample.covariates)
     if ci is None and not plain:
         warn_of_wald_limits(model._fits, model._keys)
     return model

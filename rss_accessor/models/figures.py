@@ -71,6 +71,8 @@ def predicted(
     is_list = pd.api.types.is_list_like(labels) and not isinstance(labels, Mapping)
     names = Renaming(None if is_list else labels, model._data_summary.columns)
     profiles = first.iloc[:, : first.columns.get_loc("time")]
+    if at is None:  # the footnote speaks of the means
+        profiles = profiles.drop(columns=model._terms.names, errors="ignore")
     title, named, constant = _profile_names(profiles, names)
     if is_list:
         title, named = "", [(str(each), str(each), "") for each in labels]
@@ -85,7 +87,8 @@ def predicted(
     grid = _times(model._fits, start, end, is_smooth)
     with without_warnings():  # a stratum's curve just stops where its follow-up does
         table = predict(np.sort(grid))
-    table = table.iloc[:, profiles.shape[1] :].assign(value=table[column], censored=False)
+    table = table.iloc[:, first.columns.get_loc("time") :]
+    table = table.assign(value=table[column], censored=False)
     panel = curves.Panel("", [])
     for number, name in enumerate(named):
         rows = table.iloc[number * grid.size : (number + 1) * grid.size].dropna(subset="value")
@@ -263,7 +266,7 @@ def _points_and_line(
     fit: AftFit, times: Floats, landmark: float, level: float
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """With late entry, the points start from the fitted survival at the first entry."""
-    fallen, survival = fit.points()
+    fallen, survival = fit.points(np.ones(fit.rows.time.size, bool))
     start = 0.0 if fit.rows.entry is None else max(fit.rows.entry.min(), 0.0)
     time = np.append(start, times)
     value, _, lower, upper = fit.survival(np.empty((0, time.size)), time, landmark, level)

@@ -8,29 +8,31 @@ printed table.
 import html
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, ClassVar, Generic, Literal, Self, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from rss_accessor.aliases import Time
-from rss_accessor.core.arguments import choice, confidence_level, within_memory
+from rss_accessor.core.arguments import choice, confidence_level, flag, within_memory
 from rss_accessor.core.arrays.basics import Floats, Ints
 from rss_accessor.core.regression.concordance import concordance
 from rss_accessor.core.regression.inference import Estimates
 from rss_accessor.core.regression.rows import Rows
 from rss_accessor.errors import InputError
-from rss_accessor.formula.terms import Terms
+from rss_accessor.formula.terms import Covariate, Terms
 from rss_accessor.reading.labels import Labels
 from rss_accessor.reading.options import Options
 from rss_accessor.reading.study import labelled
 from rss_accessor.reading.times import time_argument
 from rss_accessor.reporting.labels import Renaming
 
-from .fitted_data import DataSummary, FrameRows
+from .differences import differences
+from .fitted_data import DataSummary, FrameRows, listed_values, matrix_of
 from .fitting import Fit, ModelData, ModelVariance
 from .profiles import At, ProfileReader, Profiles, as_frame, time_of_each
-from .term_names import Line, lines_of
+from .term_names import Line, lines_of, spline_columns
 
 Residual: TypeAlias = Literal["martingale", "deviance", "dfbeta", "schoenfeld"]
 
@@ -67,6 +69,7 @@ class FittedModel(Generic[Fit]):
     ) -> Self:
         """Call `fit` for each subgroup, as `ModelData.fit_each` does, and gather the model."""
         fits, positions = data.fit_each(fit, names)
+        fitted = [own for own, each in zip(positions, fits, strict=True) if each is not None]
         return cls(
             _fits=fits,
             _keys=data.keys,
@@ -75,7 +78,7 @@ class FittedModel(Generic[Fit]):
             _options=replace(data.units.options, keys=()),
             _variance=data.variance,
             _frame_rows=FrameRows.of(data, positions),
-            _data_summary=DataSummary.of(data),
+            _data_summary=DataSummary.of(data, fitted),
             **more_fields,
         )
 
@@ -93,24 +96,75 @@ class FittedModel(Generic[Fit]):
         table, note = self.summary()._repr_html_(), html.escape(self._frame_rows.note())
         return f"{table}<p>{note}</p>" if table and note else table
 
-    def summary(self, *, level: float = 0.95) -> pd.DataFrame:
+    def summary(self, *, level: float = 0.95, exponentiate: bool = True) -> pd.DataFrame:
         """Tabulate the coefficients.
+
+        Args:
+            level: The confidence level.
+            exponentiate: False leaves out the ratio, and gives the limits of `coef` itself.
 
         Returns:
             Columns `term, coef, std_error, hazard_ratio` (for `aft`, `time_ratio`)`, lower, upper,
                 p_value`. The ratio is exp(coef), and the limits are the ratio's. `std_error` is
                 the plain one, as in R's survey; limits and p-values allow for small samples.
         """
-        level = confidence_level(level)
+        level, index = confidence_level(level), {"term": self._names}
+        if flag("exponentiate", exponentiate):
+            return self._table(index, self._columns, lambda fit: _ratios(fit.coefficients(), level))
 
         def rows(fit: Fit) -> Floats:
             found: Estimates = fit.coefficients()
-            with np.errstate(over="ignore"):
-                ratios: Floats = np.exp([found.value, *found.limits(level)])
-            return np.array([found.value, found.std_error, *ratios, found.p_value()])
+            return np.array([found.value, found.std_error, *found.limits(level), found.p_value()])
 
-        columns = ["coef", "std_error", self._ratio, "lower", "upper", "p_value"]
-        return self._table({"term": self._names}, columns, rows)
+        return self._table(index, ["coef", "std_error", "lower", "upper", "p_value"], rows)
+
+    def covariance(self) -> pd.DataFrame:
+        """Give the covariance matrix of the coefficients, as R's `vcov` does.
+
+        Its diagonal is `std_error` squared. It has none of the corrections for small samples, so
+        take the limits of a ratio from `contrast`.
+
+        Returns:
+            A frame with the terms as its index and its columns. Under `groupby` the index begins
+                with the keys, and `.loc[key]` is one subgroup's matrix.
+        """
+        subgroup = np.arange(len(self._fits)).repeat(len(self._names))
+        index = [key.take(subgroup).array().rename(key.name) for key in self._keys]
+        index.append(pd.Index(self._names * len(self._fits), name="term"))
+        blank = np.full((len(self._names),) * 2, np.nan)
+        return pd.DataFrame(
+            np.vstack([blank if fit is None else fit.covariance() for fit in self._fits]),
+            pd.MultiIndex.from_arrays(index) if self._keys else index[0],
+            pd.Index(self._names, name="term"),
+        )
+
+    def contrast(self, at: At, reference: At, *, level: float = 0.95) -> pd.DataFrame:
+        """Estimate the ratio between units with the covariates `at` and one `reference` unit.
+
+        The log ratio is β'd, where d is the difference between their rows of the model's matrix.
+        Its limits and p-value are made as those of `summary` are. For `aft` the ratio is the
+        acceleration factor: how many times longer a unit lives at `at` than at `reference`.
+
+        Args:
+            at: A frame, or a dict such as `{"age": [70, 80]}`. Each row gets a result, in each
+                subgroup unless it names one.
+            reference: One row, such as `{"age": 60}`. A covariate that only one of the two names is
+                held equal. So is one that neither names, unless it interacts with one that differs.
+            level: The confidence level.
+
+        Returns:
+            The columns of `at` that the model uses, and those of `summary` from `coef` on. A row
+                that equals the reference has the ratio 1, and no p-value.
+
+        Examples:
+            >>> fit = rss.datasets.trial().rss.cox("group * site")
+            >>> fit.contrast({"group": "treated", "site": "west"}, {"group": "control"}).shape
+            (1, 8)
+        """
+        level = confidence_level(level)
+        profiles = differences(self._profile_reader, self._covariates, at, reference)
+        found = self._contrasts(profiles, level)
+        return labelled(profiles.labels, dict(zip(self._columns, found, strict=True)))
 
     def tests(self) -> pd.DataFrame:
         """Test each whole term, such as all levels of an interaction, and then all terms together.
@@ -247,6 +301,28 @@ class FittedModel(Generic[Fit]):
         return self._probability(pd.Series(values, frame.index))
 
     @property
+    def _columns(self) -> list[str]:
+        return ["coef", "std_error", self._ratio, "lower", "upper", "p_value"]
+
+    def _contrasts(self, differences: Profiles, level: float) -> Floats:
+        """The `_columns` × profiles, for profiles whose x is a difference between two units."""
+
+        def values(fit: Fit, x: Floats, _: slice) -> Floats:
+            table = np.tile([[0.0], [0.0], [1.0], [1.0], [1.0], [np.nan]], x.shape[1])
+            if (differs := x.any(axis=0)).any():
+                table[:, differs] = _ratios(fit.contrast(x[:, differs]), level)
+            return table
+
+        return self._for_each_subgroup(differences, len(self._columns), values)
+
+    @cached_property
+    def _covariates(self) -> list[Covariate]:
+        """The covariates with their values in the rows of the fits, end to end."""
+        terms, values = self._terms, self._data_summary.values
+        values = values or listed_values(terms, matrix_of(self._fits, terms))
+        return [replace(x, values=own) for x, own in zip(terms.covariates, values, strict=True)]
+
+    @property
     def _landmark(self) -> float:
         """The time from which the model follows its units: that of `landmark=`, or else 0."""
         given = self._options.landmark
@@ -255,7 +331,10 @@ class FittedModel(Generic[Fit]):
     @property
     def _profile_reader(self) -> ProfileReader:
         derived = self._frame_rows.derived_keys
-        return ProfileReader(self._terms, self._keys, self._stratified_by, self._options, derived)
+        curved = spline_columns(self._terms)
+        splines = [each for each in self._covariates if str(each.name) in curved] if curved else []
+        strata = self._stratified_by
+        return ProfileReader(self._terms, self._keys, strata, self._options, derived, splines)
 
     def _start(self, given: Time | None) -> float:
         """The time on which a prediction is conditional."""
@@ -330,7 +409,7 @@ class FittedModel(Generic[Fit]):
 
         The asked values form a column if they are given a `name`.
         """
-        profiles, level = self._profile_reader.every(as_frame(at)), confidence_level(level)
+        profiles, level = self._profile_reader.read(at), confidence_level(level)
         units = profiles.row.size
         size = units * asked.size * (len(columns) + len(self._names))
         within_memory("This prediction", size, "Ask for fewer values, or fewer rows of `at`.")
@@ -338,6 +417,11 @@ class FittedModel(Generic[Fit]):
         table = {} if name is None else {name: np.tile(asked, units)}
         table |= dict(zip(columns, found.reshape(len(columns), -1), strict=True))
         each = np.arange(units).repeat(asked.size)
+        if at is None:  # show the means for which the prediction is made
+            means = self._for_each_subgroup(profiles, len(self._terms.names), lambda _, x, __: x)
+            taken = [*table, *(labels.name for labels in profiles.labels)]
+            shown = zip(self._terms.names, means[:, each], strict=True)
+            table = {term: values for term, values in shown if term not in taken} | table
         return labelled([labels.take(each) for labels in profiles.labels], table)
 
     def _compared_until(self, fit: Fit) -> Floats:
@@ -383,6 +467,14 @@ class FittedModel(Generic[Fit]):
         table = {name: np.asarray(values)[row] for name, values in index.items()}
         table |= dict(zip(columns, stacked, strict=True))
         return labelled([key.take(subgroup) for key in self._keys], table)
+
+
+def _ratios(found: Estimates, level: float) -> Floats:
+    """Log ratios and their standard errors, then the ratios, their limits and their p-values."""
+    p_value = found.p_value()  # first, since it may refuse
+    with np.errstate(over="ignore"):
+        ratios: Floats = np.exp([found.value, *found.limits(level)])
+    return np.array([found.value, found.std_error, *ratios, p_value])
 
 
 def check_later(times: Floats, given: Floats | float) -> None:

@@ -10,9 +10,14 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from rss_accessor.core.arrays.basics import Bools, Floats, Ints
+from rss_accessor.core.regression.aft import AftFit
+from rss_accessor.core.regression.cox import CoxFit
+from rss_accessor.formula.terms import Terms, indicator_columns
 from rss_accessor.reading.units import axis_title
+from rss_accessor.reporting.formatting import decimals_for
 
 from .fitting import ModelData
 from .term_names import factors_of
@@ -80,10 +85,16 @@ class DataSummary:
     cause: Hashable
     columns: list[Hashable]
     """The names of all the frame's columns, which `labels=` may rename."""
+    values: list[NDArray[Any]] | None
+    """Each covariate of a formula, in the rows of the fits, end to end. It is None for a list of
+    columns, which `listed_values` reads back from the matrix.
+    """
+    only_group: tuple[Hashable, Hashable] | None
+    """The name of the group column and its level, if all rows have the same."""
 
     @classmethod
-    def of(cls, sample: ModelData) -> "DataSummary":
-        """Count the units and events."""
+    def of(cls, sample: ModelData, fitted: Sequence[Ints]) -> "DataSummary":
+        """Count the units and events. `fitted` has the rows of each subgroup that has a fit."""
         units, terms = sample.units, sample.terms
         rows, subgroups = units.rows, units.design.subgroups.count
         subgroup = units.design.subgroup[units.substratum] if subgroups > 1 else 0
@@ -99,13 +110,40 @@ class DataSummary:
                 level = _marked(sample.columns[own])
                 if level is not None:
                     by_level[term] = counted(level, own.stop - own.start + 1)
+        values = None
+        if terms.encode is not indicator_columns:
+            order = np.concatenate([np.zeros(0, np.intp), *fitted])
+            values = [each.values[order] for each in sample.covariates]
+        only = [(each.name, each.at(0)) for each in units.group if not np.ptp(each.codes)]
         return cls(
             total=counted(np.zeros(sample.event.size, np.intp), 1)[..., 0],
             by_level=by_level,
             duration_name=axis_title(units.roles.duration, units.options.unit),
             cause=_cause(sample),
             columns=list(sample.header),
+            values=values,
+            only_group=only[0] if only else None,
         )
+
+
+def matrix_of(fits: Sequence[CoxFit | AftFit | None], terms: Terms) -> Floats:
+    """The matrix (coefficients × rows) of the fits, end to end."""
+    return np.hstack([np.empty((len(terms.names), 0)), *(fit.matrix for fit in fits if fit)])
+
+
+def listed_values(terms: Terms, x: Floats) -> list[NDArray[Any]]:
+    """The numbers, or the codes of the levels, of listed covariates whose matrix is x."""
+    return [
+        without_rounding_error(x[own.start])
+        if each.levels is None
+        else np.rint(np.arange(1, each.levels.size) @ x[own]).astype(np.intp)
+        for each, (_, own) in zip(terms.covariates, terms.terms, strict=True)
+    ]
+
+
+def without_rounding_error(values: Floats) -> Floats:
+    """Keep ten digits of the largest value, so that values which were equal are so again."""
+    return values.round(decimals_for(np.abs(values).max(initial=0), 10))
 
 
 def _cause(sample: ModelData) -> Hashable:

@@ -29,6 +29,7 @@ from rss_accessor.reading.study import describe
 from rss_accessor.reading.units import Units
 from rss_accessor.results.names import place_of_cause
 
+from .term_names import columns_of
 from .warnings import warn_of_dropout, warn_of_few_units, warn_of_thin_ranks
 
 ModelVariance: TypeAlias = Literal["design", "model"]
@@ -57,6 +58,7 @@ class ModelData:
     units: Units
     event: Bools
     """The events that are modelled. Those of other causes are neither these nor drop-out."""
+    covariates: list[Covariate]
     terms: Terms
     columns: list[Floats]
     strata: list[Covariate]
@@ -129,7 +131,7 @@ class ModelData:
         event = units.rows.event
         if cause is not None:
             event = event & (units.rows.cause == place_of_cause(units.rows.cause_names, cause))
-        return cls(units, event, terms, columns, strata_used, variance, list(header.columns))
+        return cls(units, event, used, terms, columns, strata_used, variance, list(header.columns))
 
     @property
     def keys(self) -> list[Labels]:
@@ -194,6 +196,9 @@ class ModelData:
             if widest is not None:
                 remedy = f"Leave out terms such as {widest[0]!r}, or merge levels."
             return f"its {rows.events:,.0f} events cannot support {len(names):,} terms. {remedy}"
+        # Only a model with an intercept, as `aft` is, can estimate the effect of time itself.
+        if len(names) == len(self.terms.names) and (remedy := self._remedy_for_periods()):
+            return remedy
         blame = unfit.blame[: len(names)]
         if unfit.cause in ("constant", "collinear"):  # the covariates' alone
             names = self.terms.names
@@ -209,6 +214,25 @@ class ModelData:
         if re.match(r"['\"]c[cr]\(", terms):
             remedy = "This spline includes a constant: give it constraints='center'."
         return _EXPLANATIONS[unfit.cause].format(terms=terms, within=within, remedy=remedy)
+
+    def _remedy_for_periods(self) -> str:
+        """What to fit instead, if a term is a covariate that only numbers periods of follow-up."""
+        rows, within = self.units.rows, [each.name for each in self.strata]
+        uses = [columns_of(term, self.terms) for term, _ in self.terms.terms]
+        for each in self.covariates if rows.entry is not None else ():
+            name = str(each.name)
+            spans = pd.DataFrame({"start": rows.entry, "end": rows.time}).groupby(each.values)
+            spans = spans.agg({"start": "min", "end": "max"}).sort_values("start")
+            overlap = (spans["start"] < spans["end"].shift()).any()
+            if len(spans) > 1 and not overlap and [name] in uses and each.name not in within:
+                other = next((x for own in uses if name in own for x in own if x != name), "x")
+                period = name if each.levels is not None else f"C({name})"
+                return (
+                    f"all units that are at risk together have the same {name!r}, so its effect is "
+                    f"part of the baseline hazard. Leave it out or, for the effect of {other} in "
+                    f'each period, use cox("{other}:{period}", strata="{name}").'
+                )
+        return ""
 
 
 def uses_design_variance(variance: ModelVariance | None, rows: Rows) -> bool:

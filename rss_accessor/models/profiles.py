@@ -14,7 +14,7 @@ import pandas as pd
 from rss_accessor.core.arrays.basics import Bools, Floats, Ints
 from rss_accessor.core.arrays.runs import cross
 from rss_accessor.core.arrays.segments import Segments
-from rss_accessor.errors import InputError
+from rss_accessor.errors import DataWarning, InputError, warn
 from rss_accessor.formula.terms import Covariate, Terms
 from rss_accessor.reading.columns import Column, column, matches
 from rss_accessor.reading.labels import Labels
@@ -65,6 +65,51 @@ class ProfileReader:
     options: Options
     derived: Sequence[Hashable]
     """Keys given as a Series. `df.age > 60` is named "age", but is not the column `age`."""
+    splines: Sequence[Covariate]
+    """The covariates that enter through a spline or a polynomial, with their fitted values."""
+
+    def read(self, at: At) -> Profiles:
+        """The profiles of a user's `at`, with a warning if it sets what the model does not have."""
+        frame = as_frame(at)
+        profiles = self.every(frame)
+        # A frame usually has other columns too, but each key of a dict was meant to matter.
+        unused = [] if at is None else self.unused(frame)
+        if unused and (isinstance(at, Mapping) or not any(has_column(frame, x) for x in self.used)):
+            warn(
+                f"`at` sets {unused[:5]}, which the model does not have, so the result does not "
+                "depend on it. Fit it as a covariate, or with .rss.groupby(...); or leave it out.",
+                DataWarning,
+            )
+        return profiles
+
+    @property
+    def used(self) -> list[Hashable]:
+        """The names of the covariates, keys and strata."""
+        named: list[Covariate | Labels] = [*self.terms.covariates, *self.keys, *self.strata]
+        return list(dict.fromkeys(each.name for each in named))
+
+    def unused(self, at: pd.DataFrame) -> list[Hashable]:
+        """The columns of `at` that are none of those."""
+        found = [label for name in self.used for label in matches(at, name)]
+        return [name for name in at.columns if name not in found]
+
+    def encode(self, covariates: Sequence[Covariate]) -> Floats:
+        """The matrix (coefficients × rows), with a warning for a value past a spline's range."""
+        x = np.array(self.terms.encode(covariates))
+        given = {each.name: each.values for each in covariates}
+        for fitted in self.splines:
+            values = given[fitted.name]
+            low, high = fitted.values.min(initial=np.inf), fitted.values.max(initial=-np.inf)
+            outside = values[(values < low) | (values > high)]
+            if outside.size and not fitted.column.checked:
+                warn(
+                    f"{fitted.name}={outside[0]:g} lies outside the fitted range of its spline or "
+                    f"polynomial, {low:g} to {high:g}, so the result rests on no data. Stay within "
+                    f"that range or, to extrapolate, fit with df.rss(checked={fitted.name!r}).",
+                    DataWarning,
+                )
+                break
+        return x
 
     def every(self, at: pd.DataFrame | None) -> Profiles:
         """A row that leaves out a key or a stratum stands for each of its levels."""
@@ -72,10 +117,10 @@ class ProfileReader:
         if at is not None:
             columns = [self._needed(at, each.name) for each in self.terms.covariates]
             pairs = zip(self.terms.covariates, columns, strict=True)
-            x = self.terms.encode([own.like(given, self.options.unit) for own, given in pairs])
+            x = self.encode([own.like(given, self.options.unit) for own, given in pairs])
             shown = [Labels(each, np.arange(size), pd.Index(each.series)) for each in columns]
-        row, subgroup = self._agreeing(at, self.keys, np.arange(size))
-        pair, baseline_stratum = self._agreeing(at, self.strata, row)
+        row, subgroup = self.agreeing(at, self.keys, np.arange(size))
+        pair, baseline_stratum = self.agreeing(at, self.strata, row)
         order = subgroup[pair].argsort(kind="stable")
         row, subgroup, baseline_stratum = (
             row[pair[order]],
@@ -95,7 +140,7 @@ class ProfileReader:
         for each in wanted:
             complete &= ~_missing(self._needed(at, each.name, [x.name for x in wanted]))
         for key in self.keys:
-            if key.name in self.derived and self._codes(at[complete], key) is None:
+            if key.name in self.derived and self.codes(at[complete], key) is None:
                 raise InputError(
                     f"The model was grouped by values that were made from {key.name!r}, so a row "
                     "of `at` does not tell its subgroup. Give that key a column of its own, with "
@@ -104,14 +149,14 @@ class ProfileReader:
         return complete
 
     def _needed(self, at: pd.DataFrame, name: Hashable, names: Sequence[Hashable] = ()) -> Column:
-        if not _has(at, name):
+        if not has_column(at, name):
             needed = names or [each.name for each in self.terms.covariates]
             raise InputError(f"`at` has no column {name!r}. Give a value for each of {needed}.")
         return column(at, "in `at`", name)
 
-    def _codes(self, at: pd.DataFrame | None, known: Labels) -> Ints | None:
+    def codes(self, at: pd.DataFrame | None, known: Labels) -> Ints | None:
         """Each row's level, if `at` tells it."""
-        if at is None or not _has(at, known.name):
+        if at is None or not has_column(at, known.name):
             return None
         is_derived = known.name in self.derived
         if is_derived and known.name in [each.name for each in self.terms.covariates]:
@@ -124,7 +169,7 @@ class ProfileReader:
                 return None
             raise
 
-    def _agreeing(
+    def agreeing(
         self, at: pd.DataFrame | None, known: Sequence[Labels], row: Ints
     ) -> tuple[Ints, Ints]:
         """Pair each row with every known combination of labels that it does not contradict.
@@ -132,7 +177,7 @@ class ProfileReader:
         It returns each pair's position in `row`, and its position among the combinations.
         """
         count = known[0].codes.size if known else 1
-        given = [(x, codes) for x in known if (codes := self._codes(at, x)) is not None]
+        given = [(x, codes) for x in known if (codes := self.codes(at, x)) is not None]
         both, kinds = cross([np.r_[x.codes, codes[row]] for x, codes in given], count + row.size)
         if not given:
             return np.arange(row.size).repeat(count), np.tile(np.arange(count), row.size)
@@ -148,17 +193,17 @@ class ProfileReader:
         return np.arange(row.size).repeat(sizes[kind]), both[:count].argsort(kind="stable")[places]
 
 
-def as_frame(at: Any, optional: bool = True) -> Any:
+def as_frame(at: Any, optional: bool = True, name: str = "`at`") -> Any:
     """`at` as a frame with rows; or None, where that is allowed."""
     if isinstance(at, Mapping | pd.Series):
         several = any(pd.api.types.is_list_like(value) for _, value in at.items())
         try:
             at = pd.DataFrame(dict(at) if several else [dict(at)])
         except ValueError as error:
-            raise InputError(f"`at` does not make a frame: {error}. Give equal lengths.") from None
+            raise InputError(f"{name} makes no frame: {error}. Give equal lengths.") from None
     if not (at is None and optional) and not (isinstance(at, pd.DataFrame) and len(at)):
         raise InputError(
-            "`at` must be a DataFrame with a row or more, or a dict such as {'age': [50, 70]}; "
+            f"{name} must be a DataFrame with a row or more, or a dict such as {{'age': 50}}; "
             f"got {'an empty one' if isinstance(at, pd.DataFrame) else type(at).__name__}."
             + " For a Dask frame, use .map_partitions(fit.predict)."
             * hasattr(at, "npartitions")
@@ -182,7 +227,8 @@ def time_of_each(name: str, value: Any, at: pd.DataFrame, unit: str) -> Floats:
     return times
 
 
-def _has(at: pd.DataFrame, name: Hashable) -> bool:
+def has_column(at: pd.DataFrame, name: Hashable) -> bool:
+    """Whether the name is that of a column, or of a level of the index."""
     return bool(matches(at, name)) or name in at.index.names
 
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from rss_accessor.errors import InputError
+from rss_accessor.formula.matrix import Factor, FormulaMatrix
 from rss_accessor.formula.terms import Terms
 from rss_accessor.reading.options import as_tuple
 from rss_accessor.reporting.labels import Renaming, in_words, level_text, parsed, quoted
@@ -40,7 +41,7 @@ def lines_of(terms: Terms, indicators: Collection[str], names: Renaming, chosen:
         return [line for own in lines.values() for line in own]
     wanted: list[str] = []
     for name in map(str, as_tuple(chosen) or [[]]):
-        using = [term for term in lines if name in _columns_of(term, terms)]
+        using = [term for term in lines if name in columns_of(term, terms)]
         if name not in lines and not using:
             raise InputError(f"terms must be among {list(lines)}, or their columns; got {name!r}.")
         wanted += [name] if name in lines else using
@@ -58,6 +59,23 @@ def factors_of(term: str, terms: Terms) -> list[str]:
         factors.append([*whole, starts[-1]][0])
         pieces = pieces[factors[-1].count(":") + 1 :]
     return factors
+
+
+def formula_factors(terms: Terms) -> dict[str, Factor]:
+    """A formula's factors by name. A list of columns has none, nor has a pickle of 0.2.0."""
+    factors = terms.encode.factors.values() if isinstance(terms.encode, FormulaMatrix) else ()
+    return {each.name: each for each in factors}
+
+
+def spline_columns(terms: Terms) -> set[str]:
+    """The columns that enter through a spline or a polynomial: a factor of several numbers."""
+    return {
+        name
+        for term, own in terms.terms
+        for factor in factors_of(term, terms)
+        if factor not in terms.levels and f"{factor}[" in terms.names[own.start]
+        for name in columns_of(factor, terms)
+    }
 
 
 def _lines(term: str, own: slice, terms: Terms, names: Renaming) -> list[Line]:
@@ -79,7 +97,7 @@ def _lines(term: str, own: slice, terms: Terms, names: Renaming) -> list[Line]:
     marked = {level_text(tag[2:]) for tag in tags if tag and tag.startswith("T.")}
     absent = [each for each in terms.levels.get(term, []) if level_text(each) not in marked]
     if marked and len(absent) == 1:
-        reference = names.level(absent[0], term, *_columns_of(term, terms))
+        reference = names.level(absent[0], term, *columns_of(term, terms))
         lines.insert(0, Line(term, heading, reference, None))
     return lines
 
@@ -96,7 +114,7 @@ def _level(factor: str, tag: str, terms: Terms, names: Renaming) -> str:
     """The words for what stands in a coefficient's brackets."""
     if factor not in terms.levels:
         return f"component {tag}"
-    variables = factor, *_columns_of(factor, terms)
+    variables = factor, *columns_of(factor, terms)
     if not tag.startswith("T.") and level_text(tag) in map(level_text, terms.levels[factor]):
         return names.level(tag, *variables)
     kind, dot, level = tag.partition(".")
@@ -112,9 +130,11 @@ def _title(factor: str, terms: Terms, names: Renaming) -> str:
     return names.get(factor) or in_words(tree, names)
 
 
-def _columns_of(term: str, terms: Terms) -> list[str]:
+def columns_of(term: str, terms: Terms) -> list[str]:
     """The columns that a term uses."""
     used = factors_of(term, terms)
+    for factor in map(formula_factors(terms).get, used[:]):
+        used += map(str, factor.expression.columns.values()) if factor else ()
     for tree in filter(None, map(parsed, used[:])):
         used += [getattr(node, "id", "") or quoted(node) for node in ast.walk(tree)]
     return [str(each.name) for each in terms.covariates if str(each.name) in used]

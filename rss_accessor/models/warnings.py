@@ -7,14 +7,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from rss_accessor.core.arrays.runs import examples_of
 from rss_accessor.core.regression.aft import AftFit
 from rss_accessor.core.regression.cox import CoxFit
 from rss_accessor.core.regression.rows import Rows
 from rss_accessor.core.table.design import Design
 from rss_accessor.core.table.risk_table import RiskTable
 from rss_accessor.errors import DesignWarning, warn
+from rss_accessor.formula.terms import Covariate
 from rss_accessor.reading.labels import Labels
-from rss_accessor.reading.options import Options
+from rss_accessor.reading.options import UNSET, Options
 from rss_accessor.reading.study import Study, describe
 from rss_accessor.reading.units import Units
 from rss_accessor.results import assumptions
@@ -110,6 +112,26 @@ def warn_of_thin_start(
     design = Design.of(each, each * 0, each, each * 0, np.bincount(domains, count) * 1.0)
     table = RiskTable.from_spells(entry, time, event, domains, design, count)
     assumptions.warn_of_thin_start(Study(table, labels, None, None, True, [], [], options, ""))
+
+
+def warn_of_ignored_group(units: Units, covariates: Sequence[Covariate]) -> None:
+    """Warn if one distribution is fitted to all levels of a group that the user stated.
+
+    A key or a covariate that is constant within each level, as 1 / temperature is, stands for it.
+    """
+    if units.options.group is UNSET or not units.group or units.group[0].column.checked:
+        return
+    (group,) = units.group
+    level = group.codes[units.substratum]
+    example = examples_of(level, int(level.max()) + 1)[level]
+    others = [x.values for x in covariates] + [x.codes[units.substratum] for x in units.keys]
+    if np.ptp(level) and not any(np.ptp(x) and (x == x[example]).all() for x in others):
+        warn(
+            f"This fits one distribution to all levels of the group {group.name!r}. If their lives "
+            f"differ, its shape describes none of them. Use .rss.groupby({group.name!r}).aft(), or "
+            f"make it a covariate. To pool the levels, pass df.rss(checked={group.name!r}).",
+            DesignWarning,
+        )
 
 
 _ENOUGH_FOR_WALD = 30

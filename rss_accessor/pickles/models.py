@@ -29,11 +29,12 @@ from rss_accessor.errors import DataWarning, warn
 from rss_accessor.models.aft import AftModel
 from rss_accessor.models.cox import Semiparametric
 from rss_accessor.models.fitted import FittedModel
-from rss_accessor.models.fitted_data import DataSummary, FrameRows
+from rss_accessor.models.fitted_data import DataSummary, FrameRows, matrix_of
 from rss_accessor.models.fitting import ModelVariance, uses_design_variance
 from rss_accessor.reading.labels import Labels
 from rss_accessor.reading.options import UNSET, Options
 
+from .covariates import values_behind
 from .terms import State, column_from, column_state, terms_from, terms_state
 
 _TOLERANCE = 1e-5
@@ -60,6 +61,8 @@ def model_state(model: FittedModel[Any]) -> State:
         "duration_name": summary.duration_name,
         "cause": summary.cause,
         "columns": summary.columns,
+        "covariate_values": summary.values,
+        "only_group": summary.only_group,
     }
     if isinstance(model, AftModel):
         state["distribution"] = model._distribution
@@ -84,10 +87,14 @@ def model_from(made: type[FittedModel[Any]], state: State) -> FittedModel[Any]:
     else:
         strata = [_labels_from(each) for each in state["strata"]]
         more_fields = {"_strata": strata, "_strata_of_subgroup": state["strata_of_subgroup"]}
+    terms, formula = terms_from(state["terms"]), state["terms"]["formula"]
+    values = state.get("covariate_values")
+    if values is None and formula is not None:
+        values = values_behind(terms, formula, matrix_of(fits, terms))
     return made(
         _fits=fits,
         _keys=[_labels_from(key) for key in state["keys"]],
-        _terms=terms_from(state["terms"]),
+        _terms=terms,
         _names=state["names"],
         _options=options,
         _variance=state["variance"],
@@ -104,6 +111,8 @@ def model_from(made: type[FittedModel[Any]], state: State) -> FittedModel[Any]:
             duration_name=state["duration_name"],
             cause=state["cause"],
             columns=state["columns"],
+            values=values,
+            only_group=state.get("only_group"),
         ),
         **more_fields,
     )
@@ -122,32 +131,18 @@ def _labels_from(state: State) -> Labels:
     return Labels(column_from(state["column"]), state["codes"], state["values"])
 
 
-def unstandardised(z: Floats, root: Floats, centre: Floats) -> Floats:
-    """The covariates x = centre + root z (covariates × rows), since a fit keeps only z.
-
-    Columns are added one by one. A matrix product could round equal rows differently, and so break
-    the ties that the concordance counts.
-    """
-    x = np.zeros(z.shape) + centre
-    for j, row in enumerate(z):
-        x[j:] += root[j:, j, None] * row
-    return x
-
-
 def _fit_state(fit: CoxFit | AftFit) -> State:
-    rows, basis = fit.rows, fit.basis
-    state: State = {"rows": _rows_state(rows), "coefficients": _coefficients(fit)}
+    state: State = {"rows": _rows_state(fit.rows), "coefficients": _coefficients(fit)}
     if isinstance(fit, AftFit):
-        z = fit.data.x[LEADING:]
         state |= {"since": fit.since, "sigma": fit.data.distribution.sigma, "ci": fit.ci}
-        if np.isnan(z).any():
+        if np.isnan(fit.data.x[LEADING:]).any():
             return state | {"x": None, "estimates": _estimates_state(fit)}
     else:
-        z, sets = fit.likelihood.x, fit.likelihood.sets
+        sets = fit.likelihood.sets
         # Without tied events the two rules are one.
         state["ties"] = "efron" if sets.ties else "breslow"
         state["competing"] = getattr(sets, "others") if isinstance(fit, FineGrayFit) else None  # noqa: B009
-    return state | {"x": unstandardised(z, basis.root, basis.centre[:, rows.baseline_stratum])}
+    return state | {"x": fit.matrix}
 
 
 def _fit_from(

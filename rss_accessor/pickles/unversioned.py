@@ -16,11 +16,12 @@ import numpy as np
 import pandas as pd
 
 from rss_accessor.aliases import File
+from rss_accessor.core.regression.basis import unstandardised
 from rss_accessor.errors import InputError
 from rss_accessor.reading.options import UNSET
 from rss_accessor.reading.spelling import text
 
-from .models import options_state, sparse_state, unstandardised
+from .models import options_state, sparse_state
 from .objects import KINDS, restore_pickled
 from .terms import State, by_code
 

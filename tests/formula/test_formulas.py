@@ -168,7 +168,8 @@ def test_a_prediction_is_the_same_among_any_rows(learnt, formula, rows):
 
 
 def test_a_natural_spline_is_straight_beyond_the_data():
-    survival = fit("ns(age, 3)", COHORT).survival(5, at={"age": [85, 90, 95]}).survival
+    with pytest.warns(rss.DataWarning, match="outside the fitted range"):
+        survival = fit("ns(age, 3)", COHORT).survival(5, at={"age": [85, 90, 95]}).survival
     assert np.diff(np.log(-np.log(survival)), 2) == pytest.approx(0, abs=1e-9)
 
 

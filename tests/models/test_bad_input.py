@@ -58,7 +58,7 @@ BAD_CALLS = [
     (lambda s: s.aft(["stage"]).survival(1, at={"stage": "IV"}), "not seen.*'III'"),
     (lambda s: s.cox("stage + age").quantile(at={"stage": "IV", "age": 1}), "not seen.*'III'"),
     (lambda s: s.cox("C(age // 20)").survival(1, at={"age": 500}), "not seen"),
-    (lambda s: s.cox("bs(age, df=4)").survival(1, at={"age": 500}), "beyond the range"),
+    (lambda s: s.cox("bs(age, df=4, lower_bound=50)"), "beyond the range"),
     (lambda s: s.cox("age", strata="site").survival(1, at={"age": 1, "site": "e"}), "not seen"),
 ]
 

@@ -29,7 +29,11 @@ def same(actual, expected):
     np.testing.assert_allclose(np.array(actual, float), np.array(expected, float), 1e-6, 1e-10)
 
 
-def same_estimates(summary, expected):
+def same_estimates(fit, expected, site=None):
+    summary, covariance = fit.summary(), fit.covariance()
+    if site is not None:
+        summary, covariance = summary[summary["site"] == site], covariance.loc[site]
+    same(covariance, np.atleast_2d(expected["covariance"]))
     same(summary["coef"], expected["coef"])
     same(summary["std_error"], np.sqrt(np.diag(np.atleast_2d(expected["covariance"]))))
 
@@ -43,7 +47,7 @@ def wald(expected, at):
 def test_coxph_and_what_follows_from_it(name, kind):
     fit = accessor(name, rank=None).cox(FORMULA, strata="site", ties=kind)
     expected = CASES[name]["cox"][kind]
-    same_estimates(fit.summary(), expected)
+    same_estimates(fit, expected)
     terms = [slice(0, 1), slice(1, 3), slice(3, 4), slice(4, 6), slice(0, 6)]
     statistics = [wald(expected, term) for term in terms]
     same(fit.tests()["statistic"], statistics)
@@ -57,16 +61,16 @@ def test_coxph_and_what_follows_from_it(name, kind):
 @each("cox")
 def test_svycoxph(name, kind):
     ranked, expected = accessor(name), CASES[name]["cox"][kind]
-    same_estimates(ranked.cox(FORMULA, strata="site", ties=kind).summary(), expected["design"])
-    by_site = ranked.groupby("site").cox(["arm", "age"], ties=kind, variance="design").summary()
-    same_estimates(by_site.query("site == 'y'"), expected["subgroup"])
+    same_estimates(ranked.cox(FORMULA, strata="site", ties=kind), expected["design"])
+    by_site = ranked.groupby("site").cox(["arm", "age"], ties=kind, variance="design")
+    same_estimates(by_site, expected["subgroup"], site="y")
 
 
 @each("aft")
 def test_survreg(name, kind):
     fit = accessor(name, rank=None).aft(["arm", "stage", "age"], distribution=kind)
     expected = CASES[name]["aft"][kind]
-    same_estimates(fit.summary(), expected)
+    same_estimates(fit, expected)
     terms = [slice(1, 2), slice(2, 4), slice(4, 5), slice(1, 5)]
     same(fit.tests()["statistic"], [wald(expected, term) for term in terms])
     same(fit.survival(TIMES, at=AT)["survival"], expected["survival"])
@@ -78,6 +82,6 @@ def test_survreg(name, kind):
 @each("aft")
 def test_svysurvreg(name, kind):
     ranked, expected = accessor(name), CASES[name]["aft"][kind]
-    same_estimates(ranked.aft("arm + stage + age", distribution=kind).summary(), expected["design"])
-    by_site = ranked.groupby("site").aft(distribution=kind, variance="design").summary()
-    same_estimates(by_site.query("site == 'y'"), expected["subgroup"])
+    same_estimates(ranked.aft("arm + stage + age", distribution=kind), expected["design"])
+    by_site = ranked.groupby("site").aft(distribution=kind, variance="design")
+    same_estimates(by_site, expected["subgroup"], site="y")

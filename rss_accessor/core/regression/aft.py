@@ -11,7 +11,7 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
-from rss_accessor.core.arrays.basics import Floats
+from rss_accessor.core.arrays.basics import Bools, Floats, Ints
 from rss_accessor.core.curves.turnbull import Schedule, Turnbull
 from rss_accessor.core.intervals.regression import capped_df, has_heavy_units, lesser_design_effect
 from rss_accessor.errors import InputError
@@ -20,7 +20,7 @@ from . import aft_targets
 from .aft_likelihood import LEADING, AftData, AftLikelihood, check_times, maximum
 from .aft_limits import ProfileEstimates, Weibayes
 from .aft_targets import Linearised, Targets
-from .basis import Basis
+from .basis import Basis, unstandardised
 from .cox import deviance_of
 from .distributions import Distribution
 from .inference import Estimates, Uncertainty, influence_values, survival_table
@@ -92,6 +92,11 @@ class AftFit:
         return self.data.rows
 
     @property
+    def matrix(self) -> Floats:
+        """The user's x (covariates × rows)."""
+        return unstandardised(self.data.x[LEADING:], self.basis.root, self.basis.centre)
+
+    @property
     def failures(self) -> float:
         """The effective number of failures: their weight, over the typical weight Σ w² / Σ w.
 
@@ -111,7 +116,25 @@ class AftFit:
         """The intercept, the log time ratios and, if it is estimated, log σ."""
         return self._estimates(self._coefficients())
 
-    def wald(self, covariates: slice) -> tuple[float, float, float]:
+    def contrast(self, difference: Floats) -> Estimates:
+        """The log time ratio β'd for each difference d ≠ 0 in x (covariates × differences)."""
+        linear = np.pad(difference.T @ self.basis.inverse.T, [(0, 0), (LEADING, 0)])
+        offset = np.zeros(len(linear))
+        return self._estimates(Targets(aft_targets.coefficient, self.data, (linear, offset)))
+
+    def location(self, x: Floats) -> Estimates:
+        """β₀ + β'x for each column of x, which is the log of that unit's scale of life."""
+        linear = self._point(x, np.ones(x.shape[1]))
+        linear[:, 0] = 0
+        offset = np.full(len(linear), self.data.centre)
+        return self._estimates(Targets(aft_targets.coefficient, self.data, (linear, offset)))
+
+    def covariance(self) -> Floats:
+        """The covariance of the `coefficients` by the delta method, with no corrections."""
+        gradient = self._coefficients().at(self.free)[1]
+        return gradient @ self.uncertainty.covariance @ gradient.T
+
+    def wald(self, covariates: slice | Ints) -> tuple[float, float, float]:
         """Wald's test that some log time ratios are all 0: the statistic, p and denominator df."""
         value, gradient = (each[1:][covariates] for each in self._coefficients().at(self.free))
         # The least change in θ that accounts for those ratios, to first order.
@@ -197,18 +220,18 @@ class AftFit:
             scores = AftLikelihood(self.data, self.free).residuals()
         return gradient @ self.inverse_information @ scores
 
-    def points(self) -> tuple[Floats, Floats]:
-        """The times and values of the Kaplan–Meier curve, or Turnbull's, for a probability plot."""
+    def points(self, chosen: Bools) -> tuple[Floats, Floats]:
+        """The times and values of some rows' Kaplan–Meier curve, or Turnbull's, for a plot."""
         rows = self.rows
         if self.since is None:
-            steps, survival = kaplan_meier(rows)
+            steps, survival = kaplan_meier(rows, chosen)
             return steps.time.clip(0), survival
         if rows.entry is not None and rows.entry.max() > 0:
             raise InputError(
                 "A probability plot needs Turnbull's curve, which takes no entry=. Compare "
                 "distributions with distributions()."
             )
-        curve = Turnbull.of(_schedule(rows, self.since), rows.mass)
+        curve = Turnbull.of(_schedule(rows, self.since, chosen), rows.mass[chosen])
         return curve.right[curve.right < np.inf], curve.survival[curve.right < np.inf]
 
     def _predicted(
@@ -274,8 +297,8 @@ class AftFit:
         return Targets(aft_targets.coefficient, self.data, (linear[kept], offset[kept]))
 
 
-def _schedule(rows: Rows, since: Floats) -> Schedule:
-    return Schedule.of(since, np.where(rows.event, rows.time, np.inf))
+def _schedule(rows: Rows, since: Floats, chosen: Bools | slice = slice(None)) -> Schedule:
+    return Schedule.of(since[chosen], np.where(rows.event, rows.time, np.inf)[chosen])
 
 
 def _times(log_time: Estimates, landmark: float, level: float) -> Floats:

@@ -13,6 +13,7 @@ import scipy
 
 from rss_accessor.core.arrays.basics import Floats, Ints, blocks
 from rss_accessor.core.intervals.regression import hull, widened_by_bias
+from rss_accessor.errors import InputError
 
 from .aft_likelihood import AftData, AftLikelihood
 from .aft_targets import Targets
@@ -27,6 +28,9 @@ _FLAT = 1e-11
 """This share of the estimate of θ₀ stands for 0, where σ is infinite."""
 _MOST_VALUES = 1_000_000
 """As many limits are sought at once as keep an array within this size."""
+_ALWAYS_SOUGHT = 4000
+_MOST_WORK = 20_000_000
+"""Over `_ALWAYS_SOUGHT` distinct estimates are refused if their number × the rows exceeds this."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,7 +47,8 @@ class ProfileEstimates(Estimates):
     def limits(self, level: float) -> tuple[Floats, Floats]:
         """The lower and upper limits, widened by the bias. One that does not exist is infinite."""
         drop = scipy.special.stdtrit(self.df, (1 - level) / 2) ** 2 * self.design_effect / 2
-        wanted = np.isfinite(drop).nonzero()[0]
+        distinct, place = self._distinct(self.targets.data.rows.time.size)
+        wanted = distinct[np.isfinite(drop[distinct])]
         which, side = np.tile(wanted, 2), np.repeat([-1.0, 1.0], wanted.size)
         found = np.full((2, drop.size), np.nan)
         for block in blocks(which.size, max(_MOST_VALUES // self.targets.data.x.size, 1)):
@@ -51,7 +56,7 @@ class ProfileEstimates(Estimates):
             with np.errstate(all="ignore"):
                 limit = _extremes(self.targets, at, side[block], self.free, drop[at])
             found[(side[block] > 0) * 1, at] = limit
-        limits = widened_by_bias(found[0], found[1], self.bias)
+        limits = widened_by_bias(found[0, distinct[place]], found[1, distinct[place]], self.bias)
         return limits if self.wald is None else hull(limits, self.wald.limits(level))
 
     def p_value(self) -> Floats:
@@ -69,10 +74,27 @@ class ProfileEstimates(Estimates):
         height = is_scale * data.spread * np.exp(-null * is_scale)
         height -= normal[:, 0] * data.free.start
         top = AftLikelihood(data, self.free).value
-        planes = zip(normal[:, data.free], height, strict=True)
-        lost = np.array([top - _best_on(data, self.free, *plane) for plane in planes]).clip(0)
+        # Each test is a fit of its own, which is slow however few the rows are.
+        distinct, place = self._distinct(_MOST_WORK)
+        planes = zip(normal[distinct, data.free], height[distinct], strict=True)
+        lost = np.array([top - _best_on(data, self.free, *x) for x in planes]).clip(0)[place]
         p_value = 2 * scipy.special.stdtr(self.df, -np.sqrt(2 * lost / self.design_effect))
         return p_value if self.wald is None else np.maximum(p_value, self.wald.p_value())
+
+    def _distinct(self, work_each: int) -> tuple[Ints, Ints]:
+        """The positions of the distinct targets, and each target's place among those.
+
+        Each takes several passes over the rows, so one for every row would take quadratic time.
+        """
+        arguments = np.column_stack(self.targets.arguments)
+        _, distinct, place = np.unique(arguments, axis=0, return_index=True, return_inverse=True)
+        if distinct.size > max(_ALWAYS_SOUGHT, _MOST_WORK // work_each):
+            raise InputError(
+                f"Likelihood-ratio limits for {distinct.size:,} different values would take too "
+                f"long. Ask for at most {_ALWAYS_SOUGHT:,}, or fit with ci='wald'. predict(at, "
+                "time=...) has no limits, and takes any number."
+            )
+        return distinct, place.ravel()
 
 
 @dataclass(frozen=True, kw_only=True)

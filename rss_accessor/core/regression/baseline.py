@@ -22,7 +22,7 @@ import numpy as np
 from rss_accessor.core.arguments import within_memory
 from rss_accessor.core.arrays.basics import Bools, Floats, Ints, ratio, sum_by
 from rss_accessor.core.arrays.sorting import stable_order
-from rss_accessor.core.intervals.fits import inflation
+from rss_accessor.core.intervals.fits import inflation, quadratic
 from rss_accessor.core.intervals.regression import hazard_limit_with_no_event
 from rss_accessor.core.table.risk_table import TIE_TOLERANCE, RiskTable
 from rss_accessor.core.table.unit_design import UnitDesign
@@ -34,6 +34,7 @@ from .distributions import DISTRIBUTIONS
 from .inference import Estimates, Uncertainty, influence_values, survival_table
 
 _INFINITE_SIZE = 1e15
+_ROUNDING = 1e-9
 _KNOTS = 8
 """The degrees of freedom are exact at this many times at least, and interpolated between them."""
 _KNOT_WORK = 1_000_000
@@ -63,13 +64,18 @@ class HazardVariance:
         slope = crossed - covariance @ m
         return cls(own - np.einsum("ij,ij->j", m, crossed + slope), slope, covariance)
 
-    def variance(self, z: Floats) -> Floats:
+    def variance(self, z: Floats, place: Ints | None = None) -> Floats:
         """The variance for each profile z (covariates × profiles), as profiles × steps.
 
-        Fine and Gray's model appends an element to d that has no covariate, so its z is 0.
+        With `place`, each profile has only the step at that position, and the result is profiles ×
+        1. Fine and Gray's model appends an element to d that has no covariate, so its z is 0.
         """
         size = len(z)
-        variance = 2 * z.T @ self.slope[:size] + self.level
+        if place is None:
+            variance = 2 * z.T @ self.slope[:size] + self.level
+        else:
+            crossed = np.einsum("ij,ij->j", z, self.slope[:size].take(place, axis=1))
+            variance = (2 * crossed + self.level[place])[:, None]
         variance += np.einsum("ij,ij->j", z, self.covariance[:size, :size] @ z)[:, None]
         return variance.clip(0)
 
@@ -195,9 +201,7 @@ class Baseline:
         The times must increase. Values past the end of a stratum's follow-up are NaN. Before its
         first event the curve is 1, and the lower limit is `hazard_limit_with_no_event`.
         """
-        strata = np.unique(baseline_stratum).size
-        knots = max(_KNOTS, _KNOT_WORK // (self._work_per_time * strata))
-        self._check_work(strata * min(time.size, _KNOTS), "Name the strata in `at`")
+        knots = self._knots(baseline_stratum, time.size)
 
         def curves(z: Floats, own: int) -> Floats:
             steps = self._steps(own)
@@ -229,33 +233,24 @@ class Baseline:
         over the rows at every time, those limits take the model's variance at each time, multiplied
         by the design effect at the quantile. That shortcut is ours.
         """
-        passes = min(baseline_stratum.size * q.size, self._hazard.size)
-        self._check_work(passes, "Ask for fewer quantiles or rows of `at`, and name their strata")
+        most = np.bincount(baseline_stratum).max() * q.size
+        knots = self._knots(baseline_stratum, int(most))
         target = np.log(-np.log1p(-q))
 
         def quantiles(z: Floats, own: int) -> Floats:
             steps, table = self._steps(own), np.full((3, z.shape[1], q.size), np.nan)
             if not steps.size:
                 return table
-            remedy = "Ask for fewer quantiles or rows of `at`."
-            within_memory("This prediction", table[0].size * steps.size, remedy, _MOST_WORK)
-            log_hazard = np.log(self._hazard[steps])
             time = np.append(self._sets.time[steps], np.nan)  # NaN for a level never reached
-            # The log H at which each profile's curve is 1 − q.
-            needed = target - (self._fit.theta @ z)[:, None]
-            reached = log_hazard.searchsorted(needed)
-            table[0], last = time[reached], np.minimum(reached, steps.size - 1)
-            margin, model = np.empty(last.shape), self._model_moments(steps)
-            for each in np.unique(last).tolist():
-                at, joint = last == each, self._joint(own, steps[each])
-                margin[at] = self._at_step(z[:, at.nonzero()[0]], joint, steps[each]).margin(level)
-            for unit in range(z.shape[1]):
-                (error,) = np.sqrt(model.variance(z[:, [unit]]))
-                for i, each in enumerate(last[unit]):
-                    shift = error * (margin[unit, i] / error[each])
-                    for row, limit in ((1, log_hazard + shift), (2, log_hazard - shift)):
-                        crossed = np.append(limit >= needed[unit, i], True)
-                        table[row, unit, i] = time[crossed.argmax()]
+            # The log H at which each profile's curve is 1 − q, for each pair of a profile and a q.
+            needed, pairs = (target - (self._fit.theta @ z)[:, None]).ravel(), z.repeat(q.size, 1)
+            reached = np.log(self._hazard[steps]).searchsorted(needed)
+            last = np.minimum(reached, steps.size - 1)
+            distinct, place = np.unique(last, return_inverse=True)
+            margin = self._log_hazards(pairs, own, steps[distinct], knots, place).margin(level)
+            errors = (margin / np.sqrt(self._model_moments(steps).variance(pairs, last)))[:, 0]
+            limits = [self._first_crossing(pairs, steps, x, needed) for x in (errors, -errors)]
+            table = time[[reached, *limits]].reshape(table.shape)
             # If the curve's lower limit has passed 1 − q before the first event, the quantile may
             # be as early as the start.
             table[1][self._limit_with_no_event(z, own, time[:1], level) >= np.exp(target)] = (
@@ -266,6 +261,31 @@ class Baseline:
         return self._by_baseline_stratum(
             quantiles, x, baseline_stratum, (3, baseline_stratum.size, q.size)
         )
+
+    def _first_crossing(self, z: Floats, steps: Ints, errors: Floats, needed: Floats) -> Ints:
+        """The first of the steps at which log H + `errors` × se ≥ `needed`, for each profile z.
+
+        The result is `steps.size` if there is none. A limit need not be monotone, so bisection
+        could miss the first step. But the model's se is the length of the vector (√Var a, z − m),
+        so it changes by no more than the length of that vector's path, which is the same for all z.
+        The search skips the steps over which log H and that length cannot close the gap. Ours.
+        """
+        log_hazard, model = np.log(self._hazard[steps]), self._model_moments(steps)
+        own = np.sqrt(self._own_variance[steps]) / self._hazard[steps]
+        moves = quadratic(np.diff(self._mean[:, steps]).T, self._fit.inverse_information)
+        path = np.append(0.0, np.sqrt(np.diff(own) ** 2 + moves).cumsum())
+        reach = log_hazard + path * np.abs(errors).max(where=np.isfinite(errors), initial=0)
+        found = np.zeros(needed.size, np.intp)
+        active = np.argsort(needed)  # neighbours then look at neighbouring steps, which is faster
+        while active.size:
+            at = found[active]
+            error = np.sqrt(model.variance(z.take(active, axis=1), at))[:, 0]
+            gap = needed[active] - (log_hazard[at] + errors[active] * error)
+            is_short = ~(gap <= 0)
+            active, at, gap = active[is_short], at[is_short], gap[is_short]
+            found[active] = np.maximum(reach.searchsorted(reach[at] + gap - _ROUNDING), at + 1)
+            active = active[found[active] < steps.size]
+        return found
 
     def _by_baseline_stratum(
         self,
@@ -287,38 +307,46 @@ class Baseline:
         last = self._sets.steps.last[baseline_stratum]
         return first + self._counted[first : last + 1].nonzero()[0]
 
-    def _log_hazards(self, z: Floats, baseline_stratum: int, steps: Ints, knots: int) -> Estimates:
-        """Estimates of log(r H), as profiles × steps.
+    def _log_hazards(
+        self, z: Floats, baseline_stratum: int, steps: Ints, knots: int, place: Ints | None = None
+    ) -> Estimates:
+        """Estimates of log(r H), as profiles × steps; or profiles × 1, each at its own `place`.
 
         With the design's variance, up to `knots` steps take a pass over the rows each. If there are
         more, running sums give all the variances, and the reciprocal of the degrees of freedom is
         interpolated between `knots` evenly spaced steps.
         """
         fit, chosen = self._fit, np.arange(steps.size)
-        value = (fit.theta @ z)[:, None] + np.log(self._hazard[steps])
+        wanted = steps[None] if place is None else steps[place, None]
+        value = (fit.theta @ z)[:, None] + np.log(self._hazard[wanted])
         if fit.leverage is None:
-            error = np.sqrt(self._model_moments(steps).variance(z))
+            error = np.sqrt(self._model_moments(steps).variance(z, place))
             return Estimates(value, error, np.array(np.inf), error)
         if steps.size > knots:
             chosen = np.linspace(0, steps.size - 1, knots).astype(int)
-        joint = [self._joint(baseline_stratum, step) for step in steps[chosen]]
-        exact = [self._at_step(z, *each) for each in zip(joint, steps[chosen], strict=True)]
-        error, df, corrected = np.transpose(
-            [(each.std_error, each.df, each.corrected_error) for each in exact], (1, 2, 0)
-        )
+        # Each wanted step's position among the knots, which is whole if the step is one of them.
+        position = np.interp(wanted, steps[chosen], np.arange(chosen.size))
+        sums = np.zeros((3, *value.shape))
+        for number, step in enumerate(steps[chosen]):
+            share = (1 - np.abs(position - number)).clip(0)
+            joint, near = self._joint(baseline_stratum, step), share.any(axis=1)
+            units, times = (near, slice(None)) if place is not None else (slice(None), share[0] > 0)
+            exact = self._at_step(z[:, units], joint, step)
+            parts = np.array([exact.std_error, 1 / exact.df, exact.corrected_error])
+            sums[:, units, times] += parts[..., None] * share[units, times]
+        error, df, corrected = sums[0], ratio(1.0, sums[1], np.inf), sums[2]
         if chosen.size == steps.size:
             return Estimates(value, error, df, corrected)
         counted, theta = self._until(baseline_stratum, steps[-1]), self._influence[1:]
         influence = HazardInfluence(
             fit, baseline_stratum, counted, steps, theta, self._mean[:, steps]
         )
-        error = corrected = np.sqrt(influence.by_design().variance(z))
-        if (corrections := joint[0].corrections) is not None:
+        error = corrected = np.sqrt(influence.by_design().variance(z, place))
+        if (corrections := joint.corrections) is not None:
             factor = inflation(fit.rows.unit_design, fit.leverage)
             moments = influence.by_design(factor), influence.unranked(factor)
-            variances = (x.variance(z) for x in (*moments, self._model_moments(steps)))
+            variances = (x.variance(z, place) for x in (*moments, self._model_moments(steps)))
             corrected = np.sqrt(corrections.corrected(*variances))
-        df = ratio(1.0, [np.interp(steps, steps[chosen], 1 / each) for each in df], np.inf)
         return Estimates(value, error, df, corrected)
 
     def _at_step(self, z: Floats, joint: Uncertainty, step: int) -> Estimates:
@@ -381,11 +409,14 @@ class Baseline:
 
         return hazard_limit_with_no_event(np.exp(self._fit.theta @ z), total, level)
 
-    def _check_work(self, passes: int, remedy: str) -> None:
-        """Refuse a prediction whose passes over the rows would take too long."""
+    def _knots(self, baseline_stratum: Ints, times: int) -> int:
+        """How many times of each stratum get a pass over the rows. Too much work is refused."""
+        strata = np.unique(baseline_stratum).size
+        passes = min(strata * min(times, _KNOTS), self._hazard.size)
         if self._fit.leverage is not None and passes > _FEW_PASSES:
-            remedy += ". predict(at, time=...) has no limits, and takes any number."
+            remedy = "Name the strata in `at`. predict(at, time=...) has no limits, and takes any."
             within_memory("This prediction", passes * self._work_per_time, remedy, _MOST_WORK)
+        return max(_KNOTS, _KNOT_WORK // (self._work_per_time * strata))
 
 
 def _members(codes: Ints) -> list[Ints]:

@@ -69,6 +69,18 @@ class Basis:
         return np.abs(direction @ self.inverse) * np.linalg.norm(self.root, axis=1)
 
 
+def unstandardised(z: Floats, root: Floats, centre: Floats) -> Floats:
+    """The covariates x = centre + root z (covariates × rows), since a fit keeps only z.
+
+    Columns are added one by one. A matrix product could round equal rows differently, and so break
+    the ties that the concordance counts.
+    """
+    x = np.zeros(z.shape) + centre
+    for j, row in enumerate(z):
+        x[j:] += root[j:, j, None] * row
+    return x
+
+
 def _centre(x: Floats, rows: Rows) -> Floats:
     """Centre x within baseline strata, in place, and return the centres (covariates × strata).
 

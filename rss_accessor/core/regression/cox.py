@@ -24,7 +24,7 @@ from rss_accessor.core.arrays.basics import Bools, Floats, Ints, ratio, sum_by
 from rss_accessor.core.intervals.fits import shown_in_strata
 from rss_accessor.core.table.risk_table import TIE_TOLERANCE
 
-from .basis import Basis
+from .basis import Basis, unstandardised
 from .inference import Estimates, Uncertainty, influence_values
 from .newton import Unfit, maximise
 from .risk_sums import Steps
@@ -251,15 +251,30 @@ class CoxFit:
         return self.rows.rank_trend(self.likelihood.expected)
 
     @property
+    def matrix(self) -> Floats:
+        """The user's x (covariates × rows)."""
+        centre = self.basis.centre[:, self.rows.baseline_stratum]
+        return unstandardised(self.likelihood.x, self.basis.root, centre)
+
+    @property
     def contrasts(self) -> Floats:
         """The combinations of θ that are the coefficients of the user's covariates."""
         return self.basis.inverse.T
 
     def coefficients(self) -> Estimates:
         """The log hazard ratios."""
-        return self.uncertainty.of(self.contrasts @ self.theta, self.contrasts)
+        return self.contrast(np.eye(self.theta.size))
 
-    def wald(self, covariates: slice) -> tuple[float, float, float]:
+    def contrast(self, difference: Floats) -> Estimates:
+        """The log hazard ratio β'd for each difference d in x (covariates × differences)."""
+        gradient = difference.T @ self.contrasts
+        return self.uncertainty.of(gradient @ self.theta, gradient)
+
+    def covariance(self) -> Floats:
+        """The covariance of the `coefficients`, with no corrections."""
+        return self.contrasts @ self.uncertainty.covariance @ self.contrasts.T
+
+    def wald(self, covariates: slice | Ints) -> tuple[float, float, float]:
         """Wald's test that some coefficients are all 0: the statistic, p and denominator df."""
         return self.uncertainty.wald(self.theta, self.contrasts[covariates])
 

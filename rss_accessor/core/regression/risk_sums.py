@@ -5,7 +5,7 @@ the event times over each row's time at risk. A *step* is a distinct event time 
 stratum, where its cumulative hazard steps up.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -135,8 +135,9 @@ class Steps:
         return total
 
 
-def kaplan_meier(rows: Rows) -> tuple[Steps, Floats]:
-    """The weighted Kaplan–Meier curve of all rows, with strata pooled: its steps and values."""
-    sets = Steps.of(rows, np.zeros_like(rows.baseline_stratum), efron=False)
-    hazard = np.append(0.0, sets.failed[1:] / sets.at_risk(rows.mass)[1:])
+def kaplan_meier(rows: Rows, chosen: Bools | bool = True) -> tuple[Steps, Floats]:
+    """The weighted Kaplan–Meier curve of the chosen rows, with strata pooled: steps and values."""
+    only = replace(rows, event=rows.event & chosen)
+    sets = Steps.of(only, np.zeros_like(rows.baseline_stratum), efron=False)
+    hazard = np.append(0.0, sets.failed[1:] / sets.at_risk(rows.mass * chosen)[1:])
     return sets, np.cumprod(1 - hazard.clip(max=1))

@@ -23,6 +23,9 @@ FORMULAS = [
 BRIEFLY = ["summary()", f"survival([6, 24], {AT})"]
 ANY_MODEL = [
     "summary(level=0.9)",
+    "summary(exponentiate=False)",
+    "covariance()",
+    "contrast({'group': 'treated', 'age': [50, 70]}, {'group': 'control', 'age': 60})",
     "tests()",
     "statistics()",
     "predict(balanced)",
@@ -81,7 +84,7 @@ CALLS = [
         ["summary()", INCIDENCE],
     ),
     *on(COX, ANY_MODEL + SURVIVAL),
-    *on(AFT, ANY_MODEL + SURVIVAL + MEAN_LIFE),
+    *on(AFT, ANY_MODEL + SURVIVAL + MEAN_LIFE + [f"parameters({AT})"]),
     *on(FINE_GRAY, [*ANY_MODEL, INCIDENCE, "predict(balanced, time=12, given=6)"]),
     *on(each("balanced.rss.cox({})", FORMULAS), ["summary()", "tests()", "predict(random)"]),
     *on(
