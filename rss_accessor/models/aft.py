@@ -21,9 +21,10 @@ from rss_accessor.reading.study import labelled
 from rss_accessor.reading.units import Units
 from rss_accessor.reporting.labels import Renaming
 
-from . import figures, ratios
+from . import ratios
 from .fitting import ModelData
 from .presentation import SurvivalModel
+from .probability_figure import probability
 from .profiles import At
 from .warnings import warn_of_ignored_group, warn_of_wald_limits
 
@@ -40,7 +41,7 @@ class AftModel(SurvivalModel[AftFit]):
     _ratio = "time_ratio"
     _effect = "Time ratio"
     _sides = "Shorter life", "Longer life"
-    _plots = ("forest", "probability", "survival", "failure")
+    _plots = ("forest", "probability", "survival", "failure", "effect")
     _distribution: Distribution
 
     def parameters(self, *, at: At = None, level: float = 0.95) -> pd.DataFrame:
@@ -108,8 +109,7 @@ class AftModel(SurvivalModel[AftFit]):
         return ratios.parameters(self, self.parameters(level=level), names, level)
 
     def _plot_diagnostic(self, names: Renaming, level: float, **look: Any) -> "Axes":
-        parameters = None if self._keys else self.parameters(level=level)
-        return figures.probability(self, self._distribution, parameters, names, level, **look)
+        return probability(self, self._distribution, self.parameters, names, level, **look)
 
 
 def fit_aft(

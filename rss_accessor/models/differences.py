@@ -35,14 +35,7 @@ def differences(
             "held equal, so leave it out of `reference`; or call contrast once for each."
         )
     _check_same_baseline(reader, frame, base)
-    given, origin = (
-        {
-            each.name: each.like(column(side, role, each.name), reader.options.unit).values
-            for each in fitted
-            if has_column(side, each.name)
-        }
-        for side, role in ((frame, "in `at`"), (base, "in `reference`"))
-    )
+    given, origin = values_in(reader, frame, "in `at`"), values_in(reader, base, "in `reference`")
     if not given.keys() & origin.keys():
         raise InputError(
             "`at` and `reference` have no covariate in common, so there is nothing to compare. "
@@ -74,7 +67,7 @@ def difference(
     """
     size = max(each.size for each in given.values())
     differs: dict[str, Bools] = {str(x): given[x] != origin[x] for x in given if x in origin}
-    unnamed = {x.name: any_value(x) for x in fitted if x.name not in given | origin}
+    unnamed = {x.name: _any_value(x) for x in fitted if x.name not in given | origin}
     for term, _ in reader.terms.terms:
         used = columns_of(term, reader.terms)
         lacking = [name for name in unnamed if str(name) in used]
@@ -83,18 +76,30 @@ def difference(
                 f"The effect of {moved[0]!r} depends on {lacking[0]!r}, through the term {term!r}. "
                 f"Give {lacking[0]!r} a value in `at`."
             )
-
-    def matrix(values: Values) -> NDArray[Any]:
-        rows = max(each.size for each in values.values())
-        return reader.encode([replace(x, values=np.resize(values[x.name], rows)) for x in fitted])
-
     with each_warning_once():
-        x = matrix(unnamed | origin | given) - matrix(unnamed | given | origin)
+        x = matrix_at(reader, fitted, unnamed | origin | given)
+        x = x - matrix_at(reader, fitted, unnamed | given | origin)
     # Equal rows must give exactly 0, however a spline's basis was rounded.
-    return x * np.any([np.resize(each, size) for each in differs.values()], axis=0)
+    return x * np.any([np.broadcast_to(each, size) for each in differs.values()], axis=0)
 
 
-def any_value(fitted: Covariate) -> NDArray[Any]:
+def values_in(reader: ProfileReader, frame: pd.DataFrame, role: str) -> Values:
+    """The values of those of the model's covariates that a frame has."""
+    return {
+        each.name: each.like(column(frame, role, each.name), reader.options.unit).values
+        for each in reader.terms.covariates
+        if has_column(frame, each.name)
+    }
+
+
+def matrix_at(reader: ProfileReader, fitted: Sequence[Covariate], values: Values) -> NDArray[Any]:
+    """The matrix (coefficients × rows) at these values. A single value stands for all rows."""
+    rows = max((each.size for each in values.values()), default=1)
+    spread = [replace(x, values=np.broadcast_to(values[x.name], rows)) for x in fitted]
+    return reader.encode(spread).reshape(-1, rows)
+
+
+def _any_value(fitted: Covariate) -> NDArray[Any]:
     """The covariate's value in the first fitted row; or a guess, if an old pickle has lost it."""
     if fitted.values.size and not replace(fitted, values=fitted.values[:1]).missing[0]:
         return fitted.values[:1]

@@ -1,4 +1,4 @@
-"""A model's plots against time: predicted curves, residuals, and the probability plot."""
+"""A model's plots against time: predicted curves and residuals."""
 
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
@@ -16,16 +16,18 @@ from rss_accessor.reading.times import time_argument, times_argument
 from rss_accessor.reporting import figures, formatting
 from rss_accessor.reporting.formatting import footnote
 from rss_accessor.reporting.labels import Renaming
-from rss_accessor.results.names import joined
+from rss_accessor.results.names import cause_label, joined
 
+from .differences import Values
 from .fitted import FittedModel
 from .fitting import Fit
 from .ratios import analysis, keys_title, of_cause, subgroup_name
+from .stated_effects import value_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MOST_LINES = 12
+MOST_LINES = 12
 _MOST_PANELS = 36
 _TIMES = 600
 _QUANTITIES = {
@@ -74,6 +76,8 @@ def predicted(
     if at is None:  # the footnote speaks of the means
         profiles = profiles.drop(columns=model._terms.names, errors="ignore")
     title, named, constant = _profile_names(profiles, names)
+    if ax is not None and len(named) == 1 and (own := own_name(model, names)):
+        named = [(own, own, "")]  # it may share its Axes with another model's curve
     if is_list:
         title, named = "", [(str(each), str(each), "") for each in labels]
         if len(named) != len(first):
@@ -141,12 +145,7 @@ def _profile_names(
     It returns the legend's title; each curve's label, with the words that choose its colour and its
     line style; and the values that all profiles share, for the footnote.
     """
-
-    def shown(value: Any) -> Any:
-        value = plain(value)
-        return f"{value:.6g}" if isinstance(value, float) and not value.is_integer() else value
-
-    levels = {x: [names.level(shown(value), x) for value in profiles[x]] for x in profiles}
+    levels = {x: [names.level(_shown(value), x) for value in profiles[x]] for x in profiles}
     varied = [name for name, own in levels.items() if len(set(own)) > 1]
     clauses = {x: [f"{names.variable(x)} = {value}" for value in levels[x]] for x in levels}
     constant = "; ".join(own[0] for name, own in clauses.items() if name not in varied)
@@ -183,7 +182,7 @@ def schoenfeld(
     every = model._lines(names, terms)
     references = {line.term: f" vs {line.level}" for line in every if line.place is None}
     lines = [line for line in every if line.place is not None]
-    fits = _fitted(model, "A plot of residuals", _MOST_PANELS)
+    fits = fitted_subgroups(model, "A plot of residuals", _MOST_PANELS)
     if len(fits) * len(lines) > _MOST_PANELS:
         raise InputError(
             f"The plot would have {len(fits) * len(lines):,} panels, and the limit is "
@@ -217,65 +216,28 @@ def schoenfeld(
     return draw(scatters, ylabel=ylabel, level=level, footnote=note, **look)
 
 
-def probability(
-    model: FittedModel[AftFit],
-    distribution: str,
-    parameters: pd.DataFrame | None,
-    names: Renaming,
-    level: float,
-    legend_title: str | None,
-    **look: Any,
-) -> "Axes":
-    """Plot each subgroup's nonparametric curve as points, and its fitted distribution as a line.
-
-    The axes are scaled so that the `distribution` is straight. Any `parameters` are quoted.
-    """
-    from rss_accessor.plotting.probability import Points, draw
-
-    fits, keys = _fitted(model, "A probability plot", _MOST_LINES), model._keys
-    if not any(fit.rows.events for fit in fits.values()):
-        raise InputError("A probability plot needs a failure. survival() still gives lower limits.")
-    # Every line runs past both ends of the axis, which the events of all subgroups set.
-    exits = np.concatenate([fit.rows.time for fit in fits.values()])
-    exits = exits[exits > 0]
-    beyond = 1.5 * (exits.max() / exits.min()) ** 0.05
-    times = np.geomspace(exits.min() / beyond, exits.max() * beyond, 60)
-    samples = [
-        Points(
-            subgroup_name(keys, subgroup, names),
-            *_points_and_line(fit, times, model._landmark, level),
-            is_inspected=fit.since is not None,
-        )
-        for subgroup, fit in fits.items()
-    ]
-    opening = f"({formatting.interval_name(level)} "
-    notes = [
-        f"{names.variable(name)} "
-        + formatting.with_limits(x, lower, upper, formatting.decimals_for(x, 3)).replace(
-            "(", opening
-        )
-        for name, x, _, lower, upper in ([] if parameters is None else parameters.to_numpy())
-    ]
-    title, note = keys_title(keys, names), footnote(analysis(model, names))
-    names.check()
-    look |= {"title": title if legend_title is None else str(legend_title), "footnote": note}
-    return draw(samples, distribution, level=level, notes=notes, **look)
+def words_for(model: FittedModel[Any], values: Values, names: Renaming) -> str:
+    """One value of each of some covariates, such as "temperature = 80, volts = 5"."""
+    return ", ".join(
+        f"{names.variable(x.name)} = {names.level(_shown(value_of(x, values[x.name][0])), x.name)}"
+        for x in model._terms.covariates
+        if x.name in values
+    )
 
 
-def _points_and_line(
-    fit: AftFit, times: Floats, landmark: float, level: float
-) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """With late entry, the points start from the fitted survival at the first entry."""
-    fallen, survival = fit.points(np.ones(fit.rows.time.size, bool))
-    start = 0.0 if fit.rows.entry is None else max(fit.rows.entry.min(), 0.0)
-    time = np.append(start, times)
-    value, _, lower, upper = fit.survival(np.empty((0, time.size)), time, landmark, level)
-    line = pd.DataFrame({"time": time, "survival": value, "lower": lower, "upper": upper})[1:]
-    points = pd.DataFrame({"time": fallen, "survival": value[0] * survival})
-    return points, line[line["time"] > landmark]
+def own_name(model: FittedModel[Any], names: Renaming) -> str:
+    """The failure mode and the group that a model is of, which tell overlaid plots apart."""
+    cause, group = model._data_summary.cause, model._data_summary.only_group
+    mode = "" if cause is None else names.get(cause) or cause_label(str(cause))
+    return joined(mode, "" if group is None else names.level(group[1], group[0]))
 
 
-def _fitted(model: FittedModel[Fit], what: str, most: int) -> dict[int, Fit]:
+def _shown(value: Any) -> Any:
+    value = plain(value)
+    return f"{value:.6g}" if isinstance(value, float) and not value.is_integer() else value
+
+
+def fitted_subgroups(model: FittedModel[Fit], what: str, most: int) -> dict[int, Fit]:
     """The fits that exist, by subgroup. A figure takes one at least, and `most` at most."""
     fits = {subgroup: fit for subgroup, fit in enumerate(model._fits) if fit is not None}
     if not 0 < len(fits) <= most:

@@ -29,7 +29,7 @@ class FineGrayModel(Semiparametric):
     """What `df.rss.fine_gray` returns: an immutable model for each subgroup, shown as its table."""
 
     _effect = "Subdistribution hazard ratio"
-    _plots = ("forest", "incidence", "schoenfeld")
+    _plots = ("forest", "incidence", "schoenfeld", "effect")
     _residuals = ("martingale", "dfbeta", "schoenfeld")
 
     def cumulative_incidence(

@@ -163,7 +163,9 @@ class FittedModel(Generic[Fit]):
         """
         level = confidence_level(level)
         profiles = differences(self._profile_reader, self._covariates, at, reference)
-        found = self._contrasts(profiles, level)
+        found = self._for_each_subgroup(
+            profiles, len(self._columns), lambda fit, x, _: self._contrast(fit, x, level)
+        )
         return labelled(profiles.labels, dict(zip(self._columns, found, strict=True)))
 
     def tests(self) -> pd.DataFrame:
@@ -304,16 +306,19 @@ class FittedModel(Generic[Fit]):
     def _columns(self) -> list[str]:
         return ["coef", "std_error", self._ratio, "lower", "upper", "p_value"]
 
-    def _contrasts(self, differences: Profiles, level: float) -> Floats:
-        """The `_columns` × profiles, for profiles whose x is a difference between two units."""
+    def _contrast(self, fit: Fit, x: Floats, level: float) -> Floats:
+        """The `_columns` for each difference between two units, which is a column of x."""
+        table = np.tile([[0.0], [0.0], [1.0], [1.0], [1.0], [np.nan]], x.shape[1])
+        if (differs := x.any(axis=0)).any():
+            table[:, differs] = _ratios(fit.contrast(x[:, differs]), level)
+        return table
 
-        def values(fit: Fit, x: Floats, _: slice) -> Floats:
-            table = np.tile([[0.0], [0.0], [1.0], [1.0], [1.0], [np.nan]], x.shape[1])
-            if (differs := x.any(axis=0)).any():
-                table[:, differs] = _ratios(fit.contrast(x[:, differs]), level)
-            return table
-
-        return self._for_each_subgroup(differences, len(self._columns), values)
+    @cached_property
+    def _rows_of_subgroup(self) -> dict[int, slice]:
+        """The place of each fitted subgroup's rows among those of `_covariates`."""
+        sizes = {at: fit.rows.time.size for at, fit in enumerate(self._fits) if fit is not None}
+        ends = np.cumsum([0, *sizes.values()])
+        return dict(zip(sizes, map(slice, ends, ends[1:]), strict=True))
 
     @cached_property
     def _covariates(self) -> list[Covariate]:

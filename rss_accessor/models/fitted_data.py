@@ -100,7 +100,8 @@ class DataSummary:
         subgroup = units.design.subgroup[units.substratum] if subgroups > 1 else 0
 
         def counted(level: Ints, levels: int) -> Ints:
-            counts = _counts(subgroup * levels + level, subgroups * levels, sample.event, rows)
+            code, size = subgroup * levels + level, subgroups * levels
+            counts = counts_of(code, size, sample.event, rows.count, rows.unit)
             return counts.reshape(2, subgroups, levels)
 
         by_level = {}
@@ -167,14 +168,14 @@ def _marked(columns: list[Floats]) -> Ints | None:
     return level
 
 
-def _counts(code: Ints, size: int, event: Bools, rows: Any) -> Ints:
+def counts_of(code: Ints, size: int, event: Bools, count: Floats | None, unit: Ints | None) -> Ints:
     """The units and the events (2 × size) of each code.
 
     A unit with several rows counts once in each level that it has had.
     """
-    both = np.bincount(2 * code + event, rows.count, 2 * size).reshape(size, 2)
+    both = np.bincount(2 * code + event, count, 2 * size).reshape(size, 2)
     units = both.sum(axis=1)
-    if rows.unit is not None:
-        once = np.unique(rows.unit * size + code, return_index=True)[1]
-        units = np.bincount(code[once], None if rows.count is None else rows.count[once], size)
+    if unit is not None:
+        once = np.unique(unit * size + code, return_index=True)[1]
+        units = np.bincount(code[once], None if count is None else count[once], size)
     return np.array([units, both[:, 1]]).astype(np.intp)

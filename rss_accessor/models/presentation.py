@@ -21,6 +21,7 @@ from rss_accessor.reporting.labels import Renaming
 from rss_accessor.reporting.subgroups import Favours, sides_of
 
 from . import figures, ratios
+from .effect_figures import effect
 from .fitted import FittedModel, check_later
 from .fitting import Fit
 from .profiles import At
@@ -29,17 +30,18 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 ModelPlot: TypeAlias = Literal[
-    "forest", "survival", "failure", "incidence", "schoenfeld", "probability"
+    "forest", "survival", "failure", "incidence", "schoenfeld", "probability", "effect"
 ]
 
 _CURVES = ("survival", "failure", "incidence")
 _APPLIES_TO = {
-    **dict.fromkeys(["at", "times", "end", "percent", "linestyle"], _CURVES),
-    "terms": ("forest", "schoenfeld"),
+    **dict.fromkeys(["times", "end", "percent"], _CURVES),
+    **dict.fromkeys(["at", "legend_title"], (*_CURVES, "probability", "effect")),
+    "linestyle": (*_CURVES, "effect"),
+    "terms": ("forest", "schoenfeld", "effect"),
     "favours": ("forest",),
-    "interval": (*_CURVES, "schoenfeld"),
-    "ylabel": (*_CURVES, "schoenfeld", "probability"),
-    "legend_title": (*_CURVES, "probability"),
+    "interval": (*_CURVES, "schoenfeld", "effect"),
+    "ylabel": (*_CURVES, "schoenfeld", "probability", "effect"),
 }
 """The kinds of plot to which a keyword applies."""
 
@@ -48,7 +50,7 @@ class Regression(FittedModel[Fit], ABC):
     """A fitted model with its figures, and its table for a paper."""
 
     _sides: ClassVar[tuple[str, str]] = "Lower hazard", "Higher hazard"
-    _plots: ClassVar[tuple[str, ...]] = "forest", "survival", "failure", "schoenfeld"
+    _plots: ClassVar[tuple[str, ...]] = "forest", "survival", "failure", "schoenfeld", "effect"
 
     def plot(
         self,
@@ -77,12 +79,16 @@ class Regression(FittedModel[Fit], ABC):
 
         Args:
             kind: `"forest"`; `"survival"` or `"failure"` for the predicted curves, which for
-                `fine_gray` are those of `"incidence"`; for `cox`, `"schoenfeld"`; and for `aft`
-                with no covariates, `"probability"`. By default the curves if `at` is given, and
-                else the forest plot or, with no covariates, the probability plot.
-            at: As in `survival`. Each row gets a curve.
-            labels: As in `report`; or a list, with a name for each curve.
-            terms: As in `report`.
+                `fine_gray` are those of `"incidence"`; `"effect"`, the ratio against one covariate
+                or, for `aft`, the median life against it; for `cox`, `"schoenfeld"`; and for `aft`,
+                `"probability"`, with points and a line for each of the covariates' few values. By
+                default the curves if `at` is given, and else the forest plot or, with no
+                covariates, the probability plot.
+            at: As in `survival`. Each row gets a curve. For `"effect"`, a value of the covariate
+                itself is the reference, in place of its median; for `aft`, it extends the axis.
+            labels: As in `report`; or a list, with a name for each curve, or one name for a whole
+                probability plot.
+            terms: As in `report`. For `"effect"`, the covariate.
             favours: Say what each side of 1 means: True for lower and higher, or two texts, such as
                 `("Favours surgery", "Favours waiting")`.
 
@@ -93,7 +99,7 @@ class Regression(FittedModel[Fit], ABC):
                 `proportional_hazards`.
         """
         level, has_terms = confidence_level(level), bool(self._terms.names)
-        kinds = [x for x in self._plots if x != ("probability" if has_terms else "forest")]
+        kinds = [x for x in self._plots if has_terms or x not in ("forest", "effect")]
         if kind is None:
             kind = "survival" if at is not None else "forest" if has_terms else "probability"
         if "incidence" in kinds and kind in ("survival", "failure"):
@@ -110,7 +116,7 @@ class Regression(FittedModel[Fit], ABC):
             percent=flag("percent", percent),
             interval=not flag("interval", interval),
         )
-        if xlabel is None and kind != "forest":
+        if xlabel is None and kind not in ("forest", "effect"):
             xlabel = self._data_summary.duration_name
         look: dict[str, Any] = {"color": color, "xlabel": xlabel, "ax": ax, "figsize": figsize}
         with each_warning_once():
@@ -118,11 +124,18 @@ class Regression(FittedModel[Fit], ABC):
                 look |= {"times": times, "end": end, "interval": interval, "percent": percent}
                 look |= {"linestyle": linestyle, "ylabel": ylabel, "legend_title": legend_title}
                 return figures.predicted(self, kind, at, labels, level, **look)
+            label = None
+            if kind == "probability" and isinstance(labels, list | tuple) and len(labels) == 1:
+                label, labels = str(labels[0]), None
             names = Renaming(labels, self._data_summary.columns)
             if kind == "forest":
                 return ratios.forest(self, names, terms, level, sides=sides, **look)
+            if kind == "effect":
+                look |= {"interval": interval, "linestyle": linestyle, "legend_title": legend_title}
+                return effect(self, names, level, terms, at, ylabel=ylabel, **look)
             if kind == "probability":
-                look["legend_title"] = legend_title
+                label = figures.own_name(self, names) if label is None else label
+                look |= {"at": at, "label": label, "legend_title": legend_title}
             else:
                 look |= {"terms": terms, "interval": interval}
             return self._plot_diagnostic(names, level, ylabel=ylabel, **look)
@@ -146,7 +159,9 @@ class Regression(FittedModel[Fit], ABC):
 
         Returns:
             A row for each level, with its unweighted units and events, its ratio with limits, and
-                its p-value. For `aft` with no covariates, the shape and the scale.
+                its p-value. A spline has its joint test, and its outer quartiles against its
+                median. An interaction has each effect within each level of the other covariate, and
+                its test. For `aft` with no covariates, the rows are the shape and the scale.
 
         Examples:
             >>> fit = rss.datasets.trial().rss.cox(["group"])

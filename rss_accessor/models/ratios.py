@@ -19,6 +19,7 @@ from rss_accessor.results.names import cause_label, joined
 
 from .fitted import FittedModel
 from .fitting import Fit
+from .stated_effects import StatedLine, stated_lines
 from .term_names import Line
 
 if TYPE_CHECKING:
@@ -43,7 +44,7 @@ class _Result:
 def report(model: FittedModel[Fit], names: Renaming, terms: Any, level: float) -> TextTable:
     """A row for each level. A term's heading stands in its first."""
     rows: list[list[str]] = []
-    results = list(_results(model, model._lines(names, terms), level))
+    results = list(_results(model, names, terms, level))
     for _, own in groupby(results, lambda each: (each.subgroup, each.line.term)):
         for number, each in enumerate(own):
             counts: list[str] = ["", ""] if each.counts is None else [f"{x:,}" for x in each.counts]
@@ -94,7 +95,7 @@ def forest(
     from rss_accessor.plotting.forest import draw
 
     keys, ratio = model._keys, f"{model._effect} ({formatting.interval_name(level)})"
-    results = _results(model, model._lines(names, terms), level)
+    results = _results(model, names, terms, level)
     rows: list[dict[str, Any]] = []
     for subgroup, own in groupby(results, lambda each: each.subgroup):
         if keys:
@@ -158,14 +159,20 @@ def _title(model: FittedModel[Fit], by: str = " ") -> str:
     return model._effect + of_cause(model, by)
 
 
-def _results(model: FittedModel[Fit], lines: list[Line], level: float) -> Iterator[_Result]:
+def _results(
+    model: FittedModel[Fit], names: Renaming, terms: Any, level: float
+) -> Iterator[_Result]:
     """The counts, ratio and p-value of each line, in each subgroup."""
+    lines = stated_lines(model, model._lines(names, terms), names)
     summary, data = model.summary(level=level), model._data_summary
     numbers = summary[[model._ratio, "lower", "upper", "p_value"]].to_numpy(float)
     first = int(len(model._names) > len(model._terms.names))  # an intercept comes first
     starts = {term: own.start for term, own in model._terms.terms}
     for subgroup, fitted in enumerate(numbers.reshape(len(model._fits), -1, 4)[:, first:]):
         for line in lines:
+            if isinstance(line, StatedLine):
+                yield _stated_result(model, subgroup, line, level)
+                continue
             counts = None if line.level else data.total[:, subgroup]
             if line.term in data.by_level:
                 number = 0 if line.place is None else line.place - starts[line.term] + 1
@@ -175,6 +182,22 @@ def _results(model: FittedModel[Fit], lines: list[Line], level: float) -> Iterat
             else:
                 limits, p = fitted[line.place, :3], formatting.p_value(fitted[line.place, 3])
                 yield _Result(subgroup, line, counts, limits, formatting.ratio(*limits), p)
+
+
+def _stated_result(
+    model: FittedModel[Fit], subgroup: int, line: StatedLine, level: float
+) -> _Result:
+    """The numbers of a contrast, a joint test or a reference level."""
+    fit, limits, p = model._fits[subgroup], np.full(3, np.nan), np.nan
+    ratio = "Reference"
+    if line.tested is not None:
+        ratio, p = "", np.nan if fit is None else fit.wald(line.tested)[1]
+    elif line.difference is not None:
+        if fit is not None:
+            *limits[:], p = model._contrast(fit, line.difference[:, None], level)[2:, 0]
+        ratio = formatting.ratio(*limits)
+    counts = None if line.counts is None or fit is None else line.counts[:, subgroup]
+    return _Result(subgroup, line, counts, limits, ratio, formatting.p_value(p))
 
 
 def _table(

@@ -81,7 +81,7 @@ def spline_columns(terms: Terms) -> set[str]:
 def _lines(term: str, own: slice, terms: Terms, names: Renaming) -> list[Line]:
     """One term's lines: any reference level, and then one for each coefficient."""
     factors = factors_of(term, terms)
-    titles = [_title(each, terms, names) for each in factors]
+    titles = [title_of(each, terms, names) for each in factors]
     heading = names.get(term) or " × ".join(titles)
     pattern = ":".join(rf"`?{re.escape(each)}`?(?:\[(.*)\])?" for each in factors)
     lines, tags = [], []
@@ -123,7 +123,8 @@ def _level(factor: str, tag: str, terms: Terms, names: Renaming) -> str:
     return _TRENDS.get(tag, f"contrast {tag}")
 
 
-def _title(factor: str, terms: Terms, names: Renaming) -> str:
+def title_of(factor: str, terms: Terms, names: Renaming) -> str:
+    """A factor in words, such as "age, per 10"."""
     tree = parsed(factor)
     if tree is None or any(factor == str(each.name) for each in terms.covariates):
         return names.variable(factor)

@@ -1,7 +1,7 @@
 """Drawing with matplotlib, which is imported on first use. Nothing here estimates anything.
 
 There is a module for each kind of figure: `curves` (with `inspected` for Turnbull's), `forest`,
-`probability`, `residuals` and `grids`. They share `style`, `ticks` and `panels`.
+`effects`, `probability`, `residuals` and `grids`. They share `style`, `ticks` and `panels`.
 
 Matplotlib's layout engines size and place the axes. We add what they lack: numbers at risk under
 the ticks (`at_risk`), a legend and notes that never cover a curve (`captions`, `legends`), and the

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from rss_accessor.core.arrays.basics import Floats
 from rss_accessor.errors import InputError
 
 from . import page, style, ticks
@@ -16,6 +17,11 @@ _MOST_ROWS = 600
 _DRAWN = ("estimate", "lower", "upper", "role")
 _WIDEST_RATIO = 100.0
 """A limit this many times beyond all estimates is cut off, and ends in an arrow."""
+_VAGUE_RATIO = 10.0
+_VAGUE_WIDTH = 2.5
+"""An interval is vague if its limits differ by more than the first factor, and on the log scale it
+is also wider than the median interval by the second.
+"""
 _ROW = 2.3
 """The height of a row, in font sizes."""
 
@@ -84,13 +90,7 @@ def _intervals(ax: Axes, table: pd.DataFrame, roles: list[str], colour: Any) -> 
     """
     estimate, lower, upper = table[["estimate", "lower", "upper"]].to_numpy(float).T
     rows = np.flatnonzero(np.isfinite(estimate) & (estimate > 0))
-    anchors = np.r_[1, estimate[rows]]
-    limits = np.r_[anchors, lower[rows], upper[rows]]
-    shown = limits[
-        (limits > anchors.min() / _WIDEST_RATIO) & (limits < anchors.max() * _WIDEST_RATIO)
-    ]
-    margin = max(np.ptp(np.log(shown)), 0.2) * 0.08
-    low, high = shown.min() / np.exp(margin), shown.max() * np.exp(margin)
+    low, high = _view(estimate[rows], lower[rows], upper[rows])
     ax.set_xlim(low, high)
     sizes = np.full(len(table), 5.0)
     if "total" in roles:
@@ -106,3 +106,25 @@ def _intervals(ax: Axes, table: pd.DataFrame, roles: list[str], colour: Any) -> 
                 ax.plot(end, row, arrow, color=colour, ms=4, clip_on=False, gid="arrow")
         marker, size = ("D", 7) if roles[row] == "total" else ("s", sizes[row])
         ax.plot(estimate[row], row, marker, color=colour, ms=size, mew=0, gid="estimate")
+
+
+def _view(estimate: Floats, lower: Floats, upper: Floats) -> tuple[float, float]:
+    """The limits of the axis. They hold 1 and all intervals but the vague ones, which are cut off.
+
+    So a tiny subgroup does not squeeze the others together. The rule is ours.
+    """
+    with np.errstate(all="ignore"):
+        width = np.nan_to_num(np.log(upper / lower), nan=0.0)
+    usual = np.quantile(width, 0.5, method="lower") if width.size else 0.0
+    is_vague = (width > np.log(_VAGUE_RATIO)) & (width / _VAGUE_WIDTH > usual)
+    anchors = np.r_[1, estimate[~is_vague]]
+    limits = np.r_[anchors, lower[~is_vague], upper[~is_vague]]
+    shown = limits[
+        (limits > anchors.min() / _WIDEST_RATIO) & (limits < anchors.max() * _WIDEST_RATIO)
+    ]
+    # Of a vague interval we show the nearer limit, and the estimate if it is not far outside.
+    near = is_vague & (estimate > shown.min() / 3) & (estimate < shown.max() * 3)
+    nearest = np.clip(1, lower[is_vague], upper[is_vague])
+    shown = np.r_[shown, estimate[near], nearest]
+    margin = max(np.ptp(np.log(shown)), 0.2) * 0.08
+    return shown.min() / np.exp(margin), shown.max() * np.exp(margin)

@@ -91,10 +91,12 @@ def draw(
     ax.set_yscale("function", functions=(paper.forward, paper.inverse))
     looks = style.looks(ax, [sample.label for sample in samples], color)
     handles: list[Any] = []
+    earlier = sum(line.get_gid() == "points" for line in ax.lines)  # of plots under this one
     for number, (sample, (time, failed), look) in enumerate(
-        zip(samples, points, looks, strict=True)
+        zip(samples, points, looks, strict=True), earlier
     ):
-        dot: style.Look = {"marker": _MARKERS[number % len(_MARKERS)], "ms": 3.5, "mfc": "none"}
+        marker = _MARKERS[number % len(_MARKERS)] if len(sample.curve) else ""
+        dot: style.Look = {"marker": marker, "ms": 3.5, "mfc": "none"}
         ax.plot(time, failed, ls="", color=look["color"], mew=0.8, gid="points", **dot)
         if sample.fit is not None:
             fit = sample.fit
@@ -111,6 +113,10 @@ def draw(
                 *[Line2D([], [], label=fit_name, **look)] * (sample.fit is not None),
             ]
     time, failed = np.hstack(points)
+    for fit in (each.fit for each in samples if each.fit is not None and each.curve.empty):
+        # A line with no points is kept in view up to the height of the others' points, or 50%.
+        below = fit["time"][1 - fit["survival"] <= min(failed.max(), 0.5)]
+        ax.update_datalim([(each, failed.max()) for each in below[-1:]])
     _least_span(ax, time, failed, paper)
     ticks.round_ticks(ax.xaxis)
     ticks.round_ticks(ax.yaxis, probability=True)

@@ -1,5 +1,6 @@
 """A model's table for a paper."""
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -44,8 +45,7 @@ def test_levels_have_their_counts_and_their_ratios(study):
         ("I(age^2)", "Age²", None),
         ("np.log(`a-b`)", "log(a-b)", None),
         ("scale(age)", "Age, per SD", None),
-        ("poly(age, 2)", "Age, polynomial", ["component 1", "component 2"]),
-        ("age:arm", "Age × arm", None),
+        ("poly(age, 2)", "Age, polynomial", ["joint test", "49 vs 58", "67 vs 58"]),
     ],
 )
 def test_no_code_is_printed(study, formula, heading, levels):
@@ -77,3 +77,47 @@ def test_a_distribution_gives_its_parameters_and_a_regression_its_time_ratios(st
     assert ratio.startswith(f"{fit.summary()['time_ratio'][1]:.2f} (")
     with pytest.raises(rss.InputError, match="no column, term or level"):
         fit.report(labels={("group", "placebo"): "P"})
+
+
+def printed(fit, row):
+    limits = fit.summary().iloc[row]
+    return formatting.ratio(*limits[["hazard_ratio", "lower", "upper"]])
+
+
+def test_an_interaction_has_each_effect_within_each_level_with_that_levels_counts(study):
+    fit = study.rss.cox("group * site + age")
+    table = fit.report().replace("", np.nan).assign(Variable=lambda x: x.Variable.ffill())
+    table = table.set_index(["Variable", "Level"])
+    for site, rows in study.groupby("site", observed=True):
+        moved = study.rss.cox(f"group * relevel(site, '{site}') + age")
+        own = table.sort_index().loc[f"group (site = {site})"]
+        assert own["Hazard ratio (95% CI)"].tolist() == ["Reference", printed(moved, 0)]
+        counts = rows.groupby("group", observed=True).event.agg(["size", "sum"])
+        assert own[["n", "Events"]].astype(int).to_numpy().tolist() == counts.to_numpy().tolist()
+    p = fit.tests().set_index("term").p_value["group:site"]
+    assert table.p["group × site", "test of interaction"] == formatting.p_value(p)
+
+
+def test_a_slope_within_levels_keeps_its_unit_and_a_nested_term_has_no_test(study):
+    table = study.rss.cox("I(age / 10) * arm").report()
+    nested = study.rss.cox("group + group:I(age / 10)")
+    assert table.Variable[:2].tolist() == ["age, per 10 (arm = 0)", "age, per 10 (arm = 1)"]
+    assert table.iloc[:2, 4].tolist() == [printed(nested, 1), printed(nested, 2)]
+    assert "test of interaction" not in nested.report().Level.tolist()
+
+
+def test_a_spline_has_its_joint_test_and_its_quartiles_against_its_median(study):
+    fit = study.rss.groupby("site").cox("ns(age, df=3)")
+    table, (low, middle, high) = fit.report(), study.age.quantile([0.25, 0.5, 0.75])
+    levels = ["joint test", f"{low:g} vs {middle:g}", f"{high:g} vs {middle:g}"]
+    assert table.Level[:3].tolist() == levels
+    assert table.p[::3].tolist() == [formatting.p_value(p) for p in fit.tests().p_value[::2]]
+    found = fit.contrast({"age": [low, high]}, {"age": middle})[["hazard_ratio", "lower", "upper"]]
+    ratios = table[table.Level != "joint test"]["Hazard ratio (95% CI)"]
+    assert ratios.tolist() == [formatting.ratio(*each) for each in found.to_numpy()]
+
+
+def test_many_interactions_are_shown_one_at_a_time(study):
+    flags = {name: study.index // (j + 2) % 2 for j, name in enumerate("abcde")}
+    table = study.assign(**flags).rss(rank=None).cox("group * (a + b + c + d + e)").report()
+    assert table.Variable.str.startswith("group (").sum() == 6

@@ -134,3 +134,16 @@ def test_load_pickle_opens_a_path_and_refuses_what_it_cannot_open(tmp_path):
         rss.load_pickle(path)
     with pytest.raises(rss.InputError, match="FrameAccessor of an earlier release"):
         rss.load_pickle(io.BytesIO(b"crss_accessor.frame.accessor\nFrameAccessor\n."))
+
+
+@pytest.mark.parametrize("release", ["0.2.0", "0.3.0", "format_1"])
+def test_a_released_model_gives_the_effects_of_a_new_fit(release):
+    """Its covariates were not stored, so those of a spline are worked back from the matrix."""
+    for source in SINCE_0_2[:2]:
+        stored, fresh = opened(release)[source], build(source)
+        assert_frame_equal(stored.covariance(), fresh.covariance(), rtol=1e-5)
+        at, reference = {"arm": "b", "x": 0.5}, {"x": 0}
+        assert_frame_equal(stored.contrast(at, reference), fresh.contrast(at, reference), rtol=1e-5)
+    found, expected = (each.report().iloc[:, 1:4] for each in (stored, fresh))
+    assert_frame_equal(found[3:], expected[3:])
+    assert found.Level[0] == "joint test"

@@ -16,16 +16,14 @@ def rows(ax):
 
 
 def test_levels_stand_under_their_term_after_the_reference(trial):
-    fit = trial.assign(age=trial.index % 9).rss.cox("group * site + age")
+    fit = trial.assign(age=trial.index % 9).rss.cox("group + site + age")
     ax = fit.plot(color="red", xlabel="HR")
-    assert [row[0] for row in rows(ax)] == [
-        *("group", "control", "treated", "site", "north", "south", "west"),
-        *("group × site", "treated × south", "treated × west", "age"),
-    ]
+    labels = ["group", "control", "treated", "site", "north", "south", "west", "age"]
+    assert [row[0] for row in rows(ax)] == labels
     assert rows(ax)[4] == ["north", "122/160", "Reference"]
     drawn = np.concatenate([line.get_xydata() for line in with_gid(ax, "estimate")])
     assert drawn[:, 0].tolist() == fit.summary().hazard_ratio.tolist()
-    assert drawn[:, 1].tolist() == [2, 5, 6, 8, 9, 10]
+    assert drawn[:, 1].tolist() == [2, 5, 6, 7]
     assert (with_gid(ax, "estimate")[0].get_color(), ax.get_xlabel()) == ("red", "HR")
 
 

@@ -8,6 +8,9 @@ LABELS = "labels={'control': 'Placebo', 'age': 'Age, years'}"
 AT = "at={'group': ['control', 'treated'], 'age': 65}"
 
 CALLS = [
+    "balanced.rss.cox('group * ns(age, df=3)').plot('effect', terms='age')",
+    "balanced.rss.aft(['group', 'age']).plot('effect', at={'age': 100})",
+    "balanced.rss.aft('group').plot('probability')",
     *on(
         ["balanced.rss"],
         [
