@@ -31,6 +31,20 @@ def enrolling(log, **design):
     }
 
 
+def replacing(log):
+    """A study that is half done, in which a quarter of those selected have just declined."""
+    options = {"k": 5, "rank_by": "risk", "order": "screened", "group": "site", "seed": 1}
+    options |= {"blocks": "random"}
+    log = log.rss.enroll(**options, m=len(log) // 2500)
+    log["status"] = np.where(log.index % 4 > 0, "enrolled", "declined")
+    log["status"] = log.status.where(log.selected)
+    rows = log[["screened", "risk", "grade", "site"]]
+    return {
+        "call": lambda: log.rss(status="status").enroll(**options, m=len(log) // 1250),
+        "baseline": lambda: rows.sort_values("screened"),
+    }
+
+
 def main():
     rng, rows = np.random.default_rng(0), 1_000_000
     log = pd.DataFrame(
@@ -48,6 +62,7 @@ def main():
         ("the same, in 50 sites", "sort_values"): enrolling(log, group="site"),
         ("the same, checking earlier choices", "sort_values"): enrolling(log, rerun=True),
         ("the same, already in order", "sort_values"): enrolling(log.sort_values("screened")),
+        ("the same, with a status, in 50 sites", "sort_values"): replacing(log),
     }
     found = []
     for (name, baseline), calls in cases.items():
