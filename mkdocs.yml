@@ -50,6 +50,7 @@ nav:
   - Design:
       - Planning from a pilot: planning.md
       - Planning from a model: model-plans.md
+      - Running enrolment: enrolment.md
       - Ranking by eye: ranking-by-eye.md
       - Simulation: simulation.md
   - Worked studies:

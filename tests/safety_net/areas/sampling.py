@@ -54,6 +54,14 @@ CALLS = [
             "register.reset_index().rss.enroll(3, 4, rank_by=_, order='index', seed=1)",
         ],
     ),
+    *on(
+        [
+            "register.head(400).reset_index(names='number').assign(status=None).rss(status='status')"
+            ".enroll(3, 6, rank_by='score', order='number', blocks='random', seed=7)"
+        ],
+        ["head(60)", "rss(status='status').flow()"],
+    ),
+    "changed(balanced.assign(status=''), 'status', 'ineligible').rss(status='status').rml(12)",
     "pilot.head(12).rss.risk_score(['age', 'marker'], seed=1)",
     "rss.load_score('absent.json')",
     *each("rss.field_sheet(3, {}, group={}, seed=1)", [2, [3, 2, 1], 0], [None, ["a", "b"]]),
