@@ -158,8 +158,8 @@ class Choices:
             first,
             f"set {first} has {others.size} of its {k} rows"
             f"{f' ({self.named(others)})' if others.size else ''}, so one was removed, copied or "
-            f"given another group. {_PUT_BACK}. One who declined stays in it, with a status. To "
-            "change k, begin a new sample in a new log",
+            f"given another group. {_PUT_BACK}: one who declined stays in it, with a status. Pass "
+            "the group and k of the earlier run, for another k needs a new sample in a new log",
         )
 
     def _require_consecutive(self, queue: Ints, expected: Ints) -> None:
@@ -176,7 +176,8 @@ class Choices:
             raise changed(
                 expected[late[0]],
                 f"{self.named(queue[late])} came late. Give a late row the order at which it was "
-                "entered, after every set that has been formed",
+                "entered, after every set that has been formed. Or order or group differs from the "
+                "earlier run's",
             )
 
     def _require_ranked(self, members: Ints, rank: Ints, score: Floats) -> None:

@@ -165,3 +165,5 @@ def test_an_empty_log_has_no_choices_and_dask_is_refused():
     assert list(log_of(0).rss.enroll(**DESIGN))[2:] == ADDED
     with pytest.raises(rss.InputError, match="compute"):
         dd.from_pandas(log_of(9), 1).rss.enroll(**DESIGN)
+    with pytest.raises(rss.InputError, match="compute"):
+        dd.from_pandas(log_of(9), 1).rss.flow()
