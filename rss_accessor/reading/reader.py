@@ -350,7 +350,6 @@ def _linked_by_id(
         histories.check_constant(each.column, each.codes[rows.kept])
     for column, values in [
         (roles.count, rows.count),
-        (roles.weight, rows.weight),
         (roles.cluster, None if clusters is None else clusters.code),
     ]:
         if column is not None and values is not None:

@@ -198,10 +198,20 @@ def _hazards(study: Study, reference: Any, level: float, title: str) -> dict[str
         ratio[name] = formatting.ratio(row["hazard_ratio"], row["lower"], row["upper"])
         p_value[name] = formatting.p_value(row["p_value"])
     within = ", stratified" if study.options.strata else ""
-    return {
+    columns = {
         f"{title}{within} ({formatting.interval_name(level)})": ratio,
         "Hazard ratio p": p_value,
     } | _test(study, "Log-rank", hazards.logrank(study, *LOGRANK))
+    if study.allows_dropout:
+        columns["Compared until"] = {
+            name: _time_text(row["compared_until"]) for name, row in _by_domain(study, ratios)
+        }
+    return columns
+
+
+def _time_text(time: float) -> str:
+    """A time to three digits. NaN gives an empty text."""
+    return "" if np.isnan(time) else f"{time:,.{formatting.decimals_for(time, _DIGITS)}f}"
 
 
 def _test(study: Study, test: str, table: pd.DataFrame) -> dict[str, _Column]:

@@ -101,6 +101,7 @@ def test_reports_plots_and_the_methods_paragraph_follow():
     report = BY_RANK.report().iloc[1]
     assert report["Hazard ratio (95% CI)"].startswith(f"{ratio:.2f} ")
     assert report[["Log-rank p", "Allowing for"]].tolist() == [f"{p_value:.3f}", "drop-out by rank"]
+    assert report["Compared until"] == f"{BY_RANK.logrank().compared_until.item():.3f}"
     assert BY_RANK.subgroup_effects("site").hazard_ratio[0] == ratio
     paragraph = BY_RANK.describe_methods()
     assert "independent of the lifetime within each rank" in paragraph

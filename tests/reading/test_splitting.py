@@ -1,0 +1,134 @@
+"""`split`, and the weights that may then change between a unit's rows."""
+
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import rss_accessor as rss
+
+TRIAL = rss.datasets.trial()
+PIECES = {"entry": "entry", "id": "id"}
+
+
+@settings(max_examples=10, deadline=None, derandomize=True)
+@given(st.lists(st.sampled_from([0, 0.1 + 0.2, 5.3, 7.17, 12, 24, 1e3]), min_size=1, max_size=5))
+def test_splitting_changes_no_result(times):
+    pieces = TRIAL.rss.split(times)
+    assert (pieces.duration - pieces.entry).groupby(pieces.id).sum().tolist() == pytest.approx(
+        TRIAL.duration.tolist()
+    )
+    pd.testing.assert_frame_equal(pieces.rss(**PIECES).hazard_ratio(), TRIAL.rss.hazard_ratio())
+
+
+def test_splitting_twice_is_splitting_at_both_times():
+    twice = TRIAL.rss.split(6, period="first").rss(**PIECES).split(12)
+    columns = ["id", "entry", "duration", "event"]
+    pd.testing.assert_frame_equal(twice[columns], TRIAL.rss.split([12, 6])[columns])
+
+
+def test_a_cut_that_differs_from_an_exit_by_rounding_makes_no_piece():
+    assert len(pd.DataFrame({"duration": [0.1 + 0.2], "event": [1]}).rss.split(0.3)) == 1
+
+
+@pytest.mark.parametrize(
+    ("codes", "keywords", "code"),
+    [
+        ([2, 1, 2], {"event": "s", "event_value": 2}, 1),
+        ([2, 1, 0], {"event": "s", "event_value": 2}, 0),
+        ([0, 1, 2], {"censored": "s"}, 1),
+        ([True, True, True], {"event": "s"}, False),
+        (["dead", "alive", "dead"], {"event": "s"}, "alive"),
+        (
+            pd.Categorical(["wear", "rust", "sold"]),
+            {"event": "s", "event_value": "wear"},
+            "censored",
+        ),
+    ],
+)
+def test_the_events_keep_their_coding(codes, keywords, code):
+    whole = pd.DataFrame({"duration": [4, 5, 6], "s": codes}).rss(
+        rank=None, checked="s", **keywords
+    )
+    pieces = whole.split(2)
+    assert pieces.s.tolist() == [x for last in codes for x in (code, last)]
+    found = pieces.rss(rank=None, checked="s", **keywords, **PIECES).kaplan_meier(4.5)
+    assert found.survival.item() == pytest.approx(2 / 3)
+
+
+def test_dates_and_no_event_column_give_new_columns():
+    dates = pd.DataFrame(
+        {"from": ["2024-01-01"], "to": ["2024-01-22"]}, pd.Index(["a"], name="key")
+    )
+    pieces = dates.rss(start="from", end="to", event=None, unit="W").split(pd.Timedelta(days=7))
+    found = pieces[["key", "entry", "duration", "event"]].to_numpy().tolist()
+    assert found == [["a", 0, 1, 0], ["a", 1, 3, 1]]
+
+
+def test_the_ineligible_still_count_in_their_rank():
+    is_out = (TRIAL["rank"] == 1) & (TRIAL.index % 3 == 0)
+    frame = TRIAL.assign(
+        status=np.where(is_out, "ineligible", ""), duration=TRIAL.duration[~is_out]
+    )
+    pieces = frame.rss(status="status").split(12).rss(status="status", **PIECES)
+    expected = frame.rss(status="status").hazard_ratio().coef
+    assert pieces.hazard_ratio().coef.item() == pytest.approx(expected.item())
+
+
+@pytest.mark.parametrize("times", [-1, [6, np.nan], None, [], "six"])
+def test_bad_times_are_refused(times):
+    with pytest.raises(rss.InputError, match="times"):
+        TRIAL.rss.split(times)
+
+
+@pytest.mark.parametrize("name", ["id", "entry", "period"])
+def test_no_column_is_overwritten(name):
+    with pytest.raises(rss.InputError, match=f"would overwrite the column '{name}'.*{name}="):
+        TRIAL.assign(**{name: 0}).rss.split(6)
+
+
+def test_a_duration_of_zero_is_refused():
+    with pytest.raises(rss.InputError, match="gives no time at risk"):
+        TRIAL.assign(duration=TRIAL.duration * (TRIAL.index > 0)).rss.split(6)
+
+
+def weighted_pieces():
+    pieces = TRIAL.rss.split([6, 12, 24])
+    return pieces.assign(w=(1 + pieces.id % 2) * pieces.period**2, x=np.sin(pieces.id))
+
+
+def test_changing_weights_count_each_unit_once():
+    study = weighted_pieces().rss(weight="w", **PIECES)
+    counts = ["at_risk", "events", "censored"]
+    found, expected = (x.kaplan_meier([6, 20, 30])[counts] for x in (study, TRIAL.rss))
+    pd.testing.assert_frame_equal(found, expected)
+    assert study.summary().n.tolist() == [240, 240]
+
+
+def test_changing_weights_equal_rows_in_clusters():
+    """A unit's pieces are a cluster, and so have the same estimates and standard errors."""
+    pieces = weighted_pieces()
+    by_id = pieces.rss(weight="w", **PIECES)
+    clustered = pieces.rss(weight="w", entry="entry", cluster="id", id=None)
+    at = pd.DataFrame({"x": [0.5]})
+    for call in (
+        lambda s: s.kaplan_meier([9, 30]),
+        lambda s: s.compare_rml(30),
+        lambda s: s.nelson_aalen(30),
+        lambda s: s.cumulative_incidence(30),
+        lambda s: s.hazard_ratio(),
+        lambda s: s.aft("x").summary(),
+        lambda s: s.cox("x").survival(30, at=at),
+        lambda s: s.cox("x").survival(np.linspace(1, 30, 400), at=at),
+    ):
+        np.testing.assert_allclose(call(by_id).std_error, call(clustered).std_error, 1e-6)
+    tests = [x.logrank().statistic.item() for x in (by_id, clustered)]
+    assert tests[0] == pytest.approx(tests[1], rel=0.1)
+
+
+def test_a_pickled_model_keeps_its_changing_weights():
+    model = weighted_pieces().rss(weight="w", **PIECES).cox("x")
+    pd.testing.assert_frame_equal(pickle.loads(pickle.dumps(model)).summary(), model.summary())
