@@ -84,11 +84,11 @@ def _rows(study: Study, heading: Hashable, reference: Any, level: float) -> pd.D
 
 def _interaction_test(study: Study, reference: Ints) -> Callable[[Ints], float]:
     """Return a function that tests whether some domains have one hazard ratio."""
-    table = study.table
+    table, plain_limits = study.table, study.options.limits == "plain"
     if study.allows_dropout:
-        fit = by_rank.hazard_ratios(RankAverages(table), reference, "efron")
+        fit = by_rank.hazard_ratios(RankAverages(table), reference, "efron", plain_limits)
         return partial(by_rank.interaction, table, fit)
-    return partial(interaction, table, hazard_ratios(table, reference, "efron"))
+    return partial(interaction, table, hazard_ratios(table, reference, "efron", plain_limits))
 
 
 def forest_rows(

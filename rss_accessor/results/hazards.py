@@ -127,7 +127,8 @@ def logrank(study: Study, weight: Weight, method: str) -> pd.DataFrame:
     _, alone = groups_to_compare(study, "get NaN")
     averages = _rank_averages(study, method)
     scores = _scores(study.table, averages, weight, method)
-    test = score_test(scores) if averages is None else by_rank.logrank(averages, scores)
+    plain = study.options.limits == "plain"
+    test = score_test(scores, plain) if averages is None else by_rank.logrank(averages, scores)
     if test.df.max() > 1 and method != "srs":
         warn_of_small_groups(
             study,
@@ -165,7 +166,7 @@ def pairwise_logrank(study: Study, weight: Weight, method: str, adjust: str) -> 
 
     def of_pairs(pairs: RiskTable) -> Test:
         if averages is None:
-            return tests.logrank(pairs, weight, method)
+            return tests.logrank(pairs, weight, method, study.options.limits == "plain")
         own = RankAverages(pairs)
         return by_rank.logrank(own, by_rank.scores(own, [weight]))
 
@@ -192,8 +193,11 @@ def maxcombo(study: Study, method: str) -> pd.DataFrame:
             "them, or use logrank or pairwise_logrank."
         )
     averages = _rank_averages(study, method)
+    plain = study.options.limits == "plain"
     test, best = (
-        tests.maxcombo(study.table, method) if averages is None else by_rank.maxcombo(averages)
+        tests.maxcombo(study.table, method, plain)
+        if averages is None
+        else by_rank.maxcombo(averages)
     )
     columns = columns_of(test, alone)
     del columns["df"]

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-from scipy import special
+from scipy import optimize, special
 
 import rss_accessor as rss
 from tests.calibration.designs import generator_for
@@ -111,6 +111,21 @@ class Cohort:
 def rare(cycles, survival, rho=0.3, **changes):
     """A cohort that is followed, with no drop-out, until this share is left."""
     return Cohort(cycles, rho, censoring=0.0, end=-np.log(survival), **changes)
+
+
+class Prognostic(Cohort):
+    """Ranked on z, with a hazard in proportion to exp(0.8 z + 0.6 x) for an unrecorded x."""
+
+    def _born(self, rng, shape, rank):
+        z = -special.ndtri(rng.beta(rank + 1, len(self.cycles) - rank, shape))
+        return 0.0, rng.exponential(size=shape) / np.exp(0.8 * z + 0.6 * rng.standard_normal(shape))
+
+
+def prognostic(cycles, survival, hazard=1.0):
+    """A `Prognostic` cohort that is followed until this share is left at a `hazard` of 1."""
+    risk = np.exp(special.ndtri((np.arange(2000) + 0.5) / 2000))
+    end = optimize.brentq(lambda time: np.exp(-time * risk).mean() - survival, 0, 10)
+    return Prognostic(cycles, hazard=hazard, censoring=0.0, end=end)
 
 
 def simple(cohort):

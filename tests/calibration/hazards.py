@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from tests.calibration.cohorts import Cohort, Trials, rare, rejected, simple, width
+from tests.calibration.cohorts import Cohort, Trials, prognostic, rare, rejected, simple, width
 from tests.calibration.designs import coverage, in_parallel
 from tests.report import keep
 
@@ -71,6 +71,15 @@ HARD = {
     "5 simple samples of 40": [Cohort((40,))] * 5,
     "8 groups of 3 × 20, S 0.97": [rare((20,) * 3, 0.97)] * 8,
 }
+STEEP = (110, 50, 25, 15)
+STEEP_DESIGNS = {
+    "110/50/25/15": (STEEP, STEEP),
+    "15/25/50/110": (STEEP[::-1], STEEP[::-1]),
+    "110/50/25/15 against its reverse": (STEEP, STEEP[::-1]),
+    "15/25/50/110 against 4 × 50": (STEEP[::-1], (50,) * 4),
+    "4 × 50": ((50,) * 4, (50,) * 4),
+    "random samples of 200": ((200,), (200,)),
+}
 
 
 def ratio_row(name, replicates=REPLICATES):
@@ -114,7 +123,23 @@ def hard_row(name, replicates=REPLICATES):
     return row
 
 
-SECTIONS = {"ratios": (ratio_row, RATIOS), "hard": (hard_row, HARD)}
+def steep_row(name, replicates=10_000):
+    """Size, and power at three times the hazard, where 97% of the first arm survive."""
+    first, second = STEEP_DESIGNS[name]
+    row = {"design": name}
+    for rate, hazard in {"size": 1, "power": 3}.items():
+        arms = [prognostic(first, 0.97), prognostic(second, 0.97, hazard)]
+        trials = Trials(name, arms, replicates)
+        row[f"log-rank {rate}"] = rejected(trials.run("logrank"))
+        row[f"hazard ratio's {rate}"] = rejected(trials.run("hazard_ratio"))
+    return row
+
+
+SECTIONS = {
+    "ratios": (ratio_row, RATIOS),
+    "hard": (hard_row, HARD),
+    "steep": (steep_row, STEEP_DESIGNS),
+}
 
 if __name__ == "__main__":
     for section in sys.argv[1:] or SECTIONS:

@@ -15,10 +15,9 @@ from rss_accessor.core.arrays.basics import Floats, Ints, ratio
 
 from .estimate import CorrectedEstimate, Estimate
 from .limits import limits
+from .register import correction
 from .small_samples import interval_variance
-
-_PSEUDO_EVENTS = 1.0
-_FADE = 10.0
+from .unseen_event import unseen_event
 
 
 @dataclass(frozen=True)
@@ -43,8 +42,8 @@ def bounds(estimate: Estimate, own: Ints, other: Ints, z: float) -> tuple[Bound,
     lower, upper = limits(estimate, "logit", z)
 
     loss = estimate.span - value
-    down = (variance + pseudo_events(estimate, variance, seen=loss, room=value))[own]
-    up = (variance + pseudo_events(estimate, variance, seen=value, room=loss))[own]
+    down = (variance + _one_more(estimate, variance, seen=loss, room=value))[own]
+    up = (variance + _one_more(estimate, variance, seen=value, room=loss))[own]
     down = np.maximum(down, smaller_group_floor(estimate, variance, own, other))
     has_none = (variance[own] == 0) & ((variance[other] == 0) | (value[own] == 0))
     down = np.where(has_none, exact_stand_in((lower_start - lower)[own], z), down)
@@ -55,46 +54,69 @@ def bounds(estimate: Estimate, own: Ints, other: Ints, z: float) -> tuple[Bound,
     )
 
 
-def pseudo_events(
-    estimate: CorrectedEstimate, variance: Floats, seen: Floats, room: Floats
-) -> Floats:
-    """The variance of one more event (downward) or one more survivor (upward), in a complex sample.
+def _one_more(estimate: CorrectedEstimate, variance: Floats, seen: Floats, room: Floats) -> Floats:
+    """The `unseen_event` of a complex sample: one more event (downward) or survivor (upward).
 
-    A Wald interval is too short where either are few. The idea is that of Agresti and Caffo's
-    interval, and the formula is ours: e² / (1 + (D / 10)²). Here e is the step of one event, and
-    D = `seen`² / `variance` is the number of events, or survivors, that the estimate is worth.
-    Nothing is added where the estimate has no `room` to move that way.
+    Its weight is the step by which it would move the estimate. The estimate is worth
+    `seen`² / `variance` events, or survivors. Nothing is added where it has no `room` to move.
     """
-    full = _PSEUDO_EVENTS * estimate.is_complex * _one_event(estimate) ** 2
-    return full * (room > 0) / (1 + (ratio(seen**2, variance) / _FADE) ** 2)
+    step = _one_event(estimate) * (estimate.is_complex & (room > 0))
+    return unseen_event(step, 0.0, ratio(seen**2, variance))
 
 
+@correction(
+    "smaller group",
+    of="contrasts",
+    applies="to the smaller of two groups, while it has next to no events",
+    needed_in="random samples of 800 and 100, at S = 0.98",
+)
 def smaller_group_floor(
     estimate: CorrectedEstimate, variance: Floats, own: Ints, other: Ints
 ) -> Floats:
-    """The least downward variance of a group: V_other (n_other / n_own − 1), up to one event's.
+    """A small group with no event gets the variance that the larger group's rate implies.
 
-    A small group may have no event by chance, so it gets the variance that the larger group's rate
-    implies. The floor is negative for the larger group. The rule is ours.
+    It may have no event by chance. For the limit that takes it to have more events, its variance
+    is at least
+
+        min(V_other × (n_other / n_own − 1), e²),
+
+    where e is the step by which one event would move its estimate.
     """
     units = np.maximum(estimate.effective_size, 1)
     implied = variance[other] * (units[other] / units[own] - 1)
     return np.minimum(implied, _one_event(estimate)[own] ** 2)
 
 
+@correction(
+    "no variance in a contrast",
+    of="contrasts",
+    applies="to a group without variance, if the other has none either or its own estimate is 0",
+    needed_in="4 × 10 an arm, at S = 0.98 and a hazard ratio of 3",
+)
 def exact_stand_in(distance: Floats, z: float) -> Floats:
-    """(distance / z)²: the variance with which a Wald limit reaches the group's own exact limit.
+    """A group without variance gets the one with which a Wald limit reaches its own exact limit.
 
-    It applies to a group without variance, if the other has none either or its own estimate is 0.
-    The rule is ours.
+    Two groups with no event would otherwise differ by exactly 0. For the distance x from the
+    group's estimate to its own limit, the variance is (x / z)².
     """
     return (distance / z) ** 2
 
 
+@correction(
+    "Welch",
+    of="contrasts",
+    applies="with unequal weights, clusters or adjustment",
+    source="Welch (1947)",
+    needed_in="2 × 4 litters an arm, at S = 0.5",
+)
 def welch_df(estimate: Estimate, own: Ints, other: Ints) -> Floats | None:
-    """Welch's degrees of freedom, (V₁ + V₂)² / (V₁² / df₁ + V₂² / df₂), or None for a normal test.
+    """A contrast uses Student's t if its groups do. From their degrees of freedom f it has
 
-    They apply where the groups have their own: with weights, clusters or adjustment.
+        (V₁ + V₂)² / (V₁² / f₁ + V₂² / f₂),
+
+    but no more than the two groups have together, since they may share clusters.
+
+    The result is None for a normal reference. `results.contrasts` finds the upper bound.
     """
     if not isinstance(estimate, CorrectedEstimate) or estimate.df is None:
         return None

@@ -7,8 +7,8 @@ corrections. All four vanish as the sample grows, and none changes the reported 
 1. `inflation`: a unit pulls the fit toward itself, which shrinks its residual.
 2. `shown_in_strata`: in a small baseline stratum, a residual is taken about a mean that includes
    it.
-3. `FitCorrections._floor`: where a few units decide an estimate, their residuals can all be near 0.
-4. `_unseen_event`: a heavily weighted rank may happen to have no event.
+3. `floor`: where a few units decide an estimate, their residuals can all be near 0.
+4. `unseen_event.in_model`: a heavily weighted rank may happen to have no event.
 
 `limits="plain"` has none of them, and takes its degrees of freedom from `survey_df`. Corrections
 that belong to one kind of model are in `regression.py`.
@@ -21,18 +21,17 @@ import numpy as np
 from rss_accessor.core.arrays.basics import Floats, ratio, sum_by
 from rss_accessor.core.table.design import Design
 from rss_accessor.core.table.unit_design import UnitDesign
-from rss_accessor.core.variance.design_variance import Centring, DesignVariance
+from rss_accessor.core.variance.design_variance import DesignVariance
 from rss_accessor.core.variance.influence_sums import InfluenceSums
-from rss_accessor.core.variance.raking import MOST_LEVERAGE
+from rss_accessor.core.variance.raking import MOST_LEVERAGE, widening
+
+from . import unseen_event
+from .register import OURS, correction
 
 _FULL_FLOOR_LEVERAGE = 0.05
 """The floor applies in full once some unit has this leverage, and in proportion below it."""
 _FLOOR = 0.8
 """The least share of the model's variance that the unranked variance is taken to have."""
-_UNSEEN_EVENTS = 1.5
-"""How many events of the heaviest units are taken to have been missed."""
-_ENOUGH_EVENTS = 40
-"""No event is added once the events weigh as much as this many of the heaviest units."""
 LEAST_EFFECT = 1e-6
 """A design effect below this means that the ranks predict every outcome. The residuals then say
 nothing about the variance, and the model's is used.
@@ -77,7 +76,9 @@ class FitCorrections:
         matrix = matrix / np.sqrt(shown)[:, None, None]
         unranked = matrix @ sum_by(design.subgroup, corrected.products, len(model)) @ matrix.mT
         variance = corrected.variance().transformed(matrix)
-        return cls(variance, unranked, model, largest_leverage, _unseen_event(design, events))
+        return cls(
+            variance, unranked, model, largest_leverage, unseen_event.in_model(design, events)
+        )
 
     def variance_and_df(self, gradient: Floats) -> tuple[Floats, Floats]:
         """The corrected variance of each estimate g'θ, and Satterthwaite's degrees of freedom.
@@ -87,7 +88,7 @@ class FitCorrections:
         by_stratum = quadratic(gradient, self.variance.components)
         variance = sum_by(self.variance.component_subpop, by_stratum, len(self.model))
         unranked, model = quadratic(gradient, self.unranked), quadratic(gradient, self.model)
-        return self.corrected(variance, unranked, model), self.variance.df(by_stratum)
+        return self.corrected(variance, unranked, model), satterthwaite(self.variance, by_stratum)
 
     def corrected(self, variance: Floats, unranked: Floats, model: Floats) -> Floats:
         """Apply the floor and the unseen event to some estimates' variances.
@@ -97,7 +98,7 @@ class FitCorrections:
         The arguments and the result are subgroups × estimates. The floor multiplies the design's
         variance, and does not replace it, so that the gain from ranking is kept.
         """
-        raised = ratio(self._floor(1)[:, None] * model, unranked).clip(1)
+        raised = ratio(floor(self.largest_leverage, 1)[:, None] * model, unranked).clip(1)
         variance = np.where(variance > LEAST_EFFECT * model, variance * raised, model)
         return variance + self.unseen[:, None] * model
 
@@ -111,44 +112,97 @@ class FitCorrections:
         root = np.linalg.cholesky(contrasts @ self.model[0] @ contrasts.T)
         whiten = np.linalg.solve(root, contrasts)
         values, axes = np.linalg.eigh(whiten @ self.unranked[0] @ whiten.T)
-        raised = np.sqrt(ratio(self._floor(len(contrasts)), values).clip(1))
+        raised = np.sqrt(ratio(floor(self.largest_leverage, len(contrasts)), values).clip(1))
         variance = self.variance.transformed((root @ (axes * raised) @ axes.T @ whiten)[None])
         # The unseen event is shared equally among the strata, whose covariances are kept apart for
         # the degrees of freedom.
         share = self.unseen[0] / len(variance.components)
         return replace(variance, components=variance.components + share * root @ root.T)
 
-    def _floor(self, dimension: int) -> Floats:
-        """The least that unranked / model is taken to be, in each subgroup. Ours.
 
-            floor = 0.8 × min(1, largest leverage / 0.05) × (1 + 1/q) / 2
+@correction(
+    "Satterthwaite",
+    of="models",
+    applies="to tests and models with the design's variance. Plain limits of a model take the "
+    "units or clusters, less the ranks and parameters, plus 1, as R's survey does",
+    source="Satterthwaite (1946)",
+    needed_in="the hazard ratio of 45/10/4 an arm, rho 0.9",
+)
+def satterthwaite(variance: DesignVariance, by_stratum: Floats) -> Floats:
+    """Limits and p-values use Student's t, with few degrees of freedom if a small rank dominates.
 
-        It is lower for q > 1 contrasts, because the least of several eigenvalues is low by chance,
-        and Hotelling's test already allows for that.
-        """
-        fade = (self.largest_leverage / _FULL_FLOOR_LEVERAGE).clip(0, 1)
-        return fade * _FLOOR * (1 + 1 / dimension) / 2
+    If rank r adds V_r to the variance, they are (Σ V_r)² / Σ (V_r² / (n_r − 1)).
+    """
+    return variance.df(by_stratum)
 
 
+@correction(
+    "floor",
+    of="models",
+    applies="to hazard ratios and models with the design's variance",
+    needed_in="the hazard ratio of 4 exposed units in 4 × 25",
+)
+def floor(largest_leverage: Floats, dimension: int) -> Floats:
+    """The variance is scaled up until, with the ranks ignored, it is a set share of the model's.
+
+    Where a few units decide an estimate, their residuals can all be near 0 by chance. For the
+    largest leverage h of a unit, and q coefficients tested at once, the share is
+
+        0.8 × min(1, h / 0.05) × (1 + 1/q) / 2.
+
+    It is lower for q > 1 because the least of several variances is low by chance, and Hotelling's
+    test already allows for that.
+    """
+    fade = (largest_leverage / _FULL_FLOOR_LEVERAGE).clip(0, 1)
+    return fade * _FLOOR * (1 + 1 / dimension) / 2
+
+
+@correction(
+    "leverage",
+    of="models",
+    applies="to hazard ratios and models with the design's variance",
+    source=f"{OURS}, after MacKinnon and White (1985)",
+    needed_in="Cox's model with five covariates, in 4 × 6 an arm",
+)
 def inflation(unit_design: UnitDesign, leverage: Floats) -> Floats:
-    """The factor 1 / (1 − h) on the influence of each unit, for its leverage h (at most 0.9).
+    """A unit pulls the fit toward itself, so its influence is divided by 1 − h for its leverage h.
 
-    This is the HC3 correction of MacKinnon and White (1985), which approximates the jackknife. A
-    cluster's leverage is the sum over its units. That overstates its pull on the fit, so its factor
-    is 1 / √(1 − h); this rule is ours.
+    This is the HC3 sandwich, which approximates the jackknife. Leverage is measured from the centre
+    of the unit's rank, and is at most 0.9. The sum H over a cluster overstates that cluster's pull,
+    so with clusters the divisor is √((1 − h)(1 − H)).
     """
     together = unit_design.by_cluster(leverage, unit_design.design.subgroup)
-    factor = 1 / (1 - together.clip(0, MOST_LEVERAGE))
-    return factor if unit_design.cluster is None else np.sqrt(factor)
+    own, whole = (1 - each.clip(0, MOST_LEVERAGE) for each in (leverage, together))
+    return 1 / np.sqrt(own * whole)
 
 
+# The function is part of the variance of raked weights, and so lives with that.
+correction(
+    "leverage in raking",
+    of="models",
+    applies="to every adjusted result. It is part of the standard error, so plain limits have it",
+    source="MacKinnon and White (1985)",
+    needed_in="the difference in mean life of 4 × 25 an arm, confounded, with eight covariates",
+)(widening)
+
+
+@correction(
+    "small strata",
+    of="models",
+    applies="to the coefficients of a stratified hazard ratio or model with the design's variance",
+    needed_in="the hazard ratio of 2 × 60 an arm, in 60 strata",
+)
 def shown_in_strata(events: Floats, at_risk: Floats) -> Floats:
-    """The information of each risk set, and how much of it the squared residuals show. Ours.
+    """In small strata, the variance is divided by the share of it that the residuals show.
 
     With d events among R at risk, the information is proportional to d (1 − 1/R). A residual is
-    taken about a mean that includes its own unit, so the residuals show only d (1 − 1/R)²: half,
-    for matched pairs. The result is 2 × risk sets. A fit with `strata=` divides its variance by the
-    ratio of the second row's total to the first's.
+    taken about a mean that includes its own unit, so the share is
+
+        Σ d (1 − 1/R)² / Σ d (1 − 1/R),
+
+    which is a half for matched pairs.
+
+    The result holds the terms of the denominator and the numerator, for each of `at_risk`.
     """
     kept = 1 - ratio(1.0, at_risk, 1.0)
     return np.array([events * kept, events * kept**2])
@@ -173,19 +227,3 @@ def survey_df(unit_design: UnitDesign | None, design: Design, parameters: Floats
 def quadratic(gradient: Floats, covariance: Floats) -> Floats:
     """The variance g'Vg of each row g of `gradient`, under one covariance V or a stack of them."""
     return ((gradient @ covariance) * gradient).sum(axis=-1).clip(0)
-
-
-def _unseen_event(design: Design, events: Floats) -> Floats:
-    """The share of the model's variance to add for an event that a heavy unit did not have. Ours.
-
-        1.5 × (w₁ − w̄)² / D × max(0, 1 − D / (40 w₁))
-
-    Here w₁ is the largest weight, w̄ the mean weight and D the weight of the events, each by
-    subgroup. An event of weight w adds about w² / D of the model's variance. Only the excess over
-    the mean weight counts, so the share is 0 in a balanced sample.
-    """
-    heavy = design.dominant_weight(Centring(design, design.subgroup).component)
-    largest_weight = design.subgroups.largest(design.domains.largest(heavy))
-    mass, size = (design.subgroups.total(x) for x in (design.domain_mass, design.domain_size))
-    fade = np.maximum(1 - events / (_ENOUGH_EVENTS * largest_weight), 0)
-    return ratio(_UNSEEN_EVENTS * fade * (largest_weight - mass / size) ** 2, events)

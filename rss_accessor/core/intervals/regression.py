@@ -1,16 +1,6 @@
 """Corrections that apply to one kind of model, beyond those of every fit in `fits.py`.
 
-| model | correction | what it moves |
-| --- | --- | --- |
-| `aft` | `scale_bias`, `widened_by_bias` | one limit of each result, and the p-value |
-| `aft` | `lesser_design_effect` | likelihood-ratio limits and p-values |
-| `aft` | `has_heavy_units`, `hull` | likelihood-ratio limits and p-values |
-| `aft` | `capped_df` | likelihood-ratio limits and p-values |
-| `cox`, `fine_gray` | `hazard_limit_with_no_event` | a curve's limit before the first event |
-| `cox` | `share_of_risk` | the test of proportional hazards |
-
-None changes an estimate or its standard error. The corrections of `aft` apply only
-with the design's variance and the default `limits`.
+None changes an estimate or its standard error, and `limits="plain"` has none of them.
 """
 
 import numpy as np
@@ -19,11 +9,18 @@ from rss_accessor.core.arrays.basics import Floats, ratio
 from rss_accessor.core.table.design import Design
 
 from .fits import LEAST_EFFECT, FitCorrections, quadratic
+from .register import OURS, correction
 
 _HEAVY = 2 + 1e-9
 """A unit is heavy if it has over twice the mean weight. The 1e-9 keeps rounding from deciding."""
 
 
+@correction(
+    "bias of the scale",
+    of="models",
+    applies="to aft with the design's variance, if σ is estimated",
+    needed_in="σ of a Weibull model with five covariates, in 4 × 5 an arm",
+)
 def scale_bias(
     inverse_information: Floats,
     shape_score: Floats,
@@ -31,17 +28,18 @@ def scale_bias(
     events: float,
     stops_at_failure: bool,
 ) -> Floats:
-    """The approximate bias of an AFT model's θ that comes from underestimating σ. Ours.
+    """One limit of each result moves outward, by the bias that comes from underestimating σ.
 
     The log-likelihood has a term D log θ₀, where θ₀ ∝ 1/σ and D is the weight of the failures.
     Restricted likelihood takes each of p parameters to use up one of n units, which would make
-    that D (1 − p/n). One Newton step between the two maxima gives
+    that D (1 − p/n). One Newton step between the two maxima gives the parameters
 
         bias = I⁻¹[0] × (D / θ₀) × p / n,
 
-    where `shape_score` is D / θ₀ and n is the effective number of units. A life test that stops
-    at a failure loses that whole failure, so p/n is then at least 1 / `events`. The result has one
-    value for each parameter. It applies whenever σ is estimated.
+    where I⁻¹[0] is the column of θ₀ in the inverse information. A life test that stops at a
+    failure loses that whole failure, so p/n is then at least one over the number of failures.
+
+    `shape_score` is D / θ₀, and n is the effective number of units. `widened_by_bias` applies it.
     """
     units = design.mass.sum() ** 2 / (design.mass @ design.dominant_weight())
     share = len(inverse_information) / units
@@ -51,7 +49,7 @@ def scale_bias(
 
 
 def widened_by_bias(lower: Floats, upper: Floats, bias: Floats | float) -> tuple[Floats, Floats]:
-    """Move one limit outward, so that the interval holds both with the bias and without. Ours.
+    """Move one limit outward, so that the interval holds both with the bias and without.
 
     An estimate that runs high has its lower limit lowered by the bias, and one that runs low has
     its upper limit raised. The bias is only approximate, so the other limit is not moved inward.
@@ -59,15 +57,21 @@ def widened_by_bias(lower: Floats, upper: Floats, bias: Floats | float) -> tuple
     return lower - np.maximum(bias, 0), upper - np.minimum(bias, 0)
 
 
+@correction(
+    "lesser design effect",
+    of="models",
+    applies="to the likelihood-ratio limits and p-values of aft with the design's variance",
+    source=f"{OURS}, after Rao and Scott (1984)",
+    needed_in="the median of a Weibull life test of 12/18/30/60, with five failures expected",
+)
 def lesser_design_effect(corrections: FitCorrections, gradient: Floats) -> Floats:
-    """The design effect that scales the likelihood ratio of each estimate (a row of `gradient`).
+    """The likelihood ratio is scaled by the design effect V_design / min(V_model, V_unranked).
 
-        d = V_design / min(V_model, V_unranked)
+    Rao and Scott divide by the model's variance alone. The unranked variance comes from the same
+    influence values as the design's, with the ranks ignored. So it is low whenever the design's is
+    low by chance, as it often is with few failures.
 
-    Scaling by a design effect is Rao and Scott's (1984). Dividing by the lesser of two estimates
-    of a simple random sample's variance is ours. The model's makes the limits robust to a wrong
-    model. The unranked one comes from the same influence values as V_design, so it is low whenever
-    V_design is low by chance, as it often is with few failures.
+    The result has a value for each row of `gradient`.
     """
     variance = quadratic(gradient, corrections.variance.covariance[0])
     model = quadratic(gradient, corrections.model[0])
@@ -77,12 +81,18 @@ def lesser_design_effect(corrections: FitCorrections, gradient: Floats) -> Float
 
 
 def has_heavy_units(weight: Floats, count: Floats) -> bool:
-    """Whether some unit has over twice the mean weight, which is when `hull` applies. Ours."""
+    """Whether some unit has over twice the mean weight, which is when `hull` applies."""
     return bool(weight.max() > _HEAVY * (weight * count).sum() / count.sum())
 
 
+@correction(
+    "hull",
+    of="models",
+    applies="to the likelihood-ratio limits of aft, if a unit has over twice the mean weight",
+    needed_in="B10 of a Weibull model in 150/15/15/15 an arm, with rare events",
+)
 def hull(likelihood: tuple[Floats, Floats], wald: tuple[Floats, Floats]) -> tuple[Floats, Floats]:
-    """The least interval that holds both the likelihood-ratio interval and Wald's. Ours.
+    """Likelihood-ratio limits are widened until they hold Wald's interval too.
 
     Heavy units may all happen not to fail. That skews the estimate in a way that the weighted
     likelihood does not show, while Wald's limits allow for the unseen event. The matching p-value
@@ -91,8 +101,14 @@ def hull(likelihood: tuple[Floats, Floats], wald: tuple[Floats, Floats]) -> tupl
     return np.minimum(likelihood[0], wald[0]), np.maximum(likelihood[1], wald[1])
 
 
+@correction(
+    "stopping at a failure",
+    of="models",
+    applies="to the likelihood-ratio limits of aft with the design's variance, in such a test",
+    needed_in="B1 of a Weibull life test of 54/30/21/15, stopped at the fourth failure",
+)
 def capped_df(df: Floats, events: float) -> Floats:
-    """At most 2D degrees of freedom, for a life test that stopped at its D-th failure. Ours.
+    """A life test that stopped at its D-th failure has at most 2D degrees of freedom.
 
     With exponential lives, the total time on such a test is proportional to a chi-square on 2D
     degrees of freedom, however many units were still working.
@@ -100,27 +116,44 @@ def capped_df(df: Floats, events: float) -> Floats:
     return np.minimum(df, 2 * events)
 
 
+@correction(
+    "before the first event",
+    of="models",
+    applies="to the curves and quantiles of cox and fine_gray, with either kind of variance",
+    source=f"{OURS}, after Garwood (1936)",
+    needed_in="survival of 0.97 from Cox's model, in 4 × 10 an arm",
+)
 def hazard_limit_with_no_event(risk: Floats, total_risk: Floats, level: float) -> Floats:
-    """The upper limit of the cumulative hazard r H(t) at times before the first event.
-
-        r H(t) ≤ −log((1 − level) / 2) × r / Σ w r
+    """Before the first event, a predicted cumulative hazard r H(t) has Poisson's upper limit.
 
     The estimate is 0 there and has no variance. The events among those at risk at t are taken as
-    Poisson with the mean H(t) Σ w r, and the limit is the exact one for a count of 0 (Garwood,
-    1936). Its use here is ours. `risk` has a value for each covariate profile, `total_risk` has
-    Σ w r at each time, and the result is profiles × times. It applies with every kind of variance.
+    Poisson with the mean H(t) Σ w r, for their weights w and relative risks r. The exact limit for
+    a count of 0 is then
+
+        r H(t) ≤ −log(a) × r / Σ w r.
+
+    `risk` has r for each profile, `total_risk` has Σ w r at each time, and the result is profiles ×
+    times.
     """
     most_events = -np.log((1 - level) / 2)
     return ratio(most_events * risk[:, None], total_risk, np.inf)
 
 
+@correction(
+    "share of risk",
+    of="models",
+    applies="to the test of proportional hazards of a complex sample",
+    needed_in="40/20/10/5 an arm, rho 0.9, with little censoring",
+)
 def share_of_risk(own: Floats, whole: Floats) -> Floats:
-    """Each unit's mean share of its risk sets, which is added to its leverage. Ours.
-
-        s = ∫ (w r / S) g² r dH / ∫ g² r dH = `own` / `whole`
+    """In the test of proportional hazards, a unit's share of its risk sets adds to its leverage.
 
     A unit that makes up much of a late risk set is largely compared with itself, which shrinks its
-    residual. Such units are of the high ranks, so without s the test of proportional hazards
-    rejects too often where those ranks weigh most. It applies when that test uses a design effect.
+    residual. Such units are of the high ranks, so the test would reject too often where those ranks
+    weigh most. For the unit's weight w and relative risk r, and the test's function g of time,
+
+        share = ∫ (w r / Σ w r) g² r dH / ∫ g² r dH.
+
+    `own` and `whole` are the two integrals.
     """
     return ratio(own, whole)

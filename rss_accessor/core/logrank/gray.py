@@ -5,7 +5,7 @@ import numpy as np
 from rss_accessor.core.arguments import within_memory
 from rss_accessor.core.arrays.basics import Floats, ratio
 from rss_accessor.core.arrays.gram import gram
-from rss_accessor.core.intervals.unseen_event import unseen_influence
+from rss_accessor.core.intervals import unseen_event
 from rss_accessor.core.table.risk_table import RiskTable
 from rss_accessor.core.variance.influence_sums import (
     InfluenceSums,
@@ -55,14 +55,15 @@ class Gray:
         self._before = self._previous(self._survival, 1.0)
         self._size = ratio(self._at_risk, self._before)
 
-    def test(self, cause: int) -> tuple[Test, Floats]:
+    def test(self, cause: int, plain: bool = False) -> tuple[Test, Floats]:
         """Test one cause in each subgroup, and return also each domain's expected events.
 
         With d_k events of the cause in group k, and d in all groups, the score is
 
             U_k = Σ_t d_k − d · h_k (1 − F_k(t−)) / Σ_g h_g (1 − F_g(t−)).
 
-        Applying the design effect of `refer` to it, for ranked samples, is ours.
+        Applying the design effect of `refer` to it, for ranked samples, is ours. A `plain` test
+        has no unseen event.
         """
         sets, pools = self.sets, self.sets.pools
         assert sets.masses.by_cause is not None
@@ -75,10 +76,11 @@ class Gray:
         covariance, moments = self._covariance(cause, own.sum(axis=0))
         if moments is None:
             return refer(score, covariance, None), expected
+        if plain:
+            return refer(score, covariance, Residuals.of(moments)), expected
         observed = sets.by_domain(sets.by_subgroup(pools.total(own).T))
-        unseen = unseen_influence(
-            sets.table.design, sets.domain_group_index, sets.n_groups, observed, expected
-        )
+        groups = sets.table.design, sets.domain_group_index, sets.n_groups
+        unseen = unseen_event.in_test(*groups, observed, expected, observed < expected)
         return refer(score, covariance, Residuals.of(moments, unseen)), expected
 
     def _covariance(self, cause: int, events: Floats) -> tuple[Floats, InfluenceSums | None]:

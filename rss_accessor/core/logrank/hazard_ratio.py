@@ -108,12 +108,13 @@ def _with_leverage(
 
     Fitted residuals are too small for units that pull the fit toward themselves. A unit that
     expects E events has the leverage w E d'I⁻¹d. Here d is its x less the mean x of the events in
-    its baseline stratum, and then less the mean of its design stratum. The largest leverage is
-    given for each subgroup.
+    its baseline stratum, and then less the mean of its design stratum (of all strata, if clusters
+    cross them). The largest leverage is given for each subgroup.
     """
     table, design = sets.table, sets.table.design
     stratum, n_strata = cross([design.subgroup, design.stratum], design.size.size)
-    if n_strata == stratum.size and not (design.has_unit_design or design.baseline_stratum.any()):
+    is_crossed = table.unit_design is not None and table.unit_design.crossed_clusters is not None
+    if n_strata == stratum.size and not (is_crossed or design.baseline_stratum.any()):
         # Each stratum holds a single group, so centring leaves d = 0 and no leverage.
         sums = exit_moments(table, residuals, sets.n_groups - 1)
         return sums, sums, np.zeros(design.subgroups.count)
@@ -127,7 +128,7 @@ def _with_leverage(
     x = np.eye(sets.n_groups)[sets.group_index, :-1]
     x -= centre(x, sets.timeline.pool, table.substrata.total(sets.masses.events))
     own = centre(x, stratum, unit_design.substrata.dot(expected, unit_design.count))
-    x -= centre(own, design.subgroup, design.mass) if design.has_unit_design else own
+    x -= centre(own, design.subgroup, design.mass) if is_crossed else own
     distance = np.einsum("si,sij,sj->s", x, inverse[design.subgroup], x)
     leverage = unit_design.weight * expected * unit_design.substrata.spread(distance)
     return (

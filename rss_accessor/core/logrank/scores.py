@@ -13,7 +13,7 @@ from rss_accessor.core.arguments import choice, number
 from rss_accessor.core.arrays.basics import Floats, Ints, ratio
 from rss_accessor.core.arrays.gram import block_length, gram
 from rss_accessor.core.arrays.segments import Segments
-from rss_accessor.core.intervals.unseen_event import unseen_influence
+from rss_accessor.core.intervals import unseen_event
 from rss_accessor.core.table.risk_table import RiskTable
 from rss_accessor.core.variance.influence_sums import InfluenceSums, exit_moments
 from rss_accessor.errors import InputError
@@ -160,17 +160,16 @@ class Scores:
         return exit_moments(self.table, at_exit, self._n_components)
 
     def unseen(self) -> Floats | None:
-        """The residual of one extra event in each group's most heavily weighted rank.
+        """The residuals of the `unseen_event` (substrata × components), or None without weights.
 
-        The result is substrata × components, or None for an unweighted test. The extra event is
-        placed where W is largest, and each real event counts as (W/W_max)² of one toward fading it
-        out. The rule is ours; `unseen_influence` gives the reason for it.
+        The event is placed where W is largest, and each real event counts as (W/W_max)² of one
+        toward fading it out.
         """
         sets, design = self.sets, self.table.design
         if not sets.is_weighted:
             return None
         expected, by_weight = self.expected(None), []
-        for weight in self.weights:
+        for w, weight in enumerate(self.weights):
             events, largest = self._table_row_events, np.ones(design.subgroups.count)
             if weight is not None:
                 by_pool = Segments.of(sets.pool_subgroup)
@@ -178,8 +177,9 @@ class Scores:
                 events = events * weight[sets.timeline.row] ** 2
             largest = largest[design.subgroup]
             events = design.domains.total(ratio(self.table.substrata.total(events), largest**2))
-            influence = unseen_influence(
-                design, sets.domain_group_index, sets.n_groups, events, expected
+            falls_short = self.observed(w) < self.expected(w)
+            influence = unseen_event.in_test(
+                design, sets.domain_group_index, sets.n_groups, events, expected, falls_short
             )
             by_weight.append(largest[:, None] * influence)
         return np.hstack(by_weight)

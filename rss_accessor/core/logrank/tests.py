@@ -65,7 +65,7 @@ class Residuals:
         Residuals are first centred on their group's weighted mean, so that a real difference
         between groups does not count as variance. A is then Σ_g n_g/(n_g − 1) Σ_i w_i² e_i e_i',
         for the centred residuals e. `unseen` (substrata × components) holds the extra residuals of
-        `unseen_influence`, which add to B alone.
+        `unseen_event.in_test`, which add to B alone.
         """
         design, moments = moments.design, moments.about_domain_means()
         n_group = design.domain_size[design.domain, None, None]
@@ -93,16 +93,16 @@ class Residuals:
         return Residuals(self.within_groups[one], design, self.is_complex)
 
 
-def logrank(table: RiskTable, weight: Weight, method: str) -> Test:
+def logrank(table: RiskTable, weight: Weight, method: str, plain: bool = False) -> Test:
     """Test each subgroup for equal survival in its groups."""
-    return score_test(Scores(table, [weight], method))
+    return score_test(Scores(table, [weight], method), plain)
 
 
-def score_test(scores: Scores) -> Test:
-    """Refer the scores of one weight to their covariance."""
+def score_test(scores: Scores, plain: bool = False) -> Test:
+    """Refer the scores of one weight to their covariance. A `plain` test has no unseen event."""
     residuals = None
     if scores.sets.has_design_effect:
-        residuals = Residuals.of(scores.residual_moments(), scores.unseen())
+        residuals = Residuals.of(scores.residual_moments(), None if plain else scores.unseen())
         if scores.table.has_changing_weights:
             residuals = residuals.alone(scores.hypergeometric)
     return refer(scores.score, scores.hypergeometric, residuals)
@@ -266,7 +266,7 @@ MAXCOMBO_WEIGHTS = [Weight("fleming-harrington", p, q) for p, q in POWERS]
 _BLOCK = 256
 
 
-def maxcombo(table: RiskTable, method: str) -> tuple[Test, Ints]:
+def maxcombo(table: RiskTable, method: str, plain: bool = False) -> tuple[Test, Ints]:
     """Test two groups by the largest |z| among the Fleming–Harrington weights in `POWERS`.
 
     Each z has its own design effect. The p-value is P(max |Z| > z) for normal scores with the
@@ -277,7 +277,8 @@ def maxcombo(table: RiskTable, method: str) -> tuple[Test, Ints]:
     residuals = uncorrected = None
     if scores.sets.has_design_effect:
         moments = scores.residual_moments()
-        uncorrected, residuals = Residuals.of(moments), Residuals.of(moments, scores.unseen())
+        uncorrected = Residuals.of(moments)
+        residuals = uncorrected if plain else Residuals.of(moments, scores.unseen())
         if table.has_changing_weights:
             residuals = residuals.alone(scores.hypergeometric)
     return largest_score(scores, residuals, uncorrected)

@@ -397,6 +397,8 @@ class Baseline:
     ) -> Floats:
         """The upper limit of r H (profiles × times), for times before the first event."""
         rows, own = self._fit.rows, self._rows[baseline_stratum]
+        if rows.plain_limits:
+            return np.zeros((z.shape[1], time.size))
         mass = rows.mass[own] * self._fit.likelihood.risk[own]
 
         def risk_until(until: Floats) -> Floats:

@@ -38,7 +38,9 @@ def proportional_hazards(fit: CoxFit, terms: list[slice]) -> list[tuple[float, f
     if fit.leverage is not None and rows.is_complex:
         efficient = likelihood.residuals(g)
         efficient -= explained @ likelihood.residuals()
-        corrected = inflation(rows.unit_design, fit.leverage + _share_of_risk(fit, g))
+        corrected = None
+        if not rows.plain_limits:
+            corrected = inflation(rows.unit_design, fit.leverage + _share_of_risk(fit, g))
         whole = Residuals.of(
             InfluenceSums.of(rows.unit_design, rows.unit_influence(efficient), corrected)
         )
@@ -111,8 +113,8 @@ def varying_coefficients(fit: CoxFit, places: list[int]) -> list[Varying]:
 
     Its limits are ours. The smooth's mean is the coefficient, which has the fit's variance. Its
     departure from that mean has the sandwich variance of independent events, with each residual
-    divided by one minus its leverage. The two are correlated as they would be if all residuals had
-    one variance, which is only through unequal weights.
+    divided by one minus its leverage, unless limits are plain. The two are correlated as they would
+    be if all residuals had one variance, which is only through unequal weights.
     """
     rows, whole = fit.rows, fit.coefficients()
     order = rows.time[rows.event].argsort(kind="stable")
@@ -121,6 +123,8 @@ def varying_coefficients(fit: CoxFit, places: list[int]) -> list[Varying]:
     share, grid = mass / mass.sum(), np.linspace(time[0], time[-1], _POINTS)
     at_events, on_grid = _splines(time, share, count.sum(), grid)
     leverage = share / count * (at_events**2).sum(axis=0)
+    if rows.plain_limits:
+        leverage = np.zeros(leverage.size)
     sandwich_weight = (share / np.maximum(1 - leverage, 0.05)) ** 2 / count
     by_weights, shapes = (at_events * (share**2 / count)) @ at_events.T, on_grid[1:]
     spread = np.sqrt(by_weights[0, 0] * (shapes * (by_weights[1:, 1:] @ shapes)).sum(axis=0))

@@ -179,10 +179,10 @@ def distances(rows: Rows, x: Floats, centre: Floats, metric: Floats) -> Floats:
 
     Here d is the row's x less the `centre` of its stratum (strata × covariates), and the `metric` M
     is the inverse information. A variance within strata already allows for a covariate that is
-    constant in each, such as the arm of a trial, so that covariate should add no leverage. With
-    weights or clusters it allows for this only in part, so one centre is used for all. Ours.
+    constant in each, such as the arm of a trial, so that covariate should add no leverage. Where
+    clusters cross the strata it allows for only one mean, so one centre is used for all. Ours.
     """
-    if rows.design.has_unit_design:
+    if rows.unit_design.crossed_clusters is not None:
         centre = np.broadcast_to(rows.design.mass @ centre / rows.design.mass.sum(), centre.shape)
     squares = np.empty(rows.time.size)
     for block, strata, in_block in rows.strata.in_blocks(BLOCK_SIZE):

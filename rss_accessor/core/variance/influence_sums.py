@@ -21,7 +21,7 @@ from rss_accessor.core.table.spells import Spells
 from rss_accessor.core.table.unit_design import UnitDesign
 
 from .design_variance import Centring, DesignVariance, UnitCentring
-from .raking import MOST_LEVERAGE, CovariateSlopes, each_group
+from .raking import CovariateSlopes, each_group
 
 _CACHED_VALUES = 65_536
 """How many influence values are worked on at once, so that they stay in the processor's cache."""
@@ -113,17 +113,9 @@ class _UnitInfluence(InfluenceSums):
     values: Floats
 
     def about_domain_means(self) -> InfluenceSums:
-        """Subtract each domain's weighted mean. In the variance, that is the other units' mean.
-
-        A heavy unit pulls the mean towards itself, which would hide its own deviation. Dividing by
-        1 − w/Σw undoes that.
-        """
-        domains, mass = self.unit_design.domains, self.design.domain_mass
-        centred = self.values - domains.spread(self.design.domains.total(self.sums.T) / mass)
-        others = 1 - self.unit_design.weight / domains.spread(mass)
-        sums = InfluenceSums.of(self.unit_design, centred)
-        values = centred / others.clip(1 - MOST_LEVERAGE)
-        return replace(self, sums=sums.sums, products=sums.products, values=values)
+        mean = self.design.domains.total(self.sums.T) / self.design.domain_mass
+        centred = self.values - self.unit_design.domains.spread(mean)
+        return InfluenceSums.of(self.unit_design, centred)
 
     def variance(self, extra: Floats | None = None) -> DesignVariance:
         squares = None if extra is None else outer(extra, extra)

@@ -25,6 +25,15 @@ MOST_LEVERAGE = 0.9
 """The cap on a leverage, which keeps 1 / (1 − leverage) finite. The value is ours."""
 
 
+def widening(leverage: Floats) -> Floats:
+    """With adjustment, each residual from the regression on the covariates is divided by √(1 − h).
+
+    Fitted residuals are too small, and this is the HC2 sandwich's remedy. The leverage h is the
+    unit's or the cluster's, and is at most 0.9.
+    """
+    return 1 / np.sqrt(1 - leverage.clip(max=MOST_LEVERAGE))
+
+
 class CovariateSlopes:
     """The regression of influence values on the covariates of a raked sample."""
 
@@ -39,7 +48,7 @@ class CovariateSlopes:
         """(Σ w x x')⁻¹ x for each unit (covariates × units). A domain's β is Σ z × this."""
         leverage = unit_design.weight * np.einsum("ij,ij->j", x, self.solver)
         leverage = unit_design.by_cluster(leverage, unit_design.design.domain)
-        self.widening = 1 / np.sqrt(1 - leverage.clip(max=MOST_LEVERAGE))
+        self.widening = widening(leverage)
 
     def adjusted(self, z: Floats) -> tuple[Floats, Floats | None]:
         """Turn influence values that ignore the raking (p × units) into ones that allow for it.

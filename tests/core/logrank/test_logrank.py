@@ -31,7 +31,7 @@ def parts_of(frame, weight_of, unit_weight=None):
 
 
 def unseen_events(frame, weight, weight_of):
-    """The influence of one more event in the heaviest rank of each of two groups."""
+    """The influence of one more event, in whichever of two groups has fewer than expected."""
     weights = []
     parts_of(frame, lambda *state: weights.append(weight_of(*state)) or 0, weight.to_numpy())
     by_time = dict(zip(np.unique(frame.duration[frame.event == 1]), weights, strict=True))
@@ -40,13 +40,13 @@ def unseen_events(frame, weight, weight_of):
         weights
     ) ** 2
     expected = events[frame.group == 0].sum() - parts_of(frame, WEIGHTS[0][1], weight.to_numpy())[0]
-    return {
-        (group, frame["rank"][each.idxmax()]): max(weights)
-        * (each.max() - 1)
-        * ((group == 0) - expected / events.sum())
-        * max(1 - seen[group] / (20 * each.max()), 0) ** 0.5
-        for group, each in weight.groupby(frame.group)
-    }
+    group = int(parts_of(frame, weight_of, weight.to_numpy())[0] > 0)
+    by_rank = weight.groupby([frame.group, frame["rank"]]).max()
+    own, other = by_rank[group], by_rank[1 - group]
+    allowed = other.clip(1) if len(own) == len(other) else 1
+    variance = own * (own - allowed).clip(0) / (1 + (seen[group] / own / 10) ** 2)
+    deviation = (group == 0) - expected / events.sum()
+    return {(group, variance.idxmax()): max(weights) * deviation * variance.max() ** 0.5}
 
 
 @pytest.mark.parametrize(("options", "weight_of"), WEIGHTS)
@@ -62,7 +62,9 @@ def test_rank_blind_and_stratified_tests(options, weight_of):
 
 
 @pytest.mark.parametrize(("options", "weight_of"), WEIGHTS)
-@pytest.mark.parametrize("cycles", [([12] * 3, [5] * 7), ([4, 9, 17], [15, 8, 5])])
+@pytest.mark.parametrize(
+    "cycles", [([12] * 3, [5] * 7), ([4, 9, 17], [15, 8, 5]), ([15, 8, 5], [14, 9, 4])]
+)
 def test_marginal_test_has_the_design_effect_and_satterthwaite(options, weight_of, cycles):
     frame = arms(*cycles, step=0.1)
     by_group, by_rank = frame.groupby("group")["rank"], frame.groupby(["group", "rank"])["rank"]

@@ -190,10 +190,9 @@ def test_the_log_rank_test_has_the_design_effect_of_its_residuals(clusters):
     for own in (member, ~member):
         total, n = w[own] @ residuals[own], own.sum()
         srs += w[own] @ (residuals[own] - total / w[own].sum()) ** 2 * n / (n - 1)
-        others = (total - w[own] * residuals[own]) / (w[own].sum() - w[own])
-        z[own] = w[own] * (residuals[own] - others)
+        z[own] = w[own] * (residuals[own] - total / w[own].sum())
     effect = covariance(frame, z[:, None], clusters, True).item() / srs
-    found = frame.rss(weight="w", cluster="cluster", sampled_within=[]).logrank()
+    found = frame.rss(weight="w", cluster="cluster", sampled_within=[], limits="plain").logrank()
     assert_allclose(found.statistic, score**2 / hypergeometric / effect)
 
 
