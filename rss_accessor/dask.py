@@ -65,10 +65,18 @@ class DaskAccessor(Accessor):
         """Tally the columns in use, and read the tally as a frame with counts."""
         keyed = _Keyed(self._frame, asked.keys)
         roles, names = keyed.in_use(asked)
-        tally = _tally(keyed, names, self._selection(roles, names, asked))
         # Cycles make nearly every row distinct, so they are tallied only if the design needs them.
-        if (cycle := self._cycle(roles)) and not is_balanced(
-            tally, replace(asked, keys=keyed.keys(tally)), _repeats(tally)
+        # A stated design needs only the first few, to be checked against.
+        cycle, is_stated = self._cycle(roles), roles.sampled_within is not None
+        early = cycle if is_stated else []
+        select = self._selection(roles, names + early, asked)
+        tally = _tally(
+            keyed, names + early, lambda x: partitions.with_early_cycles(select(x), early)
+        )
+        if (
+            cycle
+            and not is_stated
+            and not is_balanced(tally, replace(asked, keys=keyed.keys(tally)), _repeats(tally))
         ):
             tally = _tally(keyed, names + cycle, self._selection(roles, names + cycle, asked))
         study = read(tally, replace(asked, keys=keyed.keys(tally)), by_rank, _repeats(tally))
@@ -76,10 +84,10 @@ class DaskAccessor(Accessor):
         return replace(study, duration_name=axis_title(roles.duration, asked.unit))
 
     def _cycle(self, roles: Roles) -> list[Hashable]:
-        """The column of cycles, if the design may have to be read from it."""
+        """The column of cycles, if the design may have to be read from it or checked by it."""
         name = cycle_name(self._header, roles)
-        is_open = roles.sampled_within is None and not self._options.post_stratified
-        return [name] if name is not None and roles.rank and is_open else []
+        is_drawn = roles.rank and not self._options.post_stratified
+        return [name] if name is not None and is_drawn else []
 
     def _selection(self, roles: Roles, names: list[Hashable], options: Options) -> Step:
         """The step that takes a partition's columns, with no more distinct times than needed."""

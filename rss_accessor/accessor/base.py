@@ -70,8 +70,7 @@ def _sample_lines(study: Study, options: Options) -> dict[str, str]:
     design = study.table.design
     sizes = ", ".join(map(str, np.unique(design.set_size)))
     lines = {
-        "sample": f"n = {design.size.sum():,.0f}, {study.table.events.sum():,.0f} events, "
-        f"k = {sizes}"
+        "sample": f"n = {study.total:,.0f}, {study.table.events.sum():,.0f} events, k = {sizes}"
     }
     if study.group is not None:
         groups = [repr(name) for name in study.group.array().unique().tolist()]

@@ -224,7 +224,10 @@ def check_memory(rows: int, coefficients: int, substrata: Ints) -> None:
     within_memory("The model", rows, remedy, rows, each_row)
     size = int(substrata.sum()) * coefficients**2
     each_value = 12 + int(32 * substrata.max() / substrata.sum()) if size else 0
-    remedy = "Use fewer terms or levels, or leave the sites out of sampled_within."
+    remedy = (
+        "Use fewer terms or levels. If the sites have one k and the same shares of the ranks, "
+        "leave them out of sampled_within."
+    )
     within_memory("The model's variance", size, remedy, size, each_value)
 
 

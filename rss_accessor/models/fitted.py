@@ -217,6 +217,8 @@ class FittedModel(Generic[Fit]):
 
         columns = ["n", "events", "log_likelihood", "aic", "concordance"]
         table = self._table({}, columns, values)
+        # The fit knows only rows, which may be the intervals of fewer subjects.
+        table["n"] = table["n"].clip(upper=self._data_summary.total[0])
         counts = table[["n", "events"]]
         return (
             table.astype(dict.fromkeys(counts, int)) if (counts % 1 == 0).all(axis=None) else table

@@ -5,7 +5,7 @@ that the model's table and figures print.
 """
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -97,6 +97,8 @@ class DataSummary:
         """Count the units and events. `fitted` has the rows of each subgroup that has a fit."""
         units, terms = sample.units, sample.terms
         rows, subgroups = units.rows, units.design.subgroups.count
+        if units.subject is not None:
+            rows = replace(rows, unit=units.subject)
         subgroup = units.design.subgroup[units.substratum] if subgroups > 1 else 0
 
         def counted(level: Ints, levels: int) -> Ints:

@@ -14,6 +14,7 @@ import pandas as pd
 from rss_accessor.core.arrays.runs import cross, examples_of
 from rss_accessor.errors import InputError
 
+from .checks.rank_counts import early_cycles
 from .columns import Column, column, wholly_empty
 from .dates import Calendar, representative_dates
 from .follow_up import TimeAtRisk
@@ -48,6 +49,15 @@ def coarsened(
     follow_up = TimeAtRisk.of(roles.duration, roles.start, roles.entry, options, calendar)
     for each, values in follow_up.coarsened().items():
         rows[each.name] = values
+    return rows
+
+
+def with_early_cycles(rows: pd.DataFrame, cycle: Sequence[Hashable]) -> pd.DataFrame:
+    """Blank all but the first few cycles. `cycle` is empty, or holds the name of their column."""
+    for name in cycle:
+        early = early_cycles(column(rows, "cycle", name))
+        rows = rows.drop(columns=[name])
+        rows[name] = np.where(early > 0, early, np.nan)
     return rows
 
 

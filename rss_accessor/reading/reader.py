@@ -24,7 +24,8 @@ from rss_accessor.core.arrays.basics import Bools, Floats, Ints
 from rss_accessor.core.arrays.runs import cross, examples_of
 from rss_accessor.errors import InputError, each_warning_once, without_warnings
 
-from .columns import FIRST_ROWS, Column, find
+from .checks.rank_counts import warn_of_stacked_samples
+from .columns import FIRST_ROWS, Column, column, find
 from .cycles import Cycles
 from .follow_up import APART
 from .inspections import no_valid_form
@@ -32,7 +33,7 @@ from .labels import Labels, Ranks, labels, ranks, unit_labels
 from .numbers import counts
 from .options import Options, as_tuple
 from .outcomes import Outcomes, outcomes
-from .roles import Roles
+from .roles import Roles, cycle_name
 from .sampled_within import as_drawn, settled_design
 from .spells import Histories, once_each
 from .status import Status
@@ -123,6 +124,11 @@ class _RowLabels:
             strata=[each for each in named if each.name in self.roles.strata],
             cycles=lambda: self._cycles(self._kept_sizes(rows)),
         )
+        # Inference would have noticed unequal ranks, but a stated design is taken on trust.
+        is_trusted = self.roles.sampled_within is not None and (design.unit_weight != 1).any()
+        if is_trusted and (name := cycle_name(self.frame, self.roles)) is not None:
+            cycles = column(self.frame, "cycle", name, checked=self.options.checked)
+            warn_of_stacked_samples(cycles, rows.kept, design, substratum, once_each(rows))
         ranked = self.ranks and replace(self.ranks, labels=self.ranks.labels.take(example))
         names = [each.name for each in samples]
         return Units(rows, substratum, design, keys, group, ranked, names, self.roles, self.options)
@@ -348,12 +354,12 @@ def _linked_by_id(
             row_labels = replace(row_labels, group=[])
     for each in row_labels.columns:
         histories.check_constant(each.column, each.codes[rows.kept])
-    for column, values in [
+    for described, values in [
         (roles.count, rows.count),
         (roles.cluster, None if clusters is None else clusters.code),
     ]:
-        if column is not None and values is not None:
-            histories.check_constant(column, values)
+        if described is not None and values is not None:
+            histories.check_constant(described, values)
     return row_labels, replace(rows, unit=histories.unit if histories.later.size else None)
 
 

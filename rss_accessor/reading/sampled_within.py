@@ -86,7 +86,7 @@ class RankedSubstrata:
             warn_that_only_totals_balance(names, group[0].name)
         return names
 
-    def refuse_invalid(self, columns: list[Labels]) -> None:
+    def refuse_invalid(self, columns: list[Labels], post_stratified: bool) -> None:
         """Refuse a column that holds IDs or scores, and a sample that lacks one of its ranks."""
         column = self.ranks.labels.column
         present = np.unique(self.rank)
@@ -110,12 +110,21 @@ class RankedSubstrata:
             other = " If these are subgroups of one sample, pass sampled_within=[]."
             unused = " If that category is no rank, use .cat.remove_unused_categories()."
             is_category = self.ranks.has_order and self.ranks.first is None
+            remedy = (
+                "If the frame was filtered, pass the whole sample and use .rss.groupby(...). If "
+                "the column is a score, not a place within a set, draw ranks with df.rss.sample."
+            )
+            if post_stratified:
+                remedy = (
+                    "That happens by chance in a small post-stratified sample. Merge it with a "
+                    "neighbouring rank: name as weight= a column that is 2 for the units of that "
+                    "neighbour and 1 for the others, number the remaining ranks without a gap, "
+                    "and leave k= out."
+                )
             raise InputError(
                 f"{column.title}: rank {self._name(int(absent))} is absent from "
                 f"{describe(columns, int(members.argmax()), 'the sample')}, so the population "
-                "cannot be estimated. If the frame was filtered, pass the whole sample and use "
-                ".rss.groupby(...). If the column is a score, not a place within a set, draw "
-                f"ranks with df.rss.sample.{other if columns else ''}"
+                f"cannot be estimated. {remedy}{other if columns else ''}"
                 f"{unused if is_category else ''}"
             )
 
@@ -245,7 +254,7 @@ def settled_design(
     if sampled_within is None and (numbering := cycles()):
         sampled_within = numbering.samples_with_gaps()
     within = group if sampled_within is None else [x for x in named if x.name in sampled_within]
-    substrata.refuse_invalid(within)
+    substrata.refuse_invalid(within, options.post_stratified)
     name_stratum = partial(substrata.describe_stratum, within)
     if sampled_within is None:
         warn_of_unequal_ranks([each.name for each in within], substrata.counts(within))

@@ -21,6 +21,17 @@ from .options import Options
 
 
 @dataclass(frozen=True)
+class Subjects:
+    """The subjects of a study in which `cluster=` joins the successive intervals of each."""
+
+    size: Floats
+    """How many each substratum has. A subject counts once in each domain that it has been in."""
+    total: int
+    have_recurrences: bool
+    """Whether any is followed again after an event."""
+
+
+@dataclass(frozen=True)
 class Study:
     """The data of one call, as most methods need them. The labels have one code for each domain."""
 
@@ -38,6 +49,23 @@ class Study:
     duration_name: str
     adjusted_for: Sequence[str] = field(default=(), kw_only=True)
     """The terms of `adjust`, if the weights were raked."""
+    subjects: Subjects | None = field(default=None, kw_only=True)
+
+    @property
+    def sizes(self) -> Floats:
+        """Each substratum's number of units, or of subjects if they have several rows."""
+        return self.table.design.size if self.subjects is None else self.subjects.size
+
+    @property
+    def n(self) -> Ints:
+        """Each domain's number of units or subjects, as results report it."""
+        return self.table.design.domains.total(self.sizes).astype(np.int64)
+
+    @property
+    def total(self) -> float:
+        """The number of units or subjects in the whole study."""
+        return self.sizes.sum() if self.subjects is None else self.subjects.total
+
     declined: float = field(default=0, kw_only=True)
     ineligible: float = field(default=0, kw_only=True)
     """With `status`, the numbers of units that were selected and are not in the table."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -18,7 +19,9 @@ from .options import Options
 from .outcomes import Outcomes
 from .roles import Roles
 from .spells import joined
-from .study import Study
+from .study import Study, Subjects
+
+_PROBED_CLUSTERS = 50
 
 
 @dataclass(frozen=True)
@@ -60,23 +63,57 @@ class Units:
         )
         return self.weight * factor[unit]
 
+    @cached_property
+    def subject(self) -> Ints | None:
+        """Each row's subject, if `cluster=` names subjects; None if its rows are different units.
+
+        The clusters are subjects if their rows follow one another in time, as the intervals between
+        recurrent events do. Nothing but the reported n, and a warning, depends on this guess.
+        """
+        rows = self.rows
+        cluster = None if rows.survey_columns is None else rows.survey_columns.cluster
+        if cluster is None or rows.entry is None or rows.unit is not None:
+            return None
+        if rows.count is not None and (rows.count > 1).any():
+            return None
+        subgroup = self.design.subgroup[self.substratum]
+        subject, subjects = cross([subgroup, cluster], cluster.size)
+        if subjects == subject.size:
+            return None
+        # A few clusters usually show an overlap, which saves sorting all rows.
+        for some in ((subject < _PROBED_CLUSTERS).nonzero()[0], np.arange(subject.size)):
+            order = some[np.lexsort((rows.time[some], subject[some]))]
+            again = (~changes(subject[order])).nonzero()[0]
+            if (rows.entry[order[again]] < rows.time[order[again - 1]] * APART).any():
+                return None
+        return subject
+
     def refuse_recurrent(self, what: str) -> None:
         """Refuse recurrent events in a method, named by `what`, that takes each row for a unit.
 
         A subject with more events has more rows, and would count for more.
         """
-        rows = self.rows
-        cluster = None if rows.survey_columns is None else rows.survey_columns.cluster
-        if cluster is None or rows.entry is None or rows.unit is not None:
-            return
-        order = np.lexsort((rows.time, cluster))
-        again = (~changes(cluster[order])).nonzero()[0]
-        if again.size and (rows.entry[order[again]] >= rows.time[order[again - 1]] * APART).all():
+        if self.subject is not None:
             raise InputError(
                 "The rows of each cluster follow one another, as a subject's recurrent events do, "
-                f"and {what} would count a subject once for each. Use it on one row a subject; the "
-                "unit_weights() of those can then serve all rows as weight=."
+                f"and {what} would count a subject once for each. Use it on one row a subject. "
+                "Their unit_weights() include the ranks' weights, and can then serve all rows as "
+                "weight=, with rank=None."
             )
+
+    def _subjects(self) -> Subjects | None:
+        """Count the subjects of each substratum, and see whether any goes on after an event."""
+        if (subject := self.subject) is None:
+            return None
+        rows = self.rows
+        in_domain, count = cross([self.design.domain[self.substratum], subject], subject.size)
+        size = np.bincount(
+            self.substratum[examples_of(in_domain, count)], None, self.design.size.size
+        )
+        last = np.zeros(subject.max() + 1)
+        np.maximum.at(last, subject, rows.time)
+        recur = (rows.event & (rows.time < last[subject])).any()
+        return Subjects(size.astype(float), int(subject.max()) + 1, bool(recur))
 
     def study(self, by_rank: bool = False) -> Study:
         """The risk table, with a domain for each group or, `by_rank`, for each of its ranks."""
@@ -113,6 +150,7 @@ class Units:
             duration_name=axis_title(self.roles.duration, self.options.unit),
             declined=self.rows.declined,
             ineligible=self.rows.ineligible,
+            subjects=self._subjects(),
         )
 
     def _refuse_pooling_keywords(self) -> None:

@@ -60,7 +60,7 @@ def in_words(terms: Sequence[str], columns: Iterable[Any], names: Renaming) -> s
 def sample(study: Study, names: Renaming) -> Iterator[str]:
     """The design, and the subgroups."""
     design, options = study.table.design, study.options
-    units = f"The {design.size.sum():,.0f} units"
+    units = f"The {study.total:,.0f} units"
     if design.is_ranked.any():
         yield from _ranked_sample(study, units, names)
     elif options.sampled_within:

@@ -7,7 +7,7 @@ from rss_accessor.core.intervals.method import Method
 from rss_accessor.core.intervals.small_samples import STABLE_CYCLES
 from rss_accessor.core.logrank.rank_averages import RankAverages
 from rss_accessor.core.table.dropout import dropout_by_rank
-from rss_accessor.errors import DesignWarning, FollowUpWarning, warn
+from rss_accessor.errors import DataWarning, DesignWarning, FollowUpWarning, warn
 from rss_accessor.reading.columns import is_among
 from rss_accessor.reading.study import Study, describe
 
@@ -107,7 +107,8 @@ def warn_of_few_independent(study: Study) -> None:
         warn(
             f"A few clusters or heavy units carry {some_domains(study, few)} (worth "
             f"{size[few[0]]:.1f} independent ones in the first), so limits and p-values are rough. "
-            f"Check the columns, or trim the weights; to go on regardless, pass checked={named!r}.",
+            "Check the columns. Trimming the weights steadies an estimate, but biases it. To go on "
+            f"regardless, pass checked={named!r}.",
             DesignWarning,
         )
 
@@ -118,10 +119,28 @@ def some_domains(study: Study, domains: Ints) -> str:
     return describe(study.labels, int(domains[0]), "the sample") + others
 
 
-def warn_if_pooling_fails(study: Study, method: Method) -> None:
-    """If the curve is pooled, warn of thin early risk sets and of drop-out by rank."""
+def _warn_of_recurrences(study: Study) -> None:
+    """Warn that a product-limit curve of recurrent events is not the share who had none."""
+    cluster, subjects = study.options.cluster, study.subjects
+    if subjects and subjects.have_recurrences and not is_among(cluster, study.options.checked):
+        warn(
+            f"The rows of each {cluster!r} follow one another, and go on after an event, as "
+            "recurrent events do. Every event lowers the curve, so it is not the share of subjects "
+            "who had none. For that, keep each subject's rows up to its first event. For the mean "
+            f"number of events, use nelson_aalen. To go on regardless, pass checked={cluster!r}.",
+            DataWarning,
+        )
+
+
+def warn_if_pooling_fails(study: Study, method: Method, of_survival: bool = True) -> None:
+    """If the curve is pooled, warn of thin early risk sets and of drop-out by rank.
+
+    A curve `of_survival`, unlike a cumulative hazard, also needs at most one event a subject.
+    """
     if not method.pooled:
         return
+    if of_survival:
+        _warn_of_recurrences(study)
     warn_of_thin_start(study)
     remedy = "Use estimator='rank_average', which allows for that."
     if study.table.entered is not None or study.table.design.has_unit_design:

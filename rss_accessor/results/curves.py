@@ -58,7 +58,7 @@ def nelson_aalen(study: Study, times: Any, estimator: str | None, level: float) 
     # The population's hazard is derived from the rank-average curve.
     method = study.method("rank_average" if estimator == "population" else estimator)
     estimator = "pooled" if method.pooled else estimator or "population"
-    warn_if_pooling_fails(study, method)
+    warn_if_pooling_fails(study, method, of_survival=False)
     grid = _grid(study, times)
     curve = hazard.estimate(grid, estimator, method)
     lower, upper = hazard_limits(curve, z)

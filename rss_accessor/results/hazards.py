@@ -146,7 +146,7 @@ def observed_expected(study: Study, weight: Weight, method: str) -> pd.DataFrame
     table = study.table
     scores = _scores(table, _rank_averages(study, method), weight, method)
     columns = {
-        "n": table.design.domain_size.astype(np.int64),
+        "n": study.n,
         "events": table.design.domains.total(table.substrata.total(table.events)).astype(np.int64),
         "observed": scores.observed(),
         "expected": scores.expected(),
@@ -189,8 +189,8 @@ def maxcombo(study: Study, method: str) -> pd.DataFrame:
     most = int(study.table.design.subgroups.sizes.max())
     if most > 2:
         raise InputError(
-            f"maxcombo compares two groups, and column {group.name!r} has {most}. Select two of "
-            "them, or use logrank or pairwise_logrank."
+            f"maxcombo compares two groups, and column {group.name!r} has {most}. Use logrank or "
+            "pairwise_logrank. Selecting two groups is valid only if each was sampled by itself."
         )
     averages = _rank_averages(study, method)
     plain = study.options.limits == "plain"

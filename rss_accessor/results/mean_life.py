@@ -85,7 +85,7 @@ def mean_life(
     columns: dict[str, Any] = {
         name: np.tile(values, domains.count) for name, values in windows.columns.items()
     }
-    columns["n"] = domains.spread(table.design.domain_size).astype(np.int64)
+    columns["n"] = domains.spread(study.n)
     columns["events"] = grid.events_so_far
     columns |= blanked(
         study.past_follow_up(grid, method.pooled),

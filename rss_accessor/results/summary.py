@@ -37,7 +37,7 @@ def summary(study: Study, level: float) -> pd.DataFrame:
     median, lower, upper = quantiles(table, np.array([0.5]), method, "log-log", z)[..., 0]
     columns = sizes(study)
     ranks = Segments.sized(columns["k"])
-    units = np.bincount(ranks.first[design.domain] + design.rank, design.size, ranks.length)
+    units = np.bincount(ranks.first[design.domain] + design.rank, study.sizes, ranks.length)
     flat = units.astype(np.int64).tolist()
     per_rank = [tuple(flat[a : b + 1]) for a, b in zip(ranks.first, ranks.last, strict=True)]
     events = columns.pop("events")
@@ -125,7 +125,7 @@ def sizes(study: Study) -> dict[str, Any]:
     """The columns `n`, `k` and `events`, with a value for each domain."""
     table, design = study.table, study.table.design
     return {
-        "n": design.domain_size.astype(np.int64),
+        "n": study.n,
         "k": design.domains.largest(design.set_size),
         "events": design.domains.total(table.substrata.total(table.events)).astype(np.int64),
     }

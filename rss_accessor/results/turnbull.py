@@ -175,8 +175,9 @@ class Inspected:
         if self.has_common_schedule.all():
             warn_of_dropout(
                 self.study,
-                "Turnbull's curve pools the ranks, and is then biased. Average the curves of "
-                "kaplan_meier(by_rank=True), or fit aft with what the units were ranked on.",
+                "Turnbull's curve pools the ranks, and is then biased. Fit aft with what the units "
+                "were ranked on. Or, for a whole sample but not for a subgroup of one, average the "
+                "curves of kaplan_meier(by_rank=True).",
             )
 
     def _limits(self, at: list[Floats], ci: str, level: float, method: Method | None) -> Floats:

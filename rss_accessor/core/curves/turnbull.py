@@ -179,8 +179,8 @@ def _masses(runs: _Runs) -> Floats:
             fewer = _Runs.merged(place[runs.first], place[runs.stop], runs.weight, place[-1])
         mass[held] = _newton(fewer, mass[held])
     raise InputError(
-        f"Turnbull's curve did not converge in {_MOST_ROUNDS} rounds. Round the ends to fewer "
-        "distinct times, or fit a distribution with aft."
+        f"Turnbull's curve did not converge in {_MOST_ROUNDS} rounds. Round the left ends down "
+        "and the right ends up, to fewer distinct times; or fit a distribution with aft."
     )
 
 

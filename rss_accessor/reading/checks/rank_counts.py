@@ -9,13 +9,17 @@ from collections.abc import Callable, Hashable
 import numpy as np
 import scipy
 
-from rss_accessor.core.arrays.basics import Floats, Ints, ratio
+from rss_accessor.core.arrays.basics import Bools, Floats, Ints, ratio
 from rss_accessor.core.arrays.runs import cross, examples_of
+from rss_accessor.core.arrays.segments import Segments
 from rss_accessor.core.table.design import Design
-from rss_accessor.errors import DesignWarning, warn
+from rss_accessor.errors import DesignWarning, InputError, warn
 from rss_accessor.reading.columns import Column
+from rss_accessor.reading.numbers import numbers
 
 _LEVEL = 0.01
+_EARLY_CYCLES = 5
+"""The first so many cycles show how many samples were stacked, even if a few rows were lost."""
 
 
 def warn_that_only_totals_balance(names: list[Hashable], group: Hashable) -> None:
@@ -62,6 +66,54 @@ def warn_of_cycle_gaps(lacking: int, names: list[Hashable]) -> None:
         f"at random within their ranks, pass sampled_within={names}, as was assumed.",
         DesignWarning,
     )
+
+
+def early_cycles(cycles: Column) -> Ints:
+    """Each row's cycle if it is one of the first few, and otherwise 0."""
+    try:
+        cycle = numbers(cycles)
+    except InputError:  # a column of that name which holds something else
+        return np.zeros(len(cycles.series), np.int8)
+    early = np.zeros(cycle.size, np.int8)
+    rows = (cycle <= _EARLY_CYCLES).nonzero()[0]
+    early[rows] = cycle[rows].clip(0)
+    return early
+
+
+def warn_of_stacked_samples(
+    cycles: Column, kept: Bools | slice, design: Design, substratum: Ints, size: Floats | None
+) -> None:
+    """Warn if one stated sample is really several with different k, each with cycles from 1.
+
+    Each of those samples has a cycle once in each of its ranks. So the low ranks repeat a cycle
+    more often than the high ones, which some samples lack. Lost rows can do that too, so the top
+    rank must fall short by a fifth. The threshold is ours. `substratum` and `size` (None for 1)
+    have one item for each row of the frame that was `kept`.
+    """
+    cycle = early_cycles(cycles)[kept]
+    rows = (cycle > 0).nonzero()[0]
+    repeats = np.zeros((design.stratum.max() + 1, _EARLY_CYCLES + 1))
+    where = design.stratum[substratum[rows]], cycle[rows]
+    np.add.at(repeats, where, 1 if size is None else size[rows])
+    most = repeats.max(axis=1)
+    # The strata are in the order of their samples, and then of their ranks.
+    samples = Segments.of((design.rank[examples_of(design.stratum, most.size)] == 0).cumsum() - 1)
+    rises = np.diff(most, prepend=0) > 0
+    rises[samples.first] = False
+    low, top = most[samples.first], most[samples.last]
+    stacked = ~samples.largest(rises) & (top > 0) & (top <= 0.8 * low)
+    # Every sample has ranks 1 and 2, and several cycles. Cycles of treatment are not so regular.
+    lowest_two = repeats[samples.first] + repeats[np.minimum(samples.first + 1, samples.last)]
+    stacked &= (lowest_two == 2 * low[:, None]).sum(axis=1) >= 2
+    if stacked.any() and not cycles.checked:
+        at = stacked.argmax()
+        warn(
+            f"A cycle occurs {low[at]:.0f} times in the lowest rank and only {top[at]:.0f} in the "
+            "highest, as when samples with different k are stacked. They were taken for one, so "
+            "the results are biased. Add a column that tells the samples apart, and list it in "
+            f"sampled_within. If they are one sample, pass checked={cycles.name!r}.",
+            DesignWarning,
+        )
 
 
 def warn_of_unequal_shares(

@@ -28,7 +28,7 @@ A pandas frame is one partition, so the same checks serve pandas and Dask.
 
 _PROBED = 2000
 """How many of the first rows are always looked at."""
-_STRIDE = 53
+_STRIDE = 101
 """Of the later rows of a long frame, one in so many is looked at."""
 _SUSPECTS = 200
 """The most repeated IDs whose rows are fetched."""
@@ -92,7 +92,7 @@ def warn_of_endpoints(
     first = gather(subjects, lambda partition: partition.head(_PROBED)) if subjects else None
 
     def probed(partition: pd.DataFrame) -> pd.DataFrame:
-        partition = _thinned(partition)
+        partition = thinned(partition)
         if first is not None:
             partition = partition[partition[subjects[0]].isin(first[subjects[0]].head(_PROBED))]
         return partition.dropna().drop_duplicates()
@@ -132,20 +132,29 @@ def _remedies(subject: Hashable) -> str:
     )
 
 
-def _thinned(partition: pd.DataFrame) -> pd.DataFrame:
+def thinned(partition: pd.DataFrame) -> pd.DataFrame:
     """The first rows of a long partition and a regular sample of the rest; all of a short one.
 
-    If every subject has a second row further down, the sample holds it for about 2000/53 = 37 of
+    If every subject has a second row further down, the sample holds it for about 2000/101 = 20 of
     the first subjects.
     """
-    if len(partition) <= 10 * _PROBED:
-        return partition
-    return partition.take(np.r_[:_PROBED, _PROBED : len(partition) : _STRIDE])
+    return partition.iloc[_probed_rows(len(partition))]
+
+
+def _probed_rows(length: int) -> Ints | slice:
+    return slice(None) if length <= 10 * _PROBED else np.r_[:_PROBED, _PROBED:length:_STRIDE]
+
+
+def _thinned_rows_of(partition: pd.DataFrame, values: pd.Series) -> pd.DataFrame:
+    """`_rows_of(thinned(partition), values)`, without copying the other rows of every column."""
+    probed = _probed_rows(len(partition))
+    found = partition[values.name].iloc[probed].isin(values).to_numpy().nonzero()[0]
+    return partition.take(found if isinstance(probed, slice) else probed[found])
 
 
 def _distinct(partition: pd.DataFrame) -> pd.DataFrame:
     """The rows with a column's distinct values, found at once if there is only one."""
-    partition = _thinned(partition)
+    partition = thinned(partition)
     values = partition.iloc[:, 0].array
     return partition.head(1) if values[1:].equals(values[:-1]) else partition.drop_duplicates()
 
@@ -165,7 +174,7 @@ def warn_of_subjects(
         separating += [roles.rank.name, cycle]  # a unit that was drawn twice is two units
     others = [x for x in others if x not in separating][:_COMPARED]
     names = [subject, *roles.names, *separating, *others]
-    rows = gather(names, lambda x: _rows_of(_thinned(x), suspects))
+    rows = gather(names, lambda x: _thinned_rows_of(x, suspects))
     rows = rows[identifiers(column(rows, "id", subject))[0] >= 0]
     if rows.empty:
         return
@@ -214,25 +223,18 @@ def _repeated(name: Hashable, within: list[Hashable], gather: Gather) -> pd.Seri
     """Some values that occur twice within a subgroup."""
 
     def probed(partition: pd.DataFrame) -> pd.DataFrame:
-        partition = _thinned(partition)
-        values = partition[name]
-        if values.dtype.kind in "iu" and values.is_monotonic_increasing and values.is_unique:
-            return partition.head(_SUSPECTS)
-        again = values.duplicated().to_numpy()
+        """The first rows, which another partition may repeat; and some repeated ones, twice."""
+        partition = thinned(partition)
+        again = partition[name].duplicated().to_numpy()
         if again.any() and within:
             again = partition.duplicated([name, *within]).to_numpy()
-        some = values.iloc[np.r_[again.nonzero()[0][:_SUSPECTS], : min(len(partition), _SUSPECTS)]]
-        return (
-            _rows_of(partition, some).head(10 * _SUSPECTS)
-            if again.any()
-            else partition.head(_SUSPECTS)
-        )
+        twice = again.nonzero()[0][:_SUSPECTS].repeat(2)
+        return partition.take(np.r_[twice, : min(len(partition), _SUSPECTS)])
 
     rows = gather(list(dict.fromkeys([name, *within])), probed)
     values = rows[name]
-    if values.is_unique:
-        return values.iloc[:0]
-    return values[rows.duplicated()].dropna().drop_duplicates().head(_SUSPECTS)
+    again = (rows if within else values).duplicated().to_numpy()
+    return values[again].dropna().drop_duplicates().iloc[:_SUSPECTS]
 
 
 def _rows_of(partition: pd.DataFrame, values: pd.Series) -> pd.DataFrame:

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from rss_accessor.errors import InputError
-from rss_accessor.reading.columns import FIRST_ROWS, Column, column, is_among
+from rss_accessor.reading.columns import FIRST_ROWS, Column, column, is_among, plain
 from rss_accessor.reading.events import (
     code_key,
     inexact_codes,
@@ -25,7 +25,7 @@ from rss_accessor.reading.options import OPEN_ENDS, Options
 from rss_accessor.reading.roles import Roles
 from rss_accessor.reading.spelling import name_words
 
-from .repeated_subjects import Gather
+from .repeated_subjects import Gather, thinned
 
 _STATUS = {"status", "event", "delta", "fail", "failed", "failure", "suspended"}
 _STATUS |= {"cens", "censor", "censored", "censoring", "cnsr"}
@@ -56,7 +56,7 @@ def warn_of_unused_status(
     for name in named:
         # The reader reports ends that cannot be read, and values such as lists are no status.
         with suppress(InputError, TypeError):
-            rows = gather([name, *ends], lambda partition: partition)
+            rows = gather([name, *ends], thinned)
             _warn_if_contradicted(column(rows, "unused", name), _ends_of(rows, options))
 
 
@@ -67,6 +67,8 @@ def _is_named_as_status(name: Hashable) -> bool:
 
 def _has_status_words(first: pd.Series) -> bool:
     keys = {code_key(value) for value in set(map(str, first))} - {None}
+    if keys <= {"left", "right"}:  # these alone are more likely eyes or bearings
+        return False
     return bool(inexact_codes(keys)) or set(map(status_in_words, keys)) == {True, False}
 
 
@@ -84,8 +86,10 @@ def _readings(name: Hashable, keys: list[Any]) -> list[dict[Any, str]]:
         return [{a: _WORKING, b: _FAILED} for a, b in (numbers, numbers[::-1])]
     if len(numbers) == 1:
         return [{1 if names_censoring(name) else 0: _WORKING}]
-    if numbers:  # R's Surv(type="interval"), or causes of failure
-        return [dict.fromkeys(numbers, _FAILED) | {0: _WORKING}]
+    if numbers == [0, 1, 2, 3]:  # as in R's Surv(type="interval")
+        return [{0: _WORKING, 1: _FAILED, 2: _FAILED, 3: _FAILED}]
+    if numbers:  # causes, of which the ends may describe just one
+        return [{0: _WORKING, cause: _FAILED} for cause in numbers if cause]
     reading = {}
     for key in set(keys) - {None}:
         word = " ".join(name_words(key))
@@ -123,9 +127,10 @@ def _warn_if_contradicted(status: Column, ends: Ends) -> None:
         for code, key in enumerate(keys):
             if key in reading:
                 rows |= (codes == code) & contradicts[reading[key]]
-        conflicts.append(status.rows(rows & has_an_end))
-    if min(conflicts):
+        conflicts.append((rows & has_an_end).nonzero()[0])
+    if (fewest := min(conflicts, key=len)).size:
+        row = plain(status.series.index[fewest[0]])
         status.warn_unless_checked(
-            f"looks like a status ({listed(distinct)}) that contradicts the ends of between= in "
-            f"{min(conflicts):,} of the rows, and it was ignored. {OPEN_ENDS}"
+            f"looks like a status ({listed(distinct)}) that contradicts the ends of between=, "
+            f"as in row {row!r}, and it was ignored. {OPEN_ENDS}"
         )
