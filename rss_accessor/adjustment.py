@@ -20,15 +20,20 @@ from rss_accessor.core.arrays.gram import gram
 from rss_accessor.core.arrays.segments import Segments
 from rss_accessor.core.table.raking import CandidateMeans, Unreachable, raked
 from rss_accessor.core.table.risk_table import RiskTable
+from rss_accessor.core.table.unit_design import SurveyColumns
+from rss_accessor.core.variance.eligible_means import eligible_means
 from rss_accessor.errors import DesignWarning, InputError, each_warning_once, warn
 from rss_accessor.formula.matrix import Formula
 from rss_accessor.formula.terms import Covariate, Terms, listed
 from rss_accessor.reading.candidates import Candidates, candidate_rows
 from rss_accessor.reading.columns import column, is_among, matches
+from rss_accessor.reading.labels import labels
 from rss_accessor.reading.options import Options
 from rss_accessor.reading.reader import Collect, found_columns, read_units
+from rss_accessor.reading.spells import once_each
 from rss_accessor.reading.study import Study, describe
 from rss_accessor.reading.units import Units
+from rss_accessor.reading.weights import weights
 from rss_accessor.results.assumptions import some_domains, warn_of_few_independent
 
 _COLLINEAR = 1e-10
@@ -103,6 +108,8 @@ def _raked(
         target, present = _read_candidates(study, units, found, terms)
     _check_levels(study, units.design.domain[units.substratum], found, present)
     try:
+        if target is not None and units.with_ineligible is not None:
+            target = _among_eligible(target, units, found, terms)
         unit_design = raked(table.unit_design, x, target)
     except Unreachable as error:
         goal = "all groups together" if target is None else "the candidates"
@@ -280,6 +287,51 @@ def _candidate_means(x: Floats, candidates: Candidates, table: RiskTable) -> Can
     place = pd.Index(clusters).get_indexer(pd.Index(followed))
     members = unit_design.by_cluster(np.ones(place.size), table.design.subgroup)
     return CandidateMeans(means.T, covariance, totals[:, place] * (place >= 0) / members)
+
+
+def _among_eligible(
+    target: CandidateMeans, units: Units, found: list[Covariate], terms: Terms
+) -> CandidateMeans:
+    """Turn the means of all candidates into those of the candidates who would be eligible."""
+    selected, roles = units.with_ineligible, units.roles
+    assert selected is not None
+    length = len(roles.duration.series)
+    row, followed = np.arange(length)[selected.rows.kept], np.zeros(length, bool)
+    followed[units.rows.kept] = True
+    # Keep the subgroups that have an eligible unit, and sort the rows by them.
+    subgroup = selected.design.subgroup[selected.substratum]
+    order = subgroup.argsort(kind="stable")
+    order = order[np.isin(subgroup[order], subgroup[followed[row]])]
+
+    gaps = [(each, labels(each).codes < 0) for each in roles.keys]
+    weight = selected.design.unit_weight[selected.substratum]
+    if roles.weight is not None:
+        own = weights(roles.weight)
+        gaps.append((roles.weight, np.isnan(own)))
+        weight = weight * own[row]
+    for each, gap in gaps:
+        if gap[row].any():
+            remedy = "With candidates=, they are raked with the others, so fill it in."
+            bad = selected.rows.in_frame(gap[row].nonzero()[0], length)
+            raise each.error(bad, "is missing for the ineligible", remedy)
+    covariates = [
+        x.like(replace(x.column, series=x.column.series.iloc[row[order]]), units.options.unit)
+        for x in found
+    ]
+    count, survey_columns = once_each(selected.rows), selected.rows.survey_columns
+    assert survey_columns is not None
+    cluster = survey_columns.take(order).cluster
+    try:
+        return eligible_means(
+            target,
+            np.array(terms.encode(covariates), float),
+            followed[row[order]],
+            Segments.of(subgroup[order]),
+            np.ones(order.size) if count is None else count[order],
+            SurveyColumns(weight[order], cluster),
+        )
+    except Unreachable as error:  # it names a subgroup, and the message needs a domain
+        raise replace(error, domain=int(units.design.subgroups.first[error.domain])) from None
 
 
 def _level_counts(covariate: Covariate, subgroup: Ints, n_subgroups: int) -> Ints | None:

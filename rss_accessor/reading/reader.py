@@ -315,7 +315,7 @@ def read_units(
         (roles.cluster, cluster),
     ]
     unlabelled = [(each, codes < 0) for each, codes in coded if each and codes is not None]
-    status, as_given = roles.status and Status.read(roles.status), row_labels.named
+    status, as_given = None if roles.status is None else Status.read(roles.status), row_labels.named
     if status is None:
         rows = outcomes(frame, roles, options, [*unlabelled, *gaps])
     else:
@@ -332,7 +332,8 @@ def read_units(
         units = row_labels.in_design(rows, roles.sampled_within)
     if status is not None and rows.ineligible:
         status.require_samples(as_given, units.sampled_within)
-        units = _narrowed(units, status.followed[rows.kept].nonzero()[0], len(frame))
+        followed = _narrowed(units, status.followed[rows.kept].nonzero()[0], len(frame))
+        units = replace(followed, with_ineligible=units)
     return units if options.landmark is None else _from_landmark(units, len(frame))
 
 

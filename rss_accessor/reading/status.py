@@ -91,7 +91,8 @@ class Status:
         needed += [] if roles.count is None else [(roles.count, np.isnan(size))]
         complete = complete_rows(frame, [(x, gap & added) for x, gap in needed], options.missing)
         added = added if isinstance(complete, slice) else added & complete
-        rows = replace(rows, declined=np.nansum(size[self.declined]), ineligible=size[added].sum())
+        declined = float(np.nansum(size[self.declined]))
+        rows = replace(rows, declined=declined, ineligible=size[added].sum())
         if not added.any():
             return rows
         kept, source = added.copy(), np.zeros(added.size, np.intp)

@@ -41,6 +41,8 @@ class Units:
     sampled_within: list[Hashable]
     roles: Roles
     options: Options
+    with_ineligible: "Units | None" = None
+    """If some proved ineligible, the design that has their rows too, with made-up outcomes."""
 
     @property
     def weight(self) -> Floats:

@@ -135,3 +135,47 @@ def test_bad_statuses(recorded):
     unranked = recorded.assign(rank=recorded["rank"].where(recorded.eligible))
     with pytest.raises(rss.InputError, match=r"'rank' \(rank\) is missing"):
         unranked.rss(status="status").rml(2)
+
+
+def test_with_candidates_the_ineligible_are_raked_too():
+    # The candidates are half old. Half of the old units are eligible, and all of the young, so
+    # the eligible are a third old. Their survival is 1/3 × 1/2 + 2/3 × 3/4.
+    df = pd.DataFrame(
+        {
+            "old": [1] * 4 + [0] * 8,
+            "duration": [1, 5, None, None, 1, 1, 5, 5, 5, 5, 5, 5],
+            "status": ["", "", "ineligible", "ineligible", *[""] * 8],
+            "n": 10,
+        }
+    )
+    keywords = {"rank": None, "event": None, "status": "status", "count": "n", "adjust": ["old"]}
+    study = df.rss(**keywords, candidates=pd.DataFrame({"old": [0, 1] * 500}))
+    assert study.kaplan_meier(2).survival.item() == pytest.approx(2 / 3)
+
+
+@pytest.mark.parametrize("keywords", [{}, {"weight": "w"}, {"cluster": "ward"}])
+def test_with_candidates_the_ineligible_are_as_if_censored_before_any_event(keywords):
+    """They then take part in the raking and its variance, and in no risk set."""
+    rng, row = np.random.default_rng(2), np.arange(20_000)
+    age, eligible = rng.normal(size=row.size), rng.random(row.size) < 0.5
+    life = np.exp(age + rng.normal(0, 0.5, row.size))
+    sample = pd.DataFrame({"age": age, "duration": life, "event": True, "half": row % 2})
+    sample = sample.assign(w=1 + row % 3, ward=row // 4, eligible=eligible | (age > 1))
+    sample["status"] = np.where(sample.eligible, "", "ineligible")
+    screened = pd.DataFrame({"age": rng.normal(0.2, 1, 60_000), "half": [0, 1] * 30_000})
+    keywords = keywords | {"adjust": ["age"], "candidates": screened, "rank": None}
+    keywords |= {"checked": "ward", "limits": "plain"}
+    found = sample.rss(status="status", **keywords).groupby("half").kaplan_meier(1.5)
+    censored = sample.assign(
+        duration=sample.duration * sample.eligible, event=sample.event & sample.eligible
+    )
+    expected = censored.rss(**keywords).groupby("half").kaplan_meier(1.5)
+    assert_allclose(found.survival, expected.survival)
+    # The two linearisations differ in terms of a lower order.
+    assert_allclose(found.std_error, expected.std_error, rtol=0.02)
+
+
+def test_with_candidates_the_ineligible_need_their_weights(recorded):
+    study = recorded.rss(status="status", weight="w", adjust=["age"], candidates=recorded[["age"]])
+    with pytest.raises(rss.InputError, match=r"'w' \(weight\) is missing for the ineligible"):
+        study.rml(2)
