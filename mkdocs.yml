@@ -42,6 +42,7 @@ nav:
   - Analysis:
       - Curves and RMST: analysis.md
       - Comparing groups: comparing.md
+      - Drop-out: dropout.md
       - Adjusting, weights and clusters: adjusting.md
       - Regression: regression.md
       - Reliability and inspections: reliability.md
@@ -71,6 +72,7 @@ nav:
       - What is validated: validation.md
       - Curves and mean life: validation/curves.md
       - Tests and hazard ratios: validation/comparing.md
+      - Drop-out: validation/dropout.md
       - Adjusting, weights and clusters: validation/adjusting.md
       - Regression: validation/regression.md
       - Distributions and inspections: validation/parametric.md

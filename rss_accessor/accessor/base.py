@@ -185,7 +185,8 @@ class Accessor(
             id: The column that names the unit. A repeated one is an error, unless `entry` makes
                 its rows intervals that do not overlap. None says that every row is another unit.
             weight: A column of positive sampling or inverse-probability weights, which multiply
-                the design's. Unlike a count, a weight adds no units.
+                the design's. Unlike a count, a weight adds no units. With `id` and `entry` it may
+                change between the rows of a unit, as censoring weights do.
             cluster: A column whose equal values mark rows that are not independent: a litter, a
                 batch, two eyes, a whole set or, with `entry`, one subject's recurrent events.
             status: The column that says what became of a selected candidate: blank or
