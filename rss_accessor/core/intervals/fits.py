@@ -67,13 +67,14 @@ class FitCorrections:
     ) -> "FitCorrections":
         """Build the covariances from the sums of influence values that carry their `inflation`.
 
-        `events` is each subgroup's weight of events, and `shown` the share of its variance that
-        residuals show (see `shown_in_strata`). If the sums are of scores, `to_parameters` is the
-        inverse information (subgroups × p × p), which turns them into influence on the parameters.
+        `events` is each subgroup's weight of events, and `shown` the share of its variance, or of
+        each parameter's, that residuals show (see `shown_in_strata`). If the sums are of scores,
+        `to_parameters` is the inverse information (subgroups × p × p), which turns them into
+        influence on the parameters.
         """
         design = corrected.design
         matrix = np.eye(model.shape[-1]) if to_parameters is None else to_parameters
-        matrix = matrix / np.sqrt(shown)[:, None, None]
+        matrix = matrix / np.sqrt(shown).reshape(len(model), -1, 1)
         unranked = matrix @ sum_by(design.subgroup, corrected.products, len(model)) @ matrix.mT
         variance = corrected.variance().transformed(matrix)
         return cls(
@@ -189,7 +190,8 @@ correction(
 @correction(
     "small strata",
     of="models",
-    applies="to the coefficients of a stratified hazard ratio or model with the design's variance",
+    applies="to stratified hazard ratios and coefficients with the design's variance, and so to "
+    "their part in a predicted curve",
     needed_in="the hazard ratio of 2 × 60 an arm, in 60 strata",
 )
 def shown_in_strata(events: Floats, at_risk: Floats) -> Floats:

@@ -29,7 +29,7 @@ from rss_accessor.core.table.unit_design import UnitDesign
 from rss_accessor.core.variance.curve_influence import CurveInfluence
 from rss_accessor.core.variance.design_variance import UnitCentring
 
-from .cox import CoxFit
+from .cox import CoxFit, share_shown
 from .distributions import DISTRIBUTIONS
 from .inference import Estimates, Uncertainty, influence_values, survival_table
 
@@ -338,11 +338,13 @@ class Baseline:
         if chosen.size == steps.size:
             return Estimates(value, error, df, corrected)
         counted, theta = self._until(baseline_stratum, steps[-1]), self._influence[1:]
-        influence = HazardInfluence(
-            fit, baseline_stratum, counted, steps, theta, self._mean[:, steps]
-        )
+        mean = self._mean[:, steps]
+        influence = HazardInfluence(fit, baseline_stratum, counted, steps, theta, mean)
         error = corrected = np.sqrt(influence.by_design().variance(z, place))
         if (corrections := joint.corrections) is not None:
+            if self._shown < 1:
+                theta = theta / np.sqrt(self._shown)
+                influence = HazardInfluence(fit, baseline_stratum, counted, steps, theta, mean)
             factor = inflation(fit.rows.unit_design, fit.leverage)
             moments = influence.by_design(factor), influence.unranked(factor)
             variances = (x.variance(z, place) for x in (*moments, self._model_moments(steps)))
@@ -367,7 +369,13 @@ class Baseline:
             return Uncertainty(model)
         own = fit.likelihood.hazard_influence(self._until(baseline_stratum, step))
         self._influence[0] = fit.rows.unit_influence(own)
-        return Uncertainty.by_design(fit.rows, self._influence, fit.leverage, model)
+        shown = np.append(1.0, np.full(fit.theta.size, self._shown))
+        return Uncertainty.by_design(fit.rows, self._influence, fit.leverage, model, shown=shown)
+
+    @cached_property
+    def _shown(self) -> float:
+        """The correction for small strata, which θ has in a curve as it has in the coefficients."""
+        return share_shown(self._fit.rows, self._sets)
 
     def _until(self, baseline_stratum: int, step: int) -> Floats:
         """An indicator of the steps that a stratum's H has added up by this `step`."""

@@ -241,7 +241,7 @@ class CoxFit:
         if by_design:
             influence = influence_values(rows, likelihood, inverse)
             leverage = rows.by_unit(likelihood.leverage(inverse))
-            shown = _share_shown(rows, sets)
+            shown = share_shown(rows, sets)
             uncertainty = Uncertainty.by_design(rows, influence, leverage, inverse, shown=shown)
         return cls(rows, basis, theta, likelihood, inverse, uncertainty, leverage)
 
@@ -332,7 +332,7 @@ class CoxFit:
         return self.likelihood.schoenfeld()
 
 
-def _share_shown(rows: Rows, sets: Steps) -> float:
+def share_shown(rows: Rows, sets: Steps) -> float:
     """The share of the variance that residuals show within small baseline strata."""
     if not rows.baseline_stratum.any():
         return 1.0

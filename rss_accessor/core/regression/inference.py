@@ -88,13 +88,14 @@ class Uncertainty:
         leverage: Floats,
         model: Floats,
         bias: Floats | None = None,
-        shown: float = 1.0,
+        shown: Floats | float = 1.0,
     ) -> "Uncertainty":
         """The design's covariance, from the units' influence values (Binder, 1983).
 
         `influence` is parameters × units and carries no weight, `leverage` has a value for each
         unit, and `model` is the inverse information. `shown` is the share of the variance that
-        residuals show within small baseline strata (see `shown_in_strata`).
+        residuals show within small baseline strata (see `shown_in_strata`), for all parameters or
+        for each.
         """
         unit_design = rows.unit_design
         covariance = InfluenceSums.of(unit_design, influence).variance().covariance[0]
@@ -102,7 +103,8 @@ class Uncertainty:
             return cls(covariance, df=survey_df(unit_design, rows.design, len(model)).item())
         corrected = InfluenceSums.of(unit_design, influence, inflation(unit_design, leverage))
         # The corrections take arrays by subgroup, and a model has one subgroup.
-        largest, events, share = np.c_[[leverage.max(), rows.mass @ rows.event, shown]]
+        largest, events = np.c_[[leverage.max(), rows.mass @ rows.event]]
+        share = np.reshape(shown, (1, -1))
         return cls(
             covariance, FitCorrections.of(corrected, largest, model[None], events, share), bias
         )

@@ -124,7 +124,7 @@ class UnitCentring(Centring):
         counted = z * unit_design.count
         products = gram(unit_design.substrata, counted, self.centred(z), symmetric=False)
         if extra is not None:
-            products += extra
+            products += extra * self.factor[self.component, None, None]
         is_single = unit_design.is_stratified or unit_design.crossed_clusters is not None
         component = self.subpop if is_single else self.component
         components = sum_by(component, products, int(component.max()) + 1)
