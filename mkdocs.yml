@@ -54,6 +54,7 @@ nav:
       - Running enrolment: enrolment.md
       - Ranking by eye: ranking-by-eye.md
       - Simulation: simulation.md
+      - Extending the paper: extending.md
   - Worked studies:
       - From pilot to report: study.md
       - Breast cancer: breast-cancer.md

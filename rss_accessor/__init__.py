@@ -28,6 +28,7 @@ from .simulation import accessor as _dataset_accessor  # noqa: F401
 from .simulation.curves import paper_grid, simulate
 from .simulation.efficiency import relative_efficiency
 from .simulation.engine.datasets import load_dataset
+from .simulation.populations.custom import CustomPopulation
 from .simulation.populations.models import DellClutter, LogNormalAFT, Weibull
 from .simulation.rejection import simulate_tests
 from .version import __version__
@@ -36,6 +37,7 @@ __all__ = [
     "AftModel",
     "CheckpointError",
     "CoxModel",
+    "CustomPopulation",
     "DataWarning",
     "DellClutter",
     "DesignWarning",

@@ -46,6 +46,7 @@ def sections():
         return take(lambda each: inspect.isclass(each) and issubclass(each, base))
 
     errors, populations = derived_from(Exception), derived_from(Population)
+    custom = derived_from(rss.CustomPopulation) | methods(rss.CustomPopulation)
     returned = {f"## {name}": methods(each) for name, each in derived_from(object).items()}
     return {
         "### Subgroups and logs": shaping,
@@ -53,6 +54,7 @@ def sections():
         **returned,
         "## Functions": take(callable),
         "## Populations": populations | methods(Population),
+        "### Your own population": custom,
         "## ds.rss": methods(DatasetAccessor),
         "## Errors and warnings": errors,
     }

@@ -54,7 +54,7 @@ def description(header: pd.DataFrame, options: Options, read: Callable[[], Study
 
 def methods_by_task(accessor: type) -> str:
     """List an accessor's methods for `help`, with a line for each task."""
-    lines = ["Naming and reshaping: calling the accessor, groupby, lifetimes"]
+    lines = ["Naming and reshaping: calling the accessor, groupby, lifetimes, frame, pipe"]
     for task in accessor.__mro__:
         if issubclass(task, Source) and task.__name__.endswith("Methods"):
             names = [name for name in vars(task) if not name.startswith("_")]
@@ -254,6 +254,33 @@ class Accessor(
         added = keys if isinstance(keys, list | tuple | pd.Index) else [keys]
         options = replace(self._options, keys=(*self._options.keys, *map(self._key, added)))
         return type(self)(self._frame, options)
+
+    @property
+    def frame(self) -> Any:
+        """The accessor's rows: the pandas or Dask frame itself, with all of its columns."""
+        return self._frame
+
+    def pipe(
+        self,
+        function: Callable[..., Any] | tuple[Callable[..., Any], str],
+        /,
+        *args: Any,
+        **kwargs: Any,
+    ) -> Any:
+        """Call `function(accessor, ...)`, so that a method of your own fits into a chain.
+
+        As in pandas, `(function, "name")` passes the accessor by that keyword. Its rows are in
+        `.frame`.
+
+        Examples:
+            >>> def events_per_unit(sample):
+            ...     return float(sample.frame.event.mean())
+            >>> pd.DataFrame({"duration": [3, 9], "event": [1, 0]}).rss.pipe(events_per_unit)
+            0.5
+        """
+        if isinstance(function, tuple):
+            return function[0](*args, **kwargs, **{function[1]: self})
+        return function(self, *args, **kwargs)
 
     def lifetimes(
         self,

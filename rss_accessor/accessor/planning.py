@@ -230,8 +230,8 @@ class PilotMethods(Source):
                 0.5, 0.25 and 0.1 that it reaches.
             ascending: One value for all ranking variables, or a list or dict with one for each.
             estimator: By default the rank average, with a warning if censoring that depends on
-                the ranking variable distorts its efficiency. `"pooled"` estimates the table's own
-                curve whatever the censoring, and so compares like with like.
+                the ranking variable distorts its efficiency or its coverage. `"pooled"` estimates
+                the table's own curve whatever the censoring, and so compares like with like.
 
         Returns:
             The variables of `rss.simulate`, over `k, m, rank_by, time`.

@@ -14,6 +14,7 @@ from rss_accessor.models.fine_gray import FineGrayModel
 from rss_accessor.models.fitted import FittedModel
 from rss_accessor.reporting.text_table import TextTable
 from rss_accessor.sampling.risk_score import RiskScore, _fit_of
+from rss_accessor.simulation.populations.custom import CustomPopulation
 from rss_accessor.simulation.populations.models import DellClutter, LogNormalAFT, Weibull
 
 from .models import model_from, model_state
@@ -28,6 +29,7 @@ KINDS: dict[str, type[Any]] = {
     "Weibull": Weibull,
     "LogNormalAFT": LogNormalAFT,
     "DellClutter": DellClutter,
+    "CustomPopulation": CustomPopulation,
     "TextTable": TextTable,
 }
 _KIND_OF_CLASS = {each: kind for kind, each in KINDS.items()}
@@ -71,6 +73,9 @@ def _state_of(stored: Any) -> State:
         return {"score": stored._fit.stored(), "held_out": None}
     if isinstance(stored, TextTable):
         return {"table": pd.DataFrame(stored), "attrs": stored.attrs}
+    if isinstance(stored, CustomPopulation):  # pickle stores the user's functions by their names
+        survival = stored._survival and stored._survival.function
+        return {"candidates": stored._candidates.function, "survival": survival}
     return {field.name: getattr(stored, field.name) for field in fields(stored)}
 
 

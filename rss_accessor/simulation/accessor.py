@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_HEADLINES = ("re_mc", "re_true", "rejection_rate", "n")
+_HEADLINES = ("re_mc", "re_true", "rejection_rate", "rejection_rss", "n")
 
 
 @xr.register_dataset_accessor("rss")
@@ -53,7 +53,7 @@ class DatasetAccessor:
             x: The dimension across, or `"survival"`; by default k or, in a slice at one k, the
                 next that varies.
             error_bars: Draw the 95% limits of the Monte Carlo error, for `re_mc`, rejection rates,
-                coverage and bias.
+                coverage, bias, and any variable with a twin that ends in `_se`.
             color: One colour, a list, or a dict by the value of rho or what takes its place.
             ax: An Axes for each panel; or one, on which line styles take the place of panels.
             figsize: The new figure's width and height, in inches.
@@ -99,11 +99,11 @@ class DatasetAccessor:
 def _reference(dataset: xr.Dataset, name: str) -> float | None:
     """The value that means no gain, no bias, or the level that was promised."""
     return {
-        "re": None if name == "re_mc_se" else 1.0,
+        "re": 1.0,
         "bias": 0.0,
         "coverage": dataset.attrs.get("level"),
-        "rejection": dataset.attrs.get("alpha") if name == "rejection_rate" else None,
-    }.get(name.split("_")[0])
+        "rejection": dataset.attrs.get("alpha"),
+    }.get("" if name.endswith("_se") else name.split("_")[0])
 
 
 def _standard_error(dataset: xr.Dataset, name: str) -> xr.DataArray | float:

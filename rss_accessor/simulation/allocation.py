@@ -10,7 +10,7 @@ Ranks are on the last axis, and any earlier axes are scenarios. Planning and sim
 this module.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal, SupportsFloat, TypeAlias
 
@@ -224,6 +224,34 @@ class Allocations:
         """Refuse a grid that is too large to hold."""
         shown = {name: x for name, x in axes.items() if self.given or name != "allocation"}
         grid.check_size(shown, max(axes["k"]))
+
+    def fixed_counts(
+        self, sizes: list[int], cycles: list[int]
+    ) -> dict[tuple[int, int], list[Ints]]:
+        """For each k and m, every rule's units by rank, where the ranks' variances are unknown."""
+        if any(rule.label == "optimal" for rule in self.rules):
+            raise InputError(
+                "allocation='optimal' needs each rank's variance, which is not known for a custom "
+                "population or statistic. Give shares, such as the `share` of "
+                "rss.relative_efficiency, or the `m` of df.rss.allocate."
+            )
+        return {
+            (k, m): [rule.counts(RankVariances(np.ones(k)), k * m) for rule in self.rules]
+            for k in sizes
+            for m in cycles
+        }
+
+    def shown_fixed(
+        self, dataset: xr.Dataset, counts: Mapping[tuple[int, int], list[Ints]]
+    ) -> xr.Dataset:
+        """Call `shown` for the result of `fixed_counts`, which depends on k, m and the rule."""
+        dims = next(iter(dataset.values())).dims[1:]
+        others = [place for place, name in enumerate(dims) if name not in ("m", "allocation")]
+        by_rank = [
+            np.expand_dims([counts[k, m] for m in dataset["m"].values], others)
+            for k in dataset["k"].values
+        ]
+        return self.shown(dataset, "m_rank", by_rank)
 
     def shown(self, dataset: xr.Dataset, name: str, by_rank: list[Any]) -> xr.Dataset:
         """Give a result its final form, which depends on whether the user gave `allocation`.

@@ -1,5 +1,6 @@
 """Monte Carlo grids of the survival curve in a model population."""
 
+from collections.abc import Mapping
 from typing import Any, Literal
 
 import xarray as xr
@@ -15,13 +16,17 @@ from rss_accessor.aliases import (
     Workers,
 )
 from rss_accessor.core.arguments import choice
+from rss_accessor.errors import InputError
 
 from . import grid
 from .allocation import Allocations, RankVariances, Rules
+from .candidate_source import AnyPopulation, CandidateSource
 from .comparison import SampleAnalysis, compare
+from .custom_curves import simulate_custom
 from .engine.run import Run
 from .expected_width import ExpectedInterval
 from .populations import theory
+from .populations.custom import CustomPopulation
 from .populations.lifetime import FollowUp
 from .populations.models import LogNormalAFT, Population, Weibull, check_population
 from .sources import ModelSource
@@ -37,12 +42,13 @@ _PAPER: dict[str, tuple[Population, dict[str, Any]]] = {
 
 
 def simulate(
-    population: Population,
+    population: AnyPopulation,
     *,
     k: Wholes,
     m: Wholes,
-    rho: Reals,
-    censoring: Reals,
+    rho: Reals | None = None,
+    censoring: Reals | None = None,
+    parameters: Mapping[str, Any] | None = None,
     survival: Reals | None = grid.SURVIVAL_LEVELS,
     times: Reals | None = None,
     allocation: Rules = None,
@@ -63,11 +69,13 @@ def simulate(
     Each grid argument is one value or several, and keeps its dimension either way.
 
     Args:
-        population: A `LogNormalAFT`, `Weibull` or `DellClutter`.
+        population: A `LogNormalAFT`, `Weibull`, `DellClutter` or `CustomPopulation`.
         k: Set sizes.
         m: Numbers of cycles, 2 or more. With `allocation`, the mean number of units a rank.
         rho: Qualities of the ranking, from 0 to 1.
         censoring: Fractions censored, below 1, if the study never closed.
+        parameters: For a custom population, further dimensions as `{name: values}`. It needs rho
+            and censoring only if its function names them.
         survival: The levels of the population's curve at which to read the estimates.
         times: The times at which to read them, in place of `survival`.
         allocation: `"balanced"`, `"optimal"` (Neyman's for each cell, at its own time), a share for
@@ -94,7 +102,9 @@ def simulate(
             censoring, time`. `unsupported` counts the replicates whose follow-up ended before the
             time. Their curves are carried flat in the variances and the bias; they have no
             interval, and are left out of `coverage` and `width`. The intervals are those of
-            `df.rss(check_dropout=False)`.
+            `df.rss(check_dropout=False)`. A custom population has no `re_true`, and adds the bias's
+            standard error and, if its curve is estimated, `truth_se`. If its curve differs between
+            cells, the dimension is `survival` or `time`, whichever was asked for.
 
     Examples:
         >>> ds = rss.simulate(rss.Weibull(), k=[2, 6], m=20, rho=0.9, censoring=0, replicates=100)
@@ -102,9 +112,21 @@ def simulate(
         {'k': 2, 'm': 1, 'rho': 1, 'censoring': 1}
     """
     end = FollowUp.of(follow_up, accrual)
-    horizon = grid.Horizon.of(check_population(population), survival, times, end)
-    axes = grid.design_axes(k, m) | grid.model_axes(population, rho, censoring)
+    axes, analysis = grid.design_axes(k, m), SampleAnalysis.of(estimator, variance, level)
     allocations = Allocations.of(allocation, axes["k"], min(axes["m"]))
+    run = Run(replicates, seed, executor, checkpoint, progress)
+    if isinstance(population, CustomPopulation):
+        source = CandidateSource.of(population, rho, censoring, parameters, censoring_rule, end)
+        return simulate_custom(
+            population, source, axes, allocations, survival, times, analysis, run
+        )
+    horizon = grid.Horizon.of(check_population(population), survival, times, end)
+    if parameters:
+        raise InputError(
+            f"{population!r} takes no parameters. Write it as a rss.CustomPopulation, whose "
+            "function is given them."
+        )
+    axes |= grid.model_axes(population, rho, censoring)
     asked = (
         {"survival": horizon.survival.tolist()}
         if times is None
@@ -113,8 +135,6 @@ def simulate(
     settings = axes | asked | population._fingerprint()
     axes |= allocations.axis | {"time": horizon.times.tolist()}
     allocations.check_size(axes)
-    run = Run(replicates, seed, executor, checkpoint, progress)
-    analysis = SampleAnalysis.of(estimator, variance, level)
     censors = [population._censoring(each, censoring_rule, end) for each in axes["censoring"]]
 
     exact = theory.variances(population, axes, censors, analysis.method.pooled, run.progress)
@@ -148,12 +168,17 @@ def paper_grid(
             `"weibull"` (exponential lifetimes; k 4 to 10 by 2; censoring 0, 0.1; 1,000 replicates).
         replicates: In place of the paper's number.
         seed: As in `simulate`.
-        **keywords: For `simulate`, such as `executor`, or an axis in place of the paper's.
+        **keywords: For `simulate`, such as `executor`, or an axis or a `population` in place of the
+            paper's. A custom population gets those of the paper's axes that it names.
     """
     population, paper = _PAPER[choice("study", study, _PAPER)]
-    arguments: dict[str, Any] = (
-        paper | {"m": (20, 50), "rho": _PAPER_RHO, "censoring_rule": "nominal"} | keywords
-    )
+    population = keywords.pop("population", population)
+    arguments: dict[str, Any] = paper | {"m": (20, 50), "rho": _PAPER_RHO}
+    if isinstance(population, CustomPopulation):
+        arguments |= {x: None for x in ("rho", "censoring") if not population._candidates.takes(x)}
+    else:
+        arguments["censoring_rule"] = "nominal"
+    arguments |= keywords
     if replicates is not None:
         arguments["replicates"] = replicates
     return simulate(population, seed=seed, **arguments)

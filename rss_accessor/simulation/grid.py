@@ -1,7 +1,8 @@
 """The axes of a grid, checked before any work is done."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+import re
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -21,6 +22,12 @@ MAX_CELLS = 1_000_000
 _MAX_UNITS = 100_000
 _MAX_CANDIDATES = 2_000_000
 _EXTREME = 1e-6
+_OWN_NAMES = (
+    *("k", "m", "rho", "censoring", "allocation", "time", "survival", "rank", "replicate"),
+    *("rng", "n", "t", "candidates", "replicates", "seed", "follow_up", "accrual"),
+    *("re_greenwood", "censored_fraction", "m_rank"),
+)
+"""The dimensions, arguments and variables whose names no parameter may have."""
 
 
 def axis(name: str, values: Any, check: Callable[[str, Any], Any]) -> list[Any]:
@@ -45,7 +52,7 @@ def decimal_axis(name: str, values: Any, check: Callable[[str, Any], float]) -> 
     """An axis rounded to 12 digits, so that 3 × 0.1 can be selected as 0.3."""
 
     def rounded(name: str, value: Any) -> float:
-        return check(name, float(f"{number(name, value, ends='[]'):.12g}"))
+        return check(name, float(f"{check(name, value):.12g}"))
 
     return axis(name, values, rounded)
 
@@ -70,10 +77,60 @@ def design_axes(k: Any, m: Any) -> dict[str, list[Any]]:
 
 def model_axes(population: Population, rho: Any, censoring: Any) -> dict[str, list[Any]]:
     """The axes rho and censoring."""
+    if rho is None or censoring is None:
+        raise InputError(
+            f"{population!r} needs rho, from 0 to 1, and censoring, the fraction censored. Only a "
+            "CustomPopulation may leave them out."
+        )
     return {
         "rho": decimal_axis("rho", rho, population._check_rho),
         "censoring": decimal_axis("censoring", censoring, check_censoring),
     }
+
+
+def parameter_axes(parameters: Any) -> dict[str, list[Any]]:
+    """The axes of `parameters`, each of numbers, of text, or of True and False."""
+    if parameters is None:
+        return {}
+    if not isinstance(parameters, Mapping):
+        raise InputError(
+            f"parameters must be a dict such as {{'shape': [1, 2]}}; got {parameters!r}."
+        )
+
+    def plain(name: str, value: Any) -> Any:
+        value = value.item() if getattr(value, "ndim", None) == 0 else value
+        if not isinstance(value, str | int | float) or value != value:
+            raise InputError(
+                f"The values of {name} must be numbers or text; got {value!r}. Give each choice a "
+                "name, and look it up inside your function."
+            )
+        return float(f"{value:.12g}") if isinstance(value, float) else value
+
+    axes = {}
+    for name, values in parameters.items():
+        _check_new_dimension("A parameter", name, _OWN_NAMES)
+        axes[name] = axis(name, values, plain)
+        if len({isinstance(value, str) for value in axes[name]}) > 1:
+            raise InputError(f"{name} has both numbers and text. Give values of one kind.")
+    return axes
+
+
+def table_dims(dims: Any, taken: Collection[str]) -> tuple[str, ...]:
+    """The columns of a statistic's table that become dimensions, beside those that are `taken`."""
+    names = list(dims) if pd.api.types.is_list_like(dims) else [] if dims is None else [dims]
+    for place, name in enumerate(names):
+        _check_new_dimension("A column in dims", name, [*taken, *names[:place]])
+    return tuple(names)
+
+
+def _check_new_dimension(what: str, name: Any, taken: Collection[str]) -> None:
+    if not isinstance(name, str):
+        raise InputError(f"{what} needs a name that is text; got {name!r}.")
+    if name in taken or re.fullmatch(r"(truth|re_mc|.+_rss|.+_srs)(_se)?", name):
+        raise InputError(
+            f"{what} cannot be named {name!r}, which is already a dimension, a variable or an "
+            "argument of the simulation. Choose another name."
+        )
 
 
 def check_hazard_ratio(name: str, value: Any) -> float:

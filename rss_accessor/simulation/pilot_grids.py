@@ -45,6 +45,7 @@ def simulate_table(
 
     if check_censoring:
         pilot.warn_if_unlike(efficiency)
+        pilot.warn_if_biased(axes["k"], max(axes["m"]), times)
     source, truth = TableSource.of(pilot), pilot.survival(times)
     interval = ExpectedInterval.of_pilot(pilot, FollowUp(), times)
     variances = {

@@ -47,7 +47,7 @@ class ModelSource:
 
     def ranked(self, block: Block, counts: Ints) -> Samples:
         rng, model = block.stream(RSS), self.population._ranking(self.population._lifetime)
-        parts = _parts(counts)
+        parts = equal_ranks(counts)
         draws = [model.draw(rng, block.k, block.replicates, m, ranks) for ranks, m in parts]
         shapes = [(len(ranks), block.replicates, m) for ranks, m in parts]
         clocks = self._clocks(rng, block.stream(_ENTRY + RSS), shapes)
@@ -102,7 +102,7 @@ class TableSource:
         yield (slice(None),), Batch.sorting([padded(self.keys[rows])], [n])
 
     def ranked(self, block: Block, counts: Ints) -> Samples:
-        rng, parts, units = block.stream(RSS), _parts(counts), self.keys.size
+        rng, parts, units = block.stream(RSS), equal_ranks(counts), self.keys.size
         positions = [
             uniform_order_statistics(rng, block.k, block.replicates, m, ranks) for ranks, m in parts
         ]
@@ -123,7 +123,7 @@ def _among_ties(ties: Segments, draws: Sequence[tuple[Ints, Floats]]) -> list[In
     return [first[place] + (within * size[place]).astype(np.intp) for place, within in draws]
 
 
-def _parts(counts: Ints) -> list[tuple[range, int]]:
+def equal_ranks(counts: Ints) -> list[tuple[range, int]]:
     """The runs of ranks with one number of units, each of which is drawn as one array."""
     runs = Segments.of(counts)
     return [

@@ -67,7 +67,7 @@ def test_a_checkpoint_knows_its_statistic(tmp_path):
         (lambda samples: 0.5, "returned a float"),
         (lambda samples: samples.rml(1), "returned the columns.*'rml'"),
         (lambda samples: survival_at(1)(samples).drop(columns="upper"), "returned the columns"),
-        (survival_at([0.5, 1]), r"shape \(14,\) for 7 replicates"),
+        (survival_at([0.5, 1]), r"2 rows for one replicate.*dims=\['time'\]"),
         (lambda samples: ["high"] * 7, "no numbers"),
         (lambda samples: 1 / 0, "raised ZeroDivisionError"),
     ],

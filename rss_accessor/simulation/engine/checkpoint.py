@@ -19,6 +19,8 @@ from rss_accessor.errors import CheckpointError
 from rss_accessor.files import replacing
 
 FORMAT_VERSION = 3
+ROWS = "rows"
+"""The setting that labels the last axis of the totals. A run may add to it, at the end."""
 _REMEDY = "It was left as it is. Choose another path, or delete it to start again."
 
 
@@ -29,6 +31,11 @@ class Progress:
     seed: int
     done: int
     totals: Floats
+
+    def with_rows(self, count: int) -> "Progress":
+        """The same work, with the last axis of the sums filled up with zeros to that length."""
+        widths = [(0, 0)] * (self.totals.ndim - 1) + [(0, count - self.totals.shape[-1])]
+        return replace(self, totals=np.pad(self.totals, widths))
 
 
 class Checkpoint:
@@ -53,6 +60,9 @@ class Checkpoint:
         stored, progress = self._read()
         wanted = self.settings | {"seed": progress.seed if seed is None else seed}
         stored["seed"] = progress.seed
+        rows = stored.get(ROWS)
+        if rows and rows == wanted.get(ROWS, [])[: len(rows)]:
+            stored[ROWS], progress = wanted[ROWS], progress.with_rows(shape[-1])
         differences = [
             f"{name} was {stored.get(name)!r} and is now {wanted.get(name)!r}"
             for name in wanted | stored

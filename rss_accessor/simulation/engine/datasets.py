@@ -23,6 +23,12 @@ _BY_ARM = {
     "unsupported": "Replicates whose follow-up ended earlier",
     "missing": "Replicates with no estimate",
     "no_interval": "Replicates with no interval",
+    "no_variance": "Replicates with no variance",
+    "no_p_value": "Replicates with no p-value",
+    "mean": "Mean estimate",
+    "mse": "Mean squared error",
+    "estimated_var": "Mean estimated variance",
+    "rejection": "Rejection rate",
 }
 _LONG_NAMES = {
     "k": "Set size k",
@@ -37,7 +43,7 @@ _LONG_NAMES = {
     "test": "Log-rank method",
     "re_true": "Relative efficiency (exact)",
     "re_mc": "Relative efficiency (Monte Carlo)",
-    "re_mc_se": "Standard error of re_mc",
+    "truth": "True value",
     "re_greenwood": "Relative efficiency (Greenwood)",
     "censored_fraction": "Fraction censored",
     "rejection_rate": "Rejection rate",
@@ -75,8 +81,15 @@ def labelled(
     if survival is not None:
         dataset = dataset.assign_coords(survival=("time", survival)).set_xindex("survival")
     for name, variable in dataset.variables.items():
-        variable.attrs["long_name"] = _LONG_NAMES[str(name)]
+        variable.attrs["long_name"] = long_name(str(name))
     return dataset
+
+
+def long_name(name: str) -> str:
+    """What figures call a variable or a dimension. The user's own dimensions keep their names."""
+    if name not in _LONG_NAMES and name.removesuffix("_se") in _LONG_NAMES:
+        return f"Standard error of {name.removesuffix('_se')}"
+    return _LONG_NAMES.get(name, name)
 
 
 def load_dataset(path: str | os.PathLike[str], **keywords: Any) -> xr.Dataset:

@@ -142,8 +142,9 @@ def precision(means: Sequence[Floats], count: Floats) -> tuple[dict[str, Any], d
     variance = ratio(spread * count, count - 1, np.nan)
     re_mc = ratio(variance[SRS], variance[RSS], np.nan)
     # The arms are independent, so their relative variances add.
-    noise = ratio(np.maximum(kurtosis - 1, 0), count).sum(axis=0)
-    return {"re_mc": re_mc, "re_mc_se": re_mc * np.sqrt(noise)}, {"var": variance, "bias": bias}
+    noise = ratio(np.maximum(kurtosis - 1, 0), count)
+    efficiency = {"re_mc": re_mc, "re_mc_se": re_mc * np.sqrt(noise.sum(axis=0))}
+    return efficiency, {"var": variance, "var_se": variance * np.sqrt(noise), "bias": bias}
 
 
 def suffixed(by_arm: Mapping[str, Any]) -> dict[str, Any]:

@@ -5,10 +5,11 @@ order. So a cell's result does not depend on the rest of the grid, or on who did
 """
 
 import os
+import pickle
 import time
 from collections import deque
 from collections.abc import Generator, Iterator, Mapping, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future, ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from itertools import islice, product
@@ -76,6 +77,7 @@ class Run:
             )
         self.executor, self._checkpoint = executor, checkpoint
         self.progress = None if progress is None else flag("progress", progress)
+        self._state: Progress | None = None
 
     def stored_settings(self) -> dict[str, Any]:
         """The settings of the checkpoint, if there is one to resume."""
@@ -86,16 +88,21 @@ class Run:
     def __call__(
         self, job: Job, k: Sequence[int], m: Sequence[int], settings: Mapping[str, Any]
     ) -> Progress:
-        """Do the work that is left; the totals are over k × m × the job's shape."""
+        """Do the work that is left; the totals are over k × m × the job's shape.
+
+        If a job stops the run, another call goes on from there. The last axis may then be longer.
+        """
+        self._check_picklable(job)
         shape = (len(k), len(m), *job.shape)
-        store, state = None, None
+        store, state = None, self._state and self._state.with_rows(shape[-1])
         if self._checkpoint is not None:
             store = Checkpoint(self._checkpoint, {**settings, "replicates": self.replicates})
-            state = store.load(self._seed, shape)
+            state = state or store.load(self._seed, shape)
         if state is None:
             state = Progress(entropy(self._seed), 0, np.zeros(shape))
             if store is not None:
                 store.save(state)
+        self._state = state
 
         blocks = self._blocks(state.seed, k, m)
         finished = sum(block.k * block.m * block.replicates for block in islice(blocks, state.done))
@@ -116,6 +123,17 @@ class Run:
         if store is not None and saved < state.done:
             store.save(state)
         return state
+
+    def _check_picklable(self, job: Job) -> None:
+        if isinstance(self.executor, ProcessPoolExecutor):
+            try:
+                pickle.dumps(job)
+            except Exception as error:  # what pickle raises depends on the object
+                raise InputError(
+                    f"A function or a distribution cannot be sent to other processes ({error}). "
+                    "Define functions with def at the top level of a module, pass a Dask client, "
+                    "or leave executor out."
+                ) from error
 
     def _blocks(self, seed: int, sizes: Sequence[int], cycles: Sequence[int]) -> Iterator[Block]:
         """Split each design's replicates into blocks, whose size depends on k and m alone."""

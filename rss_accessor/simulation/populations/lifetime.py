@@ -34,6 +34,26 @@ def normal_nodes(count: int) -> tuple[Floats, Floats]:
     return z, weight / weight.sum()
 
 
+def as_frozen(distribution: Any) -> Any:
+    """A continuous SciPy distribution with the methods of a frozen one; None for anything else."""
+    if isinstance(getattr(distribution, "dist", None), scipy.stats.rv_continuous):
+        return distribution
+    # SciPy does not export the base class of its newer continuous distributions.
+    kinds = {each.__name__ for each in type(distribution).__mro__}
+    return _Renamed(distribution) if kinds & {"ContinuousDistribution", "Mixture"} else None
+
+
+class _Renamed:
+    """One of SciPy's newer distribution objects, under the names that a frozen one has."""
+
+    def __init__(self, newer: Any) -> None:
+        self.sf, self.isf, self.ppf = newer.ccdf, newer.iccdf, newer.icdf
+        self.mean, self.std, self._sample = newer.mean, newer.standard_deviation, newer.sample
+
+    def rvs(self, size: int, random_state: np.random.Generator) -> Floats:
+        return np.asarray(self._sample(size, rng=random_state))
+
+
 @dataclass(frozen=True)
 class Lifetime:
     """A frozen SciPy distribution, with its survival function raised to `hazard_ratio`."""

@@ -3,7 +3,7 @@
 import hashlib
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Literal, SupportsFloat, get_args, overload
@@ -13,12 +13,13 @@ import pandas as pd
 import scipy
 
 from rss_accessor.aliases import CensoringRule, Reals, Seed, Wholes
-from rss_accessor.core.arguments import choice, generator, number, within_memory
+from rss_accessor.core.arguments import choice, generator, number, whole, within_memory
 from rss_accessor.core.arrays.basics import Floats
 from rss_accessor.core.sampling.ranked_sets import cycles_of, set_plan
 from rss_accessor.errors import InputError
 
-from .lifetime import Censoring, FollowUp, Lifetime
+from .candidates import Draw, Units, observed
+from .lifetime import Censoring, FollowUp, Lifetime, as_frozen
 from .ranking_models import AddedNoise, NormalScore, RankingModel
 
 CENSORING_RULES = get_args(CensoringRule)
@@ -79,6 +80,36 @@ class Population(ABC):
             copy=False,
         )
 
+    def candidates(
+        self,
+        n: int,
+        rho: float,
+        censoring: float = 0.0,
+        seed: Seed = None,
+        *,
+        censoring_rule: CensoringRule = "exact",
+        follow_up: float | None = None,
+        accrual: float | None = None,
+    ) -> pd.DataFrame:
+        """Simulate n unranked units, with the arguments of `sample`.
+
+        Returns:
+            Columns `lifetime, concomitant, duration, event`. A set would be ranked by the
+                concomitant, and the last two are what following a unit would show.
+
+        Examples:
+            >>> units = rss.Weibull().candidates(10_000, rho=0.8, seed=1)
+            >>> round(float(units.lifetime.corr(units.concomitant)), 1)
+            0.8
+        """
+        size, closing = whole("n", n, 1), FollowUp.of(follow_up, accrual)
+        within_memory("The sample", size, "Lower n.", bytes_each=100)
+        setting = {
+            "rho": self._check_rho("rho", rho),
+            "censoring": check_censoring("censoring", censoring),
+        }
+        return pd.DataFrame(self._draw(setting, censoring_rule, closing)(generator(seed), size))
+
     @overload
     def survival(self, t: Iterable[SupportsFloat]) -> Floats: ...
     @overload
@@ -90,7 +121,7 @@ class Population(ABC):
             >>> rss.Weibull(shape=2, scale=10).survival([5, 10]).round(3).tolist()
             [0.779, 0.368]
         """
-        return _each(self._lifetime.survival, "t", t, math.inf, "[)")
+        return at_each(self._lifetime.survival, "t", t, math.inf, "[)")
 
     @overload
     def quantile(self, q: Iterable[SupportsFloat]) -> Floats: ...
@@ -98,7 +129,7 @@ class Population(ABC):
     def quantile(self, q: float) -> float: ...
     def quantile(self, q: Reals) -> float | Floats:
         """The true time by which the fraction q has failed: 0.1 gives the B10 life."""
-        return _each(self._lifetime.distribution.ppf, "q", q, 1, "()")
+        return at_each(self._lifetime.distribution.ppf, "q", q, 1, "()")
 
     @overload
     def rml(self, tau: Iterable[SupportsFloat]) -> Floats: ...
@@ -106,7 +137,7 @@ class Population(ABC):
     def rml(self, tau: float) -> float: ...
     def rml(self, tau: Reals) -> float | Floats:
         """The true restricted mean life: the area under the curve from 0 to tau."""
-        return _each(self._lifetime.area, "tau", tau, math.inf, "()")
+        return at_each(self._lifetime.area, "tau", tau, math.inf, "()")
 
     @cached_property
     def _lifetime(self) -> Lifetime:
@@ -119,6 +150,17 @@ class Population(ABC):
     def _ranking(self, lifetime: Lifetime) -> RankingModel:
         """The population's way of ranking, applied to its own lifetimes or a second group's."""
         return AddedNoise(lifetime)
+
+    def _draw(self, setting: Mapping[str, Any], rule: str, follow_up: FollowUp) -> Draw:
+        """The population at one rho and censoring, as a source of unranked units."""
+        censor = self._censoring(setting["censoring"], rule, follow_up)
+
+        def draw(rng: np.random.Generator, n: int) -> Units:
+            lifetime, concomitant = self._ranking(self._lifetime).unranked(rng, n, setting["rho"])
+            end = censor.times(rng.standard_exponential(n), follow_up.entries(rng, (n,)))
+            return observed(lifetime, concomitant, end)
+
+        return draw
 
     def _check_rho(self, name: str, rho: Any) -> float:
         return number(name, rho, 0, 1, "[]")
@@ -233,17 +275,19 @@ class DellClutter(Population):
     rho is the correlation of that sum with the lifetime. Censoring is exponential.
 
     Args:
-        distribution: A frozen continuous SciPy distribution with no negative values and a finite
-            variance, such as `scipy.stats.gamma(2)`.
+        distribution: A continuous SciPy distribution with no negative values and a finite
+            variance. It may be a frozen one, such as `scipy.stats.gamma(2)`, or one of the newer
+            objects, such as a `scipy.stats.Mixture`.
     """
 
     distribution: Any
 
     def __post_init__(self) -> None:
-        if not isinstance(getattr(self.distribution, "dist", None), scipy.stats.rv_continuous):
+        if as_frozen(self.distribution) is None:
             raise InputError(
                 "DellClutter needs a frozen continuous SciPy distribution, such as "
-                f"scipy.stats.gamma(2); got {type(self.distribution).__name__}."
+                "scipy.stats.gamma(2), or a newer one, such as scipy.stats.Uniform(a=1, b=2); "
+                f"got {type(self.distribution).__name__}."
             )
         lowest = self.distribution.support()[0]
         if np.ndim(lowest) or np.isnan(lowest):
@@ -258,12 +302,14 @@ class DellClutter(Population):
 
     def __repr__(self) -> str:
         frozen = self.distribution
+        if not hasattr(frozen, "dist"):
+            return f"DellClutter({' '.join(str(frozen).split())})"
         given = [str(value) for value in frozen.args]
         given += [f"{name}={value}" for name, value in sorted(frozen.kwds.items())]
         return f"DellClutter({frozen.dist.name}({', '.join(given)}))"
 
     def _distribution(self) -> Any:
-        return self.distribution
+        return as_frozen(self.distribution)
 
     def _fingerprint(self) -> dict[str, Any]:
         # A histogram's repr says nothing of it. The far tails' quantiles have few sure digits.
@@ -273,7 +319,7 @@ class DellClutter(Population):
         return super()._fingerprint() | {"distribution": digest.hexdigest()[:16]}
 
 
-def _each(
+def at_each(
     function: Callable[[Floats], Floats], name: str, given: Any, high: float, ends: str
 ) -> float | Floats:
     """A function of one checked number, or of each of several."""
@@ -289,11 +335,18 @@ def check_population(population: Any) -> Population:
         raise InputError(
             "population must be rss.LogNormalAFT(), rss.Weibull() or rss.DellClutter(distribution);"
             f" got a {type(population).__name__}. For a table, use df.rss.simulate, "
-            "df.rss.sample_size or df.rss.recommend_design."
+            "df.rss.sample_size or df.rss.recommend_design. A function goes into a "
+            "rss.CustomPopulation, which serves simulate and simulate_statistic, and whose "
+            ".candidates(n) are such a table. Only simulate_statistic takes a dict of populations."
         )
     return population
 
 
 def check_censoring(name: str, fraction: Any) -> float:
     """Return a fraction censored."""
+    if as_frozen(fraction) is not None:
+        raise InputError(
+            f"{name} must be the fraction censored, a number in [0, 1); got a distribution. To "
+            "draw from it, return its values as the `censoring_time` of a rss.CustomPopulation."
+        )
     return number(name, fraction, 0, 1, "[)")

@@ -20,11 +20,12 @@ from rss_accessor.core.table.product_limit import ProductLimit
 from rss_accessor.core.table.risk_table import RiskTable
 from rss_accessor.errors import DesignWarning, warn
 
-from .expected_counts import Exits, one_curve
+from .expected_counts import Exits, curve_variances, one_curve
 from .lifetime import FollowUp
 
 _MOST_TIMES = 2000
 _UNLIKE_GAP = 0.03
+_BIASED_GAP = 1 / 3
 
 
 @dataclass(frozen=True)
@@ -154,6 +155,34 @@ class Pilot:
                 "curve than a simple random sample does, and its efficiency is not that of pooled "
                 f"against pooled: {', '.join(unlike)}. Pass estimator='pooled' to compare like "
                 "with like, or estimator='rank_average' to keep these figures.",
+                DesignWarning,
+            )
+
+    def warn_if_biased(self, sizes: list[int], m: int, times: Floats) -> None:
+        """Warn where a simulation would blame the rank average for the bias of the table's curve.
+
+        If censoring follows the ranking variable, the table's curve is biased, and the rank average
+        tends to a better one. The gap counts if it exceeds a third of the rank average's standard
+        error with m cycles, which takes about a point off a coverage of 95%. That limit is ours.
+        """
+        found, truth = [], self.survival(times)
+        for name in filter(self._censoring_follows, self.rankings):
+            k = max(sizes)  # the gap grows with k, and the standard error falls
+            ranks, at = list(self.ranks(name, k)), EvaluationGrid(self.table, times).at
+            limit = np.mean([at(rank.survival, 1.0) for rank in ranks], axis=0)
+            error = np.sqrt(curve_variances(ranks, times, None).mean(axis=-1) / (k * m))
+            gap = ratio(np.abs(limit - truth), error)
+            if gap[worst := gap.argmax()] > _BIASED_GAP:
+                found.append(
+                    f"{name!r} ({limit[worst]:.3f} against {truth[worst]:.3f} at {times[worst]:g})"
+                )
+        if found:
+            warn(
+                "Censoring depends on the ranking variable, so the table's own curve is biased, "
+                f"and the rank average estimates a better one: {', '.join(found)}. `bias_rss` "
+                "and `coverage_rss` take the table's curve as the truth, and so are unfair to the "
+                "rank average. Pass estimator='pooled' to compare like with like, or "
+                "estimator='rank_average' to keep these figures.",
                 DesignWarning,
             )
 

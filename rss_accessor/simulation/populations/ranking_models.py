@@ -19,7 +19,7 @@ from .lifetime import Lifetime, normal_nodes
 
 
 class RankingModel(Protocol):
-    """The two things that simulation and theory need to know."""
+    """What simulation and theory need to know."""
 
     def draw(
         self, rng: np.random.Generator, k: int, replicates: int, m: int, ranks: range | None = None
@@ -29,6 +29,9 @@ class RankingModel(Protocol):
         Every rho thus shares the same draws. The sample has all k ranks, or only those in `ranks`,
         which counts from 0.
         """
+
+    def unranked(self, rng: np.random.Generator, n: int, rho: float) -> tuple[Floats, Floats]:
+        """The lifetimes and the concomitants of n independent units."""
 
     def position(self, rho: float) -> Callable[[Floats, Floats], Floats]:
         """Return the function from a lifetime's normal score and a normal error to G(W)."""
@@ -63,6 +66,10 @@ class NormalScore:
         error = rng.standard_normal(concomitant.shape)
         return lambda rho: self.at_score(self._mix(rho, concomitant, error))
 
+    def unranked(self, rng: np.random.Generator, n: int, rho: float) -> tuple[Floats, Floats]:
+        concomitant, error = rng.standard_normal((2, n))
+        return self.at_score(self._mix(rho, concomitant, error)), concomitant
+
     def position(self, rho: float) -> Callable[[Floats, Floats], Floats]:
         return lambda score, error: scipy.special.ndtr(self._mix(rho, score, error))
 
@@ -93,6 +100,10 @@ class AddedNoise:
             return np.take_along_axis(candidates[i], order[..., wanted[i], None], axis=-1)[..., 0]
 
         return lambda rho: np.stack([of_rank(rho, i) for i in range(len(wanted))])
+
+    def unranked(self, rng: np.random.Generator, n: int, rho: float) -> tuple[Floats, Floats]:
+        lifetime = self.lifetime.draw(rng, (n,))
+        return lifetime, self._concomitant(rho, lifetime, rng.standard_normal(n))
 
     def position(self, rho: float) -> Callable[[Floats, Floats], Floats]:
         if rho in (0, 1):

@@ -6,6 +6,11 @@ CELL = "k=3, m=15, rho=0.8, censoring=0.2, replicates=30, seed=1"
 RUNNING = "executor=one_thread(), progress=False"
 CLOCK = "follow_up=1.5, accrual=0.5, censoring_rule='nominal'"
 MEAN_LIFE = "lambda x: x.rml(0.5).rename(columns={'rml': 'estimate'}), truth=0.39"
+CONTRASTS = "lambda x: x.compare_rml(0.5), dims=['tau', 'contrast'], alpha=0.1"
+OWN = (
+    "rss.CustomPopulation(lambda rng, n, noise: "
+    "{'lifetime': (x := rng.random(n)), 'concomitant': x + noise * rng.random(n)})"
+)
 
 CALLS = [
     *on(
@@ -58,6 +63,12 @@ CALLS = [
     "rss.paper_grid('aft', 20, 1, k=2, rho=0.5)",
     "rss.paper_grid('weibull', 20, 1, k=4, m=20)",
     "rss.paper_grid('other')",
+    "rss.paper_grid('aft', 20, 1, k=2, rho=0.5, population=rss.Weibull(2))",
+    "rss.Weibull().candidates(20, 0.8, 0.2, seed=1)",
+    "pilot.rss.pipe(lambda x: x.frame.shape)",
+    *on([OWN], ["candidates(5, seed=1, noise=1)", "sample(2, 3, seed=1, noise=1)"]),
+    f"rss.simulate({OWN}, k=2, m=9, parameters={{'noise': [0, 1]}}, replicates=30, seed=1)",
+    f"rss.simulate_statistic({{'a': rss.Weibull(), 'b': rss.Weibull(2)}}, {CONTRASTS}, {CELL})",
     *on(
         ["pilot.rss"],
         [
