@@ -267,10 +267,10 @@ class Accessor(
         *args: Any,
         **kwargs: Any,
     ) -> Any:
-        """Call `function(accessor, ...)`, so that a method of your own fits into a chain.
+        """Call `function(accessor, ...)`, which finds the rows in the accessor's `frame`.
 
-        As in pandas, `(function, "name")` passes the accessor by that keyword. Its rows are in
-        `.frame`.
+        So a method of your own fits into a chain. As in pandas, `(function, "name")` passes the
+        accessor by that keyword.
 
         Examples:
             >>> def events_per_unit(sample):
