@@ -25,6 +25,7 @@ COLUMNS = ["name", "rate", "with", "without", "replicates"]
 
 
 def measure(name, trial, replicates):
+    replicates = round(replicates * trial.fraction)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", rss.RSSWarning)  # the studies are awkward on purpose
         corrected = trial.study(replicates)

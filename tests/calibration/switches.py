@@ -19,6 +19,8 @@ class Trial:
     """From a number of replicates to a rate. It must draw the same samples each time."""
     rate: str = "covers"
     """Whether the study returns how often an interval "covers" or a test "rejects"."""
+    fraction: float = 1.0
+    """The share of the usual number of replicates that a slow study gets."""
 
 
 @contextmanager

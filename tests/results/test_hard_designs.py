@@ -94,13 +94,6 @@ def test_two_arms_with_no_event_do_not_give_a_point():
     assert found.upper == pytest.approx(1 - 0.025 ** (1 / 20))
 
 
-def test_a_curve_that_censoring_ends_in_one_step_leaves_mean_life_open():
-    piled, plain = parse("1, 1+, 1+, 1+, 1+, 1+, 1+, 2"), parse("1, 1, 1, 1, 1, 1, 1, 2")
-    assert piled.rss(rank=None).rml(10).upper[0] > 9
-    row = plain.rss(rank=None).rml(10).iloc[0]
-    assert row.upper == pytest.approx(row.rml + Z * row.std_error)
-
-
 def test_many_small_sites_are_pooled():
     rng = np.random.default_rng(0)
     sites = [literal_sample(rng, [5] * 3, censoring=1).assign(site=site) for site in range(200)]

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .basics import BLOCK, Bools, Floats, Ints, Numbers, blocks, sum_by
+from .basics import BLOCK, Bools, Floats, Ints, Numbers, blocks
 from .runs import changes
 
 _FEW = 16
@@ -79,6 +79,11 @@ class Segments:
         """The segment of each position."""
         return self.spread(np.arange(self.count))
 
+    def containing(self, positions: Ints) -> Ints:
+        """The segment of each of some increasing positions."""
+        counts = positions.searchsorted(self.last, "right") - positions.searchsorted(self.first)
+        return np.arange(self.count).repeat(counts)
+
     def positions(self, chosen: Ints) -> Ints:
         """The positions of the chosen segments, one segment after another."""
         picked = Segments.sized(self.sizes[chosen])
@@ -106,24 +111,6 @@ class Segments:
             return self.total(a * b)
         spans = map(slice, self.first, self.last + 1)
         return np.stack([np.einsum("...i,...i", a[..., span], b[..., span]) for span in spans], -1)
-
-    def binned(self, index: Ints, width: int, n_bins: int, columns: list[Floats]) -> list[Floats]:
-        """Add up each column by segment and by bin `index // width` (segments × bins).
-
-        `index` must increase within each segment.
-        """
-        if self.count > 64 or self.length < 8 * self.count * n_bins:
-            code = self.spread(np.arange(self.count) * n_bins) + index // width
-            return [sum_by(code, x, self.count * n_bins).reshape(-1, n_bins) for x in columns]
-        # Long bins are quicker to find by their edges.
-        edges = np.arange(n_bins + 1) * width
-        bounds = zip(self.first.tolist(), (self.last + 1).tolist(), strict=True)
-        starts = np.array([a + index[a:b].searchsorted(edges) for a, b in bounds])
-        filled = starts[:, 1:] > starts[:, :-1]
-        totals: list[Floats] = [np.zeros(filled.shape) for _ in columns]
-        for total, column in zip(totals, columns, strict=True):
-            total[filled] = np.add.reduceat(column, starts[:, :-1][filled])
-        return totals
 
     def largest(self, values: NDArray[Any]) -> NDArray[Any]:
         """Each segment's maximum."""
@@ -179,6 +166,11 @@ class Segments:
         """
         result = values if in_place else np.empty_like(values)
         step = -1 if backward else 1
+        if self._is_rectangle and result.flags.c_contiguous:
+            shape = (*values.shape[:-1], self.count, -1)
+            rows, out = (x.reshape(shape)[..., ::step] for x in (values, result))
+            operation.accumulate(rows, axis=-1, out=out)
+            return result
         for span in self._long:
             operation.accumulate(
                 values[..., span][..., ::step], axis=-1, out=result[..., span][..., ::step]
@@ -190,6 +182,11 @@ class Segments:
                 operation(layered[..., before], layered[..., layer], out=layered[..., layer])
             result.T[positions] = layered.T
         return result
+
+    @cached_property
+    def _is_rectangle(self) -> bool:
+        """Whether there are many segments of one length, which can be the rows of a matrix."""
+        return self.count > _FEW and bool((self.sizes == self.sizes[0]).all())
 
     @cached_property
     def _is_long(self) -> Bools:

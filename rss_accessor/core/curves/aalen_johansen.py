@@ -11,7 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
-from rss_accessor.core.arrays.basics import BLOCK, Floats, Ints, blocks, ratio
+from rss_accessor.core.arrays.basics import Floats, Ints, ratio
 from rss_accessor.core.arrays.segments import Segments
 from rss_accessor.core.table.product_limit import ProductLimit
 
@@ -102,33 +102,3 @@ class AalenJohansen:
         mean = by_own * self.events + by_any * curves.events
         squares = by_own * (by_own + 2 * by_any) * self.events + by_any**2 * curves.events
         return curves.curves.total(squares - ratio(mean**2, curves.at_risk))
-
-
-def at_end_of_curve(
-    at_risk: Ints, events: Ints, own_events: Ints, first: int
-) -> tuple[Floats, Floats]:
-    """F and its variance from the row `first` on, for one unweighted curve with no late entry.
-
-    The result equals the running sums of `AalenJohansen.jumps`. It is a shortcut for the last few
-    rows of a very long curve, whose start it needs only as three sums. With g = d / (R (R − d)),
-    the variance is quadratic in F(t):
-
-        Σ_{u≤t} (F(t) − F(u))² g − 2 (F(t) − F(u)) dF/R + S(u−) dF (R − d_c)/R².
-    """
-    survival, incidence, sums = 1.0, np.zeros(1), np.zeros((3, 1))
-    for block in [*blocks(first, BLOCK // 2), slice(first, None)]:
-        d, r = events[block].astype(float), at_risk[block].astype(float)
-        survivors = r - d
-        after = (survivors / r).cumprod() * survival
-        per_event = np.append(survival, after[:-1]) / r
-        survival = after[-1]
-        rise = per_event * own_events[block]
-        incidence = incidence[-1] + rise.cumsum()
-        g, per_unit = d / (r * np.maximum(survivors, 1)), rise / r
-        linear = g * incidence + per_unit
-        constant = (linear + per_unit) * incidence + rise * (per_event - per_unit)
-        if block.stop is None:
-            sums = sums + np.cumsum((g, linear, constant), axis=1)
-        else:
-            sums[:, 0] += [each.sum() for each in (g, linear, constant)]
-    return incidence, incidence * (incidence * sums[0] - 2 * sums[1]) + sums[2]

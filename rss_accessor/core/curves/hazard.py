@@ -13,6 +13,7 @@ from rss_accessor.core.arrays.basics import Floats, ratio
 from rss_accessor.core.intervals.estimate import CorrectedEstimate, Estimate
 from rss_accessor.core.intervals.method import Method
 from rss_accessor.core.intervals.other_curves import corrected_hazard
+from rss_accessor.core.intervals.small_samples import has_survey_design
 from rss_accessor.core.table.evaluation_grid import EvaluationGrid
 from rss_accessor.core.table.risk_table import RiskTable
 from rss_accessor.core.variance import rank_terms
@@ -58,8 +59,11 @@ def _pooled(table: RiskTable) -> tuple[Floats, Floats]:
     pooled = table.pooled
     one_unit = ratio(1.0, pooled.at_risk)
     variance = PooledInfluence(table, one_unit).curve_variance()
-    if table.unit_design is None:  # otherwise it is R's robust variance as it stands
-        per_event = table.substrata.spread(table.design.unit_weight) * one_unit[table.timeline.row]
+    is_ordinary = ~has_survey_design(table)  # the others have R's robust variance as it stands
+    if is_ordinary.any():
+        design = table.design
+        weight = design.mass / design.size * is_ordinary[design.domain]
+        per_event = table.substrata.spread(weight) * one_unit[table.timeline.row]
         variance += _poisson_excess(table, pooled.hazard, per_event)
     return pooled.curves.cumsum(pooled.hazard), variance
 

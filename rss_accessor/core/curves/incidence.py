@@ -15,7 +15,7 @@ from rss_accessor.core.intervals import areas as area_corrections
 from rss_accessor.core.intervals.estimate import Estimate
 from rss_accessor.core.intervals.method import Method
 from rss_accessor.core.intervals.survival import CurveCorrections
-from rss_accessor.core.intervals.thin_ranks import Pooled, is_one_long_curve
+from rss_accessor.core.intervals.thin_ranks import Pooled
 from rss_accessor.core.table.evaluation_grid import EvaluationGrid
 from rss_accessor.core.table.risk_table import RiskTable
 from rss_accessor.core.table.timeline import look_up
@@ -24,7 +24,7 @@ from rss_accessor.core.variance.curve_influence import CurveInfluence
 from rss_accessor.core.variance.influence_sums import against_others, at_rows, exit_moments
 
 from . import areas
-from .aalen_johansen import AalenJohansen, AllCauses, at_end_of_curve
+from .aalen_johansen import AalenJohansen, AllCauses
 
 _ROUNDING = 1e-11
 
@@ -142,10 +142,6 @@ class Incidences:
     ) -> tuple[Floats, Floats]:
         """1 − F on the pooled risk set, and its variance in a simple random sample of that size."""
         design, pools = self.table.design, self.table.timeline.pools
-        if is_one_long_curve(grid):
-            own = self.events(grid, cause)
-            incidence, srs = at_end_of_curve(grid.at_risk, grid.exits[0], own, int(thin_rows[0]))
-            return 1 - incidence, srs
         rows, rise, variance = self._pooled_curve(cause).jumps(np.ones(pools.count))
         steps = Segments(rows.searchsorted(pools.first), rows.size)
         steps.apply(np.multiply, variance, design.domain_mass / design.domain_size)

@@ -6,11 +6,11 @@ Chappell). The pooled curve is the product-limit estimator on one risk set, with
 
 import numpy as np
 
-from rss_accessor.core.arrays.basics import Floats, Ints, blocks, ratio
+from rss_accessor.core.arrays.basics import Floats, Ints
 from rss_accessor.core.intervals.estimate import Estimate
 from rss_accessor.core.intervals.method import Method
 from rss_accessor.core.intervals.survival import CurveCorrections
-from rss_accessor.core.intervals.thin_ranks import Pooled, is_one_long_curve
+from rss_accessor.core.intervals.thin_ranks import Pooled
 from rss_accessor.core.table.evaluation_grid import EvaluationGrid
 from rss_accessor.core.table.risk_table import RiskTable
 from rss_accessor.core.table.timeline import look_up
@@ -33,28 +33,12 @@ def read_at(grid: EvaluationGrid, method: Method, survival: Floats, variance: Fl
     """Read S and its variance, given at every row of the timeline, and prepare them for limits."""
 
     def pooled_at(rows: Ints) -> Pooled:
-        return Pooled.at(grid, rows, grid.table.ranks.survival, *_pooled_at(grid, rows))
+        table, row = grid.table, grid.timeline_rows(rows)
+        pooled = look_up(table.pooled.survival, row, 1.0), look_up(srs_variance(table), row, 0.0)
+        return Pooled.at(grid, rows, table.ranks.survival, *pooled)
 
     corrections = CurveCorrections(grid, method)
     return corrections.estimate(grid.at(survival, 1.0), grid.at(variance, 0.0), pooled_at)
-
-
-def _pooled_at(grid: EvaluationGrid, rows: Ints) -> tuple[Floats, Floats]:
-    """The pooled S and `srs_variance`, at the rows of a grid that have few at risk."""
-    table = grid.table
-    if not is_one_long_curve(grid):
-        row = grid.timeline_rows(rows)
-        return look_up(table.pooled.survival, row, 1.0), look_up(srs_variance(table), row, 0.0)
-    # The long start of the curve is needed only as one product and one Greenwood sum.
-    events, survival, greenwood = grid.exits[0], 1.0, 0.0
-    for block in blocks(rows[0]):
-        before = grid.at_risk[block].astype(float)
-        after = before - events[block]
-        survival *= (after / before).prod()
-        greenwood += (events[block] / (before * after)).sum()
-    d, r = events[rows].astype(float), grid.at_risk[rows].astype(float)
-    value = survival * (1 - d / r).cumprod()
-    return value, value**2 * (greenwood + ratio(d, r * (r - d)).cumsum())
 
 
 def influence_totals(grid: EvaluationGrid, method: Method, value: Floats) -> Floats:

@@ -1,6 +1,6 @@
 """The corrections of an area under a falling curve: a mean life, or the time that a cause spares.
 
-Arrays have one value for each domain. The rules are ours.
+Arrays have one value for each domain.
 """
 
 from collections.abc import Callable
@@ -15,6 +15,7 @@ from rss_accessor.core.table.risk_table import RiskTable
 from . import few_cycles, small_samples
 from .estimate import CorrectedEstimate, Estimate
 from .method import Method
+from .register import correction
 
 EVENT_SHARE = 0.6
 """The share of the window that a unit typically loses by its event. It scales the rules for
@@ -39,38 +40,57 @@ def corrected(
     estimate = small_samples.corrected(area, horizon, method)
     factor = few_events_factor(events, design.is_complex)
     estimate = replace(estimate, inflation=estimate.inflation * factor, event_share=EVENT_SHARE)
-    shares = few_cycles.share_by_domain(design, method)
+    shares = few_cycles.share_by_domain(horizon.table, method)
     if shares.any():
         estimate = few_cycles.widened(estimate, shares, srs_variance() * factor)
     return estimate
 
 
+@correction(
+    "variance from few events",
+    of="mean life",
+    applies="to complex samples",
+    needed_in="3 × 5, rho 0.5, 30% censored: mean life to S = 0.75",
+)
 def few_events_factor(events: Floats | Ints, is_complex: Bools) -> Floats:
-    """1 + 1 / events, on the variance of a complex sample: one from few events is itself unsure."""
+    """The variance of a mean life is multiplied by 1 + 1/D, for D events by the window's end.
+
+    A variance that rests on few events is itself unsure.
+    """
     return 1 + is_complex / np.maximum(events, 1)
 
 
+@correction(
+    "last step",
+    of="mean life",
+    applies="to complex samples whose curve falls to 0 inside the window",
+    needed_in="2 × 20, rho 0.3, 50% censored: mean life to S = 0.1",
+)
 def overhang(
     table: RiskTable, start: float, end: float, method: Method, curve: Callable[[], Floats]
 ) -> Floats:
-    """How far above a mean life its upper limit starts, if an event ends the curve in the window.
+    """If an event ends the curve, the upper limit of a mean life lets some of that step live on.
 
     Censoring can pile much mass on a last unit, whose event then says little of the censored units
-    that it stands for. So the upper limit lets three times the piled mass live on:
+    that it stands for. So the upper limit starts higher by
 
-        (end − last time) × min(3 × (the last drop for each unit − a unit's own mass), 1).
+        (the window's end − the last time) × min(3 × piled mass, 1).
 
-    With few cycles, `few_cycles.share` of the unit's own mass counts as piled. `curve` computes
-    survival at every row of the timeline.
+    The piled mass is the curve's last drop for each unit, less a unit's own mass 1/n. With few
+    cycles, that rule's share of the unit's own mass counts as piled. Three is the 95% Poisson bound
+    for a count of 0.
+
+    `curve` computes survival at every row of the timeline.
     """
     pools, design = table.timeline.pools, table.design
     last, unweighted = pools.last, table.unweighted
     time_left = end - unweighted.time[last].clip(start, end)
+    time_left *= design.is_complex
     if not time_left.any():
         return time_left
     survival = curve()
     last_drop = np.where(pools.sizes > 1, survival[last - 1], 1.0) * (survival[last] == 0)
-    trusted = 1 - few_cycles.share_by_domain(design, method)
+    trusted = 1 - few_cycles.share_by_domain(table, method)
     own_mass = trusted * design.largest_weight / design.domain_size
     piled = last_drop / unweighted.at_risk[last] - own_mass
     return time_left * np.where(piled > 1e-12, np.minimum(_POISSON_BOUND * piled, 1), 0.0)

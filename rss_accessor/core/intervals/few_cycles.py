@@ -6,12 +6,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rss_accessor.core.arrays.basics import Floats, ratio
-from rss_accessor.core.table.design import Design
+from rss_accessor.core.table.risk_table import RiskTable
 
 from .estimate import CorrectedEstimate
 from .method import Method
 from .register import correction
-from .small_samples import STABLE_CYCLES
+from .small_samples import STABLE_CYCLES, has_survey_design
 
 _STRENGTH = 2.0
 
@@ -19,8 +19,9 @@ _STRENGTH = 2.0
 @correction(
     "few cycles",
     of="curves",
-    applies="to ranked samples with fewer than 20 cycles",
-    needed_in="6 × 3, rho 0.9, at S = 0.5",
+    applies="to ranked samples with fewer than 20 cycles, except with the shrinkage variance "
+    "or with effective degrees of freedom",
+    needed_in="3 × 2, rho 0.3, at S = 0.5",
 )
 def share(cycles: ArrayLike) -> Floats:
     """With few cycles, the variance V moves part of the way up to a simple random sample's, V_srs.
@@ -30,7 +31,8 @@ def share(cycles: ArrayLike) -> Floats:
 
         V + share × max(V_srs − V, 0),    share = 2 (1/m − 1/20).
 
-    The share is 0.9 for m = 2 cycles, 0.3 for m = 5, and 0.1 for m = 10.
+    The share is 0.9 for m = 2 cycles, 0.3 for m = 5, and 0.1 for m = 10. For unequal ranks, m is
+    that of an equally precise balanced sample.
 
     This function gives the share, and `widened` applies it.
     """
@@ -39,15 +41,12 @@ def share(cycles: ArrayLike) -> Floats:
     return np.minimum(np.maximum(unbounded, 0.0), 1.0)
 
 
-def share_by_domain(design: Design, method: Method) -> Floats:
-    """Each domain's `share`. For unequal ranks, m is that of an equally precise balanced sample.
-
-    It is 0 for an unranked sample, and where something else does the same job: the t reference of
-    weights, clusters or adjustment, or the shrinkage variance.
-    """
-    if design.has_unit_design or method.variance == "shrinkage":
+def share_by_domain(table: RiskTable, method: Method) -> Floats:
+    """Each domain's `share`. It is 0 where a t reference or shrinkage does the same job."""
+    design = table.design
+    if method.variance == "shrinkage":
         return np.zeros(design.domains.count)
-    return share(design.cycles) * design.is_ranked
+    return share(design.cycles) * (design.is_ranked & ~has_survey_design(table))
 
 
 def widened(estimate: CorrectedEstimate, shares: Floats, srs_variance: Floats) -> CorrectedEstimate:

@@ -54,7 +54,7 @@ def hazard_limits(estimate: Estimate, z: float) -> Limits:
         upper = estimate.upper_start * np.exp(z * error / estimate.upper_start)
     interval = Interval(hazard, error, np.broadcast_to(z, error.shape), lower, upper)
     np.minimum(lower, hazard, out=lower)
-    rare_events.exact_at_zero_hazard(interval, estimate)
+    rare_events.exact_at_bounds(interval, estimate, "log", rising=True)
     rare_events.few_events(interval, estimate, rising=True)
     rare_events.unequal_weights(interval, estimate, rising=True)
     return interval.lower, interval.upper

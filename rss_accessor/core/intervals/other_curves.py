@@ -13,7 +13,9 @@ from rss_accessor.core.arrays.segments import Segments
 from rss_accessor.core.table.evaluation_grid import EvaluationGrid
 
 from .estimate import CorrectedEstimate, Estimate
+from .register import correction
 
+_LAST_EVENTS = 0.5
 _SIEGMUND = 0.5826
 """−ζ(½) / √(2π): by how many of its steps' standard deviations a random walk's maximum falls short
 of that of the Brownian motion that it samples."""
@@ -26,9 +28,8 @@ def corrected_hazard(
 
     By the delta method dH = −dS / S, so the added variance is divided by S².
 
-    If H `follows_survival`
-    as the population's hazard does, the limits' starts move likewise. The mean of the ranks'
-    hazards does not, and the pooled curve's starts have not moved.
+    If H `follows_survival`, as the population's hazard does, the limits' starts move likewise. The
+    mean of the ranks' hazards does not, and the pooled curve's starts have not moved.
     """
     lower_start = upper_start = hazard.value
     if follows_survival:
@@ -45,20 +46,25 @@ def corrected_hazard(
     )
 
 
+@correction(
+    "last unit",
+    of="hazard",
+    applies="to a ranked sample's default cumulative hazard, where at most one unit is at risk",
+    needed_in="2 × 20, rho 0.9, 70% censored, at S = 0.25",
+)
 def last_unit(grid: EvaluationGrid) -> Floats:
-    """Half an event, added to a ranked hazard's upper start where at most one unit is at risk.
+    """At the last unit, the upper limit of the cumulative hazard starts higher by ½.
 
-    The last unit's event adds at most 1 to the estimate, while −log S rises without bound. The
-    rule is ours.
+    That unit's event adds at most 1 to the estimate, while −log S rises without bound.
     """
-    return grid.domains.view(grid.table.design.is_ranked) * (grid.at_risk <= 1) / 2
+    return grid.domains.view(grid.table.design.is_ranked) * (grid.at_risk <= 1) * _LAST_EVENTS
 
 
 def still_filling(grid: EvaluationGrid, curve: CorrectedEstimate) -> Bools:
     """The rows before the first event at which late entry is still adding to the effective size.
 
-    The exact lower limit of so small a risk set would decide every quantile's lower limit, so the
-    quantiles take it to be 1 there. The rule is ours.
+    The exact lower limit of so small a risk set would decide every quantile's lower limit. So
+    quantiles go without that correction there, and take the curve's lower limit to be 1, as R does.
     """
     if grid.table.entered is None:
         return np.zeros(curve.value.size, bool)
@@ -67,11 +73,20 @@ def still_filling(grid: EvaluationGrid, curve: CorrectedEstimate) -> Bools:
     return (curve.value == 1) & (most_to_come > units)
 
 
+@correction(
+    "quantile before the data",
+    of="quantiles",
+    applies="to the early quantiles of small samples, ranked or not",
+    needed_in="3 × 10, rho 0.7, 30% censored: the 5% quantile",
+)
 def may_precede_data(grid: EvaluationGrid, curve: CorrectedEstimate, q: Floats, z: float) -> Bools:
-    """Whether a quantile's lower limit is 0 (domains × q), where R gives the first event's time.
+    """The lower limit of the q-quantile is 0 if the sample is too small to rule that out.
 
-    It is, if the exact lower limit of S with no event, a^(1/n), is already under 1 − q. Here n
-    is the domain's units over its largest relative weight. The rule is ours.
+    That is so if a^(1/n), the exact lower limit of S before any event, is already under 1 − q.
+    Here n is the number of units over the largest relative weight. With late entry, a complex
+    sample counts only the mean number at risk until its first event.
+
+    The result says whether the limit is 0, for each domain and each `q`.
     """
     table, domains = grid.table, grid.domains
     units = _units_while_positive(curve)
@@ -91,20 +106,34 @@ def _units_while_positive(curve: CorrectedEstimate) -> Floats:
     return np.where(curve.value > 0, curve.effective_size, 0.0)
 
 
+@correction(
+    "step of the band",
+    of="band",
+    applies="to every band",
+    needed_in="4 × 20, rho 0.9: from S = 0.9 to 0.1",
+)
 def band_step(grid: EvaluationGrid, survival: Floats) -> Floats:
-    """S / R, the step of one more event, by which each limit of a band moves outward.
+    """Each limit of a band moves outward by S / R, the step of one more event.
 
-    The limits are step functions, and have to hold a smooth curve between events. The rule is ours.
+    The limits are step functions, and have to hold a smooth curve between the events.
     """
     return ratio(survival, grid.at_risk)
 
 
+@correction(
+    "grid of the band",
+    of="band",
+    applies="to curves of over 5,000 times, with plain limits too",
+    source="Chernoff (1965); Siegmund (1985)",
+    needed_in="2 × 2,000 with late entry, rho 0.5: from S = 0.9 to 0.25",
+)
 def band_grid(pools: Segments, log_variance: Floats) -> Floats:
-    """What a band's critical value gains, for each domain, if the maximum was sought on a grid.
+    """A band's critical value gains 0.5826 √Δ if its replicates were computed on a grid of times.
 
-    This is Siegmund's correction, 0.5826 √Δ. The standardised curve is stationary in the time
-    log Var(log S), and Δ is the mean step of the grid in that time. `log_variance` is Var(log S) at
-    the rows of the `pools`, and 0 outside the window.
+    A maximum over a grid falls short of the maximum over all times. The standardised curve is
+    stationary in the time log Var(log S), and Δ is the grid's mean step in that time.
+
+    `log_variance` is Var(log S) at the rows of the `pools`, and 0 outside the window.
     """
     largest_over_least = pools.largest(log_variance) * pools.largest(ratio(1.0, log_variance))
     points = pools.total((log_variance > 0).astype(float))

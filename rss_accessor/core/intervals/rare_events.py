@@ -13,6 +13,7 @@ import scipy
 from rss_accessor.core.arrays.basics import Floats
 
 from .estimate import CorrectedEstimate, Interval
+from .register import OURS, correction
 
 # The Poisson limit holds in full below the first of each pair, and has faded out by the second.
 _EVENTS = (6, 12)
@@ -20,18 +21,32 @@ _LOSS = (0.2, 0.3)
 _HANDFUL = 10
 
 
-def exact_at_bounds(interval: Interval, estimate: CorrectedEstimate, ci: str) -> None:
-    """Give an estimate of 1 or 0, which has no variance, the exact binomial limit.
+@correction(
+    "exact limits at the bounds",
+    of="curves",
+    applies="before the first event, and once the curve has reached 0",
+    source=f"{OURS}, after Clopper and Pearson (1934)",
+    needed_in="4 × 25, rho 0.5, 20% censored, at S = 0.98",
+)
+def exact_at_bounds(
+    interval: Interval, estimate: CorrectedEstimate, ci: str, rising: bool = False
+) -> None:
+    """An estimate of 1 or 0, which has no variance, gets the exact binomial limit.
 
-    With no event among n units, the lower limit of S is a^(1/n) (Clopper and Pearson), here
-    multiplied by the lower start. With no survivor, the upper limit is 1 − a^(1/n).
+    With no event among the n units not yet censored, the lower limit of S is a^(1/n), and the upper
+    limit of the cumulative hazard is −log(a) / n. With no survivor, the upper limit of S is
+    1 − a^(1/n), where 1/n is the largest drop that a final event caused. The limit is Clopper and
+    Pearson's, and the choice of n is ours.
     """
-    rows = ((interval.value <= 0) | (interval.value >= 1)).nonzero()
+    rows = ((interval.value <= 0) | (interval.value >= (np.inf if rising else 1))).nonzero()
     if not rows[0].size:
         return
-    no_event = interval.value[rows] >= 1
     with np.errstate(divide="ignore"):
-        exact = np.exp(scipy.special.log_ndtr(-interval.z[rows]) / estimate.effective_size[rows])
+        hazard = -scipy.special.log_ndtr(-interval.z[rows]) / estimate.effective_size[rows]
+    if rising:
+        interval.lower[rows], interval.upper[rows] = 0.0, estimate.upper_start[rows] + hazard
+        return
+    no_event, exact = interval.value[rows] >= 1, np.exp(-hazard)
     if ci in ("log", "linear") and estimate.span == 1:
         # R's survfit defines these two as [1, 1] before the first event.
         exact[no_event & ~estimate.is_complex[rows]] = 1.0
@@ -39,24 +54,20 @@ def exact_at_bounds(interval: Interval, estimate: CorrectedEstimate, ci: str) ->
     interval.upper[rows] = np.where(no_event, 1.0, 1 - exact)
 
 
-def exact_at_zero_hazard(interval: Interval, estimate: CorrectedEstimate) -> None:
-    """Give a hazard of 0 the exact Poisson limit for no event among n units: −log(a) / n."""
-    rows = (interval.value == 0).nonzero()
-    with np.errstate(divide="ignore"):
-        exact = -scipy.special.log_ndtr(-interval.z[rows]) / estimate.effective_size[rows]
-    interval.lower[rows] = 0.0
-    interval.upper[rows] = estimate.upper_start[rows] + exact
-
-
+@correction(
+    "few events",
+    of="curves",
+    applies="to complex samples, and never narrows an interval",
+    source=f"{OURS}, after Garwood (1936)",
+    needed_in="4 × 25, rho 0.5, 20% censored, at S = 0.995",
+)
 def few_events(interval: Interval, estimate: CorrectedEstimate, rising: bool = False) -> None:
-    """Lower the loss's lower limit toward the exact Poisson one (Garwood 1936).
+    """With few events, the lower limit of F = 1 − S moves toward the exact Poisson one.
 
-    The estimate is as precise as a count of D = (F / σ)² events, so the exact limit is F q / D,
-    for the a quantile q of the Gamma(D) distribution. With one to five events, the usual limit
-    lies above the truth in up to 13% of samples.
-
-    It applies to complex samples, and never narrows an interval. It fades out as D goes from 6 to
-    12, and as F goes from 0.2 to 0.3. That fading is ours.
+    The estimate is as precise as a count of D = (F / σ)² events. Garwood's limit is then F q / D,
+    where q is the quantile of the Gamma(D) distribution at a. The limit moves there in full up to
+    D = 6 and F = 0.2, and not at all from D = 12 or F = 0.3 on. With n < 10 units, F counts as
+    F n / 10 in that fading, which is ours.
     """
     loss = interval.value if rising else 1 - interval.value
     few = loss < _EVENTS[1] ** 0.5 * interval.error
@@ -77,15 +88,24 @@ def few_events(interval: Interval, estimate: CorrectedEstimate, rising: bool = F
         interval.upper[rows] += weight * np.maximum(1 - interval.upper[rows] - exact, 0)
 
 
+@correction(
+    "unequal weights",
+    of="curves",
+    applies="to complex samples whose units differ in weight, and never narrows an interval",
+    source=f"{OURS}, after Wilson (1927)",
+    needed_in="20/100, rho 0.5, 20% censored, at S = 0.95",
+)
 def unequal_weights(interval: Interval, estimate: CorrectedEstimate, rising: bool = False) -> None:
-    """Raise the loss's upper limit to a score limit F + x, where units have unequal weights.
+    """With unequal weights, the upper limit of F = 1 − S is at least a score limit F + x.
 
     A heavy unit adds nothing to the variance until it fails, though its event would weigh much. So
-    the variance is taken to grow with x, which solves x² = z² (σ² + e (1 − 2F) x). Here
-    e = (w − 1) / n, for the largest relative weight w. Past the median of a falling curve the
-    survivors are the rare ones, and the rule widens the other side.
+    the variance is taken to grow with x, which solves
 
-    It applies to complex samples, and never narrows an interval. It is ours, after Wilson (1927).
+        x² = z² (σ² + e (1 − 2F) x),    e = (w − 1) / n.
+
+    Here w is the largest weight over the mean weight. Past the median the survivors are the rare
+    ones, and the rule widens the other side. For a mean life, F is the share of the window that is
+    lost, and e has the factor 0.6, because an event costs only a part of the window.
     """
     uneven = estimate.largest_weight > 1 + 1e-9
     if not uneven.any():

@@ -4,7 +4,7 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
-from rss_accessor.core.arrays.basics import Floats
+from rss_accessor.core.arrays.basics import Bools, Floats
 from rss_accessor.core.arrays.segments import Segments
 from rss_accessor.core.table.design import Design
 from rss_accessor.core.table.evaluation_grid import EvaluationGrid
@@ -12,6 +12,7 @@ from rss_accessor.core.table.risk_table import RiskTable
 
 from .estimate import CorrectedEstimate, Estimate
 from .method import Method
+from .register import OURS, correction
 
 STABLE_CYCLES = 20
 """From so many units a rank on, a variance needs no correction for being estimated from few."""
@@ -27,6 +28,7 @@ def corrected(
     `effective_size` is the grid's, if the caller has it already.
     """
     table, by_row = grid.table, grid.domains.view
+    df = kish_df(table) if has_survey_design(table).any() else None
     if effective_size is None:
         effective_size = grid.effective_size(estimate.value == 0)
     return CorrectedEstimate(
@@ -36,36 +38,99 @@ def corrected(
         estimate.span,
         inflation=by_row(inflation(table, method)),
         added_variance=np.zeros(estimate.value.size),
-        lower_start=estimate.value - estimate.unresolved,
+        lower_start=without_unresolved(estimate),
         upper_start=estimate.value,
         effective_size=effective_size,
         largest_weight=by_row(table.design.largest_weight),
         is_complex=by_row(table.design.is_complex),
-        df=None if table.unit_design is None else by_row(table.unit_design.df),
+        df=None if df is None else by_row(df),
     )
 
 
 def inflation(table: RiskTable, method: Method) -> Floats:
     """Each domain's factor on the variance, for the degrees of freedom that its strata take.
 
-    It is `small_sample_factor`, except for the jackknife, which has its own n_r / (n_r − 1). With
-    weights, clusters or adjustment it is the number of units or clusters over their degrees of
-    freedom, which count unequal weights by Kish's effective size. The rule is ours.
+    It is `small_sample_factor`, or else the factor that goes with `kish_df`. The jackknife and a
+    stratified survey need none, because their variances have each stratum's n / (n − 1).
     """
     design, unit_design = table.design, table.unit_design
-    if unit_design is not None and unit_design.is_stratified:
-        return np.ones(design.domains.count)  # its variance has each stratum's n / (n − 1)
-    if unit_design is not None:
-        return np.maximum(unit_design.domain_size / unit_design.df, 1)
-    if method.variance == "jackknife":
+    if method.variance == "jackknife" or (unit_design and unit_design.is_stratified):
         return np.ones(design.domains.count)
-    return small_sample_factor(design.domain_size, design.domains.sizes)
+    factor = small_sample_factor(design.domain_size, design.domains.sizes)
+    if unit_design is None:
+        return factor
+    of_survey = np.maximum(unit_design.domain_size / kish_df(table), 1)
+    return np.where(has_survey_design(table), of_survey, factor)
 
 
+def has_survey_design(table: RiskTable) -> Bools:
+    """For each domain, whether weights, clusters or adjustment decide how its limits are formed.
+
+    They do not in a ranked sample whose weights are equal and whose clusters are single units. That
+    is an ordinary ranked sample, and gets the same limits as without those columns.
+    """
+    design, unit_design = table.design, table.unit_design
+    if unit_design is None or unit_design.survey_columns is None:
+        return np.zeros(design.domains.count, bool)
+    weight, domains = unit_design.survey_columns.weight, unit_design.domains
+    found = ~design.is_ranked | (unit_design.adjustment is not None or unit_design.is_stratified)
+    found |= domains.largest(weight) > -domains.largest(-weight) * (1 + 1e-12)
+    if table.spells is not None and table.spells.weight_ratio is not None:
+        changed = table.spells.exit_row[table.spells.weight_ratio != 1]
+        found[design.domain[table.substrata.segment_index()[changed]]] = True
+    if unit_design.cluster is not None and not found.all():
+        cluster_size = unit_design.by_cluster(np.ones(weight.size), design.subgroup)
+        found |= domains.largest(cluster_size) > 1
+    return found
+
+
+@correction(
+    "effective degrees of freedom",
+    of="curves",
+    applies="with unequal weights, clusters of several units, or adjustment; without ranks, with "
+    "any weights or clusters",
+    source=f"{OURS}, after Kish (1965)",
+    needed_in="8 clusters of 10 units, at S = 0.5",
+)
+def kish_df(table: RiskTable) -> Floats:
+    """Limits use Student's t on df = N − k, and the variance is multiplied by N / df.
+
+    Surveys count clusters less strata in this way. Here N is Kish's effective number of units or
+    clusters, (Σ w)² / Σ w² for their weights w. If clusters cross the ranks, df is N − 1. A
+    stratified survey combines its strata's N − 1 by Satterthwaite's rule, and has no such factor.
+
+    The result has df for each domain, and is infinite unless it `has_survey_design`.
+    """
+    assert table.unit_design is not None
+    return np.where(has_survey_design(table), table.unit_design.df, np.inf)
+
+
+@correction(
+    "ranks that have ended",
+    of="curves",
+    applies="to the rank average, past the last observation of a rank that ends censored",
+    needed_in="6 × 20, rho 0.9, 70% censored: mean life to S = 0.25",
+)
+def without_unresolved(estimate: Estimate) -> Floats:
+    """The lower limit starts from S − U, as if the ranks whose follow-up has ended had all failed.
+
+    Such a rank's curve is carried flat, though it could have fallen to 0. Those ranks hold the
+    unresolved mass U = Σ π_r S_r. A mean life leaves out the area under U in the same way.
+    """
+    return estimate.value - estimate.unresolved
+
+
+@correction(
+    "lost degrees of freedom",
+    of="curves",
+    applies="to ranked samples, except with the jackknife or with effective degrees of freedom",
+    needed_in="3 × 5, rho 0.3, at S = 0.25",
+)
 def small_sample_factor(units: ArrayLike, substrata: ArrayLike) -> Floats:
-    """n / (n − k + 1): Greenwood's variance loses a degree of freedom to each rank but the first.
+    """The variance is multiplied by n / (n − k + 1), for n units in k ranks.
 
-    It is 1 for k = 1, where the limits are R's. The rule is ours.
+    Greenwood's variance is taken about each rank's own curve, so it loses a degree of freedom to
+    every rank but the first. The factor is 1 for a simple random sample.
     """
     return np.divide(units, np.subtract(units, substrata) + 1)
 
@@ -73,7 +138,7 @@ def small_sample_factor(units: ArrayLike, substrata: ArrayLike) -> Floats:
 def student_factor(df: Floats | None, z: float | Floats) -> float | Floats:
     """t / z, the factor on a standard error that turns a normal interval into Student's.
 
-    It applies with weights, clusters or adjustment, as is usual in surveys. Otherwise `df` is None.
+    `df` is that of `kish_df`, or None if no estimate needs a t reference.
     """
     if df is None:
         return 1.0
@@ -81,11 +146,19 @@ def student_factor(df: Floats | None, z: float | Floats) -> float | Floats:
     return runs.spread(-scipy.special.stdtrit(df[runs.first], scipy.special.ndtr(-z)) / z)
 
 
+@correction(
+    "no variance",
+    of="curves",
+    applies="where the variance is 0, and the estimate is not at a bound",
+    needed_in="2 × 3, rho 1, at S = 0.75",
+)
 def interval_variance(estimate: CorrectedEstimate) -> Floats:
-    """The corrected variance, in which the binomial p (1 − p) / n stands in for a variance of 0.
+    """The binomial variance S (1 − S) / n stands in for a variance of 0.
 
-    With good ranking and few cycles, every S_r can be 0 or 1 while 0 < S < 1. Greenwood's variance
-    is then 0, and the interval would have no width. The rule is ours.
+    With good ranking and few cycles, every rank's curve can be 0 or 1 while 0 < S < 1. Greenwood's
+    variance is then 0. Here n counts the units not yet censored.
+
+    The result is the interval's whole variance, with `inflation` and `added_variance`.
     """
     variance = estimate.variance * estimate.inflation
     rows = (variance == 0).nonzero()

@@ -43,8 +43,10 @@ class CurveCorrections:
     def _for_dropout(self, estimate: CorrectedEstimate) -> CorrectedEstimate:
         if not self._has_dropout.any():
             return estimate
-        added = thin_ranks.half_events(self._squared_piled_mass, estimate.value)
-        return replace(estimate, added_variance=added)
+        rows = self.grid.domains.positions(self._has_dropout.nonzero()[0])
+        added = thin_ranks.half_events(self._squared_piled_mass, estimate.value[rows])
+        estimate.added_variance[rows] = added
+        return estimate
 
     def _for_thin_ranks(
         self, estimate: CorrectedEstimate, pooled_at: PooledAt
@@ -53,8 +55,9 @@ class CurveCorrections:
         if not rows.size:
             return estimate
         factor = small_samples.small_sample_factor(design.domain_size, design.domains.sizes)
-        domain = self.grid.domains.last.searchsorted(rows)
-        thin = thin_ranks.borrow(estimate.take(rows), pooled_at(rows), factor[domain])
+        factor = factor[self.grid.domains.containing(rows)]
+        plain = Estimate(estimate.value, estimate.variance, estimate.unresolved).take(rows)
+        thin = thin_ranks.borrow(plain, pooled_at(rows), factor, estimate.inflation[rows])
         # The upper start has so far been the array of values itself.
         estimate = replace(estimate, upper_start=estimate.upper_start.copy())
         estimate.added_variance[rows] = thin.added_variance
@@ -63,7 +66,7 @@ class CurveCorrections:
         return estimate
 
     def _for_few_cycles(self, estimate: CorrectedEstimate) -> CorrectedEstimate:
-        shares = few_cycles.share_by_domain(self.design, self.method)
+        shares = few_cycles.share_by_domain(self.grid.table, self.method)
         if not shares.any():
             return estimate
         srs_variance = few_cycles.binomial_variance(estimate)
@@ -91,7 +94,8 @@ class CurveCorrections:
 
     @cached_property
     def _squared_piled_mass(self) -> Floats:
-        return thin_ranks.squared_piled_mass(self.grid, self._has_dropout)
+        """Its value at the rows of the domains that have drop-out."""
+        return thin_ranks.squared_piled_mass(self.grid.select(self._has_dropout.nonzero()[0]))
 
     @cached_property
     def _thin_rows(self) -> Ints:

@@ -1,4 +1,4 @@
-"""Corrections for a rank average whose ranks have few units left at risk. All are ours.
+"""Corrections for a rank average whose ranks have few units left at risk.
 
 Each rank's own curve runs out of units k times sooner than the whole sample's, and its Greenwood
 variance is then too small. The pooled curve S_p still has units, so the limits borrow from it: a
@@ -8,22 +8,27 @@ variance (`borrowed_variance`), and the likely course of the ranks that have end
 The rules serve survival and 1 − F, for the incidence F of a cause. Both are written S here.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from rss_accessor.core.arrays.basics import BLOCK, Bools, Floats, Ints, ratio
+from rss_accessor.core.arrays.basics import Bools, Floats, Ints, ratio
 from rss_accessor.core.table.evaluation_grid import EvaluationGrid
 from rss_accessor.core.table.risk_table import RiskTable
 from rss_accessor.core.table.timeline import locate, look_up
 from rss_accessor.core.variance import rank_terms
 
-from .estimate import CorrectedEstimate
+from .estimate import Estimate
+from .register import OURS, correction
 from .small_samples import STABLE_CYCLES
 
 # A sample's last units are one for each 30 that it had: at least one, and at most three.
 _UNITS_TO_EACH = 30
 _MOST_LAST_UNITS = 3
+# Under drop-out each rank gains half an event, in full once half of the units have failed.
+_ADDED_EVENTS = 0.5
+_IN_FULL_FROM = 0.5
 
 
 def are_thin(at_risk: Ints, ranks: Floats | float) -> Bools:
@@ -56,7 +61,7 @@ class Pooled:
         `by_rank` is each rank's own curve S_r, at the rows of the risk table.
         """
         table, design = grid.table, grid.table.design
-        domain, timeline_rows = grid.domains.last.searchsorted(rows), grid.timeline_rows(rows)
+        domain, timeline_rows = grid.domains.containing(rows), grid.timeline_rows(rows)
         unit_weight = design.share / design.size
         within = _binomial_sum(table, timeline_rows, by_rank, design.share)
         weight = design.domains.total(design.share * unit_weight)[domain]
@@ -96,68 +101,100 @@ def _binomial_sum(table: RiskTable, rows: Ints, by_rank: Floats, factor: Floats)
     return look_up(timeline.running(terms), rows, 0.0)
 
 
-def is_one_long_curve(grid: EvaluationGrid) -> bool:
-    """Whether the grid is a whole, long curve of equal weights, whose thin rows are its last few.
+class Borrowed(NamedTuple):
+    """The fields of a `CorrectedEstimate` that the pooled curve changes."""
 
-    The estimators then take the pooled curve from the grid's counts, in blocks, and keep only its
-    end. At a million rows, building all of it would add a quarter or more to their time.
-    """
-    is_whole = grid.times is None and grid.domains.count == 1
-    is_even = grid.table.design.largest_weight[0] < 1 + 1e-12
-    return bool(is_whole and is_even and grid.domains.length > BLOCK)
+    added_variance: Floats
+    lower_start: Floats
+    upper_start: Floats
 
 
-def borrow(estimate: CorrectedEstimate, pooled: Pooled, factor: Floats) -> CorrectedEstimate:
-    """Correct estimates at thin rows by the pooled curve. `factor` is n / (n − k + 1).
+def borrow(estimate: Estimate, pooled: Pooled, factor: Floats, inflation: Floats) -> Borrowed:
+    """Correct estimates at thin rows by the pooled curve.
 
     A rank that has ended is carried flat, so the curve could lie anywhere from S − U to S, for the
     unresolved mass U. The limits surround c, the point of that range which is nearest S_p.
+
+    `factor` is n / (n − k + 1). `inflation` is the factor on the estimate's own variance, which is
+    the same except with the jackknife.
     """
     shift = np.minimum(np.maximum(estimate.value - pooled.value, 0), estimate.unresolved)
     centre = estimate.value - shift
-    added = borrowed_variance(estimate, pooled, centre, factor)
-    lower, upper = shifted_starts(estimate, pooled, centre)
-    return replace(estimate, added_variance=added, lower_start=lower, upper_start=upper)
+    added = borrowed_variance(estimate, pooled, centre, factor, inflation)
+    return Borrowed(added, *shifted_starts(estimate, pooled, centre))
 
 
+@correction(
+    "borrowed variance",
+    of="curves",
+    applies="to the rank average where under 20 units a rank are at risk (20 w, for the largest "
+    "relative weight w), unless drop-out follows the rank",
+    source=f"{OURS}, after Dell and Clutter (1972)",
+    needed_in="6 × 20, rho 0.9, 70% censored, at S = 0.5",
+)
 def borrowed_variance(
-    estimate: CorrectedEstimate, pooled: Pooled, centre: Floats, factor: Floats
+    estimate: Estimate, pooled: Pooled, centre: Floats, factor: Floats, inflation: Floats
 ) -> Floats:
-    """What to add to Var(S), to reach the larger of Var(S) + (c − S_p)² and `Pooled.variance`.
+    """Where few are at risk, the pooled curve S_p supplies what censoring adds to the variance.
 
-    The distance that is left between the two curves is evidence of error in the rank average.
+    Each rank runs out of units k times sooner than the whole sample, and its Greenwood variance is
+    then too small. The interval uses the larger of Var(S) + (c − S_p)² and
+
+        Σ π_r² S_r (1 − S_r) / n_r + w̄ (n V_p − S_p (1 − S_p)).
+
+    The sum is the variance without censoring. The rest is what censoring costs a simple random
+    sample, whose Greenwood variance is V_p. The weight w̄ is the mean of π_r / n_r, weighted by
+    π_r S_r (1 − S_r), and c is the point from S − U to S that is nearest S_p.
+
+    The result is what this adds to the variance. `centre` is c.
     """
     disagreement = factor * (centre - pooled.value) ** 2
-    shortfall = factor * pooled.variance() - estimate.inflation * estimate.variance
+    shortfall = factor * pooled.variance() - inflation * estimate.variance
     return np.maximum(disagreement, shortfall)
 
 
-def shifted_starts(
-    estimate: CorrectedEstimate, pooled: Pooled, centre: Floats
-) -> tuple[Floats, Floats]:
-    """Start both limits from the centre c, unless the pooled curve is itself running out.
+@correction(
+    "shifted start",
+    of="curves",
+    applies="wherever the variance is borrowed",
+    needed_in="6 × 20, rho 0.9, 70% censored, at S = 0.25",
+)
+def shifted_starts(estimate: Estimate, pooled: Pooled, centre: Floats) -> tuple[Floats, Floats]:
+    """Where few are at risk, both limits start from c, the point from S − U to S nearest S_p.
 
-    If only the last n/30 units (one to three) are at risk, S_p says too little of the ranks that
-    have ended, and the lower limit starts from S − U. If S_p is 0, the upper limit starts from S.
+    The pooled curve S_p shows the likely course of the ranks that have ended. It says too little
+    once only the last n/30 units (at least one, and at most three) are at risk, and the lower limit
+    then starts from S − U. If S_p is 0, the upper limit starts from S. The interval always holds S.
     """
-    last_units = np.clip(pooled.units // _UNITS_TO_EACH, 1, _MOST_LAST_UNITS)
+    last_units = np.clip(np.floor(pooled.units / _UNITS_TO_EACH), 1, _MOST_LAST_UNITS)
     lower = np.where(pooled.at_risk > last_units, centre, estimate.value - estimate.unresolved)
     return lower, np.where(pooled.value > 1e-12, centre, estimate.value)
 
 
+@correction(
+    "half events",
+    of="curves",
+    applies="to the rank average, if the check of drop-out finds that censoring follows the rank",
+    needed_in="3 × 15, rho 0.9, rank 1 drops out at ten times rank 3's rate, at S = 0.6",
+)
 def half_events(squared_mass: Floats, survival: Floats) -> Floats:
-    """The variance of half an event in each rank: ½ `squared_piled_mass` × min(4 (1 − S)², 1).
+    """Under drop-out by rank, the variance gains that of half an event in each rank.
 
-    It applies under drop-out by rank. A rank with two units left and no event among them has a
-    Greenwood variance that says nothing of how far its next event will move the curve. The last
-    factor fades the rule before the median. Such an event is unlikely there, and a transformed
-    interval would multiply its variance by 1 / (1 − S)².
+    Such drop-out biases the pooled curve, so nothing is borrowed from it. But a rank with two units
+    left and no event among them has a Greenwood variance that says nothing of how far its next
+    event will move the curve. The variance gains
+
+        ½ Σ [π_r (S_r(t−) / R_r − 1 / n_r)]² × min(4 (1 − S)², 1).
+
+    The last factor fades the rule before the median, where such an event is unlikely.
+
+    `squared_mass` is the sum, which `squared_piled_mass` computes.
     """
-    return squared_mass * np.minimum(2 * (1 - survival) ** 2, 0.5)
+    return squared_mass * _ADDED_EVENTS * np.minimum(((1 - survival) / _IN_FULL_FROM) ** 2, 1)
 
 
-def squared_piled_mass(grid: EvaluationGrid, affected: Bools) -> Floats:
-    """Σ_r [π_r (S_r(t−) / R_r − 1 / n_r)]² at the rows of a grid, in the `affected` domains.
+def squared_piled_mass(grid: EvaluationGrid) -> Floats:
+    """Σ_r [π_r (S_r(t−) / R_r − 1 / n_r)]² at the rows of a grid.
 
     A unit starts with the mass 1 / n_r of its rank's curve, and each censored unit hands its mass
     on to those still at risk. The difference is what censoring has so piled on each of them.
@@ -170,5 +207,5 @@ def squared_piled_mass(grid: EvaluationGrid, affected: Bools) -> Floats:
     single = substrata.sizes == 1
     mass[last[single]] = 1 / design.size[single]
     substrata.apply(np.subtract, mass, 1 / design.size)
-    substrata.apply(np.multiply, mass, design.share * affected[design.domain])
+    substrata.apply(np.multiply, mass, design.share)
     return np.maximum(grid.before(table.timeline.running(mass * mass)), 0)

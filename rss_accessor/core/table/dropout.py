@@ -2,8 +2,8 @@
 
 If some ranks drop out sooner, the risk sets drift towards the others. That does harm only if the
 ranks also differ in their hazard. So we ask for two trends over the ranks: one in the rate of
-censoring, and one in the rate of events. Each is a log-rank test for trend, with the score r/(k +
-1) − 1/2 for rank r, on a life table so that it is cheap. The rule and its thresholds are ours.
+censoring, and one in the rate of events. Each is a log-rank test for trend, in which rank r has the
+score r/(k + 1) − 1/2, on a life table so that it is cheap. The rule and its thresholds are ours.
 """
 
 from collections.abc import Iterator
@@ -11,7 +11,9 @@ from collections.abc import Iterator
 import numpy as np
 import scipy
 
-from rss_accessor.core.arrays.basics import Bools, Floats, ratio
+from rss_accessor.core.arrays.basics import Bools, Floats, Ints, ratio
+from rss_accessor.core.arrays.runs import changes
+from rss_accessor.core.arrays.segments import Segments
 
 from .risk_table import RiskTable
 
@@ -19,7 +21,8 @@ FALSE_ALARMS = 0.005
 """The two-sided level of the test of censoring, shared among the domains by Bonferroni's rule."""
 _CLEAR_TREND = 2.0
 """The |z| beyond which the hazard is taken to depend on the rank."""
-_MOST_BINS = 2_000_000
+_BINS_BY_ROOT = 4
+"""A life table of n units has about 4 √n bins, which keeps its error well under the tests'."""
 
 
 def dropout_by_rank(table: RiskTable, family: int | None = None) -> Bools:
@@ -64,18 +67,18 @@ def _trends(table: RiskTable) -> Iterator[tuple[Floats, Floats]]:
     bins. Its variance is the hypergeometric Σ d (R − d)/(R − 1) × the variance of the scores at
     risk.
     """
-    design, n_times = table.design, table.times.size
-    # Bins narrow as samples grow, so that their error stays well under the tests' own.
-    bins = min(4 * np.sqrt(design.domain_size.max()), max(_MOST_BINS // table.substrata.count, 16))
-    width = int(np.ceil(n_times / bins))
-    censored, events, *entered = _life_table(table, width)
+    pools = table.timeline.pools
+    # Each domain is binned by its own times, so that its test does not depend on the others.
+    width = np.ceil(pools.sizes / (_BINS_BY_ROOT * np.sqrt(table.design.domain_size))).astype(int)
+    bins = Segments.sized(-(-pools.sizes // width))
+    censored, events, *entered = _life_table(table, bins, width)
     leaving = censored + events - entered[0] if entered else censored + events
-    at_start = leaving[..., ::-1].cumsum(axis=-1)[..., ::-1]
+    at_start = bins.tail_sum(leaving)
     # A bin in which all that are left leave, as at the end of a study, says nothing.
     is_informative = at_start[0] > leaving[0]
     # As in the actuarial method, about half of a bin's other exits precede a given one. With one
     # time to a bin this is exact: events come before censorings, and entries after both.
-    fraction = (width + 1) / (2 * width)
+    fraction = bins.view((width + 1) / (2 * width))
     exposed = at_start + (1 - fraction) * entered[0] if entered else at_start
     for exits, others, gone in [(censored, events, fraction), (events, censored, 1 - fraction)]:
         risk_set, count = exposed - gone * others, exits[0]
@@ -83,23 +86,30 @@ def _trends(table: RiskTable) -> Iterator[tuple[Floats, Floats]]:
         mean, square = ratio(risk_set[1:], at_risk)
         untied = ratio(at_risk - count, at_risk - 1).clip(0, 1)
         variance = count * untied * (square - mean**2) * is_informative
-        yield (
-            ((exits[1] - count * mean) * is_informative).sum(axis=-1),
-            variance.sum(axis=-1).clip(0),
-        )
+        yield bins.total((exits[1] - count * mean) * is_informative), bins.total(variance).clip(0)
 
 
-def _life_table(table: RiskTable, width: int) -> list[Floats]:
-    """Censorings, events and any late entries, in bins of `width` distinct times.
+def _life_table(table: RiskTable, bins: Segments, width: Ints) -> list[Floats]:
+    """Censorings, events and any late entries, in bins of `width` of a domain's distinct times.
 
-    Each array (3 × domains × bins) has the number of units, their sum of scores, and their sum of
-    squared scores.
+    `bins` says which bins belong to which domain. Each array (3 × bins) has the number of units,
+    their sum of scores, and their sum of squared scores.
     """
-    design, n_bins = table.design, -(-table.times.size // width)
-    score = (design.rank + 1) / (design.set_size + 1) - 0.5
+    design, timeline, substrata = table.design, table.timeline, table.substrata
+    sizes = bins.spread(width)
+    sizes[bins.last] = timeline.pools.sizes - width * (bins.sizes - 1)
+    row_bin = np.arange(bins.length).repeat(sizes).take(timeline.row)
     kinds = [x for x in (table.censored, table.events, table.entered) if x is not None]
-    first = design.domains.first
+    if width.min() > design.domains.sizes.max():
+        # A rank then has several rows to a bin, and it saves time to add those up first.
+        is_start = changes(row_bin)
+        is_start[substrata.first] = True
+        runs = Segments(is_start.nonzero()[0], substrata.length)
+        row_bin, kinds = row_bin[runs.first], [runs.total(counts) for counts in kinds]
+        substrata = Segments(runs.first.searchsorted(substrata.first), runs.count)
+    score = (design.rank + 1) / (design.set_size + 1) - 0.5
+    powers = substrata.spread(np.array([score, score**2]))
     return [
-        np.array([np.add.reduceat(counts * score[:, None] ** power, first) for power in range(3)])
-        for counts in table.substrata.binned(table.time_index, width, n_bins, kinds)
+        np.array([np.bincount(row_bin, x, bins.length) for x in (counts, *(counts * powers))])
+        for counts in kinds
     ]

@@ -50,6 +50,11 @@ class EvaluationGrid:
             self.domains = Segments.sized(np.full(pools.count, width))
             self.time = np.broadcast_to(times, (pools.count, width)).flatten()
 
+    def select(self, domains: Ints) -> "EvaluationGrid":
+        """The grid of some domains alone."""
+        times = self.times if self.times is None or self.times.ndim == 1 else self.times[domains]
+        return EvaluationGrid(self.table.select(domains, np.arange(domains.size)), times)
+
     def at(self, per_row: Numbers, initial: float) -> Numbers:
         """f(t), for a right-continuous step function f that is `initial` before its first step."""
         if self.times is None:
@@ -92,10 +97,7 @@ class EvaluationGrid:
     def at_risk(self) -> Ints:
         """The units that entered before this time, and have a duration of this time or more."""
         pools = self.table.timeline.pools
-        if self.table.entered is None:
-            at_risk = pools.tail_sum(self._events + self._censored, in_place=True)
-        else:
-            at_risk = self.table.unweighted.at_risk.astype(np.int64)
+        at_risk = self.table.unweighted.at_risk.astype(np.int64)
         if self.times is None:
             return self.at(at_risk, 0)
         size = at_risk[pools.first, None]
@@ -165,19 +167,11 @@ class EvaluationGrid:
 
     @cached_property
     def _events(self) -> Ints:
-        return self._by_row("events")
+        return self.table.unweighted.events.astype(np.int64)
 
     @cached_property
     def _censored(self) -> Ints:
-        return self._by_row("censored")
-
-    def _by_row(self, kind: str) -> Ints:
-        """The "events" or the "censored" at every timeline row, as integers."""
-        table = self.table
-        if table.entered is None:
-            return table.timeline.count(getattr(table, kind))
-        counts: Floats = getattr(table.unweighted, kind)  # late entry has computed these already
-        return counts.astype(np.int64)
+        return self.table.unweighted.censored.astype(np.int64)
 
     def _so_far(self, per_row: Ints) -> Ints:
         return self.at(self.table.timeline.pools.cumsum(per_row), 0)

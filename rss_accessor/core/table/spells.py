@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rss_accessor.core.arrays.basics import Bools, Floats, Ints
-from rss_accessor.core.arrays.runs import cross
+from rss_accessor.core.arrays.runs import cross, examples_of
 from rss_accessor.core.arrays.segments import Segments
 from rss_accessor.core.arrays.sorting import stable_order
 
@@ -55,17 +55,37 @@ class Spells:
         weight = self.spread(unit_weight)
         return weight if self.weight_ratio is None else weight * self.weight_ratio
 
+    def tallied(self) -> "Spells":
+        """Merge units that have the same history into a count, and sort them by that history.
+
+        The result does not depend on the order of the user's rows, or on whether identical rows
+        were counted beforehand, as Dask does. So a seed's draws can follow its order.
+        """
+        n_spells = self.event.size
+        columns = [self.exit_row, self.entry_row + 1, self.event.astype(np.intp)]
+        kind, _ = cross(columns if self.cause is None else [*columns, self.cause + 1], n_spells)
+        units = Segments.of(np.arange(n_spells) if self.unit is None else self.unit)
+        # A history is the kind of a unit's first spell, then that of its second, and so on.
+        history = np.zeros(units.count, np.intp)
+        for place in range(units.sizes.max()):
+            spell = np.minimum(units.first + place, units.last)
+            history, n_histories = cross([history, kind[spell]], units.count)
+        count = np.bincount(history, None if self.count is None else self.count[units.first])
+        examples = examples_of(history, n_histories)
+        unit = np.arange(n_histories).repeat(units.sizes[examples])
+        return replace(
+            self.take(units.positions(examples)),
+            count=count[unit].astype(float),
+            unit=None if self.unit is None else unit,
+            row=None,
+        )
+
     def select(self, table_rows: Ints, n_rows: int) -> "Spells":
         """The spells of a new table that copies whole substrata from one of `n_rows` rows.
 
         `table_rows` gives the old row of each new row. A substratum may be copied more than once.
         """
-        # Tied spells keep the order of their rows, which a seed's draws follow.
-        order = (
-            stable_order(self.exit_row, n_rows)
-            if self.row is None
-            else np.lexsort((self.row, self.exit_row))
-        )
+        order = stable_order(self.exit_row, n_rows)
         exits = np.bincount(self.exit_row, minlength=n_rows)
         copies = exits[table_rows]
         new_exit = np.arange(table_rows.size).repeat(copies)

@@ -28,6 +28,8 @@ def replicate(
     A block is one table that holds several copies of every domain, so the estimators need no
     second, batched form.
     """
+    if table.spells is not None:
+        table = replace(table, spells=table.spells.tallied())
     copies = min(max(_BLOCK_ROWS // table.time_index.size, 1), replicates)
     domains = table.design.domains.count
     block = table.select(np.tile(np.arange(domains), copies), np.arange(copies).repeat(domains))

@@ -122,7 +122,7 @@ class Batch:
             needed = thin.any(axis=1)
             value[needed], srs[needed] = self._pooled(times[needed])
             pooled = Pooled(value, srs, n, at_risk, uncensored, mean_weight)
-            borrowed = borrow(estimate, pooled, estimate.inflation)
+            borrowed = borrow(estimate, pooled, estimate.inflation, estimate.inflation)
             estimate = replace(
                 estimate,
                 added_variance=borrowed.added_variance * thin,
