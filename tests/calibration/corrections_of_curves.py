@@ -131,6 +131,7 @@ TRIALS = {
     "variance from few events": Trial(
         off=lambda events, is_complex: np.ones(events.size),
         study=at(0.75, exponential((5,) * 3, 0.5, 0.3), "rml"),
+        fraction=5,
     ),
     "last step": Trial(off=lambda *_: 0.0, study=at(0.1, exponential((20,) * 2, 0.3, 0.5), "rml")),
 }

@@ -20,7 +20,7 @@ class Trial:
     rate: str = "covers"
     """Whether the study returns how often an interval "covers" or a test "rejects"."""
     fraction: float = 1.0
-    """The share of the usual number of replicates that a slow study gets."""
+    """A factor on the number of replicates: less for a slow study, and more for a close one."""
 
 
 @contextmanager
