@@ -22,10 +22,11 @@ import pandas as pd
 
 from rss_accessor.core.arrays.basics import Bools, Floats, Ints
 from rss_accessor.core.arrays.runs import cross, examples_of
+from rss_accessor.core.table.design import Design
 from rss_accessor.errors import InputError, each_warning_once, without_warnings
 
 from .checks.rank_counts import warn_of_stacked_samples
-from .columns import FIRST_ROWS, Column, column, find
+from .columns import FIRST_ROWS, Column, column, find, is_among
 from .cycles import Cycles
 from .follow_up import APART
 from .inspections import no_valid_form
@@ -123,12 +124,8 @@ class _RowLabels:
             options=self.options,
             strata=[each for each in named if each.name in self.roles.strata],
             cycles=lambda: self._cycles(self._kept_sizes(rows)),
+            check_stacking=lambda design: self._check_stacking(design, rows, substratum),
         )
-        # Inference would have noticed unequal ranks, but a stated design is taken on trust.
-        is_trusted = self.roles.sampled_within is not None and (design.unit_weight != 1).any()
-        if is_trusted and (name := cycle_name(self.frame, self.roles)) is not None:
-            cycles = column(self.frame, "cycle", name, checked=self.options.checked)
-            warn_of_stacked_samples(cycles, rows.kept, design, substratum, once_each(rows))
         ranked = self.ranks and replace(self.ranks, labels=self.ranks.labels.take(example))
         names = [each.name for each in samples]
         return Units(rows, substratum, design, keys, group, ranked, names, self.roles, self.options)
@@ -196,6 +193,14 @@ class _RowLabels:
         size, counted = np.zeros(len(self.frame)), once_each(rows)
         size[rows.kept] = 1 if counted is None else counted
         return size
+
+    def _check_stacking(self, design: Design, rows: Outcomes, substratum: Ints) -> bool:
+        """Warn if the cycles show samples with different k that were taken for one; say if so."""
+        name = cycle_name(self.frame, self.roles)
+        if name is None or is_among(name, self.options.checked):
+            return False
+        cycles = column(self.frame, "cycle", name)
+        return warn_of_stacked_samples(cycles, rows.kept, design, substratum, once_each(rows))
 
     def _cycles(self, size: Floats) -> Cycles | None:
         assert self.ranks is not None

@@ -219,12 +219,14 @@ def settled_design(
     options: Options,
     strata: list[Labels],
     cycles: Callable[[], Cycles | None],
+    check_stacking: Callable[[Design], bool],
 ) -> tuple[Design, list[Labels]]:
     """Return the design, and the columns that define its samples, after checking each sample.
 
     `named` are all the labels: the `keys`, the `group`, and any others of `sampled_within` and the
     baseline `strata`. `size` is the number of units in each substratum. Only `ranked` still has a
     code for each row, so that an error can quote rows; `example` is a row of each substratum.
+    `check_stacking` warns of stacked samples with different k, and says whether it found any.
     """
 
     def number(columns: list[Labels]) -> Ints:
@@ -256,13 +258,15 @@ def settled_design(
     within = group if sampled_within is None else [x for x in named if x.name in sampled_within]
     substrata.refuse_invalid(within, options.post_stratified)
     name_stratum = partial(substrata.describe_stratum, within)
-    if sampled_within is None:
-        warn_of_unequal_ranks([each.name for each in within], substrata.counts(within))
-    elif options.post_stratified:
-        column = ranked.labels.column
-        warn_of_unequal_shares(column, number(within), substrata.rank, size, name_stratum)
     design = Design.of(
         number(keys), number(group), number(within), substrata.rank, size, number(strata)
     )
+    if options.post_stratified:
+        column = ranked.labels.column
+        warn_of_unequal_shares(column, number(within), substrata.rank, size, name_stratum)
+    else:
+        is_stacked = (design.unit_weight != 1).any() and check_stacking(design)
+        if sampled_within is None and not is_stacked:
+            warn_of_unequal_ranks([each.name for each in within], substrata.counts(within))
     warn_of_single_units(design, name_stratum)
     return design, within

@@ -41,8 +41,8 @@ def warn_of_short_comparison(study: Study, averages: RankAverages) -> None:
             f"A rank's follow-up ends early in {some_domains(study, short)}, so the comparison "
             f"stops at time {averages.last_time()[short[0]]:.12g} or before, and leaves out "
             f"{left_out[short[0]]:.0%} of that group's events. It says nothing of later times. "
-            "Merge neighbouring ranks or small strata; to go on regardless, pass "
-            "df.rss(check_dropout=False).",
+            "Merge small strata, or merge all the ranks into classes of equally many, such as "
+            "pairs. To go on regardless, pass df.rss(check_dropout=False).",
             FollowUpWarning,
         )
 
@@ -119,7 +119,7 @@ def some_domains(study: Study, domains: Ints) -> str:
     return describe(study.labels, int(domains[0]), "the sample") + others
 
 
-def _warn_of_recurrences(study: Study) -> None:
+def warn_of_recurrences(study: Study) -> None:
     """Warn that a product-limit curve of recurrent events is not the share who had none."""
     cluster, subjects = study.options.cluster, study.subjects
     if subjects and subjects.have_recurrences and not is_among(cluster, study.options.checked):
@@ -140,7 +140,7 @@ def warn_if_pooling_fails(study: Study, method: Method, of_survival: bool = True
     if not method.pooled:
         return
     if of_survival:
-        _warn_of_recurrences(study)
+        warn_of_recurrences(study)
     warn_of_thin_start(study)
     remedy = "Use estimator='rank_average', which allows for that."
     if study.table.entered is not None or study.table.design.has_unit_design:

@@ -20,7 +20,12 @@ from rss_accessor.reading.options import as_tuple
 from rss_accessor.reading.study import Study, blanked, describe
 from rss_accessor.reading.times import times_argument, window_argument
 
-from .assumptions import warn_if_pooling_fails, warn_if_unresolved, warn_of_dropout
+from .assumptions import (
+    warn_if_pooling_fails,
+    warn_if_unresolved,
+    warn_of_dropout,
+    warn_of_recurrences,
+)
 
 
 def kaplan_meier(study: Study, times: Any, method: Method, ci: str, level: float) -> pd.DataFrame:
@@ -130,6 +135,7 @@ def efficiency(study: Study, times: Any, method: Method) -> pd.DataFrame:
         "Pass dropout='independent' and estimator='pooled', which compares like with like.",
     )
     grid, table = _grid(study, times), study.table
+    warn_of_recurrences(study)
     if not method.pooled:
         warn_of_dropout(
             study,

@@ -12,6 +12,7 @@ from rss_accessor.core.arrays.basics import Floats, Ints
 from rss_accessor.core.arrays.runs import cross
 from rss_accessor.core.sampling import ranked_sets
 from rss_accessor.errors import DesignWarning, InputError, warn
+from rss_accessor.reading.checks.missing_codes import warn_of_coded_count
 from rss_accessor.reading.columns import column, find, matches
 from rss_accessor.reading.labels import Labels, labels
 from rss_accessor.reading.numbers import counts
@@ -109,12 +110,13 @@ def _candidates(
     """Read the table: the row of each unit that may be drawn, and each row's score and groups."""
     ranking = request.ranker.column(frame, options)
     score = request.ranker.scores(ranking)
-    within = [labels(each) for each in key_columns(frame, request.within)]
+    within = [labels(each) for each in key_columns(frame, request.within, None, options.checked)]
     gaps = [(ranking, np.isnan(score))] + [(each.column, each.codes < 0) for each in within]
     count = None
     if options.count is not None:
-        frequency = column(frame, "count", options.count)
+        frequency = column(frame, "count", options.count, checked=options.checked)
         count = counts(frequency)
+        warn_of_coded_count(frequency, count)
         gaps.append((frequency, np.isnan(count)))
     units: Ints = np.arange(len(frame))[complete_rows(frame, gaps, options.missing)]
     if count is not None:

@@ -23,8 +23,8 @@ from rss_accessor.core.sampling.enrolment import History
 from rss_accessor.core.sampling.hashing import Hashes, hash_of, stream
 from rss_accessor.core.sampling.ranked_sets import EVERY_RANK, MAX_SET_SIZE, cycles_of
 from rss_accessor.errors import InputError
-from rss_accessor.reading.columns import Column, column, identifiers, is_among, matches
-from rss_accessor.reading.labels import Labels
+from rss_accessor.reading.columns import Column, column, is_among, matches
+from rss_accessor.reading.labels import Labels, unit_labels
 from rss_accessor.reading.options import Options
 from rss_accessor.reading.outcomes import complete_rows
 
@@ -184,8 +184,8 @@ def _unique_ids(frame: pd.DataFrame, options: Options) -> list[tuple[Column, Boo
     """Refuse a candidate who was screened twice. Return the column `id=`, if any, with its gaps."""
     if options.id is None:
         return []
-    found = column(frame, "id", options.id)
-    codes = identifiers(of_one_type(found))[0]
+    found = column(frame, "id", options.id, checked=options.checked)
+    codes = unit_labels(of_one_type(found))
     if (repeats := (np.bincount(codes + 1)[codes + 1] > 1) & (codes >= 0)).any():
         raise found.error(
             repeats,

@@ -11,6 +11,7 @@ import pandas as pd
 from rss_accessor.core.arguments import flag
 from rss_accessor.core.arrays.basics import Floats
 from rss_accessor.errors import InputError
+from rss_accessor.reading.checks.missing_codes import warn_of_missing_codes
 from rss_accessor.reading.columns import Column, column, find, matches
 from rss_accessor.reading.numbers import ranking_scores
 from rss_accessor.reading.options import Options, as_tuple
@@ -63,7 +64,10 @@ class Ranker:
     def column(self, frame: pd.DataFrame, options: Options) -> Column:
         """The values to rank on, for the rows of a pandas frame."""
         if self.is_name:
-            return column(frame, "rank_by", self.given)
+            found = column(frame, "rank_by", self.given, checked=options.checked)
+            if found.series.dtype.kind in "iuf":
+                warn_of_missing_codes(found, ranking_scores(found))
+            return found
         if isinstance(self.given, RiskScore):
             values = self.given(frame, checked=options.checked)
         elif callable(self.given):

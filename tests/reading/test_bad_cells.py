@@ -130,6 +130,17 @@ def test_a_code_among_labels_that_are_numbers(role, code):
     assert not complaint(curve(rank=None, checked="site", **{role: "site"}), sites)
 
 
+@pytest.mark.parametrize(("name", "cell"), [("age", 9999), ("n", 9999), ("clinic", "Unknown")])
+def test_a_draw_checks_its_columns_unless_vouched_for(held, name, cell):
+    def draw(**keywords):
+        asked = {"rank_by": "age", "group": "clinic", "replace": True, "seed": 0}
+        return lambda frame: held(frame).rss(count="n", **keywords).sample(2, 2, **asked)
+
+    cohort = with_cell(name, cell)[["age", "n", "clinic"]]
+    assert f"checked={name!r}" in complaint(draw(), cohort)
+    assert not complaint(draw(checked=name), cohort)
+
+
 def test_what_remains_of_a_thousand_units_is_no_code():
     life_test = pd.DataFrame({"duration": [5, 20], "event": [1, 0], "n": [1, 999]})
     assert curve(count="n", rank=None)(life_test).survival.item() == pytest.approx(0.999)

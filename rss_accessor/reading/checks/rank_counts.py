@@ -82,38 +82,46 @@ def early_cycles(cycles: Column) -> Ints:
 
 def warn_of_stacked_samples(
     cycles: Column, kept: Bools | slice, design: Design, substratum: Ints, size: Floats | None
-) -> None:
-    """Warn if one stated sample is really several with different k, each with cycles from 1.
+) -> bool:
+    """Warn if a sample is really several with different k, each with cycles from 1; say if so.
 
-    Each of those samples has a cycle once in each of its ranks. So the low ranks repeat a cycle
-    more often than the high ones, which some samples lack. Lost rows can do that too, so the top
-    rank must fall short by a fifth. The threshold is ours. `substratum` and `size` (None for 1)
-    have one item for each row of the frame that was `kept`.
+    `substratum` and `size` (None for 1) have one item for each row of the frame that was `kept`.
     """
     cycle = early_cycles(cycles)[kept]
     rows = (cycle > 0).nonzero()[0]
-    repeats = np.zeros((design.stratum.max() + 1, _EARLY_CYCLES + 1))
-    where = design.stratum[substratum[rows]], cycle[rows]
-    np.add.at(repeats, where, 1 if size is None else size[rows])
-    most = repeats.max(axis=1)
-    # The strata are in the order of their samples, and then of their ranks.
-    samples = Segments.of((design.rank[examples_of(design.stratum, most.size)] == 0).cumsum() - 1)
-    rises = np.diff(most, prepend=0) > 0
-    rises[samples.first] = False
+    # Arms that were randomised afterwards share their cycles. So each sample is searched by itself,
+    # and then together with the others of its set size.
+    for stratum in (design.stratum, cross([design.set_size, design.rank], design.rank.size)[0]):
+        repeats = np.zeros((stratum.max() + 1, _EARLY_CYCLES + 1))
+        where = stratum[substratum[rows]], cycle[rows]
+        np.add.at(repeats, where, 1 if size is None else size[rows])
+        if found := _falling_repeats(repeats, design.rank[examples_of(stratum, len(repeats))]):
+            warn(
+                f"A cycle occurs {found[0]:.0f} times in the lowest rank and only {found[1]:.0f} "
+                "in the highest, as when samples with different k are stacked. They were taken for "
+                "one, so the results are biased. Add a column that tells the samples apart, and "
+                f"list it in sampled_within. If they are one sample, pass checked={cycles.name!r}.",
+                DesignWarning,
+            )
+            return True
+    return False
+
+
+def _falling_repeats(repeats: Floats, rank: Ints) -> tuple[float, float] | None:
+    """How often a cycle occurs in the lowest and the highest rank of a stacked sample, if any is.
+
+    `repeats` is strata × cycles, with the strata in the order of their samples and then of their
+    `rank`. Each stacked sample has a cycle once in each of its ranks, so ranks 1 and 2 agree, and
+    the high ranks, which some samples lack, have fewer. Lost rows can have that effect too, so the
+    highest rank must fall short by a fifth. The rule is ours.
+    """
+    samples, most = Segments.of((rank == 0).cumsum() - 1), repeats.max(axis=1)
+    rises = (np.diff(most, prepend=0) > 0) & (rank > 0)
     low, top = most[samples.first], most[samples.last]
-    stacked = ~samples.largest(rises) & (top > 0) & (top <= 0.8 * low)
-    # Every sample has ranks 1 and 2, and several cycles. Cycles of treatment are not so regular.
     lowest_two = repeats[samples.first] + repeats[np.minimum(samples.first + 1, samples.last)]
-    stacked &= (lowest_two == 2 * low[:, None]).sum(axis=1) >= 2
-    if stacked.any() and not cycles.checked:
-        at = stacked.argmax()
-        warn(
-            f"A cycle occurs {low[at]:.0f} times in the lowest rank and only {top[at]:.0f} in the "
-            "highest, as when samples with different k are stacked. They were taken for one, so "
-            "the results are biased. Add a column that tells the samples apart, and list it in "
-            f"sampled_within. If they are one sample, pass checked={cycles.name!r}.",
-            DesignWarning,
-        )
+    agree = (lowest_two == 2 * low[:, None]).sum(axis=1) >= 2
+    stacked = agree & ~samples.largest(rises) & (top > 0) & (top <= 0.8 * low)
+    return (low[stacked][0], top[stacked][0]) if stacked.any() else None
 
 
 def warn_of_unequal_shares(

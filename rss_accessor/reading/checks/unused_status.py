@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rss_accessor.errors import InputError
+from rss_accessor.errors import InputError, each_warning_once
 from rss_accessor.reading.columns import FIRST_ROWS, Column, column, is_among, plain
 from rss_accessor.reading.events import (
     code_key,
@@ -40,6 +40,7 @@ _WORDS |= dict.fromkeys(["left", "l", "lc", "left censored"], _FAILED_BEFORE)
 _WORDS |= dict.fromkeys(["interval", "i", "ic", "interval censored"], _FAILED_BEFORE)
 
 
+@each_warning_once()
 def warn_of_unused_status(
     header: pd.DataFrame, roles: Roles, options: Options, gather: Gather, used: Sequence[Hashable]
 ) -> None:

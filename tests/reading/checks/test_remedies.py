@@ -195,10 +195,11 @@ def perfect(k, m, log):
     )
 
 
-@pytest.mark.parametrize("stated", [{}, {"sampled_within": []}, {"sampled_within": "group"}])
+@pytest.mark.parametrize("stated", [{}, {"sampled_within": []}, {"sampled_within": "arm"}])
 @pytest.mark.parametrize("m", [10, 40])
 def test_logs_with_different_k(held, stated, m):
-    frame = held(pd.concat([perfect(5, 20, "a"), perfect(3, m, "b")]).assign(group="all"))
+    frame = pd.concat([perfect(5, 20, "a"), perfect(3, m, "b")])
+    frame = held(frame.assign(arm=np.random.default_rng(0).integers(2, size=len(frame))))
     advice = "different k are stacked.*sampled_within"
     one_warning(rss.DesignWarning, advice, frame.rss(**stated).summary)
     assert frame.rss(sampled_within="log").kaplan_meier(0.5).survival.item() == pytest.approx(0.5)
