@@ -69,9 +69,7 @@ def compare(
     own, other = position[domain], position[reference]
     a, b, c = _Side.of(estimate, own, other, z), _Side.of(estimate, other, own, z), cov[domain]
     c = inflated_covariance(estimate, c, own, other)
-    df = welch_df(estimate, own, other)
-    if df is not None:
-        df = np.minimum(df, most_df)
+    df = welch_df(estimate, own, other, most_df)
     if complement:
         a, b = a.complement(span), b.complement(span)
     x, y = a.value, b.value

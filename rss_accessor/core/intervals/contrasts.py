@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rss_accessor.core.arrays.basics import Floats, Ints, ratio
+from rss_accessor.core.arrays.basics import Bools, Floats, Ints, ratio
 
 from .estimate import CorrectedEstimate, Estimate
 from .limits import limits
@@ -109,27 +109,34 @@ def exact_stand_in(distance: Floats, z: float) -> Floats:
     source="Welch (1947)",
     needed_in="2 × 4 litters an arm, at S = 0.5",
 )
-def welch_df(estimate: Estimate, own: Ints, other: Ints) -> Floats | None:
+def welch_df(estimate: Estimate, own: Ints, other: Ints, together: Floats | float) -> Floats | None:
     """A contrast uses Student's t if its groups do. From their degrees of freedom f it has
 
         (V₁ + V₂)² / (V₁² / f₁ + V₂² / f₂),
 
     but no more than the two groups have together, since they may share clusters.
 
-    The result is None for a normal reference. `results.contrasts` finds the upper bound.
+    `together` is that bound. The result is None, or infinite, for a normal reference.
     """
     if not isinstance(estimate, CorrectedEstimate) or estimate.df is None:
         return None
     first, second = estimate.variance[own], estimate.variance[other]
     noise = first**2 / estimate.df[own] + second**2 / estimate.df[other]
-    return ratio((first + second) ** 2, noise, np.inf)
+    df = np.minimum(ratio((first + second) ** 2, noise, np.inf), together)
+    return np.where(_has_df(estimate.df, own, other), df, np.inf)
 
 
 def inflated_covariance(estimate: Estimate, covariance: Floats, own: Ints, other: Ints) -> Floats:
     """Inflate two groups' covariance as their variances are, where `welch_df` applies."""
     if not isinstance(estimate, CorrectedEstimate) or estimate.df is None:
         return covariance
-    return covariance * np.sqrt(estimate.inflation[own] * estimate.inflation[other])
+    factor = np.sqrt(estimate.inflation[own] * estimate.inflation[other])
+    return covariance * np.where(_has_df(estimate.df, own, other), factor, 1.0)
+
+
+def _has_df(df: Floats, own: Ints, other: Ints) -> Bools:
+    """Whether either group has a t reference."""
+    return np.isfinite(df[own]) | np.isfinite(df[other])
 
 
 def _one_event(estimate: CorrectedEstimate) -> Floats:

@@ -18,7 +18,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rss_accessor.core.arrays.basics import Floats, ratio, sum_by
+from rss_accessor.core.arrays.basics import Bools, Floats, ratio, sum_by
+from rss_accessor.core.arrays.segments import Segments
 from rss_accessor.core.table.design import Design
 from rss_accessor.core.table.unit_design import UnitDesign
 from rss_accessor.core.variance.design_variance import DesignVariance
@@ -27,6 +28,7 @@ from rss_accessor.core.variance.raking import MOST_LEVERAGE, widening
 
 from . import unseen_event
 from .register import OURS, correction
+from .small_samples import units_differ
 
 _FULL_FLOOR_LEVERAGE = 0.05
 """The floor applies in full once some unit has this leverage, and in proportion below it."""
@@ -168,13 +170,29 @@ def floor(largest_leverage: Floats, dimension: int) -> Floats:
 def inflation(unit_design: UnitDesign, leverage: Floats) -> Floats:
     """A unit pulls the fit toward itself, so its influence is divided by 1 − h for its leverage h.
 
-    This is the HC3 sandwich, which approximates the jackknife. Leverage is measured from the centre
-    of the unit's rank, and is at most 0.9. The sum H over a cluster overstates that cluster's pull,
-    so with clusters the divisor is √((1 − h)(1 − H)).
+    This is the HC3 sandwich, which approximates the jackknife. Leverage is at most 0.9. It is
+    measured from the centre of the unit's rank or, with unequal weights, clusters of several units
+    or adjustment, from the sample's. The sum H over such a cluster overstates its pull, so the
+    divisor is then √(1 − H).
     """
-    together = unit_design.by_cluster(leverage, unit_design.design.subgroup)
-    own, whole = (1 - each.clip(0, MOST_LEVERAGE) for each in (leverage, together))
-    return 1 / np.sqrt(own * whole)
+    subgroup = unit_design.design.subgroup
+    factor = 1 / (1 - unit_design.by_cluster(leverage, subgroup).clip(0, MOST_LEVERAGE))
+    if unit_design.cluster is None:
+        return factor
+    is_alone = unit_design.by_cluster(np.ones(leverage.size), subgroup) == 1
+    return np.where(is_alone, factor, np.sqrt(factor))
+
+
+def has_one_centre(unit_design: UnitDesign) -> Bools:
+    """For each subgroup, whether leverage is measured from one centre for all its design strata.
+
+    A variance within strata already allows for a covariate that is constant in each, such as the
+    arm of a trial, so that covariate should add no leverage. Where units differ in weight or share
+    clusters, it allows for this only in part.
+    """
+    domains = unit_design.domains
+    subgroups = Segments(domains.first[unit_design.design.subgroups.first], domains.length)
+    return units_differ(unit_design, subgroups)
 
 
 # The function is part of the variance of raked weights, and so lives with that.

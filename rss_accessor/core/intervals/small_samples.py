@@ -9,6 +9,7 @@ from rss_accessor.core.arrays.segments import Segments
 from rss_accessor.core.table.design import Design
 from rss_accessor.core.table.evaluation_grid import EvaluationGrid
 from rss_accessor.core.table.risk_table import RiskTable
+from rss_accessor.core.table.unit_design import UnitDesign
 
 from .estimate import CorrectedEstimate, Estimate
 from .method import Method
@@ -70,17 +71,26 @@ def has_survey_design(table: RiskTable) -> Bools:
     is an ordinary ranked sample, and gets the same limits as without those columns.
     """
     design, unit_design = table.design, table.unit_design
-    if unit_design is None or unit_design.survey_columns is None:
+    if unit_design is None:
         return np.zeros(design.domains.count, bool)
-    weight, domains = unit_design.survey_columns.weight, unit_design.domains
-    found = ~design.is_ranked | (unit_design.adjustment is not None or unit_design.is_stratified)
-    found |= domains.largest(weight) > -domains.largest(-weight) * (1 + 1e-12)
+    found = units_differ(unit_design, unit_design.domains)
     if table.spells is not None and table.spells.weight_ratio is not None:
         changed = table.spells.exit_row[table.spells.weight_ratio != 1]
         found[design.domain[table.substrata.segment_index()[changed]]] = True
+    return found
+
+
+def units_differ(unit_design: UnitDesign, parts: Segments) -> Bools:
+    """`has_survey_design` for any `parts` of the units, leaving aside weights that change."""
+    design, columns = unit_design.design, unit_design.survey_columns
+    if columns is None:
+        return np.zeros(parts.count, bool)
+    is_ranked = parts.largest(unit_design.substrata.spread(design.set_size > 1))
+    found = ~is_ranked | (unit_design.adjustment is not None or unit_design.is_stratified)
+    found |= parts.largest(columns.weight) > -parts.largest(-columns.weight) * (1 + 1e-12)
     if unit_design.cluster is not None and not found.all():
-        cluster_size = unit_design.by_cluster(np.ones(weight.size), design.subgroup)
-        found |= domains.largest(cluster_size) > 1
+        cluster_size = unit_design.by_cluster(np.ones(parts.length), design.subgroup)
+        found |= parts.largest(cluster_size) > 1
     return found
 
 

@@ -17,7 +17,13 @@ from rss_accessor.core.arrays.basics import Bools, Floats, Ints, ratio, sum_by
 from rss_accessor.core.arrays.gram import gram
 from rss_accessor.core.arrays.runs import cross
 from rss_accessor.core.arrays.segments import Segments
-from rss_accessor.core.intervals.fits import FitCorrections, inflation, shown_in_strata, survey_df
+from rss_accessor.core.intervals.fits import (
+    FitCorrections,
+    has_one_centre,
+    inflation,
+    shown_in_strata,
+    survey_df,
+)
 from rss_accessor.core.table.risk_table import RiskTable
 from rss_accessor.core.variance.design_variance import UnitCentring
 from rss_accessor.core.variance.influence_sums import (
@@ -108,13 +114,12 @@ def _with_leverage(
 
     Fitted residuals are too small for units that pull the fit toward themselves. A unit that
     expects E events has the leverage w E d'I⁻¹d. Here d is its x less the mean x of the events in
-    its baseline stratum, and then less the mean of its design stratum (of all strata, if clusters
-    cross them). The largest leverage is given for each subgroup.
+    its baseline stratum, and then less the mean of its design stratum (or of all, if the subgroup
+    `has_one_centre`). The largest leverage is given for each subgroup.
     """
     table, design = sets.table, sets.table.design
     stratum, n_strata = cross([design.subgroup, design.stratum], design.size.size)
-    is_crossed = table.unit_design is not None and table.unit_design.crossed_clusters is not None
-    if n_strata == stratum.size and not (is_crossed or design.baseline_stratum.any()):
+    if n_strata == stratum.size and not (design.has_unit_design or design.baseline_stratum.any()):
         # Each stratum holds a single group, so centring leaves d = 0 and no leverage.
         sums = exit_moments(table, residuals, sets.n_groups - 1)
         return sums, sums, np.zeros(design.subgroups.count)
@@ -128,7 +133,8 @@ def _with_leverage(
     x = np.eye(sets.n_groups)[sets.group_index, :-1]
     x -= centre(x, sets.timeline.pool, table.substrata.total(sets.masses.events))
     own = centre(x, stratum, unit_design.substrata.dot(expected, unit_design.count))
-    x -= centre(own, design.subgroup, design.mass) if is_crossed else own
+    is_common = has_one_centre(unit_design)[design.subgroup, None]
+    x -= np.where(is_common, centre(own, design.subgroup, design.mass), own)
     distance = np.einsum("si,sij,sj->s", x, inverse[design.subgroup], x)
     leverage = unit_design.weight * expected * unit_design.substrata.spread(distance)
     return (

@@ -15,6 +15,7 @@ from rss_accessor.core.arrays.basics import Bools, Floats, Ints, blocks, sum_by
 from rss_accessor.core.arrays.runs import cross, examples_of
 from rss_accessor.core.arrays.segments import Segments
 from rss_accessor.core.arrays.sorting import stable_order
+from rss_accessor.core.intervals.fits import has_one_centre
 from rss_accessor.core.table.design import Design
 from rss_accessor.core.table.unit_design import SurveyColumns, UnitDesign
 
@@ -178,11 +179,9 @@ def distances(rows: Rows, x: Floats, centre: Floats, metric: Floats) -> Floats:
     """Each row's squared distance d'Md from its design stratum, which decides its leverage.
 
     Here d is the row's x less the `centre` of its stratum (strata × covariates), and the `metric` M
-    is the inverse information. A variance within strata already allows for a covariate that is
-    constant in each, such as the arm of a trial, so that covariate should add no leverage. Where
-    clusters cross the strata it allows for only one mean, so one centre is used for all. Ours.
+    is the inverse information. Some designs use one centre for all strata instead.
     """
-    if rows.unit_design.crossed_clusters is not None:
+    if has_one_centre(rows.unit_design).any():
         centre = np.broadcast_to(rows.design.mass @ centre / rows.design.mass.sum(), centre.shape)
     squares = np.empty(rows.time.size)
     for block, strata, in_block in rows.strata.in_blocks(BLOCK_SIZE):

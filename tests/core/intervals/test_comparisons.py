@@ -38,11 +38,14 @@ def two_arms(first, second, seed=0):
 
 
 def inferences(sample):
-    """The limits and p-values of every test and model."""
+    """The limits and p-values of every contrast, test and model."""
     causes = sample(event="status", event_value=[1, 2])
     cox, aft = sample.cox(["group", "x"], strata="site"), sample.aft(["group", "x"])
     at = {"group": 1, "x": 0.5, "site": 0}
     tables = {
+        "survival": sample.compare_survival([0.05, 0.5], estimator="pooled"),
+        "mean life": sample.compare_rml(0.8, estimator="pooled"),
+        "incidence": causes.compare_incidence(0.5, estimator="pooled"),
         "logrank": sample.logrank(),
         "late weights": sample.logrank(weights="fleming-harrington", q=1, strata="site"),
         "maxcombo": sample.maxcombo(),
@@ -81,11 +84,17 @@ def test_equal_weights_and_clusters_of_one_change_nothing(first, second, within,
         assert_same(inferences(sample(**keywords)), expected)
 
 
-def test_a_weight_that_is_nearly_equal_changes_little():
+def test_a_subgroup_with_equal_weights_is_unmoved_by_the_weights_of_another():
     frame = two_arms([25, 10, 6], [8, 10, 20])
-    frame["nearly"] = 1 + 1e-9 * frame.x
-    sample = frame.rss(sampled_within="group")
-    assert_same(inferences(sample(weight="nearly")), inferences(sample))
+    both = pd.concat([frame.assign(part=0, w=1.0), frame.assign(part=1, w=np.exp(frame.x))])
+    sample = both.rss(weight="w", sampled_within=["part", "group"]).groupby("part")
+    alone = frame.rss(sampled_within="group")
+    for method in ("hazard_ratio", "logrank"):
+        assert getattr(sample, method)().p_value[0] == pytest.approx(
+            getattr(alone, method)().p_value[0]
+        )
+    found, expected = (x.compare_survival(0.5, estimator="pooled") for x in (sample, alone))
+    assert_allclose(found.p_value[:2], expected.p_value)
 
 
 def test_plain_limits_have_none_of_our_corrections():
@@ -143,14 +152,12 @@ def test_leverage_is_at_most_nine_tenths():
     assert_allclose(widening(np.array([0, 0.75, 0.99])), [1, 2, 10**0.5])
 
 
-def test_leverage_in_clusters_by_hand():
-    frame = two_arms([4], [4]).assign(pair=np.arange(8) // 2)
-    leverage = np.array([0.1, 0.3, 0, 0, 0.5, 0.95, 0, 0])
-    fit = frame.rss(rank=None, cluster="pair").cox("x")._fits[0]
-    leverage = leverage[np.argsort(np.argsort(fit.rows.unit_design.cluster, kind="stable"))]
-    kept = {0.1: 0.9 * 0.6, 0.3: 0.7 * 0.6, 0: 1, 0.5: 0.5 * 0.1, 0.95: 0.1 * 0.1}
-    found = fits.inflation(fit.rows.unit_design, leverage)
-    assert_allclose(found**-2, [kept[each] for each in leverage])
+def test_a_cluster_takes_the_root_of_its_summed_leverage():
+    frame = two_arms([4], [4]).assign(litter=[0, 0, 0, 1, 1, 2, 3, 4])
+    unit_design = frame.rss(rank=None, cluster="litter").cox("x")._fits[0].rows.unit_design
+    size = np.bincount(unit_design.cluster)[unit_design.cluster]
+    expected = pd.Series({1: 1 / 0.6, 2: 0.2**-0.5, 3: 0.1**-0.5})[size]
+    assert_allclose(fits.inflation(unit_design, np.full(8, 0.4)), expected)
 
 
 def test_a_unit_is_heavy_above_twice_the_mean_weight():
