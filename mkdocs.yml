@@ -32,7 +32,9 @@ plugins:
             show_root_heading: true
             show_source: false
 nav:
-  - Getting started: index.md
+  - Overview: index.md
+  - Tutorial: tutorial.md
+  - Is ranking worth it?: worth-it.md
   - Figures and tables: gallery.md
   - From R and lifelines: coming-from.md
   - Your data:

@@ -1,22 +1,22 @@
-"""Curves, a test, a hazard ratio and mean life, in a simulated trial. Saves survival.png."""
+"""Curves, tests and mean life by subgroup, and a grid of simulations. Saves survival.png."""
 
 import rss_accessor as rss
 
-trial = rss.datasets.trial()
+trial = rss.datasets.trial().rename(columns={"group": "arm"}).rss(group="arm")
+by_site = trial.groupby("site")
+table = (
+    by_site.kaplan_meier(times=24)[["site", "arm", "survival", "lower", "upper"]]
+    .merge(by_site.rml(tau=36)[["site", "arm", "rml"]])
+    .merge(by_site.logrank()[["site", "p_value"]])
+)
+print("A simulated trial: survival at 24 months, mean life to 36, and each site's log-rank test")
+print(table.round(4).to_string(index=False))
 
-print("Survival in a simulated trial (months)")
-print(trial.rss.kaplan_meier(times=[12, 24, 36]).round(3).to_string(index=False))
+ds = rss.simulate(rss.LogNormalAFT(), k=[3, 5], m=20, rho=[0.5, 0.9], censoring=0.3, seed=1)
+print("\nSimulated efficiency at the median, by set size and the quality of the ranking")
+print(ds.sel(m=20, censoring=0.3, survival=0.5).re_mc.to_pandas().round(2))
 
-print("\nLog-rank test")
-print(trial.rss.logrank().to_string(index=False))
-
-print("\nHazard ratio")
-print(trial.rss.hazard_ratio().round(3).to_string(index=False))
-
-print("\nRestricted mean life to 36 months, treated against control")
-print(trial.rss.compare_rml(tau=36).round(3).to_string(index=False))
-
-ax = trial.rss.plot(times=range(0, 49, 12), xlabel="Months", hazard_ratio=True)
+ax = trial.plot(times=range(0, 49, 12), xlabel="Months", p_value=True)
 ax.set_title("A simulated trial, ranked in sets of four")
 ax.figure.savefig("survival.png", dpi=130)
 print("\nSaved survival.png")

@@ -55,7 +55,7 @@ def test_a_repository_host_can_typeset_the_formulas():
 def test_quickstart(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     runpy.run_path(str(ROOT / "examples" / "quickstart.py"))
-    assert "hazard_ratio" in capsys.readouterr().out
+    assert re.search("survival.*rml.*p_value.*rho", capsys.readouterr().out, re.DOTALL)
     assert (tmp_path / "survival.png").read_bytes().startswith(b"\x89PNG")
 
 

@@ -73,7 +73,12 @@ def sample(study: Study, names: Renaming) -> Iterator[str]:
     if options.status is not None:
         yield from _not_followed(study)
     if options.weight is not None:
-        yield f"Units had sampling weights ({names.variable(options.weight)}), taken as known."
+        kind = (
+            "weights that changed over time"
+            if study.table.has_changing_weights
+            else "sampling weights"
+        )
+        yield f"Units had {kind} ({names.variable(options.weight)}), taken as known."
     if options.cluster is not None:
         assert study.table.unit_design is not None
         clusters = np.unique(np.asarray(study.table.unit_design.cluster)).size
