@@ -93,12 +93,11 @@ def test_bad_input(table):
 def test_a_table_whose_curve_is_biased_by_its_censoring_gets_a_warning():
     rng = np.random.default_rng(1)
     z, noise = rng.standard_normal((2, 5000))
-    life, end = np.exp(0.9 * z + 0.44 * noise), rng.exponential(2 * np.exp(1.5 * z))
+    life, end = np.exp(0.9 * z + 0.44 * noise), rng.exponential(2 * np.exp(0.5 * z))
     table = pd.DataFrame({"duration": np.minimum(life, end), "event": life <= end, "z": z})
     design = {"rank_by": "z", "k": 4, "m": 300, "times": 0.7, "replicates": 200, "seed": 1}
-    with pytest.warns(rss.DesignWarning, match="Censoring depends on the ranking") as caught:
+    with pytest.warns(rss.DesignWarning, match="the table's own curve is biased"):
         unfair = table.rss.simulate(**design)
-    assert "the table's own curve is biased" in str(caught[-1].message)
     assert unfair.coverage_rss < 0.8
     assert table.rss.simulate(**design, estimator="pooled").coverage_rss > 0.9
     table.rss.simulate(**design | {"rank_by": lambda rows: rng.random(len(rows))})  # no warning

@@ -266,7 +266,7 @@ def _column(name: str, values: Any, n: int) -> Any:
             f"The candidates function returned a `{name}` of {lowest:.4g}. No value may be NaN, "
             "and no time negative. For an event or a censoring that never comes, use np.inf."
         )
-    return numbers + 0.0  # adding 0 turns −0.0 into 0.0, as the kernel needs
+    return numbers + 0.0 if lowest == 0 else numbers  # the kernel needs 0.0 in place of −0.0
 
 
 def _reconcile(columns: Units) -> None:
