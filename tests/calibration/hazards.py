@@ -52,6 +52,8 @@ HARD = {
     "a tenth of 5 × 40, half censored": [Cohort((40,) * 5, censoring=1.0, subgroup=0.1)] * 2,
     "10/20/30/60 against its reverse": [Cohort((10, 20, 30, 60)), Cohort((60, 30, 20, 10))],
     "5/10/45 against its reverse": [Cohort((5, 10, 45)), Cohort((45, 10, 5))],
+    "45/10/4": [Cohort((45, 10, 4))] * 2,
+    "20/20/2": [Cohort((20, 20, 2))] * 2,
     "4 × 25, S 0.95": [rare((25,) * 4, 0.95, 0.9)] * 2,
     "4 × 100, S 0.995": [rare((100,) * 4, 0.995)] * 2,
     "4 × 200 against 4 × 25, S 0.98": [rare((200,) * 4, 0.98), rare((25,) * 4, 0.98)],

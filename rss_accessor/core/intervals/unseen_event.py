@@ -38,8 +38,9 @@ def unseen_event(weight: Floats, allowed: Floats | float, seen: Floats) -> Float
       and the other a survivor.
     - A model's log scale serves units of equal weight, so w₀ is the mean weight.
     - In a test, a risk that all groups run alike favours none of them. So w₀ is the weight of the
-      same rank in the other groups, and at least the mean weight. Only a group with fewer events
-      than expected gets the event.
+      same rank in the other groups, times the share 1 − 1/n_r of that risk which a rank of n_r
+      units can show. It is at least the mean weight. Only a group with fewer events than expected
+      gets the event.
     """
     return weight * np.maximum(weight - allowed, 0) / (1 + (seen / _HALVING_EVENTS) ** 2)
 
@@ -67,8 +68,8 @@ def in_test(
     """The score residual √`unseen_event` × (x − p̄) of each group that has too few events.
 
     Only there would one more event weaken the evidence. x marks the group, and p̄ holds the groups'
-    shares of the `expected` events. The residual is 0 in a balanced sample, and where all groups
-    have one allocation.
+    shares of the `expected` events. The residual is 0 in a balanced sample, and small where all
+    groups have one allocation.
 
     `events` is the weight of each domain's events, and `falls_short` marks the domains whose score
     is negative. The result is substrata × (groups − 1). It is 0 but for one substratum of each
@@ -76,7 +77,9 @@ def in_test(
     """
     domains, subgroups, weight = design.domains, design.subgroups, design.dominant_weight()
     mean_weight = domains.spread(design.domain_mass / design.domain_size)
-    allowed = np.maximum(_weight_in_all_groups(design), mean_weight)
+    # Without this factor, a rank of two units in each arm rejects up to 14% of true nulls.
+    shown = 1 - 1 / design.stratum_size
+    allowed = np.maximum(_weight_in_all_groups(design) * shown, mean_weight)
     variance = unseen_event(weight, allowed, domains.spread(events) / weight)
     largest = domains.largest(variance)
 

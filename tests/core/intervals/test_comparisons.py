@@ -14,7 +14,7 @@ from rss_accessor.core.intervals.register import corrections
 from rss_accessor.core.intervals.unseen_event import unseen_event
 from rss_accessor.core.regression.baseline import Baseline
 from rss_accessor.core.variance.raking import widening
-from tests.calibration.cohorts import Trials, prognostic, rejected
+from tests.calibration.cohorts import Cohort, Trials, prognostic, rejected
 from tests.calibration.corrections_of_comparisons import TRIALS
 from tests.calibration.hazards import STEEP
 from tests.calibration.switches import switched_off
@@ -108,9 +108,8 @@ def test_plain_limits_have_none_of_our_corrections():
     assert not any(table.equals(default[name]) for name, table in plain.items())
 
 
-@pytest.mark.parametrize("cycles", [[10, 10, 10], [30, 10, 5]], ids=str)
-def test_groups_with_one_allocation_get_no_unseen_event_in_a_test(cycles):
-    sample = two_arms(cycles, cycles).rss(sampled_within="group")
+def test_a_balanced_sample_gets_no_unseen_event_in_a_test():
+    sample = two_arms([10] * 3, [6] * 4).rss(sampled_within="group")
     assert_allclose(sample.logrank().p_value, sample(limits="plain").logrank().p_value)
 
 
@@ -123,6 +122,11 @@ def test_a_steep_allocation_keeps_its_size_and_its_power():
     assert rate(STEEP, STEEP, hazard=3) > 0.58
     assert rate(STEEP[::-1], STEEP[::-1]) < 0.065
     assert rate(STEEP[::-1], (50,) * 4) < 0.065
+
+
+def test_a_rank_of_two_units_in_each_arm_does_not_raise_the_size():
+    trials = Trials("two units", [Cohort((2, 20, 20))] * 2, 1000)
+    assert rejected(trials.run("logrank", weights="gehan")) < 0.065
 
 
 def test_the_unseen_event_by_hand():

@@ -43,7 +43,8 @@ def unseen_events(frame, weight, weight_of):
     group = int(parts_of(frame, weight_of, weight.to_numpy())[0] > 0)
     by_rank = weight.groupby([frame.group, frame["rank"]]).max()
     own, other = by_rank[group], by_rank[1 - group]
-    allowed = other.clip(1) if len(own) == len(other) else 1
+    units = frame[frame.group == group].groupby("rank").size()
+    allowed = (other * (1 - 1 / units)).clip(1) if len(own) == len(other) else 1
     variance = own * (own - allowed).clip(0) / (1 + (seen[group] / own / 10) ** 2)
     deviation = (group == 0) - expected / events.sum()
     return {(group, variance.idxmax()): max(weights) * deviation * variance.max() ** 0.5}
