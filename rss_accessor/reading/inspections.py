@@ -11,10 +11,9 @@ from .checks.missing_codes import warn_of_high_code
 from .columns import Column
 from .dates import Calendar
 from .follow_up import APART
-from .numbers import numbers
+from .numbers import numbers, unknown_ends
 from .options import Options
 from .roles import Roles
-from .spelling import BLANKS, NO_NUMBER, text
 from .times import microseconds_in
 
 
@@ -41,7 +40,7 @@ class Ends:
             values = [calendar.microseconds(each) for each in columns]
             times = [(x - values[-1]) / microseconds_in(options.unit) for x in values[:-1]]
         left, right, *entry = times
-        unknown = [(each, _unknown_ends(each)) for each in columns[:2]]
+        unknown = [(each, unknown_ends(each)) for each in columns[:2]]
         is_open = ~(values[0] > -np.inf) & ~(values[1] < np.inf)
         gaps = [(columns[0], is_open & ~unknown[0][1] & ~unknown[1][1]), *unknown]
         gaps += [(each, np.isnan(x)) for each, x in zip(columns[2:], values[2:], strict=True)]
@@ -109,18 +108,6 @@ class Ends:
             warn_of_high_code(second if right[longest] < np.inf else first, np.append(left, time))
         since = np.where(left < time * APART, left, time)
         return time, since, None if entry is None else entry[rows]
-
-
-def _unknown_ends(end: Column) -> Bools:
-    """Which cells say that the end is not known, as "#VALUE!" and "?" do.
-
-    Those are missing values. To read them as open ends would turn failures into survivors.
-    """
-    if end.checked or end.series.dtype.kind in "iufmM":
-        return np.zeros(len(end.series), bool)
-    codes, distinct = end.distinct()
-    words = (text(value).casefold() for value in distinct)
-    return np.array([x in NO_NUMBER and x not in BLANKS for x in words] + [False])[codes]
 
 
 def no_valid_form() -> InputError:

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rss_accessor.core.arrays.basics import Floats
+from rss_accessor.core.arrays.basics import Bools, Floats
 from rss_accessor.errors import InputError
 
 from .columns import Column
-from .spelling import NO_NUMBER, SAS_ZERO, text
+from .spelling import BLANKS, NO_NUMBER, SAS_ZERO, text
 from .times import in_unit, time_argument
 
 _DATE = re.compile(r"\d{1,4}[-/.]\d{1,2}[-/.]\d{2,4}\b")
@@ -99,6 +99,18 @@ def numbers(column: Column, unit: str | None = None) -> Floats:
     if unread.any():
         raise _not_numbers(column, unread[codes], items[int(unread.argmax())])
     return np.array([*parsed, np.nan], float)[codes]
+
+
+def unknown_ends(end: Column) -> Bools:
+    """Which cells of `between=` say that the end is not known, as "#VALUE!" and "?" do.
+
+    Those are missing values. To read them as open ends would turn failures into survivors.
+    """
+    if end.checked or end.series.dtype.kind in "iufmM":
+        return np.zeros(len(end.series), bool)
+    codes, distinct = end.distinct()
+    words = (text(value).casefold() for value in distinct)
+    return np.array([x in NO_NUMBER and x not in BLANKS for x in words] + [False])[codes]
 
 
 def parse_number(value: Any, booleans: bool = False) -> Any:

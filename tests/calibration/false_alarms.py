@@ -39,6 +39,7 @@ def calls(frame):
     yield "report", study(event_value=1).report
     yield "characteristics", partial(study.characteristics, levels + numbers)
     yield "cox", partial(study.cox, numbers[:3] + levels[:1])
+    yield "predictions", lambda: study.cox(numbers[:2]).quantile(0.1, at=frame.head(50))
     for name in levels:
         yield f"group={name}", study(group=name).summary
         if frame[name].nunique() >= 20:
@@ -59,6 +60,11 @@ def ranked_calls(frame, covariate, levels):
         yield f"{name} cox", partial(study.cox, [covariate, "arm"])
         yield f"{name} aft", partial(study.aft, ["arm"])
         yield f"{name} candidates", study(adjust=[covariate, *levels], candidates=cohort).summary
+        yield f"{name} adjusted", study(group="arm", adjust=[covariate]).logrank
+        yield f"{name} by rank", study(group="arm", dropout="by_rank").logrank
+    for name in levels:
+        sample = cohort.rss.sample(2, 10, rank_by=covariate, group=name, replace=True, seed=0)
+        yield "drawn in groups", sample.rss(group=name).summary
 
 
 def given(call):

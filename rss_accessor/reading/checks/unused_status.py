@@ -11,8 +11,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from rss_accessor.core.arrays.basics import Floats
 from rss_accessor.errors import InputError, each_warning_once
 from rss_accessor.reading.columns import FIRST_ROWS, Column, column, is_among, plain
+from rss_accessor.reading.dates import Calendar
 from rss_accessor.reading.events import (
     code_key,
     inexact_codes,
@@ -20,7 +22,7 @@ from rss_accessor.reading.events import (
     names_censoring,
     status_in_words,
 )
-from rss_accessor.reading.inspections import Ends
+from rss_accessor.reading.numbers import numbers, unknown_ends
 from rss_accessor.reading.options import OPEN_ENDS, Options
 from rss_accessor.reading.roles import Roles
 from rss_accessor.reading.spelling import name_words
@@ -53,12 +55,13 @@ def warn_of_unused_status(
     if texts:  # under any other name, only words such as "Interval" or "Suspended" give it away
         first = gather(texts, lambda partition: partition.head(FIRST_ROWS))
         named += [x for x in texts if _has_status_words(first[x])]
-    ends = [each.name for each in (roles.duration, roles.event, roles.start) if each]
+    timing = [each.name for each in (roles.duration, roles.event, roles.start) if each]
     for name in named:
         # The reader reports ends that cannot be read, and values such as lists are no status.
         with suppress(InputError, TypeError):
-            rows = gather([name, *ends], thinned)
-            _warn_if_contradicted(column(rows, "unused", name), _ends_of(rows, options))
+            rows = gather([name, *timing], thinned)
+            ends = _ends_of([column(rows, "unused", each) for each in timing], options)
+            _warn_if_contradicted(column(rows, "unused", name), *ends)
 
 
 def _is_named_as_status(name: Hashable) -> bool:
@@ -73,24 +76,27 @@ def _has_status_words(first: pd.Series) -> bool:
     return bool(inexact_codes(keys)) or set(map(status_in_words, keys)) == {True, False}
 
 
-def _ends_of(rows: pd.DataFrame, options: Options) -> Ends:
-    """Decode the two ends, in rows that have none of the analysis' other columns."""
-    kept = ("between", "start", "date_format", "unit")
-    bare = Options(rank=None, group=None, **{name: getattr(options, name) for name in kept})
-    return Ends.of(Roles.of(rows, bare), bare)
+def _ends_of(ends: list[Column], options: Options) -> tuple[Floats, Floats]:
+    """Decode the two ends. The right one is infinite if open, and NaN in an incomplete row."""
+    if options.start is None:
+        left, right = (numbers(each, options.unit) for each in ends)
+    else:
+        left, right = map(Calendar.of(ends, options.date_format).microseconds, ends[:2])
+    right = np.where(np.isnan(right) & ~np.isnan(left), np.inf, right)
+    return left, np.where(unknown_ends(ends[0]) | unknown_ends(ends[1]), np.nan, right)
 
 
 def _readings(name: Hashable, keys: list[Any]) -> list[dict[Any, str]]:
     """What each code may say of a unit, in every usual way of reading such codes."""
-    numbers = sorted({key for key in keys if isinstance(key, float)})
-    if len(numbers) == 2:  # either may be the failure, as the columns `event` and `cens` show
-        return [{a: _WORKING, b: _FAILED} for a, b in (numbers, numbers[::-1])]
-    if len(numbers) == 1:
+    codes = sorted({key for key in keys if isinstance(key, float)})
+    if len(codes) == 2:  # either may be the failure, as the columns `event` and `cens` show
+        return [{a: _WORKING, b: _FAILED} for a, b in (codes, codes[::-1])]
+    if len(codes) == 1:
         return [{1 if names_censoring(name) else 0: _WORKING}]
-    if numbers == [0, 1, 2, 3]:  # as in R's Surv(type="interval")
+    if codes == [0, 1, 2, 3]:  # as in R's Surv(type="interval")
         return [{0: _WORKING, 1: _FAILED, 2: _FAILED, 3: _FAILED}]
-    if numbers:  # causes, of which the ends may describe just one
-        return [{0: _WORKING, cause: _FAILED} for cause in numbers if cause]
+    if codes:  # causes, of which the ends may describe just one
+        return [{0: _WORKING, cause: _FAILED} for cause in codes if cause]
     reading = {}
     for key in set(keys) - {None}:
         word = " ".join(name_words(key))
@@ -101,7 +107,7 @@ def _readings(name: Hashable, keys: list[Any]) -> list[dict[Any, str]]:
     return [reading]
 
 
-def _warn_if_contradicted(status: Column, ends: Ends) -> None:
+def _warn_if_contradicted(status: Column, left: Floats, right: Floats) -> None:
     """Warn unless some reading of the status agrees with the ends in every row.
 
     A column that may be a cause or another endpoint counts only if no right end is open, since
@@ -114,21 +120,17 @@ def _warn_if_contradicted(status: Column, ends: Ends) -> None:
     words = set(name_words(status.name))
     are_causes = all(isinstance(key, float) and key > 0 for key in keys)
     is_status = inexact_codes(keys) or (words & _STATUS and not (words & _OUTCOMES or are_causes))
-    if not (is_status or ends.event[~ends.gaps[0][1]].all()):
+    is_open, is_closed = right == np.inf, right < np.inf
+    if is_open.any() and not is_status:
         return
-    has_an_end = ~np.logical_or.reduce([gap for _, gap in ends.gaps])
-    contradicts = {
-        _WORKING: ends.event,
-        _FAILED: ~ends.event,
-        _FAILED_BEFORE: ~ends.event | (ends.left == ends.right),
-    }
+    contradicts = {_WORKING: is_closed, _FAILED: is_open, _FAILED_BEFORE: is_open | (left == right)}
     conflicts = []
     for reading in _readings(status.name, keys):
         rows = np.zeros(codes.size, bool)
         for code, key in enumerate(keys):
             if key in reading:
                 rows |= (codes == code) & contradicts[reading[key]]
-        conflicts.append((rows & has_an_end).nonzero()[0])
+        conflicts.append(rows.nonzero()[0])
     if (fewest := min(conflicts, key=len)).size:
         row = plain(status.series.index[fewest[0]])
         status.warn_unless_checked(
