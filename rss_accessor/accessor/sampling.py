@@ -10,6 +10,7 @@ import pandas as pd
 from rss_accessor.adjustment import read_by_unit
 from rss_accessor.aliases import Blocks, Names, Seed, Wholes
 from rss_accessor.errors import DesignWarning, InputError, each_warning_once, warn
+from rss_accessor.reading.checks.unused_columns import warn_of_refusals
 from rss_accessor.reading.columns import matches
 from rss_accessor.reading.options import UNSET
 from rss_accessor.reading.reader import read_units
@@ -160,7 +161,9 @@ class SamplingMethods(Source):
                 f"{method} works on a whole screening log in memory, so it takes no Dask frame. "
                 "Select the columns that it needs, and call .compute() first."
             )
-        return self._header
+        log = self._header
+        warn_of_refusals(log, self._options, lambda names, step: step(log[list(names)]))
+        return log
 
     def risk_score(
         self,

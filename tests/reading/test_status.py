@@ -38,7 +38,7 @@ def recorded(everyone):
 
 
 def as_subgroup(everyone, call, **keywords):
-    study = everyone[everyone.status != "declined"].rss(sampled_within=[], **keywords)
+    study = everyone[everyone.status != "declined"].rss(sampled_within=[], status=None, **keywords)
     found = call(study.groupby("eligible"))
     return found[found.eligible.isin([True, "Yes"])].drop(columns="eligible").reset_index(drop=True)
 
@@ -169,7 +169,7 @@ def test_with_candidates_the_ineligible_are_as_if_censored_before_any_event(keyw
     censored = sample.assign(
         duration=sample.duration * sample.eligible, event=sample.event & sample.eligible
     )
-    expected = censored.rss(**keywords).groupby("half").kaplan_meier(1.5)
+    expected = censored.rss(status=None, **keywords).groupby("half").kaplan_meier(1.5)
     assert_allclose(found.survival, expected.survival)
     # The two linearisations differ in terms of a lower order.
     assert_allclose(found.std_error, expected.std_error, rtol=0.02)
@@ -179,3 +179,10 @@ def test_with_candidates_the_ineligible_need_their_weights(recorded):
     study = recorded.rss(status="status", weight="w", adjust=["age"], candidates=recorded[["age"]])
     with pytest.raises(rss.InputError, match=r"'w' \(weight\) is missing for the ineligible"):
         study.rml(2)
+
+
+def test_a_status_that_was_not_named_gets_a_warning(everyone):
+    for frame in (everyone, dd.from_pandas(everyone, 2)):
+        with pytest.warns(rss.DataWarning, match="marks some as declined or ineligible"):
+            frame.rss.rml(2)
+        frame.rss(status=None).rml(2)

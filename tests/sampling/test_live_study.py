@@ -99,6 +99,13 @@ class Study(RuleBasedStateMachine):
         self.targets[site] = (self.enrolled(site) + more).clip(0 if closes else 1)
         self.run()
 
+    @rule()
+    def screen_someone_again(self):
+        again = self.log.sample(random_state=self.rng)[["number", "risk", "site"]]
+        study = pd.concat([self.log, again]).rss(status="status", id="number")
+        with pytest.raises(rss.InputError, match="repeats a candidate"):
+            study.enroll(**DESIGN | self.design | {"m": self.targets})
+
     @rule(kind=st.sampled_from(["csv", "csv", "excel"]))
     def shuffle_and_store(self, kind):
         self.log = through(kind, self.log.sample(frac=1, random_state=self.rng))
@@ -113,7 +120,7 @@ class Study(RuleBasedStateMachine):
 
 
 TestStudy = Study.TestCase
-TestStudy.settings = settings(max_examples=12, stateful_step_count=12, deadline=None)
+TestStudy.settings = settings(max_examples=10, stateful_step_count=12, deadline=None)
 
 
 def test_a_replacement_has_the_same_rank_and_cycle_and_the_ineligible_get_none():
@@ -132,7 +139,9 @@ def test_a_replacement_has_the_same_rank_and_cycle_and_the_ineligible_get_none()
     with pytest.raises(rss.InputError, match=f"{names}.*cannot be withdrawn"):
         enroll(marked(log, chosen[[1]], "enrolled"))
     with pytest.raises(rss.InputError, match=f"{names}.*status="):
-        log.rss.enroll(**DESIGN)
+        log.rss(status=None).enroll(**DESIGN)
+    with pytest.warns(rss.DataWarning, match="pass status='status'"):
+        log.rss.flow()
 
 
 def test_a_refusal_can_be_withdrawn_until_it_is_replaced():

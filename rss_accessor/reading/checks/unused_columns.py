@@ -14,11 +14,11 @@ import numpy as np
 import pandas as pd
 
 from rss_accessor.errors import DataWarning, DesignWarning, InputError, warn
-from rss_accessor.reading.columns import Column, column, is_among
+from rss_accessor.reading.columns import Column, column, is_among, matches
 from rss_accessor.reading.numbers import counts, numbers
 from rss_accessor.reading.options import Options
 from rss_accessor.reading.roles import Roles
-from rss_accessor.reading.spelling import name_words
+from rss_accessor.reading.spelling import name_words, text
 
 from .repeated_subjects import (
     Gather,
@@ -38,6 +38,7 @@ _NAMES = {
     "id": "id pid caseid personid unitid animalid patno ptno patientno subjectno",
     "set": "set setid setno setnum setnumber rankedset",
     "cycle": "cycle",
+    "status": "status",
     "weight": "samplingweight",
 }
 _KINDS = {name: kind for kind, names in _NAMES.items() for name in names.split()}
@@ -56,7 +57,9 @@ def warn_of_unused_columns(
     found = _by_kind((*header.columns.tolist(), *header.index.names))
     if options.start is not None and "entry" not in options.stated:
         _warn_of_start_as_entry(column(header, "start", options.start), gather)
-    if not found.keys() - {"cycle"} and options.between is None:
+    if "status" in found:
+        warn_of_refusals(header, options, gather)
+    if not found.keys() - {"cycle", "status"} and options.between is None:
         return
     series = [key.name for key in options.keys if hasattr(key, "dtype")]
     roles = Roles.of(header, replace(options.without_series_keys(), strata=(), sampled_within=None))
@@ -89,6 +92,25 @@ def warn_of_unused_columns(
         named = [*found.get("subject", ()), *found.get("id", ())]
         if named and not (is_among(named[0], used) or roles.count or series):
             warn_of_subjects(named[0], header, roles, options, gather)
+
+
+def warn_of_refusals(header: pd.DataFrame, options: Options, gather: Gather) -> None:
+    """Warn of a column called "status" that has refusals, and was not named as the status."""
+
+    def has_refusals(status: Column) -> tuple[bool, bool]:
+        words = {text(each).casefold() for each in status.distinct()[1]}
+        return True, bool(words & {"declined", "ineligible"})
+
+    if "status" in options.stated or is_among("status", [options.event, options.censored]):
+        return
+    for name in matches(header, "status")[:1]:
+        if header[[name]].dtypes.iloc[0].kind in "OSU" and _matters(gather, [name], has_refusals):
+            warn(
+                f"Column {name!r} marks some as declined or ineligible, but it was not read. If it "
+                f"says what became of those who were selected, pass status={name!r}; if not, "
+                "status=None.",
+                DataWarning,
+            )
 
 
 def warn_of_counts(
