@@ -104,6 +104,8 @@ def _not_followed(study: Study) -> Iterator[str]:
         )
     if study.ineligible and ranked:
         yield "The eligible were analysed as a domain, with their share of each rank estimated."
+    if study.ineligible and study.options.candidates is not None:
+        yield "The ineligible took part in the raking, so that the results describe the eligible."
 
 
 def _ranked_sample(study: Study, units: str, names: Renaming) -> Iterator[str]:
