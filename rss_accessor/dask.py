@@ -134,7 +134,8 @@ class DaskAccessor(Accessor):
         request.added_columns(self._header)
         keyed = _Keyed(self._frame, request.within)
         wanted = [("rank_by", request.rank_by), *(("key", name) for name in keyed.names)]
-        wanted += [] if self._options.count is None else [("count", self._options.count)]
+        optional = [("count", self._options.count), ("id", self._options.id)]
+        wanted += [(role, name) for role, name in optional if name is not None]
         names = list(dict.fromkeys(find(keyed.header, *pair) for pair in wanted))
         parts = keyed.rows().to_delayed()
         candidates = dask.compute(

@@ -147,6 +147,11 @@ class PilotMethods(Source):
             The variables of `rss.sample_size`, over `k, rank_by`; also `n_srs_adjusted`,
                 `n_saved_adjusted`, `efficiency_error` and `within_noise`, as from `allocate`.
         """
+        if half_width is not None and self._options.limits == "plain":
+            raise InputError(
+                "A plan for half_width is for the default limits, which are a little wider than "
+                "plain ones. Leave out limits='plain'."
+            )
         found = rankers(self._header, rank_by, ascending)
         basis = self._plan_basis(found, estimator, check_pilot, follow_up, accrual)
         goals = {
@@ -236,7 +241,8 @@ class PilotMethods(Source):
         Returns:
             The variables of `rss.simulate`, over `k, m, rank_by, time`.
         """
-        axes, analysis = grid.design_axes(k, m), SampleAnalysis.of(estimator, variance, level)
+        axes, plain = grid.design_axes(k, m), self._options.limits == "plain"
+        analysis = SampleAnalysis.of(estimator, variance, level, plain)
         allocations = Allocations.of(allocation, axes["k"], min(axes["m"]))
         run = Run(replicates, seed, executor, checkpoint, progress)
         pilot, covariates = self._pilot(rankers(self._header, rank_by, ascending))

@@ -14,7 +14,7 @@ from rss_accessor.reading.checks.unused_columns import warn_of_refusals
 from rss_accessor.reading.columns import matches
 from rss_accessor.reading.options import UNSET
 from rss_accessor.reading.reader import read_units
-from rss_accessor.sampling.drawing import Request, drawn_within
+from rss_accessor.sampling.drawing import Request, drawn_within, refuse_other_sets
 from rss_accessor.sampling.enrolment import enroll
 from rss_accessor.sampling.pilot import as_one_population
 from rss_accessor.sampling.rank_by import RankBy, Ranker
@@ -73,6 +73,7 @@ class SamplingMethods(Source):
             [1, 2, 3, 1, 2, 3]
         """
         within = drawn_within(self._options, group)
+        refuse_other_sets(self._header, self._options, within)
         ranker = Ranker.of(self._header, rank_by, ascending)
         if ranker.is_name or not self._is_dask:
             return self._sample(Request(k, m, ranker, within, replace, seed, keep))
@@ -129,6 +130,7 @@ class SamplingMethods(Source):
             [2, 3, 1, 3, 1, 2, <NA>]
         """
         log, within = self._screening_log("enroll"), drawn_within(self._options, group)
+        refuse_other_sets(log, self._options, within)
         ranker = Ranker.of(log, rank_by, ascending)
         return enroll(log, self._options, k, m, ranker, order, within, blocks, seed)
 

@@ -168,8 +168,10 @@ class _RowLabels:
         if clusters is not None and self.roles.cluster is not None:
             crossed = [x for x in strata if not clusters.share(x.codes[rows.kept])]
             warn_of_renumbered_clusters(self.roles.cluster, clusters, crossed, rows.kept)
-        # Without clusters, a ranked sample keeps the paper's variance, however many its sites.
-        is_survey = clusters is not None or (self.ranks is None and rows.weight is not None)
+        # A ranked sample of single units keeps the paper's variance, however many its sites.
+        is_survey = clusters is not None or rows.weight is not None
+        if self.ranks is not None:
+            is_survey = clusters is not None and clusters.example.size < units.design.size.sum()
         found = replace(found, is_stratified=is_survey and bool(constant(strata)))
         return replace(units, rows=replace(rows, survey_columns=found))
 

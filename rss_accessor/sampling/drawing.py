@@ -13,7 +13,7 @@ from rss_accessor.core.arrays.runs import cross
 from rss_accessor.core.sampling import ranked_sets
 from rss_accessor.errors import DesignWarning, InputError, warn
 from rss_accessor.reading.checks.missing_codes import warn_of_coded_count
-from rss_accessor.reading.columns import column, find, matches
+from rss_accessor.reading.columns import Column, column, find, identifiers, is_among, matches
 from rss_accessor.reading.labels import Labels, labels
 from rss_accessor.reading.numbers import counts
 from rss_accessor.reading.options import UNSET, Options, as_tuple
@@ -119,11 +119,21 @@ def _candidates(
         warn_of_coded_count(frequency, count)
         gaps.append((frequency, np.isnan(count)))
     units: Ints = np.arange(len(frame))[complete_rows(frame, gaps, options.missing)]
+    if options.id is not None:
+        _refuse_repeats(column(frame, "id", options.id), within)
     if count is not None:
         units = ranked_sets.units_of(units, count[units])
     if not units.size:
         raise InputError("The table is empty: there is nothing to draw from.")
     return units, score, within
+
+
+def _refuse_repeats(ids: Column, within: list[Labels]) -> None:
+    """Refuse a unit with several rows in its group, which would have several chances."""
+    codes = identifiers(ids)[0]
+    unit = cross([*(each.codes + 1 for each in within), codes + 1], codes.size)[0]
+    if (repeats := (np.bincount(unit)[unit] > 1) & (codes >= 0)).any():
+        raise ids.error(repeats, "repeats a unit", "Draw from one row for each unit.")
 
 
 def with_columns(rows: pd.DataFrame, added: dict[str, Any]) -> pd.DataFrame:
@@ -144,6 +154,21 @@ def refuse_weights(options: Options) -> None:
             raise InputError(
                 f"Sampling, scores and plans take no {name}=: they treat the rows as independent "
                 f"units of equal weight. {remedy}; then leave it out."
+            )
+
+
+def refuse_other_sets(header: pd.DataFrame, options: Options, within: list[Any]) -> None:
+    """Refuse a `sampled_within` that names a column within which the sets will not be formed.
+
+    A column that is absent or has gaps, such as the arm, is filled in after the draw.
+    """
+    names = [getattr(key, "name", key) for key in within]
+    for name in options.sampled_within or ():
+        found = matches(header, name)
+        if found and not is_among(name, names) and header[found].notna().all(axis=None):
+            raise InputError(
+                "sampled_within describes a sample that has been drawn, and forms no sets. To "
+                f"form them within {name!r}, pass group={name!r}; otherwise leave it out."
             )
 
 

@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -30,11 +30,13 @@ class SampleAnalysis:
     """The choices, for the Dataset's attributes."""
 
     @classmethod
-    def of(cls, estimator: Any, variance: Any, level: Any) -> "SampleAnalysis":
-        """Check the arguments."""
+    def of(cls, estimator: Any, variance: Any, level: Any, plain: bool = False) -> "SampleAnalysis":
+        """Check the arguments. `plain` asks for limits without corrections."""
         method = Method("rank_average" if estimator is None else estimator, variance)
         level = confidence_level(level)
         chosen = {} if method == Method() else {"estimator": method.estimator, "variance": variance}
+        if plain:
+            method, chosen = replace(method, plain=True), chosen | {"limits": "plain"}
         return cls(method, level, {"level": level} | chosen)
 
 
