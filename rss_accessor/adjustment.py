@@ -280,7 +280,7 @@ def _candidate_means(x: Floats, candidates: Candidates, table: RiskTable) -> Can
     unit_design = table.unit_design
     assert unit_design is not None
     code, clusters = pd.factorize(candidates.cluster * subgroups.count + subgroup)
-    totals = np.array([np.bincount(code, row * count) for row in influence])
+    totals = np.array([np.bincount(code, row * count) for row in influence], float)
     covariance = gram(subgroups, influence * count, totals[:, code])
     followed = candidates.cluster_in_sample[table.unit_rows] * subgroups.count
     followed += unit_design.substrata.spread(table.design.subgroup)

@@ -226,10 +226,13 @@ def _advice(designs: pd.DataFrame) -> list[str]:
             wins = place == 0 and best <= 1
             ending = " wins: ranking does not pay." if wins else "."
             words = str(design.comparator).capitalize() + ending
-        elif design.cost_efficiency < 1.0005:  # a gain that would be printed as 0.0%
+        elif design.cost_efficiency <= 1:
             words = f"No better than {design.comparator}."
-        elif design.comparator == _RANDOM and getattr(design, "n_saved_adjusted", 0) < 0:
-            words = "No better than a random sample that is adjusted for the ranking variable."
+        elif getattr(design, "n_saved_adjusted", 1) <= 0:
+            rival = "a random sample that is adjusted for the ranking variable"
+            words = (
+                f"No better than {rival if design.comparator == _RANDOM else design.comparator}."
+            )
         else:
             words = f"{design.cost_efficiency - 1:.1%} more efficient than {design.comparator}."
         if design.k > 1 and design.cost_efficiency > 1 and getattr(design, "within_noise", False):

@@ -52,17 +52,18 @@ class Candidates:
         """
         options, subgroups = study.options, study.table.design.subgroups
         subgroup, gaps = _subgroups(frame, study)
-        count, weight = np.ones(len(frame)), np.ones(len(frame))
-        if counted := candidate_column(frame, options.count, options):
+        count: Floats = np.ones(len(frame))
+        weight: Floats = np.ones(len(frame))
+        if counted := _column(frame, options.count, options):
             count = counts(counted)
             warn_of_coded_count(counted, count)
             gaps.append((counted, np.isnan(count)))
-        weighted = candidate_column(frame, options.weight, options)
+        weighted = _column(frame, options.weight, options)
         if weighted and (own := _own_weights(weighted, units)) is not None:
             weight = own
             gaps.append((weighted, np.isnan(weight)))
         cluster = in_sample = None
-        if clustered := candidate_column(frame, options.cluster, options):
+        if clustered := _column(frame, options.cluster, options):
             cluster = unit_labels(clustered)
             gaps.append((clustered, cluster < 0))
             assert units.roles.cluster is not None
@@ -117,7 +118,7 @@ def candidate_rows(units: Units, covariates: list[Hashable]) -> pd.DataFrame:
     return frame
 
 
-def candidate_column(frame: pd.DataFrame, name: Hashable | None, options: Options) -> Column | None:
+def _column(frame: pd.DataFrame, name: Hashable | None, options: Options) -> Column | None:
     """The candidates' column of this name, if they have one."""
     if name is None or not matches(frame, name):
         return None

@@ -70,7 +70,7 @@ KEYWORDS = {
     "checked": ("coded", {"duration": "coded"}),
     "check_dropout": (False, {"duration": "brief", "event": "stays"}),
     "dropout": ("by_rank", {}),
-    "limits": ("plain", {"rank": "uneven", "sampled_within": []}),
+    "limits": ("plain", {"rank": "uneven", "sampled_within": "group"}),
     "post_stratified": (True, {"rank": "uneven", "sampled_within": []}),
 }
 ONLY_WARN = {"checked", "check_dropout", "post_stratified"}
