@@ -23,7 +23,8 @@ def study(n=120):
     frame["longer"] = frame.duration + rng.integers(1, 4, n)
     frame["joined"] = (frame.duration * rng.uniform(-1, 0.7, n)).clip(0)
     frame["times"], frame["w"] = 1 + row // 12 % 2, rng.uniform(1, 3, n)
-    frame["ward"], frame["uneven"] = rng.integers(30, size=n), rng.choice([1, 2, 2, 2, 2, 3], n)
+    frame["ward"] = rng.integers(30, size=n)
+    frame["uneven"] = frame["rank"].mask((frame.group == 1) & (row >= 40), 2)
     frame["fate"] = np.where(row < 12, "declined", "")
     frame["gappy"], frame["coded"] = (frame.duration.mask(row == 0, x) for x in (np.nan, 9999))
     # Units of the first rank leave early, by drop-out as often as by the event.
