@@ -73,8 +73,6 @@ def predicted(
     is_list = pd.api.types.is_list_like(labels) and not isinstance(labels, Mapping)
     names = Renaming(None if is_list else labels, model._data_summary.columns)
     profiles = first.iloc[:, : first.columns.get_loc("time")]
-    if at is None:  # the footnote speaks of the means
-        profiles = profiles.drop(columns=model._terms.names, errors="ignore")
     title, named, constant = _profile_names(profiles, names)
     if ax is not None and len(named) == 1 and (own := own_name(model, names)):
         named = [(own, own, "")]  # it may share its Axes with another model's curve
@@ -91,8 +89,7 @@ def predicted(
     grid = _times(model._fits, start, end, is_smooth)
     with without_warnings():  # a stratum's curve just stops where its follow-up does
         table = predict(np.sort(grid))
-    table = table.iloc[:, first.columns.get_loc("time") :]
-    table = table.assign(value=table[column], censored=False)
+    table = table.iloc[:, profiles.shape[1] :].assign(value=table[column], censored=False)
     panel = curves.Panel("", [])
     for number, name in enumerate(named):
         rows = table.iloc[number * grid.size : (number + 1) * grid.size].dropna(subset="value")

@@ -318,7 +318,7 @@ class FittedModel(Generic[Fit]):
     @cached_property
     def _rows_of_subgroup(self) -> dict[int, slice]:
         """The place of each fitted subgroup's rows among those of `_covariates`."""
-        sizes = {at: fit.rows.time.size for at, fit in enumerate(self._fits) if fit is not None}
+        sizes: dict[int, int] = {at: x.rows.time.size for at, x in enumerate(self._fits) if x}
         ends = np.cumsum([0, *sizes.values()])
         return dict(zip(sizes, map(slice, ends, ends[1:]), strict=True))
 
@@ -416,19 +416,20 @@ class FittedModel(Generic[Fit]):
 
         The asked values form a column if they are given a `name`.
         """
-        profiles, level = self._profile_reader.read(at), confidence_level(level)
+        profiles: Profiles = self._profile_reader.read(at)
+        level = confidence_level(level)
         units = profiles.row.size
         size = units * asked.size * (len(columns) + len(self._names))
         within_memory("This prediction", size, "Ask for fewer values, or fewer rows of `at`.")
         found = self._predicted(what, len(columns), profiles, asked, self._start(given), level)
-        table = {} if name is None else {name: np.tile(asked, units)}
+        table: dict[str, Any] = {} if name is None else {name: np.tile(asked, units)}
         table |= dict(zip(columns, found.reshape(len(columns), -1), strict=True))
         each = np.arange(units).repeat(asked.size)
         if at is None:  # show the means for which the prediction is made
             means = self._for_each_subgroup(profiles, len(self._terms.names), lambda _, x, __: x)
             taken = [*table, *(labels.name for labels in profiles.labels)]
             shown = zip(self._terms.names, means[:, each], strict=True)
-            table = {term: values for term, values in shown if term not in taken} | table
+            table |= {term: values for term, values in shown if term not in taken}
         return labelled([labels.take(each) for labels in profiles.labels], table)
 
     def _compared_until(self, fit: Fit) -> Floats:

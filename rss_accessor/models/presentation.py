@@ -191,8 +191,9 @@ class SurvivalModel(Regression[Fit]):
         Args:
             times: One time or several.
             at: A frame with the covariates of the units to predict for. By default, every column of
-                the model's matrix is at its mean, which is not the population's curve. A row that
-                names no subgroup or stratum gets a result for each.
+                the model's matrix is at its mean, which is not the population's curve. The result
+                then ends with those means. A row that names no subgroup or stratum gets a result
+                for each.
             given: For units that have already lasted to this time. `times` still count from 0.
             level: The confidence level.
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from rss_accessor.core.arrays.basics import Bools, Floats
+from rss_accessor.core.arrays.basics import Bools, Floats, Ints
 from rss_accessor.core.arrays.runs import cross, examples_of
 from rss_accessor.core.regression.aft import AftFit
 from rss_accessor.errors import InputError
@@ -124,7 +124,7 @@ def _stresses(model: FittedModel[AftFit]) -> list[tuple[int, Values, Bools | Non
         raise InputError("This model does not hold the values of its covariates. Fit it again.")
     for subgroup, own in model._rows_of_subgroup.items():
         values = {each.name: each.values[own] for each in model._covariates}
-        codes = [np.unique(each, return_inverse=True)[1] for each in values.values()]
+        codes: list[Ints] = [np.unique(each, return_inverse=True)[1] for each in values.values()]
         code, count = cross(codes, own.stop - own.start)
         if len(found) + count > MOST_LINES:
             raise InputError(
@@ -146,7 +146,8 @@ def _points_and_line(
 
     With late entry, the points start from the fitted survival at the first entry.
     """
-    fallen, survival, start = np.zeros(0), np.zeros(0), 0.0
+    fallen: Floats = np.zeros(0)
+    survival, start = fallen, 0.0
     if chosen is not None:
         fallen, survival = fit.points(chosen)
         start = 0.0 if fit.rows.entry is None else max(fit.rows.entry[chosen].min(), 0.0)

@@ -101,7 +101,7 @@ class ProfileReader:
             values = given[fitted.name]
             low, high = fitted.values.min(initial=np.inf), fitted.values.max(initial=-np.inf)
             outside = values[(values < low) | (values > high)]
-            if outside.size and not fitted.column.checked:
+            if outside.size and low <= high and not fitted.column.checked:
                 warn(
                     f"{fitted.name}={outside[0]:g} lies outside the fitted range of its spline or "
                     f"polynomial, {low:g} to {high:g}, so the result rests on no data. Stay within "

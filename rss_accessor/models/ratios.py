@@ -188,13 +188,14 @@ def _stated_result(
     model: FittedModel[Fit], subgroup: int, line: StatedLine, level: float
 ) -> _Result:
     """The numbers of a contrast, a joint test or a reference level."""
-    fit, limits, p = model._fits[subgroup], np.full(3, np.nan), np.nan
-    ratio = "Reference"
+    limits: Floats = np.full(3, np.nan)
+    fit, ratio, p = model._fits[subgroup], "Reference", np.nan
     if line.tested is not None:
         ratio, p = "", np.nan if fit is None else fit.wald(line.tested)[1]
     elif line.difference is not None:
         if fit is not None:
-            *limits[:], p = model._contrast(fit, line.difference[:, None], level)[2:, 0]
+            found = model._contrast(fit, line.difference[:, None], level)[:, 0]
+            limits, p = found[2:5], found[5]
         ratio = formatting.ratio(*limits)
     counts = None if line.counts is None or fit is None else line.counts[:, subgroup]
     return _Result(subgroup, line, counts, limits, ratio, formatting.p_value(p))

@@ -99,7 +99,8 @@ class Condition:
     @classmethod
     def of(cls, chosen: list[tuple[Setting, int]], names: Renaming) -> "Condition":
         """From each covariate's setting, and the position of its value."""
-        words, rows = [], True
+        words = []
+        rows: Bools | bool | None = True
         for each, at in chosen:
             title = names.variable(each.covariate.name) if each.level is None else each.title
             words.append(f"{title} = {each.labels[at]}")
@@ -179,8 +180,8 @@ def _effects(model: FittedModel[Any], own: Setting, within: list[Condition]) -> 
     name, terms = own.covariate.name, model._terms
     if str(name) in spline_columns(terms):
         tested = [at for term, at in terms.terms if str(name) in columns_of(term, terms)]
-        counts, places = model._data_summary.total, np.r_[tuple(tested)]
-        yield StatedLine(own.title, own.title, "joint test", None, tested=places, counts=counts)
+        total, places = model._data_summary.total, np.r_[tuple(tested)]
+        yield StatedLine(own.title, own.title, "joint test", None, tested=places, counts=total)
     for condition in within:
         heading = f"{own.title} ({condition.words})" if condition.words else own.title
         given, origin = {name: own.values}, {name: own.values[[own.reference]], **condition.values}
@@ -195,7 +196,7 @@ def _effects(model: FittedModel[Any], own: Setting, within: list[Condition]) -> 
             slope = (x[-1] - x[0]) / (own.units[-1] - own.units[0])
             yield StatedLine(heading, heading, "", None, slope, None, counts)
         else:
-            for at in np.flatnonzero(np.arange(len(x)) != own.reference):
+            for at in np.flatnonzero(np.arange(len(x)) != own.reference).tolist():
                 label = f"{own.labels[at]} vs {own.labels[own.reference]}"
                 yield StatedLine(heading, heading, label, None, x[at], None, counts)
 
@@ -225,18 +226,19 @@ def _quartiles(model: FittedModel[Any], values: Floats) -> tuple[Floats, int]:
     found = np.quantile(values, [0.25, 0.5, 0.75], weights=mass, method="inverted_cdf")
     if found[0] == found[2]:  # most units have one value
         found[[0, 2]] = values.min(), values.max()
-    found = found.round(decimals_for(np.ptp(found), 2)).clip(values.min(), values.max())
+    found = found.round(decimals_for(float(np.ptp(found)), 2)).clip(values.min(), values.max())
     distinct = np.unique(found)
     return distinct, int(distinct.searchsorted(found[1]))
 
 
 def _counts(model: FittedModel[Any], chosen: Bools | bool | None) -> Ints | None:
     """The units and events (2 × subgroups) among some fitted rows."""
-    if chosen is None or chosen is True:
+    if not isinstance(chosen, np.ndarray):
         return model._data_summary.total if chosen else None
     counts = np.zeros((2, len(model._fits)), np.intp)
     for subgroup, own in model._rows_of_subgroup.items():
-        rows = model._fits[subgroup].rows
+        fit: Any = model._fits[subgroup]
+        rows = fit.rows
         unit = None if rows.units is None else rows.units.segment_index()
         counts[:, subgroup] = counts_of(chosen[own] * 1, 2, rows.event, rows.count, unit)[:, 1]
     return counts

@@ -14,6 +14,7 @@ from rss_accessor.reporting.labels import Renaming, in_words, level_text, parsed
 
 _CONTRASTS = {"S": "{} vs the mean", "D": "step to {}", "H": "{}, Helmert contrast"}
 _TRENDS = {".L": "linear trend", ".Q": "quadratic trend", ".C": "cubic trend"}
+_POWER = r"I\(\s*{}\s*(\^|\*\*)\s*\d\s*\)"
 
 
 @dataclass(frozen=True)
@@ -68,13 +69,17 @@ def formula_factors(terms: Terms) -> dict[str, Factor]:
 
 
 def spline_columns(terms: Terms) -> set[str]:
-    """The columns that enter through a spline or a polynomial: a factor of several numbers."""
+    """The columns that enter through a spline or a polynomial.
+
+    That is a factor of several numbers, or a power beside the column itself: `x + I(x^2)`.
+    """
     return {
         name
         for term, own in terms.terms
         for factor in factors_of(term, terms)
-        if factor not in terms.levels and f"{factor}[" in terms.names[own.start]
         for name in columns_of(factor, terms)
+        if (factor not in terms.levels and f"{factor}[" in terms.names[own.start])
+        or (name in terms.names and re.fullmatch(_POWER.format(re.escape(name)), factor))
     }
 
 

@@ -44,6 +44,7 @@ def test_levels_have_their_counts_and_their_ratios(study):
         ("I(age / 10)", "Age, per 10", None),
         ("I(age^2)", "Age²", None),
         ("np.log(`a-b`)", "log(a-b)", None),
+        ("age + I(age^2)", "Age", ["joint test", "49 vs 58", "67 vs 58"]),
         ("scale(age)", "Age, per SD", None),
         ("poly(age, 2)", "Age, polynomial", ["joint test", "49 vs 58", "67 vs 58"]),
     ],
