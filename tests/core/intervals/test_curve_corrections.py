@@ -1,12 +1,15 @@
 """Each correction of curves and mean life, worked out by hand where its constants decide."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import optimize, special, stats
 
 from rss_accessor.core.arrays.segments import Segments
+from rss_accessor.core.intervals.estimate import Estimate
 from rss_accessor.core.intervals.other_curves import band_grid
-from rss_accessor.core.table.dropout import dropout_by_rank
+from rss_accessor.core.intervals.thin_ranks import Pooled, shifted_starts
+from rss_accessor.core.table.dropout import _trends, dropout_by_rank
 from tests.slow_versions import parse, stacked
 
 pytestmark = pytest.mark.filterwarnings("ignore::rss_accessor.RSSWarning")
@@ -35,7 +38,7 @@ def test_few_cycles_move_the_variance_toward_a_random_samples(m, share):
     assert row.upper == pytest.approx(log_log_upper(0.5, within + share * (0.25 / n - within)))
 
 
-@pytest.mark.parametrize(("m", "failures"), [(500, 2), (500, 4), (500, 7), (12, 3), (4, 1)])
+@pytest.mark.parametrize(("m", "failures"), [(500, 2), (500, 4), (500, 7), (12, 3), (6, 2), (4, 1)])
 def test_the_poisson_limit_fades_with_the_events_and_with_their_share(m, failures):
     row = fleet([m, m], [failures] * 2).kaplan_meier(5).iloc[0]
     n, loss = 2 * m, failures / m
@@ -98,3 +101,20 @@ def test_drop_out_needs_both_of_its_trends(censored, failed, found):
     is_clear = trend(failed, 6, 1000) > 2 and trend(censored, 6, 990) > stats.norm.isf(0.0025)
     assert is_clear == found
     assert dropout_by_rank(frame.rss._study().table).tolist() == [found]
+
+
+def test_the_life_table_of_the_check_has_four_root_n_bins():
+    """100 distinct times in 40 bins would need 2.5 to a bin, so each has three."""
+    rank = np.random.default_rng(0).permutation(np.arange(100) % 2)
+    frame = pd.DataFrame({"duration": np.arange(1, 101), "event": 0, "rank": rank})
+    score = (rank + 1) / 3 - 0.5
+    excess = sum((score[i : i + 3] - score[i:].mean()).sum() for i in range(0, 100, 3))
+    assert next(_trends(frame.rss._study().table))[0] == pytest.approx(excess)
+
+
+@pytest.mark.parametrize(("units", "last"), [(20, 1), (59, 1), (60, 2), (90, 3), (600, 3)])
+def test_the_lower_limit_is_not_shifted_among_the_last_units(units, last):
+    half, zeros = np.full(2, 0.5), np.zeros(2)
+    estimate = Estimate(value=half, variance=zeros, unresolved=half / 2)
+    pooled = Pooled(half - 0.1, zeros, units, np.array([last + 1, last]), zeros, zeros)
+    assert shifted_starts(estimate, pooled, pooled.value)[0] == pytest.approx([0.4, 0.25])

@@ -41,14 +41,21 @@ def assert_same_limits(found, expected):
 
 
 @settings(max_examples=7)
-@given(SEEDS, CYCLES, st.sampled_from([None, "entry"]), st.sampled_from([[], ["old"]]))
-def test_equal_weights_and_a_cluster_for_each_row_change_no_limit(seed, cycles, entry, keys):
+@given(
+    SEEDS,
+    CYCLES,
+    st.sampled_from([None, "entry"]),
+    st.sampled_from([[], ["old"]]),
+    st.integers(1, 2),
+)
+def test_equal_weights_and_a_cluster_for_each_row_change_no_limit(seed, cycles, entry, keys, sites):
     rng = np.random.default_rng(seed)
     frame = with_causes(rng, cycles).assign(w=2.5, own=lambda df: df.index)
     frame = frame.assign(entry=frame.duration / 2 * (frame.own % 3 == 0), old=frame.own % 2)
+    frame = pd.concat([frame.assign(site=0), frame.assign(site=1, own=-1 - frame.own)][:sites])
 
     def limits(**columns):
-        sample = frame.rss(event_value=[1, 2], entry=entry, sampled_within=[], **columns)
+        sample = frame.rss(event_value=[1, 2], entry=entry, sampled_within="site", **columns)
         return every_limit(sample.groupby(keys) if keys else sample, estimator="pooled")
 
     expected = limits()
