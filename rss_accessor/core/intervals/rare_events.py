@@ -37,6 +37,9 @@ def exact_at_bounds(
     limit of the cumulative hazard is −log(a) / n. With no survivor, the upper limit of S is
     1 − a^(1/n), where 1/n is the largest drop that a final event caused. The limit is Clopper and
     Pearson's, and the choice of n is ours.
+
+    With late entry, n counts the events so far and the units at risk, up to their mean number until
+    then. Quantiles go without the exact limit while that number is still growing.
     """
     rows = ((interval.value <= 0) | (interval.value >= (np.inf if rising else 1))).nonzero()
     if not rows[0].size:

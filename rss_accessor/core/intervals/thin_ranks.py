@@ -174,7 +174,7 @@ def shifted_starts(estimate: Estimate, pooled: Pooled, centre: Floats) -> tuple[
 @correction(
     "half events",
     of="curves",
-    applies="to the rank average, if the check of drop-out finds that censoring follows the rank",
+    applies="to the rank average, if censoring is stated or found to follow the rank",
     needed_in="3 × 15, rho 0.9, rank 1 drops out at ten times rank 3's rate, at S = 0.6",
 )
 def half_events(squared_mass: Floats, survival: Floats) -> Floats:

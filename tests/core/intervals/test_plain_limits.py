@@ -1,11 +1,16 @@
 """With limits="plain", a reader can work every interval out from the printed standard error."""
 
+from contextlib import ExitStack
+from unittest import mock
+
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy import special, stats
 
+from rss_accessor.core.intervals.register import corrections
+from tests.calibration.switches import switched_off
 from tests.slow_versions import literal_sample
 
 pytestmark = pytest.mark.filterwarnings("ignore::rss_accessor.RSSWarning")
@@ -78,3 +83,21 @@ def test_the_band_has_one_critical_value(frame):
 def test_an_estimate_with_no_variance_is_its_own_interval(frame):
     row = frame.rss(limits="plain").kaplan_meier([0]).iloc[0]
     assert (row.lower, row.upper) == (1, 1)
+
+
+@pytest.mark.parametrize("frame", [[30, 8, 8]], indirect=True, ids=str)
+@pytest.mark.parametrize("keywords", [{}, {"weight": "w"}, {"entry": "entry"}], ids=str)
+def test_plain_curves_call_no_correction_of_ours(frame, keywords):
+    frame = frame.assign(w=1 + frame.index % 3, entry=frame.duration / 2 * (frame.index % 2))
+    sample = frame.rss(limits="plain", event_value=[1], **keywords)
+    rules = {name: mock.Mock() for name, entry in corrections().items() if entry.is_ours}
+    with ExitStack() as stack:
+        for name, rule in rules.items():
+            stack.enter_context(switched_off(name, rule))
+        for method in ("kaplan_meier", "nelson_aalen", "quantile", "cumulative_incidence"):
+            getattr(sample, method)()
+        for method in ("rml", "time_lost"):
+            getattr(sample, method)(1)
+        if "weight" not in keywords:
+            sample.confidence_band(0.3, 1, seed=0, replicates=20)
+    assert [name for name, rule in rules.items() if rule.called] == []
