@@ -66,7 +66,7 @@ class Spells:
         kind, _ = cross(columns if self.cause is None else [*columns, self.cause + 1], n_spells)
         units = Segments.of(np.arange(n_spells) if self.unit is None else self.unit)
         # A history is the kind of a unit's first spell, then that of its second, and so on.
-        history = np.zeros(units.count, np.intp)
+        history: Ints = np.zeros(units.count, np.intp)
         for place in range(units.sizes.max()):
             spell = np.minimum(units.first + place, units.last)
             history, n_histories = cross([history, kind[spell]], units.count)
