@@ -139,6 +139,19 @@ def test_a_subgroup_that_is_a_whole_sample_gets_its_own_result():
         assert together.p_value.tolist() == pytest.approx(alone)
 
 
+def test_small_strata_keep_the_level():
+    """With two units of an arm in a stratum, its own hazard hides much of their variance."""
+    frame = trial(24 * 400, multiple=1).assign(replicate=lambda x: x.index // 72 % 400)
+    frame["site"] = np.random.default_rng(0).integers(36, size=len(frame))
+    keywords = {
+        "dropout": "by_rank",
+        "sampled_within": ["replicate", "group"],
+        "check_dropout": False,
+    }
+    tests = frame.rss(**keywords).groupby("replicate").logrank(strata="site")
+    assert (tests.p_value < 0.05).mean() < 0.07
+
+
 def test_dask_gives_the_same():
     dd = pytest.importorskip("dask.dataframe")
     pytest.importorskip("rss_accessor.dask")

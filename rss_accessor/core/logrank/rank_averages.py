@@ -94,6 +94,10 @@ class RankAverages:
         The increments λ_r are uncorrelated, so the rank adds Σ_u c c' d (R − d)/(R² (R − 1)) to the
         covariance, which is unbiased for c c' λ (1 − λ)/R. In a domain that is only part of a
         sample, the rank's mass is an estimate too. Its units share the derivative Σ_t h(t) equally.
+
+        For a rank's last unit, where R = 1, that formula is 0/0. The unit's event then shows only
+        in h, as a departure from the mean hazard of N units. That mean includes the event, and
+        hides 1/N of its variance, so we add c c'/N. Tests with small baseline strata need this.
         """
         table, substrata, design = self.table, self.table.substrata, self.table.design
         timeline, survivors = self.timeline, table.ranks.survivors
@@ -106,8 +110,11 @@ class RankAverages:
             totals[:, j] = tail[substrata.first]
             # This is c/R, for R (1 − λ) is the number of survivors.
             per_event[j] = a * self.event_weight - ratio(substrata.following(tail), survivors)
-        spread = table.events * ratio(survivors, table.ranks.at_risk - 1)
-        within = gram(substrata, per_event * spread, per_event)
+        at_risk = table.ranks.at_risk
+        spread, alone = ratio(survivors, at_risk - 1), (at_risk == 1).nonzero()[0]
+        spread[alone] = ratio(1.0, self.at_risk[timeline.row[alone]])
+        within = gram(substrata, per_event * (spread * table.events), per_event)
         # The centring rule multiplies by n/(n − 1), which an unbiased sum does not need.
-        within *= (1 - 1 / design.stratum_size)[:, None, None]
+        n = design.stratum_size
+        within *= np.where(n > 1, 1 - 1 / n, 1)[:, None, None]
         return totals, within + outer(totals / design.size[:, None], totals)

@@ -119,7 +119,9 @@ class Slow:
                     one = np.zeros_like(self.hazard)
                     one[r, t] = 1
                     c, d, R = slope(one, 0), self.d[r, t], self.R[r, t]
-                    part += np.outer(c, c) * d * (R - d) / R**2 / max(R - 1, 1)
+                    N = self.N[self.pools.index(members.pool[r]), members.group[r], t]
+                    spread = d * (R - d) / R**2 / (R - 1) if R > 1 else 1 / max(N, 1)
+                    part += np.outer(c, c) * spread
                 b = slope(0, np.arange(self.mass.size) == r)
                 part, total = part + np.outer(b, b) / units * n / (n - 1), total + b
             parts[stratum] = part - np.outer(total, total) / (n - 1), members.units.sum() - 1
