@@ -9,6 +9,7 @@
     status                            those who were selected, and declined or were ineligible
     sampled_within, cycles            which units were ranked against each other
     units, study                      the results: rows in their design, and a labelled risk table
+    candidates                        the second frame, whose means are the target of `adjust=`
     logs                              from daily logs to lifetimes
     partitions                        the work on one partition of a Dask frame
     checks/                           guesses about the data, which only warn
