@@ -24,8 +24,9 @@ def split(frame: pd.DataFrame, options: Options, cuts: Floats, period: Hashable)
     """Cut each row's interval (entry, duration] at the increasing times `cuts`."""
     # Only the follow-up is read. The design, and any rounding, belong to the later analysis.
     unused = ("rank", "k", "group", "cluster", "adjust", "candidates", "landmark", "resolution")
-    options = replace(options, **dict.fromkeys(unused), keys=(), post_stratified=False)
-    units = read_units(frame, replace(options, sampled_within=()))
+    cleared: dict[str, Any] = dict.fromkeys(unused)
+    options = replace(options, **cleared, keys=(), sampled_within=(), post_stratified=False)
+    units = read_units(frame, options)
     roles, rows = units.roles, units.rows
     names = _column_names(frame, roles, options, period)
     kept = np.arange(len(frame))[rows.kept]

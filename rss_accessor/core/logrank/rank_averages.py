@@ -18,7 +18,7 @@ ranks hold less than a tenth of its curve. The construction and this stopping ru
 
 import numpy as np
 
-from rss_accessor.core.arrays.basics import Floats, ratio
+from rss_accessor.core.arrays.basics import Floats, ratio, sum_by
 from rss_accessor.core.arrays.gram import gram, outer
 from rss_accessor.core.arrays.runs import cross
 from rss_accessor.core.table.risk_table import RiskTable
@@ -66,7 +66,7 @@ class RankAverages:
         """The surviving mass of the ranks whose follow-up ended before each timeline row."""
         table, pools, last = self.table, self.timeline.pools, self.table.substrata.last
         left = table.design.mass * table.ranks.survival[last]
-        return pools.previous(pools.cumsum(np.bincount(self.timeline.row[last], left)))
+        return pools.previous(pools.cumsum(sum_by(self.timeline.row[last], left, pools.length)))
 
     def last_time(self) -> Floats:
         """The last time at which each domain can be compared, in any of its baseline strata."""
