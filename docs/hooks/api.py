@@ -15,11 +15,11 @@ from rss_accessor.simulation.populations.models import Population
 OPENING = """# API
 
 What is on this page is public, and keeps working in later releases. Every other module is private.
-`help()` describes each argument. `rss.__version__` is the release."""
-KEYWORDS = """## df.rss
-
-`df.rss(...)` names the columns and the design, and returns a new accessor. A keyword that is left
-out keeps its earlier choice. [Dask frames](large-data.md) have the same methods."""
+`help()` describes each argument. `rss.__version__` is the release. `df.rss(...)` names the
+[columns and the design](#keywords-of-dfrss). A keyword left out keeps its earlier choice.
+[Dask frames](large-data.md) have the same methods."""
+KEYWORDS = "## Keywords of df.rss"
+CORE = ["CurveMethods", "ContrastMethods", "LogrankMethods"]
 
 
 def methods(owner):
@@ -32,10 +32,11 @@ def sections():
     """Each heading, and the calls under it. Whatever is public finds a place here."""
     shaping = methods(FrameAccessor)
     tasks = [each for each in FrameAccessor.__mro__ if each.__name__.endswith("Methods")]
-    by_task = {
-        f"### {task.__doc__}": {name: shaping.pop(name) for name in vars(task) if name in shaping}
-        for task in tasks
-    }
+    core, others = {}, {}
+    for task in tasks:
+        own = {name: shaping.pop(name) for name in vars(task) if name in shaping}
+        part = core if task.__name__ in CORE else others
+        part.setdefault(f"### {task.__doc__}", {}).update(own)
     public = {f"rss.{name}": getattr(rss, name) for name in rss.__all__}
     public |= {f"rss.datasets.{name}": getattr(rss.datasets, name) for name in rss.datasets.__all__}
 
@@ -48,14 +49,20 @@ def sections():
     errors, populations = derived_from(Exception), derived_from(Population)
     custom = derived_from(rss.CustomPopulation) | methods(rss.CustomPopulation)
     returned = {f"## {name}": methods(each) for name, each in derived_from(object).items()}
+    studies = (rss.simulate, rss.relative_efficiency, rss.simulate_statistic, rss.simulate_tests)
     return {
-        "### Subgroups and logs": shaping,
-        **by_task,
-        **returned,
-        "## Functions": take(callable),
-        "## Populations": populations | methods(Population),
+        "## The core of df.rss": {},
+        **core,
+        "### Subgroups, chains and logs": shaping,
+        "## Simulation": take(lambda each: each in (*studies, rss.paper_grid, rss.load_dataset)),
+        "### Populations": populations | methods(Population),
         "### Your own population": custom,
-        "## ds.rss": methods(DatasetAccessor),
+        "### ds.rss": methods(DatasetAccessor),
+        KEYWORDS: {},
+        "## Other methods of df.rss": {},
+        **others,
+        **returned,
+        "## Other functions": take(callable),
         "## Errors and warnings": errors,
     }
 
@@ -88,10 +95,13 @@ def summary(call):
     return f"{first} Columns {columns[1]}." if columns else first
 
 
-def keywords():
+def keywords(whole):
+    """The keywords of `df.rss`, each with its whole description or its first sentence."""
     described = re.split(r"^    (\w+): ", section(FrameAccessor.__call__, "Args"), flags=re.M)[1:]
-    pairs = zip(described[::2], described[1::2], strict=True)
-    return "\n".join(f"- `{name}`: {one_line(text)}" for name, text in pairs)
+    texts = dict(zip(described[::2], map(one_line, described[1::2]), strict=True))
+    if not whole:
+        texts = {name: re.split(r"(?<=\.) ", text)[0] for name, text in texts.items()}
+    return "\n".join(f"- `{name}`: {text}" for name, text in texts.items())
 
 
 def lines(calls, seen):
@@ -111,9 +121,13 @@ def directives(calls, heading):
 
 
 def page(whole=False):
-    parts, seen = [OPENING, KEYWORDS, keywords()], set()
+    parts, seen = [OPENING], set()
     for heading, calls in sections().items():
-        parts += [heading, directives(calls, heading) if whole else lines(calls, seen)]
+        parts.append(heading)
+        if heading == KEYWORDS:
+            parts.append(keywords(whole))
+        elif calls:
+            parts.append(directives(calls, heading) if whole else lines(calls, seen))
     return "\n\n".join(parts) + "\n"
 
 
