@@ -63,8 +63,8 @@ def ranked_calls(frame, covariate, levels):
         yield f"{name} adjusted", study(group="arm", adjust=[covariate]).logrank
         yield f"{name} by rank", study(group="arm", dropout="by_rank").logrank
     for name in levels:
-        sample = cohort.rss.sample(2, 10, rank_by=covariate, group=name, replace=True, seed=0)
-        yield "drawn in groups", sample.rss(group=name).summary
+        draw = partial(cohort.rss.sample, 2, 10, rank_by=covariate, replace=True, seed=0)
+        yield "drawn in groups", lambda x=name, draw=draw: draw(group=x).rss(group=x).summary()
 
 
 def given(call):
