@@ -107,8 +107,8 @@ def gray(study: Study) -> pd.DataFrame:
     study.refuse_dropout_by_rank("Gray's test", "Use compare_incidence.")
     _, alone = groups_to_compare(study, "get NaN")
     warn_of_shared_risk_sets(study, "Gray's test", "compare_incidence")
-    test, plain = Gray(study.table).test, study.options.limits == "plain"
-    by_cause = [test(cause, plain) for cause in range(len(study.causes))]
+    tests, plain = Gray(study.table), study.options.limits == "plain"
+    by_cause = [tests.test(cause, plain) for cause in range(len(study.causes))]
     small = [too_small(study.table.design, *each) for each in by_cause]
     warn_of_small_groups(study, np.any(small, axis=0), "Merge the small groups.")
     fields = zip(*(vars(test).values() for test, _ in by_cause), strict=True)

@@ -22,6 +22,15 @@ FINE_GRAY = (
     ".rss(event_value=[1, 2]).fine_gray('group', cause=1)"
 )
 PILOT = "rank_by='score', time=12"
+CONTRAST = "contrast({'group': 'treated'}, {'group': 'control'})"
+ENROLLED = (
+    "cohort.assign(status=None).rss(status='status')"
+    ".enroll(2, 3, rank_by='score', order='score', blocks='random', seed=1)"
+)
+CUSTOM = (
+    "rss.CustomPopulation(lambda rng, n, scale=1: "
+    "{'lifetime': rng.exponential(scale, n), 'concomitant': rng.random(n)})"
+)
 CALLS = [
     "s.kaplan_meier()",
     "s.kaplan_meier(12, by_rank=True)",
@@ -96,6 +105,27 @@ CALLS = [
     "cohort.rss.enroll(2, 3, rank_by='score', order='score', seed=1)",
     "cohort.rss.allocate(2, 200, rank_by='score', time=12, tau=24, hazard_ratio=0.7)",
     "rss.field_sheet(2, 1, group=['a', 'b'])",
+    *(
+        f"s(dropout='by_rank').{method}"
+        for method in ("logrank()", "pairwise_logrank()", "maxcombo()", "hazard_ratio()")
+    ),
+    "s.split([12])",
+    "s.frame",
+    *(
+        f"s.{model}('group').{method}"
+        for model in ("cox", "aft")
+        for method in ("covariance()", "summary(exponentiate=False)", CONTRAST)
+    ),
+    ENROLLED,
+    f"{ENROLLED}.rss(status='status').flow()",
+    "rss.Weibull().candidates(5, 0.5)",
+    f"{CUSTOM}.candidates(5)",
+    f"{CUSTOM}.sample(2, 3)",
+    f"rss.simulate({CUSTOM}, k=2, m=20, times=1, parameters={{'scale': [1, 2]}}, replicates=4)",
+    f"rss.simulate_statistic({CUSTOM}, lambda x: x.kaplan_meier(0.5), estimate='survival', "
+    "dims=['time'], truth=0.6, k=2, m=20, replicates=4)",
+    "rss.simulate_statistic({'a': rss.Weibull(), 'b': rss.Weibull()}, lambda x: x.logrank(), "
+    "k=2, m=20, rho=0.5, censoring=0, replicates=4)",
 ]
 
 
@@ -110,6 +140,7 @@ def signatures():
         "aft": rss.datasets.trial().rss.aft(),
         "fine_gray": rss.FineGrayModel,
         "score": rss.RiskScore,
+        "custom": rss.CustomPopulation,
     }
     public = {f"rss.{name}": getattr(rss, name) for name in rss.__all__}
     public |= {f"rss.datasets.{name}": getattr(rss.datasets, name) for name in rss.datasets.__all__}
