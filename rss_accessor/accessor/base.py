@@ -30,7 +30,7 @@ from .planning import PilotMethods
 from .sampling import SamplingMethods, WeightMethods
 from .source import Source
 from .splitting import SplitMethods
-from .subgroups import SubgroupMethods
+from .subgroup_effects import SubgroupMethods
 from .tables import TableMethods
 
 _SHOWN = 6

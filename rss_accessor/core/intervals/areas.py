@@ -77,7 +77,8 @@ def overhang(
         (the window's end − the last time) × min(3 × piled mass, 1).
 
     The piled mass is the curve's last drop for each unit, less a unit's own mass 1/n. With few
-    cycles, that rule's share of the unit's own mass counts as piled. Three is the 95% Poisson bound
+    cycles, less is subtracted: (1 − share)/n, for the share of the rule for few cycles.
+    Three is the 95% Poisson bound
     for a count of 0.
 
     `curve` computes survival at every row of the timeline.

@@ -42,7 +42,10 @@ def share(cycles: ArrayLike) -> Floats:
 
 
 def share_by_domain(table: RiskTable, method: Method) -> Floats:
-    """Each domain's `share`. It is 0 where a t reference or shrinkage does the same job."""
+    """Each domain's `share`, or 0 where something else allows for few units.
+
+    The shrinkage variance does so, and so does the t reference of a survey design.
+    """
     design = table.design
     if method.variance == "shrinkage":
         return np.zeros(design.domains.count)

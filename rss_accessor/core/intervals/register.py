@@ -38,7 +38,8 @@ class Correction:
     """A publication, or `OURS`. A rule that only borrows an idea is `OURS` + ", after ..."."""
     needed_in: str | None
     """A study whose limits cover under 0.93 without it, or whose test rejects over 7%. It is None
-    for a rule that no study was found to need, and that stays because users have published it."""
+    for a rule that no study was found to need, and that stays because users have published it.
+    "3 × 2" stands for k × m: sets of three, and two cycles."""
     function: Callable[..., Any]
 
     @property

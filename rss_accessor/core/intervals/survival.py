@@ -58,7 +58,7 @@ class CurveCorrections:
         factor = factor[self.grid.domains.containing(rows)]
         plain = Estimate(estimate.value, estimate.variance, estimate.unresolved).take(rows)
         thin = thin_ranks.borrow(plain, pooled_at(rows), factor, estimate.inflation[rows])
-        # The upper start has so far been the array of values itself.
+        # `upper_start` shares its array with `value`, which must not change.
         estimate = replace(estimate, upper_start=estimate.upper_start.copy())
         estimate.added_variance[rows] = thin.added_variance
         estimate.lower_start[rows] = thin.lower_start
