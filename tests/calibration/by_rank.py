@@ -170,12 +170,29 @@ def remaining_bias(k, slope, replicates):
     }
 
 
-def summary(cells):
-    def span(values):
-        return f"{values.min():.3f} to {values.max():.3f}"
+def report(cells, powers):
+    """Write the ranges of size, coverage, power and width into the manual."""
 
-    columns = {"size": span, "coverage": span, "default size": "max"}
-    return cells.groupby("design", sort=False).agg(columns).reset_index()
+    def span(values, form):
+        return f"{values.min():{form}} to {values.max():{form}}"
+
+    publish(
+        PAGE,
+        "level",
+        f"In {cells.design.nunique()} designs, the 5% log-rank test rejects "
+        f"{span(cells['size'], '.1%')} of true null hypotheses, and 95% intervals for the hazard "
+        f"ratio cover {span(cells.coverage, '.3f')}. At 30 times the rate in one arm, the default "
+        f"test rejects {span(cells['default size'], '.0%')}.",
+    )
+    gain = powers["power by rank"] - powers["default"]
+    publish(
+        PAGE,
+        "power",
+        f"In {len(powers)} designs, the test's power differs from the default test's by "
+        f"{span(gain, '+.2f')}. The interval of the log hazard ratio is "
+        f"{span(powers['width by rank'], '.2f')} times as wide as a simple random sample's, and "
+        f"the default interval {span(powers['default width'], '.2f')} times.",
+    )
 
 
 if __name__ == "__main__":
@@ -186,8 +203,9 @@ if __name__ == "__main__":
     designs = trials()
     cells = pd.DataFrame(level(each, *x, replicates) for each in designs for x in DROP_OUT)
     keep("by_rank", cells)
-    publish(PAGE, "level", table(summary(cells)))
     ample = [balanced(3, 20), balanced(10, 20), *designs[2:4], *designs[5:7]]
-    publish(PAGE, "power", table(pd.DataFrame(power(each, replicates) for each in ample), 2))
+    powers = pd.DataFrame(power(each, replicates) for each in ample)
+    keep("by_rank_power", powers)
+    report(cells, powers)
     biases = [remaining_bias(k, slope, replicates) for slope in (0.5, 1) for k in (2, 5)]
     publish(PAGE, "bias", table(pd.DataFrame(biases)))

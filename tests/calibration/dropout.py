@@ -66,6 +66,9 @@ def cells(case):
 
 
 def summary(rows):
+    """The manual's table, which shows only some of the multiples."""
+    rows = rows[rows.multiple.isin([1, 2, 5, 30])]
+
     def span(values):
         return f"{values.min():.2f} to {values.max():.2f}"
 

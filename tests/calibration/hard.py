@@ -107,10 +107,8 @@ def summary(rows):
     return pd.DataFrame(
         {
             "lowest coverage": rows[~is_test].groupby("family").coverage.min(),
-            "median coverage": by_family.coverage.median(),
             "largest size": by_family["size"].max(),
             "median width": widths.median(),
-            "largest width": widths.max(),
         },
         index=pd.Index(rows.family.unique(), name="family"),
     ).reset_index(), rows[rows.short]
@@ -126,9 +124,9 @@ def main():
     publish(
         "validation/curves.md",
         "alarms",
-        f"In {len(VALIDATED)} ordinary designs, {alarms.kaplan_meier:.1%} of curves and "
-        f"{alarms.compare_rml:.1%} of contrasts get a warning other than of the end of follow-up, "
-        f"and {alarms.pooled:.1%} of pooled curves.",
+        f"False alarms are rare. In {len(VALIDATED)} ordinary designs, {alarms.kaplan_meier:.1%} "
+        f"of curves, {alarms.compare_rml:.1%} of contrasts and {alarms.pooled:.1%} of pooled "
+        "curves get a warning, apart from the one about the end of follow-up.",
     )
 
 

@@ -109,8 +109,8 @@ def report(rows, tests):
         PAGE,
         "gray",
         f"Gray's test, and the log-rank test of a rare cause, reject {sizes.min():.1%} to "
-        f"{sizes.max():.1%}. With equal ranks, Gray's has {gain.min():.2f} to {gain.max():.2f} "
-        "more power than with `rank=None`, which is not valid for unequal ones.",
+        f"{sizes.max():.1%}. In balanced samples, using the ranks adds {gain.min():.2f} to "
+        f"{gain.max():.2f} to the power of Gray's test.",
     )
 
 

@@ -159,9 +159,8 @@ def main():
         "validation/curves.md",
         "entry",
         f"Curves, hazards, quantiles, mean life and their differences cover "
-        f"{rows.coverage.min():.3f} or more (median {rows.coverage.median():.3f}). With equal "
-        "ranks, the width at the median is "
-        f"{'; '.join(f'{width:.2f} ranked on {name}' for name, width in widths.items())}. "
+        f"{rows.coverage.min():.3f} or more. In balanced samples, the width at S = 0.5 is "
+        f"{'; '.join(f'{width:.2f} if ranked on {name}' for name, width in widths.items())}. "
         f"Where the true survival is 0.5, the rank average comes to {average:.3f}, and the pooled "
         f"curve to {pooled:.3f}.",
     )

@@ -14,7 +14,7 @@ from scipy import special
 
 import rss_accessor as rss
 from tests.calibration.designs import generator_for
-from tests.report import publish, table
+from tests.report import keep, publish, table
 
 RATIO, MEDIAN, EARLY = 0.7, np.log(2), -np.log(0.85)
 BATCH = 500
@@ -121,6 +121,23 @@ def measure(design, replicates):
     return row
 
 
+def summary(cells):
+    """The range of coverage and of width in each kind of design."""
+
+    def span(values, digits):
+        return f"{values.min(axis=None):.{digits}f} to {values.max(axis=None):.{digits}f}"
+
+    kinds = cells.design.str.split(", ").str[-1].replace("correlation.*", "shared", regex=True)
+    return pd.DataFrame(
+        {
+            "clusters": kind,
+            "coverage": span(part.loc[:, "S = 0.85":"hazard ratio"], 3),
+            "width of S": span(part["width of S"], 2),
+        }
+        for kind, part in cells.groupby(kinds, sort=False)
+    )
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--replicates", type=int, default=2000)
@@ -132,7 +149,8 @@ def main():
     if arguments.only:
         print(table(cells))
     else:
-        publish("validation/adjusting.md", "surveys", table(cells))
+        keep("surveys", cells)
+        publish("validation/adjusting.md", "surveys", table(summary(cells)))
 
 
 if __name__ == "__main__":
