@@ -50,8 +50,6 @@ _IDS_FOR_A_PARTITION = 400
 class DaskAccessor(Accessor):
     """`df.rss` for a Dask DataFrame. Results are pandas tables, but for that of `lifetimes`."""
 
-    __slots__ = ()
-
     @property
     def _header(self) -> pd.DataFrame:
         return self._frame._meta

@@ -4,18 +4,16 @@ import textwrap
 from abc import abstractmethod
 from collections.abc import Callable, Hashable, Iterable, Iterator
 from dataclasses import replace
-from typing import Any, NoReturn, Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
-from rss_accessor.adjustment import read_by_unit
 from rss_accessor.aliases import Codes, Dropout, LimitRule, Missing, Names, Time
 from rss_accessor.core.arguments import flag, whole
 from rss_accessor.errors import InputError, without_warnings
 from rss_accessor.reading.logs import InspectionLog, Log
 from rss_accessor.reading.options import UNSET, Options, Unset, as_tuple
-from rss_accessor.reading.reader import read_units
 from rss_accessor.reading.roles import Roles
 from rss_accessor.reading.study import Study
 from rss_accessor.sampling.drawing import Request
@@ -25,11 +23,10 @@ from .curves import CurveMethods, OverviewMethods
 from .figures import FigureMethods
 from .incidence import IncidenceMethods
 from .methods_section import WriteUpMethods
-from .models import ParametricMethods, RegressionMethods
+from .models import ParametricMethods, RegressionMethods, SplitMethods
 from .planning import PilotMethods
 from .sampling import SamplingMethods, WeightMethods
 from .source import Source
-from .splitting import SplitMethods
 from .subgroup_effects import SubgroupMethods
 from .tables import TableMethods
 
@@ -109,17 +106,8 @@ class Accessor(
 ):
     """An immutable pairing of a frame with the names of its columns."""
 
-    __slots__ = ()
-
     def __init_subclass__(cls) -> None:
         cls.__doc__ = f"{cls.__doc__}\n\n{methods_by_task(cls)}"
-
-    def __init__(self, frame: Any, options: Options | None = None) -> None:
-        object.__setattr__(self, "_frame", frame)
-        object.__setattr__(self, "_options", options or Options())
-
-    def __setattr__(self, name: str, value: Any) -> NoReturn:
-        raise AttributeError("The accessor is immutable. Call df.rss(...) for a new one.")
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self._frame, self._options)
@@ -339,23 +327,6 @@ class Accessor(
         log = kind.of(self._header, *columns, options, entry_unit or options.unit, start)
         return self._lifetimes(log, whole("partitions", partitions, 1))
 
-    def _described(self) -> Study:
-        """Read the study in order to describe it, even if its data are interval-censored."""
-        if self._options.between is None:
-            return self._study()
-        return read_units(*self._collected([]), takes_between=True).study()
-
-    def _study(self, by_rank: bool = False, **changes: Any) -> Study:
-        options = replace(self._options, **changes) if changes else self._options
-        if not options.survey_keywords:
-            return self._tabulated(options, by_rank)
-        collect = type(self)(self._frame, options)._collected
-        return read_by_unit(self._header, collect, options, by_rank)[1]
-
-    @abstractmethod
-    def _tabulated(self, options: Options, by_rank: bool) -> Study:
-        """Read a study that has no weights, clusters or adjustment, and so needs only counts."""
-
     @staticmethod
     def _drawn_by(request: Request) -> list[Hashable]:
         """The columns that a draw ranks on, or forms its sets within."""
@@ -364,7 +335,3 @@ class Accessor(
     @abstractmethod
     def _lifetimes(self, log: Log, partitions: int) -> Any:
         """Reduce a log to one row for each unit, in a frame of the same kind."""
-
-    @abstractmethod
-    def _key(self, key: Any) -> Any:
-        """Check one groupby key."""

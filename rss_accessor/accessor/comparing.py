@@ -27,8 +27,6 @@ from .source import Source
 class ContrastMethods(Source):
     """Differences and ratios between groups"""
 
-    __slots__ = ()
-
     def compare_survival(
         self,
         times: Times,
@@ -109,8 +107,6 @@ class ContrastMethods(Source):
 
 class LogrankMethods(Source):
     """Comparing the hazards of groups"""
-
-    __slots__ = ()
 
     def hazard_ratio(
         self,

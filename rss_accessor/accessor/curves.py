@@ -22,8 +22,6 @@ from .source import Source
 class CurveMethods(Source):
     """Curves, quantiles and mean life"""
 
-    __slots__ = ()
-
     def kaplan_meier(
         self,
         times: Times | None = None,
@@ -234,8 +232,6 @@ class CurveMethods(Source):
 
 class OverviewMethods(Source):
     """The sample, and what its ranks gained"""
-
-    __slots__ = ()
 
     def summary(self, *, level: float = 0.95) -> pd.DataFrame:
         """Tabulate each group's size, events and median survival time.

@@ -46,8 +46,6 @@ _ONLY = {
 class FigureMethods(Source):
     """Figures"""
 
-    __slots__ = ()
-
     def plot(
         self,
         kind: Kind = "survival",

@@ -24,8 +24,6 @@ _Keywords = ParamSpec("_Keywords")
 class FrameAccessor(Accessor):
     """Survival analysis of a ranked set sample, as `df.rss`."""
 
-    __slots__ = ()
-
     def _tabulated(self, options: Options, by_rank: bool) -> Study:
         study = read(self._frame, options, by_rank)
         warn_of_unused_columns(self._frame, options, self._gather)

@@ -14,8 +14,6 @@ from .source import Source
 class IncidenceMethods(Source):
     """Competing risks"""
 
-    __slots__ = ()
-
     def cumulative_incidence(
         self,
         times: Times | None = None,

@@ -1,6 +1,5 @@
 """The public method that writes a paper's methods section."""
 
-from abc import abstractmethod
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
@@ -39,12 +38,6 @@ _SHARED_OPTIONS = (
 
 class WriteUpMethods(Source):
     """A methods section"""
-
-    __slots__ = ()
-
-    @abstractmethod
-    def _described(self) -> Study:
-        """Read the study in order to describe it, even if its data are interval-censored."""
 
     def describe_methods(
         self,

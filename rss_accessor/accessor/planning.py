@@ -48,8 +48,6 @@ Directions: TypeAlias = bool | Iterable[bool] | Mapping[Any, bool]
 class PilotMethods(Source):
     """Planning with the table as a pilot"""
 
-    __slots__ = ()
-
     def allocate(
         self,
         k: int,
@@ -271,7 +269,7 @@ class PilotMethods(Source):
         adjust = self._options.adjust
         names += adjusted_for(self._header, adjust)[1]
         with each_warning_once():
-            whole = type(self)(frame, options)  # type: ignore[call-arg]
+            whole = type(self)(frame, options)
             return read_pilot(*whole._collected(names), found, ranks, adjust)
 
     def _plan_basis(

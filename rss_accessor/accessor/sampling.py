@@ -7,13 +7,11 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from rss_accessor.adjustment import read_by_unit
 from rss_accessor.aliases import Blocks, Names, Seed, Wholes
 from rss_accessor.errors import DesignWarning, InputError, each_warning_once, warn
 from rss_accessor.reading.checks.unused_columns import warn_of_refusals
 from rss_accessor.reading.columns import matches
 from rss_accessor.reading.options import UNSET
-from rss_accessor.reading.reader import read_units
 from rss_accessor.sampling.drawing import Request, drawn_within, refuse_other_sets
 from rss_accessor.sampling.enrolment import enroll
 from rss_accessor.sampling.pilot import as_one_population
@@ -27,8 +25,6 @@ from .source import Source
 
 class SamplingMethods(Source):
     """Drawing a sample"""
-
-    __slots__ = ()
 
     def sample(
         self,
@@ -79,7 +75,7 @@ class SamplingMethods(Source):
             return self._sample(Request(k, m, ranker, within, replace, seed, keep))
         # A Dask frame is ranked by a column, so add one for the draw and then drop it.
         frame, ranker = ranker.as_column(self._frame, self._options)
-        with_column = type(self)(frame, self._options)  # type: ignore[call-arg]
+        with_column = type(self)(frame, self._options)
         drawn = with_column._sample(Request(k, m, ranker, within, replace, seed, keep))
         return drawn.drop(columns=ranker.given)
 
@@ -206,7 +202,7 @@ class SamplingMethods(Source):
                 "adjust=None, and list every predictor among those.",
                 DesignWarning,
             )
-        whole = type(self)(self._frame, as_one_population(self._options))  # type: ignore[call-arg]
+        whole = type(self)(self._frame, as_one_population(self._options))
         with each_warning_once():
             return fit_score(*whole._collected(names), names, folds, seed, penalty, progress)
 
@@ -217,8 +213,6 @@ class SamplingMethods(Source):
 
 class WeightMethods(Source):
     """Weights"""
-
-    __slots__ = ()
 
     def unit_weights(self) -> "pd.Series[float]":
         """Give each row's final weight, for use in other software.
@@ -235,12 +229,7 @@ class WeightMethods(Source):
             >>> df.rss(sampled_within=[]).unit_weights().tolist()
             [0.75, 0.75, 0.75, 0.75, 1.5, 1.5]
         """
-        if self._options.adjust is None:
-            units = read_units(*self._collected([]), takes_between=True)
-            found = units.weight
-        else:
-            units, study = read_by_unit(self._header, self._collected, self._options)
-            found = units.raked_weight(study)
+        units, found, _ = self._weighted(self._collected)
         index = units.roles.duration.series.index
         weights = np.zeros(len(index))
         weights[units.rows.kept] = found

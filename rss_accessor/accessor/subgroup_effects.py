@@ -1,6 +1,5 @@
 """Methods that ask whether an effect differs between subgroups."""
 
-from abc import abstractmethod
 from collections.abc import Hashable, Iterable, Mapping
 from functools import partial
 from typing import TYPE_CHECKING, Any, TypeAlias
@@ -29,8 +28,6 @@ _UNDER_AXIS = 24
 
 class SubgroupMethods(Source):
     """Effects by subgroup"""
-
-    __slots__ = ()
 
     def subgroup_effects(
         self,
@@ -130,10 +127,8 @@ class SubgroupMethods(Source):
             return hazards.read_with_strata(partial(self._study, keys=keys), strata, cause)
 
         with each_warning_once():
-            whole, by_variable = (
-                read(),
-                ((heading, read(key)) for heading, key in variables.items()),
-            )
+            whole = read()
+            by_variable = ((heading, read(key)) for heading, key in variables.items())
             return whole, subgroups.subgroup_effects(whole, by_variable, reference, level)
 
     def _variables(self, by: Any) -> dict[Hashable, Any]:
@@ -165,7 +160,3 @@ class SubgroupMethods(Source):
                 "them in a dict, as in by={'Over 65': df.age > 65, 'Over 80': df.age > 80}."
             )
         return dict(named)
-
-    @abstractmethod
-    def _key(self, key: Any) -> Any:
-        """Check one groupby key."""

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rss_accessor.adjustment import read_by_unit
 from rss_accessor.aliases import Estimator, Names, Seed, Times, Variance
 from rss_accessor.core.arguments import flag
 from rss_accessor.core.arrays.basics import Floats, Ints
@@ -16,7 +15,6 @@ from rss_accessor.formula.terms import Covariate
 from rss_accessor.reading.columns import column, find
 from rss_accessor.reading.labels import Labels
 from rss_accessor.reading.options import Options, as_tuple
-from rss_accessor.reading.reader import read_units
 from rss_accessor.reading.units import Units
 from rss_accessor.reporting import results_table
 from rss_accessor.reporting.formatting import analysis_of
@@ -29,8 +27,6 @@ from .source import Source
 
 class TableMethods(Source):
     """Tables for a paper"""
-
-    __slots__ = ()
 
     def report(
         self,
@@ -158,12 +154,7 @@ class TableMethods(Source):
                 read.append(frame)
                 return frame, options
 
-            if self._options.adjust is None:
-                units = read_units(*collect([]), takes_between=True)
-                weight, adjusted_for = units.weight, []
-            else:
-                units, study = read_by_unit(self._header, collect, self._options)
-                weight, adjusted_for = units.raked_weight(study), list(study.adjusted_for)
+            units, weight, adjusted_for = self._weighted(collect)
             units.refuse_recurrent("characteristics")
             first, members = _members(units, weight)
             variables = [_variable(read[0], x, units, first, x in by_median) for x in names]
