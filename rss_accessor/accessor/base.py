@@ -183,7 +183,9 @@ class Accessor(
             adjust: Baseline covariates, as a list or a formula. Each group is reweighted to the
                 means of all groups together, or of `candidates`; each subgroup to its own.
             candidates: A frame with those covariates for everyone who was screened, or for a
-                register. It needs no outcomes.
+                register. It needs no outcomes. `count` and `weight` may name a column of either
+                frame, so it can be a tally. If the candidates come from the sample's clusters, it
+                needs the `cluster` column too.
             landmark: A time. Every result is then conditional on surviving past it.
             event_value: The value, or list of values, that means an event.
             unit: The unit in which Timedeltas and spans of dates are reported; `"D"` by default.
@@ -197,7 +199,9 @@ class Accessor(
                 looks mistyped, and a label such as `"."` is not taken for missing.
             dropout: `"independent"` (the default), or `"by_rank"` if censoring may depend on the
                 rank. Tests and hazard ratios then compare the rank averages, and methods that must
-                pool the ranks are refused.
+                pool the ranks are refused: models, plans, `gray`, `efficiency`, a test's `cause`,
+                the pooled estimator, `entry`, `landmark`, `between`, `weight`, `cluster` and
+                `adjust`.
             check_dropout: Whether to warn when censoring depends on the rank, in the methods that
                 assume it does not. False also lets the rank average's limits assume that.
             limits: `"calibrated"` (the default), or `"plain"` for the textbook's limits from

@@ -91,7 +91,8 @@ class FigureMethods(Source):
         Args:
             kind: `"survival"`; `"failure"` for 1 − S; `"cumulative_hazard"`; `"incidence"` for each
                 cause's; or `"ranks"` for each rank's curve, with the findings of `diagnose`.
-            times: The ticks of the time axis, under which the counts stand.
+            times: The ticks of the time axis, under which the counts stand. A unit that leaves
+                exactly at a tick counts as at risk there, and among its events or censorings.
             end: The time at which to cut the curves off. Tests still use all of the follow-up.
             at_risk: Print the numbers at risk.
             events: Print the events so far.

@@ -50,6 +50,7 @@ class RegressionMethods(Source):
             ties: `"efron"` or `"breslow"`.
             variance: `"design"`, the default for ranked samples, or `"model"`, the inverse
                 information, which ignores the ranks and is the default for `rank=None`.
+                For a simple random sample, `"design"` is the usual robust variance.
             cause: One of the values of `event_value`, to model the hazard of that cause alone.
                 Predictions then suppose that no other cause strikes, and are no incidences.
 

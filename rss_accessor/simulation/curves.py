@@ -86,6 +86,8 @@ def simulate(
             at most `follow_up` less its time of entry.
         estimator: As in `df.rss.kaplan_meier`.
         variance: As in `df.rss.kaplan_meier`. The `greenwood` variables are then means of it.
+            One seed gives the same samples for every estimator and variance, so they can be
+            compared in pairs. Only the defaults are fast.
         replicates: The samples for each cell.
         censoring_rule: `"exact"` censors the fraction asked for. `"nominal"` uses the paper's rate
             −log(1 − p) / E X, which censors fewer.
