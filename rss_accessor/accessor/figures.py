@@ -83,6 +83,7 @@ class FigureMethods(Source):
     ) -> "Axes":
         """Draw the curves, with intervals and the numbers at risk. Needs the `plot` extra.
 
+        A curve with very many steps is drawn with fewer, to within 0.1% of its range.
         The legend, the notes and the counts follow later changes of size, limits and ticks. Where
         the `unresolved` mass is over two standard errors, a curve is dotted and has no interval.
         With `between`, the curve is Turnbull's: a box marks each stretch in which it falls at
