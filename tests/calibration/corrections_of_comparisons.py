@@ -40,13 +40,14 @@ def rare_exposure(replicates):
     return coverage(each_replicate(frame, sampled_within="replicate").hazard_ratio(), 1)
 
 
-def equal_arms_in(design, method, time):
-    """The coverage of a difference of 0, with clusters or adjustment."""
+def equal_arms_in(design, method, *arguments):
+    """How often a clustered study covers no effect: a hazard ratio of 1, or a difference of 0."""
 
     def study(replicates):
         frame, candidates = design.draw(generator_for(design), replicates)
-        frame, _ = adjusting.reachable(design, frame, candidates)
-        found = getattr(design.accessor(frame, candidates, 1), method)(time)
+        found = getattr(design.accessor(frame, candidates, 1), method)(*arguments)
+        if method == "hazard_ratio":
+            return coverage(found, 1)
         return coverage(found[found.contrast == "difference"], 0)
 
     return study
@@ -80,8 +81,8 @@ def life_test_in(design, quantity):
 
 def early_survival(replicates):
     design = Study((10,) * 4, (10,) * 4, 0.9)
-    found = fits(design, "cox", replicates).survival(design.time_at(0.97), at=PROFILE)
-    return coverage(found, 0.97)
+    found = fits(design, "cox", replicates).survival(design.time_at(0.99), at=PROFILE)
+    return coverage(found, 0.99)
 
 
 def proportional_hazards(replicates):
@@ -105,32 +106,28 @@ TRIALS = {
     ),
     "no variance in a contrast": Trial(
         off=lambda distance, z: 0 * distance,
-        study=difference_in(rare((10,) * 4, 0.98), rare((10,) * 4, 0.98, hazard=3)),
+        study=difference_in(rare((100,), 0.99), rare((100,), 0.99, hazard=2)),
     ),
     "Welch": Trial(
         off=lambda *_: None,
         study=equal_arms_in(
-            adjusting.Design("litters", (4, 4), clusters="nested"), "compare_survival", np.log(2)
+            adjusting.Design("litters", (3, 3), clusters="nested"), "compare_survival", np.log(2)
         ),
     ),
     "Satterthwaite": Trial(
         off=lambda variance, by_stratum: np.inf * variance.df(by_stratum),
-        study=ratio_in(Cohort((45, 10, 4))),
+        study=ratio_in(Cohort((45, 10, 5))),
     ),
     "leverage": Trial(
         off=lambda unit_design, leverage: np.ones(leverage.size),
-        study=model_in(Study((6,) * 4, (6,) * 4, 0.9, 5), "cox", "coefficient of marker"),
+        study=equal_arms_in(
+            adjusting.Design("sites", (30,) * 3, clusters="one arm", sites=6), "hazard_ratio"
+        ),
     ),
     "floor": Trial(off=lambda leverage, dimension: 0 * leverage, study=rare_exposure),
     "small strata": Trial(
         off=lambda events, at_risk: np.array([events, events]),
         study=ratio_in(Cohort((1,) * 2, sites=60, crossed=True)),
-    ),
-    "leverage in raking": Trial(
-        off=lambda leverage: np.ones(leverage.size),
-        study=equal_arms_in(
-            adjusting.Design("confounded", (25,) * 4, covariates=8, shift=0.6), "compare_rml", 1
-        ),
     ),
     "bias of the scale": Trial(
         off=lambda inverse, *_: 0 * inverse[0],

@@ -116,12 +116,12 @@ def measured(study, frames, model):
 
 def warned(study, frame, model):
     """The share of single samples whose fit or prediction warns."""
-    count = 0
+    count, names = 0, study.terms + ["site"] * (study.sites > 1)
     for _, sample in frame[frame.replicate < SAMPLES_FOR_WARNINGS].groupby("replicate"):
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
             fit = fitted(study, sample.rss(**study.keywords()).groupby("replicate"), model)
-            fit.survival(study.time_at(0.97), at=PROFILE)
+            fit.survival(study.time_at(0.97), at={name: PROFILE[name] for name in names})
         count += bool(caught)
     return count / SAMPLES_FOR_WARNINGS
 

@@ -91,7 +91,7 @@ def smaller_group_floor(
     "no variance in a contrast",
     of="contrasts",
     applies="to a group without variance, if the other has none either or its own estimate is 0",
-    needed_in="4 × 10 an arm, at S = 0.98 and a hazard ratio of 3",
+    needed_in="random samples of 100, at S = 0.99 and a hazard ratio of 2",
 )
 def exact_stand_in(distance: Floats, z: float) -> Floats:
     """A group without variance gets the one with which a Wald limit reaches its own exact limit.
@@ -107,7 +107,7 @@ def exact_stand_in(distance: Floats, z: float) -> Floats:
     of="contrasts",
     applies="with unequal weights, clusters or adjustment",
     source="Welch (1947)",
-    needed_in="2 × 4 litters an arm, at S = 0.5",
+    needed_in="2 × 3 litters an arm, at S = 0.5",
 )
 def welch_df(estimate: Estimate, own: Ints, other: Ints, together: Floats | float) -> Floats | None:
     """A contrast uses Student's t if its groups do. From their degrees of freedom f it has

@@ -129,7 +129,7 @@ class FitCorrections:
     applies="to tests and models with the design's variance. Plain limits of a model take the "
     "units or clusters, less the ranks and parameters, plus 1, as R's survey does",
     source="Satterthwaite (1946)",
-    needed_in="the hazard ratio of 45/10/4 an arm, rho 0.9",
+    needed_in="the hazard ratio of 45/10/5 an arm, rho 0.9",
 )
 def satterthwaite(variance: DesignVariance, by_stratum: Floats) -> Floats:
     """Limits and p-values use Student's t, with few degrees of freedom if a small rank dominates.
@@ -165,7 +165,7 @@ def floor(largest_leverage: Floats, dimension: int) -> Floats:
     of="models",
     applies="to hazard ratios and models with the design's variance",
     source=f"{OURS}, after MacKinnon and White (1985)",
-    needed_in="Cox's model with five covariates, in 4 × 6 an arm",
+    needed_in="the hazard ratio of 3 × 30 an arm, where six sites were randomised",
 )
 def inflation(unit_design: UnitDesign, leverage: Floats) -> Floats:
     """A unit pulls the fit toward itself, so its influence is divided by 1 − h for its leverage h.
@@ -195,13 +195,14 @@ def has_one_centre(unit_design: UnitDesign) -> Bools:
     return units_differ(unit_design, subgroups)
 
 
-# The function is part of the variance of raked weights, and so lives with that.
+# The function is part of the variance of raked weights, and so lives with that. With 15 covariates
+# intervals cover about 0.93 without it. It stays because published survival curves have it.
 correction(
     "leverage in raking",
     of="models",
     applies="to every adjusted result. It is part of the standard error, so plain limits have it",
     source="MacKinnon and White (1985)",
-    needed_in="the difference in mean life of 4 × 25 an arm, confounded, with eight covariates",
+    needed_in=None,
 )(widening)
 
 

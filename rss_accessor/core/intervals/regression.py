@@ -121,7 +121,7 @@ def capped_df(df: Floats, events: float) -> Floats:
     of="models",
     applies="to the curves and quantiles of cox and fine_gray, with either kind of variance",
     source=f"{OURS}, after Garwood (1936)",
-    needed_in="survival of 0.97 from Cox's model, in 4 × 10 an arm",
+    needed_in="survival of 0.99 from Cox's model, in 4 × 10 an arm",
 )
 def hazard_limit_with_no_event(risk: Floats, total_risk: Floats, level: float) -> Floats:
     """Before the first event, a predicted cumulative hazard r H(t) has Poisson's upper limit.

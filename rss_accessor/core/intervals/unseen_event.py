@@ -30,13 +30,15 @@ def unseen_event(weight: Floats, allowed: Floats | float, seen: Floats) -> Float
     Where events are few, or a unit weighs much, one more event would move the estimate far. Until
     it happens, the variance is too small just when the estimate is far out. An event of weight w
     adds w² to the variance of a weighted count. A method that already allows for events of weight
-    w₀ has counted w w₀ of that. The rest is added, and fades with the number D of events seen:
+    w₀ has counted w w₀ of that. The rest is added, and fades with the number D of events that
+    the group has seen, counted in units of w:
 
         w (w − w₀) / (1 + (D / 10)²).
 
     - A contrast's Wald interval allows for no further event, so w₀ = 0. One limit gets an event,
       and the other a survivor.
-    - A model's log scale serves units of equal weight, so w₀ is the mean weight.
+    - A model's log scale serves units of equal weight, so w₀ is the mean weight. Each side of a
+      coefficient is taken to have half of the events.
     - In a test, a risk that all groups run alike favours none of them. So w₀ is the weight of the
       same rank in the other groups, times the share 1 − 1/n_r of that risk which a rank of n_r
       units can show. It is at least the mean weight. Only a group with fewer events than expected
@@ -54,7 +56,8 @@ def in_model(design: Design, events: Floats) -> Floats:
     heavy = design.dominant_weight(Centring(design, design.subgroup).component)
     weight = design.subgroups.largest(design.domains.largest(heavy))
     mass, size = (design.subgroups.total(x) for x in (design.domain_mass, design.domain_size))
-    return ratio(unseen_event(weight, mass / size, events / weight), events)
+    # A coefficient compares two sides, such as two arms, and each has seen half of the events.
+    return ratio(unseen_event(weight, mass / size, events / (2 * weight)), events)
 
 
 def in_test(

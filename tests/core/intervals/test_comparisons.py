@@ -138,7 +138,7 @@ def test_a_hazard_ratio_gains_the_unseen_events_share_of_the_models_variance():
     frame = two_arms([30, 10, 5], [30, 10, 5])
     sample = frame.rss(sampled_within="group")
     events = frame.event @ frame["rank"].map({1: 0.5, 2: 1.5, 3: 3})
-    share = 3 * (3 - 1) / (1 + (events / 3 / 10) ** 2) / events
+    share = 3 * (3 - 1) / (1 + (events / 2 / 3 / 10) ** 2) / events
     model = sample.cox("group", variance="model").summary().std_error.item() ** 2
     found = sample.hazard_ratio().iloc[0]
     with switched_off("unseen event", TRIALS["unseen event"].off):
