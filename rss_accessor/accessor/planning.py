@@ -33,10 +33,9 @@ from rss_accessor.reading.times import time_argument
 from rss_accessor.sampling.pilot import as_one_population, read_pilot
 from rss_accessor.sampling.rank_by import RankBy, Ranker, rankers
 from rss_accessor.simulation import grid
-from rss_accessor.simulation.allocation import Allocations, Rules
-from rss_accessor.simulation.comparison import SampleAnalysis
+from rss_accessor.simulation.allocation import Rules
+from rss_accessor.simulation.curves import CurveStudy
 from rss_accessor.simulation.engine.run import Run
-from rss_accessor.simulation.pilot_grids import horizon_of, simulate_table
 from rss_accessor.simulation.populations.lifetime import FollowUp
 from rss_accessor.simulation.populations.pilot import Pilot
 
@@ -239,10 +238,9 @@ class PilotMethods(Source):
         Returns:
             The variables of `rss.simulate`, over `k, m, rank_by, time`.
         """
-        axes, plain = grid.design_axes(k, m), self._options.limits == "plain"
-        analysis = SampleAnalysis.of(estimator, variance, level, plain)
-        allocations = Allocations.of(allocation, axes["k"], min(axes["m"]))
         run = Run(replicates, seed, executor, checkpoint, progress)
+        plain = self._options.limits == "plain"
+        study = CurveStudy.of(k, m, allocation, estimator, variance, level, run, plain)
         pilot, covariates = self._pilot(rankers(self._header, rank_by, ascending))
         if covariates is not None:
             raise InputError(
@@ -251,11 +249,10 @@ class PilotMethods(Source):
             )
         given = None
         if times is not None:
-            given = np.array(
-                grid.axis("times", times, partial(time_argument, unit=self._options.unit))
-            )
-        horizon = horizon_of(pilot, survival, given, "times")
-        return simulate_table(pilot, axes, allocations, horizon, analysis, estimator is None, run)
+            as_time = partial(time_argument, unit=self._options.unit)
+            given = np.array(grid.axis("times", times, as_time))
+        horizon = grid.Horizon.of_pilot(pilot, survival, given, "times")
+        return study.in_table(pilot, horizon, check_censoring=estimator is None)
 
     def _pilot(self, found: list[Ranker]) -> tuple[Pilot, Floats | None]:
         """The pilot, and its units' covariates if the study is to be adjusted."""

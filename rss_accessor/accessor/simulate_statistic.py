@@ -96,10 +96,8 @@ def simulate_statistic(
         >>> bool(abs(ds.bias_rss.sel(tau=1)) < 0.005)
         True
     """
-    function, end = (
-        UserFunction.of(statistic, "statistic", "samples"),
-        FollowUp.of(follow_up, accrual),
-    )
+    function = UserFunction.of(statistic, "statistic", "samples")
+    end = FollowUp.of(follow_up, accrual)
     source = CandidateSource.of(
         population, rho, censoring, parameters, censoring_rule, end, design, function
     )

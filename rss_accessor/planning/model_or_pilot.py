@@ -17,7 +17,7 @@ from rss_accessor.core.intervals.method import Method
 from rss_accessor.core.table.evaluation_grid import supported_time
 from rss_accessor.errors import DesignWarning, InputError, warn
 from rss_accessor.progress import progress_bar
-from rss_accessor.simulation import grid, pilot_grids
+from rss_accessor.simulation import grid
 from rss_accessor.simulation.allocation import RankVariances
 from rss_accessor.simulation.expected_width import Borrowing, ExpectedInterval
 from rss_accessor.simulation.populations import theory
@@ -159,7 +159,7 @@ class PilotBasis:
 
     def horizon(self, survival: float | None, time: float | None) -> grid.Horizon:
         times = None if time is None else np.array([time])
-        return pilot_grids.horizon_of(self.pilot, survival, times, "time")
+        return grid.Horizon.of_pilot(self.pilot, survival, times, "time")
 
     def steps(self, tau: float) -> tuple[Floats, Floats]:
         """The heights and widths of the pilot's Kaplan–Meier curve up to tau."""

@@ -12,8 +12,6 @@ from rss_accessor.core.arguments import choice, flag
 from rss_accessor.core.intervals.scales import critical_value
 from rss_accessor.errors import InputError
 
-from .engine import datasets
-
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
@@ -30,7 +28,21 @@ class DatasetAccessor:
 
     def by_survival(self) -> xr.Dataset:
         """Index the results by `survival` in place of `time`, so that two populations line up."""
-        return datasets.by_survival(self._dataset)
+        dataset = self._dataset
+        if "survival" not in dataset.coords:
+            raise InputError(
+                "The Dataset has no levels of survival. They come with simulate and "
+                "relative_efficiency, and are lost by drop=True."
+            )
+        if dataset["survival"].dims != ("time",):
+            return dataset
+        time, survival = dataset["time"], dataset["survival"]
+        # swap_dims would leave the second index on the old dimension.
+        bare = dataset.drop_vars(["time", "survival"]).rename_dims(time="survival")
+        return bare.assign_coords(
+            survival=("survival", survival.values, survival.attrs),
+            time=("survival", time.values, time.attrs),
+        )
 
     def plot(
         self,

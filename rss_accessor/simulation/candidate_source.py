@@ -5,7 +5,7 @@ setting starts from the same random numbers of its block, so a cell does not dep
 """
 
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, TypeAlias, get_args
 
 import numpy as np
@@ -17,12 +17,14 @@ from rss_accessor.core.arrays.basics import Ints, blocks
 from rss_accessor.errors import InputError
 
 from . import grid
-from .engine.moments import RSS, SRS
+from .engine.kernel import Batch, encode, padded
+from .engine.moments import RSS, SRS, Samples
 from .engine.run import Block
 from .populations.candidates import Draw, Units, random_samples, ranked_sets, shuffled
 from .populations.custom import CustomPopulation
 from .populations.lifetime import FollowUp
 from .populations.models import Population, check_population
+from .sources import equal_ranks
 from .user_functions import Setting, UserFunction, digest, in_cell
 
 AnyPopulation: TypeAlias = Population | CustomPopulation
@@ -163,6 +165,42 @@ class CandidateSource:
         for place, population in enumerate(self.populations.values(), 1):
             draw = population._draw(setting, self.rule, self.follow_up)
             yield draw, block.stream(_STREAMS_A_GROUP * place + arm)
+
+
+@dataclass(frozen=True)
+class CandidateBatches:
+    """The samples of a single population in the kernel's form, which a `CurveJob` takes."""
+
+    source: CandidateSource
+
+    @property
+    def scenarios(self) -> tuple[int, ...]:
+        return self.source.scenarios
+
+    def only(self, scenario: tuple[int, ...]) -> "CandidateBatches":
+        setting = dict(self.source.settings())[scenario]
+        return CandidateBatches(replace(self.source, axes={x: [setting[x]] for x in setting}))
+
+    def simple(self, block: Block) -> Samples:
+        n = block.k * block.m
+        for index, setting in self.source.settings():
+            with in_cell(setting):
+                (units,) = self.source.simple(block, setting, [np.full(block.replicates, n)])
+            yield index, _batch(units, np.array([n]))
+
+    def ranked(self, block: Block, counts: Ints) -> Samples:
+        for index, setting in self.source.settings():
+            with in_cell(setting):
+                (units,) = self.source.ranked(block, setting, counts)
+            yield index, _batch(units, counts)
+
+
+def _batch(units: Units, counts: Ints) -> Batch:
+    """Samples in the kernel's form. Every replicate has its ranks in the same order."""
+    n, parts = counts.sum(), equal_ranks(counts)
+    keys, rank = encode(units["duration"], units["event"] == 0).reshape(-1, n), units["rank"][:n]
+    by_part = [padded(np.stack([keys[:, rank == r + 1] for r in ranks])) for ranks, _ in parts]
+    return Batch.sorting(by_part, [m for _, m in parts])
 
 
 def _by_group(population: Any) -> dict[Hashable, Any]:

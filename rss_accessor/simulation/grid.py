@@ -12,10 +12,12 @@ import pandas as pd
 from rss_accessor.core.arguments import number, whole, within_memory
 from rss_accessor.core.arrays.basics import Floats
 from rss_accessor.core.sampling.ranked_sets import MAX_SET_SIZE
+from rss_accessor.core.table.evaluation_grid import EvaluationGrid, supported_time
 from rss_accessor.errors import InputError
 
 from .populations.lifetime import FollowUp
 from .populations.models import Population, check_censoring
+from .populations.pilot import Pilot
 
 SURVIVAL_LEVELS = (0.75, 0.5, 0.25, 0.1)
 MAX_CELLS = 1_000_000
@@ -195,3 +197,32 @@ class Horizon:
                 f"is neither 1 nor 0; got {given[(given < first) | (given > last)][0]:g}."
             )
         return cls(given, lifetime.survival(given))
+
+    @classmethod
+    def of_pilot(cls, pilot: Pilot, survival: Any, times: Floats | None, name: str) -> "Horizon":
+        """The times given as the argument `name`, or those at which the curve has the levels."""
+        table, levels = pilot.table, survival_levels(survival, times)
+        if levels is None:
+            assert times is not None
+            supported = supported_time(table)
+            if EvaluationGrid(table, times).unsupported(supported).any():
+                raise InputError(
+                    f"The time {times.max():.12g} is past the table's follow-up, which ends at "
+                    f"{supported[0]:.12g}, so the table says nothing of it. Choose an earlier one."
+                )
+            return cls(times, pilot.survival(times))
+        curve = table.unweighted.survival
+        rows = (-curve).searchsorted(-np.array(levels) - 1e-9)
+        reached = rows < curve.size
+        if not (reached.any() if survival is None else reached.all()):
+            raise InputError(
+                f"The table's curve falls only to {curve[-1]:.3g}, and never reaches "
+                f"{np.array(levels)[~reached].max():g}. Give {name}=, in the durations' unit."
+            )
+        found = table.times[rows[reached]]
+        if np.unique(found).size < found.size:
+            raise InputError(
+                "The table's curve passes two of the levels of survival in one step. Give times=, "
+                "or levels that are further apart."
+            )
+        return cls(found, np.array(levels)[reached])

@@ -131,10 +131,7 @@ def simulate_tests(
         "p": float(p),
         "q": float(q),
     }
-    state = run(job, axes["k"], axes["m"], axes | about | population._fingerprint())
-    rate = state.totals / run.replicates
-    return datasets.labelled(
-        axes,
-        {"rejection_rate": rate, "rejection_rate_se": np.sqrt(rate * (1 - rate) / run.replicates)},
-        about | {"replicates": run.replicates, "seed": state.seed},
-    )
+    rate = run(job, axes | about | population._fingerprint()) / run.replicates
+    error = np.sqrt(rate * (1 - rate) / run.replicates)
+    variables = {"rejection_rate": rate, "rejection_rate_se": error}
+    return datasets.labelled(axes, variables, about | run.about)

@@ -113,24 +113,6 @@ def load_dataset(path: str | os.PathLike[str], **keywords: Any) -> xr.Dataset:
     return dataset
 
 
-def by_survival(dataset: xr.Dataset) -> xr.Dataset:
-    """Make `survival` the dimension in place of `time`, which becomes a plain coordinate."""
-    if "survival" not in dataset.coords:
-        raise InputError(
-            "The Dataset has no levels of survival. They come with simulate and "
-            "relative_efficiency, and are lost by drop=True."
-        )
-    if dataset["survival"].dims != ("time",):
-        return dataset
-    time, survival = dataset["time"], dataset["survival"]
-    # swap_dims would leave the second index on the old dimension.
-    bare = dataset.drop_vars(["time", "survival"]).rename_dims(time="survival")
-    return bare.assign_coords(
-        survival=("survival", survival.values, survival.attrs),
-        time=("survival", time.values, time.attrs),
-    )
-
-
 def _storable(value: Any) -> Any:
     """NetCDF 3 holds no integer beyond 32 bits, so a larger one is kept as its digits."""
     return str(value) if isinstance(value, int) and value >= 2**31 else value

@@ -59,6 +59,7 @@ class CurveJob:
     """For each k, m and allocation, the units of each rank: once, or over scenarios × times."""
     times: Floats
     truth: Floats
+    """Both are over times; or over scenarios × times, where the true curve differs between them."""
     z: float
     method: Method
     interval: int = INTERVAL_VERSION
@@ -67,31 +68,30 @@ class CurveJob:
     def shape(self) -> tuple[int, ...]:
         """The shape of the sums: scenarios × allocations × arms × sums × times."""
         allocations = len(next(iter(self.counts.values())))
-        return (*self.source.scenarios, allocations, 2, _SUMS, self.times.size)
+        return (*self.source.scenarios, allocations, 2, _SUMS, self.times.shape[-1])
 
     def __call__(self, block: Block) -> Floats:
         sums = np.empty(self.shape)
         for scenario, batch in self.source.simple(block):
-            sums[(*scenario, slice(None), SRS)] = self._at_all_times(block, batch)
+            sums[(*scenario, slice(None), SRS)] = self._at_all_times(block, batch, scenario)
         for place, counts in enumerate(self.counts[block.k, block.m]):
             if counts.ndim == 1:
                 for scenario, batch in self.source.ranked(block, counts):
-                    sums[(*scenario, place, RSS)] = self._at_all_times(block, batch)
+                    sums[(*scenario, place, RSS)] = self._at_all_times(block, batch, scenario)
                 continue
             # An optimal allocation differs by scenario and time, so each needs its own sample.
-            for grid_index in np.ndindex(counts.shape[:-1]):
-                ((_, batch),) = self.source.only(grid_index[:-1]).ranked(block, counts[grid_index])
-                time = slice(grid_index[-1], grid_index[-1] + 1)
-                sums[(*grid_index[:-1], place, RSS, slice(None), time)] = self._sums(
-                    block, batch, time
-                )
+            for *cell, j in np.ndindex(counts.shape[:-1]):
+                ((_, batch),) = self.source.only(tuple(cell)).ranked(block, counts[*cell, j])
+                time = slice(j, j + 1)
+                sums[*cell, place, RSS, :, time] = self._sums(block, batch, time)
         return sums
 
-    def _at_all_times(self, block: Block, batch: Batch) -> Floats:
-        parts = blocks(self.times.size, _TIMES_AT_ONCE)
-        return np.hstack([self._sums(block, batch, some) for some in parts])
+    def _at_all_times(self, block: Block, batch: Batch, scenario: tuple[Any, ...]) -> Floats:
+        own = scenario if self.times.ndim > 1 else ()
+        parts = blocks(self.times.shape[-1], _TIMES_AT_ONCE)
+        return np.hstack([self._sums(block, batch, (*own, some)) for some in parts])
 
-    def _sums(self, block: Block, batch: Batch, some: slice) -> Floats:
+    def _sums(self, block: Block, batch: Batch, some: Any) -> Floats:
         """The sums over a batch's replicates at some of the times (sums × times).
 
         In order, they add up: the first four powers of the error Ŝ − S, the estimated variance,
@@ -99,7 +99,7 @@ class CurveJob:
         fraction censored.
         """
         value, variance, lower, upper, unsupported = self._read(block, batch, self.times[some])
-        truth = self.truth[some, None]
+        truth = self.truth[some][:, None]
         error = value - truth
         square = error * error
         covered = (lower <= truth) & (truth <= upper) & ~unsupported

@@ -81,18 +81,24 @@ class Run:
 
     def stored_settings(self) -> dict[str, Any]:
         """The settings of the checkpoint, if there is one to resume."""
-        return (
-            {} if self._checkpoint is None else Checkpoint(self._checkpoint, {}).stored_settings()
-        )
+        if self._checkpoint is None:
+            return {}
+        return Checkpoint(self._checkpoint, {}).stored_settings()
 
-    def __call__(
-        self, job: Job, k: Sequence[int], m: Sequence[int], settings: Mapping[str, Any]
-    ) -> Progress:
-        """Do the work that is left; the totals are over k × m × the job's shape.
+    @property
+    def about(self) -> dict[str, int]:
+        """The replicates and the seed of a finished run, for its Dataset's attributes."""
+        assert self._state is not None
+        return {"replicates": self.replicates, "seed": self._state.seed}
 
+    def __call__(self, job: Job, settings: Mapping[str, Any]) -> Floats:
+        """Do the work that is left; return the totals, over k × m × the job's shape.
+
+        `settings` has the axes k and m, and all else that a checkpoint must match.
         If a job stops the run, another call goes on from there. The last axis may then be longer.
         """
         self._check_picklable(job)
+        k, m = settings["k"], settings["m"]
         shape = (len(k), len(m), *job.shape)
         store, state = None, self._state and self._state.with_rows(shape[-1])
         if self._checkpoint is not None:
@@ -122,7 +128,7 @@ class Run:
                     saved_at, saved = time.monotonic(), state.done
         if store is not None and saved < state.done:
             store.save(state)
-        return state
+        return state.totals
 
     def _check_picklable(self, job: Job) -> None:
         if isinstance(self.executor, ProcessPoolExecutor):

@@ -81,12 +81,9 @@ class Analysis:
                 yield (*index, place), RSS, setting, rows
             with in_cell(cell), without_warnings():
                 rows = source.frame(source.simple(block, setting, sizes))
-            yield (
-                (*index, slice(None)),
-                SRS,
-                setting,
-                rows.assign(weight=1.0) if is_weighted else rows,
-            )
+            if is_weighted:
+                rows = rows.assign(weight=1.0)
+            yield (*index, slice(None)), SRS, setting, rows
 
     def _drawn_directly(self, block: Block) -> Iterator[tuple[Any, int, Setting, pd.DataFrame]]:
         assert self.direct is not None
@@ -277,20 +274,19 @@ def simulate_own(
             settings |= {ROWS: rows, "the truth's digest": digest([target[..., : len(trial.rows)]])}
         job = StatisticJob(analysis, axes["k"], axes["m"], rows, centre, target, alpha, sums)
         try:
-            state = run(job, axes["k"], axes["m"], settings)
+            totals = run(job, settings)
             break
         except _NewRowsError as found:
             rows = [*rows, *found.args[0]]
 
-    totals = _by_label(np.moveaxis(state.totals, (-2, -3), (0, 1)), rows, labels, 0.0)
+    totals = _by_label(np.moveaxis(totals, (-2, -3), (0, 1)), rows, labels, 0.0)
     centre, target, error = (_by_label(x, rows, labels, np.nan) for x in (centre, target, error))
     known = None if truth is None else (target, error)
     variables = measures.variables(totals, trial.columns, centre, known, run.replicates)
     if known and not is_number(truth):
         variables |= {"truth": target} | ({"truth_se": error} if (error > 0).any() else {})
     about |= {"alpha": alpha if "rejection_rss" in variables else None}
-    about |= {"replicates": run.replicates, "seed": state.seed}
-    dataset = datasets.labelled(axes | labels, variables, about)
+    dataset = datasets.labelled(axes | labels, variables, about | run.about)
     return allocations.shown_fixed(dataset, analysis.counts)
 
 
@@ -337,10 +333,8 @@ def _released_digest(analysis: Analysis) -> str:
     """
     assert analysis.direct is not None
     counts = {design: each[:1] for design, each in analysis.counts.items()}
-    first, found = (
-        replace(analysis, direct=analysis.direct.only((0, 0)), counts=counts),
-        hashlib.sha256(),
-    )
+    first = replace(analysis, direct=analysis.direct.only((0, 0)), counts=counts)
+    found = hashlib.sha256()
     for k, m in counts:
         for *_, results in first(Block(0, k, m, 0, _TRIAL_REPLICATES)):
             names = [name for name in ("estimate", "lower", "upper") if name in results.values]
