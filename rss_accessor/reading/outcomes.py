@@ -24,7 +24,7 @@ from .spelling import text
 from .weights import weights
 
 _CODED = ("event", "censored", "group", "key", "strata", "sampled_within", "id", "cluster")
-_BY_ROW = ("time", "event", "count", "entry", "cause", "unit", "since", "weight")
+_BY_ROW = ("time", "event", "count", "entry", "cause", "unit", "whole_unit", "since", "weight")
 
 
 @dataclass(frozen=True)
@@ -41,6 +41,8 @@ class Outcomes:
     cause_names: Sequence[Any] = ()
     unit: Ints | None = None
     """Each row's unit, if some `id` has several rows."""
+    whole_unit: Ints | None = None
+    """Each row's unit, if some pass through several subgroups, where `unit` numbers them anew."""
     since: Floats | None = None
     """With `between`, an event lies in (since, time]. In the other rows it equals `time`."""
     weight: Floats | None = None

@@ -36,7 +36,7 @@ from .options import Options, as_tuple
 from .outcomes import Outcomes, outcomes
 from .roles import Roles, cycle_name
 from .sampled_within import as_drawn, settled_design
-from .spells import Histories, once_each
+from .spells import Histories, across_subgroups, once_each
 from .status import Status
 from .study import Study, describe
 from .times import time_argument
@@ -99,6 +99,8 @@ class _RowLabels:
 
         Sets were formed `within` some columns, which are inferred if that is None.
         """
+        if rows.whole_unit is not None and self.ranks is not None:
+            return self._counted_in(Clusters(rows.whole_unit), rows.count, rows, within)
         if within is None and self.ranks is not None:
             if self.options.post_stratified:
                 within = []
@@ -130,6 +132,26 @@ class _RowLabels:
         names = [each.name for each in samples]
         return Units(rows, substratum, design, keys, group, ranked, names, self.roles, self.options)
 
+    def _counted_in(
+        self, ranked: Clusters, count: Floats | None, rows: Outcomes, within: list[Hashable] | None
+    ) -> Units:
+        """Build the design when what was `ranked` can have rows in several domains.
+
+        That is a cluster, or a unit that passes through several subgroups. Each counts once in the
+        size of its rank, or `count` times.
+        """
+        keys, group, others = (
+            [x for x in columns if ranked.share(x.codes[rows.kept])]
+            for columns in (self.keys, self.group, self.others)
+        )
+        of_ranked = replace(self, keys=keys, group=group, others=others)
+        apart = replace(rows, whole_unit=None)
+        whole = of_ranked.in_design(replace(apart, unit=ranked.code, count=count), within)
+        with without_warnings():  # the counts that matter were just checked
+            units = self.in_design(apart, whole.sampled_within)
+        design = counting_clusters(units.design, units.substratum, whole.design, whole.substratum)
+        return replace(units, rows=rows, design=design)
+
     def in_survey_design(self, rows: Outcomes, clusters: Clusters | None) -> Units:
         """Build the design of a study with weights, clusters or adjustment.
 
@@ -151,19 +173,12 @@ class _RowLabels:
         if clusters is None or len(constant(stratifying)) < len(stratifying):
             units = self.in_design(rows, within)
         else:
-            keys, group, others = map(constant, (self.keys, self.group, self.others))
-            cluster_labels = replace(self, keys=keys, group=group, others=others)
-            ranked = cluster_labels.in_design(replace(rows, unit=clusters.code, count=None), within)
-            with without_warnings():  # the counts that matter, the clusters', were just checked
-                units = self.in_design(rows, ranked.sampled_within)
-            design = counting_clusters(
-                units.design, units.substratum, ranked.design, ranked.substratum
-            )
-            units = replace(units, design=design)
+            units = self._counted_in(clusters, None, rows, within)
         if clusters is not None:
             _require_several_clusters(units, clusters)
         stratum = units.design.stratum[units.substratum]
-        found = survey_columns(_relative_weights(units), clusters, stratum, once_each(rows))
+        size = once_each(rows, in_all=True)
+        found = survey_columns(_relative_weights(units), clusters, stratum, size)
         strata = [x for x in self.others if x.name in (within or ()) and x.values.size > 1]
         if clusters is not None and self.roles.cluster is not None:
             crossed = [x for x in strata if not clusters.share(x.codes[rows.kept])]
@@ -368,6 +383,10 @@ def _linked_by_id(
     ]:
         if described is not None and values is not None:
             histories.check_constant(described, values)
+    sampled = [x for x in row_labels.named if x.name in (roles.sampled_within or ())]
+    sampled += [] if row_labels.ranks is None else [row_labels.ranks.labels]
+    identity = [ids[rows.kept], *(each.codes[rows.kept] for each in sampled)]
+    rows = replace(rows, whole_unit=across_subgroups(rows, identity, unit_codes[:-1]))
     return row_labels, replace(rows, unit=histories.unit if histories.later.size else None)
 
 
@@ -396,6 +415,8 @@ def _narrowed(units: Units, positions: Ints, length: int) -> Units:
     which they were sampled.
     """
     rows, substratum = units.rows.take(positions, length), units.substratum[positions]
+    if rows.unit is not None:  # the units' numbers serve as positions, and must have no gaps
+        rows = replace(rows, unit=cross([rows.unit], positions.size)[0])
     size = np.bincount(substratum, once_each(rows), units.design.size.size).astype(float)
     remains = size > 0
     return replace(

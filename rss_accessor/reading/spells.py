@@ -73,17 +73,42 @@ class Histories:
             raise column.error(bad, cause, remedy, self._id)
 
 
-def once_each(rows: Outcomes) -> Floats | None:
+def across_subgroups(rows: Outcomes, identity: list[Ints], keys: list[Ints]) -> Ints | None:
+    """Number the units, if some pass from one subgroup into another; otherwise return None.
+
+    `identity` are the codes that all rows of a unit share, and `keys` those of the subgroups. An id
+    in two subgroups may be two units, as when each site numbers from 1. It is taken for one if no
+    id's intervals then overlap, and some meet end to end where a key changes. The rule is ours.
+    """
+    if rows.entry is None:
+        return None
+    found, separating = None, list(keys)
+    for key in keys:
+        others = [each for each in separating if each is not key]
+        unit = cross([*identity, *others], key.size)[0]
+        order = np.lexsort((rows.time, unit))
+        again = (~changes(unit[order])).nonzero()[0]
+        earlier, later = order[again - 1], order[again]
+        if (rows.entry[later] >= rows.time[earlier] * APART).all():
+            separating, meet = others, rows.entry[later] * APART <= rows.time[earlier]
+            if found is not None or (meet & (key[earlier] != key[later])).any():
+                found = unit
+    return found
+
+
+def once_each(rows: Outcomes, in_all: bool = False) -> Floats | None:
     """Each row's count, set to 0 in all rows of a unit but one, so that a sum counts units.
 
-    None stands for a count of 1 in every row.
+    A unit counts once in each of its subgroups, or once `in_all`. None stands for a count of 1 in
+    every row.
     """
-    if rows.unit is None:
+    unit = rows.whole_unit if in_all and rows.whole_unit is not None else rows.unit
+    if unit is None:
         return rows.count
-    counted = np.zeros(rows.unit.size)
-    one = np.empty(rows.unit.max() + 1, np.intp)
-    one[rows.unit] = np.arange(rows.unit.size)
-    counted[one[rows.unit]] = 1.0
+    counted = np.zeros(unit.size)
+    one = np.empty(unit.max() + 1, np.intp)
+    one[unit] = np.arange(unit.size)
+    counted[one[unit]] = 1.0
     return counted if rows.count is None else counted * rows.count
 
 

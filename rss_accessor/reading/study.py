@@ -50,6 +50,8 @@ class Study:
     adjusted_for: Sequence[str] = field(default=(), kw_only=True)
     """The terms of `adjust`, if the weights were raked."""
     subjects: Subjects | None = field(default=None, kw_only=True)
+    whole_units: float | None = field(default=None, kw_only=True)
+    """The number of units, if some pass through several subgroups and count in each."""
 
     @property
     def sizes(self) -> Floats:
@@ -64,7 +66,7 @@ class Study:
     @property
     def total(self) -> float:
         """The number of units or subjects in the whole study."""
-        return self.sizes.sum() if self.subjects is None else self.subjects.total
+        return self.whole_units or (self.subjects.total if self.subjects else self.sizes.sum())
 
     declined: float = field(default=0, kw_only=True)
     ineligible: float = field(default=0, kw_only=True)

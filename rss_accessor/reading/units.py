@@ -18,7 +18,7 @@ from .labels import Labels, Ranks
 from .options import Options
 from .outcomes import Outcomes
 from .roles import Roles
-from .spells import joined
+from .spells import joined, once_each
 from .study import Study, Subjects
 
 _PROBED_CLUSTERS = 50
@@ -140,6 +140,7 @@ class Units:
             first = design.domains.first
         named = [each.take(first) for each in named]
         keys, arms = len(self.keys), len(self.keys + self.group)
+        counted = None if self.rows.whole_unit is None else once_each(self.rows, in_all=True)
         return Study(
             table=_table(self.rows, substratum, design),
             keys=named[:keys],
@@ -153,6 +154,7 @@ class Units:
             declined=self.rows.declined,
             ineligible=self.rows.ineligible,
             subjects=self._subjects(),
+            whole_units=None if counted is None else counted.sum(),
         )
 
     def _refuse_pooling_keywords(self) -> None:

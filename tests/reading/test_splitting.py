@@ -132,3 +132,27 @@ def test_changing_weights_equal_rows_in_clusters():
 def test_a_pickled_model_keeps_its_changing_weights():
     model = weighted_pieces().rss(weight="w", **PIECES).cox("x")
     pd.testing.assert_frame_equal(pickle.loads(pickle.dumps(model)).summary(), model.summary())
+
+
+@pytest.mark.parametrize("keywords", [{}, {"cluster": "ward"}, {"adjust": ["x"]}])
+@pytest.mark.parametrize("keys", [["period"], ["period", "copy"], ["copy", "period"]])
+def test_a_later_period_is_a_domain_of_the_whole_sample(keywords, keys):
+    """Its units are those of a landmark analysis. Each copy of the trial has the same ids."""
+    frame = TRIAL.assign(ward=np.arange(480) % 31, x=np.arange(480) % 7, copy=1)
+    pieces = frame.rss.split(12)
+    if "copy" in keys:
+        pieces = pd.concat([pieces, pieces.assign(copy=2, ward=pieces.ward + 31)])
+        keywords = keywords | {"sampled_within": ["copy", "group"]}
+    periods = pieces.rss(**PIECES, **keywords).groupby(keys)
+    found = periods.hazard_ratio().query("period == 2")
+    expected = frame.rss(landmark=12, **keywords).hazard_ratio()
+    for column in ("coef", "std_error", "p_value"):
+        np.testing.assert_allclose(found[column], expected[column].item(), 1e-8)
+    assert f"n = {480 * len(keys)}," in repr(periods)
+
+
+def test_adjusting_split_rows_allows_for_units_that_are_left_out():
+    frame = TRIAL.assign(x=np.arange(480) % 7)
+    pieces = frame.rss.split([6, 20]).rss(**PIECES)
+    found, expected = (x(landmark=12, adjust=["x"]).kaplan_meier(30) for x in (pieces, frame.rss))
+    np.testing.assert_allclose(found[["survival", "lower"]], expected[["survival", "lower"]])
