@@ -151,13 +151,9 @@ class PilotMethods(Source):
             )
         found = rankers(self._header, rank_by, ascending)
         basis = self._plan_basis(found, estimator, check_pilot, follow_up, accrual)
-        goals = {
-            "hazard_ratio": hazard_ratio,
-            "rml_difference": rml_difference,
-            "half_width": half_width,
-        }
         details = self._times(tau=tau, time=time) | {"power": power, "survival": survival}
-        return plan_size(basis, k, allocation, goals_of(basis, goals, details, level))
+        goals = goals_of(basis, hazard_ratio, rml_difference, half_width, details, level)
+        return plan_size(basis, k, allocation, goals)
 
     def recommend_design(
         self,

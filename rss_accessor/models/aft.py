@@ -1,7 +1,7 @@
 """The fitted accelerated failure time model."""
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, Literal, TypeAlias, get_args
+from typing import Literal, TypeAlias, get_args
 
 import numpy as np
 import pandas as pd
@@ -24,12 +24,8 @@ from rss_accessor.reporting.labels import Renaming
 from . import ratios
 from .fitting import ModelData
 from .presentation import SurvivalModel
-from .probability_figure import probability
 from .profiles import At
 from .warnings import warn_of_ignored_group, warn_of_wald_limits
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 Distribution: TypeAlias = Literal["weibull", "lognormal", "loglogistic", "exponential"]
 
@@ -107,9 +103,6 @@ class AftModel(SurvivalModel[AftFit]):
         if terms is not None:
             raise InputError("The model has no covariates to choose from. Leave terms out.")
         return ratios.parameters(self, self.parameters(level=level), names, level)
-
-    def _plot_diagnostic(self, names: Renaming, level: float, **look: Any) -> "Axes":
-        return probability(self, self._distribution, self.parameters, names, level, **look)
 
 
 def fit_aft(

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Self, get_args
+from typing import Self, get_args
 
 import numpy as np
 import pandas as pd
@@ -20,16 +20,11 @@ from rss_accessor.core.table.risk_table import TIE_TOLERANCE
 from rss_accessor.errors import FollowUpWarning, InputError, warn
 from rss_accessor.reading.labels import Labels
 from rss_accessor.reading.study import describe
-from rss_accessor.reporting.labels import Renaming
 
-from . import figures
 from .fitting import ModelData
 from .presentation import Regression, SurvivalModel
 from .profiles import Profiles
 from .warnings import warn_of_thin_start
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -67,13 +62,6 @@ class Semiparametric(Regression[CoxFit]):
     @property
     def _stratified_by(self) -> Sequence[Labels]:
         return self._strata
-
-    def _plot_diagnostic(self, names: Renaming, level: float, **look: Any) -> "Axes":
-        return figures.schoenfeld(self, self._test_of_proportionality, names, level, **look)
-
-    def _test_of_proportionality(self) -> pd.DataFrame | None:
-        """The table of `proportional_hazards`, for a model that has that test."""
-        return None
 
     def _cumulative_hazards(self, profiles: Profiles, time: Floats, start: Floats) -> Floats:
         number = self._baseline_numbers(profiles, time)
@@ -153,9 +141,6 @@ class CoxModel(Semiparametric, SurvivalModel[CoxFit]):
             Columns `term, statistic, df, p_value, df_denominator`, with `"global"` last.
         """
         return self._term_tests(proportional_hazards)
-
-    def _test_of_proportionality(self) -> pd.DataFrame:
-        return self.proportional_hazards()
 
 
 def fit_cox(sample: ModelData, ties: Ties) -> CoxModel:

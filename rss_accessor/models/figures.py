@@ -1,6 +1,6 @@
 """A model's plots against time: predicted curves and residuals."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -8,7 +8,6 @@ import pandas as pd
 
 from rss_accessor.core.arrays.basics import Floats
 from rss_accessor.core.regression.aft import AftFit
-from rss_accessor.core.regression.cox import CoxFit
 from rss_accessor.core.regression.proportional_hazards import varying_coefficients
 from rss_accessor.errors import InputError, without_warnings
 from rss_accessor.reading.columns import plain
@@ -18,16 +17,13 @@ from rss_accessor.reporting.formatting import footnote
 from rss_accessor.reporting.labels import Renaming
 from rss_accessor.results.names import cause_label, joined
 
-from .differences import Values
 from .fitted import FittedModel
 from .fitting import Fit
 from .ratios import analysis, keys_title, of_cause, subgroup_name
-from .stated_effects import value_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-MOST_LINES = 12
 _MOST_PANELS = 36
 _TIMES = 600
 _QUANTITIES = {
@@ -40,10 +36,10 @@ _QUANTITIES = {
 def predicted(
     model: FittedModel[Fit],
     kind: str,
-    at: Any,
     labels: Any,
     level: float,
     *,
+    at: Any,
     times: Any,
     end: Any,
     ylabel: str | None,
@@ -142,7 +138,7 @@ def _profile_names(
     It returns the legend's title; each curve's label, with the words that choose its colour and its
     line style; and the values that all profiles share, for the footnote.
     """
-    levels = {x: [names.level(_shown(value), x) for value in profiles[x]] for x in profiles}
+    levels = {x: [names.level(rounded(value), x) for value in profiles[x]] for x in profiles}
     varied = [name for name, own in levels.items() if len(set(own)) > 1]
     clauses = {x: [f"{names.variable(x)} = {value}" for value in levels[x]] for x in levels}
     constant = "; ".join(own[0] for name, own in clauses.items() if name not in varied)
@@ -161,18 +157,12 @@ def _profile_names(
 
 
 def schoenfeld(
-    model: FittedModel[CoxFit],
-    test: Callable[[], pd.DataFrame | None],
-    names: Renaming,
-    level: float,
-    terms: Any,
-    ylabel: str | None,
-    **look: Any,
+    model: FittedModel[Any], names: Renaming, level: float, terms: Any, ylabel: Any, **look: Any
 ) -> "Axes":
     """Plot the scaled Schoenfeld residuals against time, with a panel for each coefficient.
 
-    A smooth curve through them estimates β(t) (Grambsch and Therneau, 1994). `test` gives the table
-    of p-values that the panels quote, if the model has one.
+    A smooth curve through them estimates β(t) (Grambsch and Therneau, 1994). The panels quote the
+    p-values of `proportional_hazards`, if the model has that test.
     """
     from rss_accessor.plotting.residuals import Scatter, draw
 
@@ -186,8 +176,8 @@ def schoenfeld(
             f"{_MOST_PANELS}. Choose some with terms=."
         )
     p_values = None
-    if (tests := test()) is not None:
-        p_values = tests["p_value"].to_numpy().reshape(len(model._fits), -1)
+    if hasattr(model, "proportional_hazards"):
+        p_values = model.proportional_hazards()["p_value"].to_numpy().reshape(len(model._fits), -1)
     number = {term: place for place, (term, _) in enumerate(model._terms.terms)}
     scatters = []
     for subgroup, fit in fits.items():
@@ -213,15 +203,6 @@ def schoenfeld(
     return draw(scatters, ylabel=ylabel, level=level, footnote=note, **look)
 
 
-def words_for(model: FittedModel[Any], values: Values, names: Renaming) -> str:
-    """One value of each of some covariates, such as "temperature = 80, volts = 5"."""
-    return ", ".join(
-        f"{names.variable(x.name)} = {names.level(_shown(value_of(x, values[x.name][0])), x.name)}"
-        for x in model._terms.covariates
-        if x.name in values
-    )
-
-
 def own_name(model: FittedModel[Any], names: Renaming) -> str:
     """The failure mode and the group that a model is of, which tell overlaid plots apart."""
     cause, group = model._data_summary.cause, model._data_summary.only_group
@@ -229,7 +210,8 @@ def own_name(model: FittedModel[Any], names: Renaming) -> str:
     return joined(mode, "" if group is None else names.level(group[1], group[0]))
 
 
-def _shown(value: Any) -> Any:
+def rounded(value: Any) -> Any:
+    """A covariate's value for a label, with decimals cut to six digits."""
     value = plain(value)
     return f"{value:.6g}" if isinstance(value, float) and not value.is_integer() else value
 

@@ -28,11 +28,10 @@ from rss_accessor.reading.study import labelled
 from rss_accessor.reading.times import time_argument
 from rss_accessor.reporting.labels import Renaming
 
-from .differences import differences
 from .fitted_data import DataSummary, FrameRows, listed_values, matrix_of
 from .fitting import Fit, ModelData, ModelVariance
 from .profiles import At, ProfileReader, Profiles, as_frame, time_of_each
-from .term_names import Line, lines_of, spline_columns
+from .term_names import Line, lines_of
 
 Residual: TypeAlias = Literal["martingale", "deviance", "dfbeta", "schoenfeld"]
 
@@ -162,7 +161,7 @@ class FittedModel(Generic[Fit]):
             (1, 8)
         """
         level = confidence_level(level)
-        profiles = differences(self._profile_reader, self._covariates, at, reference)
+        profiles = self._profile_reader.differences(at, reference)
         found = self._for_each_subgroup(
             profiles, len(self._columns), lambda fit, x, _: self._contrast(fit, x, level)
         )
@@ -195,34 +194,20 @@ class FittedModel(Generic[Fit]):
                 )
             rows, risk = fit.rows, fit.log_risk
             # tr(I V) is the number of parameters if the covariance V is the inverse information.
-            parameters = np.trace(
-                np.linalg.solve(fit.inverse_information, fit.uncertainty.covariance)
-            )
-            pairs = (
-                self._compared_until(fit),
-                rows.event,
-                rows.mass,
-                rows.baseline_stratum,
-                rows.entry,
-            )
-            return np.c_[
-                [
-                    rows.design.size.sum(),
-                    rows.events,
-                    fit.log_likelihood,
-                    2 * (parameters - fit.log_likelihood),
-                    np.nan if risk is None else concordance(risk, *pairs),
-                ]
-            ]
+            design_effects = np.linalg.solve(fit.inverse_information, fit.uncertainty.covariance)
+            aic = 2 * (np.trace(design_effects) - fit.log_likelihood)
+            c = np.nan
+            if risk is not None:
+                outcomes = self._compared_until(fit), rows.event
+                c = concordance(risk, *outcomes, rows.mass, rows.baseline_stratum, rows.entry)
+            return np.c_[[rows.design.size.sum(), rows.events, fit.log_likelihood, aic, c]]
 
         columns = ["n", "events", "log_likelihood", "aic", "concordance"]
         table = self._table({}, columns, values)
         # The fit knows only rows, which may be the intervals of fewer subjects.
         table["n"] = table["n"].clip(upper=self._data_summary.total[0])
-        counts = table[["n", "events"]]
-        return (
-            table.astype(dict.fromkeys(counts, int)) if (counts % 1 == 0).all(axis=None) else table
-        )
+        are_whole = (table[["n", "events"]] % 1 == 0).all(axis=None)
+        return table.astype({"n": int, "events": int}) if are_whole else table
 
     def residuals(self, kind: Residual = "martingale") -> pd.Series | pd.DataFrame:
         """Give each row's residual, on the index of the frame and in its order.
@@ -337,11 +322,10 @@ class FittedModel(Generic[Fit]):
 
     @property
     def _profile_reader(self) -> ProfileReader:
-        derived = self._frame_rows.derived_keys
-        curved = spline_columns(self._terms)
-        splines = [each for each in self._covariates if str(each.name) in curved] if curved else []
-        strata = self._stratified_by
-        return ProfileReader(self._terms, self._keys, strata, self._options, derived, splines)
+        derived, strata = self._frame_rows.derived_keys, self._stratified_by
+        return ProfileReader(
+            self._terms, self._keys, strata, self._options, derived, lambda: self._covariates
+        )
 
     def _start(self, given: Time | None) -> float:
         """The time on which a prediction is conditional."""

@@ -1,10 +1,10 @@
 """The public methods that the models share, beyond those of `fitted.py`.
 
-`Regression` adds `plot` and `report`, which check their keywords and call `figures.py` and
-`ratios.py`. `SurvivalModel` adds the predictions that make no sense under competing risks.
+`Regression` adds `plot` and `report`, which check their keywords and call `ratios.py` or one
+of the files of figures. `SurvivalModel` adds the predictions that make no sense under competing
+risks.
 """
 
-from abc import ABC, abstractmethod
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, TypeAlias
 
@@ -21,7 +21,7 @@ from rss_accessor.reporting.labels import Renaming
 from rss_accessor.reporting.subgroups import Favours, sides_of
 
 from . import figures, ratios
-from .effect_figures import effect
+from .covariate_figures import effect, probability
 from .fitted import FittedModel, check_later
 from .fitting import Fit
 from .profiles import At
@@ -46,7 +46,7 @@ _APPLIES_TO = {
 """The kinds of plot to which a keyword applies."""
 
 
-class Regression(FittedModel[Fit], ABC):
+class Regression(FittedModel[Fit]):
     """A fitted model with its figures, and its table for a paper."""
 
     _sides: ClassVar[tuple[str, str]] = "Lower hazard", "Higher hazard"
@@ -119,26 +119,19 @@ class Regression(FittedModel[Fit], ABC):
         if xlabel is None and kind not in ("forest", "effect"):
             xlabel = self._data_summary.duration_name
         look: dict[str, Any] = {"color": color, "xlabel": xlabel, "ax": ax, "figsize": figsize}
+        optional |= {"interval": interval, "percent": percent}
+        look |= {name: value for name, value in optional.items() if kind in _APPLIES_TO[name]}
         with each_warning_once():
             if kind in _CURVES:
-                look |= {"times": times, "end": end, "interval": interval, "percent": percent}
-                look |= {"linestyle": linestyle, "ylabel": ylabel, "legend_title": legend_title}
-                return figures.predicted(self, kind, at, labels, level, **look)
-            label = None
-            if kind == "probability" and isinstance(labels, list | tuple) and len(labels) == 1:
-                label, labels = str(labels[0]), None
+                return figures.predicted(self, kind, labels, level, **look)
+            if kind == "probability":
+                return probability(self, labels, level, **look)
             names = Renaming(labels, self._data_summary.columns)
             if kind == "forest":
-                return ratios.forest(self, names, terms, level, sides=sides, **look)
+                return ratios.forest(self, names, level=level, sides=sides, **look)
             if kind == "effect":
-                look |= {"interval": interval, "linestyle": linestyle, "legend_title": legend_title}
-                return effect(self, names, level, terms, at, ylabel=ylabel, **look)
-            if kind == "probability":
-                label = figures.own_name(self, names) if label is None else label
-                look |= {"at": at, "label": label, "legend_title": legend_title}
-            else:
-                look |= {"terms": terms, "interval": interval}
-            return self._plot_diagnostic(names, level, ylabel=ylabel, **look)
+                return effect(self, names, level, **look)
+            return figures.schoenfeld(self, names, level, **look)
 
     def report(
         self,
@@ -174,10 +167,6 @@ class Regression(FittedModel[Fit], ABC):
 
     def _report(self, names: Renaming, terms: Names, level: float) -> pd.DataFrame:
         return ratios.report(self, names, terms, level)
-
-    @abstractmethod
-    def _plot_diagnostic(self, names: Renaming, level: float, **look: Any) -> "Axes":
-        """Draw the check of this kind of model: Schoenfeld's residuals, or a probability plot."""
 
 
 class SurvivalModel(Regression[Fit]):

@@ -1,20 +1,21 @@
-"""The units for which a model predicts.
+"""The units for which a model predicts, and the two units that a contrast compares.
 
 A *profile* is one row of the argument `at`, in one subgroup and one baseline stratum. A row that
-names neither gives a profile for each.
+names neither gives a profile for each. A contrast is the difference of two rows of the matrix.
 """
 
-from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from rss_accessor.core.arrays.basics import Bools, Floats, Ints
 from rss_accessor.core.arrays.runs import cross
 from rss_accessor.core.arrays.segments import Segments
-from rss_accessor.errors import DataWarning, InputError, warn
+from rss_accessor.errors import DataWarning, InputError, each_warning_once, warn
 from rss_accessor.formula.terms import Covariate, Terms
 from rss_accessor.reading.columns import Column, column, matches
 from rss_accessor.reading.labels import Labels
@@ -23,8 +24,12 @@ from rss_accessor.reading.options import Options
 from rss_accessor.reading.spelling import gaps_among, text
 from rss_accessor.reading.times import time_argument
 
+from .term_names import columns_of, spline_columns
+
 At: TypeAlias = pd.DataFrame | Mapping[Hashable, object] | None
 """Values of the covariates: a frame, or what makes one, such as `{"age": [50, 70]}`."""
+Values = dict[Hashable, NDArray[Any]]
+"""Numbers, or codes of levels, by the name of the covariate."""
 
 
 @dataclass(frozen=True)
@@ -65,8 +70,8 @@ class ProfileReader:
     options: Options
     derived: Sequence[Hashable]
     """Keys given as a Series. `df.age > 60` is named "age", but is not the column `age`."""
-    splines: Sequence[Covariate]
-    """The covariates that enter through a spline or a polynomial, with their fitted values."""
+    fitted: Callable[[], Sequence[Covariate]]
+    """Gives the covariates with the values that the model was fitted to, which few calls need."""
 
     def read(self, at: At) -> Profiles:
         """The profiles of a user's `at`, with a warning if it sets what the model does not have."""
@@ -97,7 +102,8 @@ class ProfileReader:
         """The matrix (coefficients × rows), with a warning for a value past a spline's range."""
         x = np.array(self.terms.encode(covariates))
         given = {each.name: each.values for each in covariates}
-        for fitted in self.splines:
+        curved = spline_columns(self.terms)
+        for fitted in [x for x in self.fitted() if str(x.name) in curved] if curved else ():
             values = given[fitted.name]
             low, high = fitted.values.min(initial=np.inf), fitted.values.max(initial=-np.inf)
             outside = values[(values < low) | (values > high)]
@@ -122,11 +128,8 @@ class ProfileReader:
         row, subgroup = self.agreeing(at, self.keys, np.arange(size))
         pair, baseline_stratum = self.agreeing(at, self.strata, row)
         order = subgroup[pair].argsort(kind="stable")
-        row, subgroup, baseline_stratum = (
-            row[pair[order]],
-            subgroup[pair[order]],
-            baseline_stratum[order],
-        )
+        pair, baseline_stratum = pair[order], baseline_stratum[order]
+        row, subgroup = row[pair], subgroup[pair]
         named: dict[Hashable, Labels] = {}
         for some, codes in [(self.keys, subgroup), (shown, row), (self.strata, baseline_stratum)]:
             named |= {each.name: each.take(codes) for each in some if each.name not in named}
@@ -192,6 +195,98 @@ class ProfileReader:
         places = Segments.sized(sizes).positions(kind)
         return np.arange(row.size).repeat(sizes[kind]), both[:count].argsort(kind="stable")[places]
 
+    def differences(self, at: At, reference: At) -> Profiles:
+        """A profile for each row of `at` in each of its subgroups, with x less the reference's."""
+        frame, base = self._unit_frame(at, "`at`"), self._unit_frame(reference, "`reference`")
+        if len(base) > 1:
+            raise InputError(
+                f"`reference` must be one row, and has {len(base):,}. A column that only `at` "
+                "names is held equal, so leave it out of `reference`; or call contrast once for "
+                "each."
+            )
+        self._check_same_baseline(frame, base)
+        given, origin = self.values_in(frame, "in `at`"), self.values_in(base, "in `reference`")
+        if not given.keys() & origin.keys():
+            raise InputError(
+                "`at` and `reference` have no covariate in common, so there is nothing to compare. "
+                f"Give both a value of one of {[each.name for each in self.terms.covariates]}."
+            )
+        held = {x: base[x].iloc[0] for x in base if x in self.used and not has_column(frame, x)}
+        for name, value in held.items():
+            frame = frame.copy(deep=False)
+            frame[name] = value
+        row, subgroup = self.agreeing(frame, self.keys, np.arange(len(frame)))
+        order = subgroup.argsort(kind="stable")
+        row, subgroup = row[order], subgroup[order]
+        labels = {key.name: key.take(subgroup) for key in self.keys}
+        for name in self.used:
+            if name not in labels and has_column(frame, name):
+                shown = column(frame, "in `at`", name)
+                labels[name] = Labels(shown, row, pd.Index(shown.series))
+        x = self.difference(given, origin)
+        return Profiles(row, subgroup, 0 * row, x, list(labels.values()))
+
+    def difference(self, given: Values, origin: Values) -> NDArray[Any]:
+        """The matrix (coefficients × rows) at the `given` values, less that at the `origin`.
+
+        A covariate that one side lacks takes the other's value. One that both lack cancels, so it
+        may take any valid value.
+        """
+        size = max(each.size for each in given.values())
+        differs: dict[str, Bools] = {str(x): given[x] != origin[x] for x in given if x in origin}
+        unnamed = {x.name: _any_value(x) for x in self.fitted() if x.name not in given | origin}
+        for term, _ in self.terms.terms:
+            used = columns_of(term, self.terms)
+            lacking = [name for name in unnamed if str(name) in used]
+            if lacking and (moved := [x for x in used if x in differs and differs[x].any()]):
+                raise InputError(
+                    f"The effect of {moved[0]!r} depends on {lacking[0]!r}, through the term "
+                    f"{term!r}. Give {lacking[0]!r} a value in `at`."
+                )
+        with each_warning_once():
+            x = self.matrix_at(unnamed | origin | given)
+            x = x - self.matrix_at(unnamed | given | origin)
+        # Equal rows must give exactly 0, however a spline's basis was rounded.
+        return x * np.any([np.broadcast_to(each, size) for each in differs.values()], axis=0)
+
+    def values_in(self, frame: pd.DataFrame, role: str) -> Values:
+        """The values of those of the model's covariates that a frame has."""
+        return {
+            each.name: each.like(column(frame, role, each.name), self.options.unit).values
+            for each in self.terms.covariates
+            if has_column(frame, each.name)
+        }
+
+    def matrix_at(self, values: Values) -> NDArray[Any]:
+        """The matrix (coefficients × rows) at these values. A single value stands for all rows."""
+        rows = max((each.size for each in values.values()), default=1)
+        covariates = self.terms.covariates
+        spread = [replace(x, values=np.broadcast_to(values[x.name], rows)) for x in covariates]
+        return self.encode(spread).reshape(-1, rows)
+
+    def _unit_frame(self, given: At, name: str) -> pd.DataFrame:
+        """Refuse a column that the model lacks, except in whole rows of data, which have others."""
+        frame: pd.DataFrame = as_frame(given, optional=False, name=name)
+        is_whole = all(has_column(frame, each.name) for each in self.terms.covariates)
+        if (unused := self.unused(frame)) and (isinstance(given, Mapping) or not is_whole):
+            raise InputError(
+                f"{name} names {unused[0]!r}, which the model does not have. Use {self.used}, or "
+                "fit a model with that covariate."
+            )
+        return frame
+
+    def _check_same_baseline(self, frame: pd.DataFrame, base: pd.DataFrame) -> None:
+        """Refuse a contrast across strata or subgroups, whose baselines have no fixed ratio."""
+        for known in (*self.strata, *self.keys):
+            ours, theirs = self.codes(frame, known), self.codes(base, known)
+            if ours is not None and theirs is not None and (ours != theirs).any():
+                raise InputError(
+                    f"`at` and `reference` differ in {known.name!r}, whose levels each have a "
+                    "baseline of their own, so the model has no ratio across strata or subgroups. "
+                    "Leave it out of `reference` to compare within each level, or fit it as a "
+                    "covariate."
+                )
+
 
 def as_frame(at: Any, optional: bool = True, name: str = "`at`") -> Any:
     """`at` as a frame with rows; or None, where that is allowed."""
@@ -239,3 +334,10 @@ def _missing(given: Column) -> Bools:
     words = [text(value) for value in values]
     gaps = gaps_among(words)
     return np.array([word.casefold() in gaps for word in words] + [True])[codes]
+
+
+def _any_value(fitted: Covariate) -> NDArray[Any]:
+    """The covariate's value in the first fitted row; or a guess, if an old pickle has lost it."""
+    if fitted.values.size and not replace(fitted, values=fitted.values[:1]).missing[0]:
+        return fitted.values[:1]
+    return np.ones(1) if fitted.levels is None else np.zeros(1, np.intp)

@@ -20,9 +20,9 @@ from rss_accessor.formula.terms import Covariate
 from rss_accessor.reporting.formatting import decimals_for
 from rss_accessor.reporting.labels import Renaming
 
-from .differences import Values, difference
 from .fitted import FittedModel
 from .fitted_data import counts_of
+from .profiles import Values
 from .term_names import Line, columns_of, factors_of, formula_factors, spline_columns, title_of
 
 _MOST_COMBINATIONS = 24
@@ -185,7 +185,7 @@ def _effects(model: FittedModel[Any], own: Setting, within: list[Condition]) -> 
     for condition in within:
         heading = f"{own.title} ({condition.words})" if condition.words else own.title
         given, origin = {name: own.values}, {name: own.values[[own.reference]], **condition.values}
-        x = difference(model._profile_reader, model._covariates, given, origin).T
+        x = model._profile_reader.difference(given, origin).T
         counts = _counts(model, condition.rows)
         if own.level is not None:
             for at, label in enumerate(own.labels):

@@ -114,12 +114,14 @@ class Goal:
 
 
 def goals_of(
-    basis: PlanBasis, goals: dict[str, Any], details: dict[str, Any], level: Any
+    basis: PlanBasis, ratio: Any, difference: Any, width: Any, details: dict[str, Any], level: Any
 ) -> list[Goal]:
     """Check the user's arguments and return the goals: half-widths first, and then tests.
 
-    `goals` holds the arguments that set a goal, and `details` the ones that qualify it.
+    `ratio`, `difference` and `width` each set a goal, and `details` has the arguments that qualify
+    them.
     """
+    goals = {"hazard_ratio": ratio, "rml_difference": difference, "half_width": width}
     level, named = confidence_level(level), [name for name, x in goals.items() if x is not None]
     if not named:
         raise InputError(f"Give at least one of {', '.join(goals)}; got none.")
@@ -129,12 +131,12 @@ def goals_of(
                 f"{name} does not apply to a plan for {' and '.join(named)}. Leave it out"
                 f"{', or add half_width' if name in _ARGUMENTS_OF_GOAL['half_width'] else ''}."
             )
-    found, difference = [], goals["rml_difference"]
+    found = []
     if "half_width" in named:
         tau = details["tau"] if difference is None else None
         targets = estimates(basis, details["time"], details["survival"], tau)
-        found = _half_widths(basis, targets, goals["half_width"], level)
-    for target in comparisons(basis, goals["hazard_ratio"], difference, details["tau"]):
+        found = _half_widths(basis, targets, width, level)
+    for target in comparisons(basis, ratio, difference, details["tau"]):
         power = number("power", 0.8 if details["power"] is None else details["power"], 0, 1)
         if power <= 1 - level + 1e-12:
             raise InputError(
@@ -253,13 +255,9 @@ def sample_size(
     axes = grid.model_axes(check_population(population), rho, censoring)
     other = None if rho_other is None else population._check_rho("rho_other", rho_other)
     basis = ModelBasis(population, axes, censoring_rule, FollowUp.of(follow_up, accrual), other)
-    goals = {
-        "hazard_ratio": hazard_ratio,
-        "rml_difference": rml_difference,
-        "half_width": half_width,
-    }
     details = {"tau": tau, "power": power, "time": time, "survival": survival, "rho_other": other}
-    return plan_size(basis, k, allocation, goals_of(basis, goals, details, level))
+    goals = goals_of(basis, hazard_ratio, rml_difference, half_width, details, level)
+    return plan_size(basis, k, allocation, goals)
 
 
 def plan_size(basis: PlanBasis, k: Any, allocation: Any, goals: list[Goal]) -> xr.Dataset:

@@ -192,10 +192,8 @@ def _draw_curve(ax: Axes, curve: Curve, line: style.Look, look: Appearance) -> d
 def _between(table: pd.DataFrame, start: float, end: float | None) -> pd.DataFrame:
     """The rows from `start` to `end`, with the last step carried on to `end` if it lasts."""
     time = table["time"].to_numpy()
-    first, stop = (
-        time.searchsorted(start),
-        time.searchsorted(np.inf if end is None else end, "right"),
-    )
+    first = time.searchsorted(start)
+    stop = time.searchsorted(np.inf if end is None else end, "right")
     rows = table.iloc[first:stop]
     if rows.empty or stop == time.size or time[stop - 1] == end:
         return rows
@@ -262,7 +260,4 @@ def _label_axes(ax: Axes, look: Appearance, is_leftmost: bool) -> None:
         ax.yaxis.set_major_formatter(ticks.Percents())
     elif isinstance(ax.yaxis.get_major_formatter(), ScalarFormatter):
         ax.ticklabel_format(axis="y", useOffset=False)
-    ax.set_xlabel(style.literal(look.xlabel))
-    if is_leftmost:
-        ax.set_ylabel(style.literal(look.ylabel))
-    ax.spines[["top", "right"]].set_visible(False)
+    page.label_axes(ax, look.xlabel, look.ylabel if is_leftmost else None)

@@ -72,8 +72,7 @@ def draw(
         ax.axhline(1, **_THIN)
     ax.autoscale_view()
     ticks.round_ticks(ax.yaxis)
-    ax.set(xlabel=style.literal(xlabel), ylabel=style.literal(ylabel))
-    ax.spines[["top", "right"]].set_visible(False)
+    page.label_axes(ax, xlabel, ylabel)
     if is_new:
         page.shrink_if_narrow(ax)
     Captions.of(ax).add(handles, symbols, title, [], footnote=footnote).arrange()

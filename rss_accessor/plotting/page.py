@@ -75,6 +75,14 @@ def shrink_if_narrow(ax: Axes) -> None:
         plt.setp([ax.xaxis.label, ax.yaxis.label], fontsize="small")
 
 
+def label_axes(ax: Axes, xlabel: str, ylabel: str | None) -> None:
+    """Name the axes as typed, and remove the top and right of the frame. None leaves y unnamed."""
+    ax.set_xlabel(style.literal(xlabel))
+    if ylabel is not None:
+        ax.set_ylabel(style.literal(ylabel))
+    ax.spines[["top", "right"]].set_visible(False)
+
+
 def font_size(name: str | float) -> float:
     """The size of "small", "medium" and the like, in the current style."""
     return FontProperties(size=name).get_size_in_points()

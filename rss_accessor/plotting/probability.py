@@ -122,9 +122,7 @@ def draw(
     ticks.round_ticks(ax.yaxis, probability=True)
     ax.grid(color="0.9", lw=0.6)
     ax.set_axisbelow(True)
-    ax.set_xlabel(style.literal(xlabel))
-    ax.set_ylabel(f"Failed ({paper.name} scale)" if ylabel is None else style.literal(ylabel))
-    ax.spines[["top", "right"]].set_visible(False)
+    page.label_axes(ax, xlabel, f"Failed ({paper.name} scale)" if ylabel is None else ylabel)
     if is_new:
         page.shrink_if_narrow(ax)
     fitted = any(sample.fit is not None for sample in samples)

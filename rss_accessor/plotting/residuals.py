@@ -57,10 +57,7 @@ def draw(
         if interval:
             style.shade(each, smooth["time"], smooth["lower"], smooth["upper"], line["color"])
         each.margins(0.025, 0.06)
-        each.set_xlabel(style.literal(xlabel))
-        if number % panels.columns == 0:
-            each.set_ylabel(style.literal(ylabel))
-        each.spines[["top", "right"]].set_visible(False)
+        page.label_axes(each, xlabel, None if number % panels.columns else ylabel)
     some = any(each.time.size > _MOST_POINTS for each in scatters)
     symbols = [
         Line2D([], [], label="scaled Schoenfeld residual" + " (a sample)" * some, **_DOT),
