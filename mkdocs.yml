@@ -80,7 +80,6 @@ nav:
       - Regression: validation/regression.md
       - Distributions and inspections: validation/parametric.md
       - Competing risks: validation/competing-risks.md
-      - Interaction test: validation/subgroups.md
       - Plans and allocations: validation/planning.md
   - Reference:
       - API: api.md

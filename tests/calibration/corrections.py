@@ -6,6 +6,7 @@ beside the trials, and the manual's page is made from them and from the register
 
 import argparse
 import inspect
+import itertools
 import textwrap
 import warnings
 from pathlib import Path
@@ -17,7 +18,7 @@ import rss_accessor as rss
 from rss_accessor.core.intervals.register import Family, corrections
 from tests.calibration import corrections_of_comparisons, corrections_of_curves
 from tests.calibration.switches import switched_off
-from tests.report import publish, table
+from tests.report import publish
 
 PAGE = "methods/corrections.md"
 MODULES = [corrections_of_curves, corrections_of_comparisons]
@@ -50,32 +51,38 @@ def in_order():
     return sorted(listed, key=lambda entry: get_args(Family).index(entry.of))
 
 
-def evidence():
-    """The table of the studies that need each correction."""
-    rates = {name: row for module in MODULES for name, row in kept(module).iterrows()}
-    rows = []
-    for entry in in_order():
-        row = {
-            "correction": f"[{entry.name}](#{entry.name.lower().replace(' ', '-')})",
-            "of": entry.of,
-            "source": entry.source,
-            "a study that needs it": entry.needed_in or "none was found",
-        }
-        if (found := rates.get(entry.name)) is not None:
-            row["without"] = f"{found.rate} {found.without:.3f}"
-            row |= {"with": found["with"], "samples": f"{int(found.replicates):,}"}
-        rows.append(row)
-    return table(pd.DataFrame(rows))
+def evidence(entry, rates):
+    """A sentence on the study that needs a correction."""
+    if entry.needed_in is None:
+        return "No study was found to need it."
+    if (found := rates.get(entry.name)) is None:
+        return f"*Study:* {entry.needed_in}."
+    measure = {"covers": "Coverage", "rejects": "Size"}[found.rate]
+    return (
+        f"*Study:* {entry.needed_in}. {measure} is {found['with']:.3f} with the rule, "
+        f"and {found.without:.3f} without it."
+    )
 
 
 def rules():
-    """A section for each correction: its docstring, less the paragraphs on code."""
+    """A section for each correction: its docstring up to the notes, its source and its study."""
+    rates = {name: row for module in MODULES for name, row in kept(module).iterrows()}
     sections = []
-    for entry in in_order():
-        paragraphs = inspect.getdoc(entry.function).split("\n\n")
-        applies = textwrap.fill(f"It applies {entry.applies}.", 100)
-        shown = [paragraph for paragraph in paragraphs if "`" not in paragraph]
-        sections += [f"### {entry.name[0].upper()}{entry.name[1:]}", *shown, applies]
+    for family, entries in itertools.groupby(in_order(), lambda entry: entry.of):
+        sections.append(f"## {family.capitalize()}")
+        for entry in entries:
+            rule = inspect.getdoc(entry.function).partition("\n\nNotes:")[0]
+            summary, *rest = rule.split("\n\n")
+            if rest and not rest[0].startswith(" "):  # prose, and not a formula
+                summary += f"\n{rest.pop(0)}"
+            text = "\n\n".join([summary, *rest])
+            ends_in_formula = text.splitlines()[-1].startswith(" ")
+            applies = textwrap.fill(f"It applies {entry.applies}.", 100)
+            sections += [
+                f"### {entry.name[0].upper()}{entry.name[1:]}",
+                text + ("\n\n" if ends_in_formula else "\n") + applies,
+                textwrap.fill(f"*Source:* {entry.source}. {evidence(entry, rates)}", 100),
+            ]
     return "\n\n".join(sections)
 
 
@@ -94,7 +101,6 @@ def main():
                 rates = kept(module)
                 rates.loc[name] = measured
                 rates.to_csv(Path(module.__file__).with_suffix(".csv"), lineterminator="\n")
-    publish(PAGE, "evidence", evidence())
     publish(PAGE, "rules", rules())
 
 

@@ -140,15 +140,23 @@ def summary_row(name, rows):
     }
 
 
+def report(rows):
+    """The manual shows typical designs, the worst that holds, and the one that fails."""
+    shown = ["k 5, m 20, ranked on the first event", "k 5, m 20, ranked on the cause"]
+    shown += ["rare cause, 120/60/30/30, poor ranking", "drop-out by arm"]
+    summary = pd.DataFrame(summary_row(name, rows[rows.design == name]) for name in shown)
+    publish("validation/regression.md", "fine-gray", table(summary))
+
+
 def main():
     replicates, *wanted = sys.argv[1:] or [REPLICATES]
     names = [name for name in STUDIES if not wanted or any(word in name for word in wanted)]
     seed = "trial run" if sys.argv[1:] else "fine_gray"
     found = {name: cells(name, int(replicates), seed) for name in names}
     if not sys.argv[1:]:
-        pd.concat(found.values()).to_csv(Path(__file__).with_suffix(".csv"), index=False)
-        summary = pd.DataFrame([summary_row(*each) for each in found.items()])
-        publish("validation/regression.md", "fine-gray", table(summary))
+        rows = pd.concat(found.values())
+        rows.to_csv(Path(__file__).with_suffix(".csv"), index=False)
+        report(rows)
 
 
 if __name__ == "__main__":

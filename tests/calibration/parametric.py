@@ -157,7 +157,9 @@ def summary(rows):
         "random, Wald": column(wald),
     }
     columns["Turnbull's curve"] = column(rows.quantity.str.startswith("curve at"))
-    return pd.DataFrame(columns).fillna("").rename_axis("data").reset_index()
+    left_to_the_file = ["7 failures", "10 failures expected", "20 failures expected"]
+    plans = pd.DataFrame(columns).drop([*left_to_the_file, "4 inspections"])
+    return plans.fillna("").rename_axis("data").reset_index()
 
 
 def main():

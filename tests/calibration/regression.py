@@ -160,6 +160,14 @@ def summary_row(name, rows):
     }
 
 
+def report(rows):
+    """The manual shows typical designs, and those that fail."""
+    shown = ["k 5, m 20", "60/20/10/10 in both arms", "five covariates, m 10", "m 3"]
+    shown += ["rare events, 150/15/15/15", "drop-out by rank, ranked on a score"]
+    summary = pd.DataFrame(summary_row(name, rows[rows.design == name]) for name in shown)
+    publish("validation/regression.md", "models", table(summary))
+
+
 def main():
     replicates, *wanted = sys.argv[1:] or [REPLICATES]
     names = [name for name in STUDIES if not wanted or any(word in name for word in wanted)]
@@ -168,8 +176,7 @@ def main():
     if sys.argv[1:]:
         return
     rows.to_csv(Path(__file__).with_suffix(".csv"), index=False)
-    summary = pd.DataFrame([summary_row(*each) for each in rows.groupby("design", sort=False)])
-    publish("validation/regression.md", "models", table(summary))
+    report(rows)
 
 
 if __name__ == "__main__":

@@ -7,7 +7,7 @@ import pandas as pd
 from scipy.stats import chi2, norm
 
 import rss_accessor as rss
-from tests.report import publish, table
+from tests.report import keep, publish
 
 REPLICATES = 2000
 DESIGNS = {
@@ -50,6 +50,18 @@ def p_values(frame, is_ranked):
     return rows["p_interaction"].iloc[0], chi2.sf(q, len(rows) - 1)
 
 
+def report(cells):
+    size, power = cells["size"], cells.power
+    publish(
+        "validation/comparing.md",
+        "interaction",
+        f"In {len(cells)} designs, the 5% test rejects {size.min():.1%} to {size.max():.1%} of "
+        "true null hypotheses. Cochran's Q, which takes the subgroups to be independent, rejects "
+        f"up to {cells['size if taken for independent'].max():.1%}. With {cells.n.min()} to "
+        f"{cells.n.max()} units, the power is only {power.min():.2f} to {power.max():.2f}.",
+    )
+
+
 def main():
     warnings.simplefilter("ignore", rss.RSSWarning)
     rows = []
@@ -60,7 +72,9 @@ def main():
         size, power = (np.mean(np.less(each, 0.05), axis=0) for each in (null, shifted))
         rows.append([name, 2 * sum(design[0]), len(design[1]), size[0], size[1], power[0]])
     columns = ["design", "n", "subgroups", "size", "size if taken for independent", "power"]
-    publish("validation/subgroups.md", "interaction", table(pd.DataFrame(rows, columns=columns)))
+    cells = pd.DataFrame(rows, columns=columns)
+    keep("subgroups", cells)
+    report(cells)
 
 
 if __name__ == "__main__":

@@ -55,7 +55,8 @@ def corrected(
 def few_events_factor(events: Floats | Ints, is_complex: Bools) -> Floats:
     """The variance of a mean life is multiplied by 1 + 1/D, for D events by the window's end.
 
-    A variance that rests on few events is itself unsure.
+    Notes:
+        A variance that rests on few events is itself unsure.
     """
     return 1 + is_complex / np.maximum(events, 1)
 
@@ -69,19 +70,16 @@ def few_events_factor(events: Floats | Ints, is_complex: Bools) -> Floats:
 def overhang(
     table: RiskTable, start: float, end: float, method: Method, curve: Callable[[], Floats]
 ) -> Floats:
-    """If an event ends the curve, the upper limit of a mean life lets some of that step live on.
+    """The upper limit of a mean life starts higher, as if part of the last step had lived on.
 
-    Censoring can pile much mass on a last unit, whose event then says little of the censored units
-    that it stands for. So the upper limit starts higher by
+    It gains (window's end − last time) × min(3 P, 1). P is the last drop for each unit, minus 1/n.
 
-        (the window's end − the last time) × min(3 × piled mass, 1).
+    Notes:
+        P is the mass that censoring has piled on a last unit, whose event says little of the
+        censored units that it stands for. With few cycles, less is subtracted: (1 − share)/n, for
+        the share of the rule for few cycles. Three is the 95% Poisson bound for a count of 0.
 
-    The piled mass is the curve's last drop for each unit, less a unit's own mass 1/n. With few
-    cycles, less is subtracted: (1 − share)/n, for the share of the rule for few cycles.
-    Three is the 95% Poisson bound
-    for a count of 0.
-
-    `curve` computes survival at every row of the timeline.
+        `curve` computes survival at every row of the timeline.
     """
     pools, design = table.timeline.pools, table.design
     last, unweighted = pools.last, table.unweighted

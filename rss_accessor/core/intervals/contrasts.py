@@ -73,14 +73,13 @@ def _one_more(estimate: CorrectedEstimate, variance: Floats, seen: Floats, room:
 def smaller_group_floor(
     estimate: CorrectedEstimate, variance: Floats, own: Ints, other: Ints
 ) -> Floats:
-    """A small group with no event gets the variance that the larger group's rate implies.
+    """A small group's variance is at least min(V_other (n_other / n_own − 1), e²).
 
-    It may have no event by chance. For the limit that takes it to have more events, its variance
-    is at least
+    Here e is the step by which one event would move its estimate.
 
-        min(V_other × (n_other / n_own − 1), e²),
-
-    where e is the step by which one event would move its estimate.
+    Notes:
+        The group may have no event by chance, so it gets the variance that the larger group's rate
+        implies. That serves only the limit that takes it to have more events.
     """
     units = np.maximum(estimate.effective_size, 1)
     implied = variance[other] * (units[other] / units[own] - 1)
@@ -94,10 +93,11 @@ def smaller_group_floor(
     needed_in="random samples of 100, at S = 0.99 and a hazard ratio of 2",
 )
 def exact_stand_in(distance: Floats, z: float) -> Floats:
-    """A group without variance gets the one with which a Wald limit reaches its own exact limit.
+    """A group's variance becomes (x / z)², where x is the distance to its own exact limit.
 
-    Two groups with no event would otherwise differ by exactly 0. For the distance x from the
-    group's estimate to its own limit, the variance is (x / z)².
+    Notes:
+        Two groups with no event would otherwise differ by exactly 0. With this variance, a Wald
+        limit reaches the exact one.
     """
     return (distance / z) ** 2
 
@@ -110,13 +110,13 @@ def exact_stand_in(distance: Floats, z: float) -> Floats:
     needed_in="2 × 3 litters an arm, at S = 0.5",
 )
 def welch_df(estimate: Estimate, own: Ints, other: Ints, together: Floats | float) -> Floats | None:
-    """A contrast uses Student's t if its groups do. From their degrees of freedom f it has
+    """A contrast uses Student's t on (V₁ + V₂)² / (V₁² / f₁ + V₂² / f₂) degrees of freedom.
 
-        (V₁ + V₂)² / (V₁² / f₁ + V₂² / f₂),
+    Each group has the variance V on f degrees of freedom.
 
-    but no more than the two groups have together, since they may share clusters.
-
-    `together` is that bound. The result is None, or infinite, for a normal reference.
+    Notes:
+        The contrast gets no more than the two groups have together, since they may share clusters.
+        `together` is that bound. The result is None, or infinite, for a normal reference.
     """
     if not isinstance(estimate, CorrectedEstimate) or estimate.df is None:
         return None

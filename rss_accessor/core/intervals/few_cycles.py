@@ -24,17 +24,17 @@ _STRENGTH = 2.0
     needed_in="3 × 2, rho 0.3, at S = 0.5",
 )
 def share(cycles: ArrayLike) -> Floats:
-    """With few cycles, the variance V moves part of the way up to a simple random sample's, V_srs.
-
-    The two or three units of a small rank often agree by chance. The variance within ranks is then
-    far too small, and ranking seems to have gained more than it did. The interval uses
+    """The variance V moves toward a simple random sample's, V_srs. With m cycles it becomes
 
         V + share × max(V_srs − V, 0),    share = 2 (1/m − 1/20).
 
-    The share is 0.9 for m = 2 cycles, 0.3 for m = 5, and 0.1 for m = 10. For unequal ranks, m is
-    that of an equally precise balanced sample.
+    Notes:
+        The two or three units of a small rank often agree by chance. The variance within ranks is
+        then far too small, and ranking seems to have gained more than it did. The share is 0.9 for
+        m = 2 cycles, 0.3 for m = 5, and 0.1 for m = 10. For unequal ranks, m is that of an equally
+        precise balanced sample.
 
-    This function gives the share, and `widened` applies it.
+        This function gives the share, and `widened` applies it.
     """
     # The 1e-12 gives exactly 0 to an m that is 20 but for rounding.
     unbounded = _STRENGTH * (1 / np.asarray(cycles) - 1 / STABLE_CYCLES) - 1e-12

@@ -126,15 +126,18 @@ class FitCorrections:
 @correction(
     "Satterthwaite",
     of="models",
-    applies="to tests and models with the design's variance. Plain limits of a model take the "
-    "units or clusters, less the ranks and parameters, plus 1, as R's survey does",
+    applies="to tests and models with the design's variance",
     source="Satterthwaite (1946)",
     needed_in="the hazard ratio of 45/10/5 an arm, rho 0.9",
 )
 def satterthwaite(variance: DesignVariance, by_stratum: Floats) -> Floats:
-    """Limits and p-values use Student's t, with few degrees of freedom if a small rank dominates.
+    """Student's t has (Σ V_r)² / Σ (V_r² / (n_r − 1)) degrees of freedom.
 
-    If rank r adds V_r to the variance, they are (Σ V_r)² / Σ (V_r² / (n_r − 1)).
+    V_r is rank r's part of the variance.
+
+    Notes:
+        There are few degrees of freedom if a small rank dominates. Plain limits of a model take the
+        units or clusters, less the ranks and parameters, plus 1, as R's survey does.
     """
     return variance.df(by_stratum)
 
@@ -146,15 +149,16 @@ def satterthwaite(variance: DesignVariance, by_stratum: Floats) -> Floats:
     needed_in="the hazard ratio of 4 exposed units in 4 × 25",
 )
 def floor(largest_leverage: Floats, dimension: int) -> Floats:
-    """The variance is scaled up until, with the ranks ignored, it is a set share of the model's.
+    """The variance is scaled up until, with ranks ignored, it reaches this share of the model's:
 
-    Where a few units decide an estimate, their residuals can all be near 0 by chance. For the
-    largest leverage h of a unit, and q coefficients tested at once, the share is
+        0.8 min(1, h / 0.05) (1 + 1/q) / 2.
 
-        0.8 × min(1, h / 0.05) × (1 + 1/q) / 2.
+    Here h is the largest leverage, and q coefficients are tested.
 
-    It is lower for q > 1 because the least of several variances is low by chance, and Hotelling's
-    test already allows for that.
+    Notes:
+        Where a few units decide an estimate, their residuals can all be near 0 by chance. The share
+        is lower for q > 1 because the least of several variances is low by chance, and Hotelling's
+        test already allows for that.
     """
     fade = (largest_leverage / _FULL_FLOOR_LEVERAGE).clip(0, 1)
     return fade * _FLOOR * (1 + 1 / dimension) / 2
@@ -168,12 +172,13 @@ def floor(largest_leverage: Floats, dimension: int) -> Floats:
     needed_in="the hazard ratio of 3 × 30 an arm, where six sites were randomised",
 )
 def inflation(unit_design: UnitDesign, leverage: Floats) -> Floats:
-    """A unit pulls the fit toward itself, so its influence is divided by 1 − h for its leverage h.
+    """A unit's influence is divided by 1 − h, for its leverage h, as in the HC3 sandwich.
 
-    This is the HC3 sandwich, which approximates the jackknife. Leverage is at most 0.9. It is
-    measured from the centre of the unit's rank or, with unequal weights, clusters of several units
-    or adjustment, from the sample's. The sum H over such a cluster overstates its pull, so the
-    divisor is then √(1 − H).
+    Notes:
+        A unit pulls the fit toward itself, and this division approximates the jackknife. Leverage
+        is at most 0.9. It is measured from the centre of the unit's rank or, with unequal weights,
+        clusters of several units or adjustment, from the sample's. The sum H over such a cluster
+        overstates its pull, so the divisor is then √(1 − H).
     """
     subgroup = unit_design.design.subgroup
     factor = 1 / (1 - unit_design.by_cluster(leverage, subgroup).clip(0, MOST_LEVERAGE))
@@ -214,16 +219,14 @@ correction(
     needed_in="the hazard ratio of 2 × 60 an arm, in 60 strata",
 )
 def shown_in_strata(events: Floats, at_risk: Floats) -> Floats:
-    """In small strata, the variance is divided by the share of it that the residuals show.
+    """The variance is divided by Σ d (1 − 1/R)² / Σ d (1 − 1/R).
 
-    With d events among R at risk, the information is proportional to d (1 − 1/R). A residual is
-    taken about a mean that includes its own unit, so the share is
+    Notes:
+        With d events among R at risk, the information is proportional to d (1 − 1/R). A residual is
+        taken about a mean that includes its own unit, so the residuals show only this share of the
+        variance. It is a half for matched pairs.
 
-        Σ d (1 − 1/R)² / Σ d (1 − 1/R),
-
-    which is a half for matched pairs.
-
-    The result holds the terms of the denominator and the numerator, for each of `at_risk`.
+        The result holds the terms of the denominator and the numerator, for each of `at_risk`.
     """
     kept = 1 - ratio(1.0, at_risk, 1.0)
     return np.array([events * kept, events * kept**2])

@@ -53,9 +53,10 @@ def corrected_hazard(
     needed_in="2 × 20, rho 0.9, 70% censored, at S = 0.25",
 )
 def last_unit(grid: EvaluationGrid) -> Floats:
-    """At the last unit, the upper limit of the cumulative hazard starts higher by ½.
+    """The upper limit of the cumulative hazard starts higher by ½.
 
-    That unit's event adds at most 1 to the estimate, while −log S rises without bound.
+    Notes:
+        The last unit's event adds at most 1 to the estimate, while −log S rises without bound.
     """
     return grid.domains.view(grid.table.design.is_ranked) * (grid.at_risk <= 1) * _LAST_EVENTS
 
@@ -80,13 +81,14 @@ def still_filling(grid: EvaluationGrid, curve: CorrectedEstimate) -> Bools:
     needed_in="3 × 10, rho 0.7, 30% censored: the 5% quantile",
 )
 def may_precede_data(grid: EvaluationGrid, curve: CorrectedEstimate, q: Floats, z: float) -> Bools:
-    """The lower limit of the q-quantile is 0 if the sample is too small to rule that out.
+    """The lower limit of the q-quantile is 0 if a^(1/n) < 1 − q.
 
-    That is so if a^(1/n), the exact lower limit of S before any event, is already under 1 − q.
-    Here n is the number of units over the largest relative weight. With late entry, a complex
-    sample counts only the mean number at risk until its first event.
+    Notes:
+        The sample is then too small to rule out 0, for a^(1/n) is the exact lower limit of S before
+        any event. Here n is the number of units over the largest relative weight. With late entry,
+        a complex sample counts only the mean number at risk until its first event.
 
-    The result says whether the limit is 0, for each domain and each `q`.
+        The result says whether the limit is 0, for each domain and each `q`.
     """
     table, domains = grid.table, grid.domains
     units = _units_while_positive(curve)
@@ -113,9 +115,10 @@ def _units_while_positive(curve: CorrectedEstimate) -> Floats:
     needed_in="4 × 20, rho 0.9: from S = 0.9 to 0.1",
 )
 def band_step(grid: EvaluationGrid, survival: Floats) -> Floats:
-    """Each limit of a band moves outward by S / R, the step of one more event.
+    """Each limit moves outward by S / R, the step of one more event.
 
-    The limits are step functions, and have to hold a smooth curve between the events.
+    Notes:
+        The limits are step functions, and have to hold a smooth curve between the events.
     """
     return ratio(survival, grid.at_risk)
 
@@ -128,12 +131,15 @@ def band_step(grid: EvaluationGrid, survival: Floats) -> Floats:
     needed_in="2 × 2,000 with late entry, rho 0.5: from S = 0.9 to 0.25",
 )
 def band_grid(pools: Segments, log_variance: Floats) -> Floats:
-    """A band's critical value gains 0.5826 √Δ if its replicates were computed on a grid of times.
+    """The critical value gains 0.5826 √Δ if the band was computed on a grid of times.
 
-    A maximum over a grid falls short of the maximum over all times. The standardised curve is
-    stationary in the time log Var(log S), and Δ is the grid's mean step in that time.
+    Δ is the grid's mean step in log Var(log S).
 
-    `log_variance` is Var(log S) at the rows of the `pools`, and 0 outside the window.
+    Notes:
+        A maximum over a grid falls short of the maximum over all times. The standardised curve is
+        stationary in the time log Var(log S).
+
+        `log_variance` is Var(log S) at the rows of the `pools`, and 0 outside the window.
     """
     largest_over_least = pools.largest(log_variance) * pools.largest(ratio(1.0, log_variance))
     points = pools.total((log_variance > 0).astype(float))

@@ -31,15 +31,17 @@ _HANDFUL = 10
 def exact_at_bounds(
     interval: Interval, estimate: CorrectedEstimate, ci: str, rising: bool = False
 ) -> None:
-    """An estimate of 1 or 0, which has no variance, gets the exact binomial limit.
+    """An estimate of 1 gets the lower limit a^(1/n), for n units not yet censored.
 
-    With no event among the n units not yet censored, the lower limit of S is a^(1/n), and the upper
-    limit of the cumulative hazard is −log(a) / n. With no survivor, the upper limit of S is
-    1 − a^(1/n), where 1/n is the largest drop that a final event caused. The limit is Clopper and
-    Pearson's, and the choice of n is ours.
+    An estimate of 0 gets the upper limit 1 − a^(1/n), where 1/n is the largest final drop.
 
-    With late entry, n counts the events so far and the units at risk, up to their mean number until
-    then. Quantiles go without the exact limit while that number is still growing.
+    Notes:
+        Such estimates have no variance. The limits are Clopper and Pearson's exact binomial ones,
+        and the choice of n is ours. With no event, the upper limit of the cumulative hazard is
+        −log(a) / n. A final drop is one that the last event of a rank's curve caused.
+
+        With late entry, n counts the events so far and the units at risk, up to their mean number
+        until then. Quantiles go without the exact limit while that number is still growing.
     """
     rows = ((interval.value <= 0) | (interval.value >= (np.inf if rising else 1))).nonzero()
     if not rows[0].size:
@@ -65,12 +67,14 @@ def exact_at_bounds(
     needed_in="4 × 25, rho 0.5, 20% censored, at S = 0.995",
 )
 def few_events(interval: Interval, estimate: CorrectedEstimate, rising: bool = False) -> None:
-    """With few events, the lower limit of F = 1 − S moves toward the exact Poisson one.
+    """The lower limit of F = 1 − S moves toward the Poisson limit for D = (F / σ)² events.
 
-    The estimate is as precise as a count of D = (F / σ)² events. Garwood's limit is then F q / D,
-    where q is the quantile of the Gamma(D) distribution at a. The limit moves there in full up to
-    D = 6 and F = 0.2, and not at all from D = 12 or F = 0.3 on. With n < 10 units, F counts as
-    F n / 10 in that fading, which is ours.
+    That limit is F q / D, where q is the quantile of the Gamma(D) distribution at a. The move fades
+    out between D = 6 and 12, and between F = 0.2 and 0.3.
+
+    Notes:
+        The estimate is as precise as a count of D events, and the limit is Garwood's exact one for
+        that count. With n < 10 units, F counts as F n / 10 in the fading, which is ours.
     """
     loss = interval.value if rising else 1 - interval.value
     few = loss < _EVENTS[1] ** 0.5 * interval.error
@@ -99,16 +103,18 @@ def few_events(interval: Interval, estimate: CorrectedEstimate, rising: bool = F
     needed_in="20/100, rho 0.5, 20% censored, at S = 0.95",
 )
 def unequal_weights(interval: Interval, estimate: CorrectedEstimate, rising: bool = False) -> None:
-    """With unequal weights, the upper limit of F = 1 − S is at least a score limit F + x.
-
-    A heavy unit adds nothing to the variance until it fails, though its event would weigh much. So
-    the variance is taken to grow with x, which solves
+    """The upper limit of F = 1 − S is at least F + x, where x solves
 
         x² = z² (σ² + e (1 − 2F) x),    e = (w − 1) / n.
 
-    Here w is the largest weight over the mean weight. Past the median the survivors are the rare
-    ones, and the rule widens the other side. For a mean life, F is the share of the window that is
-    lost, and e has the factor 0.6, because an event costs only a part of the window.
+    Here w is the largest weight over the mean weight.
+
+    Notes:
+        A heavy unit adds nothing to the variance until it fails, though its event would weigh much.
+        So the variance is taken to grow with x, as in a score limit. Past the median the survivors
+        are the rare ones, and the rule widens the other side. It never narrows an interval. For a
+        mean life, F is the share of the window that is lost, and e has the factor 0.6, because an
+        event costs only a part of the window.
     """
     uneven = estimate.largest_weight > 1 + 1e-9
     if not uneven.any():

@@ -5,8 +5,8 @@ docstring says what it does and gives its formula. The decorator says when it ap
 comes from, and which kind of study needs it.
 
 The manual's page on corrections is made from the register, by a script that switches each function
-off in turn (tests/calibration/corrections.py). That page is for readers who do not see the code, so
-it leaves out each paragraph of a docstring that has a name in backticks.
+off in turn (tests/calibration/corrections.py). That page shows each docstring up to "Notes:", so
+the rule comes first, and its reason, its special cases and any talk of code go under that heading.
 """
 
 import importlib

@@ -28,18 +28,23 @@ def scale_bias(
     events: float,
     stops_at_failure: bool,
 ) -> Floats:
-    """One limit of each result moves outward, by the bias that comes from underestimating σ.
+    """One limit moves outward by the bias that comes from underestimating the scale σ.
 
-    The log-likelihood has a term D log θ₀, where θ₀ ∝ 1/σ and D is the weight of the failures.
-    Restricted likelihood takes each of p parameters to use up one of n units, which would make
-    that D (1 − p/n). One Newton step between the two maxima gives the parameters
+    The bias is one Newton step toward the restricted likelihood, in which the term −D log σ of D
+    failures is multiplied by 1 − p/n, for p parameters.
 
-        bias = I⁻¹[0] × (D / θ₀) × p / n,
+    Notes:
+        The log-likelihood has a term D log θ₀, where θ₀ ∝ 1/σ and D is the weight of the failures.
+        Restricted likelihood takes each of p parameters to use up one of n units. The step gives
+        the parameters
 
-    where I⁻¹[0] is the column of θ₀ in the inverse information. A life test that stops at a
-    failure loses that whole failure, so p/n is then at least one over the number of failures.
+            bias = I⁻¹[0] × (D / θ₀) × p / n,
 
-    `shape_score` is D / θ₀, and n is the effective number of units. `widened_by_bias` applies it.
+        where I⁻¹[0] is the column of θ₀ in the inverse information. A life test that stops at a
+        failure loses that whole failure, so p/n is then at least one over the number of failures.
+
+        `shape_score` is D / θ₀, and n is the effective number of units. `widened_by_bias` applies
+        it.
     """
     units = design.mass.sum() ** 2 / (design.mass @ design.dominant_weight())
     share = len(inverse_information) / units
@@ -65,13 +70,16 @@ def widened_by_bias(lower: Floats, upper: Floats, bias: Floats | float) -> tuple
     needed_in="the median of a Weibull life test of 12/18/30/60, with five failures expected",
 )
 def lesser_design_effect(corrections: FitCorrections, gradient: Floats) -> Floats:
-    """The likelihood ratio is scaled by the design effect V_design / min(V_model, V_unranked).
+    """The likelihood ratio is divided by V_design / min(V_model, V_unranked).
 
-    Rao and Scott divide by the model's variance alone. The unranked variance comes from the same
-    influence values as the design's, with the ranks ignored. So it is low whenever the design's is
-    low by chance, as it often is with few failures.
+    V_unranked is the design's variance with the ranks ignored.
 
-    The result has a value for each row of `gradient`.
+    Notes:
+        Rao and Scott's design effect divides by the model's variance alone. The unranked variance
+        comes from the same influence values as the design's. So it is low whenever the design's is
+        low by chance, as it often is with few failures.
+
+        The result has a value for each row of `gradient`.
     """
     variance = quadratic(gradient, corrections.variance.covariance[0])
     model = quadratic(gradient, corrections.model[0])
@@ -94,9 +102,10 @@ def has_heavy_units(weight: Floats, count: Floats) -> bool:
 def hull(likelihood: tuple[Floats, Floats], wald: tuple[Floats, Floats]) -> tuple[Floats, Floats]:
     """Likelihood-ratio limits are widened until they hold Wald's interval too.
 
-    Heavy units may all happen not to fail. That skews the estimate in a way that the weighted
-    likelihood does not show, while Wald's limits allow for the unseen event. The matching p-value
-    is the larger of the two.
+    Notes:
+        Heavy units may all happen not to fail. That skews the estimate in a way that the weighted
+        likelihood does not show, while Wald's limits allow for the unseen event. The matching
+        p-value is the larger of the two.
     """
     return np.minimum(likelihood[0], wald[0]), np.maximum(likelihood[1], wald[1])
 
@@ -110,8 +119,9 @@ def hull(likelihood: tuple[Floats, Floats], wald: tuple[Floats, Floats]) -> tupl
 def capped_df(df: Floats, events: float) -> Floats:
     """A life test that stopped at its D-th failure has at most 2D degrees of freedom.
 
-    With exponential lives, the total time on such a test is proportional to a chi-square on 2D
-    degrees of freedom, however many units were still working.
+    Notes:
+        With exponential lives, the total time on such a test is proportional to a chi-square on 2D
+        degrees of freedom, however many units were still working.
     """
     return np.minimum(df, 2 * events)
 
@@ -124,16 +134,16 @@ def capped_df(df: Floats, events: float) -> Floats:
     needed_in="survival of 0.99 from Cox's model, in 4 × 10 an arm",
 )
 def hazard_limit_with_no_event(risk: Floats, total_risk: Floats, level: float) -> Floats:
-    """Before the first event, a predicted cumulative hazard r H(t) has Poisson's upper limit.
+    """Until an event occurs, a predicted cumulative hazard has the upper limit −log(a) r / Σ w r.
 
-    The estimate is 0 there and has no variance. The events among those at risk at t are taken as
-    Poisson with the mean H(t) Σ w r, for their weights w and relative risks r. The exact limit for
-    a count of 0 is then
+    The sum is over the weights w and relative risks r of the units at risk.
 
-        r H(t) ≤ −log(a) × r / Σ w r.
+    Notes:
+        The estimate r H(t) is 0 there and has no variance. The events among those at risk at t are
+        taken as Poisson with the mean H(t) Σ w r, and this is the exact limit for a count of 0.
 
-    `risk` has r for each profile, `total_risk` has Σ w r at each time, and the result is profiles ×
-    times.
+        `risk` has r for each profile, `total_risk` has Σ w r at each time, and the result is
+        profiles × times.
     """
     most_events = -np.log((1 - level) / 2)
     return ratio(most_events * risk[:, None], total_risk, np.inf)
@@ -146,14 +156,16 @@ def hazard_limit_with_no_event(risk: Floats, total_risk: Floats, level: float) -
     needed_in="40/20/10/5 an arm, rho 0.9, with little censoring",
 )
 def share_of_risk(own: Floats, whole: Floats) -> Floats:
-    """In the test of proportional hazards, a unit's share of its risk sets adds to its leverage.
+    """A unit's leverage gains its mean share w r / Σ w r of the risk sets.
 
-    A unit that makes up much of a late risk set is largely compared with itself, which shrinks its
-    residual. Such units are of the high ranks, so the test would reject too often where those ranks
-    weigh most. For the unit's weight w and relative risk r, and the test's function g of time,
+    Notes:
+        A unit that makes up much of a late risk set is largely compared with itself, which shrinks
+        its residual. Such units are of the high ranks, so the test of proportional hazards would
+        reject too often where those ranks weigh most. For the unit's weight w and relative risk r,
+        and the test's function g of time,
 
-        share = ∫ (w r / Σ w r) g² r dH / ∫ g² r dH.
+            share = ∫ (w r / Σ w r) g² r dH / ∫ g² r dH.
 
-    `own` and `whole` are the two integrals.
+        `own` and `whole` are the two integrals.
     """
     return ratio(own, whole)

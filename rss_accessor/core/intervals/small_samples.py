@@ -105,11 +105,14 @@ def units_differ(unit_design: UnitDesign, parts: Segments) -> Bools:
 def kish_df(table: RiskTable) -> Floats:
     """Limits use Student's t on df = N − k, and the variance is multiplied by N / df.
 
-    Surveys count clusters less strata in this way. Here N is Kish's effective number of units or
-    clusters, (Σ w)² / Σ w² for their weights w. If clusters cross the ranks, df is N − 1. A
-    stratified survey combines its strata's N − 1 by Satterthwaite's rule, and has no such factor.
+    N = (Σ w)² / Σ w² is the effective number of units or clusters.
 
-    The result has df for each domain, and is infinite unless it `has_survey_design`.
+    Notes:
+        Surveys count clusters less strata in this way. N is Kish's, for the weights w. If clusters
+        cross the ranks, df is N − 1. A stratified survey combines its strata's N − 1 by
+        Satterthwaite's rule, and has no such factor.
+
+        The result has df for each domain, and is infinite unless it `has_survey_design`.
     """
     assert table.unit_design is not None
     return np.where(has_survey_design(table), table.unit_design.df, np.inf)
@@ -122,10 +125,11 @@ def kish_df(table: RiskTable) -> Floats:
     needed_in="6 × 20, rho 0.9, 70% censored: mean life to S = 0.25",
 )
 def without_unresolved(estimate: Estimate) -> Floats:
-    """The lower limit starts from S − U, as if the ranks whose follow-up has ended had all failed.
+    """The lower limit starts from S − U, as if the ranks no longer followed had all failed.
 
-    Such a rank's curve is carried flat, though it could have fallen to 0. Those ranks hold the
-    unresolved mass U = Σ π_r S_r. A mean life leaves out the area under U in the same way.
+    Notes:
+        Such a rank's curve is carried flat, though it could have fallen to 0. Those ranks hold the
+        unresolved mass U = Σ π_r S_r. A mean life leaves out the area under U in the same way.
     """
     return estimate.value - estimate.unresolved
 
@@ -139,8 +143,9 @@ def without_unresolved(estimate: Estimate) -> Floats:
 def small_sample_factor(units: ArrayLike, substrata: ArrayLike) -> Floats:
     """The variance is multiplied by n / (n − k + 1), for n units in k ranks.
 
-    Greenwood's variance is taken about each rank's own curve, so it loses a degree of freedom to
-    every rank but the first. The factor is 1 for a simple random sample.
+    Notes:
+        Greenwood's variance is taken about each rank's own curve, so it loses a degree of freedom
+        to every rank but the first. The factor is 1 for a simple random sample.
     """
     return np.divide(units, np.subtract(units, substrata) + 1)
 
@@ -165,10 +170,11 @@ def student_factor(df: Floats | None, z: float | Floats) -> float | Floats:
 def interval_variance(estimate: CorrectedEstimate) -> Floats:
     """The binomial variance S (1 − S) / n stands in for a variance of 0.
 
-    With good ranking and few cycles, every rank's curve can be 0 or 1 while 0 < S < 1. Greenwood's
-    variance is then 0. Here n counts the units not yet censored.
+    Notes:
+        With good ranking and few cycles, every rank's curve can be 0 or 1 while 0 < S < 1.
+        Greenwood's variance is then 0. Here n counts the units not yet censored.
 
-    The result is the interval's whole variance, with `inflation` and `added_variance`.
+        The result is the interval's whole variance, with `inflation` and `added_variance`.
     """
     variance = estimate.variance * estimate.inflation
     rows = (variance == 0).nonzero()

@@ -135,18 +135,20 @@ def borrow(estimate: Estimate, pooled: Pooled, factor: Floats, inflation: Floats
 def borrowed_variance(
     estimate: Estimate, pooled: Pooled, centre: Floats, factor: Floats, inflation: Floats
 ) -> Floats:
-    """Where few are at risk, the pooled curve S_p supplies what censoring adds to the variance.
-
-    Each rank runs out of units k times sooner than the whole sample, and its Greenwood variance is
-    then too small. The interval uses the larger of Var(S) + (c − S_p)² and
+    """The variance is the larger of Var(S) + (c − S_p)² and
 
         Σ π_r² S_r (1 − S_r) / n_r + w̄ (n V_p − S_p (1 − S_p)).
 
-    The sum is the variance without censoring. The rest is what censoring costs a simple random
-    sample, whose Greenwood variance is V_p. The weight w̄ is the mean of π_r / n_r, weighted by
-    π_r S_r (1 − S_r), and c is the point from S − U to S that is nearest S_p.
+    S_p is the pooled curve, V_p is its Greenwood variance, and w̄ is a mean of π_r / n_r. The point
+    c is the nearest to S_p between S − U and S.
 
-    The result is what this adds to the variance. `centre` is c.
+    Notes:
+        Each rank runs out of units k times sooner than the whole sample, and its Greenwood variance
+        is then too small. The sum is the variance without censoring. The rest is what censoring
+        costs a simple random sample, whose variance is V_p. The mean w̄ is weighted by π_r S_r (1 −
+        S_r).
+
+        The result is what this adds to the variance. `centre` is c.
     """
     disagreement = factor * (centre - pooled.value) ** 2
     shortfall = factor * pooled.variance() - inflation * estimate.variance
@@ -160,11 +162,14 @@ def borrowed_variance(
     needed_in="6 × 20, rho 0.9, 70% censored, at S = 0.25",
 )
 def shifted_starts(estimate: Estimate, pooled: Pooled, centre: Floats) -> tuple[Floats, Floats]:
-    """Where few are at risk, both limits start from c, the point from S − U to S nearest S_p.
+    """Both limits start from c, the point between S − U and S that is nearest the pooled curve.
 
-    The pooled curve S_p shows the likely course of the ranks that have ended. It says too little
-    once only the last n/30 units (at least one, and at most three) are at risk, and the lower limit
-    then starts from S − U. If S_p is 0, the upper limit starts from S. The interval always holds S.
+    For the last n/30 units at risk (one to three), the lower limit starts from S − U.
+
+    Notes:
+        The pooled curve S_p shows the likely course of the ranks that have ended, but says too
+        little at the last units. If S_p is 0, the upper limit starts from S. The interval always
+        holds S.
     """
     last_units = np.clip(np.floor(pooled.units / _UNITS_TO_EACH), 1, _MOST_LAST_UNITS)
     lower = np.where(pooled.at_risk > last_units, centre, estimate.value - estimate.unresolved)
@@ -178,17 +183,17 @@ def shifted_starts(estimate: Estimate, pooled: Pooled, centre: Floats) -> tuple[
     needed_in="3 × 15, rho 0.9, rank 1 drops out at ten times rank 3's rate, at S = 0.6",
 )
 def half_events(squared_mass: Floats, survival: Floats) -> Floats:
-    """Under drop-out by rank, the variance gains that of half an event in each rank.
-
-    Such drop-out biases the pooled curve, so nothing is borrowed from it. But a rank with two units
-    left and no event among them has a Greenwood variance that says nothing of how far its next
-    event will move the curve. The variance gains
+    """The variance gains that of half an event in each rank:
 
         ½ Σ [π_r (S_r(t−) / R_r − 1 / n_r)]² × min(4 (1 − S)², 1).
 
-    The last factor fades the rule before the median, where such an event is unlikely.
+    Notes:
+        Drop-out by rank biases the pooled curve, so nothing is borrowed from it. But a rank with
+        two units left and no event among them has a Greenwood variance that says nothing of how far
+        its next event will move the curve. The last factor fades the rule before the median, where
+        such an event is unlikely.
 
-    `squared_mass` is the sum, which `squared_piled_mass` computes.
+        `squared_mass` is the sum, which `squared_piled_mass` computes.
     """
     return squared_mass * _ADDED_EVENTS * np.minimum(((1 - survival) / _IN_FULL_FROM) ** 2, 1)
 

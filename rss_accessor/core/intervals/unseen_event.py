@@ -25,24 +25,28 @@ _HALVING_EVENTS = 10.0
     needed_in="the hazard ratio of 400/50/50/50 an arm, rho 0.3, followed to S = 0.99",
 )
 def unseen_event(weight: Floats, allowed: Floats | float, seen: Floats) -> Floats:
-    """Contrasts, tests and models gain the variance of one more event, on the heaviest unit.
-
-    Where events are few, or a unit weighs much, one more event would move the estimate far. Until
-    it happens, the variance is too small just when the estimate is far out. An event of weight w
-    adds w² to the variance of a weighted count. A method that already allows for events of weight
-    w₀ has counted w w₀ of that. The rest is added, and fades with the number D of events that
-    the group has seen, counted in units of w:
+    """The variance gains that of one more event on the heaviest unit, whose weight is w:
 
         w (w − w₀) / (1 + (D / 10)²).
 
-    - A contrast's Wald interval allows for no further event, so w₀ = 0. One limit gets an event,
-      and the other a survivor.
-    - A model's log scale serves units of equal weight, so w₀ is the mean weight. Each side of a
-      coefficient is taken to have half of the events.
-    - In a test, a risk that all groups run alike favours none of them. So w₀ is the weight of the
-      same rank in the other groups, times the share 1 − 1/n_r of that risk which a rank of n_r
-      units can show. It is at least the mean weight. Only a group with fewer events than expected
-      gets the event.
+    D is the weight of the group's events, in units of w. The weight w₀ is 0 for contrasts, the mean
+    weight for models, and at least the mean weight for tests.
+
+    Notes:
+        Where events are few, or a unit weighs much, one more event would move the estimate far.
+        Until it happens, the variance is too small just when the estimate is far out. An event of
+        weight w adds w² to the variance of a weighted count. A method that already allows for
+        events of weight w₀ has counted w w₀ of that. The rest is added, and fades as events are
+        seen.
+
+        - A contrast's Wald interval allows for no further event, so w₀ = 0. One limit gets an
+          event, and the other a survivor.
+        - A model's log scale serves units of equal weight, so w₀ is the mean weight. Each side of a
+          coefficient is taken to have half of the events.
+        - In a test, a risk that all groups run alike favours none of them. So w₀ is the weight of
+          the same rank in the other groups, times the share 1 − 1/n_r of that risk which a rank of
+          n_r units can show. It is at least the mean weight. Only a group with fewer events than
+          expected gets the event.
     """
     return weight * np.maximum(weight - allowed, 0) / (1 + (seen / _HALVING_EVENTS) ** 2)
 

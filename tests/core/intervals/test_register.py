@@ -10,7 +10,6 @@ from tests.report import DOCS
 def test_the_page_is_made_from_the_register():
     page = (DOCS / script.PAGE).read_text("utf-8")
     remedy = "Run python -m tests.calibration.corrections --page"
-    assert script.evidence() in page, remedy
     assert script.rules() in page, remedy
 
 
