@@ -25,7 +25,7 @@ ANY_MODEL = [
     "summary(level=0.9)",
     "summary(exponentiate=False)",
     "covariance()",
-    "contrast({'group': 'treated', 'age': [50, 70]}, {'group': 'control', 'age': 60})",
+    "contrast({'group': 'treated', 'age': [50, 70]}, {'group': 'control', 'age': 60}, level=0.9)",
     "tests()",
     "statistics()",
     "predict(balanced)",

@@ -26,6 +26,7 @@ OPTION_SLIPS = [
 ]
 CODINGS = [
     "rss.of(balanced)",
+    "rss.of(balanced.assign(status=''), status='status', dropout='by_rank')",
     "rss.of(everything, duration='duration', event='event', rank='rank', group='group', k=3, "
     "entry='entry', weight='w', cluster='ward', id=None, count=None, landmark=1, resolution=1)",
     "rss.of(dated, start='began', end='ended', date_format=None, unit='months', adjust='age', "

@@ -59,7 +59,7 @@ CALLS = [
             "register.head(400).reset_index(names='number').assign(status=None).rss(status='status')"
             ".enroll(3, 6, rank_by='score', order='number', blocks='random', seed=7)"
         ],
-        ["head(60)", "rss(status='status').flow()"],
+        ["head(60)", "rss(status='status').flow()", "assign(site=1).rss.flow(group='site')"],
     ),
     "changed(balanced.assign(status=''), 'status', 'ineligible').rss(status='status').rml(12)",
     "pilot.head(12).rss.risk_score(['age', 'marker'], seed=1)",

@@ -7,6 +7,16 @@ RUNNING = "executor=one_thread(), progress=False"
 CLOCK = "follow_up=1.5, accrual=0.5, censoring_rule='nominal'"
 MEAN_LIFE = "lambda x: x.rml(0.5).rename(columns={'rml': 'estimate'}), truth=0.39"
 CONTRASTS = "lambda x: x.compare_rml(0.5), dims=['tau', 'contrast'], alpha=0.1"
+WITH_CURVE = (
+    "rss.CustomPopulation(lambda rng, n, rho, censoring: {'lifetime': "
+    "(x := rng.exponential(1, n)), "
+    "'concomitant': rho * x + rng.random(n), 'censoring_time': rng.random(n) / censoring}, "
+    "survival=lambda t: np.exp(-t))"
+)
+UNRANKED = (
+    "lambda candidates, rng, k, m, replicates: candidates(k * m * replicates)"
+    ".assign(replicate=np.arange(replicates).repeat(k * m), rank=1)"
+)
 OWN = (
     "rss.CustomPopulation(lambda rng, n, noise: "
     "{'lifetime': (x := rng.random(n)), 'concomitant': x + noise * rng.random(n)})"
@@ -64,7 +74,20 @@ CALLS = [
     "rss.paper_grid('weibull', 20, 1, k=4, m=20)",
     "rss.paper_grid('other')",
     "rss.paper_grid('aft', 20, 1, k=2, rho=0.5, population=rss.Weibull(2))",
-    "rss.Weibull().candidates(20, 0.8, 0.2, seed=1)",
+    *on(
+        ["rss.Weibull()", "rss.LogNormalAFT()", "rss.DellClutter(distribution('gamma', 2))"],
+        ["candidates(20, 0.8, 0.2, seed=1)", f"candidates(20, 0.8, seed=1, {CLOCK})"],
+    ),
+    *on(
+        [WITH_CURVE],
+        [
+            *("survival(0.5)", "quantile(0.5)", "rml(0.5)"),
+            "candidates(9, 0.5, 0.2, seed=1, follow_up=1.5, accrual=0.5)",
+            "sample(2, 3, 0.5, 0.2, seed=1, follow_up=1.5, accrual=0.5)",
+        ],
+    ),
+    f"rss.simulate_statistic({OWN}, lambda x: x.rml(0.5), estimate='rml', design={UNRANKED}, "
+    "k=2, m=9, parameters={'noise': [0, 1]}, replicates=30, seed=1)",
     "pilot.rss.pipe(lambda x: x.frame.shape)",
     *on([OWN], ["candidates(5, seed=1, noise=1)", "sample(2, 3, seed=1, noise=1)"]),
     f"rss.simulate({OWN}, k=2, m=9, parameters={{'noise': [0, 1]}}, replicates=30, seed=1)",

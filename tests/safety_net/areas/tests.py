@@ -38,7 +38,7 @@ CALLS = [
     *on(DESIGNS, EVERYWHERE),
     *on(MAIN_DESIGNS, KEYWORDS),
     *on(["dropout.rss(dropout='by_rank')"], [*EVERYWHERE, "subgroup_effects('sex')"]),
-    *on(["balanced.rss"], ["split([6, 24])"]),
+    *on(["balanced.rss"], ["split([6, 24])", "split(12, period='year')"]),
     *on(DESIGNS[::3], ["subgroup_effects(['site', 'sex'])"]),
     *on(
         ["three_groups.rss"],
