@@ -237,7 +237,8 @@ def _target_of(
     if cycles is None:
         raise InputError(
             f"m has no target for the group{name}, as in {choices.named(queue[:1])}. Add one, "
-            "which is 0 for a group that is not open yet; or correct the label."
+            "which is 0 for a group that is not open yet, and the number enrolled of each rank "
+            "for one that has closed; or correct the label."
         )
     enrolled = history.enrolled
     if (enrolled > cycles).any():
