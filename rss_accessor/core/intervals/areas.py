@@ -72,7 +72,8 @@ def overhang(
 ) -> Floats:
     """The upper limit of a mean life starts higher, as if part of the last step had lived on.
 
-    It gains (window's end − last time) × min(3 P, 1). P is the last drop for each unit, minus 1/n.
+    It gains (window's end − last time) × min(3 P, 1). P is the curve's last drop divided by the
+    number then at risk, minus 1/n.
 
     Notes:
         P is the mass that censoring has piled on a last unit, whose event says little of the

@@ -28,6 +28,9 @@ def share(cycles: ArrayLike) -> Floats:
 
         V + share × max(V_srs − V, 0),    share = 2 (1/m − 1/20).
 
+    V includes the other corrections. For a curve, V_srs = S (1 − S) / n, for the n units not yet
+    censored.
+
     Notes:
         The two or three units of a small rank often agree by chance. The variance within ranks is
         then far too small, and ranking seems to have gained more than it did. The share is 0.9 for

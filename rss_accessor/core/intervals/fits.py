@@ -149,7 +149,7 @@ def satterthwaite(variance: DesignVariance, by_stratum: Floats) -> Floats:
     needed_in="the hazard ratio of 4 exposed units in 4 × 25",
 )
 def floor(largest_leverage: Floats, dimension: int) -> Floats:
-    """The variance is scaled up until, with ranks ignored, it reaches this share of the model's:
+    """The variance is scaled up until its unranked version is this share of the model-based one:
 
         0.8 min(1, h / 0.05) (1 + 1/q) / 2.
 

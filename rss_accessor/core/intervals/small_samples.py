@@ -121,7 +121,8 @@ def kish_df(table: RiskTable) -> Floats:
 @correction(
     "ranks that have ended",
     of="curves",
-    applies="to the rank average, past the last observation of a rank that ends censored",
+    applies="to the rank average, past the last observation of a rank that ends censored, unless "
+    "the start is shifted",
     needed_in="6 × 20, rho 0.9, 70% censored: mean life to S = 0.25",
 )
 def without_unresolved(estimate: Estimate) -> Floats:

@@ -127,8 +127,8 @@ def borrow(estimate: Estimate, pooled: Pooled, factor: Floats, inflation: Floats
 @correction(
     "borrowed variance",
     of="curves",
-    applies="to the rank average where under 20 units a rank are at risk (20 w, for the largest "
-    "relative weight w), unless drop-out follows the rank",
+    applies="to the rank average where under 20 k w units in all are at risk, for the largest "
+    "relative weight w, unless drop-out follows the rank",
     source=f"{OURS}, after Dell and Clutter (1972)",
     needed_in="6 × 20, rho 0.9, 70% censored, at S = 0.5",
 )
@@ -140,7 +140,7 @@ def borrowed_variance(
         Σ π_r² S_r (1 − S_r) / n_r + w̄ (n V_p − S_p (1 − S_p)).
 
     S_p is the pooled curve, V_p is its Greenwood variance, and w̄ is a mean of π_r / n_r. The point
-    c is the nearest to S_p between S − U and S.
+    c is the nearest to S_p between S − U and S. Lost degrees of freedom are applied afterwards.
 
     Notes:
         Each rank runs out of units k times sooner than the whole sample, and its Greenwood variance
