@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Hashable, Iterable
 from dataclasses import replace
-from functools import partial
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -10,7 +9,7 @@ import pandas as pd
 
 from rss_accessor.core.arrays.basics import Ints
 from rss_accessor.core.logrank import by_rank
-from rss_accessor.core.logrank.hazard_ratio import hazard_ratios, interaction
+from rss_accessor.core.logrank.hazard_ratio import hazard_ratios
 from rss_accessor.core.logrank.rank_averages import RankAverages
 from rss_accessor.errors import InputError, without_warnings
 from rss_accessor.reading.columns import plain
@@ -84,11 +83,10 @@ def _rows(study: Study, heading: Hashable, reference: Any, level: float) -> pd.D
 
 def _interaction_test(study: Study, reference: Ints) -> Callable[[Ints], float]:
     """Return a function that tests whether some domains have one hazard ratio."""
-    table, plain_limits = study.table, study.options.limits == "plain"
+    table, is_plain = study.table, study.options.limits == "plain"
     if study.allows_dropout:
-        fit = by_rank.hazard_ratios(RankAverages(table), reference, "efron", plain_limits)
-        return partial(by_rank.interaction, table, fit)
-    return partial(interaction, table, hazard_ratios(table, reference, "efron", plain_limits))
+        return by_rank.hazard_ratios(RankAverages(table), reference, "efron", is_plain).interaction
+    return hazard_ratios(table, reference, "efron", is_plain).interaction
 
 
 def forest_rows(

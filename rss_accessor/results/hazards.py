@@ -11,7 +11,7 @@ import scipy
 from rss_accessor.core.arguments import choice, confidence_level
 from rss_accessor.core.arrays.basics import Bools, Floats, Ints
 from rss_accessor.core.logrank import by_rank, tests
-from rss_accessor.core.logrank.hazard_ratio import HazardRatios, Ties, hazard_ratios
+from rss_accessor.core.logrank.hazard_ratio import Ties, hazard_ratios
 from rss_accessor.core.logrank.rank_averages import RankAverages
 from rss_accessor.core.logrank.scores import METHODS, Scores, Weight
 from rss_accessor.core.logrank.tests import Test, score_test, too_small
@@ -278,7 +278,7 @@ def hazard_ratio(study: Study, reference: Any, ties: Ties, level: float) -> pd.D
     domain = ((group.codes != code) & ~subgroups.spread(alone)).nonzero()[0]
     averages = _rank_averages(study)
     asked = against[subgroups.first], ties, study.options.limits == "plain"
-    fit: HazardRatios | by_rank.HazardRatios = (
+    fit = (
         hazard_ratios(study.table, *asked)
         if averages is None
         else by_rank.hazard_ratios(averages, *asked)

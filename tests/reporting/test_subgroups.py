@@ -29,8 +29,8 @@ def test_the_covariance_of_subgroups_is_that_of_svycoxph(parts):
     ]
     table, treated = parts.rss.groupby("part")._study().table, np.array([1, 3, 5])
     fit = hazard_ratios(table, treated - 1, "efron", plain_limits=True)
-    found = hazard_ratio._covariance(table, fit, treated)
-    np.testing.assert_allclose(found, expected, rtol=1e-6)
+    np.testing.assert_allclose(fit.covariance(treated), expected, rtol=1e-6)
+    np.testing.assert_allclose(fit.interval_variance[treated], np.diag(expected), rtol=1e-6)
 
 
 def test_without_ranks_it_is_the_wald_test_of_coxph(parts):

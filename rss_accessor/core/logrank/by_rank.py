@@ -10,18 +10,17 @@ K = N₀ N₁/(N₀ + θ N₁). Only the variance is new. It is the design's, by
 and limits use it with Satterthwaite's degrees of freedom and no further correction.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from rss_accessor.core.arrays.basics import Floats, Ints
 from rss_accessor.core.arrays.runs import examples_of
 from rss_accessor.core.intervals.fits import LEAST_EFFECT, survey_df
-from rss_accessor.core.table.risk_table import RiskTable
 from rss_accessor.core.variance.design_variance import Centring
 
 from . import tests
-from .hazard_ratio import Likelihood, Ties, welch
+from .hazard_ratio import HazardRatios, Likelihood, Ties
 from .rank_averages import RankAverages
 from .risk_sets import RiskSets
 from .scores import Scores, Weight
@@ -76,25 +75,6 @@ def score_variance(averages: RankAverages, found: Scores) -> Residuals:
     return Residuals(found.hypergeometric, variance, design.subgroups.largest(design.is_complex))
 
 
-@dataclass(frozen=True)
-class HazardRatios:
-    """Each domain's log hazard ratio; NaN for a reference, and where it is not finite."""
-
-    coef: Floats
-    variance: Floats
-    df: Floats
-    """The degrees of freedom of the t distribution; infinite for a simple random sample."""
-    influence: Floats
-    """The Σ z of each substratum, on each coefficient of its subgroup (substrata × groups − 1)."""
-    group_index: Ints
-    """Each domain's position in its subgroup's β; a reference is one past the end."""
-
-    @property
-    def interval_variance(self) -> Floats:
-        """The variance for limits and p-values, which has no correction here."""
-        return self.variance
-
-
 def hazard_ratios(
     averages: RankAverages, reference: Ints, ties: Ties, plain_limits: bool = False
 ) -> HazardRatios:
@@ -119,31 +99,15 @@ def hazard_ratios(
     is_complex = design.subgroups.largest(design.is_complex)[:, None]
     variance = np.where(is_complex & (variance > LEAST_EFFECT * model), variance, model)
 
-    def by_domain(values: Floats) -> Floats:
-        known = np.where(likelihood.free, values, np.nan)
-        return sets.by_domain(np.pad(known, [(0, 0), (0, 1)], constant_values=np.nan))
+    def covariance(domains: Ints) -> Floats:
+        # Subgroups share no unit, so their coefficients covary only through the centring rule: a
+        # rank has a fixed number of units to divide among them.
+        influence = (inverse[design.subgroup] @ sums[..., None])[..., 0]
+        is_own = design.subgroup[:, None] == design.subgroups.segment_index()[domains]
+        own = influence[:, sets.domain_group_index[domains]] * is_own
+        no_products = np.zeros((*own.shape, domains.size))
+        return Centring(design, design.subgroup * 0).of_sums(own, no_products).covariance[0]
 
-    return HazardRatios(
-        by_domain(coef),
-        by_domain(variance),
-        by_domain(np.where(is_complex, df, np.inf)),
-        (inverse[design.subgroup] @ sums[..., None])[..., 0],
-        sets.domain_group_index,
-    )
-
-
-def interaction(table: RiskTable, fit: HazardRatios, domains: Ints) -> float:
-    """The p-value of Wald's test that these domains, one per subgroup, share a hazard ratio.
-
-    Subgroups share no unit, so their coefficients covary only through the centring rule: a rank has
-    a fixed number of units to divide among them. Domains without a finite coefficient are left out.
-    """
-    design, domains = table.design, domains[np.isfinite(fit.coef[domains])]
-    if domains.size < 2:
-        return np.nan
-    is_own = design.subgroup[:, None] == design.subgroups.segment_index()[domains]
-    sums = fit.influence[:, fit.group_index[domains]] * is_own
-    no_products = np.zeros((*sums.shape, domains.size))
-    covariance = Centring(design, design.subgroup * 0).of_sums(sums, no_products).covariance[0]
-    np.fill_diagonal(covariance, fit.variance[domains])
-    return welch(fit.coef[domains], covariance, fit.df[domains])
+    # The variance for limits and p-values has no correction here.
+    df = np.where(is_complex, df, np.inf)
+    return likelihood.by_domain((coef, variance, variance, df), covariance)

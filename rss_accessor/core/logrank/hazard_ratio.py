@@ -5,7 +5,7 @@ table, so all subgroups are fitted at once, which is far faster than fitting eac
 `core.regression.cox`.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache
 from typing import Literal, TypeAlias
@@ -18,6 +18,7 @@ from rss_accessor.core.arrays.gram import gram
 from rss_accessor.core.arrays.runs import cross
 from rss_accessor.core.arrays.segments import Segments
 from rss_accessor.core.intervals.fits import (
+    LEAST_EFFECT,
     FitCorrections,
     has_one_centre,
     inflation,
@@ -54,10 +55,20 @@ class HazardRatios:
     """The variance for limits and p-values, with the corrections of `intervals.fits`."""
     df: Floats
     """The degrees of freedom of the t distribution; infinite for a simple random sample."""
-    influence: tuple[AtExit, Floats]
-    """The score residuals, and each subgroup's I⁻¹. Their product is the influence on β."""
-    group_index: Ints
-    """Each domain's position in its subgroup's β; a reference is one past the end."""
+    covariance: Callable[[Ints], Floats]
+    """Gives the covariances between the coefficients of some domains, one from each subgroup."""
+
+    def interaction(self, domains: Ints) -> float:
+        """The p-value of Wald's test that these domains, one per subgroup, share a hazard ratio.
+
+        Domains without a finite coefficient are left out. The variances are those of the limits.
+        """
+        domains = domains[np.isfinite(self.coef[domains])]
+        if domains.size < 2:
+            return np.nan
+        covariance = self.covariance(domains)
+        np.fill_diagonal(covariance, self.interval_variance[domains])
+        return welch(self.coef[domains], covariance, self.df[domains])
 
 
 def hazard_ratios(
@@ -95,16 +106,20 @@ def hazard_ratios(
         interval_variance = np.where(is_complex, for_limits, variance)
         df = np.where(is_complex, design_df, df)
         # Ranks that predict every outcome leave nothing to estimate a variance from.
-        variance = np.where(is_complex & (sandwich > 1e-6 * variance), sandwich, variance)
+        variance = np.where(is_complex & (sandwich > LEAST_EFFECT * variance), sandwich, variance)
 
-    def by_domain(values: Floats) -> Floats:
-        known = np.where(likelihood.free, values, np.nan)
-        return sets.by_domain(np.pad(known, [(0, 0), (0, 1)], constant_values=np.nan))
+    def covariance(domains: Ints) -> Floats:
+        # Subgroups share no unit, but they covary: a rank has a fixed number of units to divide
+        # among them, and they may share clusters.
+        subgroup = design.subgroups.segment_index()[domains]
+        unit_design, values = unit_values(table, residuals, sets.n_groups - 1)
+        own = unit_design.substrata.spread(design.subgroup) == subgroup[:, None]
+        z = inverse[subgroup, sets.domain_group_index[domains]] @ values * own * unit_design.weight
+        if unit_design.adjustment is not None:
+            z = CovariateSlopes(unit_design).adjusted(z)[0]
+        return UnitCentring(unit_design, design.subgroup * 0).of_units(z).covariance[0]
 
-    coefs, variance, interval_variance, df = map(by_domain, (coef, variance, interval_variance, df))
-    return HazardRatios(
-        coefs, variance, interval_variance, df, (residuals, inverse), sets.domain_group_index
-    )
+    return likelihood.by_domain((coef, variance, interval_variance, df), covariance)
 
 
 def _with_leverage(
@@ -204,6 +219,15 @@ class Likelihood:
                 break
         return coef, inverse
 
+    def by_domain(
+        self, by_subgroup: Sequence[Floats], covariance: Callable[[Ints], Floats]
+    ) -> HazardRatios:
+        """Gather the four arrays of `HazardRatios` from their values by subgroup and group."""
+        known = np.where(self.free, np.broadcast_arrays(*by_subgroup), np.nan)
+        with_reference = np.pad(known, [(0, 0), (0, 0), (0, 1)], constant_values=np.nan)
+        coef, variance, interval_variance, df = map(self.sets.by_domain, with_reference)
+        return HazardRatios(coef, variance, interval_variance, df, covariance)
+
     def residuals(self, coef: Floats) -> AtExit:
         """Return a function that gives the score residuals of units that leave at some table
         rows.
@@ -231,10 +255,8 @@ class Likelihood:
         )
 
         def at_exit(table_rows: Ints | slice) -> Sequence[Floats]:
-            time, x = (
-                self._time_of_row.take(sets.timeline.row[table_rows]),
-                sets.membership(table_rows),
-            )
+            time = self._time_of_row.take(sets.timeline.row[table_rows])
+            x = sets.membership(table_rows)
 
             def exposure(sums: Floats) -> Floats:
                 own = sums.take(time, axis=1)
@@ -290,17 +312,6 @@ class Likelihood:
         return (bounds[:, -1] > 0) & (bounds[:, :, -1] > 0)
 
 
-def interaction(table: RiskTable, fit: HazardRatios, domains: Ints) -> float:
-    """The p-value of Wald's test that these domains, one per subgroup, share a hazard ratio.
-
-    Domains without a finite coefficient are left out.
-    """
-    domains = domains[np.isfinite(fit.coef[domains])]
-    if domains.size < 2:
-        return np.nan
-    return welch(fit.coef[domains], _covariance(table, fit, domains), fit.df[domains])
-
-
 def welch(coef: Floats, covariance: Floats, df: Floats) -> float:
     """The p-value of Wald's test that r coefficients are equal, with Welch's (1951) F.
 
@@ -318,21 +329,3 @@ def welch(coef: Floats, covariance: Floats, df: Floats) -> float:
         return float(scipy.special.chdtrc(r - 1, wald))
     statistic = wald / (r - 1) / (1 + 2 * noise * (r - 2) / (r**2 - 1))
     return float(scipy.special.fdtrc(r - 1, (r**2 - 1) / (3 * noise), statistic))
-
-
-def _covariance(table: RiskTable, fit: HazardRatios, domains: Ints) -> Floats:
-    """The covariance matrix of these domains' coefficients, which lie in different subgroups.
-
-    Subgroups share no unit, but they covary: a rank has a fixed number of units to divide among
-    them, and they may share clusters. The diagonal holds the variances that the limits use.
-    """
-    residuals, inverse = fit.influence
-    subgroup = table.design.subgroups.segment_index()[domains]
-    unit_design, values = unit_values(table, residuals, inverse.shape[-1])
-    own = unit_design.substrata.spread(table.design.subgroup) == subgroup[:, None]
-    z = inverse[subgroup, fit.group_index[domains]] @ values * own * unit_design.weight
-    if unit_design.adjustment is not None:
-        z = CovariateSlopes(unit_design).adjusted(z)[0]
-    covariance = UnitCentring(unit_design, table.design.subgroup * 0).of_units(z).covariance[0]
-    np.fill_diagonal(covariance, fit.interval_variance[domains])
-    return covariance

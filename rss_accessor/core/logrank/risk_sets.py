@@ -38,9 +38,8 @@ class RiskSets:
         self.table = table
         self.n_groups = max(int(subgroups.sizes.max()), 2)
         first = subgroups.first if last is None else last + 1
-        self.domain_group_index = (
-            np.arange(design.domains.count) - subgroups.spread(first)
-        ) % self.n_groups
+        position = np.arange(design.domains.count) - subgroups.spread(first)
+        self.domain_group_index = position % self.n_groups
         self.group_index = self.domain_group_index[design.domain]
         """The group index of each substratum."""
         self.has_design_effect = method == "marginal" and bool(design.is_complex.any())
@@ -92,9 +91,8 @@ class RiskSets:
     def membership(self, table_rows: Ints | slice) -> Floats:
         """The indicators x of all groups but the last (groups − 1 × table rows)."""
         group_index = self.row_group_index[table_rows]
-        return (
-            group_index == np.arange(self.n_groups - 1, dtype=group_index.dtype)[:, None]
-        ).astype(float)
+        groups = np.arange(self.n_groups - 1, dtype=group_index.dtype)
+        return (group_index == groups[:, None]).astype(float)
 
     def by_subgroup(self, per_pool: Floats) -> Floats:
         """Add up the pools of each subgroup, along the first axis."""

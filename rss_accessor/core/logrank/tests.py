@@ -22,6 +22,7 @@ from rss_accessor.core.arguments import within_memory
 from rss_accessor.core.arrays.basics import Bools, Floats, Ints, blocks, ratio
 from rss_accessor.core.arrays.gram import outer
 from rss_accessor.core.arrays.segments import Segments
+from rss_accessor.core.intervals.fits import LEAST_EFFECT
 from rss_accessor.core.table.design import Design
 from rss_accessor.core.table.risk_table import RiskTable
 from rss_accessor.core.variance.design_variance import DesignVariance
@@ -30,9 +31,6 @@ from rss_accessor.core.variance.influence_sums import InfluenceSums
 from .scores import Scores, Weight
 
 _SINGULAR = 1e-10
-_LEAST_EFFECT = 1e-6
-"""A smaller design effect means that the ranks predict every outcome. No variance can then be
-estimated within ranks, and the design effect is taken to be 1."""
 _UNITS_PER_EVENT = 15
 _MAX_EXCESS_SIZE = 0.08
 
@@ -157,7 +155,7 @@ def refer(score: Floats, hypergeometric: Floats, residuals: Residuals | None) ->
     scaled = vectors / np.sqrt(np.maximum(values, _SINGULAR))[:, None, :]
     root = scaled @ vectors.swapaxes(-1, -2)
     effect, axes = np.linalg.eigh(whitened(whitened(residuals.within_ranks, whiten) + ridge, root))
-    effect[effect < _LEAST_EFFECT] = 1.0
+    effect[effect < LEAST_EFFECT] = 1.0
     standardise = axes.swapaxes(-1, -2) / np.sqrt(effect)[..., None]
     adjusted = ((standardise @ z[..., None]) ** 2).sum(axis=(-1, -2))
 
@@ -190,7 +188,7 @@ def _refer_two_groups(score: Floats, variance: Floats, residuals: Residuals | No
         for each in (residuals.within_groups, residuals.within_ranks)
     )
     is_complex, effect = residuals.is_complex, within_ranks / within_groups
-    statistic /= np.where(is_complex & (effect >= _LEAST_EFFECT), effect, 1.0)
+    statistic /= np.where(is_complex & (effect >= LEAST_EFFECT), effect, 1.0)
     nu = np.where(is_complex & (df > 0), residuals.design.df()[:, 0], np.inf)
     return Test(statistic, df, 2 * scipy.special.stdtr(nu, -np.sqrt(statistic)), nu)
 
@@ -317,9 +315,8 @@ def largest_score(
     )
     # The exact value lies between the best single p-value and its Bonferroni bound.
     p_value = p_value.clip(single, np.minimum(len(POWERS) * single, 1))
-    return Test(
-        np.sqrt(statistics[chosen]), tests[0].df, p_value, np.full(p_value.size, np.inf)
-    ), best
+    statistic = np.sqrt(statistics[chosen])
+    return Test(statistic, tests[0].df, p_value, np.full(p_value.size, np.inf)), best
 
 
 def exceedance(threshold: Floats, covariance: Floats) -> Floats:

@@ -30,9 +30,6 @@ class Targets:
     data: AftData
     arguments: tuple[Floats, ...]
 
-    def __len__(self) -> int:
-        return len(self.arguments[0])
-
     def at(self, free: Floats, which: Ints | slice = slice(None)) -> Linearised:
         """The values chosen by `which`, and their gradients in the free parameters.
 
@@ -67,9 +64,8 @@ def deviate(data: AftData, theta: Floats, point: Floats, given: Floats) -> Linea
     after, rate, _ = data.distribution.hazards(z)[0]
     before, before_gradient = _hazard_until(data, theta, point, given)
     z = data.distribution.inverse(after - before)
-    return z, (rate[:, None] * point - before_gradient) / data.distribution.hazards(z)[0][1][
-        :, None
-    ]
+    rate_at_z = data.distribution.hazards(z)[0][1]
+    return z, (rate[:, None] * point - before_gradient) / rate_at_z[:, None]
 
 
 def log_quantile(

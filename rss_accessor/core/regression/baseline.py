@@ -146,10 +146,8 @@ class HazardInfluence:
         crossed, covariance = np.empty_like(self._m), np.empty((len(d), len(d)))
         for row, with_a, with_d in zip(d, crossed, covariance, strict=True):
             centred = centring.centred(row[None] * weight)[0] * weight
-            with_a[:], with_d[:] = (
-                self._a.total(centred)[self._at],
-                d @ (centred * unit_design.count),
-            )
+            with_a[:] = self._a.total(centred)[self._at]
+            with_d[:] = d @ (centred * unit_design.count)
         table = replace(self._a.table, design=unit_design.design, unit_design=unit_design)
         # A curve's variance lacks the factor n/(n − 1), unless the study is a stratified survey.
         unbiased = 1.0 if unit_design.is_stratified else centring.root_factor
@@ -215,15 +213,12 @@ class Baseline:
                 found = survival_table(estimates, DISTRIBUTIONS["weibull"], level)
                 table[..., early:] = found.take(place, axis=-1)
             if (eventless := (time[:early] > self._start).nonzero()[0]).size:
-                table[2][:, eventless] = np.exp(
-                    -self._limit_with_no_event(z, own, time[eventless], level)
-                )
+                most = self._limit_with_no_event(z, own, time[eventless], level)
+                table[2][:, eventless] = np.exp(-most)
             table[..., ~known] = np.nan
             return table
 
-        return self._by_baseline_stratum(
-            curves, x, baseline_stratum, (4, baseline_stratum.size, time.size)
-        )
+        return self._by_baseline_stratum(curves, x, baseline_stratum, 4, time.size)
 
     def quantile(self, x: Floats, baseline_stratum: Ints, q: Floats, level: float) -> Floats:
         """The first times at which the curve and its limits reach 1 − q (3 × profiles × q).
@@ -253,14 +248,11 @@ class Baseline:
             table = time[[reached, *limits]].reshape(table.shape)
             # If the curve's lower limit has passed 1 − q before the first event, the quantile may
             # be as early as the start.
-            table[1][self._limit_with_no_event(z, own, time[:1], level) >= np.exp(target)] = (
-                self._start
-            )
+            most = self._limit_with_no_event(z, own, time[:1], level)
+            table[1][most >= np.exp(target)] = self._start
             return table
 
-        return self._by_baseline_stratum(
-            quantiles, x, baseline_stratum, (3, baseline_stratum.size, q.size)
-        )
+        return self._by_baseline_stratum(quantiles, x, baseline_stratum, 3, q.size)
 
     def _first_crossing(self, z: Floats, steps: Ints, errors: Floats, needed: Floats) -> Ints:
         """The first of the steps at which log H + `errors` × se ≥ `needed`, for each profile z.
@@ -292,10 +284,12 @@ class Baseline:
         find: Callable[[Floats, int], Floats],
         x: Floats,
         baseline_stratum: Ints,
-        shape: tuple[int, ...],
+        width: int,
+        asked: int,
     ) -> Floats:
-        """Call find(z, stratum) for the profiles of each stratum, and gather the results."""
-        z, table = self._fit.basis.standard(x, baseline_stratum), np.empty(shape)
+        """Gather find(z, stratum) for each stratum's profiles, as width × profiles × asked."""
+        z = self._fit.basis.standard(x, baseline_stratum)
+        table = np.empty((width, baseline_stratum.size, asked))
         for own, units in enumerate(_members(baseline_stratum)):
             if units.size:
                 table[:, units] = find(z[:, units], own)

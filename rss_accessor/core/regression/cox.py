@@ -84,9 +84,8 @@ class PartialLikelihood:
         sets, observed = self.sets, self._observed(g)
         residuals = self.x * (observed - self._expected(g))
         for j, (row, mean) in enumerate(zip(residuals, self._means[0], strict=True)):
-            row += self.risk * self.exposure(*self.hazard_slope(j), g) - observed * mean.take(
-                sets.exit
-            )
+            expected = self.risk * self.exposure(*self.hazard_slope(j), g)
+            row += expected - observed * mean.take(sets.exit)
         return residuals
 
     def leverage(self, inverse: Floats) -> Floats:
@@ -189,9 +188,8 @@ class PartialLikelihood:
         ties = self.sets.ties
         assert ties is not None
         centred = self._reciprocal - ties.substeps.spread(ties.mean(self._reciprocal))
-        return self._over_substeps(centred**2), self._over_substeps(
-            centred * ties.gone * self._reciprocal
-        )
+        crossed = centred * ties.gone * self._reciprocal
+        return self._over_substeps(centred**2), self._over_substeps(crossed)
 
     def _over_substeps(self, per_substep: Floats) -> Floats:
         """W times the mean over each tied step's substeps."""
@@ -219,9 +217,8 @@ class CoxFit:
         Ties follow Efron's rule or Breslow's. The variance is the design's if `by_design`, and
         otherwise the inverse information.
         """
-        return cls.over(
-            Steps.of(rows, rows.baseline_stratum, efron), PartialLikelihood, rows, x, by_design
-        )
+        sets = Steps.of(rows, rows.baseline_stratum, efron)
+        return cls.over(sets, PartialLikelihood, rows, x, by_design)
 
     @classmethod
     def over(

@@ -141,11 +141,8 @@ class Uncertainty:
         if np.isinf(nu):
             return statistic, scipy.special.chdtrc(q, statistic), nu
         denominator_df = max(nu - q + 1, 1)
-        return (
-            statistic,
-            scipy.special.fdtrc(q, denominator_df, statistic * denominator_df / (nu * q)),
-            denominator_df,
-        )
+        p_value = scipy.special.fdtrc(q, denominator_df, statistic * denominator_df / (nu * q))
+        return statistic, p_value, denominator_df
 
 
 def influence_values(rows: Rows, likelihood: Likelihood, inverse: Floats) -> Floats:

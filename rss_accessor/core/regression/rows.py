@@ -161,10 +161,9 @@ def by_subgroup(
             replace(design.take(example[own]), subgroup=one, group=one, domain=one, size=size[own]),
             plain_limits=plain_limits,
         )
-        yield (
-            at,
-            rows if survey_columns is None else rows.with_survey_columns(survey_columns.take(at)),
-        )
+        if survey_columns is not None:
+            rows = rows.with_survey_columns(survey_columns.take(at))
+        yield at, rows
 
 
 def weighted_square(matrix: Floats, weight: Floats) -> Floats:
