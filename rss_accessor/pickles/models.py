@@ -34,8 +34,7 @@ from rss_accessor.models.fitting import ModelVariance, uses_design_variance
 from rss_accessor.reading.labels import Labels
 from rss_accessor.reading.options import UNSET, Options
 
-from .covariates import values_behind
-from .terms import State, column_from, column_state, terms_from, terms_state
+from .terms import State, column_from, column_state, terms_from, terms_state, values_behind
 
 _TOLERANCE = 1e-5
 """How far a coefficient, times its covariate's standard deviation, may move in a new fit."""
