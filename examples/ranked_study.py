@@ -3,9 +3,10 @@
 Do men die sooner than women of the same age? The flchain cohort is 7,874 residents of Olmsted
 County, Minnesota, from the Mayo Clinic's study of serum free light chain (Dispenzieri and
 colleagues, 2012). It is distributed with R's survival package, and is loaded here through SurvSet.
-The outcomes are real; the split into a pilot and arrivals, and their order, are simulated.
+The outcomes are real; the pilot, the order of arrival and the refusals are simulated.
 """
 
+import numpy as np
 import pandas as pd
 from SurvSet.data import SurvLoader
 
@@ -16,7 +17,7 @@ predictors = ["age", "sex", "kappa", "lambda", "creatinine"]
 cohort = table.rename(columns=lambda name: name.split("_", 1)[-1])[[*predictors, "event"]]
 cohort["duration"] = table.time / 365.25
 pilot, later = cohort[:2000], cohort[2000:]
-arrivals = later[predictors].assign(number=range(len(later)))
+arrivals = later[predictors].assign(number=range(len(later)), status=None)
 
 pilot.rss.risk_score(predictors, seed=1).save("score.json")
 score = rss.load_score("score.json")
@@ -29,17 +30,19 @@ print(sizes[["n", "n_screened", "n_srs", "n_srs_adjusted"]].squeeze(drop=True).t
 plan = planned.allocate(5, sizes.n.sel(k=5).item() // 2, **goals)
 print(plan.m.tolist())
 
+chance = (arrivals.age - 40) / 200
+declines = np.random.default_rng(1).random(len(arrivals)) < chance
+
 design = {"rank_by": score, "order": "number", "group": "sex", "seed": 73_904_518}
 log = arrivals[:0]
-for batch in (arrivals[:1500], arrivals[1500:3000], arrivals[3000:]):
-    log = pd.concat([log, batch]).rss.enroll(5, plan.m, **design)
-    print(f"{len(log):,} screened, {log.selected.sum()} enrolled")
+for _, batch in arrivals.groupby(arrivals.number // 250):
+    log = pd.concat([log, batch]).rss(status="status").enroll(5, plan.m, **design)
+    log.loc[log.selected & declines[log.index], "status"] = "declined"
+print(log.rss(status="status").flow(group="sex"))
 
-followed = log[log.selected].join(later[["duration", "event"]])
-study = followed.rss(group="sex", adjust=["age"], candidates=log, check_dropout=False)
+selected = log[log.selected].join(later.loc[~declines, ["duration", "event"]])
+study = selected.rss(group="sex", status="status", adjust=["age"], candidates=log[["age"]])
 print(study.report(times=5, transpose=True).to_string())
-whole = later.rss(rank=None, group="sex", adjust=["age"])
-print(whole.hazard_ratio()[["hazard_ratio", "lower", "upper"]].round(2))
 study.plot(times=range(0, 13, 3), xlabel="Years", hazard_ratio=True).figure.savefig("study.png")
 print(study.characteristics(["age", "kappa", "lambda", "creatinine"]).to_string())
 print(study.describe_methods())

@@ -1,19 +1,15 @@
 """Risk scores in public cohorts, and of noise:  python -m tests.calibration.scores [PART ...]"""
 
-import contextlib
-import io
-import runpy
 import sys
-import tempfile
 
 import numpy as np
 import pandas as pd
 from SurvSet.data import SurvLoader
 
 import rss_accessor  # noqa: F401
-from tests.calibration.designs import coverage, generator_for, in_parallel
+from tests.calibration.designs import generator_for, in_parallel
 from tests.calibration.planning import PAGE, keep
-from tests.report import DOCS, publish, table
+from tests.report import publish, table
 
 K, N, SPLITS, REPLICATES = 5, 1000, 5, 4000
 SIMULATED = ["flchain", "rott2", "nwtco", "Dialysis", "prostateSurvival"]
@@ -124,7 +120,7 @@ def cohorts():
     cells = pd.DataFrame([row for rows in in_parallel(tried, cases) for row in rows])
     keep("scores", cells)
     publish(PAGE, "delivered", table(delivered(cells)))
-    publish(PAGE, "typical", table(typical(cells)))
+    publish("worth-it.md", "typical", table(typical(cells)))
 
 
 def useless():
@@ -139,36 +135,7 @@ def useless():
     )
 
 
-def study(batches=6, repeats=600):
-    """The worked study again and again, on arrivals that are drawn anew from its cohort."""
-    with (
-        tempfile.TemporaryDirectory() as folder,
-        contextlib.chdir(folder),
-        contextlib.redirect_stdout(io.StringIO()),
-    ):
-        names = runpy.run_path(str(DOCS.parent / "examples" / "ranked_study.py"))
-    later, rng, found = names["later"], generator_for("study"), []
-    rows = later[["age", "sex", "duration", "event"]].assign(risk=-names["score"](later))
-    for _ in range(batches):
-        logs = rows.sample(repeats * len(rows), replace=True, random_state=rng, ignore_index=True)
-        logs["replicate"], logs["number"] = np.divmod(logs.index, len(rows))
-        within = ["replicate", "sex"]
-        design = {"rank_by": "risk", "order": "number", "seed": int(rng.integers(2**31))}
-        logs = logs.rss.enroll(5, names["plan"].m, **design, group=within)
-        adjusted = {"adjust": "age", "candidates": logs, "check_dropout": False}
-        followed = logs[logs.selected].rss(group="sex", sampled_within=within, **adjusted)
-        found.append(followed.groupby("replicate").hazard_ratio())
-    ratios, truth = pd.concat(found), names["whole"].hazard_ratio().hazard_ratio.item()
-    publish(
-        PAGE,
-        "study",
-        f"Over {len(ratios):,} repeats of [the worked study](../study.md), its hazard ratio "
-        f"averages {np.exp(np.log(ratios.hazard_ratio).mean()):.2f}, and "
-        f"{coverage(ratios, truth):.3f} of the intervals hold the cohort's {truth:.2f}.",
-    )
-
-
 if __name__ == "__main__":
-    parts = {"cohorts": cohorts, "useless": useless, "study": study}
+    parts = {"cohorts": cohorts, "useless": useless}
     for part in sys.argv[1:] or parts:
         parts[part]()
