@@ -126,6 +126,7 @@ class ModelData:
         used = found[: len(names)]
         count = units.rows.count
         terms, columns = formula.terms(used, within, count) if formula and used else listed(used)
+        _warn_of_numbered_strata(used, within, terms)
         keys = [key.name for key in units.keys]
         strata_used = [each for each in found[len(names) :] if each.name not in keys]
         event = units.rows.event
@@ -262,3 +263,21 @@ def _check_roles(units: Units, covariates: list[Hashable], strata: list[Hashable
             f"it, pass checked={roles.rank.name!r}.",
             DesignWarning,
         )
+
+
+def _warn_of_numbered_strata(used: list[Covariate], strata: list[Hashable], terms: Terms) -> None:
+    """Warn of `arm:period` without `arm`, where the numbers of `period` only name the strata."""
+    products = [term.split(":") for term, _ in terms.terms]
+    for each in used:
+        if each.name not in strata or each.levels is not None or each.column.checked:
+            continue
+        for product in products:
+            others = [factor for factor in product if factor != each.name]
+            if others and others != product and others not in products:
+                effect = ":".join(others)
+                warn(
+                    f"{each.column.title} holds numbers, so the effect of {effect} is taken to be "
+                    f"proportional to it. For an effect in each stratum, write "
+                    f"'{effect}:C({each.name})'; or pass checked={each.name!r}.",
+                    DesignWarning,
+                )

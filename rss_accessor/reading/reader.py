@@ -94,6 +94,22 @@ class _RowLabels:
         )
         return replace(self, keys=keys, group=group, others=others)
 
+    def whole_units(self, rows: Outcomes, ids: Ints) -> Ints | None:
+        """Each row's unit, if some lie in several subgroups, such as periods or endpoints."""
+        stated = self.roles.sampled_within
+        samples = [x.codes[rows.kept] for x in self.named if x.name in (stated or ())]
+        keys = [x.codes[rows.kept] for x in self.keys if x.name not in (stated or ())]
+        if not keys:
+            return None
+        rank = 0 * ids if self.ranks is None else self.ranks.labels.codes[rows.kept]
+        # Unless the user has said otherwise, subgroups with like ranks may be samples of their own.
+        rank_suffices = self.ranks is not None and (
+            stated is not None or self.options.post_stratified
+        )
+        return across_subgroups(
+            rows, cross([ids, *samples], ids.size)[0], keys, rank, rank_suffices
+        )
+
     def in_design(self, rows: Outcomes, within: list[Hashable] | None) -> Units:
         """Give each row its substratum, and build the design.
 
@@ -104,7 +120,7 @@ class _RowLabels:
         if within is None and self.ranks is not None:
             if self.options.post_stratified:
                 within = []
-            elif rows.unit is None and not isinstance(rows.kept, slice):
+            elif not isinstance(rows.kept, slice) and (rows.unit is None or not self.roles.cluster):
                 within = self._samples_before_dropping(self.ranks)
 
         substratum, size = _substrata(self.columns, rows)
@@ -197,6 +213,10 @@ class _RowLabels:
         counted, as in a study that replaced nobody.
         """
         size, keys = _row_sizes(self.roles), len(self.keys)
+        if self.roles.id is not None:  # a unit counts once, however many its intervals
+            codes = [*(each.codes for each in self.keys), unit_labels(self.roles.id)]
+            unit, units = cross([each + 1 for each in codes], size.size)
+            size = np.where(examples_of(unit, units)[unit] == np.arange(size.size), size, 0)
         substrata, named = as_drawn(self.keys + self.group, ranked, size, self.options.k)
         found = substrata.infer_samples(named[:keys], named[keys:], lambda: self._cycles(size))
         if found is not None or self.roles.status is None:
@@ -383,10 +403,7 @@ def _linked_by_id(
     ]:
         if described is not None and values is not None:
             histories.check_constant(described, values)
-    sampled = [x for x in row_labels.named if x.name in (roles.sampled_within or ())]
-    sampled += [] if row_labels.ranks is None else [row_labels.ranks.labels]
-    identity = [ids[rows.kept], *(each.codes[rows.kept] for each in sampled)]
-    rows = replace(rows, whole_unit=across_subgroups(rows, identity, unit_codes[:-1]))
+    rows = replace(rows, whole_unit=row_labels.whole_units(rows, ids[rows.kept]))
     return row_labels, replace(rows, unit=histories.unit if histories.later.size else None)
 
 

@@ -73,25 +73,32 @@ class Histories:
             raise column.error(bad, cause, remedy, self._id)
 
 
-def across_subgroups(rows: Outcomes, identity: list[Ints], keys: list[Ints]) -> Ints | None:
-    """Number the units, if some pass from one subgroup into another; otherwise return None.
+def across_subgroups(
+    rows: Outcomes, ids: Ints, keys: list[Ints], rank: Ints, rank_suffices: bool
+) -> Ints | None:
+    """Number the units, if some lie in several subgroups; otherwise return None.
 
-    `identity` are the codes that all rows of a unit share, and `keys` those of the subgroups. An id
-    in two subgroups may be two units, as when each site numbers from 1. It is taken for one if no
-    id's intervals then overlap, and some meet end to end where a key changes. The rule is ours.
+    An id in two levels of a key may be two units, as when each site numbers from 1. It is taken for
+    one if every id keeps its rank, no id's intervals overlap, and some meet end to end where the
+    key changes, as periods do. If `rank_suffices`, the times may be any, as those of a subject's
+    endpoints are. The rule is ours.
     """
-    if rows.entry is None:
+    if not keys or (rows.entry is None and not rank_suffices) or np.bincount(ids).max() == 1:
         return None
     found, separating = None, list(keys)
     for key in keys:
         others = [each for each in separating if each is not key]
-        unit = cross([*identity, *others], key.size)[0]
+        unit = cross([ids, *others], key.size)[0]
         order = np.lexsort((rows.time, unit))
         again = (~changes(unit[order])).nonzero()[0]
         earlier, later = order[again - 1], order[again]
-        if (rows.entry[later] >= rows.time[earlier] * APART).all():
-            separating, meet = others, rows.entry[later] * APART <= rows.time[earlier]
-            if found is not None or (meet & (key[earlier] != key[later])).any():
+        agree, passes = rank[earlier] == rank[later], key[earlier] != key[later]
+        if rows.entry is not None and not rank_suffices:
+            agree &= rows.entry[later] >= rows.time[earlier] * APART
+            passes &= rows.entry[later] * APART <= rows.time[earlier]
+        if agree.all():
+            separating = others
+            if found is not None or passes.any():
                 found = unit
     return found
 

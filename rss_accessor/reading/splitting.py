@@ -70,6 +70,7 @@ def split(frame: pd.DataFrame, options: Options, cuts: Floats, period: Hashable)
     unfollowed = frame.iloc[others].reset_index(drop=not _has_named_index(frame))
     if roles.id is None:
         unfollowed[names["id"]] = others + 1
+    unfollowed[names["period"]] = 1  # a gap would turn the periods into floats
     timing = [names["entry"], names["duration"]]
     return pd.concat([result, unfollowed.drop(columns=timing, errors="ignore")], ignore_index=True)
 

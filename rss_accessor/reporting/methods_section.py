@@ -144,9 +144,10 @@ def _time_at_risk(study: Study) -> Iterator[str]:
         return
     entry = np.where(spells.is_late, table.times[table.time_index[spells.entry_row]], 0.0)
     first = entry if spells.unit is None else entry[changes(spells.unit)]
-    if first.size < entry.size:
+    if first.size < entry.size or study.whole_units:
         yield "Follow-up was given as intervals, and units were at risk only during them."
-    if (first > landmark_of(study)).any():
+    # A unit that comes from an earlier subgroup, such as a period, is no late entrant.
+    if (first > landmark_of(study)).any() and not study.whole_units:
         if spells.unit is None and study.options.cluster is not None:  # rows may be intervals
             yield "Each observation was at risk only after its time of entry."
         else:

@@ -15,6 +15,8 @@ _FEW_AT_RISK = 4
 _FEW_INDEPENDENT = 6
 _AMPLE_AT_RISK = 10
 _MUCH_UNRESOLVED = 0.1
+_HEAVY = 2
+"""The ratio of a unit's weight to the average."""
 
 
 def warn_of_dropout(study: Study, remedy: str) -> None:
@@ -44,6 +46,23 @@ def warn_of_short_comparison(study: Study, averages: RankAverages) -> None:
             "Merge small strata, or merge all the ranks into classes of equally many, such as "
             "pairs. To go on regardless, pass df.rss(check_dropout=False).",
             FollowUpWarning,
+        )
+
+
+def warn_of_heavy_pairs(study: Study) -> None:
+    """Warn if a comparison of rank averages rests on a rank of two heavily weighted units.
+
+    A rank of one unit has been warned of already, when the design was read.
+    """
+    design = study.table.design
+    heavy = (design.stratum_size == 2) & (design.unit_weight > _HEAVY)
+    if heavy.any() and study.options.check_dropout:
+        warn(
+            f"A rank of only two units carries much of "
+            f"{some_domains(study, np.unique(design.domain[heavy]))}, so limits are too narrow and "
+            "a 5% test can reject 10% of true nulls. Follow more units of that rank, or treat a "
+            "borderline result as open. To go on regardless, pass df.rss(check_dropout=False).",
+            DesignWarning,
         )
 
 

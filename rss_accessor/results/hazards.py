@@ -20,7 +20,7 @@ from rss_accessor.errors import DesignWarning, InputError, warn
 from rss_accessor.reading.options import as_tuple
 from rss_accessor.reading.study import Study, blanked, describe
 
-from .assumptions import warn_of_dropout, warn_of_short_comparison
+from .assumptions import warn_of_dropout, warn_of_heavy_pairs, warn_of_short_comparison
 from .contrasts import groups_to_compare, references
 from .names import place_of_cause
 
@@ -99,6 +99,7 @@ def _rank_averages(study: Study, method: str = "marginal") -> RankAverages | Non
         return None
     averages = RankAverages(study.table)
     warn_of_short_comparison(study, averages)
+    warn_of_heavy_pairs(study)
     return averages
 
 

@@ -149,6 +149,7 @@ def test_a_later_period_is_a_domain_of_the_whole_sample(keywords, keys):
     for column in ("coef", "std_error", "p_value"):
         np.testing.assert_allclose(found[column], expected[column].item(), 1e-8)
     assert f"n = {480 * len(keys)}," in repr(periods)
+    assert "truncation" not in str(periods.describe_methods())
 
 
 def test_adjusting_split_rows_allows_for_units_that_are_left_out():
@@ -156,3 +157,41 @@ def test_adjusting_split_rows_allows_for_units_that_are_left_out():
     pieces = frame.rss.split([6, 20]).rss(**PIECES)
     found, expected = (x(landmark=12, adjust=["x"]).kaplan_meier(30) for x in (pieces, frame.rss))
     np.testing.assert_allclose(found[["survival", "lower"]], expected[["survival", "lower"]])
+
+
+def test_splitting_does_not_change_the_design_that_is_inferred():
+    """The ranks balance within the groups only if those who declined are counted, once each."""
+    study = TRIAL.assign(status=np.where(np.arange(480) >= 7, "", "declined")).rss(status="status")
+    found = study.split(12).rss(status="status", **PIECES).hazard_ratio()
+    np.testing.assert_allclose(found.std_error, study.hazard_ratio().std_error)
+
+
+def test_a_subject_with_several_endpoints_counts_once_in_its_rank(held):
+    frame = TRIAL.assign(USUBJID=range(480), responds=np.arange(480) % 5 < TRIAL["rank"])
+    long = pd.concat([frame.assign(PARAMCD="OS"), frame[frame.responds].assign(PARAMCD="DOR")])
+    endpoints = held(long.reset_index(drop=True)).rss(sampled_within="group").groupby("PARAMCD")
+    with pytest.warns(rss.DataWarning, match="Pass id='USUBJID'"):
+        endpoints.kaplan_meier(12)
+    responders = frame.rss.groupby("responds").kaplan_meier(12).query("responds")
+    expected = pd.concat([responders, frame.rss.kaplan_meier(12)])
+    columns = ["survival", "std_error", "lower"]
+    np.testing.assert_allclose(endpoints(id="USUBJID").kaplan_meier(12)[columns], expected[columns])
+
+
+def test_periods_stay_whole_numbers_beside_those_who_were_not_followed():
+    frame = TRIAL.assign(status=np.where(np.arange(480) % 7, "enrolled", "ineligible"))
+    study = frame.rss(status="status")
+    pieces = study.split(12)
+    assert pieces.period.dtype.kind == "i"
+    found = pieces.rss(status="status", **PIECES).groupby("period").hazard_ratio()
+    assert found.std_error[1] == pytest.approx(study(landmark=12).hazard_ratio().std_error.item())
+
+
+def test_periods_that_are_taken_for_a_quantity_get_a_warning():
+    periods = TRIAL.rss.split(12).rss(**PIECES)
+    with pytest.warns(rss.DesignWarning, match=r"proportional to it.*'group:C\(period\)'"):
+        periods.cox("group:period", strata="period")
+    each = periods.cox("group:C(period)", strata="period").summary().coef
+    np.testing.assert_allclose(each, periods.groupby("period").hazard_ratio().coef, 1e-6)
+    trend = periods.cox("group + group:period", strata="period").summary().coef
+    assert trend[1] == pytest.approx(each[1] - each[0], abs=1e-6)

@@ -167,7 +167,8 @@ def warn_of_single_units(design: Design, name_stratum: Callable[[int], str]) -> 
         warn(
             f"Rank {name_stratum(first)} has one unit"
             f"{f' (as have {others:,} more)' if others else ''}, so its variance cannot be "
-            "estimated. The estimate stands, but its standard error is too small and its "
-            "interval may be too narrow. Every rank needs two units or more.",
+            "estimated. The estimate stands, but its standard error is too small, its "
+            "interval may be too narrow, and tests may reject too often or hardly ever. Every rank "
+            "needs two units or more.",
             DesignWarning,
         )

@@ -69,7 +69,11 @@ def warn_of_intervals(by_kind: dict[str, list[Hashable]], roles: Roles, gather: 
 
 
 def warn_of_endpoints(
-    by_kind: dict[str, list[Hashable]], roles: Roles, curve_columns: list[Hashable], gather: Gather
+    by_kind: dict[str, list[Hashable]],
+    roles: Roles,
+    options: Options,
+    curve_columns: list[Hashable],
+    gather: Gather,
 ) -> bool:
     """Look for a subject with two endpoints in one curve, among the subjects of the first rows.
 
@@ -84,11 +88,14 @@ def warn_of_endpoints(
     ):
         return False
     varying = endpoints[0] if endpoints else roles.duration.name
-    if varying in curve_columns or (
+    is_apart, stated = varying in curve_columns, options.sampled_within
+    # Endpoints that have curves of their own are still counted together in the size of a rank.
+    share_ranks = subjects and roles.rank and stated is not None and not is_among(varying, stated)
+    if (is_apart and not (share_ranks and varying in [key.name for key in roles.keys])) or (
         endpoints and gather(endpoints, _distinct)[varying].nunique() < 2
     ):
         return False
-    same = list(dict.fromkeys(subjects + curve_columns))
+    same = [name for name in dict.fromkeys(subjects + curve_columns) if name != varying]
     first = gather(subjects, lambda partition: partition.head(_PROBED)) if subjects else None
 
     def probed(partition: pd.DataFrame) -> pd.DataFrame:
@@ -109,6 +116,8 @@ def warn_of_endpoints(
     remedy = f"Select one endpoint, or use .rss.groupby({varying!r})"
     if not endpoints:
         remedy = _remedies(subjects[0])
+    elif is_apart:
+        remedy = f"Pass id={subjects[0]!r}, so that a subject counts once in its rank"
     warn(
         f"Column {varying!r} has several values{whose}, and each row was counted as a unit of its "
         f"own, so n is too large. {remedy}; if the rows are different units, pass id=None.",

@@ -85,7 +85,7 @@ def warn_of_unused_columns(
         if (
             "id" in options.stated
             or warn_of_intervals(found, roles, gather)
-            or warn_of_endpoints(found, roles, curve_columns, gather)
+            or warn_of_endpoints(found, roles, options, curve_columns, gather)
         ):
             return
         # A Series key may be what tells a subject's rows apart, and cannot be gathered.

@@ -10,6 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import optimize, stats
 
+import rss_accessor as rss
 from rss_accessor.core.logrank import by_rank
 from rss_accessor.core.logrank.rank_averages import RankAverages
 from rss_accessor.core.logrank.scores import Weight
@@ -262,3 +263,11 @@ def test_counts_order_and_time_scale_do_not_matter(seed, plan):
         pd.testing.assert_frame_equal(
             rows.assign(compared_until=rows.compared_until**2), counted, atol=1e-7
         )
+
+
+@pytest.mark.parametrize(("kept", "words"), [(1, "tests may reject"), (2, "only two units")])
+def test_a_heavy_rank_of_one_or_two_units_gets_a_warning_about_tests(kept, words):
+    frame = rss.datasets.trial().assign(event=True)
+    frame = frame[(frame["rank"] > 1) | (frame.groupby(["group", "rank"]).cumcount() < kept)]
+    with pytest.warns(rss.DesignWarning, match=words):
+        frame.rss(dropout="by_rank", sampled_within="group").hazard_ratio()
