@@ -52,6 +52,9 @@ class Study:
     subjects: Subjects | None = field(default=None, kw_only=True)
     whole_units: float | None = field(default=None, kw_only=True)
     """The number of units, if some pass through several subgroups and count in each."""
+    declined: float = field(default=0, kw_only=True)
+    ineligible: float = field(default=0, kw_only=True)
+    """With `status`, the numbers of units that were selected and are not in the table."""
 
     @property
     def sizes(self) -> Floats:
@@ -64,13 +67,15 @@ class Study:
         return self.table.design.domains.total(self.sizes).astype(np.int64)
 
     @property
+    def events(self) -> Ints:
+        """Each domain's number of events."""
+        table = self.table
+        return table.design.domains.total(table.substrata.total(table.events)).astype(np.int64)
+
+    @property
     def total(self) -> float:
         """The number of units or subjects in the whole study."""
         return self.whole_units or (self.subjects.total if self.subjects else self.sizes.sum())
-
-    declined: float = field(default=0, kw_only=True)
-    ineligible: float = field(default=0, kw_only=True)
-    """With `status`, the numbers of units that were selected and are not in the table."""
 
     @property
     def unit(self) -> str:
@@ -112,12 +117,11 @@ class Study:
         if estimator == "pooled":
             self.refuse_dropout_by_rank("The pooled estimator", "Leave estimator= out.")
         if design.has_unit_design:
+            refuse = self.options.refuse_survey_keywords
             if variance in ("jackknife", "shrinkage", "multiplier"):
-                self.options.refuse_survey_keywords(
-                    f"variance={variance!r}", "Leave variance= out."
-                )
+                refuse(f"variance={variance!r}", "Leave variance= out.")
             if estimator == "rank_average":
-                self.options.refuse_survey_keywords("The rank average", "Leave estimator= out.")
+                refuse("The rank average", "Leave estimator= out.")
             estimator = estimator or "pooled"
         elif self.table.entered is not None:
             _check_late_entry(estimator, variance, bool(design.is_ranked.any()))

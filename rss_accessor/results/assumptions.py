@@ -119,9 +119,8 @@ def warn_of_few_independent(study: Study) -> None:
     if unit_design is None or all(is_among(name, options.checked) for name in named):
         return
     size = unit_design.domain_size
-    few = (size < np.minimum(_FEW_INDEPENDENT, unit_design.design.domain_size / 2 + 0.5)).nonzero()[
-        0
-    ]
+    enough = np.minimum(_FEW_INDEPENDENT, unit_design.design.domain_size / 2 + 0.5)
+    few = (size < enough).nonzero()[0]
     if few.size:
         warn(
             f"A few clusters or heavy units carry {some_domains(study, few)} (worth "

@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from rss_accessor.core.arguments import choice, confidence_level, number, within_memory
-from rss_accessor.core.arrays.basics import ratio
+from rss_accessor.core.arrays.basics import Floats, ratio
 from rss_accessor.core.curves import band, hazard, survival
 from rss_accessor.core.curves.quantiles import quantiles
+from rss_accessor.core.intervals.estimate import Estimate
 from rss_accessor.core.intervals.limits import hazard_limits, limits
 from rss_accessor.core.intervals.method import Method
 from rss_accessor.core.intervals.scales import TRANSFORMS, critical_value
@@ -41,18 +42,10 @@ def kaplan_meier(study: Study, times: Any, method: Method, ci: str, level: float
     if times is not None:
         warn_if_unresolved(study, method, grid.domains.segment_index(), curve.unresolved)
     study.table.forget_rank_curves()
-    lower, upper = limits(curve, ci, z)
-    estimates = blanked(
-        study.past_follow_up(grid, method.pooled),
-        survival=curve.value,
-        variance=curve.variance,
-        std_error=np.sqrt(curve.variance),
-        lower=lower,
-        upper=upper,
-        unresolved=curve.unresolved,
-    )
+    estimates = with_limits("survival", curve, limits(curve, ci, z))
+    estimates["unresolved"] = curve.unresolved
     del curve  # so that the counts of a long result can reuse its memory
-    return study.by_row(grid, _counts(grid) | estimates)
+    return _tabulated(study, grid, method, estimates)
 
 
 def nelson_aalen(study: Study, times: Any, estimator: str | None, level: float) -> pd.DataFrame:
@@ -66,16 +59,8 @@ def nelson_aalen(study: Study, times: Any, estimator: str | None, level: float) 
     warn_if_pooling_fails(study, method, of_survival=False)
     grid = _grid(study, times)
     curve = hazard.estimate(grid, estimator, method)
-    lower, upper = hazard_limits(curve, z)
-    estimates = blanked(
-        study.past_follow_up(grid, method.pooled),
-        cumulative_hazard=curve.value,
-        variance=curve.variance,
-        std_error=np.sqrt(curve.variance),
-        lower=lower,
-        upper=upper,
-    )
-    return study.by_row(grid, _counts(grid) | estimates)
+    estimates = with_limits("cumulative_hazard", curve, hazard_limits(curve, z))
+    return _tabulated(study, grid, method, estimates)
 
 
 def quantile(study: Study, q: Any, method: Method, ci: str, level: float) -> pd.DataFrame:
@@ -92,15 +77,9 @@ def quantile(study: Study, q: Any, method: Method, ci: str, level: float) -> pd.
     if not method.pooled and (study.table.design.size < STABLE_CYCLES).any():
         reached = EvaluationGrid(study.table, np.nan_to_num(time).max(axis=1, keepdims=True))
         warn_if_unresolved(study, method, reached.domains.segment_index(), reached.unresolved())
-    return study.by_domain(
-        np.arange(len(time)).repeat(fractions.size),
-        {
-            "q": np.tile(fractions, len(time)),
-            "time": time.ravel(),
-            "lower": lower.ravel(),
-            "upper": upper.ravel(),
-        },
-    )
+    domain = np.arange(len(time)).repeat(fractions.size)
+    times = {"time": time.ravel(), "lower": lower.ravel(), "upper": upper.ravel()}
+    return study.by_domain(domain, {"q": np.tile(fractions, len(time))} | times)
 
 
 def confidence_band(
@@ -117,11 +96,7 @@ def confidence_band(
             "within it."
         )
     warn_if_pooling_fails(study, method)
-    rows = band.band(study.table, start, end, method, confidence_level(level))
-    return study.by_domain(
-        rows.domain,
-        {"time": rows.time, "survival": rows.survival, "lower": rows.lower, "upper": rows.upper},
-    )
+    return study.by_domain(*band.band(study.table, start, end, method, confidence_level(level)))
 
 
 def efficiency(study: Study, times: Any, method: Method) -> pd.DataFrame:
@@ -164,19 +139,23 @@ def efficiency(study: Study, times: Any, method: Method) -> pd.DataFrame:
     return study.by_row(grid, {"time": grid.time} | estimates)
 
 
+def with_limits(name: str, estimate: Estimate, ends: tuple[Floats, Floats]) -> dict[str, Floats]:
+    """The columns of an estimate, which is called `name`, and of its variance and limits."""
+    errors = {"variance": estimate.variance, "std_error": np.sqrt(estimate.variance)}
+    return {name: estimate.value} | errors | {"lower": ends[0], "upper": ends[1]}
+
+
 def _grid(study: Study, times: Any) -> EvaluationGrid:
     """The times at which to read the curves: `times`, or else every observed time."""
-    return EvaluationGrid(
-        study.table, None if times is None else times_argument("times", times, study.unit)
-    )
+    times = None if times is None else times_argument("times", times, study.unit)
+    return EvaluationGrid(study.table, times)
 
 
-def _counts(grid: EvaluationGrid) -> dict[str, Any]:
-    """The columns of counts. Events and censorings are those since the row before."""
+def _tabulated(
+    study: Study, grid: EvaluationGrid, method: Method, estimates: dict[str, Floats]
+) -> pd.DataFrame:
+    """A curve's table. Events and censorings are those since the row before."""
     events, censored = grid.exits
-    return {
-        "time": grid.time,
-        "at_risk": grid.at_risk,
-        "events": events,
-        "censored": censored,
-    }
+    counts = {"time": grid.time, "at_risk": grid.at_risk, "events": events, "censored": censored}
+    beyond = study.past_follow_up(grid, method.pooled)
+    return study.by_row(grid, counts | blanked(beyond, **estimates))

@@ -144,15 +144,9 @@ def observed_expected(study: Study, weight: Weight, method: str) -> pd.DataFrame
     """Tabulate each group's observed and expected events, whose difference is its score."""
     _check_method(study, method)
     groups_to_compare(study, "expect what they observe")
-    table = study.table
-    scores = _scores(table, _rank_averages(study, method), weight, method)
-    columns = {
-        "n": study.n,
-        "events": table.design.domains.total(table.substrata.total(table.events)).astype(np.int64),
-        "observed": scores.observed(),
-        "expected": scores.expected(),
-    }
-    return study.by_domain(None, columns)
+    scores = _scores(study.table, _rank_averages(study, method), weight, method)
+    columns = {"observed": scores.observed(), "expected": scores.expected()}
+    return study.by_domain(None, {"n": study.n, "events": study.events} | columns)
 
 
 def pairwise_logrank(study: Study, weight: Weight, method: str, adjust: str) -> pd.DataFrame:

@@ -1,6 +1,6 @@
 """Result tables of competing risks. Rows go by domain, then by cause, then by time."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from rss_accessor.core.arguments import choice, confidence_level, within_memory
-from rss_accessor.core.arrays.basics import Floats, blocks
+from rss_accessor.core.arrays.basics import Floats, Ints
 from rss_accessor.core.arrays.segments import Segments
 from rss_accessor.core.curves.contrasts import CONTRASTS
 from rss_accessor.core.curves.incidence import Incidences, Loss
@@ -24,7 +24,9 @@ from rss_accessor.reading.times import times_argument
 
 from .assumptions import warn_if_pooling_fails, warn_if_unresolved
 from .contrasts import contrast_table, groups_to_compare
+from .curves import with_limits
 from .hazards import columns_of, warn_of_shared_risk_sets, warn_of_small_groups
+from .mean_life import interleaved
 
 
 def cumulative_incidence(
@@ -39,12 +41,10 @@ def cumulative_incidence(
         _warn_if_unresolved(study, method, grid)
     beyond, at_risk = study.past_follow_up(grid, method.pooled), grid.at_risk
 
-    def columns(cause: int) -> Iterator[tuple[slice, dict[str, Any]]]:
-        events, loss = incidences.events(grid, cause), incidences.incidence(grid, cause)
-        for block in blocks(events.size):
-            counts = {"time": grid.time[block], "at_risk": at_risk[block], "events": events[block]}
-            some = Loss(loss.value[block], loss.spared.take(block), None)
-            yield block, counts | blanked(beyond[block], **_estimates("incidence", some, ci, z))
+    def columns(cause: int) -> dict[str, Any]:
+        counts = {"time": grid.time, "at_risk": at_risk, "events": incidences.events(grid, cause)}
+        estimates = _estimates("incidence", incidences.incidence(grid, cause), ci, z)
+        return counts | blanked(beyond, **estimates)
 
     return _table_by_cause(study, grid.domains, map(columns, range(len(study.causes))))
 
@@ -60,14 +60,13 @@ def time_lost(study: Study, tau: Any, method: Method, ci: str, level: float) -> 
 
     def columns(cause: int) -> dict[str, Any]:
         by_tau = [_estimates("time_lost", incidences.time_lost(h, cause), ci, z) for h in horizons]
-        joined = {name: np.stack([x[name] for x in by_tau], -1).ravel() for name in by_tau[0]}
-        return {"tau": grid.time} | blanked(beyond, **joined)
+        return {"tau": grid.time} | blanked(beyond, **interleaved(by_tau))
 
     by_cause = list(map(columns, range(len(study.causes))))
     warn_if_unresolved(
         study, method, grid.domains.segment_index(), by_cause[0]["unresolved"] / grid.time
     )
-    return _table_by_cause(study, grid.domains, [[(slice(None), each)] for each in by_cause])
+    return _table_by_cause(study, grid.domains, by_cause)
 
 
 def compare_incidence(
@@ -111,8 +110,7 @@ def gray(study: Study) -> pd.DataFrame:
     by_cause = [tests.test(cause, plain) for cause in range(len(study.causes))]
     small = [too_small(study.table.design, *each) for each in by_cause]
     warn_of_small_groups(study, np.any(small, axis=0), "Merge the small groups.")
-    fields = zip(*(vars(test).values() for test, _ in by_cause), strict=True)
-    test = Test(*(np.stack(field, -1).ravel() for field in fields))
+    test = Test(**interleaved([vars(test) for test, _ in by_cause]))
     subgroup, cause = np.divmod(np.arange(test.df.size), len(by_cause))
     columns = {"cause": _cause_column(study, cause)} | columns_of(test, alone[subgroup])
     columns |= blanked(alone[subgroup], df_denominator=test.df_denominator)
@@ -128,38 +126,29 @@ def _estimates(name: str, loss: Loss, ci: str, z: float) -> dict[str, Floats]:
     """
     spared = loss.spared
     least, most = limits(spared, ci, z)
-    return {
-        name: loss.value,
-        "variance": spared.variance,
-        "std_error": np.sqrt(spared.variance),
-        "lower": np.subtract(spared.span, most, out=most),
-        "upper": np.subtract(spared.span, least, out=least),
-        "unresolved": spared.unresolved,
-    }
+    ends = np.subtract(spared.span, most, out=most), np.subtract(spared.span, least, out=least)
+    return with_limits(name, spared, ends) | {name: loss.value, "unresolved": spared.unresolved}
 
 
 def _table_by_cause(
-    study: Study, domains: Segments, by_cause: Iterable[Iterable[tuple[slice, Mapping[str, Any]]]]
+    study: Study, domains: Segments, by_cause: Iterable[dict[str, Any]]
 ) -> pd.DataFrame:
     """Assemble the causes' columns into one table, ordered by domain, cause and time.
 
-    Each cause yields blocks: a slice of the rows of `domains`, and the columns at those rows. They
-    are copied straight into the result, so that only one cause is in memory beside it.
+    Each cause's columns have the rows of `domains`. They are moved into the result one by one, so
+    that only one cause is in memory beside it.
     """
     causes = len(study.causes)
     columns: dict[str, Any] = {}
-    for cause, cause_blocks in enumerate(by_cause):
+    for cause, own in enumerate(by_cause):
         start = domains.first * (causes - 1) + cause * domains.sizes
-        places = np.arange(domains.length) + domains.spread(start) if domains.count > 1 else None
-        for rows, some in cause_blocks:
-            for name, values in some.items():
-                if name not in columns:
-                    columns[name] = np.empty(causes * domains.length, values.dtype)
-                if places is None:
-                    columns[name].reshape(causes, -1)[cause, rows] = values
-                else:
-                    columns[name][places[rows]] = values
-        some = values = {}  # views, which would keep this cause's arrays alive beside the next's
+        places: Ints | slice = slice(start[0], start[0] + domains.length)
+        if domains.count > 1:
+            places = np.arange(domains.length) + domains.spread(start)
+        for name in list(own):
+            if name not in columns:
+                columns[name] = np.empty(causes * domains.length, own[name].dtype)
+            columns[name][places] = own.pop(name)
     cause_codes = np.tile(np.arange(causes, dtype=np.min_scalar_type(-causes)), domains.count)
     named = {"cause": _cause_column(study, cause_codes.repeat(domains.sizes.repeat(causes)))}
     domain = np.arange(domains.count).repeat(causes * domains.sizes) if study.labels else None

@@ -18,6 +18,7 @@ from rss_accessor.reading.study import Study, blanked
 from rss_accessor.reading.times import times_argument, window_argument
 
 from .assumptions import warn_if_pooling_fails, warn_if_unresolved
+from .curves import with_limits
 
 
 @dataclass(frozen=True)
@@ -72,28 +73,17 @@ def mean_life(
     z = critical_value(confidence_level(level))
     if ci is not None:
         choice("ci", ci, TRANSFORMS)
-    table = study.table
-    grid = EvaluationGrid(table, windows.ends)
-    value, variance, unresolved, lower, upper = np.stack(
-        [
-            (area.value, area.variance, area.unresolved, *area_limits(area, ci, z))
-            for area, _ in windows.estimates(study, method)
-        ],
-        axis=-1,
-    ).reshape(5, -1)
-    domains = grid.domains
-    columns: dict[str, Any] = {
-        name: np.tile(values, domains.count) for name, values in windows.columns.items()
-    }
-    columns["n"] = domains.spread(study.n)
-    columns["events"] = grid.events_so_far
-    columns |= blanked(
-        study.past_follow_up(grid, method.pooled),
-        **{windows.name: value},
-        variance=variance,
-        std_error=np.sqrt(variance),
-        lower=lower,
-        upper=upper,
-        unresolved=unresolved,
-    )
-    return study.by_row(grid, columns)
+    grid = EvaluationGrid(study.table, windows.ends)
+    by_window = [
+        with_limits(windows.name, area, area_limits(area, ci, z)) | {"unresolved": area.unresolved}
+        for area, _ in windows.estimates(study, method)
+    ]
+    horizon = {name: np.tile(ends, grid.domains.count) for name, ends in windows.columns.items()}
+    counts = {"n": grid.domains.spread(study.n), "events": grid.events_so_far}
+    estimates = blanked(study.past_follow_up(grid, method.pooled), **interleaved(by_window))
+    return study.by_row(grid, horizon | counts | estimates)
+
+
+def interleaved(parts: list[dict[str, Any]]) -> dict[str, Any]:
+    """Join sets of columns that each have a row for every domain, so that rows go by domain."""
+    return {name: np.stack([each[name] for each in parts], -1).ravel() for name in parts[0]}

@@ -41,18 +41,9 @@ def summary(study: Study, level: float) -> pd.DataFrame:
     flat = units.astype(np.int64).tolist()
     per_rank = [tuple(flat[a : b + 1]) for a, b in zip(ranks.first, ranks.last, strict=True)]
     events = columns.pop("events")
-    return study.by_domain(
-        None,
-        columns
-        | {
-            "units_per_rank": per_rank,
-            "events": events,
-            "median": median,
-            "lower": lower,
-            "upper": upper,
-            "supported_time": supported_time(table, method.pooled),
-        },
-    )
+    columns |= {"units_per_rank": per_rank, "events": events}
+    columns |= {"median": median, "lower": lower, "upper": upper}
+    return study.by_domain(None, columns | {"supported_time": supported_time(table, method.pooled)})
 
 
 def diagnose(study: Study, time: Any, level: float) -> pd.DataFrame:
@@ -107,13 +98,8 @@ def _attained_efficiency(
     variance = curve.variance
     if pooled or has_dropout.any():
         pooled_curve = curve if pooled else survival.estimate(grid, Method("pooled"))
-        variance = np.where(
-            pooled | has_dropout,
-            pooled_curve.variance
-            * grid.domains.view(inflation(table, Method("pooled")))
-            * unbiased,
-            variance,
-        )
+        factor = grid.domains.view(inflation(table, Method("pooled"))) * unbiased
+        variance = np.where(pooled | has_dropout, pooled_curve.variance * factor, variance)
     return blanked(
         study.past_follow_up(grid, pooled),
         survival=curve.value,
@@ -123,12 +109,8 @@ def _attained_efficiency(
 
 def sizes(study: Study) -> dict[str, Any]:
     """The columns `n`, `k` and `events`, with a value for each domain."""
-    table, design = study.table, study.table.design
-    return {
-        "n": study.n,
-        "k": design.domains.largest(design.set_size),
-        "events": design.domains.total(table.substrata.total(table.events)).astype(np.int64),
-    }
+    design = study.table.design
+    return {"n": study.n, "k": design.domains.largest(design.set_size), "events": study.events}
 
 
 def _middle_time(study: Study) -> Floats:

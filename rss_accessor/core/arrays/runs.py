@@ -70,16 +70,12 @@ def cross(columns: list[Ints], length: int) -> tuple[Ints, int]:
     """
     if not columns:
         return np.zeros(length, np.intp), 1
-    combined, count = None, 1
-    for column in columns:
+    combined, used = renumber(columns[0].astype(np.intp, copy=False), int(columns[0].max()) + 1)
+    for column in columns[1:]:
         levels = int(column.max()) + 1
-        codes = column.astype(np.intp, copy=False)
-        combined, used = renumber(
-            codes if combined is None else combined * levels + codes, count * levels
-        )
-        count = used.size
-    assert combined is not None
-    return combined, count
+        codes = combined * levels + column.astype(np.intp, copy=False)
+        combined, used = renumber(codes, used.size * levels)
+    return combined, used.size
 
 
 def examples_of(codes: Ints, count: int) -> Ints:
@@ -88,6 +84,5 @@ def examples_of(codes: Ints, count: int) -> Ints:
     Use it to read off a value that is constant within each code.
     """
     position = np.empty(count, np.intp)
-    for block in blocks(codes.size):
-        position[codes[block]] = np.arange(block.start, block.stop)
+    position[codes] = np.arange(codes.size)
     return position

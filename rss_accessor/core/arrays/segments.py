@@ -69,11 +69,7 @@ class Segments:
 
     def apply(self, operation: np.ufunc, values: Floats, per_segment: Floats) -> Floats:
         """Compute `operation(values, spread(per_segment))`, overwriting `values`."""
-        if self.length < _LONG or len(self._long) < self.count:
-            return operation(values, self.spread(per_segment), out=values)
-        for span, number in zip(self._long, per_segment, strict=True):
-            operation(values[span], number, out=values[span])
-        return values
+        return operation(values, self.view(per_segment), out=values)
 
     def segment_index(self) -> Ints:
         """The segment of each position."""

@@ -1,12 +1,13 @@
 """A simultaneous confidence band for the survival curve over a window."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from rss_accessor.core.arguments import within_memory
 from rss_accessor.core.arrays.basics import Bools, Floats, Ints, ratio
-from rss_accessor.core.intervals.estimate import CorrectedEstimate, Estimate
+from rss_accessor.core.intervals.estimate import CorrectedEstimate
 from rss_accessor.core.intervals.limits import limits
 from rss_accessor.core.intervals.method import Method
 from rss_accessor.core.intervals.other_curves import band_grid, band_step
@@ -24,57 +25,43 @@ _STEPS = 500
 _STEPS_WITH_ENTRY = 60
 
 
-@dataclass(frozen=True)
-class Band:
-    """Rows at the window's start, at every observed time inside it, and at its end."""
-
-    domain: Ints
-    time: Floats
-    survival: Floats
-    lower: Floats
-    upper: Floats
-
-
-def band(table: RiskTable, start: float, end: float, method: Method, level: float) -> Band:
+def band(
+    table: RiskTable, start: float, end: float, method: Method, level: float
+) -> tuple[Ints, dict[str, Floats]]:
     """An equal-precision band: the logit interval, with the critical value of the maximum.
 
     `method` names the estimator, and the multiplier replicates from which that value comes. The
     limits are steps that must hold a smooth curve, so each is one unit wider, unless it is plain.
+
+    Return each row's domain, and the columns `time`, `survival`, `lower` and `upper`. A domain has
+    rows at the window's start, at every observed time inside it, and at its end.
     """
     pointwise = replace(method, variance="greenwood", replicates=None)
     window = np.array([start, end])
-    edges, rows = EvaluationGrid(table, window), EvaluationGrid(table)
-    at_rows = survival.estimate(rows, pointwise)
-    at_edges = survival.estimate(edges, pointwise)
-    inside = rows.at(_inside(table, window), False)
     z = _critical_values(table, window, method, level)
-
-    domain = np.concatenate([edges.domains.segment_index(), rows.domains.segment_index()[inside]])
-    time = np.concatenate([edges.time, rows.time[inside]])
+    edges, rows = EvaluationGrid(table, window), EvaluationGrid(table)
+    inside = rows.at(_inside(table, window), False)
+    pairs = zip(_columns(edges, pointwise, z), _columns(rows, pointwise, z), strict=True)
+    domain, time, value, lower, upper = (np.append(edge, row[inside]) for edge, row in pairs)
     order = np.lexsort((time, domain))
-    lower, upper = (
-        np.concatenate([at_edge, at_row[inside]])[order]
-        for at_edge, at_row in zip(
-            _limits(edges, at_edges, z), _limits(rows, at_rows, z), strict=True
-        )
-    )
-    value = np.concatenate([at_edges.value, at_rows.value[inside]])[order]
-    return Band(domain[order], time[order], value, lower, upper)
+    columns = {"time": time, "survival": value, "lower": lower, "upper": upper}
+    return domain[order], {name: values[order] for name, values in columns.items()}
 
 
-def _limits(grid: EvaluationGrid, estimate: Estimate, z: Floats) -> tuple[Floats, Floats]:
+def _columns(grid: EvaluationGrid, method: Method, z: Floats) -> list[Any]:
+    """Each point's domain, time, S and two limits, given each domain's critical value."""
+    estimate = survival.estimate(grid, method)
     lower, upper = limits(estimate, "logit", grid.domains.spread(z))
-    if not isinstance(estimate, CorrectedEstimate):
-        return lower, upper
-    step = band_step(grid, estimate.value)
-    return (lower - step).clip(0), (upper + step).clip(max=1)
+    if isinstance(estimate, CorrectedEstimate):
+        step = band_step(grid, estimate.value)
+        lower, upper = (lower - step).clip(0), (upper + step).clip(max=1)
+    return [grid.domains.segment_index(), grid.time, estimate.value, lower, upper]
 
 
 def _inside(table: RiskTable, window: Floats) -> Bools:
     time_index = table.timeline.time_index
-    return (time_index >= table.n_times_through(window)[0]) & (
-        time_index < table.n_times_before(window)[1]
-    )
+    first, stop = table.n_times_through(window)[0], table.n_times_before(window)[1]
+    return (first <= time_index) & (time_index < stop)
 
 
 def _critical_values(table: RiskTable, window: Floats, method: Method, level: float) -> Floats:

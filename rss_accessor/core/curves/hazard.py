@@ -32,9 +32,8 @@ def estimate(grid: EvaluationGrid, estimator: str, method: Method) -> Estimate:
         hazard, variance = _pooled(table)
         of_curve: Floats = variance * curve**2
     else:
-        hazard, variance = (
-            _population(table, curve) if estimator == "population" else _rank_average(table)
-        )
+        is_population = estimator == "population"
+        hazard, variance = _population(table, curve) if is_population else _rank_average(table)
         of_curve = survival.variance(table, method, curve)
     value = grid.at(hazard, 0.0)
     plain = Estimate(value, grid.at(variance, 0.0), np.zeros(value.size), span=np.inf)

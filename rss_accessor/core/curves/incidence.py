@@ -50,7 +50,6 @@ class Incidences:
         self.table, self.method, self.by_cause = table, method, table.by_cause
         self._shared = AllCauses(table.pooled if method.pooled else table.ranks)
         self._corrections: CurveCorrections | None = None
-        self._counted: tuple[int, Ints] = -1, np.zeros(0, np.int64)
 
     def incidence(
         self, grid: EvaluationGrid, cause: int, with_influence_totals: bool = False
@@ -78,9 +77,7 @@ class Incidences:
 
         def pooled(rows: Ints) -> Pooled:
             spared = self._spared_when_pooled(grid, rows, cause)
-            by_rank = self._shared.per_event * curve.events
-            self.table.substrata.cumsum(by_rank, in_place=True)
-            return Pooled.at(grid, rows, np.subtract(1, by_rank, out=by_rank), *spared)
+            return Pooled.at(grid, rows, 1 - curve.incidence, *spared)
 
         spared = self._corrections.estimate(1 - value, variance, pooled)
         return Loss(value, spared, influence_totals)
@@ -116,13 +113,7 @@ class Incidences:
 
     def events(self, grid: EvaluationGrid, cause: int) -> Ints:
         """The events of the cause since the row before."""
-        timeline = self.table.timeline
-        if self._counted[0] != cause:
-            self._counted = cause, timeline.count(self.by_cause[cause])
-        events = self._counted[1]
-        if grid.times is None:
-            return grid.at(events, 0)
-        return grid.domains.jumps(grid.at(timeline.pools.cumsum(events), 0), 0)
+        return grid.since_previous(self.table.timeline.count(self.by_cause[cause]))
 
     def _rank_average(self, curve: AalenJohansen) -> tuple[Floats, Floats]:
         """Σ π_r F_r and its variance, at every row of the timeline."""
@@ -156,17 +147,14 @@ class Incidences:
         return self._shared if self.method.pooled else AllCauses(self.table.pooled)
 
     def _pooled_curve(self, cause: int) -> AalenJohansen:
-        return AalenJohansen(self._all_pooled, self._pooled_events(cause))
+        masses = self.table.weighted.by_cause
+        assert masses is not None
+        return AalenJohansen(self._all_pooled, self.table.timeline.total(masses[cause]))
 
     def _curve(self, cause: int) -> AalenJohansen:
         if self.method.pooled:
             return self._pooled_curve(cause)
         return AalenJohansen(self._shared, self.by_cause[cause])
-
-    def _pooled_events(self, cause: int) -> Floats:
-        masses = self.table.weighted.by_cause
-        assert masses is not None
-        return self.table.timeline.total(masses[cause])
 
     def _pooled_influence(self, curve: AalenJohansen, cause: int) -> CurveInfluence:
         """A unit that has left has an influence on F(t) that is linear in F(t)."""

@@ -50,10 +50,8 @@ def influence_totals(grid: EvaluationGrid, method: Method, value: Floats) -> Flo
     survival = value.reshape(design.domains.count, -1)
     if method.pooled:
         return PooledInfluence.on_log_survival(table).curve.influence_totals(grid, survival)
-    survival = survival[design.domain]
-    return design.share[:, None] * (
-        look_up(table.ranks.survival, grid.table_rows(), 1.0) - survival
-    )
+    by_rank = look_up(table.ranks.survival, grid.table_rows(), 1.0)
+    return design.share[:, None] * (by_rank - survival[design.domain])
 
 
 def srs_variance(table: RiskTable) -> Floats:

@@ -84,9 +84,8 @@ def draw(
     for some in blocks(len(drawn), _RANKED_AT_ONCE // k):
         set_population, number = np.divmod(np.arange(some.start, some.stop), sets)
         if replace:
-            bound = (
-                sizes[0] if sizes.size == 1 else sizes[set_population, None]
-            )  # one bound is faster
+            # A single bound is faster than one for each set.
+            bound = sizes[0] if sizes.size == 1 else sizes[set_population, None]
             within = rng.integers(bound, size=(set_population.size, k))
         else:
             within = number[:, None] * k + np.arange(k)

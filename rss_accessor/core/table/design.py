@@ -81,9 +81,7 @@ class Design:
             size=size,
             stratum_size=sum_by(stratum, size, strata)[stratum],
             stratum_mass=np.bincount(sample, size)[sample] / set_size,
-            baseline_stratum=np.zeros(size.size, np.intp)
-            if baseline_stratum is None
-            else baseline_stratum,
+            baseline_stratum=0 * domain if baseline_stratum is None else baseline_stratum,
         )
 
     def narrowed(self, size: Floats) -> "Design":

@@ -111,10 +111,13 @@ class EvaluationGrid:
     @property
     def exits(self) -> list[Ints]:
         """The events, and the censorings, since the domain's previous point."""
-        exits = [self._events, self._censored]
+        return [self.since_previous(self._events), self.since_previous(self._censored)]
+
+    def since_previous(self, counts: Ints) -> Ints:
+        """Add up counts of exits over the time since the domain's previous point."""
         if self.times is None:
-            return [self.at(counts, 0) for counts in exits]
-        return [self.domains.jumps(self._so_far(counts), 0) for counts in exits]
+            return self.at(counts, 0)
+        return self.domains.jumps(self._so_far(counts), 0)
 
     def unresolved(self) -> Floats:
         """Σ π_r S_r over the ranks whose follow-up ended before this time.

@@ -49,18 +49,14 @@ def raked(unit_design: UnitDesign, x: Floats, target: CandidateMeans | None) -> 
     x (covariates × units) is centred and scaled in place, and no covariate may be constant. Raise
     `Unreachable` if no positive weights give some domain those means.
     """
-    design, domains, survey_columns = (
-        unit_design.design,
-        unit_design.domains,
-        unit_design.survey_columns,
-    )
+    design, domains = unit_design.design, unit_design.domains
+    survey_columns = unit_design.survey_columns
     assert survey_columns is not None
     subgroups, mass = design.subgroups, unit_design.count * unit_design.weight
-    means = (subgroups.total(domains.dot(x, mass)) / subgroups.total(design.domain_mass)).T
+    own = subgroups.total(domains.dot(x, mass)) / subgroups.total(design.domain_mass)
     scale = np.array([row.std() for row in x])
-    for row, mean, spread in zip(
-        x, (means if target is None else target.means).T, scale, strict=True
-    ):
+    means = own if target is None else target.means.T
+    for row, mean, spread in zip(x, means, scale, strict=True):
         domains.apply(np.subtract, row, subgroups.spread(mean))
         row /= spread
     _check_ranges(domains, x)
@@ -75,10 +71,8 @@ def raked(unit_design: UnitDesign, x: Floats, target: CandidateMeans | None) -> 
         target_influence=None if shared is None else shared / scale[:, None],
     )
     tilted = replace(survey_columns, weight=survey_columns.weight * tilt)
-    return replace(
-        UnitDesign.of(design, unit_design.substrata, unit_design.count, tilted),
-        adjustment=adjustment,
-    )
+    result = UnitDesign.of(design, unit_design.substrata, unit_design.count, tilted)
+    return replace(result, adjustment=adjustment)
 
 
 def _check_ranges(domains: Segments, x: Floats) -> None:

@@ -28,7 +28,7 @@ from rss_accessor.core.arguments import within_memory
 from rss_accessor.core.arrays.basics import Bools, Floats, Ints, sum_by
 from rss_accessor.core.arrays.runs import changes, changes_beyond, cross, run_numbers, run_totals
 from rss_accessor.core.arrays.segments import Segments
-from rss_accessor.core.arrays.sorting import sort_by_code, sort_by_time, stable_order
+from rss_accessor.core.arrays.sorting import sort_by_time, stable_order
 
 from .design import Design
 from .product_limit import ProductLimit
@@ -90,16 +90,7 @@ class RiskTable:
         flags = [records.event, 1 - records.event]
         flags += [records.event & (cause == each) for each in range(causes)]
         events, censored, *by_cause = records.totals(flags, count)
-        return cls(
-            records.times,
-            records.time_index,
-            events,
-            censored,
-            records.substrata,
-            design,
-            uses_every_time=True,
-            by_cause=np.array(by_cause) if causes else None,
-        )
+        return records.table(design, events, censored, by_cause)
 
     @classmethod
     def from_spells(
@@ -155,18 +146,8 @@ class RiskTable:
             spells = spells.take(order[~is_entry])
         elif by_substratum:  # a stable order keeps each unit's spells together
             spells = spells.take(stable_order(substratum, design.size.size))
-        return cls(
-            ends.times,
-            ends.time_index,
-            events,
-            censored,
-            ends.substrata,
-            design,
-            uses_every_time=True,
-            by_cause=np.array(by_cause) if causes else None,
-            entered=None if entry is None else entered,
-            spells=spells,
-        )
+        table = ends.table(design, events, censored, by_cause)
+        return replace(table, entered=None if entry is None else entered, spells=spells)
 
     def with_survey_columns(self, columns: SurveyColumns, rows: Ints | None = None) -> "RiskTable":
         """Attach the user's weights and clusters to a table that was made `by_substratum`.
@@ -400,8 +381,9 @@ class _SortedRecords:
         given = [column for column in columns if column is not None]
         times, packed, *given = sort_by_time(time, packed, *given)
         is_new_time = changes_beyond(times, TIE_TOLERANCE)
-        packed, time_index, *given = sort_by_code(
-            packed >> 1, n_substrata, packed, run_numbers(is_new_time), *given
+        order = stable_order(packed >> 1, n_substrata)
+        packed, time_index, *given = (
+            column.take(order) for column in (packed, run_numbers(is_new_time), *given)
         )
         starts_substratum, starts_row = changes(packed >> 1), None
         if not is_new_time.all():
@@ -425,3 +407,11 @@ class _SortedRecords:
         if self.starts_row is None:
             return [np.asarray(each, float) for each in units]
         return run_totals(self.starts_row, *units)
+
+    def table(
+        self, design: Design, events: Floats, censored: Floats, by_cause: list[Floats]
+    ) -> RiskTable:
+        """The risk table with these `totals`."""
+        rows = self.times, self.time_index, events, censored, self.substrata
+        causes = np.array(by_cause) if by_cause else None
+        return RiskTable(*rows, design, uses_every_time=True, by_cause=causes)

@@ -98,17 +98,10 @@ class Spells:
             unit, units = cross([shift - shift.min(), self.unit[source]], source.size)
             together = stable_order(unit, units)
             unit, source, shift = unit[together], source[together], shift[together]
-        entry_row = self.entry_row[source]
-        return replace(
-            self,
-            entry_row=np.where(entry_row < 0, -1, entry_row + shift),
-            exit_row=self.exit_row[source] + shift,
-            event=self.event[source],
-            count=None if self.count is None else self.count[source],
-            cause=None if self.cause is None else self.cause[source],
-            unit=unit,
-            row=None,
-        )
+        spells = self.take(source)
+        entry_row = np.where(spells.is_late, spells.entry_row + shift, -1)
+        exit_row = spells.exit_row + shift
+        return replace(spells, entry_row=entry_row, exit_row=exit_row, unit=unit, row=None)
 
     def earlier(self, values: Floats) -> Floats:
         """For each spell, the sum over its unit's earlier spells."""

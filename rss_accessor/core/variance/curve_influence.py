@@ -149,11 +149,7 @@ class CurveInfluence:
 
         # A unit that enters late gives up the influence of being censored at its entry.
         start = [c.take(row.take(spells.entry_row)) * -weight * spells.is_late for c in if_censored]
-        end = _added(start, end)
-        if table.unit_design is not None or spells.unit is not None:
-            return cls.of_spells(table, start, end, weight, basis)
-        exits = CoefficientSteps(spells.exit_row, spells.count, [*start, weight], [*end, None])
-        return cls(table, basis, [exits, _counted_entries(table, if_censored)])
+        return cls.of_spells(table, start, _added(start, end), weight, basis)
 
     @classmethod
     def of_spells(
@@ -266,17 +262,12 @@ class CurveInfluence:
         It is Var(a z) + β'[Var(U) β − 2 Cov(U, a z)], where a is the widening for leverage. Both
         β(t) and the bracket are sums Σ u z(t) with fixed u, so `total` gives them at every time.
         """
-        regression, domains, subgroups = (
-            CovariateSlopes(unit_design),
-            unit_design.domains,
-            unit_design.design.subgroups,
-        )
+        regression = CovariateSlopes(unit_design)
+        domains, subgroups = unit_design.domains, unit_design.design.subgroups
         centring = UnitCentring(unit_design, unit_design.design.subgroup, unbiased=False)
         size = len(regression.solver)
-        covariance, crossed = (
-            np.empty((domains.count, size, size)),
-            np.empty_like(regression.solver),
-        )
+        covariance = np.empty((domains.count, size, size))
+        crossed = np.empty_like(regression.solver)
         for chosen in each_group(unit_design):
             removed, known = regression.removed(chosen)
             centred = centring.centred(removed)
@@ -398,16 +389,6 @@ def _counted_exits(table: RiskTable, by_exit: ByExit) -> list[CoefficientSteps]:
         CoefficientSteps(None, count, during, [*(c.take(row) * weight for c in final), None])
         for count, final in zip(exit_counts(table), by_exit, strict=True)
     ]
-
-
-def _counted_entries(table: RiskTable, if_censored: Iterable[Floats]) -> CoefficientSteps:
-    """The steps of late entry, when the units that enter at one row of the table are identical."""
-    assert table.entered is not None
-    rows = table.entered.nonzero()[0]
-    weight = table.substrata.spread(table.design.unit_weight).take(rows)
-    timeline_rows = table.timeline.row.take(rows)
-    during = [*(c.take(timeline_rows) * -weight for c in if_censored), weight]
-    return CoefficientSteps(rows, table.entered.take(rows), [None] * len(during), during)
 
 
 def _spanning(domains: Segments, overlaps: Any) -> Iterable[Floats]:

@@ -119,9 +119,8 @@ class _UnitInfluence(InfluenceSums):
 
     def variance(self, extra: Floats | None = None) -> DesignVariance:
         squares = None if extra is None else outer(extra, extra)
-        return _SubgroupVariance(self.unit_design, unbiased=True).variance(
-            self.influence_totals.T, squares
-        )
+        z = self.influence_totals.T
+        return _SubgroupVariance(self.unit_design, unbiased=True).variance(z, squares)
 
     def domain_variance(self) -> Floats:
         z, design = self.influence_totals.T, self.design
@@ -268,9 +267,8 @@ def unit_values(table: RiskTable, at_exit: AtExit, size: int) -> tuple[UnitDesig
         units = Segments.of(spells.unit[order])
         values, order = units.total(values), order[units.first]
     count = np.ones(order.size) if spells.count is None else spells.count[order]
-    return table.unit_design or UnitDesign(
-        table.design, Segments.of(substratum[order]), count
-    ), values
+    design = table.unit_design or UnitDesign(table.design, Segments.of(substratum[order]), count)
+    return design, values
 
 
 def _spells_from_time_zero(table: RiskTable) -> Spells:

@@ -39,11 +39,8 @@ class CovariateSlopes:
 
     def __init__(self, unit_design: UnitDesign) -> None:
         assert unit_design.adjustment is not None
-        self.unit_design, self.adjustment, x = (
-            unit_design,
-            unit_design.adjustment,
-            unit_design.adjustment.x,
-        )
+        self.unit_design, self.adjustment = unit_design, unit_design.adjustment
+        x = self.adjustment.x
         self.solver = products_with(unit_design.domains, self.adjustment.inverse, x)
         """(Σ w x x')⁻¹ x for each unit (covariates × units). A domain's β is Σ z × this."""
         leverage = unit_design.weight * np.einsum("ij,ij->j", x, self.solver)
@@ -63,9 +60,8 @@ class CovariateSlopes:
         fitted = products_with(domains, slopes, adjustment.x) + mean
         values = (z - unit_design.weight * fitted) * self.widening + adjustment.before.weight * mean
         # The derivative of each subgroup's estimates with respect to its target means.
-        target_slopes = np.add.reduceat(
-            slopes * design.domain_mass[:, None, None], design.subgroups.first
-        )
+        by_domain = slopes * design.domain_mass[:, None, None]
+        target_slopes = np.add.reduceat(by_domain, design.subgroups.first)
         shared, independent = self._target_error
         if shared is not None:
             values += products_with(

@@ -6,7 +6,7 @@ import pytest
 
 import rss_accessor as rss
 from rss_accessor.core.arrays.basics import BLOCK
-from rss_accessor.core.arrays.sorting import sort_by_code, sort_by_time
+from rss_accessor.core.arrays.sorting import sort_by_time, stable_order
 
 
 @pytest.mark.parametrize("spread", [0, 1e-9, 1, 200])
@@ -23,8 +23,7 @@ def test_times_of_any_range_are_sorted_with_their_rows(spread, size):
 def test_sorting_by_code_keeps_the_order_within_a_code(count):
     codes = np.random.default_rng(0).integers(count, size=1_200_000)
     codes[codes == 3] = 0
-    (row,) = sort_by_code(codes, count, np.arange(codes.size))
-    np.testing.assert_array_equal(row, codes.argsort(kind="stable"))
+    np.testing.assert_array_equal(stable_order(codes, count), codes.argsort(kind="stable"))
 
 
 def test_a_large_counted_table_has_the_risk_sets_of_a_direct_count():
