@@ -64,8 +64,7 @@ def simulate_statistic(
             `p_value` are used if they are there, and a test needs no estimate. The function also
             gets simple random samples, in which every unit has rank 1. Further arguments may name
             `parameters`, or, if they have no default, `k`, `m`, `rho`, `censoring` and `rng`. The
-            package gives no warnings inside it. The rows in `samples.frame` may be sorted by
-            duration within each rank, so shuffle them before you form cycles or split a sample.
+            package gives no warnings inside it.
         truth: What it estimates. This is a number, a DataArray over some of the dimensions, or a
             function that names some and is called with one value of each. `population.survival`,
             `.rml` and `.quantile` are such functions. None leaves out bias and coverage.

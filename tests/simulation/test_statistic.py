@@ -27,6 +27,17 @@ def run(statistic, **options):
     return rss.simulate_statistic(rss.Weibull(), statistic, truth=np.exp(-0.5), **DESIGN | options)
 
 
+def test_a_statistic_sees_the_rows_of_a_rank_in_random_order():
+    def first_of_each_rank(samples):
+        first = samples.frame.groupby(["replicate", "rank"]).duration.first()
+        return first.groupby("replicate").mean().rename("estimate").reset_index()
+
+    design = DESIGN | {"censoring": 0}
+    ds = rss.simulate_statistic(rss.Weibull(), first_of_each_rank, truth=1, **design)
+    assert (abs(ds.bias_rss) < 4 * ds.bias_rss_se).all()
+    assert (abs(ds.bias_srs) < 4 * ds.bias_srs_se).all()
+
+
 def test_the_curve_as_a_statistic_equals_simulate():
     options = {"allocation": ["balanced", [3, 2, 1]], "follow_up": 2, "accrual": 1}
     own = run(survival_at(0.5), **options)

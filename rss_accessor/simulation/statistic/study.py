@@ -34,6 +34,7 @@ from .truth import is_number, truth_on
 _TRIAL_REPLICATES = 7
 _STATISTIC_STREAM = 5
 """Added to an arm's number, the stream of a statistic that takes `rng`."""
+_SHUFFLE_STREAM = 7
 _DIGEST = "the statistic's digest on trial samples"
 _ARM_REMARKS = {RSS: "", SRS: ", in the simple random samples, where every unit has rank 1"}
 
@@ -90,14 +91,22 @@ class Analysis:
         settings = dict(self.source.settings())
         for place, counts in enumerate(self.counts[block.k, block.m]):
             for index, batch in self.direct.ranked(block, counts):
-                yield (*index, place), RSS, settings[index], _rows_of(batch)
+                yield (*index, place), RSS, settings[index], _rows_of(batch, block)
         for index, batch in self.direct.simple(block):
             setting = {"censoring": self.source.axes["censoring"][index[1]]}
-            yield (*index, slice(None)), SRS, setting, _rows_of(batch)
+            yield (*index, slice(None)), SRS, setting, _rows_of(batch, block)
 
 
-def _rows_of(batch: Batch) -> pd.DataFrame:
-    time, event, substratum = batch.units()
+def _rows_of(batch: Batch, block: Block) -> pd.DataFrame:
+    """The rows of each replicate, in random order.
+
+    A batch is sorted by duration. A statistic that formed cycles or halves from rows in that order
+    would be wrong in silence.
+    """
+    units = batch.units()
+    places = np.arange(units[0].size).reshape(block.replicates, -1)
+    order = block.stream(_SHUFFLE_STREAM).permuted(places, axis=1).ravel()
+    time, event, substratum = (column.take(order) for column in units)
     replicate, rank = np.divmod(substratum, batch.counts.size)
     columns = {"replicate": replicate, "duration": time, "event": event, "rank": rank + 1}
     return pd.DataFrame(columns, copy=False)
