@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 import scipy
 
-from rss_accessor.core.arrays.basics import Floats, Ints
+from rss_accessor.core.arrays.basics import Bools, Floats, Ints
 from rss_accessor.core.arrays.gram import gram
 from rss_accessor.core.arrays.segments import Segments
 from rss_accessor.core.table.raking import CandidateMeans, Unreachable, raked
@@ -50,6 +50,12 @@ def adjusted_for(header: pd.DataFrame, adjust: Any) -> tuple[Formula | None, lis
     return None, found_columns(header, "adjust", adjust)
 
 
+def covariates_of(frame: pd.DataFrame, names: list[Hashable], options: Options) -> list[Covariate]:
+    """Read the columns that `adjust` uses."""
+    columns = (column(frame, "adjust", name, checked=options.checked) for name in names)
+    return [Covariate.read(each, options.unit) for each in columns]
+
+
 @each_warning_once()
 def read_by_unit(
     header: pd.DataFrame, collect: Collect, options: Options, by_rank: bool = False
@@ -64,10 +70,7 @@ def read_by_unit(
         return units, study
     if not names:
         raise InputError("adjust names no column. Name the baseline covariates, or leave it out.")
-    found = [
-        Covariate.read(column(frame, "adjust", x, checked=options.checked), options.unit)
-        for x in names
-    ]
+    found = covariates_of(frame, names, options)
     units = read_units(frame, options, gaps=[(x.column, x.missing) for x in found], adjusts=True)
     found = [each.among(units.rows.kept) for each in found]
     units.refuse_recurrent("adjust=")
@@ -222,7 +225,7 @@ def _check_terms(x: Floats, names: list[str]) -> None:
 
 
 def _check_levels(
-    study: Study, domain: Ints, covariates: list[Covariate], candidates: list[Ints | None] | None
+    study: Study, domain: Ints, covariates: list[Covariate], candidates: list[Bools] | None
 ) -> None:
     """Refuse a level of a categorical covariate that no weights could balance.
 
@@ -232,11 +235,9 @@ def _check_levels(
     for place, each in enumerate(covariates):
         if each.levels is None:
             continue
-        has = np.zeros((each.levels.size, subgroups.length), bool)
-        has[each.values, domain] = True
+        has = _levels_in(each, domain, subgroups.length)
         wanted = subgroups.largest(has) if candidates is None else candidates[place]
-        assert wanted is not None
-        for level, at in np.argwhere(has != subgroups.spread(wanted > 0))[:1]:
+        for level, at in np.argwhere(has != subgroups.spread(wanted))[:1]:
             where = describe(study.labels, at, "the sample")
             lacking = "the candidates" if has[level, at] else where
             raise InputError(
@@ -247,8 +248,8 @@ def _check_levels(
 
 def _read_candidates(
     study: Study, units: Units, found: list[Covariate], terms: Terms
-) -> tuple[CandidateMeans, list[Ints | None]]:
-    """Read `candidates`, and return their means and their counts of each covariate's levels."""
+) -> tuple[CandidateMeans, list[Bools]]:
+    """Read `candidates`, and return their means and the levels that each subgroup has."""
     options, n_subgroups = study.options, study.table.design.subgroups.count
     frame = candidate_rows(units, [each.name for each in found])
     columns = [column(frame, "in candidates", x.name, checked=options.checked) for x in found]
@@ -258,8 +259,8 @@ def _read_candidates(
         own.like(each, options.unit) for own, each in zip(found, candidates.covariates, strict=True)
     ]
     x = np.array(terms.encode(covariates), float)
-    level_counts = [_level_counts(each, candidates.subgroup, n_subgroups) for each in covariates]
-    return _candidate_means(x, candidates, study.table), level_counts
+    present = [_levels_in(each, candidates.subgroup, n_subgroups) for each in covariates]
+    return _candidate_means(x, candidates, study.table), present
 
 
 def _candidate_means(x: Floats, candidates: Candidates, table: RiskTable) -> CandidateMeans:
@@ -309,11 +310,10 @@ def _among_eligible(
         own = weights(roles.weight)
         gaps.append((roles.weight, np.isnan(own)))
         weight = weight * own[row]
+    remedy = "With candidates=, they are raked with the others, so fill it in."
     for each, gap in gaps:
-        if gap[row].any():
-            remedy = "With candidates=, they are raked with the others, so fill it in."
-            bad = selected.rows.in_frame(gap[row].nonzero()[0], length)
-            raise each.error(bad, "is missing for the ineligible", remedy)
+        bad = selected.rows.in_frame(gap[row].nonzero()[0], length)
+        each.refuse(bad, "is missing for the ineligible", remedy)
     covariates = [
         x.like(replace(x.column, series=x.column.series.iloc[row[order]]), units.options.unit)
         for x in found
@@ -334,10 +334,10 @@ def _among_eligible(
         raise replace(error, domain=int(units.design.subgroups.first[error.domain])) from None
 
 
-def _level_counts(covariate: Covariate, subgroup: Ints, n_subgroups: int) -> Ints | None:
-    """The number of rows with each level (levels × subgroups), or None for a numeric covariate."""
+def _levels_in(covariate: Covariate, code: Ints, count: int) -> Bools:
+    """Which levels occur with each code (levels × `count`). A numeric covariate has none."""
     if covariate.levels is None:
-        return None
-    place = covariate.values * n_subgroups + subgroup
-    totals = np.bincount(place, minlength=covariate.levels.size * n_subgroups)
-    return totals.reshape(-1, n_subgroups)
+        return np.zeros((0, count), bool)
+    has = np.zeros((covariate.levels.size, count), bool)
+    has[covariate.values, code] = True
+    return has

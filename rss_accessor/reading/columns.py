@@ -67,6 +67,16 @@ class Column:
         """How many of the user's rows are chosen."""
         return int(chosen.sum() if self.repeats is None else self.repeats[chosen].sum())
 
+    def in_rows(self, chosen: Bools) -> str:
+        """How many of the user's rows are chosen, as in "in 1 row" or "in 2,000 rows"."""
+        count = self.rows(chosen)
+        return f"in {count:,} {'row' if count == 1 else 'rows'}"
+
+    def refuse(self, bad: Bools, cause: str, remedy: str, beside: "Column | None" = None) -> None:
+        """Raise the `error` for these rows, if there are any."""
+        if bad.any():
+            raise self.error(bad, cause, remedy, beside)
+
     def error(
         self, bad: Bools, cause: str, remedy: str, beside: "Column | None" = None
     ) -> InputError:
@@ -84,8 +94,7 @@ class Column:
                 places = (f"{beside.name}={plain(x)!r}" for x in beside.series.iloc[positions])
                 examples = [f"{x} where {at}" for x, at in zip(examples, places, strict=True)]
             examples = list(dict.fromkeys(examples))
-        count = self.rows(bad)
-        where = f"in {count:,} {'row' if count == 1 else 'rows'} ({', '.join(examples)})"
+        where = f"{self.in_rows(bad)} ({', '.join(examples)})"
         return InputError(f"{self.title} {cause} {where}. {remedy}")
 
     def warn_unless_checked(self, finding: str) -> None:

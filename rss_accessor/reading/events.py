@@ -19,13 +19,7 @@ from rss_accessor.errors import InputError
 
 from .columns import Column, plain
 from .numbers import parse_number
-from .spelling import (
-    GAPS,
-    NO_NUMBER,
-    UNKNOWNS,
-    name_words,
-    text,
-)
+from .spelling import GAPS, NO_NUMBER, UNKNOWNS, name_words, text
 
 _SPELLINGS = dict.fromkeys(["true", "yes", "y"], 1.0) | dict.fromkeys(["false", "no", "n"], 0.0)
 _BLANK = {"", ".", "na", "n/a", "#n/a", "nan", "null", "<na>"}

@@ -60,9 +60,8 @@ class TimeAtRisk:
         """Check the rows that are kept; return their times and entries, at the resolution."""
 
         def refuse(column: Column, bad: Bools, cause: str, remedy: str) -> None:
-            if bad[rows].any():
-                bad = bad if isinstance(rows, slice) else bad & rows
-                raise column.error(bad, cause, remedy, id or self.ended)
+            bad = bad if isinstance(rows, slice) else bad & rows
+            column.refuse(bad, cause, remedy, id or self.ended)
 
         time, *entry = (each[rows] for each in self._rounded())
         if self.started is None:

@@ -77,8 +77,7 @@ class Ends:
         first, second = roles.duration, roles.event
 
         def refuse(column: Column, bad: Bools, cause: str, remedy: str) -> None:
-            if bad[rows].any():
-                raise column.error(bad if isinstance(rows, slice) else bad & rows, cause, remedy)
+            column.refuse(bad if isinstance(rows, slice) else bad & rows, cause, remedy)
 
         early = "is negative" if roles.start is None else f"is before {roles.start.name!r}"
         refuse(first, left < 0, early, "Leave it empty if the first inspection found a failure.")

@@ -38,6 +38,43 @@ _CHECKED_IDS = 500
 
 
 @dataclass(frozen=True)
+class _Rows:
+    """Spans as arrays. `codes` are positions in `units`, and −1 marks a row to be skipped."""
+
+    codes: Ints
+    units: pd.Index
+    first: Floats
+    last: Floats
+    failed: Floats
+    baseline: dict[Hashable, pd.Series]
+
+    def frame(self, id: Hashable, rows: Ints) -> pd.DataFrame:
+        """Some of the spans as they are, with their units in the column `id`."""
+        times = {FIRST: self.first[rows], LAST: self.last[rows], FAILED: self.failed[rows]}
+        kept = {name: x.iloc[rows].reset_index(drop=True) for name, x in self.baseline.items()}
+        return pd.DataFrame({id: self.units.take(self.codes[rows])} | times | kept)
+
+    def reduced(self, id: Hashable) -> pd.DataFrame:
+        """Give each unit its first day, last day and first failure, in one row.
+
+        A unit keeps several rows if those of its first day differ in a baseline value.
+        """
+
+        def extreme(pick: np.ufunc, values: Floats) -> Floats:
+            result = np.full(self.units.size + 1, np.nan)  # skipped rows land in the last item
+            pick.at(result, self.codes, values)
+            return result
+
+        start = extreme(np.fmin, self.first)
+        rows = ((self.codes >= 0) & (self.first == start[self.codes])).nonzero()[0]
+        spans, unit = self.frame(id, rows), self.codes[rows]
+        spans[LAST] = extreme(np.fmax, self.last)[unit]
+        spans[FAILED] = extreme(np.fmin, self.failed)[unit]
+        has_repeats = np.bincount(unit, minlength=1).max() > 1
+        return spans.drop_duplicates(ignore_index=True) if has_repeats else spans
+
+
+@dataclass(frozen=True)
 class Log:
     """A log's columns and, once it is `settled`, how to decode them."""
 
@@ -161,14 +198,15 @@ class Log:
         baseline = {name: column(frame, "baseline", name).series for name in self.first_day}
         for start in self._starts(frame):
             baseline[START] = pd.Series(self.calendar.microseconds(start))
-        return self._spans(codes, units, time, np.where(failed, time, np.inf), baseline)
+        failed_at = np.where(failed, time, np.inf)
+        return self._spans(_Rows(codes, units, time, time, failed_at, baseline))
 
     def merged(self, spans: pd.DataFrame) -> pd.DataFrame:
         """Reduce the spans of several parts."""
         codes, units = spans[self.id].factorize()
         first, last, failed = (spans[name].to_numpy() for name in (FIRST, LAST, FAILED))
         baseline = {name: spans[name] for name in self._kept}
-        return self._reduce(codes, units, first, last, failed, baseline)
+        return _Rows(codes, units, first, last, failed, baseline).reduced(self.id)
 
     def lifetimes(self, spans: pd.DataFrame) -> pd.DataFrame:
         """One row for each unit of fully merged spans, in the order of the IDs."""
@@ -208,50 +246,8 @@ class Log:
     def _kept(self) -> list[Hashable]:
         return [*self.first_day, *(() if self.start is None else [START])]
 
-    def _spans(
-        self,
-        codes: Ints,
-        units: pd.Index,
-        time: Floats,
-        failed: Floats,
-        baseline: dict[Hashable, pd.Series],
-    ) -> pd.DataFrame:
-        return self._reduce(codes, units, time, time, failed, baseline)
-
-    def _reduce(
-        self,
-        codes: Ints,
-        units: pd.Index,
-        first: Floats,
-        last: Floats,
-        failed: Floats,
-        baseline: dict[Hashable, pd.Series],
-    ) -> pd.DataFrame:
-        """Give each unit its first day, last day and first failure, in one row.
-
-        A unit keeps several rows if those of its first day differ in a baseline value. Rows with
-        the code −1 are skipped: they land in a spare last item of each array.
-        """
-
-        def extreme(pick: np.ufunc, values: Floats) -> Floats:
-            result = np.full(units.size + 1, np.nan)
-            pick.at(result, codes, values)
-            return result
-
-        start = extreme(np.fmin, first)
-        rows = ((codes >= 0) & (first == start[codes])).nonzero()[0]
-        unit = codes[rows]
-        spans = pd.DataFrame(
-            {
-                self.id: units.take(unit),
-                FIRST: start[unit],
-                LAST: extreme(np.fmax, last)[unit],
-                FAILED: extreme(np.fmin, failed)[unit],
-            }
-            | {name: values.iloc[rows].reset_index(drop=True) for name, values in baseline.items()}
-        )
-        has_repeats = np.bincount(unit, minlength=1).max() > 1
-        return spans.drop_duplicates(ignore_index=True) if has_repeats else spans
+    def _spans(self, rows: _Rows) -> pd.DataFrame:
+        return rows.reduced(self.id)
 
     def _one_first_day(self, spans: pd.DataFrame) -> pd.DataFrame:
         """Join a unit's rows of one day, if they differ only where one has no value."""
@@ -308,18 +304,8 @@ class InspectionLog(Log):
         }
         return pd.DataFrame(columns | ages | {name: units[name] for name in self.baseline})
 
-    def _spans(
-        self,
-        codes: Ints,
-        units: pd.Index,
-        time: Floats,
-        failed: Floats,
-        baseline: dict[Hashable, pd.Series],
-    ) -> pd.DataFrame:
-        rows = (codes >= 0).nonzero()[0]
-        columns = {self.id: units.take(codes[rows]), FIRST: time[rows], LAST: time[rows]}
-        kept = {name: values.iloc[rows].reset_index(drop=True) for name, values in baseline.items()}
-        return pd.DataFrame(columns | {FAILED: failed[rows]} | kept)
+    def _spans(self, rows: _Rows) -> pd.DataFrame:
+        return rows.frame(self.id, (rows.codes >= 0).nonzero()[0])
 
     def _refuse(self, units: pd.DataFrame, bad: Bools, cause: str, remedy: str) -> None:
         if bad.any():

@@ -25,12 +25,9 @@ def durations(column: Column, unit: str) -> Floats:
     """Durations, in `unit` if they are Timedeltas."""
     values = numbers(column, unit) + 0.0  # a copy, in which −0.0 has become 0.0
     if not (values.size and values.min() >= 0 and values.max() < np.inf):
-        if (values < 0).any():
-            raise column.error(values < 0, "is negative", "Correct those rows; 0 is allowed.")
-        if np.isinf(values).any():
-            raise column.error(
-                np.isinf(values), "is infinite", "Give the time of last contact, as censored."
-            )
+        column.refuse(values < 0, "is negative", "Correct those rows; 0 is allowed.")
+        remedy = "Give the time of last contact, as censored."
+        column.refuse(np.isinf(values), "is infinite", remedy)
     return values
 
 
@@ -38,12 +35,8 @@ def counts(column: Column) -> Floats:
     """Whole-number frequencies."""
     values = numbers(column)
     bad = (values < 0) | (values > 2**53) | (values != np.rint(values)) & ~np.isnan(values)
-    if bad.any():
-        raise column.error(
-            bad,
-            "is not a whole number of 0 or more",
-            "A count says how many units a row stands for. Sampling weights go in weight=.",
-        )
+    remedy = "A count says how many units a row stands for. Sampling weights go in weight=."
+    column.refuse(bad, "is not a whole number of 0 or more", remedy)
     total = np.nansum(values if column.repeats is None else values * column.repeats)
     if total >= 2.0**63:
         raise InputError(

@@ -60,15 +60,11 @@ class Outcomes:
 
     def take(self, positions: Ints, length: int) -> "Outcomes":
         """Some of the rows, given the frame's length. `kept` is right only if they are in order."""
-        arrays = {
-            name: x[positions]
-            for name, x in vars(self).items()
-            if name in _BY_ROW and x is not None
-        }
+        by_row = {name: getattr(self, name) for name in _BY_ROW}
+        arrays = {name: x[positions] for name, x in by_row.items() if x is not None}
         survey_columns = self.survey_columns and self.survey_columns.take(positions)
-        return replace(
-            self, kept=self.in_frame(positions, length), survey_columns=survey_columns, **arrays
-        )
+        kept = self.in_frame(positions, length)
+        return replace(self, kept=kept, survey_columns=survey_columns, **arrays)
 
 
 def outcomes(
@@ -98,20 +94,20 @@ def outcomes(
 
     # A row with a count or weight of 0 stands for no unit, so it may lack other values.
     count, counted = roles.duration.repeats, followed
-    if followed is not None:
-        gaps = [(each, gap & followed) for each, gap in gaps]
     if roles.count is not None:
         given = counts(roles.count)
         warn_of_coded_count(roles.count, given)
         counted = given != 0 if counted is None else counted & (given != 0)
         count = given if count is None else given * count
-        gaps = [(each, gap & counted) for each, gap in [*gaps, (roles.count, np.isnan(given))]]
+        gaps.append((roles.count, np.isnan(given)))
     weight = None
     if roles.weight is not None:
         weight = weights(roles.weight)
         warn_of_high_code(roles.weight, weight)
         counted = weight != 0 if counted is None else counted & (weight != 0)
-        gaps = [(each, gap & counted) for each, gap in [*gaps, (roles.weight, np.isnan(weight))]]
+        gaps.append((roles.weight, np.isnan(weight)))
+    if counted is not None:
+        gaps = [(each, gap & counted) for each, gap in gaps]
 
     if isinstance(follow_up, Ends):
         bias = follow_up.advice

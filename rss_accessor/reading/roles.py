@@ -70,10 +70,9 @@ class Roles:
         weight = in_either_frame("weight", options.weight)
         cluster = optional("cluster", options.cluster)
         status = optional("status", options.status)
-        _check_distinct([each for each in (duration, event, cluster) if each])
-        _check_distinct(
-            [each for each in (duration, start, event, rank, count, entry, unit, weight) if each]
-        )
+        distinct = duration, start, event, rank, count, entry, unit, weight
+        _check_distinct(duration, event, cluster)
+        _check_distinct(*distinct)
         keys = key_columns(frame, options.keys, repeats, options.checked)
         named = {key.name: key for key in keys}
         name = options.group
@@ -95,14 +94,7 @@ class Roles:
         strata = labelling("strata", options.strata)
         others = {each.name: each for each in strata + within if each.name not in named}
         return cls(
-            duration,
-            start,
-            event,
-            rank,
-            count,
-            entry,
-            unit,
-            weight,
+            *distinct,
             cluster,
             keys,
             group,
@@ -156,9 +148,9 @@ def cycle_name(frame: pd.DataFrame, roles: Roles) -> Hashable | None:
     return found[0] if len(found) == 1 and found[0] not in roles.names else None
 
 
-def _check_distinct(columns: list[Column]) -> None:
+def _check_distinct(*columns: Column | None) -> None:
     seen: dict[Hashable, str] = {}
-    for each in columns:
+    for each in filter(None, columns):
         if seen.setdefault(each.name, each.role) != each.role:
             raise InputError(
                 f"{each.title} is also the {seen[each.name]} column. Name a different one for each."

@@ -50,15 +50,6 @@ class RankedSubstrata:
     size: Floats
     k: int | None
 
-    def _balanced_columns(
-        self, keys: list[Labels], group: list[Labels]
-    ) -> tuple[list[Labels], bool]:
-        """Return the finest columns within which the ranks balance, and whether there are any."""
-        for columns in (keys + group, keys, group, []):
-            if self.balances(columns):
-                return columns, True
-        return group, False
-
     def balances(self, columns: list[Labels]) -> bool:
         """Whether each domain of these columns has equal counts of all its ranks."""
         sample, count = self._samples(columns)
@@ -74,12 +65,12 @@ class RankedSubstrata:
 
         `cycles` is a function, so that the column is read only when it is needed.
         """
-        within, balanced = self._balanced_columns(keys, group)
-        if not (balanced and len(within) == len(keys + group)) and (numbering := cycles()):
+        within = next(filter(self.balances, (keys + group, keys, group, [])), None)  # the finest
+        if (within is None or len(within) < len(keys + group)) and (numbering := cycles()):
             found = numbering.samples()
             if found is not None:
                 return found
-        if not balanced:
+        if within is None:
             return None
         names = [each.name for each in within]
         if group and group[0].name not in names:
@@ -232,6 +223,9 @@ def settled_design(
     def number(columns: list[Labels]) -> Ints:
         return cross([each.codes for each in columns], size.size)[0]
 
+    def design_of(samples: list[Labels], rank: Ints) -> Design:
+        return Design.of(number(keys), number(group), number(samples), rank, size, number(strata))
+
     within, k = keys + group, options.k
     if sampled_within is not None:
         within = [each for each in named if each.name in sampled_within]
@@ -243,10 +237,7 @@ def settled_design(
         if design := _whole_samples(keys, group, rank, size, k):
             return design, within
     if ranked is None:
-        return Design.of(
-            number(keys), number(group), number(within), number([]), size, number(strata)
-        ), within
-
+        return design_of(within, number([])), within
     codes = ranked.labels.codes[example]
     if not ranked.has_order:  # a label that only dropped rows had is no rank
         ranked = replace(ranked, place=np.unique(codes).searchsorted(ranked.place))
@@ -258,9 +249,7 @@ def settled_design(
     within = group if sampled_within is None else [x for x in named if x.name in sampled_within]
     substrata.refuse_invalid(within, options.post_stratified)
     name_stratum = partial(substrata.describe_stratum, within)
-    design = Design.of(
-        number(keys), number(group), number(within), substrata.rank, size, number(strata)
-    )
+    design = design_of(within, substrata.rank)
     if options.post_stratified:
         column = ranked.labels.column
         warn_of_unequal_shares(column, number(within), substrata.rank, size, name_stratum)

@@ -187,8 +187,7 @@ def _table(rows: Outcomes, substratum: Ints, design: Design) -> RiskTable:
 def axis_title(duration: Column, unit: str) -> str:
     """What a plot calls the time, with its unit where that is known."""
     dated = duration.role == "end"
-    name = (
-        "Time" if dated or duration.role == "left" or duration.name == "duration" else duration.name
-    )
+    is_unnamed = dated or duration.role == "left" or duration.name == "duration"
+    name = "Time" if is_unnamed else duration.name
     spelled = {"D": "days", "W": "weeks", "Y": "years", "h": "hours"}.get(unit, unit)
     return f"{name} ({spelled})" if dated or duration.series.dtype.kind in "mM" else str(name)

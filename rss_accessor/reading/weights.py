@@ -23,18 +23,15 @@ _LEAST_WEIGHT = 1e-50
 def weights(column: Column) -> Floats:
     """Sampling weights, with NaN for a missing one."""
     values = numbers(column)
-    for bad, cause in [(values < 0, "is negative"), (np.isinf(values), "is infinite")]:
-        if bad.any():
-            remedy = (
-                "A weight says how much of the population a row stands for. Correct those rows."
-            )
-            raise column.error(bad, cause, remedy)
+    remedy = "A weight says how much of the population a row stands for. Correct those rows."
+    column.refuse(values < 0, "is negative", remedy)
+    column.refuse(np.isinf(values), "is infinite", remedy)
     positive = values[values > 0]
     if positive.size and not 1 / _EXTREME < positive.max() < _EXTREME:
         # The scale of weights has no effect, but their sums and products would overflow.
         values = values / positive.max()
-        if (lost := (values < np.finfo(float).tiny) & (numbers(column) > 0)).any():
-            raise column.error(lost, "is under 1e-308 of its largest value", "Trim the weights.")
+        lost = (values < np.finfo(float).tiny) & (numbers(column) > 0)
+        column.refuse(lost, "is under 1e-308 of its largest value", "Trim the weights.")
     zeros = column.rows(values == 0)
     if zeros and not column.checked:
         warn(
@@ -123,10 +120,9 @@ def survey_columns(
     weight = np.ones(stratum.size) if weight is None else weight
     if clusters is None:
         return SurveyColumns(weight)
-    crossing = (
-        None if clusters.share(stratum) else CrossedClusters.of(clusters.code, stratum, count)
-    )
-    return SurveyColumns(weight, clusters.code, crossing)
+    if clusters.share(stratum):
+        return SurveyColumns(weight, clusters.code)
+    return SurveyColumns(weight, clusters.code, CrossedClusters.of(clusters.code, stratum, count))
 
 
 def in_one_cluster(cluster: Ints, domain: Ints) -> Bools:

@@ -132,8 +132,8 @@ def _refuse_repeats(ids: Column, within: list[Labels]) -> None:
     """Refuse a unit with several rows in its group, which would have several chances."""
     codes = identifiers(ids)[0]
     unit = cross([*(each.codes + 1 for each in within), codes + 1], codes.size)[0]
-    if (repeats := (np.bincount(unit)[unit] > 1) & (codes >= 0)).any():
-        raise ids.error(repeats, "repeats a unit", "Draw from one row for each unit.")
+    repeats = (np.bincount(unit)[unit] > 1) & (codes >= 0)
+    ids.refuse(repeats, "repeats a unit", "Draw from one row for each unit.")
 
 
 def with_columns(rows: pd.DataFrame, added: dict[str, Any]) -> pd.DataFrame:

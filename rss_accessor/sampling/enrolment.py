@@ -186,13 +186,12 @@ def _unique_ids(frame: pd.DataFrame, options: Options) -> list[tuple[Column, Boo
         return []
     found = column(frame, "id", options.id, checked=options.checked)
     codes = unit_labels(of_one_type(found))
-    if (repeats := (np.bincount(codes + 1)[codes + 1] > 1) & (codes >= 0)).any():
-        raise found.error(
-            repeats,
-            "repeats a candidate",
-            "Nobody can be screened twice, so delete the row that is in no set. If these are "
-            "different people, as when each site counts from 1, give them different IDs.",
-        )
+    found.refuse(
+        (np.bincount(codes + 1)[codes + 1] > 1) & (codes >= 0),
+        "repeats a candidate",
+        "Nobody can be screened twice, so delete the row that is in no set. If these are "
+        "different people, as when each site counts from 1, give them different IDs.",
+    )
     return [(found, codes < 0)]
 
 
@@ -205,8 +204,7 @@ def _require_complete_sets(choices: Choices, gaps: list[tuple[Column, Bools]]) -
             "Leave cycle, rank and selected blank in a new row, and put back any earlier values."
         )
     for each, gap in gaps:
-        if (lost := gap & is_made).any():
-            raise each.error(lost, "is missing from an earlier set", "Put those values back.")
+        each.refuse(gap & is_made, "is missing from an earlier set", "Put those values back.")
 
 
 _Targets = Ints | dict[tuple[str, ...], Ints]

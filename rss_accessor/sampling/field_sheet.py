@@ -63,7 +63,7 @@ def field_sheet(
 
 def _pools(candidates: Any, group: Any) -> dict[Hashable, Any]:
     """The candidates of each group, by its name. They are None if the user listed none."""
-    if not pd.api.types.is_list_like(group, allow_sets=False) or getattr(group, "ndim", 1) != 1:
+    if not _is_list(group):
         raise InputError(
             f"group must list the arms or sites, such as ['control', 'treated']; got {group!r}."
         )
@@ -79,11 +79,11 @@ def _pools(candidates: Any, group: Any) -> dict[Hashable, Any]:
                 f"candidates has the groups {list(candidates)}, and group has {names}. Give a list "
                 "of candidates for each group."
             )
-        _names([name for own in candidates.values() for name in own], 0, 0, "")
+        _names([name for own in candidates.values() for name in own])
         return {name: candidates[name] for name in names}
     if isinstance(candidates, Iterator):
         candidates = list(candidates)
-    _names(candidates, 0, 0, "")
+    _names(candidates)
     given = pd.Series(list(candidates), dtype=object)
     if given.size == of_each.size:
         are_columns = isinstance(candidates, pd.Series) and isinstance(group, pd.Series)
@@ -103,20 +103,24 @@ def _sheet(counts: Ints, candidates: Any, rng: np.random.Generator, where: str) 
     cycle, rank = (each[order] + 1 for each in set_plan(counts))
     columns: dict[str, Any] = {"set": np.arange(1, sets + 1), "cycle": cycle}
     if candidates is not None:
-        within_memory("The sheet's names", sets * counts.size, "Lower k or m.", _MOST_NAMES)
-        names = _names(candidates, sets, counts.size, where)
-        drawn = names[rng.choice(names.size, (counts.size, sets), replace=False)]
+        k = counts.size
+        within_memory("The sheet's names", sets * k, "Lower k or m.", _MOST_NAMES)
+        names = _names(candidates)
+        if names.size < sets * k:
+            raise InputError(
+                f"{sets:,} sets of {k} need {sets * k:,} candidates{where}; got {names.size:,}. "
+                "Lower k or m."
+            )
+        drawn = names[rng.choice(names.size, (k, sets), replace=False)]
         columns |= {f"candidate_{place}": each for place, each in enumerate(drawn, 1)}
     blank = pd.Series(np.nan, range(sets), object)  # it takes text, numbers or booleans
     outcomes = {"followed": blank, "duration": np.nan, "event": blank}
     return pd.DataFrame(columns | {"rank": rank} | outcomes)
 
 
-def _names(candidates: Any, sets: int, k: int, where: str) -> Any:
+def _names(candidates: Any) -> Any:
     """The candidates' names as they are written on the sheet."""
-    if not pd.api.types.is_list_like(candidates, allow_sets=False) or (
-        getattr(candidates, "ndim", 1) != 1
-    ):
+    if not _is_list(candidates):
         raise InputError(
             f"candidates must be a list or column of names; got a {type(candidates).__name__}."
         )
@@ -132,9 +136,9 @@ def _names(candidates: Any, sets: int, k: int, where: str) -> Any:
             f"candidates has {given[names.duplicated()].iloc[0]!r} more than once. Give each unit "
             "a name of its own."
         )
-    if names.size < sets * k:
-        raise InputError(
-            f"{sets:,} sets of {k} need {sets * k:,} candidates{where}; got {names.size:,}. "
-            "Lower k or m."
-        )
     return names.to_numpy()
+
+
+def _is_list(value: Any) -> bool:
+    """Whether the value has items in an order, and only one dimension."""
+    return pd.api.types.is_list_like(value, allow_sets=False) and getattr(value, "ndim", 1) == 1

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 import scipy
 
-from rss_accessor.adjustment import adjusted_for
+from rss_accessor.adjustment import adjusted_for, covariates_of
 from rss_accessor.core.arrays.basics import Floats, Ints
 from rss_accessor.core.sampling.ranked_sets import MAX_SET_SIZE, units_of
 from rss_accessor.errors import DesignWarning, InputError, warn, without_warnings
-from rss_accessor.formula.terms import Covariate, listed
+from rss_accessor.formula.terms import listed
 from rss_accessor.reading.columns import Column, column
 from rss_accessor.reading.options import UNSET, Options
 from rss_accessor.reading.outcomes import Outcomes
@@ -69,10 +69,7 @@ def read_pilot(
     scores = [each.scores(found) for each, found in zip(rankers, columns, strict=True)]
     gaps = [(each, np.isnan(score)) for each, score in zip(columns, scores, strict=True)]
     formula, baseline = adjusted_for(frame, adjust)
-    covariates = [
-        Covariate.read(column(frame, "adjust", name, checked=options.checked), options.unit)
-        for name in baseline
-    ]
+    covariates = covariates_of(frame, baseline, options)
     units = read_units(frame, options, gaps=gaps + [(x.column, x.missing) for x in covariates])
     refuse_outcomes(units, baseline)
     rows = units.rows

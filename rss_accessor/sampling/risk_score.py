@@ -105,8 +105,8 @@ class Predictor:
             if (unseen := np.isnan(values) & ~covariate.missing).any():
                 shown = [plain(x) for x in found.series[unseen].unique()[:_LEVELS_SHOWN]]
                 found.warn_unless_checked(
-                    f"has a level that the pilot never saw, {_rows(found, unseen)} ({shown}). It "
-                    "is ranked as missing. The pilot's levels include "
+                    f"has a level that the pilot never saw, {found.in_rows(unseen)} ({shown}). "
+                    "It is ranked as missing. The pilot's levels include "
                     f"{self.levels[:_LEVELS_SHOWN]}"
                 )
                 return values
@@ -115,8 +115,8 @@ class Predictor:
             gaps[gaps] = ~wholly_empty(frame[gaps])
         if gaps.any():
             found.warn_unless_checked(
-                f"is missing {_rows(found, gaps)}, which the score gives the pilot's average. That "
-                "costs a little precision, and no validity"
+                f"is missing {found.in_rows(gaps)}, which the score gives the pilot's average. "
+                "That costs a little precision, and no validity"
             )
         return values
 
@@ -143,11 +143,6 @@ def _codes(covariate: Covariate, levels: list[str]) -> Floats:
     code = {level: float(number) for number, level in enumerate(levels)}
     own = [code.get(spelling(level), np.nan) for level in covariate.levels]
     return np.array([*own, np.nan])[covariate.values]
-
-
-def _rows(found: Column, chosen: Any) -> str:
-    count = found.rows(chosen)
-    return f"in {count:,} {'row' if count == 1 else 'rows'}"
 
 
 _MEMBERS = 200

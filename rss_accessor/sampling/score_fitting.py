@@ -2,13 +2,14 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from rss_accessor.core.arguments import entropy, flag, number, whole, within_memory
-from rss_accessor.core.arrays.basics import Bools, Floats, Ints, ratio
+from rss_accessor.core.arrays.basics import Bools, Floats, ratio
 from rss_accessor.core.regression.concordance import concordance
 from rss_accessor.core.regression.newton import Unfit
 from rss_accessor.core.regression.ridge import PENALTIES, Ridge
@@ -83,7 +84,18 @@ def fit_score(
 
     split = Folds.of(count, seed, values)
     fold = split.assign(values, time, event)
-    ridge = _ridge(time, event, x, fold, count, penalty, shown)
+    if np.unique(fold[event]).size < 2:
+        raise InputError("All events fell in one fold. Pass more folds, or another seed.")
+    fits = count * (PENALTIES.size if penalty is None else 1)
+    with progress_bar("Cross-validating", fits, shown) as bar:
+        try:
+            ridge = Ridge.of(time, event, x, fold, count, penalty, bar.update)
+        except Unfit:
+            raise InputError(
+                "The score cannot be fitted with so small a penalty. Raise it, or leave it out."
+            ) from None
+        bar.update(fits - bar.n)
+
     fit = ScoreFit(
         predictors=predictors,
         coefficients=ratio(ridge.theta, deviations).tolist(),
@@ -97,13 +109,11 @@ def fit_score(
         unit=options.unit,
     )
     held_out = fit.held_out(values, time, event)
-    agreement = float(
-        np.nan_to_num(concordance(held_out, time, event, baseline_stratum=fold), nan=0.5)
-    )
+    agreement = concordance(held_out, time, event, baseline_stratum=fold)
+    fit = replace(fit, concordance=float(np.nan_to_num(agreement, nan=0.5)))
     by_row = np.full(len(frame), np.nan)
     by_row[units.rows.kept] = np.bincount(unit, held_out) / np.bincount(unit)
-    series = pd.Series(by_row, frame.index, name="score")
-    return RiskScore(replace(fit, concordance=agreement), series)
+    return RiskScore(fit, pd.Series(by_row, frame.index, name="score"))
 
 
 def _refuse_leaks(
@@ -123,9 +133,7 @@ def _refuse_leaks(
         (units.roles.duration, follows(time) | is_monotone),
         (units.roles.event, follows(event * 1.0)),
     ):
-        for leaking in (
-            term_columns[term] for term in leaks.nonzero()[0] if not term_columns[term].checked
-        ):
+        for leaking in [x for x in compress(term_columns, leaks) if not x.checked][:1]:
             raise InputError(
                 f"{leaking.title} gives away the outcome {outcome.name!r}. Leave it out; or, if it "
                 f"is known when a candidate is screened, pass checked={leaking.name!r}."
@@ -161,27 +169,3 @@ def _standard(predictors: list[Predictor], values: list[Floats]) -> tuple[Floats
     if not deviations.any():
         raise InputError("No covariate varies in the pilot, so none can rank it. Name others.")
     return x, deviations
-
-
-def _ridge(
-    time: Floats,
-    event: Bools,
-    x: Floats,
-    fold: Ints,
-    folds: int,
-    penalty: float | None,
-    shown: bool | None,
-) -> Ridge:
-    """Fit the ridge model under a progress bar, and explain a failure to the user."""
-    if np.unique(fold[event]).size < 2:
-        raise InputError("All events fell in one fold. Pass more folds, or another seed.")
-    fits = folds * (PENALTIES.size if penalty is None else 1)
-    with progress_bar("Cross-validating", fits, shown) as bar:
-        try:
-            ridge = Ridge.of(time, event, x, fold, folds, penalty, bar.update)
-        except Unfit:
-            raise InputError(
-                "The score cannot be fitted with so small a penalty. Raise it, or leave it out."
-            ) from None
-        bar.update(fits - bar.n)
-    return ridge

@@ -63,13 +63,12 @@ class Choices:
         status = None
         if options.status is not None:
             status = Status.read(column(frame, "status", options.status))
-            if (unselected := status.is_given & (selected == 0)).any():
-                raise status.column.error(
-                    unselected,
-                    "is filled in for a candidate who was not selected",
-                    "Leave it blank: it says what became of those whom enroll selected, in the log "
-                    "that enroll returned. A row that is in no set can be deleted.",
-                )
+            status.column.refuse(
+                status.is_given & (selected == 0),
+                "is filled in for a candidate who was not selected",
+                "Leave it blank: it says what became of those whom enroll selected, in the log "
+                "that enroll returned. A row that is in no set can be deleted.",
+            )
         return cls(frame.index, set_, cycle, rank, selected, checksum, status)
 
     @property
@@ -93,14 +92,11 @@ class Choices:
         """A copy of the log with these choices."""
         log, waiting = frame.copy(), self.set == 0
         columns = dict(zip(_NAMES, (self.set, self.cycle, self.rank, self.selected), strict=True))
-        for name, values in (
-            columns | {CHECKSUM: self.checksum} if with_checksum else columns
-        ).items():
-            log[(matches(frame, name) or [name])[0]] = (
-                values > 0
-                if name == "selected"
-                else pd.arrays.IntegerArray(values.astype(np.int64), waiting.copy())
-            )
+        if with_checksum:
+            columns[CHECKSUM] = self.checksum
+        for name, values in columns.items():
+            whole = pd.arrays.IntegerArray(values.astype(np.int64), waiting.copy())
+            log[(matches(frame, name) or [name])[0]] = values > 0 if name == "selected" else whole
         return log
 
     def named(self, rows: Ints) -> str:
@@ -232,8 +228,8 @@ def _whole(frame: pd.DataFrame, name: str) -> Ints:
         return np.zeros(len(frame), np.int32)
     found = column(frame, "earlier choice", name)
     values = np.nan_to_num(_truths(found) if name == "selected" else numbers(found))
-    if (bad := values != values.clip(0, len(frame) + 2**20).round()).any():
-        raise found.error(bad, "is not as enroll wrote it", "Put back the earlier values.")
+    bad = values != values.clip(0, len(frame) + 2**20).round()
+    found.refuse(bad, "is not as enroll wrote it", "Put back the earlier values.")
     return values.astype(np.int32)
 
 
