@@ -36,19 +36,15 @@ from .options import Options, as_tuple
 from .outcomes import Outcomes, outcomes
 from .roles import Roles, cycle_name
 from .sampled_within import as_drawn, settled_design
-from .spells import Histories, across_subgroups, once_each
+from .spells import Histories, across_subgroups, marks_one_each, once_each
 from .status import Status
 from .study import Study, describe
 from .times import time_argument
 from .units import Units
-from .weights import (
-    Clusters,
-    counting_clusters,
-    in_one_cluster,
-    relative_weights,
-    survey_columns,
-    warn_of_renumbered_clusters,
-)
+from .weights import Clusters, survey_columns, warn_of_renumbered_clusters
+
+_NEGLIGIBLE = 1e-12
+_LEAST_WEIGHT = 1e-50
 
 Collect: TypeAlias = Callable[[Sequence[Hashable]], tuple[pd.DataFrame, Options]]
 """Fetches the rows, with these further columns, from a pandas or a Dask frame."""
@@ -87,10 +83,11 @@ class _RowLabels:
         """The columns whose combinations are the substrata."""
         return self.named + ([] if self.ranks is None else [self.ranks.labels])
 
-    def filled(self, status: Status) -> "_RowLabels":
-        """These labels, with the gaps of the ineligible filled."""
+    def mapped(self, change: Callable[[Labels], Labels | None]) -> "_RowLabels":
+        """Change each column of labels but the ranks, or leave it out if `change` returns None."""
         keys, group, others = (
-            [*map(status.filled, x)] for x in (self.keys, self.group, self.others)
+            [x for each in columns if (x := change(each))]
+            for columns in (self.keys, self.group, self.others)
         )
         return replace(self, keys=keys, group=group, others=others)
 
@@ -126,11 +123,8 @@ class _RowLabels:
         substratum, size = _substrata(self.columns, rows)
         example = _example_rows(substratum, size.size, rows.kept)
         # From here on a label has one code for each substratum, not for each row.
-        keys, group, others = (
-            [each.take(example) for each in columns]
-            for columns in (self.keys, self.group, self.others)
-        )
-        named = keys + group + others
+        taken = self.mapped(lambda each: each.take(example))
+        keys, group, named = taken.keys, taken.group, taken.named
         design, samples = settled_design(
             sampled_within=within,
             named=named,
@@ -156,16 +150,16 @@ class _RowLabels:
         That is a cluster, or a unit that passes through several subgroups. Each counts once in the
         size of its rank, or `count` times.
         """
-        keys, group, others = (
-            [x for x in columns if ranked.share(x.codes[rows.kept])]
-            for columns in (self.keys, self.group, self.others)
-        )
-        of_ranked = replace(self, keys=keys, group=group, others=others)
+        of_ranked = self.mapped(lambda each: each if ranked.share(each.codes[rows.kept]) else None)
         apart = replace(rows, whole_unit=None)
         whole = of_ranked.in_design(replace(apart, unit=ranked.code, count=count), within)
         with without_warnings():  # the counts that matter were just checked
             units = self.in_design(apart, whole.sampled_within)
-        design = counting_clusters(units.design, units.substratum, whole.design, whole.substratum)
+        matching = whole.substratum[examples_of(units.substratum, units.design.size.size)]
+        strata = whole.design.take(matching)
+        design = replace(
+            units.design, stratum_size=strata.stratum_size, stratum_mass=strata.stratum_mass
+        )
         return replace(units, rows=rows, design=design)
 
     def in_survey_design(self, rows: Outcomes, clusters: Clusters | None) -> Units:
@@ -215,15 +209,14 @@ class _RowLabels:
         size, keys = _row_sizes(self.roles), len(self.keys)
         if self.roles.id is not None:  # a unit counts once, however many its intervals
             codes = [*(each.codes for each in self.keys), unit_labels(self.roles.id)]
-            unit, units = cross([each + 1 for each in codes], size.size)
-            size = np.where(examples_of(unit, units)[unit] == np.arange(size.size), size, 0)
+            unit = cross([each + 1 for each in codes], size.size)[0]
+            size = np.where(marks_one_each(unit), size, 0)
         substrata, named = as_drawn(self.keys + self.group, ranked, size, self.options.k)
         found = substrata.infer_samples(named[:keys], named[keys:], lambda: self._cycles(size))
         if found is not None or self.roles.status is None:
             return found
-        return replace(self, roles=replace(self.roles, status=None))._samples_before_dropping(
-            ranked
-        )
+        with_declined = replace(self, roles=replace(self.roles, status=None))
+        return with_declined._samples_before_dropping(ranked)
 
     def _kept_sizes(self, rows: Outcomes) -> Floats:
         """The number of units that each row of the frame adds, which is 0 if it was dropped."""
@@ -254,7 +247,9 @@ def _example_rows(substratum: Ints, count: int, kept: Bools | slice) -> Ints:
 
 def _require_several_clusters(units: Units, clusters: Clusters) -> None:
     """Refuse a domain with one cluster, whose variance cannot be estimated."""
-    alone = in_one_cluster(clusters.code, units.design.domain[units.substratum])
+    domain, count = units.design.domain[units.substratum], units.design.domains.count
+    in_another = clusters.code != clusters.code[examples_of(domain, count)][domain]
+    alone = np.bincount(domain, in_another) == 0
     if alone.any():
         assert units.roles.cluster is not None
         where = describe(units.keys + units.group, int(units.design.domains.first[alone.argmax()]))
@@ -266,10 +261,18 @@ def _require_several_clusters(units: Units, clusters: Clusters) -> None:
 
 
 def _relative_weights(units: Units) -> Floats | None:
-    """The weights on a scale that is safe for sums. Refuse a group whose weights would vanish."""
+    """Each row's weight over the largest of its subgroup, which is a safe scale for sums.
+
+    A group that would be lost to rounding in any sum with the others is refused. Within a group
+    that does no harm, and a weight is only kept from being so small that its cube is 0.
+    """
     if units.rows.weight is None or units.roles.weight is None:
         return None
-    weight, negligible = relative_weights(units.rows.weight, units.design, units.substratum)
+    domain, subgroups = units.design.domain[units.substratum], units.design.subgroups
+    largest = np.zeros(subgroups.length)
+    np.maximum.at(largest, domain, units.rows.weight)
+    scale = subgroups.spread(subgroups.largest(largest))
+    negligible = largest < _NEGLIGIBLE * scale
     if negligible.any():
         first = int(units.design.domains.first[negligible.argmax()])
         raise InputError(
@@ -277,7 +280,7 @@ def _relative_weights(units: Units) -> Floats | None:
             f"{describe(units.keys + units.group, first)}, which would be lost to rounding. Trim "
             "the weights, or bring the groups' weights to one scale."
         )
-    return weight
+    return np.maximum(units.rows.weight / scale[domain], _LEAST_WEIGHT)
 
 
 def is_balanced(frame: pd.DataFrame, options: Options, repeats: Floats | None) -> bool:
@@ -363,7 +366,7 @@ def read_units(
     else:
         unit_codes = [] if ids is None else [*(each.codes for each in row_labels.keys), ids]
         rows = status.outcomes(frame, roles, options, [*unlabelled, *gaps], unit_codes)
-        row_labels = row_labels.filled(status)
+        row_labels = row_labels.mapped(status.filled)
     clusters = None if cluster is None else Clusters(cross([cluster[rows.kept]], rows.time.size)[0])
     if ids is not None:
         row_labels, rows = _linked_by_id(row_labels, rows, ids, clusters, group_may_change)

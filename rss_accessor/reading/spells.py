@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from rss_accessor.core.arrays.basics import Bools, Floats, Ints
-from rss_accessor.core.arrays.runs import changes, cross
+from rss_accessor.core.arrays.runs import changes, cross, examples_of
 
 from .columns import Column, plain
 from .follow_up import APART
@@ -22,13 +22,13 @@ class Histories:
         assert roles.id is not None
         self._rows, self._ids, self._id = rows, roles.id.series, roles.id
         self.unit, units = cross(list(codes), rows.time.size)
-        order = np.lexsort((rows.time, self.unit)) if units < rows.time.size else self.unit[:0]
-        again = (~changes(self.unit[order])).nonzero()[0]
-        self.earlier, self.later = order[again - 1], order[again]
+        none = self.unit[:0]
+        has_pairs = units < rows.time.size
+        self.earlier, self.later = successive(self.unit, rows.time) if has_pairs else (none, none)
         """Each pair of consecutive rows of one unit."""
         repeats = roles.id.repeats
         # In a tally, a row that stands for several identical rows repeats its own id.
-        twins = self.unit[:0] if repeats is None else (repeats[rows.kept] > 1).nonzero()[0]
+        twins = none if repeats is None else (repeats[rows.kept] > 1).nonzero()[0]
         if rows.entry is None:
             self._refuse(
                 roles.id,
@@ -73,6 +73,13 @@ class Histories:
             raise column.error(bad, cause, remedy, self._id)
 
 
+def successive(unit: Ints, time: Floats) -> tuple[Ints, Ints]:
+    """The earlier and the later row of each pair of consecutive rows of one unit."""
+    order = np.lexsort((time, unit))
+    again = (~changes(unit[order])).nonzero()[0]
+    return order[again - 1], order[again]
+
+
 def across_subgroups(
     rows: Outcomes, ids: Ints, keys: list[Ints], rank: Ints, rank_suffices: bool
 ) -> Ints | None:
@@ -89,9 +96,7 @@ def across_subgroups(
     for key in keys:
         others = [each for each in separating if each is not key]
         unit = cross([ids, *others], key.size)[0]
-        order = np.lexsort((rows.time, unit))
-        again = (~changes(unit[order])).nonzero()[0]
-        earlier, later = order[again - 1], order[again]
+        earlier, later = successive(unit, rows.time)
         agree, passes = rank[earlier] == rank[later], key[earlier] != key[later]
         if rows.entry is not None and not rank_suffices:
             agree &= rows.entry[later] >= rows.time[earlier] * APART
@@ -112,11 +117,12 @@ def once_each(rows: Outcomes, in_all: bool = False) -> Floats | None:
     unit = rows.whole_unit if in_all and rows.whole_unit is not None else rows.unit
     if unit is None:
         return rows.count
-    counted = np.zeros(unit.size)
-    one = np.empty(unit.max() + 1, np.intp)
-    one[unit] = np.arange(unit.size)
-    counted[one[unit]] = 1.0
-    return counted if rows.count is None else counted * rows.count
+    return marks_one_each(unit) * (1.0 if rows.count is None else rows.count)
+
+
+def marks_one_each(unit: Ints) -> Bools:
+    """Mark one row of each unit."""
+    return examples_of(unit, int(unit.max()) + 1)[unit] == np.arange(unit.size)
 
 
 def joined(rows: Outcomes) -> tuple[Ints, Outcomes]:
@@ -134,7 +140,5 @@ def joined(rows: Outcomes) -> tuple[Ints, Outcomes]:
         opens |= changes(rows.weight[order])
     last = order[np.append(opens[1:], True)]
     spells = replace(rows, kept=slice(None)).take(last, order.size)
-    several = not changes(rows.unit[last]).all()
-    return last, replace(
-        spells, entry=rows.entry[order[opens]], unit=spells.unit if several else None
-    )
+    unit = None if changes(rows.unit[last]).all() else spells.unit
+    return last, replace(spells, entry=rows.entry[order[opens]], unit=unit)

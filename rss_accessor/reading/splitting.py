@@ -84,10 +84,8 @@ def _column_names(
     frame: pd.DataFrame, roles: Roles, options: Options, period: Hashable
 ) -> dict[str, Hashable]:
     """Name the columns to write. A new one must not take the place of one that the frame has."""
-    is_dated, has_events = (
-        roles.start is not None,
-        (options.event, options.censored) != (None, None),
-    )
+    is_dated = roles.start is not None
+    has_events = (options.event, options.censored) != (None, None)
     own = {
         "id": roles.id,
         "entry": None if is_dated else roles.entry,

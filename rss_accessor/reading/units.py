@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from rss_accessor.core.arrays.basics import Floats, Ints, sum_by
-from rss_accessor.core.arrays.runs import changes, cross, examples_of
+from rss_accessor.core.arrays.runs import cross, examples_of
 from rss_accessor.core.table.design import Design
 from rss_accessor.core.table.risk_table import RiskTable
 from rss_accessor.errors import InputError
@@ -18,7 +18,7 @@ from .labels import Labels, Ranks
 from .options import Options
 from .outcomes import Outcomes
 from .roles import Roles
-from .spells import joined, once_each
+from .spells import joined, once_each, successive
 from .study import Study, Subjects
 
 _PROBED_CLUSTERS = 50
@@ -60,9 +60,8 @@ class Units:
             return self.weight
         unit = np.arange(self.substratum.size) if unit is None else unit
         factor = np.empty(unit.max() + 1)
-        factor[unit[study.table.unit_rows]] = (
-            unit_design.weight / unit_design.adjustment.before.weight
-        )
+        raking = unit_design.weight / unit_design.adjustment.before.weight
+        factor[unit[study.table.unit_rows]] = raking
         return self.weight * factor[unit]
 
     @cached_property
@@ -84,9 +83,8 @@ class Units:
             return None
         # A few clusters usually show an overlap, which saves sorting all rows.
         for some in ((subject < _PROBED_CLUSTERS).nonzero()[0], np.arange(subject.size)):
-            order = some[np.lexsort((rows.time[some], subject[some]))]
-            again = (~changes(subject[order])).nonzero()[0]
-            if (rows.entry[order[again]] < rows.time[order[again - 1]] * APART).any():
+            earlier, later = successive(subject[some], rows.time[some])
+            if (rows.entry[some[later]] < rows.time[some[earlier]] * APART).any():
                 return None
         return subject
 
@@ -109,9 +107,8 @@ class Units:
             return None
         rows = self.rows
         in_domain, count = cross([self.design.domain[self.substratum], subject], subject.size)
-        size = np.bincount(
-            self.substratum[examples_of(in_domain, count)], None, self.design.size.size
-        )
+        substratum = self.substratum[examples_of(in_domain, count)]
+        size = np.bincount(substratum, minlength=self.design.size.size)
         last = np.zeros(subject.max() + 1)
         np.maximum.at(last, subject, rows.time)
         recur = (rows.event & (rows.time < last[subject])).any()

@@ -1,12 +1,9 @@
 """The columns of weights and clusters, and what they do to the design."""
 
-from dataclasses import replace
-
 import numpy as np
 
-from rss_accessor.core.arrays.basics import Bools, Floats, Ints, sum_by
+from rss_accessor.core.arrays.basics import Bools, Floats, Ints
 from rss_accessor.core.arrays.runs import cross, examples_of
-from rss_accessor.core.table.design import Design
 from rss_accessor.core.table.unit_design import CrossedClusters, SurveyColumns
 from rss_accessor.errors import DataWarning, DesignWarning, warn
 
@@ -16,8 +13,6 @@ from .numbers import numbers
 
 _FEW_CLUSTERS = 12
 _EXTREME = 1e100
-_NEGLIGIBLE = 1e-12
-_LEAST_WEIGHT = 1e-50
 
 
 def weights(column: Column) -> Floats:
@@ -81,35 +76,6 @@ def warn_of_renumbered_clusters(
         )
 
 
-def counting_clusters(
-    design: Design, substratum: Ints, of_clusters: Design, cluster_substratum: Ints
-) -> Design:
-    """The design of the rows, with each stratum's size counted in clusters.
-
-    `of_clusters` is the design whose units are the clusters. `substratum` and `cluster_substratum`
-    give each row's substratum in the one design and in the other.
-    """
-    matching = cluster_substratum[examples_of(substratum, design.size.size)]
-    return replace(
-        design,
-        stratum_size=of_clusters.stratum_size[matching],
-        stratum_mass=of_clusters.stratum_mass[matching],
-    )
-
-
-def relative_weights(weight: Floats, design: Design, substratum: Ints) -> tuple[Floats, Bools]:
-    """Each row's weight over the largest of its subgroup; and the domains that are negligible.
-
-    A negligible domain would be lost to rounding in any sum with the others. Within a domain that
-    does no harm, and a weight is only kept from being so small that its cube is 0.
-    """
-    domain, subgroups = design.domain[substratum], design.subgroups
-    largest = np.zeros(design.domains.count)
-    np.maximum.at(largest, domain, weight)
-    scale = subgroups.spread(subgroups.largest(largest))
-    return np.maximum(weight / scale[domain], _LEAST_WEIGHT), largest < _NEGLIGIBLE * scale
-
-
 def survey_columns(
     weight: Floats | None, clusters: Clusters | None, stratum: Ints, count: Floats | None
 ) -> SurveyColumns:
@@ -123,11 +89,3 @@ def survey_columns(
     if clusters.share(stratum):
         return SurveyColumns(weight, clusters.code)
     return SurveyColumns(weight, clusters.code, CrossedClusters.of(clusters.code, stratum, count))
-
-
-def in_one_cluster(cluster: Ints, domain: Ints) -> Bools:
-    """Which domains have all their rows in one cluster, given each row's cluster and domain."""
-    domains = int(domain.max()) + 1
-    one_cluster = cluster[examples_of(domain, domains)]
-    in_another = cluster != one_cluster[domain]
-    return sum_by(domain, in_another.astype(float), domains) == 0

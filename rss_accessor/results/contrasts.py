@@ -148,11 +148,7 @@ def references(study: Study, group: Labels, reference: Any) -> tuple[Ints, Ints]
         return against, group.codes[against]
     present = {int(code): plain(group.values[code]) for code in np.unique(group.codes)}
     alike = {code: x for code, x in present.items() if np.shape(x) == np.shape(reference)}
-    same = [
-        code
-        for code, value in alike.items()
-        if reference is not pd.NA and np.all(value == reference)
-    ]
+    same = [code for code, x in alike.items() if reference is not pd.NA and np.all(x == reference)]
     same = same or [code for code, value in present.items() if text(value) == text(reference)]
     if not same:
         raise InputError(

@@ -117,9 +117,9 @@ def _compared_until(averages: RankAverages | None, *pair: Ints) -> dict[str, Flo
 
 
 def _scores(table: RiskTable, averages: RankAverages | None, weight: Weight, method: str) -> Scores:
-    return (
-        Scores(table, [weight], method) if averages is None else by_rank.scores(averages, [weight])
-    )
+    if averages is None:
+        return Scores(table, [weight], method)
+    return by_rank.scores(averages, [weight])
 
 
 def logrank(study: Study, weight: Weight, method: str) -> pd.DataFrame:
@@ -188,12 +188,10 @@ def maxcombo(study: Study, method: str) -> pd.DataFrame:
             "pairwise_logrank. Selecting two groups is valid only if each was sampled by itself."
         )
     averages = _rank_averages(study, method)
-    plain = study.options.limits == "plain"
-    test, best = (
-        tests.maxcombo(study.table, method, plain)
-        if averages is None
-        else by_rank.maxcombo(averages)
-    )
+    if averages is None:
+        test, best = tests.maxcombo(study.table, method, study.options.limits == "plain")
+    else:
+        test, best = by_rank.maxcombo(averages)
     columns = columns_of(test, alone)
     del columns["df"]
     p, q = tests.POWERS[best].T.astype(float)
@@ -273,11 +271,10 @@ def hazard_ratio(study: Study, reference: Any, ties: Ties, level: float) -> pd.D
     domain = ((group.codes != code) & ~subgroups.spread(alone)).nonzero()[0]
     averages = _rank_averages(study)
     asked = against[subgroups.first], ties, study.options.limits == "plain"
-    fit = (
-        hazard_ratios(study.table, *asked)
-        if averages is None
-        else by_rank.hazard_ratios(averages, *asked)
-    )
+    if averages is None:
+        fit = hazard_ratios(study.table, *asked)
+    else:
+        fit = by_rank.hazard_ratios(averages, *asked)
     coef, std_error, df = fit.coef[domain], np.sqrt(fit.variance[domain]), fit.df[domain]
 
     no_reference = against[domain] == domain
