@@ -37,7 +37,11 @@ def replacing(target: Any) -> Iterator[Any]:
         yield str(draft)
         with draft.open("rb+") as file:
             os.fsync(file.fileno())
-        draft.replace(path)
+        finished = draft.rename(f"{folder}.done")
+    try:
+        finished.replace(path)  # last of all, so that a process killed after it leaves no draft
+    finally:
+        finished.unlink(missing_ok=True)
 
 
 def replaces_its_file(writer: _Writer) -> _Writer:
