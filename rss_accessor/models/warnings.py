@@ -73,7 +73,7 @@ def warn_of_few_units(
 
 
 def warn_of_thin_ranks(fits: Sequence[CoxFit | AftFit | None], keys: list[Labels]) -> None:
-    """Name the first model whose variance rests on the few events of its heaviest ranks."""
+    """Warn of the first model with few events and a rank whose units have a large weight."""
     for subgroup, fit in enumerate(fits):
         if fit is None:
             continue

@@ -179,7 +179,7 @@ class FormulaicMatrix:
 
 
 def _as_in_0_2(covariate: Covariate) -> pd.Series:
-    """That release gave small integers to a formula as integers, where we give it floats."""
+    """A covariate as release 0.2.0 gave it to a formula: small integers stay integers."""
     series = as_series(covariate)
     if covariate.levels is None and covariate.column.series.dtype.kind in "iu":
         whole = series.round().clip(-_LARGEST_WHOLE, _LARGEST_WHOLE)

@@ -1,5 +1,9 @@
 """The two things that a plan can rest on: a model population, and a pilot table.
 
+The *target* is the statistic that the study will estimate or test, and σ_r² is the variance of its
+influence values among units of rank r. With n_r units of each of k ranks, the estimate has the
+variance Σ σ_r² / (k² n_r).
+
 Both implement `targets.PlanBasis`, whose main task is to give σ_r² for a target and a set size. A
 model gives it by quadrature. A pilot gives an estimate, by weighting each of its units with the
 chance that it would have rank r.
@@ -62,7 +66,10 @@ class ModelBasis:
         return first.survival((edges[1:] + edges[:-1]) / 2), np.diff(edges)
 
     def moments(self, target: Target, sizes: list[int]) -> list[Moments]:
-        """The target's moments at each set size, over rho × censoring × ranks."""
+        """For each set size, the ranks' variances σ_r² and their fractions with an event.
+
+        The arrays are rho × censoring × ranks, and are found by numerical integration.
+        """
         population, first = self.population, self.population._lifetime
         # Sets of one give the simple random sample that the others are compared with.
         sizes = [1, *sizes]
@@ -117,7 +124,7 @@ class ModelBasis:
     def _expected_interval(
         self, target: Target, censors: list[Censoring]
     ) -> ExpectedInterval | None:
-        """The true value behind one group's interval; None for a comparison of groups."""
+        """The model's values from which an interval's width is predicted; None for two groups."""
         if target.hazard_ratio is not None:
             return None
         life, end = self.population._lifetime, np.array([target.end(self.follow_up)])
@@ -168,16 +175,17 @@ class PilotBasis:
         return curve.survival, curve.widths(0, tau)
 
     def moments(self, target: Target, sizes: list[int]) -> list[Moments]:
-        """The target's moments at each set size, over ranking variables × ranks.
+        """For each set size, the ranks' variances σ_r² and their fractions with an event.
 
-        Each σ_r² is the unadjusted one, less what the covariates explain within that rank.
+        The arrays are ranking variables × ranks. Each σ_r² is the unadjusted one, less what the
+        covariates explain within that rank.
         """
         pooled, events = self._is_pooled, self._events(target)
         rankings, interval = self.pilot.rankings, self._expected_interval(target)
         plain = self._variances(target, next(iter(rankings)), 1, pooled)
         simple = RankVariances(np.tile(plain, (len(rankings), 1)), events, interval)
         influence = PilotInfluence.of(self.pilot, target, self.follow_up, plain.item())
-        # With none named, a random sample could still be adjusted for the ranking variable.
+        # Without covariates, a random sample could still be adjusted for the ranking variable.
         if self.covariates is None:
             srs_adjustment = [influence.adjusted(each.score[None]) for each in rankings.values()]
             rss_adjustment = [influence] * len(rankings)
@@ -245,6 +253,7 @@ class PilotBasis:
         return Borrowing(survival, at_risk, simple.asymptotic(1))
 
     def _exits(self, target: Target, name: str, k: int, until: float) -> list[Exits]:
+        """Each group's expected events and censorings by rank, up to the time `until`."""
         return self.pilot.exits(name, k, target.hazard_ratios, self.follow_up, until)
 
     def _variances(self, target: Target, name: str, k: int, pooled: bool) -> Floats:
@@ -252,7 +261,7 @@ class PilotBasis:
         return target.variances(self._exits(target, name, k, target.end(self.follow_up)), pooled)
 
     def _expected_interval(self, target: Target) -> ExpectedInterval | None:
-        """The pilot's value behind one group's interval; None for a comparison of groups."""
+        """The pilot's values from which an interval's width is predicted; None for two groups."""
         if target.hazard_ratio is not None:
             return None
         pilot, end = self.pilot, np.array([target.end(self.follow_up)])

@@ -182,7 +182,7 @@ class Options:
         return replace(self, **changes, stated=self.stated.union(changes))
 
     def without_series_keys(self) -> "Options":
-        """The same options, with only the keys that are names of columns."""
+        """Return these options with only the keys that are names of columns."""
         return replace(self, keys=tuple(key for key in self.keys if not hasattr(key, "dtype")))
 
 

@@ -404,7 +404,10 @@ def hazard_ratio(analysis: Analysis) -> Iterator[str]:
 
 
 def wald_limits(analysis: Analysis, sandwich: str | None, plain: bool) -> str:
-    """Those of a hazard ratio or a model, from a `sandwich` variance or else the model's."""
+    """The sentence on the Wald limits of a hazard ratio or a model.
+
+    `sandwich` names the variance, and is None for the model's own.
+    """
     if sandwich is None:
         return f"Wald {analysis.limits} used the inverse information."
     corrected = "" if plain else f", with {CORRECTED}"
@@ -412,7 +415,7 @@ def wald_limits(analysis: Analysis, sandwich: str | None, plain: bool) -> str:
 
 
 def cumulative_incidence(analysis: Analysis) -> Iterator[str]:
-    """Aalen and Johansen's."""
+    """The sentences on the Aalen–Johansen estimate and its limits."""
     pooled = analysis.method.pooled
     own = "the infinitesimal jackknife variance" + " within ranks" * analysis.ranked
     how = ", pooled over the ranks" if pooled else ", averaged over the ranks"
@@ -424,7 +427,7 @@ def cumulative_incidence(analysis: Analysis) -> Iterator[str]:
 
 
 def gray(analysis: Analysis) -> Iterator[str]:
-    """For each cause."""
+    """The sentences on Gray's test and its design effect."""
     yield f"Incidences were compared by Gray's test (Gray 1988){analysis.stratified}."
     if analysis.by_design:
         yield _design_effect(analysis, "Gray's variance")

@@ -45,7 +45,10 @@ _ASCENTS = 40
 
 @dataclass(frozen=True)
 class RankVariances:
-    """The variances σ_r² of one statistic (scenarios × ranks), and what a design makes of them."""
+    """The variances σ_r² of one statistic's influence values (scenarios × ranks).
+
+    The methods give the estimate's variance and its interval's width under an allocation.
+    """
 
     values: Floats
     events: Floats | float = np.inf
@@ -53,7 +56,7 @@ class RankVariances:
     interval: ExpectedInterval | None = None
     """The interval that the statistic will have; None for a test."""
     shared: Floats | float = 0.0
-    """What no allocation changes: n times the error of the means that the sample is adjusted to."""
+    """n times the variance from estimating the means adjusted to. No allocation changes it."""
     borrowing: Borrowing | None = None
     """The correction for few units at risk. It counts in a plan's width, not in the allocation."""
     terms: int = 0
@@ -163,6 +166,7 @@ class Allocation:
                 weights = _minimax_weights(targets, scales, fewest / mean)
             if any(each.interval is not None for each in targets):
                 fewest = _narrowing_floor(targets, scales, weights, fewest, total)
+        # The factor keeps rounding from taking a whole number down to the one below.
         counts = np.floor(mean * _in_proportion(weights, fewest / mean) * (1 + 1e-13))
         # Each unit that is left goes where it lowers Σ w²/n the most.
         gain = weights**2 / (counts * (counts + 1))
@@ -212,7 +216,7 @@ class Allocations:
 
     @property
     def axis(self) -> dict[str, list[Any]]:
-        """The axis, by its name."""
+        """The grid's axis `allocation`, with a label for each rule."""
         return {"allocation": [rule.label for rule in self.rules]}
 
     @property

@@ -45,7 +45,7 @@ class CandidateSource:
     populations: dict[Hashable, AnyPopulation]
     """By group. A single population has the key None."""
     axes: dict[str, list[Any]]
-    """Those of rho and censoring that were given, and then the parameters."""
+    """The values to simulate: rho and censoring if they were given, and then the parameters."""
     rule: str
     follow_up: FollowUp
     design: UserFunction | None = None

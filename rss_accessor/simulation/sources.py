@@ -1,4 +1,8 @@
-"""Blocks of ranked and of simple random samples, from a model population or from a table."""
+"""Blocks of ranked and of simple random samples, from a model population or from a table.
+
+A source yields pairs: an index into its scenarios, and a `Batch` of replicates for them. A unit is
+held as one integer key, which codes its duration and whether it is censored (see `engine.kernel`).
+"""
 
 import hashlib
 from collections.abc import Iterator, Sequence
@@ -19,12 +23,16 @@ from .populations.pilot import Pilot
 from .populations.ranking_models import uniform_order_statistics
 
 _ENTRY = 2
-"""Added to an arm's number, the stream of its times of entry."""
+"""Entry times come from the random stream numbered `SRS` or `RSS` plus this."""
 
 
 @dataclass(frozen=True)
 class ModelSource:
-    """Samples over rho × censoring. One set of draws serves them all, which smooths the curves."""
+    """Samples from a model population, for each scenario of rho × censoring.
+
+    All scenarios use the same random numbers, so that their differences have less Monte Carlo
+    error.
+    """
 
     population: Population
     rho: list[float]
@@ -38,6 +46,7 @@ class ModelSource:
         return replace(self, rho=[self.rho[scenario[0]]], censors=[self.censors[scenario[1]]])
 
     def simple(self, block: Block) -> Samples:
+        """Yield simple random samples of km units for each level of censoring, whatever rho is."""
         rng, n = block.stream(SRS), block.k * block.m
         shape = 1, block.replicates, n
         lives = [padded(encode(self.population._lifetime.draw(rng, shape), False))]
@@ -46,6 +55,7 @@ class ModelSource:
             yield (slice(None), level), _observed(lives, ends, [n])
 
     def ranked(self, block: Block, counts: Ints) -> Samples:
+        """Yield ranked set samples for each rho and level of censoring, with `counts` by rank."""
         rng, model = block.stream(RSS), self.population._ranking(self.population._lifetime)
         parts = equal_ranks(counts)
         draws = [model.draw(rng, block.k, block.replicates, m, ranks) for ranks, m in parts]
@@ -60,22 +70,29 @@ class ModelSource:
     def _clocks(
         self, rng: np.random.Generator, entries: np.random.Generator, shapes: list[Any]
     ) -> list[tuple[Floats, Floats | float]]:
-        """What each unit's censoring time is made from, at every level of censoring."""
+        """Draw a standard exponential and an entry time for each unit, in each of the shapes.
+
+        Every level of censoring computes its censoring times from these same draws.
+        """
         follow_up = self.censors[0].follow_up
         return [(rng.standard_exponential(x), follow_up.entries(entries, x)) for x in shapes]
 
     def _ends(self, clocks: list[Any]) -> Iterator[tuple[int, list[Keys]]]:
+        """Yield the position of each level of censoring, and the keys of its censoring times."""
         for level, censor in enumerate(self.censors):
             yield level, [padded(encode(censor.times(*clock), True)) for clock in clocks]
 
 
 @dataclass(frozen=True)
 class TableSource:
-    """Samples for each ranking variable, drawn with replacement from one set of random numbers."""
+    """Samples drawn with replacement from a pilot table, for each of its ranking variables.
+
+    All the variables use the same random numbers.
+    """
 
     keys: Keys
     rankings: list[tuple[Keys, Segments]]
-    """The units in each variable's order, and their ties."""
+    """For each ranking variable, the units' keys in its order, and its runs of tied values."""
 
     @classmethod
     def of(cls, pilot: Pilot) -> "TableSource":
@@ -87,7 +104,7 @@ class TableSource:
         return (len(self.rankings),)
 
     def digest(self) -> str:
-        """What tells this table from another, in a checkpoint."""
+        """A hash of the outcomes and rankings, by which a checkpoint recognises its table."""
         digest = hashlib.sha256()
         for keys, ties in self.rankings:
             digest.update(keys.astype("<u8").tobytes() + ties.first.astype("<i8").tobytes())
@@ -97,11 +114,18 @@ class TableSource:
         return replace(self, rankings=[self.rankings[scenario[0]]])
 
     def simple(self, block: Block) -> Samples:
+        """Yield simple random samples of km units, which serve every ranking variable."""
         n = block.k * block.m
         rows = block.stream(SRS).integers(self.keys.size, size=(1, block.replicates, n))
         yield (slice(None),), Batch.sorting([padded(self.keys[rows])], [n])
 
     def ranked(self, block: Block, counts: Ints) -> Samples:
+        """Yield ranked set samples for each ranking variable, with `counts` units by rank.
+
+        No sets are formed. The r-th smallest of k uniform numbers is U ~ Beta(r, k + 1 − r), and a
+        unit of rank r is the one at position ⌊N U⌋ among the table's N ordered units. Ties in the
+        ranking variable are broken at random.
+        """
         rng, parts, units = block.stream(RSS), equal_ranks(counts), self.keys.size
         positions = [
             uniform_order_statistics(rng, block.k, block.replicates, m, ranks) for ranks, m in parts
@@ -116,7 +140,10 @@ class TableSource:
 
 
 def _among_ties(ties: Segments, draws: Sequence[tuple[Ints, Floats]]) -> list[Ints]:
-    """For each place in the order, one of its ties, taken at random."""
+    """Replace each drawn position by a random one with the same value of the ranking variable.
+
+    `draws` has pairs of positions and of uniform numbers that make the choice.
+    """
     if ties.count == ties.length:
         return [place for place, _ in draws]
     first, size = ties.spread(ties.first), ties.spread(ties.sizes)
@@ -124,7 +151,10 @@ def _among_ties(ties: Segments, draws: Sequence[tuple[Ints, Floats]]) -> list[In
 
 
 def equal_ranks(counts: Ints) -> list[tuple[range, int]]:
-    """The runs of ranks with one number of units, each of which is drawn as one array."""
+    """Group consecutive ranks that have equally many units, so each group is drawn as one array.
+
+    Returns each group's ranks, counted from 0, and its number of units in a rank.
+    """
     runs = Segments.of(counts)
     return [
         (range(first, last + 1), int(counts[first]))
@@ -133,4 +163,5 @@ def equal_ranks(counts: Ints) -> list[tuple[range, int]]:
 
 
 def _observed(lives: list[Keys], ends: list[Keys], lengths: list[int]) -> Batch:
+    """The observed samples: for each unit, the earlier of its lifetime and its censoring time."""
     return Batch.sorting(list(map(np.minimum, lives, ends)), lengths)

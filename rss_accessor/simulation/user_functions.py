@@ -28,7 +28,7 @@ class UserFunction:
     """What messages call it, such as "statistic"."""
     named: tuple[str, ...] = ()
     required: tuple[str, ...] = ()
-    """Those of `named` that have no default."""
+    """The arguments in `named` that have no default."""
     takes_any: bool = False
     """Whether it is given the whole setting, through `**keywords`."""
 

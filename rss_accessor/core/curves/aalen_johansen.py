@@ -1,4 +1,7 @@
-"""Aalen and Johansen's cumulative incidence of one cause, on ordinary risk sets.
+"""The cumulative incidence of one cause (Aalen and Johansen, 1978), and its influence values.
+
+At a time u, R units are at risk, d have an event of any cause, and d_c have one of this cause. S is
+the Kaplan–Meier curve of all causes. Arrays have a value for each step of the curves, end to end.
 
 F(t) = Σ_{u≤t} S(u−) d_c/R. With dM for a unit's event less its share d/R of all events, and dM_c
 likewise for the cause, the unit's influence on F(t) is
@@ -18,7 +21,7 @@ from rss_accessor.core.table.product_limit import ProductLimit
 
 @dataclass(frozen=True)
 class AllCauses:
-    """What the incidences of all causes share."""
+    """The terms that depend only on the all-cause Kaplan–Meier curves, and so serve every cause."""
 
     curves: ProductLimit
 
@@ -37,14 +40,14 @@ class AllCauses:
 
     @cached_property
     def greenwood_before(self) -> Floats:
-        """G(t−) = Σ_{u<t} d / (R (R − d))."""
+        """Greenwood's sum just before each step: G(t−) = Σ_{u<t} d / (R (R − d))."""
         steps = self.curves.curves
         return steps.previous(steps.cumsum(self.curves.greenwood_terms, in_place=True))
 
 
 @dataclass(frozen=True)
 class AalenJohansen:
-    """The incidence of the cause that has `events`, at each step of the curves."""
+    """The cumulative incidence F of one cause. `events` holds its d_c at each step."""
 
     shared: AllCauses
     events: Floats
@@ -60,9 +63,10 @@ class AalenJohansen:
         return self.shared.curves.curves.cumsum(self.rise)
 
     def jumps(self, share: Floats) -> tuple[Ints, Floats, Floats]:
-        """The steps at which F may rise; and the rises of `share` × F and of its variance.
+        """Return the steps at which F may rise, and the rises of `share` × F and of its variance.
 
-        The variance is the units' squared influences, added up; for right censoring alone. With
+        `share` has a value for each curve. The variance of F is the sum of the units' squared
+        influence values (the infinitesimal jackknife), and holds only without late entry. With
         P = Cov(F, log S), which rises by dF (G(t−) − 1/R), it rises by
         dF [dF G(t−) + 2 P(t−) + S(t−) (R − d_c)/R²].
         """
@@ -79,9 +83,11 @@ class AalenJohansen:
         return rows, rise, rise * (carried + 2 * covariance + per_event - per_unit)
 
     def area(self, end: float) -> tuple[Floats, Floats, Floats]:
-        """Each curve's area up to `end`; and at each step u, the influence of dM_c and of dM.
+        """Each curve's area under F up to `end`, and two coefficients for each step u.
 
-        The two influences are S(u−) (end − u)/R, and −Σ_{t>u} (end − t) dF(t) / (R − d).
+        A unit's influence on the area is Σ_u a dM_c + b dM. The coefficients returned are
+
+            a = S(u−) (end − u) / R    and    b = −Σ_{u<t≤end} (end − t) dF(t) / (R − d).
         """
         curves = self.shared.curves
         left = np.maximum(end - curves.time, 0)
@@ -90,14 +96,24 @@ class AalenJohansen:
         return to_come[curves.curves.first], self.shared.per_event * left, by_any
 
     def at_exit(self, by_own: Floats, by_any: Floats) -> tuple[Floats, Floats, Floats]:
-        """Σ by_own dM_c + by_any dM for a unit that is censored, has this cause, or has another."""
+        """The influence Σ_u a dM_c + b dM of a unit that leaves at each step.
+
+        a is `by_own` and b is `by_any`. The three results are for a unit that is censored, one that
+        fails of this cause, and one that fails of another. Each unit has −(a d_c + b d)/R for every
+        step at which it is at risk. An event of this cause adds a + b, and any other event adds b.
+        """
         curves = self.shared.curves
         exposure = ratio(by_own * self.events + by_any * curves.events, curves.at_risk)
         censored = -curves.curves.cumsum(exposure, in_place=True)
         return censored, censored + by_any + by_own, censored + by_any
 
     def area_variance(self, by_own: Floats, by_any: Floats) -> Floats:
-        """The squared influences on each area, added up: a multinomial variance at each u."""
+        """The variance of each curve's area: the sum of the units' squared influence values.
+
+        With a (`by_own`) and b (`by_any`) from `area`, each step adds the multinomial variance
+
+            (a + b)² d_c + b² (d − d_c) − (a d_c + b d)² / R.
+        """
         curves = self.shared.curves
         mean = by_own * self.events + by_any * curves.events
         squares = by_own * (by_own + 2 * by_any) * self.events + by_any**2 * curves.events

@@ -1,7 +1,7 @@
 """Competing risks: each cause's incidence F and the time lost to it, by either estimator.
 
-Both come with the `Estimate` of what the cause spares, 1 − F or its area. That falls as survival
-does, so survival's intervals and contrasts apply to it, with their corrections for the tail.
+Limits are set on the complement, 1 − F or the area under it, called `spared` here. It falls
+like survival, so survival's intervals, contrasts and corrections for the tail apply to it.
 """
 
 from dataclasses import dataclass
@@ -43,7 +43,12 @@ class Loss:
 
 
 class Incidences:
-    """The estimators of all the causes of a table."""
+    """The cumulative incidence and the time lost, for each cause of a risk table.
+
+    The rank average is Σ π_r F_r, where F_r is the Aalen–Johansen estimate in rank r and π_r is
+    that rank's share of the domain. The pooled estimator is one Aalen–Johansen estimate on the
+    weighted risk sets of all ranks.
+    """
 
     def __init__(self, table: RiskTable, method: Method) -> None:
         assert table.by_cause is not None
@@ -54,7 +59,12 @@ class Incidences:
     def incidence(
         self, grid: EvaluationGrid, cause: int, with_influence_totals: bool = False
     ) -> Loss:
-        """A cause's F at the rows of a grid. Past the end of follow-up it is carried flat."""
+        """A cause's F(t) = Σ_{u≤t} S(u−) d_c/R and its variance, at each row of a grid.
+
+        S is survival from all causes, and d_c counts the events of this cause among R at risk. Past
+        the end of follow-up, F keeps its last value. Contrasts of groups need
+        `with_influence_totals`.
+        """
         design, curve = self.table.design, self._curve(cause)
         if self.method.pooled:
             influence = self._pooled_influence(curve, cause)
@@ -62,6 +72,7 @@ class Incidences:
         else:
             incidence, variance = self._rank_average(curve)
         value, variance = grid.at(incidence, 0.0), grid.at(variance, 0.0)
+        # If every unit fails of this cause, the running sum can miss 1 by rounding.
         whole = (value > 1 - _ROUNDING).nonzero()
         value[whole], variance[whole] = 1.0, 0.0
 
@@ -75,6 +86,7 @@ class Incidences:
         if self._corrections is None or self._corrections.grid is not grid:
             self._corrections = CurveCorrections(grid, self.method)
 
+        # The correction for few units at risk calls this, for the rows where it applies.
         def pooled(rows: Ints) -> Pooled:
             spared = self._spared_when_pooled(grid, rows, cause)
             return Pooled.at(grid, rows, 1 - curve.incidence, *spared)
@@ -83,7 +95,11 @@ class Incidences:
         return Loss(value, spared, influence_totals)
 
     def time_lost(self, horizon: EvaluationGrid, cause: int) -> Loss:
-        """The area under F, up to the horizon."""
+        """Each domain's restricted mean time lost to a cause, up to the horizon τ.
+
+        It is ∫ F dt from 0 to τ, which equals Σ_{u≤τ} (τ − u) dF(u). The variance comes from the
+        influence values of `AalenJohansen.area`.
+        """
         table, design, curve = self.table, self.table.design, self._curve(cause)
         end = float(horizon.time[0])
         value, *coefficients = curve.area(end)
@@ -100,6 +116,7 @@ class Incidences:
             variance = rank_terms.domain_variance(table, terms, deviation)
             variance[variance <= 1e-14 * value**2 / design.domain_size] = 0.0
             influence_totals, last = design.share * deviation, table.substrata.last
+            # If a rank's follow-up ends before τ, its survivors could still lose this much time.
             carried = table.ranks.survival[last] * (end - table.ranks.time[last]).clip(0)
             unresolved = design.domains.total(design.share * carried)
         value[value > end * (1 - _ROUNDING)] = end
@@ -112,11 +129,15 @@ class Incidences:
         return Loss(value, spared, influence_totals[:, None])
 
     def events(self, grid: EvaluationGrid, cause: int) -> Ints:
-        """The events of the cause since the row before."""
+        """At each row of a grid, the number of events of the cause since the previous row."""
         return grid.since_previous(self.table.timeline.count(self.by_cause[cause]))
 
     def _rank_average(self, curve: AalenJohansen) -> tuple[Floats, Floats]:
-        """Σ π_r F_r and its variance, at every row of the timeline."""
+        """Σ π_r F_r and its variance, at every row of the timeline.
+
+        The ranks are independent, so the variance is Σ π_r² Var(F_r). In a domain that is only part
+        of a sample the π_r are estimates too, and `rank_terms` adds their variance.
+        """
         table, design, pools = self.table, self.table.design, self.table.timeline.pools
         table_rows, *jumps = curve.jumps(design.share)
         row = table.timeline.row.take(table_rows)
@@ -147,17 +168,27 @@ class Incidences:
         return self._shared if self.method.pooled else AllCauses(self.table.pooled)
 
     def _pooled_curve(self, cause: int) -> AalenJohansen:
+        """The Aalen–Johansen estimate of a cause on each domain's weighted, pooled risk sets."""
         masses = self.table.weighted.by_cause
         assert masses is not None
         return AalenJohansen(self._all_pooled, self.table.timeline.total(masses[cause]))
 
     def _curve(self, cause: int) -> AalenJohansen:
+        """The curves that the method needs: one for each domain if pooled, else for each rank."""
         if self.method.pooled:
             return self._pooled_curve(cause)
         return AalenJohansen(self._shared, self.by_cause[cause])
 
     def _pooled_influence(self, curve: AalenJohansen, cause: int) -> CurveInfluence:
-        """A unit that has left has an influence on F(t) that is linear in F(t)."""
+        """The units' influence on the pooled F(t), at every time.
+
+        In the notation of `aalen_johansen`, a unit that has left has the influence c₀ + c₁ F(t),
+        with sums over its time at risk:
+
+            c₀ = Σ S(u−) dM_c / R + F(u) dM / (R − d),    c₁ = −Σ dM / (R − d).
+
+        So `CurveInfluence` applies, with the basis functions 1 and F.
+        """
         shared, incidence = curve.shared, curve.incidence
         constant = curve.at_exit(shared.per_event, incidence * shared.per_survivor)
         slope = curve.at_exit(np.zeros_like(incidence), -shared.per_survivor)

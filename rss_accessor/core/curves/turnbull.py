@@ -1,12 +1,15 @@
-"""Turnbull's (1976) curve: the distribution that makes some intervals (left, right] most likely.
+"""Turnbull's (1976) nonparametric maximum likelihood estimate for interval-censored times.
+
+Row i has the weight w_i and is known to fail in (left, right], which has the probability P_i. The
+estimate is the distribution that maximises Σ w_i log P_i.
 
 All mass lies on the *innermost* intervals, where a left end is followed at once by a right end. A
-row covers a run of them, so its chance is a difference of two values of the distribution function
+row covers a run of them, so its P_i is a difference between two values of the distribution function
 F, and no rows × intervals matrix is needed.
 
-Each round takes three steps. That of the convex minorant (Jongbloed, 1998) finds which intervals
-have mass, Turnbull's own puts the masses on the right scale, and Newton's finishes. The rounds end
-when the conditions for a maximum hold (Gentleman and Geyer, 1994).
+Each round takes three steps. Turnbull's self-consistency step puts the masses on the right scale,
+a convex minorant step (Jongbloed, 1998) finds which intervals have mass, and a Newton step refines
+those masses. The rounds end when the conditions for a maximum hold (Gentleman and Geyer, 1994).
 """
 
 from dataclasses import dataclass
@@ -26,7 +29,11 @@ _BAND_WORK = 1e8
 
 @dataclass(frozen=True)
 class Schedule:
-    """The ends of some rows, as places among those that differ by more than rounding."""
+    """The rows' intervals (left, right], coded as positions in a sorted list of times.
+
+    `ends` holds the distinct end points, with those that differ only by rounding merged. `left` and
+    `right` hold each row's positions in `ends`.
+    """
 
     ends: Floats
     left: Ints
@@ -34,7 +41,7 @@ class Schedule:
 
     @classmethod
     def of(cls, left: Floats, right: Floats) -> "Schedule":
-        """A `right` is infinite for a unit that has not failed."""
+        """Code the rows' end points. `right` is infinite for a unit that has not failed."""
         distinct, place = np.unique(np.append(left, right), return_inverse=True)
         new = np.append(True, distinct[:-1] < distinct[1:] * (1 - TIE_TOLERANCE))
         place = (new.cumsum() - 1)[place]
@@ -51,7 +58,11 @@ class Schedule:
         return bool(((self.right - self.left <= 1) | np.isinf(self.ends[self.right])).all())
 
     def before(self, times: Floats) -> Floats:
-        """The earliest time of the failures that are found at each of these."""
+        """For each time t, the smallest left end among the intervals that end at t.
+
+        A failure found at that inspection may have happened as early as this. The result is t
+        itself if no interval ends there.
+        """
         earliest = np.arange(self.ends.size)
         np.minimum.at(earliest, self.right, self.left)
         place = self.ends.searchsorted(times * (1 - TIE_TOLERANCE)).clip(max=earliest.size - 1)
@@ -60,7 +71,11 @@ class Schedule:
 
 @dataclass(frozen=True)
 class Turnbull:
-    """The intervals (left, right] that carry mass, in order. Equal ends are a point."""
+    """The estimate: the intervals (left, right] that carry mass, in order of time.
+
+    An interval with equal ends is a single point. The data do not say where inside an interval its
+    mass lies.
+    """
 
     left: Floats
     right: Floats
@@ -68,7 +83,7 @@ class Turnbull:
 
     @classmethod
     def of(cls, rows: Schedule, weight: Floats) -> "Turnbull":
-        """Estimate, with a weight for each row."""
+        """Find the innermost intervals and their masses, given a weight for each row."""
         # Position 2i is the i-th end itself, and 2i + 1 what lies between it and the next.
         low, high, size = 2 * rows.left + (rows.left < rows.right), 2 * rows.right, rows.ends.size
         opens, closes = (np.bincount(x, minlength=2 * size) > 0 for x in (low, high))
@@ -76,6 +91,7 @@ class Turnbull:
         innermost = closes[marks] & (opens[marks] | np.append(False, ~closes[marks[:-1]]))
         stops = marks[innermost]
         starts = np.where(opens[stops], stops, np.roll(marks, 1)[innermost])
+        # The number of innermost intervals that end before each position.
         passed = np.append(0, np.bincount(stops, minlength=2 * size).cumsum())
         runs = _Runs.merged(passed[low], passed[high + 1], weight / weight.sum(), stops.size)
         mass = _masses(runs)
@@ -84,13 +100,15 @@ class Turnbull:
 
     @property
     def survival(self) -> Floats:
-        """Survival at each interval's right end."""
+        """Survival at each interval's right end: the sum of the masses after it."""
         return np.append(self.mass[:0:-1].cumsum()[::-1], 0.0)
 
     def read(self, times: Floats) -> Floats:
-        """The least and the most that survival can be, and the left end of a fall, or NaN.
+        """Bounds on survival at the given times (3 × times).
 
-        That is given for a time inside an interval with mass, or at its right end.
+        The first two rows are the least and the most that the estimate can be. They differ inside
+        an interval with mass, where it is not unique, and are not confidence limits. The third row
+        is that interval's left end for a time inside it or at its right end, and otherwise NaN.
         """
         early, late = times * (1 - TIE_TOLERANCE), times * (1 + TIE_TOLERANCE)
         ended, begun = self.right.searchsorted(late, "right"), self.left.searchsorted(early)
@@ -100,9 +118,11 @@ class Turnbull:
         return np.array([levels[np.maximum(begun, ended)], levels[ended], since])
 
     def quantile(self, q: Floats) -> Floats:
-        """The time by linear interpolation, and the least and the most that it can be.
+        """The times by which the fractions q have failed (3 × q).
 
-        Where the curve is flat at 1 − q, the time is the middle of that stretch.
+        The first row interpolates F linearly within the interval where it reaches q. The other two
+        are that interval's ends, and are not confidence limits. If F is flat at q, the first row is
+        the middle of the flat stretch, and the other two span the intervals on both sides of it.
         """
         failed = self.mass.cumsum()
         first, last = (failed[:-1].searchsorted(q + shift) for shift in (-1e-9, 1e-9))
@@ -115,7 +135,11 @@ class Turnbull:
 
 @dataclass(frozen=True)
 class _Runs:
-    """Distinct rows. Each covers the intervals from `first` to just before `stop`, of `size`."""
+    """The distinct rows, each as the run of innermost intervals that it covers.
+
+    There are `size` innermost intervals, and a row covers `first` to `stop` − 1. The weights sum to
+    1. With F_j for the mass of the first j intervals, a row has P = F_stop − F_first.
+    """
 
     first: Ints
     stop: Ints
@@ -124,6 +148,7 @@ class _Runs:
 
     @classmethod
     def merged(cls, first: Ints, stop: Ints, weight: Floats, size: int) -> "_Runs":
+        """Merge the rows that cover the same run, and add up their weights."""
         key = first * (size + 1) + stop
         order = key.argsort()
         opens = changes(key[order]).nonzero()[0]
@@ -131,27 +156,42 @@ class _Runs:
         return cls(first[example], stop[example], np.add.reduceat(weight[order], opens), size)
 
     def within(self, mass: Floats) -> Floats:
-        """Each row's total. The rounding of the running sum is added back, for tiny masses."""
+        """Each row's probability P: the sum of `mass` over the intervals that it covers.
+
+        The rounding error of the running sum is added back, so that tiny masses keep their digits.
+        """
         total = np.append(0.0, mass.cumsum())
         lost = np.append(0.0, (mass - np.diff(total)).cumsum())
         return (total[self.stop] - total[self.first]) + (lost[self.stop] - lost[self.first])
 
     def at_ends(self, values: Floats, sign: float = -1.0) -> Floats:
-        """Add each row's value to F at its right end and, with the sign, at its left."""
+        """For each free F_j, Σ values over rows with stop = j, plus sign × that with first = j.
+
+        There are `size` − 1 results, since F is fixed at 0 and 1 at the two ends. The values w/P
+        give the score in F. The values w/P² with the sign +1 give the diagonal of the information.
+        """
         right, left = (np.bincount(x, values, self.size + 1) for x in (self.stop, self.first))
         return (right + sign * left)[1:-1]
 
     def slopes(self, chance: Floats) -> Floats:
-        """The derivative by each mass: at the maximum 1 where there is mass, and at most 1."""
+        """The log-likelihood's derivative by each mass: Σ w/P over the rows that cover it.
+
+        `chance` holds each row's P. At the maximum, the derivative is 1 for an interval with mass,
+        and at most 1 for the others.
+        """
         share = self.weight / chance
         return share[self.first == 0].sum() - np.append(0.0, self.at_ends(share).cumsum())
 
     def climb(self, mass: Floats, chance: Floats, step: Floats) -> Floats:
-        """Go as far along a step as raises the likelihood. Masses below 0 become 0."""
+        """Add `step` to the masses, halving it until the likelihood does not fall.
+
+        Negative masses become 0, and the rest are scaled to sum to 1. If no halving succeeds, the
+        masses are returned unchanged.
+        """
         for _ in range(30):
             moved = (mass + step).clip(0)
             change = self.within(moved - mass) / chance
-            # Two sums of logarithms would hide a gain as small as the last ones.
+            # Near the maximum, a difference of two log-likelihoods would lose the gain to rounding.
             if change.min() > -0.99:
                 gain = self.weight @ np.log1p(change) - np.log1p((moved - mass).sum())
                 if gain >= 0:
@@ -185,7 +225,12 @@ def _masses(runs: _Runs) -> Floats:
 
 
 def _convex_minorant(runs: _Runs, mass: Floats) -> Floats:
-    """Newton's step in F with only the diagonal of the information, made monotone."""
+    """One step of the iterative convex minorant algorithm (Jongbloed, 1998); the new masses.
+
+    Each F_j aims at F_j + U_j / I_jj, for the score U and the information I. Isotonic regression
+    with the weights I_jj then makes F increase. The values that it pools leave intervals without
+    mass.
+    """
     chance = runs.within(mass)
     share = runs.weight / chance
     curvature = runs.at_ends(share / chance, 1.0)
@@ -195,9 +240,10 @@ def _convex_minorant(runs: _Runs, mass: Floats) -> Floats:
 
 
 def _newton(runs: _Runs, mass: Floats) -> Floats:
-    """Newton's step in F, by conjugate gradients.
+    """One Newton step, F + I⁻¹U for the score U and the information I; the new masses.
 
-    They are preconditioned with as wide a band of the information matrix as is cheap to factor.
+    Conjugate gradients solve the system without forming I. They are preconditioned with as wide a
+    band of I as is cheap to factor.
     """
     size = runs.size - 1
     if not size:

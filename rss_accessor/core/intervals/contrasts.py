@@ -140,6 +140,6 @@ def _has_df(df: Floats, own: Ints, other: Ints) -> Bools:
 
 
 def _one_event(estimate: CorrectedEstimate) -> Floats:
-    """How far one more event, of the heaviest kind of unit, would move the estimate."""
+    """How far the estimate would move with one more event, on a unit of the largest weight."""
     share = estimate.event_share * estimate.largest_weight / np.maximum(estimate.effective_size, 1)
     return estimate.span * share

@@ -62,13 +62,15 @@ class Gray:
 
             U_k = Σ_t d_k − d · h_k (1 − F_k(t−)) / Σ_g h_g (1 − F_g(t−)).
 
-        Applying the design effect of `refer` to it, for ranked samples, is ours. A `plain` test
-        has no unseen event.
+        The scores sum to 0, so the last group's is dropped. For a ranked sample, `refer` divides
+        the chi-square by a design effect; applying that to Gray's test is ours. A `plain` test
+        omits the correction for few events with unequal weights (`unseen_event`).
         """
         sets, pools = self.sets, self.sets.pools
         assert sets.masses.by_cause is not None
         own = sets.by_group(sets.masses.by_cause[cause])
         incidence = pools.cumsum(ratio(own, self._size))
+        # The subdistribution risk set, which keeps the units that failed of another cause.
         cause_free = self._size * (1 - self._previous(incidence, 0.0))
         expected = pools.dot(ratio(cause_free, cause_free.sum(axis=0)), own.sum(axis=0)).T
         score = sets.by_subgroup(pools.total(own).T - expected)[:, :-1]
@@ -98,6 +100,7 @@ class Gray:
         """
         sets, table, pools = self.sets, self.sets.table, self.sets.pools
         assert table.by_cause is not None
+        # Under the null, dF = d / Σ h, and the subdistribution hazard is dF / (1 − F(t−)).
         total = self._size.sum(axis=0)
         increment = ratio(events, total)
         common = pools.cumsum(increment)
@@ -108,6 +111,7 @@ class Gray:
             for each in (sets.masses, table)
         )
         tied = sets.timeline.total(table.by_cause[cause])
+        # Σ h in units rather than in weight, because the factor for ties counts units.
         units = total * ratio(self._units.sum(axis=0), self._at_risk.sum(axis=0))
 
         groups = sets.n_groups - 1

@@ -83,8 +83,8 @@ class RankAverages:
     def influence(self, slopes: Floats) -> tuple[Floats, Floats]:
         """Each substratum's Σ z and Σ z z', for p statistics of the form U = Σ_t a(t) D(t).
 
-        `slopes` is a (p × table rows), and N is taken as fixed. The results (substrata × p, and
-        substrata × p × p) are what `Centring.of_sums` needs.
+        `slopes` holds a(t), as p × table rows, and N is taken as fixed. The results (substrata × p,
+        and substrata × p × p) are what `Centring.of_sums` needs. z is a unit's influence on U.
 
         A rank's hazard at time u enters U directly, and also through the rank's later masses:
 

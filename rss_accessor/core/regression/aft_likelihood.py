@@ -117,7 +117,7 @@ class AftData:
         return bool(self.rows.time[self.exact].max(initial=0) == self.rows.time.max())
 
     def whole(self, free: Floats) -> Floats:
-        """θ, from its free parameters."""
+        """The full θ, from its free parameters: θ₀ = 1 is put first if σ is fixed."""
         return free if self.distribution.has_scale else np.insert(free, 0, 1.0, axis=-1)
 
     def exposure(self) -> Floats:
@@ -216,7 +216,12 @@ class AftLikelihood:
         )
 
     def score(self) -> Floats:
-        """The gradient Σ w l' x in the free parameters, with θ₀'s own terms added."""
+        """The gradient of the log-likelihood in the free parameters.
+
+        It is Σ w l' x, where l' is the derivative of a row's term in z, and x is (y, 1,
+        covariates). θ₀ also gains D/θ₀, for the weight D of the exact failures, and the
+        `_ShapeTerms` of intervals and late entries.
+        """
         data, mass = self._data, self._data.rows.mass
         score = (mass * self._slope) @ data.x.T
         score[..., 0] += data.exact_mass / self._shape[..., 0]
@@ -225,7 +230,11 @@ class AftLikelihood:
         return score[..., data.free]
 
     def information(self) -> Floats:
-        """The observed information −Σ w l'' x x', with θ₀'s own terms added."""
+        """The observed information (free parameters × free parameters).
+
+        It is −Σ w l'' x x', where l'' is the second derivative of a row's term in z. θ₀ also gains
+        D/θ₀², for the weight D of the exact failures, and the `_ShapeTerms` are subtracted.
+        """
         data, mass = self._data, self._data.rows.mass
         weight = -mass * self._curvature
         if weight.ndim == 1:
@@ -250,17 +259,21 @@ class AftLikelihood:
         return residuals[data.free]
 
     def expected(self) -> Floats:
-        """Each row's H(T) − H(entry), or its mean over an interval (Farrington, 2000)."""
+        """Each row's expected number of events, H(T) − H(entry): its Cox–Snell residual.
+
+        For a failure in an interval over which H rises by Δ, H(T) is replaced by its conditional
+        mean, H(left) + 1 − Δ / (exp(Δ) − 1) (Farrington, 2000).
+        """
         expected, within = self._expected.copy(), self._within.clip(_TINY, 700)
         expected[self._data.intervals.at] = self._before + 1 - within / np.expm1(within)
         expected[self._data.late.at] -= self._at_entry
         return expected
 
     def deviance(self) -> Floats:
-        """The deviance residuals, as in R's survreg.
+        """Each row's deviance residual, −sign(l') √(2 (l_max − l)), as in R's survreg.
 
-        Each is the signed root of twice what the row's term would gain if it had a location of its
-        own.
+        l is the row's term of the log-likelihood, and l' is its derivative in z. l_max is the most
+        that the term could be if the row had a location of its own.
         """
         data, (at, length) = self._data, self._data.intervals
         likeliest, closed = data.distribution.likeliest, length < np.inf

@@ -42,10 +42,14 @@ class ProfileEstimates(Estimates):
     """The estimate of the free parameters."""
     design_effect: Floats
     wald: Estimates | None
-    """The same estimates with Wald's limits, given if some units are heavy (see `hull`)."""
+    """The estimates with Wald's limits, given if some units have large weights (see `hull`)."""
 
     def limits(self, level: float) -> tuple[Floats, Floats]:
-        """The lower and upper limits, widened by the bias. One that does not exist is infinite."""
+        """Each target's lower and upper limits, widened by its estimated bias.
+
+        They are the extremes of the target where the log-likelihood is within t² × design
+        effect / 2 of its maximum. A limit that does not exist is infinite.
+        """
         drop = scipy.special.stdtrit(self.df, (1 - level) / 2) ** 2 * self.design_effect / 2
         distinct, place = self._distinct(self.targets.data.rows.time.size)
         wanted = distinct[np.isfinite(drop[distinct])]
@@ -110,10 +114,12 @@ class Weibayes(Estimates):
     """The total time at risk on the clock exp(y), with the weights divided by the largest."""
 
     def limits(self, level: float) -> tuple[Floats, Floats]:
+        """Each target's one-sided limit, paired with its estimate in order of size."""
         bound = self.targets.at(np.log([-np.log1p(-level) / self.exposure]))[0]
         return np.minimum(bound, self.value), np.maximum(bound, self.value)
 
     def p_value(self) -> Floats:
+        """NaN for every target: with no failure there is no test."""
         return np.full(self.value.size, np.nan)
 
 
@@ -185,6 +191,7 @@ def _step(
     values, vectors = np.linalg.eigh(np.nan_to_num(information, posinf=0, neginf=0))
     values = np.maximum(np.abs(values), 1e-14 * np.abs(values).max(axis=1, keepdims=True))
     metric, inverse = (vectors * x[:, None] @ vectors.swapaxes(1, 2) for x in (values, 1 / values))
+    # The contour is the ellipsoid (s − centre)' I (s − centre) = room.
     centre = np.einsum("bij,bj->bi", inverse, score)
     room = 2 * slack + (score * centre).sum(axis=1)
 
@@ -213,7 +220,7 @@ def _form(first: Floats, metric: Floats, second: Floats) -> Floats:
 
 
 class _OnPlane:
-    """The likelihood at start + axes'u."""
+    """The log-likelihood restricted to the plane θ = start + axes'u, as a function of u."""
 
     def __init__(self, data: AftData, start: Floats, axes: Floats, u: Floats) -> None:
         self._whole, self._axes = AftLikelihood(data, start + u @ axes), axes
@@ -232,6 +239,7 @@ def _best_on(data: AftData, best: Floats, normal: Floats, height: float) -> floa
     The supremum may be attained at no θ, so the result is the highest value that the search met,
     whether or not it converged.
     """
+    # The singular vectors after the first are an orthonormal basis of the plane's directions.
     axes = np.linalg.svd(normal[None])[2][1:]
     toward = normal.copy()
     # Reach the plane without moving θ₀ if possible, since that might make it negative.

@@ -8,6 +8,9 @@ are set on log(r H). A unit's influence on that is
 where a is its influence on log H at a fixed θ, d is its influence on θ, and m(t) = Σ m dH / H is
 the mean covariate of the risk sets up to t (Tsiatis, 1981; Lin, 2000, for a survey).
 
+A *profile* is one set of covariates z for which a curve is wanted. A *step* is an event time of a
+baseline stratum. The letters W, S and m of a step are defined in `cox`.
+
 The design's variance is found in two ways, which give the same standard errors. For a few times,
 `Baseline._joint` passes over the rows once for each. For many, `HazardInfluence` uses running sums,
 which take one pass in all but do not give the degrees of freedom.
@@ -60,7 +63,11 @@ class HazardVariance:
     def of(
         cls, own: Floats, crossed: Floats | float, covariance: Floats, m: Floats
     ) -> "HazardVariance":
-        """Expand Var(a + (z − m)'d), given Var a (`own`), Cov(d, a) (`crossed`) and Var d."""
+        """Expand Var(a + (z − m)'d), given Var a (`own`), Cov(d, a) (`crossed`) and Var d.
+
+        With c = Cov(d, a) and V = Var d, the slope is c − V m and the level is Var a − 2 m'c + m'V
+        m. Both c and m are p × steps.
+        """
         slope = crossed - covariance @ m
         return cls(own - np.einsum("ij,ij->j", m, crossed + slope), slope, covariance)
 
@@ -210,6 +217,7 @@ class Baseline:
             if early < time.size:
                 distinct, place = np.unique(passed[early:] - 1, return_inverse=True)
                 estimates = self._log_hazards(z, own, steps[distinct], knots)
+                # S = exp(−exp(log r H)) is the Weibull model's link, so its transform serves.
                 found = survival_table(estimates, DISTRIBUTIONS["weibull"], level)
                 table[..., early:] = found.take(place, axis=-1)
             if (eventless := (time[:early] > self._start).nonzero()[0]).size:
@@ -368,7 +376,10 @@ class Baseline:
 
     @cached_property
     def _shown(self) -> float:
-        """The correction for small strata, which θ has in a curve as it has in the coefficients."""
+        """The share of θ's variance that the residuals show when baseline strata are small.
+
+        A curve's limits are corrected by it, just as the coefficients' are (see `share_shown`).
+        """
         return share_shown(self._fit.rows, self._sets)
 
     def _until(self, baseline_stratum: int, step: int) -> Floats:
@@ -387,17 +398,25 @@ class Baseline:
 
     @cached_property
     def _rows(self) -> list[Ints]:
+        """The positions of each baseline stratum's rows."""
         return _members(self._fit.rows.baseline_stratum)
 
     def _model_moments(self, steps: Ints) -> HazardVariance:
-        """The model's own variance of log(r H) at some steps."""
+        """The model-based variance of log(r H) at the given steps (Tsiatis, 1981).
+
+        It is (Σ W / S²) / H² + (z − m)' I⁻¹ (z − m), for the information I.
+        """
         own = self._own_variance[steps] / self._hazard[steps] ** 2
         return HazardVariance.of(own, 0.0, self._fit.inverse_information, self._mean[:, steps])
 
     def _limit_with_no_event(
         self, z: Floats, baseline_stratum: int, time: Floats, level: float
     ) -> Floats:
-        """The upper limit of r H (profiles × times), for times before the first event."""
+        """The upper limit of r H (profiles × times), for times before the first event.
+
+        Breslow's H is 0 there and has no variance. The limit rests instead on Σ w r over the rows
+        at risk at each time (see `hazard_limit_with_no_event`). With plain limits it is 0.
+        """
         rows, own = self._fit.rows, self._rows[baseline_stratum]
         if rows.plain_limits:
             return np.zeros((z.shape[1], time.size))
@@ -414,7 +433,10 @@ class Baseline:
         return hazard_limit_with_no_event(np.exp(self._fit.theta @ z), total, level)
 
     def _knots(self, baseline_stratum: Ints, times: int) -> int:
-        """How many times of each stratum get a pass over the rows. Too much work is refused."""
+        """The number of times in each stratum at which the degrees of freedom are found exactly.
+
+        Each takes a pass over the rows, so a prediction that needs too many passes is refused.
+        """
         strata = np.unique(baseline_stratum).size
         passes = min(strata * min(times, _KNOTS), self._hazard.size)
         if self._fit.leverage is not None and passes > _FEW_PASSES:

@@ -4,6 +4,8 @@ It is Cox's model with Breslow's ties, in which a unit that failed of another ca
 risk. At a later t it weighs G(t−) / G(T−), for the Kaplan–Meier curve G of the censorings. That is
 a factor of the step times one of the row, so a forward scan adds these units to the backward one
 (Kawaguchi and others, 2021, JCGS 30, 685).
+
+The letters w, r, W, S, m and H are defined in `cox`.
 """
 
 from dataclasses import dataclass, replace
@@ -87,9 +89,18 @@ class SubdistributionSteps(Steps):
         )
 
     def at_risk(self, per_row: Floats) -> Floats:
+        """For each step t, Σ per_row over the subdistribution risk set.
+
+        A row still followed counts in full. One that failed of another cause at T < t counts with
+        the factor G(t−) / G(T−).
+        """
         return super().at_risk(per_row) + self.uncensored * self.earlier_failures(self, per_row)
 
     def exposure(self, per_step: Floats, missed: Floats | None = None) -> Floats:
+        """For each row, Σ per_step over the steps at which it is in the subdistribution risk set.
+
+        After a failure of another cause at T, a step t counts with the factor G(t−) / G(T−).
+        """
         total = super().exposure(per_step, missed)
         total[self.others] += self.scale * self.later_total(per_step).take(self.exit[self.others])
         return total
@@ -135,11 +146,16 @@ class PseudoLikelihood(PartialLikelihood):
         return super().hazard_influence(counted) + censoring.residuals(others_risk * later_variance)
 
     def censoring_influence(self, counted: Floats) -> tuple[Floats, Floats, Floats]:
-        """What G adds to the influence on H(t), in a form that running sums can follow over t.
+        """The influence on H(t) that comes from estimating G, in a form that suits running sums.
 
-        Returns A and B, which have a value for each step, and a slope for each row. A row that is
-        still at risk at t has the further influence A(t). Once a row has left, its influence
-        changes by its slope times the change in B(t) = Σ G W / S². Ours.
+        Returns A and B, which have a value for each step, and a slope for each row. `counted` is 1
+        at the steps that H adds up. A censoring time u has the censored weight C among R at risk,
+        and Q(u) = Σ w r / G(T−) over the earlier failures of other causes. Then
+
+            B(t) = Σ_{s≤t} G(s−) W / S²,    A(t) = Σ_{s≤t} dB(s) Σ_{u≤s} Q C / R².
+
+        A row that is still at risk at t has the further influence A(t). Once a row has left, its
+        influence changes by its slope times the change in B(t). The arrangement is ours.
         """
         sets, censoring = self.sets, self.sets.censoring
         others_risk = sets.earlier_failures(censoring.sets, self.rows.mass * self.risk)
@@ -170,7 +186,11 @@ class FineGrayFit(CoxFit):
 
     @property
     def rank_trend(self) -> Floats:
-        """Zero. G is common to all ranks, so drop-out by rank matters whatever they predict."""
+        """Zeros, in place of the trend of the residuals over the ranks that a Cox fit reports.
+
+        G is common to all ranks, so drop-out that depends on the rank can bias this model even if
+        the ranks predict nothing beyond the covariates.
+        """
         return np.zeros(2)
 
     def censoring_trend(self) -> tuple[float, float, int]:

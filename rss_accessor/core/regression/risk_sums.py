@@ -136,7 +136,11 @@ class Steps:
 
 
 def kaplan_meier(rows: Rows, chosen: Bools | bool = True) -> tuple[Steps, Floats]:
-    """The weighted Kaplan–Meier curve of the chosen rows, with strata pooled: steps and values."""
+    """The weighted Kaplan–Meier curve of the chosen rows, with the baseline strata pooled.
+
+    Returns the steps, and Π (1 − W/R) at each, for the weights W of the events and R of those at
+    risk.
+    """
     only = replace(rows, event=rows.event & chosen)
     sets = Steps.of(only, np.zeros_like(rows.baseline_stratum), efron=False)
     hazard = np.append(0.0, sets.failed[1:] / sets.at_risk(rows.mass * chosen)[1:])

@@ -237,7 +237,11 @@ class CurveInfluence:
         return self._centred_squares(centring)
 
     def _centred_squares(self, centring: Centring) -> Floats:
-        """Σ Z² − Σ_r (Σ z)²/n_r at every time, where Z is a unit's or a cluster's total."""
+        """The centring rule, Σ Z² − Σ_r (Σ z)²/n_r, at every row of the timeline.
+
+        Z is the influence of a unit, or the total of a cluster. The second sum is over the design
+        strata, of n_r units or clusters each.
+        """
         if not isinstance(centring, UnitCentring) or centring.unit_design.cluster is None:
             return self._squares([*self.steps, self._centring_steps])
         unit_design = centring.unit_design
@@ -284,7 +288,11 @@ class CurveInfluence:
         return variance
 
     def _squares(self, steps: list[CoefficientSteps]) -> Floats:
-        """Σ z(t)² at every row of the timeline, over the units that take these steps."""
+        """Σ z(t)² at every row of the timeline, over the units that take these steps.
+
+        It is Σ_ij φ_i(t) φ_j(t) Σ c_i c_j, where the inner sum is over the units, and W and r count
+        as the last φ and c.
+        """
         timeline = self.table.timeline
         variance = np.zeros(timeline.pools.length)
         for i, j in combinations_with_replacement(range(len(self.basis)), 2):
@@ -342,7 +350,7 @@ class CurveInfluence:
 
     @cached_property
     def _centring(self) -> Centring:
-        """The centring rule for each domain."""
+        """The rule that centres influence values within design strata, for each domain."""
         design, unit_design = self.table.design, self.table.unit_design
         if unit_design is None:
             return Centring(design, design.domain, unbiased=False)
@@ -407,4 +415,5 @@ def _spanning(domains: Segments, overlaps: Any) -> Iterable[Floats]:
 
 
 def _added(a: list[Floats], b: list[Floats]) -> list[Floats]:
+    """The sums of two lists of coefficients, element by element."""
     return [x + y for x, y in zip(a, b, strict=True)]

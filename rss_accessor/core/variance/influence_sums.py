@@ -75,7 +75,10 @@ class InfluenceSums:
         return replace(self, sums=sums, products=products)
 
     def variance(self, extra: Floats | None = None) -> DesignVariance:
-        """The design-based covariance of each subgroup's p estimates.
+        """The design-based covariance of each subgroup's p estimates (subgroups × p × p).
+
+        It is Σ_r n_r/(n_r − 1) Σ_i (z_i − z̄_r)(z_i − z̄_r)', over the design strata r and their
+        units i: the usual variance of a total in a stratified sample. `Centring` has the details.
 
         `extra` (substrata × p) is the z of one imagined unit in each substratum, by which a
         correction widens the variance. It is not centred.
@@ -84,7 +87,10 @@ class InfluenceSums:
         return Centring(self.design, self.design.subgroup).of_sums(self.sums, products)
 
     def domain_variance(self) -> Floats:
-        """The variance of each domain's one estimate, without the factor n/(n − 1)."""
+        """The variance of each domain's one estimate: Σ z² − Σ_r (Σ z)²/n_r over the strata r.
+
+        As in Greenwood's formula, there is no factor n/(n − 1).
+        """
         centring = Centring(self.design, self.design.domain, unbiased=False)
         variance = centring.of_sums(self.sums, self._squares).covariance[:, 0, 0]
         return self._without_residue(variance)
@@ -107,7 +113,10 @@ class InfluenceSums:
 
 @dataclass(frozen=True)
 class _UnitInfluence(InfluenceSums):
-    """With weights, clusters or adjustment, the variance needs each unit's own s (p × units)."""
+    """Influence sums that also keep each unit's own s (p × units).
+
+    With survey weights, clusters or adjustment, the variance cannot be found from the sums alone.
+    """
 
     unit_design: UnitDesign
     values: Floats
@@ -220,7 +229,7 @@ def exit_kinds(spells: Spells) -> Ints:
 
 
 def against_others(table: RiskTable, cause: int) -> RiskTable:
-    """The table with two causes: this one, and all the others."""
+    """The risk table recoded to two causes: first `cause`, and then all the others together."""
     assert table.by_cause is not None
     own, spells = table.by_cause[cause], table.spells
     if spells is not None and spells.cause is not None:
@@ -229,7 +238,7 @@ def against_others(table: RiskTable, cause: int) -> RiskTable:
 
 
 def exit_moments(table: RiskTable, at_exit: AtExit, size: int) -> InfluenceSums:
-    """Add up all the units' influence on `size` estimates.
+    """Add up the units' influence on p estimates, where p is `size`, into `InfluenceSums`.
 
     Without late entry or a `unit_design`, units that leave at one row in one way have the same
     influence, so the table's counts are enough.

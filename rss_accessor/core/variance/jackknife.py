@@ -20,7 +20,12 @@ from .rank_terms import RankTerms
 
 
 def curve_terms(table: RiskTable) -> RankTerms:
-    """The jackknife's terms for S at every row of the table."""
+    """The jackknife variance of S at every row of the table, as each rank's `RankTerms`.
+
+    With D for the change in a rank's S(t) on leaving out one unit, ΣD and ΣD² each have three
+    parts: the units that left before t, those that leave at t, and those still at risk after t.
+    `_coefficients` turns the two sums into the terms.
+    """
     ranks, substrata = table.ranks, table.substrata
     survival, beyond = ranks.survival, ranks.beyond
     if_censored, if_event = _changes_at_exit(ranks)
@@ -40,7 +45,11 @@ def curve_terms(table: RiskTable) -> RankTerms:
 
 
 def area_terms(table: RiskTable, start: float, end: float, remaining: Floats) -> RankTerms:
-    """The jackknife's terms for each substratum's area, given the area `remaining` at each row."""
+    """The jackknife variance of the area under S from `start` to `end`, as `RankTerms`.
+
+    The terms have a value for each substratum. `remaining` is the area under the rank's curve from
+    each table row to `end`. Leaving out a unit changes the area by ∫ D(t) dt.
+    """
     ranks, substrata = table.ranks, table.substrata
     widths = ranks.widths(start, end)
     if_censored, if_event = _changes_at_exit(ranks)
@@ -55,7 +64,11 @@ def area_terms(table: RiskTable, start: float, end: float, remaining: Floats) ->
 
 
 def _changes_at_exit(ranks: ProductLimit) -> tuple[Floats, Floats]:
-    """D for S at each row, on leaving out a unit censored there, and one with an event there."""
+    """The change D in S at each row, on leaving out one unit that exits at that row.
+
+    The first result is for a censored unit: Π (1 − d/(R − 1)) − S. The second is for a unit with an
+    event, for which the product's last factor is (R − d)/(R − 1) instead.
+    """
     others, survivors = ranks.at_risk - 1, ranks.survivors
     without = ranks.curves.accumulate(np.multiply, ratio(np.maximum(survivors - 1, 0), others, 1.0))
     without_event = ranks.curves.previous(without, 1.0) * ratio(survivors, others, 1.0)

@@ -35,7 +35,11 @@ def widening(leverage: Floats) -> Floats:
 
 
 class CovariateSlopes:
-    """The regression of influence values on the covariates of a raked sample."""
+    """The regression of influence values on the covariates of a raked sample.
+
+    In each domain the slopes are β = (Σ w x x')⁻¹ Σ x z, and a unit has the leverage h = w x'(Σ w x
+    x')⁻¹ x. Here w is the raked weight, x the centred covariates and z the influence.
+    """
 
     def __init__(self, unit_design: UnitDesign) -> None:
         assert unit_design.adjustment is not None
@@ -49,6 +53,9 @@ class CovariateSlopes:
 
     def adjusted(self, z: Floats) -> tuple[Floats, Floats | None]:
         """Turn influence values that ignore the raking (p × units) into ones that allow for it.
+
+        A unit keeps its residual from the regression, divided by √(1 − h), and gains its part in
+        the error of the target means.
 
         Also return the covariance that the candidates' means add (subgroups × p × p), or None if
         the target is the sample's own.
@@ -108,7 +115,7 @@ class CovariateSlopes:
 
 
 def each_group(unit_design: UnitDesign) -> Iterator[Bools]:
-    """Mark the first domain of every subgroup, then the second, and so on."""
+    """Yield masks over the domains: the first group of every subgroup, the second, and so on."""
     subgroups = unit_design.design.subgroups
     place = np.arange(subgroups.length) - subgroups.spread(subgroups.first)
     return (place == each for each in range(int(subgroups.sizes.max())))

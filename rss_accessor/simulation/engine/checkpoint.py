@@ -33,7 +33,7 @@ class Progress:
     totals: Floats
 
     def with_rows(self, count: int) -> "Progress":
-        """The same work, with the last axis of the sums filled up with zeros to that length."""
+        """Return this progress with the last axis of its totals padded with zeros to `count`."""
         widths = [(0, 0)] * (self.totals.ndim - 1) + [(0, count - self.totals.shape[-1])]
         return replace(self, totals=np.pad(self.totals, widths))
 

@@ -43,7 +43,10 @@ def encode(time: Floats, censored: bool | Bools) -> Keys:
 
 
 def padded(keys: Keys) -> Keys:
-    """Rows filled up to whole bytes of flags, with units that are never reached."""
+    """Pad the last axis to a multiple of 8, so that its event flags fill whole bytes.
+
+    The padding is the largest key, which sorts last and counts as censored.
+    """
     length = keys.shape[-1]
     rows = np.full((*keys.shape[:-1], length + -length % 8), _PADDING)
     rows[..., :length] = keys
@@ -134,7 +137,7 @@ class Batch:
         return estimate, (at_risk == 0) & (estimate.value > 0)
 
     def ranks(self, times: Floats) -> "RankCurves":
-        """Each rank's own curve."""
+        """Each rank's Kaplan–Meier curve and counts, at the given times."""
         by_group = [group.read(times) for group in self.groups]
         found = by_group[0] if len(by_group) == 1 else map(np.hstack, zip(*by_group, strict=True))
         return RankCurves(self.counts, *found)
@@ -165,12 +168,15 @@ class Batch:
 
 @dataclass(frozen=True)
 class RankCurves:
-    """Arrays over times × ranks × replicates, for ranks of `counts` units."""
+    """Each rank's Kaplan–Meier curve, with the sums and counts that its limits need.
+
+    `counts` holds each rank's n_r. The other arrays are times × ranks × replicates.
+    """
 
     counts: Ints
     survival: Floats
     greenwood: Floats
-    """Σ d / (R (R − d))."""
+    """Greenwood's sum Σ d / (R (R − d)), which is the variance of log S."""
     staying: Floats
     """Π (1 − 1/R) over the censorings before the time."""
     lost: Ints
@@ -209,6 +215,7 @@ class RankCurves:
         effective_size = n - self.lost.sum(axis=1, dtype=float)
         if not value.all():
             effective_size = np.where(value == 0, ratio(1.0, self.mass.max(axis=1)), effective_size)
+        # The survival of the ranks with no unit left at risk, which may since have fallen to 0.
         unresolved = (by_rank * (self.at_risk == 0)).sum(axis=1) / k
         return CorrectedEstimate(
             value=value,
@@ -236,7 +243,7 @@ class _RankGroup:
     events: Flags
 
     def read(self, times: Floats) -> tuple[Floats, Floats, Floats, Ints, Ints]:
-        """The arrays of `RankCurves`."""
+        """The fields of `RankCurves` that follow `counts`, each as times × ranks × replicates."""
         left = self._flags_below(encode(times * (1 - TIE_TOLERANCE), False))
         lost = left & ~self._events
         return (
@@ -271,7 +278,7 @@ class _RankGroup:
 
 
 def _through(times: Floats) -> Keys:
-    """The keys below which events count at each time."""
+    """For each time, the bound below which a key is an event at or before that time."""
     return encode(times * (1 + TIE_TOLERANCE), True)
 
 

@@ -30,7 +30,7 @@ class Results:
 
     rows: list[Row]
     values: dict[str, Floats]
-    """Those of estimate, lower, upper, variance and p_value that it gave (rows × replicates).
+    """The columns given, out of estimate, lower, upper, variance and p_value (rows × replicates).
 
     They are NaN where a replicate lacks a row.
     """
