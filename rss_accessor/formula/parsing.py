@@ -38,7 +38,7 @@ class Expression:
     """One factor of a formula."""
 
     name: str
-    """As results show it."""
+    """The factor's name, as results show it."""
     tree: ast.expr
     columns: dict[str, Hashable]
     """The label of the column that each alias in the tree stands for."""

@@ -161,9 +161,9 @@ class Terms:
     names: list[str]
     """The names of the coefficients."""
     covariates: list[Covariate]
-    """Their names, types and levels, without any rows."""
+    """The covariates' names, types and levels, without any rows."""
     encode: Callable[[Sequence[Covariate]], list[Floats]]
-    """It gives a column for each coefficient."""
+    """A function that turns covariates into a column for each coefficient."""
     levels: dict[str, list[str]]
     """The levels of each factor that has any, in order, as the coefficients' names spell them."""
 

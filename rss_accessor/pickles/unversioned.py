@@ -238,7 +238,7 @@ def _aft_fit(old: Any) -> State:
 
 
 def _aft_fit_of_0_2(old: Any) -> State:
-    """It had Wald's limits alone, and did not keep its covariates."""
+    """The state of an AFT fit of 0.2.0, which had only Wald's limits and kept no covariates."""
     basis, allowances = old.basis, old.uncertainty.allowances
     state = {
         "rows": _rows(old.rows),

@@ -28,12 +28,12 @@ OUR_CORRECTIONS = (
     "They are not part of the cited methods: most are the package's own, and were chosen by "
     'simulation. The page "The corrections" of its manual defines each one.'
 )
-"""It ends a paragraph in which some sentence says `CORRECTED`."""
+"""The note that ends a paragraph in which some sentence says `CORRECTED`."""
 _SPLINE = re.compile(r"\b(?:bs|ns|cr|cs|cc)\(")
 
 
 def joined(names: Iterable[Any], last: str = "and") -> str:
-    """Such as "a, b and c"."""
+    """Join names as a list in prose, such as "a, b and c"."""
     *others, final = map(str, names)
     return f"{', '.join(others)} {last} {final}" if others else final
 
@@ -58,7 +58,7 @@ def in_words(terms: Sequence[str], columns: Iterable[Any], names: Renaming) -> s
 
 
 def sample(study: Study, names: Renaming) -> Iterator[str]:
-    """The design, and the subgroups."""
+    """The sentences on the design and the subgroups."""
     design, options = study.table.design, study.options
     units = f"The {study.total:,.0f} units"
     if design.is_ranked.any():
@@ -188,7 +188,7 @@ def follow_up(study: Study, by_rank: bool) -> Iterator[str]:
 
 
 def adjustment(study: Study, columns: Iterable[Any], names: Renaming) -> Iterator[str]:
-    """The raking, if there was any."""
+    """The sentences on the raking, if there was any."""
     if not study.adjusted_for:
         return
     options, target = study.options, "all groups together"
@@ -264,7 +264,7 @@ class Analysis:
 
 
 def curve(analysis: Analysis) -> Iterator[str]:
-    """Kaplan and Meier's or Turnbull's."""
+    """The sentences on the Kaplan–Meier or Turnbull curve."""
     if analysis.study.options.between is not None:
         yield "Survival was estimated by nonparametric maximum likelihood (Turnbull 1976)."
         if not analysis.has_limits:
@@ -323,7 +323,7 @@ def _pointwise(analysis: Analysis, variance: str) -> Iterator[str]:
 
 
 def quantile(analysis: Analysis) -> Iterator[str]:
-    """It follows the curve."""
+    """The sentences on quantiles, which come after the curve's."""
     if analysis.study.options.between is not None:
         yield "Quantiles were interpolated where the curve is undefined."
     if analysis.has_limits:
@@ -331,7 +331,7 @@ def quantile(analysis: Analysis) -> Iterator[str]:
 
 
 def rml(analysis: Analysis) -> Iterator[str]:
-    """It follows the curve."""
+    """The sentence on the restricted mean, which comes after the curve's."""
     scale = analysis.ci or ("logit" if analysis.corrected else "linear")
     yield (
         "Restricted mean survival time (RMST) was the area under the curve, with limits on the "
@@ -352,7 +352,7 @@ def _contrasts(estimate: str) -> Callable[[Analysis], Iterator[str]]:
 
 
 def characteristics(analysis: Analysis) -> Iterator[str]:
-    """Table 1."""
+    """The sentences on Table 1."""
     design = analysis.study.table.design
     weighted = design.has_unit_design or not design.is_balanced
     how = ", with the weights of the analysis; counts are unweighted" * weighted
@@ -372,7 +372,7 @@ def rank_averages(analysis: Analysis) -> Iterator[str]:
 
 
 def logrank(analysis: Analysis) -> Iterator[str]:
-    """The default test."""
+    """The sentences on the default log-rank test."""
     yield f"Groups were compared by the two-sided log-rank test{analysis.of_hazard}."
     if analysis.study.allows_dropout:
         yield "Its variance was that of the linearised score, summed over the ranks."
@@ -389,7 +389,7 @@ def _design_effect(analysis: Analysis, variance: str) -> str:
 
 
 def hazard_ratio(analysis: Analysis) -> Iterator[str]:
-    """With Efron's rule."""
+    """The sentences on the hazard ratio and its limits."""
     if analysis.study.allows_dropout:
         yield f"Hazard ratios{analysis.of_hazard} solved a Cox-type score equation."
         yield wald_limits(analysis, DESIGN_BASED, plain=True)  # these limits have no correction

@@ -81,7 +81,7 @@ class _Group:
     """The candidates among whom sets are formed, and their own seeds."""
 
     words: list[str]
-    """Its label in each of the columns of `group`."""
+    """The group's label in each of the columns of `group`."""
     seed: int
     has_random_blocks: bool
 

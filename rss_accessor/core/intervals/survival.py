@@ -94,7 +94,7 @@ class CurveCorrections:
 
     @cached_property
     def _squared_piled_mass(self) -> Floats:
-        """Its value at the rows of the domains that have drop-out."""
+        """`thin_ranks.squared_piled_mass`, at the rows of the domains that have drop-out."""
         return thin_ranks.squared_piled_mass(self.grid.select(self._has_dropout.nonzero()[0]))
 
     @cached_property

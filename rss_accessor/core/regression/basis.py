@@ -27,7 +27,7 @@ class Basis:
     """
 
     centre: Floats
-    """Covariates × baseline strata."""
+    """The value at which x is centred (covariates × baseline strata)."""
     root: Floats
     """The lower Cholesky factor of the covariance of the centred x."""
     inverse: Floats

@@ -206,7 +206,7 @@ class RiskTable:
 
     @cached_property
     def ranks(self) -> ProductLimit:
-        """Each substratum's own curve."""
+        """Each substratum's own Kaplan–Meier curve."""
         return ProductLimit(
             self.substrata, self.times, self.time_index, self.events, self.censored, self.entered
         )
