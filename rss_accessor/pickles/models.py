@@ -224,7 +224,7 @@ def _rows_from(state: State, plain_limits: bool) -> Rows:
         members = scipy.sparse.csr_array((sparse["values"], sparse["at"]), sparse["shape"])
         crossed = CrossedClusters(members, (members.T @ members).tocsr())
     if state["weight"] is not None:
-        is_stratified = state.get("is_stratified", False)  # older states lack it
+        is_stratified = state.get("is_stratified", False)  # the states of 0.3.0 lack it
         survey = SurveyColumns(state["weight"], state["cluster"], crossed, is_stratified)
     zeros = np.zeros_like(strata["number"])  # a fit has one subgroup, with one domain
     design = Design(

@@ -67,10 +67,8 @@ restore_pickled.__module__ = "rss_accessor"
 def _state_of(stored: Any) -> State:
     if isinstance(stored, FittedModel):
         return model_state(stored)
-    if isinstance(
-        stored, RiskScore
-    ):  # as in its file, with nothing that tells of one row's outcome
-        return {"score": stored._fit.stored(), "held_out": None}
+    if isinstance(stored, RiskScore):  # "score" is what the score's file holds
+        return {"score": stored._fit.stored(), "held_out": stored.held_out}
     if isinstance(stored, TextTable):
         return {"table": pd.DataFrame(stored), "attrs": stored.attrs}
     if isinstance(stored, CustomPopulation):  # pickle stores the user's functions by their names

@@ -3,9 +3,10 @@
 A score works out a row's fold from a hash of the row's own predictors. So when a plan is made from
 the same pilot, each row can be scored by a fit that never saw it, in any order of the rows.
 
-A score's file and its pickle can be shared: of the pilot's outcomes they hold only the one fit to
-all rows, its concordance, and the number of events. The fits without each fold are left out,
+A score's file can be shared: of the pilot's outcomes it holds only the one fit to all
+rows, its concordance, and the number of events. The fits without each fold are left out,
 because each differs from that fit by the residuals of a few rows. They are made again if needed.
+A pickle also keeps each row's `held_out` value, and so is not for sharing.
 
 The fields of `ScoreFit`, `Predictor` and `Folds` are the keys of the file. Renaming one needs a new
 `FORMAT_VERSION`.
@@ -315,7 +316,7 @@ class RiskScore:
         return pd.Series(self._fit.scores(values), frame.index, name="score")
 
     def __copy__(self) -> "RiskScore":
-        return self  # it is immutable, and a copy by way of its pickle would lose `held_out`
+        return self  # it is immutable, and a copy by way of its pickle would lose the folds' fits
 
     def __deepcopy__(self, memo: Any) -> "RiskScore":
         return self
@@ -345,7 +346,7 @@ class RiskScore:
 
     @property
     def held_out(self) -> "pd.Series[float] | None":
-        """Each row of the pilot, as scored by a fit without it. None after saving or pickling."""
+        """Each row of the pilot, as scored by a fit without it. None if loaded from a file."""
         return None if self._held_out is None else self._held_out.copy()
 
     def summary(self) -> pd.DataFrame:

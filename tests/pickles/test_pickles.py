@@ -71,7 +71,6 @@ def test_a_pickle_names_nothing_private_and_gives_the_same_results(source):
     assert_names_nothing_private(original)
     restored = pickle.loads(pickle.dumps(original))
     assert type(restored) is type(original) is type(copy.deepcopy(original))
-    expected.pop("held_out", None)  # a score's pickle leaves it out, as its file does
     for call, result in expected.items():
         assert_same(result_of(restored, call), result)
 
@@ -85,7 +84,7 @@ def test_a_released_pickle_gives_its_releases_results_and_can_be_pickled_again(r
     again = pickle.loads(pickle.dumps(stored))
     assert type(again) is type(stored)
     for call, expected in RESULTS[release][source].items():
-        assert_same(result_of(stored if call == "held_out" else again, call), expected, LIMITS)
+        assert_same(result_of(again, call), expected, LIMITS)
 
 
 def test_an_aft_model_of_0_2_keeps_its_limits_and_says_what_it_lacks():

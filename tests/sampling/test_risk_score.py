@@ -165,13 +165,13 @@ def test_a_stored_score_opens_whole_and_can_be_saved_again(folder, tmp_path):
     assert b"witnesses" not in pickle.dumps(stored)
 
 
-def test_a_file_and_a_pickle_depend_on_the_outcomes_through_the_one_fit_alone(pilot, tmp_path):
+def test_a_file_depends_on_the_outcomes_through_the_one_fit_alone(pilot, tmp_path):
     def stored(table):
         score = table.rss.risk_score(COVARIATES, folds=4, seed=1, penalty=5)
         score.save(tmp_path / "score.json")
         content = json.loads((tmp_path / "score.json").read_text())["score"]
         restored = pickle.loads(pickle.dumps(score))
-        assert restored.held_out is None
+        assert restored.held_out.equals(score.held_out)
         assert restored._fit == rss.load_score(tmp_path / "score.json")._fit
         assert copy.deepcopy(score).held_out is not None
         return content
