@@ -284,9 +284,20 @@ def test_a_released_call_keeps_its_choices(name):
         assert_frame_equal(through("csv", log.rss.enroll(**design)), stored)
 
 
+def test_a_stored_log_with_refusals_and_random_blocks_keeps_its_choices():
+    path = STORED.with_name("logs_0.4.0") / "live.csv"
+    stored = pd.read_csv(path)
+    assert (stored.status == "declined").sum() == 2
+    fresh = stored[["risk", "number", "site"]].assign(status="")
+    for log in (fresh, stored):
+        assert stored_logs.live_log(log).to_csv(index=False) == path.read_text()
+
+
+@pytest.mark.parametrize("release", ["0.3.0", "0.4.0"])
 @pytest.mark.parametrize("name", stored_logs.RESPELLED)
-def test_a_log_of_an_earlier_release_continues_with_its_own_choices(name):
-    design, stored = DESIGN | stored_logs.RESPELLED[name], pd.read_csv(STORED / f"{name}.csv")
+def test_a_log_of_an_earlier_release_continues_with_its_own_choices(name, release):
+    design = DESIGN | stored_logs.RESPELLED[name]
+    stored = pd.read_csv(STORED.with_name(f"logs_{release}") / f"{name}.csv")
     later = stored_logs.candidates()[stored_logs.columns_of(design)][stored_logs.EARLY :]
     log = pd.concat([stored, through("csv", later)]).rss.enroll(**design).rss.enroll(**design)
     placed = stored[stored.set.notna()]
