@@ -171,7 +171,7 @@ def _grid(study: Study, times: Floats | None, method: Method) -> EvaluationGrid:
         f"The table of {len(study.causes):,} causes",
         len(study.causes) * grid.domains.length,
         "Ask for fewer times or subgroups, or merge causes.",
-        bytes_each=160,
+        bytes_each=180,
     )
     warn_if_pooling_fails(study, method)
     return grid

@@ -16,7 +16,7 @@ from rss_accessor.core.arrays.segments import Segments
 from .risk_table import TIE_TOLERANCE, RiskTable
 from .timeline import locate, look_up
 
-_BYTES_A_ROW = 240
+_BYTES_A_ROW = 300
 _FEWER = "Ask for fewer times or subgroups."
 
 
