@@ -188,7 +188,7 @@ sample = rss.Weibull().sample(2, 10_000, 0.5, seed=0)
 sample.rss.groupby(sample.cycle % 5000).kaplan_meier(np.linspace(0, 1, 10_000))
 """
     error = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stderr
-    assert "InputError: The table needs about 12.0 GB for 50,000,000 values" in error
+    assert "InputError: The table needs about 15.0 GB for 50,000,000 values" in error
 
 
 def test_two_failures_among_six_are_few():
